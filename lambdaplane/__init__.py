@@ -1,0 +1,1 @@
+"""An emulator of an optical network's control plane."""

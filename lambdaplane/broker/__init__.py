@@ -1,0 +1,1 @@
+"""MQTT: topics, the connection, the embedded broker and Mosquitto's configuration."""

@@ -1,0 +1,31 @@
+"""What the commands share: common options and printing."""
+
+import sys
+from typing import Annotated, Any
+
+import msgspec
+import typer
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled name such as 'paper'.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a scenario key; may be repeated."),
+]
+TopologyOption = Annotated[
+    str | None, typer.Option("--topology", help="A file, 'hungary9', 'nsfnet' or a topohub name.")
+]
+SeedOption = Annotated[int | None, typer.Option("--seed", help="Override the scenario's seed.")]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace earlier results at the same place.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def print_json(value: Any) -> None:
+    """Write a value to standard output as JSON."""
+    typer.echo(msgspec.json.format(msgspec.json.encode(value), indent=2).decode())
+
+
+def warn(message: str) -> None:
+    """Write a warning to standard error."""
+    sys.stderr.write(f"warning: {message}\n")

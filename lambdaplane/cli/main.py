@@ -1,0 +1,42 @@
+"""The `lambdaplane` command. Its modules import the heavy parts only inside the commands that need them."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from lambdaplane.errors import InputError, LambdaplaneError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(version("lambdaplane"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log in detail.")] = False,
+) -> None:
+    """Emulate an optical network's control plane: RSVP-TE over MQTT, with hitless consolidation."""
+    from lambdaplane.runtime.logs import set_verbose
+
+    set_verbose(verbose)
+
+
+def main() -> None:
+    """Run a command. Exit with 0 when done, 1 if the run or audit failed, and 2 for bad input."""
+    try:
+        app(prog_name="lambdaplane")
+    except (LambdaplaneError, OSError) as error:
+        sys.stderr.write(f"error: {error}\n")
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Consolidation: state collection, triggers, the optimiser, the migration planner and its executor."""

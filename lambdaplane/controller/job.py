@@ -1,0 +1,23 @@
+"""The work that the controller hands out: find a better state, and the steps to it."""
+
+from msgspec import Struct, field
+
+from lambdaplane.network.state import State
+from lambdaplane.scenarios.schema import Consolidation, Provisioning
+
+
+class Job(Struct, frozen=True):
+    """A state to consolidate, and what only the controller knows about it."""
+
+    state: State
+    provisioning: Provisioning
+    settings: Consolidation
+    seed: int = 1
+    #: The lightpaths that scope "recent" may move; all of them if absent.
+    recent: frozenset[str] | None = None
+    #: Lightpaths that cannot move now, beyond those pinned by the settings.
+    held: frozenset[str] = frozenset()
+    #: Steps that each lightpath has taken so far, to be counted against `move_limit`.
+    moves: dict[str, int] = field(default_factory=dict)
+    #: Positions in `state.links` of the links that are down. No new leg may cross one.
+    failed_links: frozenset[int] = frozenset()

@@ -1,0 +1,1 @@
+"""The model: topology, routes, channels, reliability and the rules of a settled state."""

@@ -1,0 +1,76 @@
+"""A migration from one state to another, in the shape of a plan file."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from lambdaplane.network.state import Leg, Lightpath, State
+
+Keep = Literal["protection", "traffic", "nothing"]
+Status = Literal["optimal", "feasible"]
+
+
+class Step(Struct, frozen=True, omit_defaults=True):
+    """Gives one lightpath its new legs. Steps of one batch may run together, in any order."""
+
+    batch: int
+    lightpath: str
+    working: Leg | None
+    backup: Leg | None
+    parking: bool = False  # A move to spare channels, made only to let other steps pass.
+
+
+class PlanEvent(Struct, frozen=True):
+    """A change that fell between an executed plan's steps: `after_steps` of them came before it.
+
+    A "repair" is an ingress replacing a lost leg by itself. `lightpath` has the legs held afterwards.
+    """
+
+    after_steps: int
+    kind: Literal["arrival", "departure", "repair"]
+    lightpath: Lightpath
+
+
+class Changes(Struct, frozen=True):
+    """The paper's four counts of what differs between two states."""
+
+    working_path: int = 0
+    working_wavelength: int = 0
+    backup_path: int = 0
+    backup_wavelength: int = 0
+    total: int = 0
+
+
+class Figures(Struct, frozen=True):
+    """What replaying a plan's steps shows."""
+
+    capacity_before: int = 0
+    capacity_after: int = 0
+    changes: Changes = Changes()
+    moved: int = 0  # Lightpaths that any step touches.
+    batches: int = 0
+    parking_moves: int = 0
+    buffer_channels: int = 0  # The peak of channels held, above the greater of the two capacities.
+    unprotected_batches: int = 0  # Summed over the lightpaths that lack a backup they need.
+    interruptions: int = 0
+
+
+class Plan(Struct, frozen=True, kw_only=True):
+    """Steps that lead from `before` to `after`, and what the optimiser knew of the best state.
+
+    `target_capacity`, `lower_bound`, `gap` and `status` speak of capacity in whole channels, over the
+    candidate routes. `after` falls short of the target where no order of steps reaches it under `keep`.
+    """
+
+    format: Literal[1] = 1
+    keep: Keep
+    target_capacity: int
+    lower_bound: int
+    status: Status
+    gap: float = 0.0  # (capacity of `after` − lower_bound) / capacity of `after`.
+    time_limit_hit: bool = False
+    figures: Figures = Figures()
+    before: State
+    after: State
+    steps: tuple[Step, ...]
+    events: tuple[PlanEvent, ...] = ()

@@ -1,0 +1,66 @@
+"""The static network that every node knows."""
+
+import hashlib
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, Struct
+
+MAX_WAVELENGTHS = 512
+
+
+class Node(Struct, frozen=True, omit_defaults=True):
+    """An optical node, with its place in degrees where that is known."""
+
+    name: str
+    latitude: float | None = None
+    longitude: float | None = None
+
+
+class Link(Struct, frozen=True):
+    """A pair of fibres that fail together, independently of all other links."""
+
+    a: str
+    b: str
+    km: Annotated[float, Meta(ge=0, le=1e9)]
+    unavailability: Annotated[float, Meta(ge=0, lt=1)]
+
+
+class Topology:
+    """Nodes and links, each numbered by its position.
+
+    Names are unique, and there are no self-loops or parallel links: the readers see to that.
+    """
+
+    def __init__(self, nodes: Iterable[Node], links: Iterable[Link], name: str = "") -> None:
+        self.name = name
+        self.nodes = tuple(nodes)
+        self.links = tuple(links)
+        self.names = tuple(node.name for node in self.nodes)
+        self.index = {name: number for number, name in enumerate(self.names)}
+        #: For each node, its neighbours' numbers and the number of the link to each.
+        self.neighbours: tuple[dict[int, int], ...] = tuple({} for _ in self.nodes)
+        for number, link in enumerate(self.links):
+            a, b = self.index[link.a], self.index[link.b]
+            self.neighbours[a][b] = self.neighbours[b][a] = number
+
+    @classmethod
+    def from_links(cls, links: Iterable[Link]) -> "Topology":
+        """Build the topology whose nodes are the ends of `links`."""
+        links = tuple(links)
+        names = dict.fromkeys(end for link in links for end in (link.a, link.b))
+        return cls(map(Node, names), links)
+
+    def link_between(self, a: str, b: str) -> int | None:
+        """Return the number of the link that joins two named nodes, if there is one."""
+        if a not in self.index or b not in self.index:
+            return None
+        return self.neighbours[self.index[a]].get(self.index[b])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest that is equal only where the numbering, lengths and unavailabilities are."""
+        links = [(link.a, link.b, float(link.km), float(link.unavailability)) for link in self.links]
+        return hashlib.sha256(msgspec.json.encode([self.names, links])).hexdigest()[:16]

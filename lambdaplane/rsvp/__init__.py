@@ -1,0 +1,1 @@
+"""GMPLS RSVP-TE messages, their binary form and packet capture."""

@@ -1,0 +1,1 @@
+"""What a run is given: the scenario, its topology and its traffic."""

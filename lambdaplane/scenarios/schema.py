@@ -1,0 +1,224 @@
+"""Every scenario key, with its type, limits, unit and default."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct, field
+
+from lambdaplane.network.paths import Metric
+from lambdaplane.network.plan import Keep
+from lambdaplane.network.state import Protection
+from lambdaplane.network.topology import MAX_WAVELENGTHS
+
+Move = Literal["everything", "keep-working-path", "keep-working", "wavelengths"]
+Trigger = Literal["never", "arrivals", "interval", "free-capacity", "blocking", "request"]
+Strategy = Literal["all", "recent", "permanent-working", "permanent-working-path", "recent-backups"]
+Action = Literal[
+    "cut",
+    "repair",
+    "crash",
+    "restart",
+    "crash-controller",
+    "restart-controller",
+    "restart-broker",
+    "partition",
+    "heal",
+    "consolidate",
+]
+
+#: What each named strategy sets `scope` and `move` to.
+STRATEGIES: dict[Strategy, tuple[Literal["all", "recent"], Move]] = {
+    "all": ("all", "everything"),
+    "recent": ("recent", "everything"),
+    "permanent-working": ("all", "keep-working"),
+    "permanent-working-path": ("all", "keep-working-path"),
+    "recent-backups": ("recent", "keep-working"),
+}
+
+Probability = Annotated[float, Meta(ge=0, le=1)]
+Positive = Annotated[float, Meta(gt=0, le=1e12)]
+NonNegative = Annotated[float, Meta(ge=0, le=1e12)]
+Period = Annotated[float, Meta(ge=0.001, le=4e6)]  # RSVP carries these as 32 bits of milliseconds.
+Count = Annotated[int, Meta(ge=0)]
+PositiveCount = Annotated[int, Meta(ge=1)]
+Wavelengths = Annotated[int, Meta(ge=1, le=MAX_WAVELENGTHS)]
+RouteCount = Annotated[int, Meta(ge=1, le=100)]
+
+
+def doc(description: str, unit: str = "") -> Any:
+    """Describe a key, for the reference in the docs."""
+    return Meta(description=description, extra={"unit": unit})
+
+
+class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A table of a scenario file."""
+
+
+class Network(Section, frozen=True):
+    topology: Annotated[str, doc("A file, a bundled name or a topohub name")] = "hungary9"
+    name: Annotated[str, Meta(min_length=1), doc("Parts networks that share a broker")] = "default"
+    wavelengths: Annotated[Wavelengths, doc("W, on each fibre")] = 9
+    bidirectional: Annotated[bool, doc("Lightpaths hold both fibres of a link")] = False
+    unavailability_per_km: Annotated[Probability, doc("For links that give none", "1/km")] = 4e-6
+    default_km: Annotated[Positive, doc("For links with no length and no coordinates", "km")] = 100.0
+
+
+class Traffic(Section, frozen=True):
+    model: Annotated[Literal["incremental", "poisson"], doc("How demands arrive")] = "incremental"
+    trace: Annotated[str | None, doc("A trace to play in place of the model")] = None
+    demands: Annotated[Count, doc("Arrivals after the warm-up")] = 40
+    warmup: Annotated[Count, doc("Arrivals left out of the statistics")] = 0
+    load: Annotated[Positive, doc("`poisson`: over the whole network", "Erlang")] = 20.0
+    holding: Annotated[Positive, doc("`poisson`: mean holding time", "s")] = 60.0
+    growth: Annotated[
+        NonNegative, doc("The arrival rate at time t is its first value × (1 + growth × t)", "1/s")
+    ] = 0.0
+    pairs: Annotated[Literal["uniform", "gravity", "matrix"], doc("How the ends are drawn")] = "uniform"
+    protection: Annotated[Protection, doc("For demands that name no class")] = "shared"
+    mix: Annotated[dict[Protection, NonNegative], doc("Weights of classes, in place of `protection`")] = (
+        field(default_factory=dict)
+    )
+    max_unavailability: Annotated[Probability | None, doc("r, for demands that give none")] = None
+    pace: Annotated[
+        Literal["lockstep"] | Positive, doc("`lockstep`, or emulated seconds per wall second")
+    ] = "lockstep"
+
+
+class Provisioning(Section, frozen=True):
+    policy: Annotated[Literal["first-fit", "least-cost"], doc("How the ingress chooses")] = "first-fit"
+    routes: Annotated[RouteCount, doc("Working candidates")] = 5
+    backup_routes: Annotated[RouteCount, doc("Backup candidates for each working one")] = 5
+    metric: Annotated[Metric, doc("Ranks the candidates")] = "hops"
+    sharing_threshold: Annotated[Probability, doc("q_s; `consolidate` takes it from the state")] = 0.005
+
+
+class Consolidation(Section, frozen=True):
+    trigger: Annotated[Trigger | tuple[Trigger, ...], doc("What starts one; a list means any of them")] = (
+        "arrivals"
+    )
+    every: Annotated[PositiveCount, doc("`arrivals`: how many, blocked ones included")] = 10
+    interval: Annotated[Positive, doc("`interval`: the period", "s")] = 60.0
+    free_below: Annotated[Probability, doc("`free-capacity`: the share of channels that are free")] = 0.3
+    retry_blocked: Annotated[bool, doc("`blocking`: try the blocked demand again afterwards")] = False
+    hold_off: Annotated[NonNegative, doc("Least time between automatic starts", "s")] = 0.0
+    strategy: Annotated[Strategy | None, doc("A named pair of `scope` and `move`, in their place")] = None
+    scope: Annotated[Literal["all", "recent"], doc("Which lightpaths may move")] = "all"
+    move: Annotated[Move, doc("What may change about them")] = "everything"
+    keep: Annotated[Keep, doc("What holds after every step")] = "protection"
+    pinned: Annotated[tuple[str, ...], doc("Ids of lightpaths that never move")] = ()
+    move_limit: Annotated[Count | None, doc("Most steps that one lightpath takes in its life")] = None
+    max_moves: Annotated[Count | None, doc("Most lightpaths that one plan touches")] = None
+    capacity_cost: Annotated[NonNegative, doc("Weight of a lit or reserved channel")] = 1.0
+    wavelength_cost: Annotated[NonNegative, doc("Weight of a wavelength in use anywhere")] = 0.0
+    reliability_cost: Annotated[
+        NonNegative, doc("Weight of each factor of ten by which a lightpath beats r")
+    ] = 0.0
+    change_cost: Annotated[NonNegative, doc("Weight of a changed path or wavelength")] = 0.05
+    solver: Annotated[Literal["auto", "milp"], doc("`milp` is the full model alone")] = "auto"
+    milp_solver: Annotated[str, doc("Any solver that PuLP finds")] = "HiGHS"
+    time_limit: Annotated[Positive, doc("Cap on one solve, in wall time", "s")] = 10.0
+    effort: Annotated[Positive, doc("Scales the work that `auto` budgets")] = 1.0
+    replans: Annotated[Count, doc("New plans after a step fails or is overtaken")] = 1
+
+    @property
+    def triggers(self) -> frozenset[Trigger]:
+        """The triggers in force."""
+        return frozenset([self.trigger] if isinstance(self.trigger, str) else self.trigger)
+
+    @property
+    def measures(self) -> tuple[Literal["all", "recent"], Move]:
+        """The `scope` and `move` in force."""
+        return STRATEGIES[self.strategy] if self.strategy else (self.scope, self.move)
+
+
+class Extension(Section, frozen=True):
+    step: Annotated[Count, doc("Wavelengths added at a time; 0 never extends")] = 0
+    free_below: Annotated[Probability, doc("Extend when a smaller share of channels stays free")] = 0.3
+    max_wavelengths: Annotated[Wavelengths, doc("W never grows past this")] = 80
+
+
+class Signalling(Section, frozen=True):
+    refresh: Annotated[Period, doc("R; state expires after 5.25 R", "s")] = 30.0
+    summary_refresh: Annotated[bool, doc("Refresh by Srefresh messages")] = False
+    bundle: Annotated[bool, doc("Send messages to one neighbour as a Bundle")] = False
+    bundle_window: Annotated[NonNegative, doc("How long a Bundle waits to fill", "s")] = 0.002
+    piggyback: Annotated[bool, doc("Acknowledgements ride on other messages")] = True
+    ack_delay: Annotated[NonNegative, doc("How long an acknowledgement waits for a ride", "s")] = 0.01
+    retransmit: Annotated[Period, doc("First wait for an acknowledgement; it doubles", "s")] = 0.5
+    transmissions: Annotated[int, Meta(ge=1, le=16), doc("Of one message, in all")] = 3
+    hello: Annotated[NonNegative, doc("Hello interval; 0 sends none", "s")] = 9.0
+    crankback_limit: Annotated[Count | None, doc("Retries for one demand; without it, every candidate")] = (
+        None
+    )
+    setup_timeout: Annotated[Positive, doc("How long an ingress waits for one leg", "s")] = 10.0
+    enterprise: Annotated[
+        int, Meta(ge=0, lt=2**32), doc("Number in the private object; RFC 5612's placeholder")
+    ] = 32473
+
+
+class LinkState(Section, frozen=True):
+    mode: Annotated[
+        Literal["off", "periodic", "threshold", "change"], doc("When free wavelengths are advertised")
+    ] = "off"
+    period: Annotated[Positive, doc("`periodic`: time between advertisements", "s")] = 30.0
+    threshold: Annotated[PositiveCount, doc("`threshold`: wavelengths changed on one fibre")] = 3
+    hold: Annotated[NonNegative, doc("Wait before advertising that a link went down or up", "s")] = 0.1
+
+
+class Delays(Section, frozen=True):
+    propagation: Annotated[NonNegative, doc("Along a fibre", "s/km")] = 5e-6
+    processing: Annotated[NonNegative, doc("At a node, for each RSVP message sent", "s")] = 0.0002
+    switching: Annotated[NonNegative, doc("To make a cross-connect", "s")] = 0.005
+    management: Annotated[NonNegative, doc("For a management or link-state message", "s")] = 0.001
+    solve: Annotated[NonNegative, doc("`sim` only: the emulated time that a solve takes", "s")] = 0.0
+
+
+class Recovery(Section, frozen=True):
+    wait_to_revert: Annotated[NonNegative, doc("After a repair, before traffic goes back", "s")] = 10.0
+    restart_time: Annotated[Period, doc("How long a lost neighbour's state is kept", "s")] = 120.0
+    recovery_time: Annotated[
+        Period, doc("How long a restarted agent keeps unclaimed cross-connects", "s")
+    ] = 30.0
+
+
+class Faults(Section, frozen=True):
+    loss: Annotated[Probability, doc("Probability per message")] = 0.0
+    duplicate: Annotated[Probability, doc("Probability per message")] = 0.0
+    reorder: Annotated[Probability, doc("Probability per message of being held back")] = 0.0
+    corrupt: Annotated[Probability, doc("Probability per message of a flipped bit")] = 0.0
+    jitter: Annotated[NonNegative, doc("Greatest extra delay of any message", "s")] = 0.0
+    reorder_delay: Annotated[NonNegative, doc("Longest that a message is held back", "s")] = 0.05
+    random_cuts: Annotated[NonNegative, doc("Links fail at random until this time", "s")] = 0.0
+    repair_time: Annotated[Positive, doc("Mean time to repair a random cut", "s")] = 60.0
+
+
+class Event(Section, frozen=True):
+    time: Annotated[NonNegative, doc("When", "s")]
+    action: Annotated[Action, doc("What happens")]
+    link: Annotated[tuple[str, str] | None, doc("The ends, for `cut` and `repair`")] = None
+    node: Annotated[str | None, doc("For `crash` and `restart`")] = None
+    nodes: Annotated[tuple[str, ...], doc("`partition`: those cut off from all else until `heal`")] = ()
+
+
+class Output(Section, frozen=True):
+    capture: Annotated[bool, doc("Write signalling.pcap")] = True
+    report: Annotated[bool, doc("Write report.html")] = True
+    interval: Annotated[Positive, doc("Width of the time bins in overhead_time.csv", "s")] = 1.0
+
+
+class Scenario(Section, frozen=True):
+    """Everything that defines a run."""
+
+    format: Annotated[Literal[1], doc("Version of this format")] = 1
+    seed: Annotated[Count, doc("Seeds traffic, faults, timers and the optimiser")] = 1
+    network: Network = Network()
+    traffic: Traffic = field(default_factory=Traffic)
+    provisioning: Provisioning = Provisioning()
+    consolidation: Consolidation = Consolidation()
+    extension: Extension = Extension()
+    signalling: Signalling = Signalling()
+    link_state: LinkState = LinkState()
+    delays: Delays = Delays()
+    recovery: Recovery = Recovery()
+    faults: Faults = Faults()
+    events: tuple[Event, ...] = ()
+    output: Output = Output()
