@@ -1,0 +1,109 @@
+"""What a datagram would be on the wire, without encoding it. A property test holds `size` to the codec."""
+
+from lambdaplane.rsvp.messages import (
+    Ack,
+    Bundle,
+    Datagram,
+    Hello,
+    Notify,
+    Path,
+    PathErr,
+    PathTear,
+    RecoveryPath,
+    Resv,
+    ResvErr,
+    ResvTear,
+    Role,
+    Srefresh,
+)
+from lambdaplane.rsvp.objects import MAX_NAME, MESSAGE_TYPES
+
+HEADER = 8
+IDENTIFIER = 12  # A MESSAGE_ID, or an acknowledgement of one.
+
+# Objects, in bytes with their headers.
+_WORD = 8  # TIME_VALUES, STYLE, LABEL_REQUEST, NOTIFY_REQUEST, ADMIN_STATUS, CAPABILITY, or any label.
+_SESSION = 16
+_HOP = _ERROR = _PROTECTION = _ASSOCIATION = _FILTER = _HELLO = _RESTART_CAP = 12
+_SENDER = _FLOW = 12 + 36  # SENDER_TEMPLATE and SENDER_TSPEC, or FLOWSPEC and FILTER_SPEC.
+_PRIVATE_SERVICE = 24
+_PRIVATE_ROUND = _INTERFACE_TLV = _FLOAT_TLV = 12
+_EMPTY_ROUTE = _EMPTY_TLV = 4
+_EMPTY_LIST = 8  # LABEL_SET, SESSION_ATTRIBUTE or MESSAGE_ID_LIST.
+
+# Messages, without their optional objects and the entries of their lists.
+_PATH = (HEADER + _SESSION + _HOP + _PROTECTION + _PRIVATE_SERVICE + _SENDER) + (
+    3 * _WORD + 2 * _EMPTY_ROUTE + 2 * _EMPTY_LIST
+)
+_RESV = HEADER + _SESSION + _HOP + _FLOW + 4 * _WORD
+_PATH_ERR = HEADER + _SESSION + _ERROR + _SENDER
+_FIXED: dict[type, int] = {
+    Ack: HEADER,
+    PathTear: HEADER + _SESSION + _HOP + _SENDER,
+    ResvTear: HEADER + _SESSION + _HOP + _WORD + _FILTER,
+    ResvErr: HEADER + _SESSION + _HOP + _ERROR + _FLOW + 2 * _WORD,
+    Hello: HEADER + _HELLO + _RESTART_CAP + _WORD,
+}
+
+_NAMES = {kind: kind.__name__ for kind in MESSAGE_TYPES}
+_UNPROTECTED, _STANDBY = Role.UNPROTECTED, Role.STANDBY  # Looking up an enum's member is slow.
+
+
+def type_name(datagram: Datagram) -> str:
+    """Return "Path", "Resv" and so on, or "Bundle"."""
+    return "Bundle" if isinstance(datagram, Bundle) else _NAMES[type(datagram.message)]
+
+
+def size(datagram: Datagram) -> int:
+    """Return the number of RSVP bytes, without IP or MQTT framing."""
+    if isinstance(datagram, Bundle):
+        return HEADER + sum(map(size, datagram.packets))
+    total = IDENTIFIER if datagram.id else 0
+    if datagram.acks or datagram.nacks:
+        total += IDENTIFIER * (len(datagram.acks) + len(datagram.nacks))
+    message = datagram.message
+    if type(message) is Path:
+        return total + _path_size(message)
+    if type(message) is Resv:
+        return total + (_RESV if message.activated is None else _RESV + _PROTECTION + _PRIVATE_ROUND)
+    if type(message) is PathErr:
+        total += 0 if message.toward is None else _INTERFACE_TLV
+        return total + (_PATH_ERR if message.round is None else _PATH_ERR + _PRIVATE_ROUND)
+    if type(message) is Srefresh:
+        return total + HEADER + _EMPTY_LIST + 4 * len(message.ids)
+    if type(message) is Notify:
+        total += 0 if message.toward is None else _INTERFACE_TLV
+        return total + HEADER + _ERROR + (_SESSION + _SENDER) * len(message.keys)
+    if type(message) is RecoveryPath:
+        return total + _path_size(message.path)
+    return total + _FIXED[type(message)]
+
+
+def _path_size(path: Path) -> int:
+    service = path.service
+    name = len(service.name.encode())
+    if name > MAX_NAME:
+        name = _padded(MAX_NAME) + _EMPTY_TLV + name - MAX_NAME
+    total = _PATH + 8 * len(path.route) + 4 * path.labels.bit_count() + (name + 3 & ~3)
+    if path.partner or path.role is not _UNPROTECTED:
+        total += _ASSOCIATION
+    if service.max_unavailability is not None:
+        total += _FLOAT_TLV
+    if path.working:
+        nodes = len(path.working)
+        total += _EMPTY_ROUTE + 8 * nodes if path.role is _STANDBY else _EMPTY_TLV + 4 * nodes
+    if path.working_risk:
+        total += _FLOAT_TLV
+    if path.costs:
+        total += _EMPTY_TLV + _padded(2 * len(path.costs))
+    if path.bidirectional:
+        total += _WORD
+    if path.probe:
+        total += _WORD
+    if path.recovery_label is not None:
+        total += _WORD
+    return total
+
+
+def _padded(length: int) -> int:
+    return length + -length % 4
