@@ -1,0 +1,224 @@
+"""Tables as people save them: any usual separator, a title above the header, columns by their usual names."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+from lambdaplane.errors import InputError, suggestion
+from lambdaplane.scenarios.names import folded, keyword, quoted, some
+from lambdaplane.scenarios.numbers import Units, ambiguous, decimal_mark_shown, parse_number, split_unit
+from lambdaplane.scenarios.text import Warn, fault, located
+
+_SEPARATORS = ",;\t| "
+_HEADER_WITHIN = 200  # lines
+_BRACKETED = re.compile(r"(.+?)\s*[(\[](?:in )?(.*)[)\]]")
+_USUAL_MARK = {";": ",", "\t": ".", "|": "."}
+
+
+@dataclass(frozen=True)
+class Column:
+    """What a column may be called, its own name first. One with `units` holds numbers."""
+
+    names: str
+    units: Units | None = None
+    keywords: frozenset[str] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "keywords", frozenset(map(keyword, self.names.split())))
+
+    @property
+    def name(self) -> str:
+        """The name that we write."""
+        return self.names.split()[0]
+
+    def unit_in(self, heading: str) -> str | None:
+        """The unit that `heading` gives this column: "" for none, and None if it is another's heading."""
+        if "%" not in heading and keyword(heading) in self.keywords:
+            return next((unit for unit in self.units or () if unit == keyword(heading)), "")
+        if (match := _BRACKETED.fullmatch(folded(heading))) and keyword(match[1]) in self.keywords:
+            return "" if self.units is None or match[2] == "utc" else match[2]
+        for unit in self.units or ():
+            stem = re.fullmatch(rf"(.+?)(?:[\W_]*in)?[\W_]*{unit}", folded(heading))
+            if (
+                stem
+                and keyword(stem[1]) in self.keywords
+                and (unit != "s" or stem[1] + "s" != folded(heading))
+            ):
+                return unit
+        return None
+
+
+def _ends(names: str) -> Column:
+    forms = ("{}", "{}_node", "{}_id", "{}_name", "{}_node_id", "{}_city", "node_{}", "site_{}", "city_{}")
+    return Column(" ".join(form.format(name) for name in names.split() for form in forms))
+
+
+SOURCE = _ends("source src from origin ingress a u node1 site1 city1 a_end s")
+TARGET = _ends("target dst to destination dest egress sink b z v node2 site2 city2 z_end b_end d")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Where a column is, and what its numbers are multiplied by."""
+
+    position: int
+    scale: float = 1
+
+
+def match_headings(headings: Sequence[str], columns: Sequence[Column]) -> dict[str, Heading]:
+    """Find the columns among `headings`, by name. Of two headings for one column, its own name wins."""
+    found = {}
+    for column in columns:
+        units = {at: unit for at, text in enumerate(headings) if (unit := column.unit_in(text)) is not None}
+        own = [at for at in units if keyword(headings[at]) == keyword(column.name)]
+        if len(own or units) > 1:
+            both = " and ".join(quoted(headings[at]) for at in own or units)
+            raise InputError(f"{both} could each be the {column.name} column; rename or remove one")
+        for at in own or units:
+            found[column.name] = Heading(at, _scale(column, units[at], headings[at]))
+    return found
+
+
+def ignored(headings: Iterable[str], columns: Sequence[Column]) -> str:
+    """The warning about columns that mean nothing to us, since one may be a misspelling."""
+    names = [column.name for column in columns]
+    notes = [
+        quoted(text) + suggestion(text[:80], names).replace("; ", " (").replace("?", "?)")
+        for text in headings
+    ]
+    return f"ignored the column{'s' * (len(notes) > 1)} {some(notes, 8)}"
+
+
+def _scale(column: Column, unit: str, heading: str) -> float:
+    if not unit:
+        return 1
+    if not column.units or unit not in column.units:
+        raise InputError(f"the column {quoted(heading)} has the unknown unit {quoted(unit)}")
+    return column.units[unit]
+
+
+class NoHeaderError(InputError):
+    """No line names both a source and a target column."""
+
+
+class Table:
+    """Delimited text with a source and a target column. `lines` is read afresh for each pass."""
+
+    def __init__(self, lines: Iterable[str], path: Path | str, columns: Sequence[Column], warn: Warn) -> None:
+        self._lines, self._path, self._warn = lines, path, warn
+        self._columns = {column.name: column for column in columns}
+        self._header_line, self._separator, self._header = _find_header(lines)
+        with located(path, self._header_line):
+            self._headings = match_headings(self._header, columns)
+        used = {heading.position for heading in self._headings.values()}
+        if others := [text for at, text in enumerate(self._header) if text and at not in used]:
+            missing = [column for column in columns if column.name not in self._headings]
+            warn(f"{path}: {ignored(others, missing)}")
+        self._units_line = self._read_units_row()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._headings
+
+    def __iter__(self) -> Iterator[tuple[int, dict[str, str]]]:
+        """Each row's line number, and its cells that are not empty by column name."""
+        positions = [(name, heading.position) for name, heading in self._headings.items()]
+        width = len(self._header)
+        for line, cells in self._records():
+            if len(cells) < width:
+                cells += [""] * (width - len(cells))
+            elif len(cells) > width and "".join(cells[width:]).strip():
+                cause = f"{len(cells)} cells under a header of {width}"
+                raise fault(
+                    self._path, line, f"{cause}; quote any name or number with {self._separator!r} in it"
+                )
+            if line != self._units_line:
+                yield line, {name: cell for name, at in positions if (cell := cells[at].strip())}
+
+    def number(self, name: str, text: str) -> float:
+        """Read a cell of the named column as a number in the column's base unit."""
+        scale = self._headings[name].scale
+        if self._separator == "," and text.replace(".", "", 1).isdecimal() and len(text) < 300:
+            return float(text) * scale
+        return parse_number(text, self._decimal_mark, self._columns[name].units or {}, scale)
+
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
+        line, ended = self._header_line + 1, False
+
+        def body() -> Iterator[str]:
+            nonlocal ended
+            for text in islice(self._lines, self._header_line, None):
+                yield "\n" if text.startswith(("# ", "```")) else text
+            ended = True
+
+        reader = csv.reader(body(), delimiter=self._separator, skipinitialspace=True)
+        try:
+            for cells in reader:
+                if ended:
+                    raise fault(self._path, line, "a quotation mark is never closed")
+                if not self._is_filler(cells):
+                    yield line, cells
+                line = self._header_line + reader.line_num + 1
+        except csv.Error as error:
+            raise fault(self._path, line, f"{error}; is a quotation mark not closed?") from None
+
+    def _is_filler(self, cells: list[str]) -> bool:
+        """An empty row, a comment, or the header again where files were joined."""
+        if not cells or (cells[0].startswith("#") and len(cells) == 1) or not "".join(cells).strip():
+            return True
+        return cells[0].lstrip("\ufeff") == self._header[0] and cells[1:] == self._header[1:]
+
+    def _read_units_row(self) -> int | None:
+        line, cells = next(self._records(), (0, []))
+        words = {
+            name: folded("".join(cells[at.position :][:1])).strip("()[]")
+            for name, at in self._headings.items()
+        }
+        units = {name: word for name, word in words.items() if word in (self._columns[name].units or ())}
+        if not units or any(map(str.isdigit, "".join(words.values()))):
+            return None
+        for name, unit in units.items():
+            self._headings[name] = Heading(
+                self._headings[name].position, _scale(self._columns[name], unit, name)
+            )
+        return line
+
+    def _decimal_mark(self, digits: str) -> str:
+        if self._separator in ", " and "." in digits and "," not in self._marks_shown:
+            return "."
+        if len(self._marks_shown) == 1:
+            return next(iter(self._marks_shown))
+        usual = _USUAL_MARK.get(self._separator)
+        if self._marks_shown or not usual or usual not in digits:
+            raise ambiguous(digits)
+        self._warn(f"{self._path}: {usual!r} in numbers like 1{usual}234 is read as the decimal mark")
+        return usual
+
+    @cached_property
+    def _marks_shown(self) -> set[str]:
+        numeric = [name for name in self._headings if self._columns[name].units is not None]
+        cells = (row[name] for _, row in self for name in numeric if name in row)
+        return {mark for cell in cells if (mark := decimal_mark_shown(split_unit(cell)[0]))}
+
+
+def _find_header(lines: Iterable[str]) -> tuple[int, str, list[str]]:
+    """The first line with a source and a target column. A comment or a sentence is the last resort."""
+    found = []
+    for number, line in enumerate(islice(lines, _HEADER_WITHIN), 1):
+        for separator in _SEPARATORS:
+            cells = next(
+                csv.reader([line[:10_000].strip("\n")], delimiter=separator, skipinitialspace=True), []
+            )
+            if all(any(end.unit_in(cell) is not None for cell in cells[:200]) for end in (SOURCE, TARGET)):
+                found.append((number, separator, [cell.strip() for cell in cells]))
+                if separator != " " and not line.startswith("# "):
+                    return found[-1]
+                break
+    if not found:
+        first = next((line.strip() for line in islice(lines, _HEADER_WITHIN) if line.strip()), None)
+        begins = f"the file begins {quoted(first)}" if first else "the file is empty"
+        raise NoHeaderError(f"no header names a source and a target column; {begins}")
+    return found[0]

@@ -1,0 +1,148 @@
+"""Turns a draft into a topology: unique names, one link a pair, and a length for each."""
+
+from collections import Counter
+from dataclasses import dataclass
+from statistics import fmean
+
+from lambdaplane.errors import InputError
+from lambdaplane.network.topology import Link, Node, Topology
+from lambdaplane.scenarios.limits import MAX_LINKS, MAX_NAME_BYTES
+from lambdaplane.scenarios.names import counted, quoted, some
+from lambdaplane.scenarios.schema import Network
+from lambdaplane.scenarios.topologies.connectivity import weaknesses
+from lambdaplane.scenarios.topologies.draft import Draft, DraftLink
+from lambdaplane.scenarios.topologies.geography import Point, great_circle, on_grid, points, why_not_degrees
+
+Matrix = dict[tuple[str, str], float]
+
+
+@dataclass(frozen=True)
+class LoadedTopology:
+    """A topology, what was assumed to read it, and its demand weights by (source, target) if it has any."""
+
+    topology: Topology
+    warnings: tuple[str, ...] = ()
+    matrix: Matrix | None = None
+    format: str = ""
+
+
+def build(draft: Draft, settings: Network) -> LoadedTopology:
+    """Apply the rules that all formats share, with a warning for each thing changed or assumed."""
+    names = _unique_names(draft)
+    places = {} if why_not_degrees(draft) else points(draft)
+    merged = _merged(draft, names)
+    if not merged:
+        raise InputError(f"read as {draft.format}, it has {counted(len(names), 'node')} and no links")
+    if len(merged) > MAX_LINKS:
+        raise InputError(f"more links than the limit of {MAX_LINKS:,}")
+    _warn_of_lengths(draft, merged, places, names, settings)
+    links = [_link(link, names, places, settings) for link in merged]
+    _warn_of_unused_rate(draft, merged, links, settings)
+    nodes = [Node(name, *reversed(places.get(key, ()))) for key, name in names.items()]
+    topology = Topology(nodes, links, "".join(filter(str.isprintable, draft.name)).strip()[:MAX_NAME_BYTES])
+    for weakness in weaknesses(topology):
+        draft.warn(weakness)
+    matrix = {(names[a], names[b]): weight for (a, b), weight in draft.demands.items()}
+    return LoadedTopology(topology, tuple(dict.fromkeys(draft.warnings)), matrix or None, draft.format)
+
+
+def _unique_names(draft: Draft) -> dict[str, str]:
+    """The first node of a name keeps it; the others become "name 2", "name 3", ..."""
+    taken = {node.name for node in draft.nodes.values()}
+    uses: Counter[str] = Counter()
+    names, renamed = {}, []
+    for key, node in draft.nodes.items():
+        name = node.name
+        uses[node.name] += 1
+        if uses[node.name] > 1:
+            stem = node.name.encode()[: MAX_NAME_BYTES - 6].decode(errors="ignore").rstrip()
+            while (name := f"{stem} {uses[node.name]}") in taken:
+                uses[node.name] += 1
+            taken.add(name)
+            renamed.append(quoted(name))
+        names[key] = name
+    if renamed:
+        draft.warn(f"renamed {counted(len(renamed), 'node')} with a repeated name: {some(renamed)}")
+    return names
+
+
+def _label(link: DraftLink, names: dict[str, str]) -> str:
+    return f"{names[link.a]}–{names[link.b]}"
+
+
+def _merged(draft: Draft, names: dict[str, str]) -> list[DraftLink]:
+    by_pair: dict[frozenset[str], list[DraftLink]] = {}
+    for link in draft.links:
+        by_pair.setdefault(frozenset((link.a, link.b)), []).append(link)
+    merged, loops, parallel, one_way, uneven = [], [], [], [], []
+    for first, *others in by_pair.values():
+        if first.a == first.b:
+            loops.append(quoted(names[first.a]))
+            continue
+        back = [] if draft.directed is False else [link for link in others if link.a != first.a]
+        forth = [first, *(link for link in others if draft.directed is False or link.a == first.a)]
+        ways = [min(way, key=lambda link: (link.km is None, link.km)) for way in (forth, back) if way]
+        lengths = [link.km for link in ways if link.km is not None]
+        downs = [link.unavailability for link in ways if link.unavailability is not None]
+        merged.append(
+            DraftLink(first.a, first.b, fmean(lengths) if lengths else None, max(downs, default=None))
+        )
+        label = _label(first, names)
+        parallel += [label] * (len(forth) > 1 or len(back) > 1)
+        one_way += [label] * (draft.directed is True and not back)
+        uneven += [label] * (len(lengths) == 2 and abs(lengths[0] - lengths[1]) > 1e-6 * max(lengths))
+    for found, message in (
+        (loops, f"dropped the self-loops at {counted(len(loops), 'node')}"),
+        (parallel, f"merged the parallel links of {counted(len(parallel), 'pair')}, keeping the shortest"),
+        (one_way, f"gave {counted(len(one_way), 'one-way link')} a fibre each way"),
+        (uneven, f"took the mean length of {counted(len(uneven), 'link')} whose two directions differ"),
+    ):
+        if found:
+            draft.warn(f"{message}: {some(found)}")
+    return merged
+
+
+def _warn_of_lengths(
+    draft: Draft, links: list[DraftLink], places: dict[str, Point], names: dict[str, str], settings: Network
+) -> None:
+    unmeasured = [link for link in links if link.km is None]
+    unplaced = [_label(link, names) for link in unmeasured if link.a not in places or link.b not in places]
+    if unplaced:
+        reason = why_not_degrees(draft)
+        cause = f"the coordinates are not degrees ({reason})" if reason else "an end has no coordinates"
+        draft.warn(
+            f"used the default length of {settings.default_km:g} km (network.default_km) for "
+            f"{counted(len(unplaced), 'link')} with none, as {cause}: {some(unplaced)}"
+        )
+    doubtful = draft.coordinates == "unknown" or (draft.coordinates == "customary" and on_grid(draft))
+    if doubtful and len(unplaced) < len(unmeasured):
+        draft.warn(
+            "lengths come from coordinates taken to be longitude and latitude; the file does not say so"
+        )
+    if all(link.km == 0 for link in links):
+        draft.warn("every link has the length 0, so none delays a message or, by its length, ever fails")
+
+
+def _link(link: DraftLink, names: dict[str, str], places: dict[str, Point], settings: Network) -> Link:
+    km = link.km
+    if km is None and link.a in places and link.b in places:
+        km = round(great_circle(places[link.a], places[link.b]), 3)  # The same on every platform.
+    km = settings.default_km if km is None else km
+    unavailability = _by_length(km, settings) if link.unavailability is None else link.unavailability
+    if unavailability >= 1:
+        raise InputError(
+            f"at {km:g} km, the link {_label(link, names)} would always be down; lower "
+            "network.unavailability_per_km or, if the lengths are in metres, name their column length_m"
+        )
+    return Link(names[link.a], names[link.b], float(km), unavailability)
+
+
+def _by_length(km: float, settings: Network) -> float:
+    return float(f"{km * settings.unavailability_per_km:.12g}")
+
+
+def _warn_of_unused_rate(draft: Draft, given: list[DraftLink], links: list[Link], settings: Network) -> None:
+    is_set = settings.unavailability_per_km != Network().unavailability_per_km
+    differs = any(link.unavailability != _by_length(link.km, settings) for link in links)
+    if is_set and differs and all(link.unavailability is not None for link in given):
+        draft.warn("network.unavailability_per_km has no effect, as every link gives its own unavailability")

@@ -1,0 +1,67 @@
+"""Bridges and disconnected parts, which limit what can be served. networkx is too heavy for an agent."""
+
+from collections.abc import Iterator
+
+from lambdaplane.network.topology import Link, Topology
+from lambdaplane.scenarios.names import counted, quoted, some
+
+
+def parts(topology: Topology, without: frozenset[Link] = frozenset()) -> list[list[str]]:
+    """The names in each connected part, the largest part first."""
+    found, seen = [], set()
+    for start in range(len(topology.nodes)):
+        if start in seen:
+            continue
+        part = [start]
+        seen.add(start)
+        for node in part:
+            for other, link in topology.neighbours[node].items():
+                if other not in seen and topology.links[link] not in without:
+                    seen.add(other)
+                    part.append(other)
+        found.append([topology.names[node] for node in sorted(part)])
+    return sorted(found, key=len, reverse=True)
+
+
+def bridges(topology: Topology) -> list[Link]:
+    """The links that lie on no cycle: those of a spanning forest that no other link's cycle covers."""
+    parent: dict[int, int] = {}
+    depth: dict[int, int] = {}
+    for root in range(len(topology.nodes)):
+        queue = [] if root in depth else [root]
+        depth.setdefault(root, 0)
+        for node in queue:
+            for other in topology.neighbours[node]:
+                if other not in depth:
+                    parent[other], depth[other] = node, depth[node] + 1
+                    queue.append(other)
+    forest = {topology.neighbours[node][above] for node, above in parent.items()}
+    uncovered = set(forest)
+    for number, link in enumerate(topology.links):
+        a, b = topology.index[link.a], topology.index[link.b]
+        while number not in forest and a != b:
+            a, b = (a, b) if depth[a] >= depth[b] else (b, a)
+            uncovered.discard(topology.neighbours[a][parent[a]])
+            a = parent[a]
+    return [topology.links[number] for number in sorted(uncovered)]
+
+
+def weaknesses(topology: Topology) -> Iterator[str]:
+    """What the topology's shape means for demands on it."""
+    everyone, connected = _pairs([list(topology.names)]), parts(topology)
+    if len(connected) > 1:
+        apart = [quoted(name) for part in connected[1:] for name in part]
+        yield (
+            f"the network is in {len(connected)} disconnected parts, with {some(apart)} outside the largest; "
+            f"demands are blocked for {everyone - _pairs(connected):,} of {everyone:,} node pairs"
+        )
+    if cuts := bridges(topology):
+        exposed = _pairs(connected) - _pairs(parts(topology, frozenset(cuts)))
+        yield (
+            f"no backup can avoid {counted(len(cuts), 'bridge')} ({some([f'{it.a}–{it.b}' for it in cuts])}); "
+            f"demands that need protection are blocked for {exposed:,} of {everyone:,} node pairs"
+        )
+
+
+def _pairs(groups: list[list[str]]) -> int:
+    return sum(len(group) * (len(group) - 1) // 2 for group in groups)

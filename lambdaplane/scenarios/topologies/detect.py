@@ -1,0 +1,91 @@
+"""Tells a topology's format from its content."""
+
+import re
+from typing import Any
+
+from lambdaplane.errors import InputError
+from lambdaplane.scenarios.names import quoted, some
+from lambdaplane.scenarios.tables import NoHeaderError
+from lambdaplane.scenarios.text import parse_json
+from lambdaplane.scenarios.topologies.draft import Draft
+from lambdaplane.scenarios.topologies.edge_list import is_edge_list, read_edge_list
+from lambdaplane.scenarios.topologies.gml import read_gml
+from lambdaplane.scenarios.topologies.gnpy import read_gnpy
+from lambdaplane.scenarios.topologies.link_table import read_link_table
+from lambdaplane.scenarios.topologies.native import read_native
+from lambdaplane.scenarios.topologies.node_link import read_node_link
+
+_XML = re.compile(r"\s*<(\?xml|!|(\w+:)?(graphml|network)\b|\w+ xmlns|html)", re.IGNORECASE)
+_JSON = re.compile(r"\s*(\{|\[\s*[\[{\"\]\d])")
+_GML = re.compile(r"(^|\n)[ \t]*graph\s*\[|\AGraph\s*\[")
+_SNDLIB = re.compile(r"\A\s*\?SNDlib|^[ \t]*NODES[ \t]*\([ \t]*$", re.IGNORECASE | re.MULTILINE)
+_WRAPPING = re.compile(r"^(```|//).*", re.MULTILINE)  # A code fence or a comment, around JSON or XML.
+_HEAD = 2**16
+
+
+def read_any(text: str, draft: Draft) -> None:
+    """Fill in the draft with the reader that the text calls for."""
+    if not text or text.isspace():
+        raise InputError("the file is empty")
+    unwrapped = _WRAPPING.sub("", text) if text.startswith(("```", "//")) else text
+    if _JSON.match(unwrapped):
+        _read_json(parse_json(unwrapped, draft.origin), draft)
+    elif _XML.match(unwrapped):
+        _read_xml(unwrapped, draft)
+    elif _SNDLIB.search(text, 0, _HEAD):
+        from lambdaplane.scenarios.topologies.sndlib import read_sndlib_native
+
+        read_sndlib_native(text.split("\n"), draft)
+    elif _GML.search(text, 0, _HEAD):
+        read_gml(text, draft)
+    else:
+        _read_rows(text.split("\n"), draft)
+
+
+def _read_json(document: Any, draft: Draft) -> None:
+    if not isinstance(document, dict):
+        raise InputError("a topology in JSON is an object with nodes and links, not a list")
+    if isinstance(wrapped := document.get("gnpy-network-topology:topology"), dict):
+        document = wrapped
+    links = document.get("links")
+    if "elements" in document and "connections" in document:
+        read_gnpy(document, draft)
+    elif isinstance(links, list) and any(isinstance(link, dict) and "a" in link for link in links):
+        read_native(document, draft)
+    elif "nodes" in document and ("links" in document or "edges" in document):
+        read_node_link(document, draft)
+    else:
+        raise InputError(
+            "a topology in JSON has 'nodes' with 'links' or 'edges', or GNPy's 'elements' and 'connections'; "
+            f"this has {some([*map(quoted, document)], 6) or 'no keys'}"
+        )
+
+
+def _read_xml(text: str, draft: Draft) -> None:
+    # The XML parser brings in urllib and ssl, which an agent can do without.
+    from lambdaplane.scenarios.topologies import graphml, net2plan, sndlib, xml_tree
+
+    root = xml_tree.parse_xml(text, draft.origin)
+    inside = {child.tag for child in root.children}
+    if root.tag == "graphml":
+        graphml.read_graphml(root, draft)
+    elif "networkStructure" in inside:
+        sndlib.read_sndlib_xml(root, draft)
+    elif root.tag == "network" and inside & {"node", "layer", "physicalTopology"}:
+        net2plan.read_net2plan(root, draft)
+    else:
+        raise InputError(
+            f"this XML, with the root {quoted(root.tag)}, is no GraphML, SNDlib or Net2Plan network"
+        )
+
+
+def _read_rows(lines: list[str], draft: Draft) -> None:
+    if is_edge_list(lines):
+        read_edge_list(lines, draft)
+        return
+    try:
+        read_link_table([f"{line}\n" for line in lines], draft)
+    except NoHeaderError as error:
+        raise InputError(
+            f"not SNDlib, GML, GraphML, GNPy, Net2Plan, node-link JSON or an edge list; as a CSV of links, {error}"
+        ) from None

@@ -1,0 +1,112 @@
+"""A topology as a file gives it, before the rules that all formats share."""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from lambdaplane.errors import InputError, suggestion
+from lambdaplane.scenarios.limits import MAX_KM, MAX_LINKS, MAX_NAME_BYTES, MAX_NODES
+from lambdaplane.scenarios.names import checked_name, quoted
+from lambdaplane.scenarios.numbers import KILOMETRES, SHARE, to_number
+from lambdaplane.scenarios.text import located
+
+Place = int | str | None
+
+
+class DraftNode(NamedTuple):
+    """A node's name, which may repeat, and its coordinates, which may not be degrees."""
+
+    name: str
+    x: float | None
+    y: float | None
+
+
+class DraftLink(NamedTuple):
+    """One link record, between two nodes' keys."""
+
+    a: str
+    b: str
+    km: float | None
+    unavailability: float | None
+
+
+@dataclass
+class Draft:
+    """What a reader has found. Nodes go by a key, which is the file's id for them; add them first."""
+
+    origin: str
+    name: str
+    format: str = ""
+    #: None where the format does not say: a link and its reverse are then taken as one.
+    directed: bool | None = None
+    #: What x and y are: longitude and latitude by the file's word or by its format's custom, or neither.
+    coordinates: Literal["degrees", "customary", "unknown", "plane"] = "degrees"
+    nodes: dict[str, DraftNode] = field(default_factory=dict)
+    links: list[DraftLink] = field(default_factory=list)
+    demands: dict[tuple[str, str], float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def at(self, place: Place) -> AbstractContextManager[None]:
+        """Blame errors from within on a line or other place in the file."""
+        return located(self.origin, place)
+
+    def warn(self, message: str) -> None:
+        """Tell the user what was assumed or changed."""
+        self.warnings.append(f"{self.origin}: {message}")
+
+    def add_node(self, key: object, name: object = None, x: object = None, y: object = None) -> None:
+        """Add a node, named by its key unless it has a name."""
+        key = _text(key, "node's id")
+        if key in self.nodes:
+            raise InputError(f"two nodes have the id {quoted(key)}, so links to it are ambiguous")
+        if len(self.nodes) == MAX_NODES:
+            raise InputError(f"more nodes than the limit of {MAX_NODES:,}")
+        label = "" if name is None else checked_name(_text(name, "node's name"), "node name", MAX_NAME_BYTES)
+        if not (label := label or checked_name(key, "node name", MAX_NAME_BYTES)):
+            raise InputError("a node has no name")
+        self.nodes[key] = DraftNode(label, to_number(x, "coordinate"), to_number(y, "coordinate"))
+
+    def add_link(self, a: object, b: object, km: object = None, unavailability: object = None) -> None:
+        """Add one link record."""
+        if len(self.links) == 2 * MAX_LINKS:
+            raise InputError(f"more links than the limit of {MAX_LINKS:,}")
+        length, down = to_number(km, "length", KILOMETRES), to_number(unavailability, "unavailability", SHARE)
+        if length is not None and not 0 <= length <= MAX_KM:
+            raise InputError(f"the length {length:g} km is not from 0 to {MAX_KM:,.0f} km")
+        if down is not None and not 0 <= down < 1:
+            raise InputError(f"the unavailability {down:g} is not a probability below 1")
+        self.links.append(DraftLink(self._key(a, "link"), self._key(b, "link"), length, down))
+
+    def add_demand(self, source: object, target: object, weight: object) -> None:
+        """Add to the demand matrix."""
+        amount = to_number(weight, "demand")
+        if amount is None or not 0 <= amount <= 1e100:
+            raise InputError(f"a demand must be a number of at least 0, not {quoted(weight)}")
+        pair = self._key(source, "demand"), self._key(target, "demand")
+        if amount and pair[0] != pair[1]:
+            self.demands[pair] = self.demands.get(pair, 0.0) + amount
+
+    def _key(self, end: object, of: str) -> str:
+        key = _text(end, f"end of a {of}")
+        if key not in self.nodes:
+            raise InputError(
+                f"a {of} ends at the unknown node {quoted(key)}{suggestion(key[:300], self.nodes)}"
+            )
+        return key
+
+
+def _text(value: object, what: str) -> str:
+    if value is None:
+        raise InputError(f"the {what} is missing")
+    if isinstance(value, dict):
+        raise InputError(f"the {what} must be text or a number, not {quoted(value)}")
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
+
+
+def objects(document: Mapping[str, Any], key: str) -> list[tuple[str, dict[str, Any]]]:
+    """The objects in a JSON document's list, each with its place."""
+    items = document.get(key) or []
+    if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
+        raise InputError(f"{key!r} must be a list of objects")
+    return [(f"{key}[{at}]", item) for at, item in enumerate(items)]

@@ -1,0 +1,92 @@
+"""GML. networkx's reader refuses most of the Topology Zoo, for its repeated labels and edges."""
+
+import html
+import re
+from typing import Any, NamedTuple
+
+from lambdaplane.errors import InputError
+from lambdaplane.scenarios.limits import MAX_DEPTH
+from lambdaplane.scenarios.names import quoted
+from lambdaplane.scenarios.text import fault, too_deep
+from lambdaplane.scenarios.topologies.attributes import add_graph_edge, add_graph_node
+from lambdaplane.scenarios.topologies.draft import Draft
+
+_TOKEN = re.compile(r'"[^"]*"?|#.*|```.*|[\[\]\n]|[^\s\[\]"]+')
+_ENTITY = re.compile(r"&(#[0-9]{1,7}|#x[0-9a-fA-F]{1,6}|\w{1,10});")
+
+
+class _Entry(NamedTuple):
+    key: str
+    value: "str | list[_Entry]"
+    line: int
+
+
+def read_gml(text: str, draft: Draft) -> None:
+    """Read the file's one graph."""
+    draft.format = "GML"
+    graphs = _blocks(_parse(text, draft.origin), "graph")
+    if len(graphs) != 1:
+        raise InputError(f"expected one 'graph [ ... ]', not {len(graphs)}")
+    graph = graphs[0][1]
+    about = _attributes(graph)
+    draft.name = str(about.get("label") or about.get("name") or draft.name)
+    draft.directed = about.get("directed") == "1"
+    for line, entries in _blocks(graph, "node"):
+        node = _attributes(entries)
+        for _, graphics in _blocks(entries, "graphics"):
+            node = _attributes(graphics) | node
+        with draft.at(line):
+            add_graph_node(draft, node.get("id", node.get("label")), node)
+    for line, entries in _blocks(graph, "edge"):
+        edge = _attributes(entries)
+        with draft.at(line):
+            add_graph_edge(draft, edge.get("source"), edge.get("target"), edge)
+
+
+def _blocks(entries: list[_Entry], key: str) -> list[tuple[int, list[_Entry]]]:
+    return [(it.line, it.value) for it in entries if it.key == key and isinstance(it.value, list)]
+
+
+def _attributes(entries: list[_Entry]) -> dict[str, Any]:
+    """The plain values by key. networkx writes a list, such as `pos`, by repeating its key."""
+    values: dict[str, list[str]] = {}
+    for key, value, _ in entries:
+        if isinstance(value, str):
+            values.setdefault(key, []).append(value)
+    return {key: found if key == "pos" else found[0] for key, found in values.items()}
+
+
+def _parse(text: str, origin: str) -> list[_Entry]:
+    open_lists: list[list[_Entry]] = [[]]
+    key, line = None, 1
+    for match in _TOKEN.finditer(text):
+        token = match[0]
+        if token == "\n" or token.startswith(("#", "```")):
+            pass
+        elif key is None and token == "]" and len(open_lists) > 1:
+            open_lists.pop()
+        elif key is None and (token[0].isalpha() or token[0] == "_"):
+            key = token.lower()
+        elif key is None or token == "]":
+            raise fault(
+                origin, line, f"not valid GML: expected a {'value' if key else 'key'}, not {quoted(token)}"
+            )
+        elif token == "[":
+            if len(open_lists) > MAX_DEPTH:
+                raise too_deep(origin, line)
+            inner: list[_Entry] = []
+            open_lists[-1].append(_Entry(key, inner, line))
+            open_lists.append(inner)
+            key = None
+        elif token.count('"') == 1:
+            raise fault(origin, line, "not valid GML: a quotation mark is never closed")
+        else:
+            value = _ENTITY.sub(lambda entity: html.unescape(entity[0]), token.strip('"'))
+            open_lists[-1].append(_Entry(key, value, line))
+            key = None
+        line += token.count("\n")
+    if len(open_lists) > 1:
+        raise fault(
+            origin, open_lists[-2][-1].line, "not valid GML: a '[' is never closed; is the file cut short?"
+        )
+    return open_lists[0]

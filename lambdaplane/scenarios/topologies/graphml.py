@@ -1,0 +1,43 @@
+"""GraphML, as the Topology Zoo, networkx, Gephi and yEd write it."""
+
+from lambdaplane.errors import InputError
+from lambdaplane.scenarios.topologies.attributes import add_graph_edge, add_graph_node
+from lambdaplane.scenarios.topologies.draft import Draft
+from lambdaplane.scenarios.topologies.xml_tree import Element
+
+
+def read_graphml(root: Element, draft: Draft) -> None:
+    """Read the file's one graph, with any graphs nested in it."""
+    draft.format = "GraphML"
+    graphs = [child for child in root.children if child.tag == "graph"]
+    if len(graphs) != 1:
+        raise InputError(f"expected one <graph>, not {len(graphs)}")
+    graph, keys = graphs[0], {key.attributes.get("id", ""): key for key in root.all("key")}
+    if next(graph.all("hyperedge"), None):
+        raise InputError("a <hyperedge> is not a link between two nodes")
+    draft.directed = graph.attributes.get("edgedefault") == "directed"
+    about = _data(graph, keys)
+    draft.name = about.get("label") or about.get("name") or draft.name
+    for node in graph.all("node"):
+        with draft.at(node.line):
+            drawn = {"name": node.text_of("NodeLabel")}  # yEd's.
+            add_graph_node(draft, node.attributes.get("id"), drawn | _data(node, keys))
+    for edge in graph.all("edge"):
+        with draft.at(edge.line):
+            add_graph_edge(
+                draft, edge.attributes.get("source"), edge.attributes.get("target"), _data(edge, keys)
+            )
+
+
+def _data(element: Element, keys: dict[str, Element]) -> dict[str, str]:
+    """An element's attributes by their declared names, with the declared defaults."""
+    values = {
+        name: default
+        for name, key in keys.items()
+        if key.attributes.get("for", "all") in (element.tag, "all") and (default := key.text_of("default"))
+    }
+    values |= {data.attributes.get("key", ""): data.text for data in element.children if data.tag == "data"}
+    return {
+        keys[name].attributes.get("attr.name", name) if name in keys else name: it
+        for name, it in values.items()
+    }

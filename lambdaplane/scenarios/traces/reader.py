@@ -1,0 +1,230 @@
+"""Checks a whole trace, then plays it as often as asked."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple, get_args
+
+from lambdaplane.errors import InputError, RunError, suggestion
+from lambdaplane.network.state import MAX_ID_BYTES, Demand, Protection
+from lambdaplane.network.topology import Topology
+from lambdaplane.scenarios.arrivals import Arrival
+from lambdaplane.scenarios.limits import MAX_SECONDS
+from lambdaplane.scenarios.names import NodeNames, checked_name, keyword, quoted
+from lambdaplane.scenarios.numbers import MISSING
+from lambdaplane.scenarios.schema import Traffic
+from lambdaplane.scenarios.spreadsheet import from_text
+from lambdaplane.scenarios.text import TextStream, fault, located
+from lambdaplane.scenarios.traces.rows import open_rows
+from lambdaplane.scenarios.traces.times import clock_seconds, timestamp
+
+_CLASSES: dict[str, Protection] = {name: name for name in get_args(Protection)}
+_CLASSES |= {"unprotected": "none", "1+1": "dedicated"}
+_FLAGS = dict.fromkeys(["true", "yes", "y", "1"], True) | dict.fromkeys(["false", "no", "n", "0", ""], False)
+_FOR_EVER = MISSING | {"none", "inf", "infinity", "∞", "forever", "permanent"}
+_UNIX_SECONDS, _UNIX_MILLISECONDS = 1e9, 1e11
+
+Moment = float | datetime | None
+
+
+class _Row(NamedTuple):
+    place: int | str
+    time: Moment
+    id: str
+    source: str
+    target: str
+    protection: Protection
+    max_unavailability: float | None
+    holding: float | None
+    warmup: bool
+
+
+class Trace:
+    """A trace file whose every row has been checked. Only one out of time order is held in memory."""
+
+    def __init__(self, path: Path, topology: Topology, defaults: Traffic) -> None:
+        self._path, self._names, self._defaults = path, NodeNames(topology.names), defaults
+        self._warnings: dict[str, None] = {}
+        self._cells = open_rows(TextStream(path, self._warn, topology.names), self._warn)
+        self._version = self._stat()
+        self._sorted: list[_Row] | None = None
+        self._origin: Moment = None
+        self.count = 0
+        self._check()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was assumed or ignored."""
+        return tuple(self._warnings)
+
+    def arrivals(self) -> Iterator[Arrival]:
+        """A fresh stream of the arrivals, in time order."""
+        if self._sorted is None and self._stat() != self._version:
+            raise RunError(f"{self._path} has changed since it was checked")
+        origin, number = self._origin, 0
+        for number, row in enumerate(self._sorted or self._rows(), 1):
+            time = float(number) if row.time is None else _between(origin, row.time)
+            demand = Demand(
+                row.id or f"d{number}", row.source, row.target, row.protection, row.max_unavailability
+            )
+            yield Arrival(time, demand, row.holding, row.warmup)
+        if number != self.count:
+            raise RunError(f"{self._path} changed while it was being played")
+
+    def _warn(self, message: str) -> None:
+        self._warnings[message] = None
+
+    def _stat(self) -> tuple[int, int] | None:
+        return (self._path.stat().st_size, self._path.stat().st_mtime_ns) if self._path.exists() else None
+
+    def _check(self) -> None:
+        first = last = None
+        in_order = ids_rise = True
+        last_id, any_id = (0, ""), False
+        for self.count, row in enumerate(self._rows(), 1):
+            first = first or row
+            if _kind(row.time) != _kind(first.time):
+                raise fault(
+                    self._path, row.place, f"has {_kind(row.time)}, but the first row has {_kind(first.time)}"
+                )
+            in_order = in_order and (last is None or _between(last.time, row.time) >= 0)
+            name = row.id or f"d{self.count}"
+            ids_rise = ids_rise and (len(name), name) > last_id
+            last, last_id, any_id = row, (len(name), name), any_id or bool(row.id)
+        if first is None:
+            raise fault(self._path, None, "the trace has no demands")
+        if not in_order:
+            self._sorted = sorted(self._rows(), key=lambda row: row.time or 0.0)
+            first = self._sorted[0]
+        if any_id and not (ids_rise and in_order):  # Ids that only ever rise cannot repeat.
+            self._refuse_repeated_ids(self._sorted or self._rows())
+        self._origin = self._origin_at(first)
+
+    def _origin_at(self, first: _Row) -> Moment:
+        """Dates, Unix times among them, count from the first arrival; other times are as written."""
+        if isinstance(first.time, float) and first.time >= _UNIX_MILLISECONDS:
+            cause = f"the time {first.time:.0f} is too late to be in seconds; for milliseconds, name the column time_ms"
+            raise fault(self._path, first.place, cause)
+        if isinstance(first.time, float) and first.time < _UNIX_SECONDS:
+            return 0.0
+        if isinstance(first.time, float):
+            self._warn(f"{self._path}: the times look like Unix times, so they count from the first arrival")
+        return first.time
+
+    def _refuse_repeated_ids(self, rows: Iterable[_Row]) -> None:
+        with closing(sqlite3.connect("")) as database:  # A temporary file, which keeps memory flat.
+            database.execute("CREATE TABLE ids (id, place)")
+            ids = ((row.id or f"d{number}", row.place) for number, row in enumerate(rows, 1))
+            database.executemany("INSERT INTO ids VALUES (?, ?)", ids)
+            repeats = "SELECT id, min(place), max(place) FROM ids GROUP BY id HAVING count(*) > 1 ORDER BY 3"
+            if repeat := database.execute(repeats).fetchone():
+                name, earlier, later = repeat
+                where = f"line {earlier}" if isinstance(earlier, int) else earlier
+                raise fault(self._path, later, f"the id {quoted(name)} is already used at {where}")
+
+    def _rows(self) -> Iterator[_Row]:
+        for place, cells in self._cells:
+            try:
+                row = self._row(place, cells)
+            except InputError:
+                with located(self._path, place):
+                    raise
+            yield row
+
+    def _row(self, place: int | str, cells: dict[str, str]) -> _Row:
+        for end in ("source", "target"):
+            if end not in cells:
+                raise InputError(f"the row has no {end}; if it is a total or a note, delete it")
+        source, target = (
+            self._names.find(from_text(cells["source"])),
+            self._names.find(from_text(cells["target"])),
+        )
+        if source == target:
+            raise InputError(f"the source and the target are both {quoted(source)}")
+        time = self._moment("time", cells.get("time", ""))
+        return _Row(
+            place,
+            time,
+            checked_name(from_text(cells["id"]), "id", MAX_ID_BYTES) if "id" in cells else "",
+            source,
+            target,
+            self._protection(cells.get("protection", "")),
+            self._requirement(cells.get("max_unavailability", "")),
+            self._holding(cells, time),
+            _flag(cells.get("warmup", "")),
+        )
+
+    def _moment(self, column: str, text: str) -> Moment:
+        if text.lower() in MISSING:
+            return None
+        try:
+            is_plain = text.replace(".", "", 1).isdecimal()
+            moment = None if is_plain else clock_seconds(text)
+            if moment is None:
+                return (not is_plain and timestamp(text)) or _in_range(self._cells.number(column, text), text)
+        except InputError as error:
+            raise InputError(f"the {column} {error}") from None
+        return moment
+
+    def _holding(self, cells: dict[str, str], time: Moment) -> float | None:
+        if (text := cells.get("holding", "")).lower() not in _FOR_EVER:
+            holding = self._moment("holding", text)
+            if isinstance(holding, datetime):
+                raise InputError(f"the holding {quoted(text)} is a date, not a duration")
+            return holding
+        if (text := cells.get("departure", "")).lower() in _FOR_EVER:
+            return None
+        departure = self._moment("departure", text)
+        if _kind(departure) != _kind(time):
+            raise InputError(f"the departure is {_kind(departure)}, but the arrival has {_kind(time)}")
+        if (holding := _between(time, departure)) < 0:
+            raise InputError(f"the departure {quoted(text)} is before the arrival")
+        return holding
+
+    def _protection(self, text: str) -> Protection:
+        if text.lower() in MISSING:
+            return self._defaults.protection
+        if protection := _CLASSES.get(text) or _CLASSES.get(keyword(text)):
+            return protection
+        hint = suggestion(text[:80], get_args(Protection))
+        raise InputError(f"the protection must be auto, none, shared or dedicated, not {quoted(text)}{hint}")
+
+    def _requirement(self, text: str) -> float | None:
+        if text.lower() in MISSING:
+            return self._defaults.max_unavailability
+        if keyword(text) == "none":
+            return None
+        try:
+            requirement = self._cells.number("max_unavailability", text)
+        except InputError as error:
+            raise InputError(f"the max_unavailability {error}") from None
+        if not 0 <= requirement <= 1:
+            raise InputError(f"the max_unavailability {quoted(text)} is not a probability from 0 to 1")
+        return requirement
+
+
+def _in_range(seconds: float, text: str) -> float:
+    if not 0 <= seconds <= MAX_SECONDS:
+        raise InputError(f"{quoted(text)} is {'negative' if seconds < 0 else f'over {MAX_SECONDS:g} s'}")
+    return seconds
+
+
+def _flag(text: str) -> bool:
+    if (flag := _FLAGS.get(keyword(text))) is None:
+        raise InputError(f"warmup must be true or false, not {quoted(text)}")
+    return flag
+
+
+def _kind(moment: Moment) -> str:
+    if isinstance(moment, datetime):
+        return f"a date {'with' if moment.tzinfo else 'without'} a time zone"
+    return "no time" if moment is None else "a time in seconds"
+
+
+def _between(start: Moment, end: Moment) -> float:
+    """Seconds from one moment to another of the same kind."""
+    if isinstance(start, float) and isinstance(end, float):
+        return end - start
+    return (end - start).total_seconds() if isinstance(start, datetime) and isinstance(end, datetime) else 0.0

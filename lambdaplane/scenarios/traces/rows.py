@@ -1,0 +1,95 @@
+"""The columns of a trace, and its rows as text whichever format holds them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from lambdaplane.errors import InputError
+from lambdaplane.scenarios.names import quoted
+from lambdaplane.scenarios.numbers import SECONDS, SHARE, parse_number, point_only
+from lambdaplane.scenarios.spreadsheet import as_text
+from lambdaplane.scenarios.tables import SOURCE, TARGET, Column, Table, ignored, match_headings
+from lambdaplane.scenarios.text import TextStream, Warn, fault, located, parse_json, read_text
+
+COLUMNS = (
+    Column("id demand demand_id request request_id lightpath lightpath_id connection_id service_id name"),
+    Column("time arrival arrival_time arrives start start_time timestamp datetime date t ts", SECONDS),
+    SOURCE,
+    TARGET,
+    Column("holding holding_time hold hold_time duration lifetime service_time", SECONDS),
+    Column("departure departure_time end end_time stop stop_time release_time", SECONDS),
+    Column("protection protection_class protection_type class"),
+    Column("max_unavailability maximum_unavailability unavailability r", SHARE),
+    Column("warmup"),
+)
+_UNITS = {column.name: column.units or {} for column in COLUMNS}
+_MOST_LAYOUTS = 1_000
+
+
+class JsonRows:
+    """JSON Lines, or one array of objects, with the same interface as a `Table`."""
+
+    def __init__(self, lines: TextStream, is_array: bool, warn: Warn) -> None:
+        self._lines, self._is_array, self._warn = lines, is_array, warn
+        self._layouts: dict[tuple[str, ...], list[tuple[str, str, float]]] = {}
+        self._scales: dict[str, float] = {}
+
+    def __iter__(self) -> Iterator[tuple[int | str, dict[str, str]]]:
+        for place, record in self._records():
+            if not isinstance(record, dict):
+                raise fault(self._lines.path, place, f"expected an object, not {quoted(record)}")
+            row = {}
+            for name, key, scale in self._layouts.get(tuple(record)) or self._layout(tuple(record), place):
+                self._scales[name] = scale
+                if cell := self._cell(record[key], key, place):
+                    row[name] = cell
+            yield place, row
+
+    def number(self, name: str, text: str) -> float:
+        """Read a value of the latest row as a number in its column's base unit."""
+        if text.replace(".", "", 1).isdecimal() and len(text) < 300:
+            return float(text) * self._scales[name]
+        return parse_number(text, point_only, _UNITS[name], self._scales[name])
+
+    def _records(self) -> Iterator[tuple[int | str, Any]]:
+        path = self._lines.path
+        if self._is_array:
+            for number, record in enumerate(parse_json(read_text(path), path), 1):
+                yield f"item {number}", record
+            return
+        for number, line in enumerate(self._lines, 1):
+            if (text := line.strip()) and not text.startswith(("#", "//", "```")):
+                if text == "{":
+                    raise fault(path, number, "JSON Lines needs each object on one line, or all in one array")
+                yield number, parse_json(text, path, number)
+
+    def _layout(self, keys: tuple[str, ...], place: int | str) -> list[tuple[str, str, float]]:
+        with located(self._lines.path, place):
+            headings = match_headings(keys, COLUMNS)
+        layout = [(name, keys[heading.position], heading.scale) for name, heading in headings.items()]
+        if len(self._layouts) < _MOST_LAYOUTS:
+            self._layouts[keys] = layout
+            if others := sorted(set(keys) - {key for _, key, _ in layout}):
+                missing = [column for column in COLUMNS if column.name not in headings]
+                self._warn(f"{self._lines.path}: {ignored(others, missing)}")
+        return layout
+
+    def _cell(self, value: Any, key: str, place: int | str) -> str:
+        if isinstance(value, str):
+            return as_text(value.strip()) if value.startswith("'") else value.strip()
+        if isinstance(value, dict | list):
+            raise fault(self._lines.path, place, f"{quoted(key)} must be one value, not {quoted(value)}")
+        return "" if value is None else repr(value).removesuffix(".0")
+
+
+def open_rows(lines: TextStream, warn: Warn) -> Table | JsonRows:
+    """Tell CSV from JSON by the first line that holds anything."""
+    try:
+        first = next(
+            (text for line in lines if (text := line.strip()) and text[:2] not in ("//", "``", "# ")), ""
+        )
+    except InputError:
+        first = read_text(lines.path).lstrip()  # An array may be all on one long line.
+    if first.startswith("{") or first[:100].replace(" ", "")[:2] in ("[", "[{", "[]"):
+        return JsonRows(lines, first.startswith("["), warn)
+    with located(lines.path):
+        return Table(lines, lines.path, COLUMNS, warn)

@@ -1,0 +1,59 @@
+"""Writes traces that replay to exactly the same arrivals."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import msgspec
+
+from lambdaplane.scenarios.arrivals import Arrival
+from lambdaplane.scenarios.spreadsheet import as_text
+
+_FIELDS = ("id", "time", "source", "target", "holding", "protection", "max_unavailability", "warmup")
+
+
+def write_trace(arrivals: Iterable[Arrival], path: Path | str) -> None:
+    """Write JSON Lines if the name ends in .jsonl, .ndjson or .json, and otherwise CSV."""
+    path = Path(path)
+    as_json = path.suffix.lower() in (".jsonl", ".ndjson", ".json")
+    unfinished = path.with_name(f".{path.name}.part")  # Half a trace would pass for a whole one.
+    try:
+        with unfinished.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(trace_lines(arrivals, as_json))
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def trace_lines(arrivals: Iterable[Arrival], as_json: bool = False) -> Iterator[str]:
+    """The lines of a trace, each with its line end."""
+    if as_json:
+        for arrival in arrivals:
+            yield msgspec.json.encode(dict(zip(_FIELDS, _values(arrival), strict=True))).decode() + "\n"
+        return
+    yield ",".join(_FIELDS) + "\n"
+    line = io.StringIO()
+    writer = csv.writer(line, lineterminator="\n")
+    for arrival in arrivals:
+        *values, warmup = _values(arrival)
+        writer.writerow([*(as_text(it) if isinstance(it, str) else it for it in values), str(warmup).lower()])
+        yield line.getvalue()
+        line.seek(0)
+        line.truncate()
+
+
+def _values(arrival: Arrival) -> tuple[str | float | None, ...]:
+    demand = arrival.demand
+    # Left empty, r would be taken from the scenario that plays the trace.
+    requirement = "none" if demand.max_unavailability is None else demand.max_unavailability
+    return (
+        demand.id,
+        arrival.time,
+        demand.source,
+        demand.target,
+        arrival.holding,
+        demand.protection,
+        requirement,
+        arrival.warmup,
+    )
