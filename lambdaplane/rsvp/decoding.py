@@ -185,12 +185,12 @@ def _partner(body: bytes) -> int:
     return int(partner)
 
 
-def _name(attribute: bytes, rest: bytes) -> str:
+def _name(attribute: bytes) -> str:
     length = wire.ATTRIBUTE_HEAD.unpack_from(attribute)[3]
     if 4 + length > len(attribute):
         raise DecodeError("the session's name overruns SESSION_ATTRIBUTE")
     try:
-        return (attribute[4 : 4 + length] + rest).decode()
+        return attribute[4 : 4 + length].decode()
     except UnicodeDecodeError:
         raise DecodeError("the session's name is not UTF-8") from None
 
@@ -209,7 +209,7 @@ def _private_service(
     working = values.get(wire.WORKING_ROUTE_TLV)
     costs = values.get(wire.COSTS_TLV)
     service = Service(
-        _name(attribute, values.get(wire.NAME_REST_TLV, b"")),
+        _name(attribute),
         wire.PROTECTION_CLASSES[protection],
         None if limit is None else _non_negative(limit),
         order,

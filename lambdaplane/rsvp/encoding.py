@@ -149,7 +149,8 @@ def _label_set(labels: int) -> bytes:
 
 
 @lru_cache(_CACHED)
-def _session_attribute(name: bytes) -> bytes:
+def _session_attribute(text: str) -> bytes:
+    name = text.encode()
     head = wire.ATTRIBUTE_HEAD.pack(_LOWEST_PRIORITY, _LOWEST_PRIORITY, _SE_WANTED, len(name))
     return _object(wire.SESSION_ATTRIBUTE, head + name)
 
@@ -161,7 +162,7 @@ def _association(path: Path) -> bytes:
     )
 
 
-def _private_service(path: Path, working: tuple[int, ...], name_rest: bytes, enterprise: int) -> bytes:
+def _private_service(path: Path, working: tuple[int, ...], enterprise: int) -> bytes:
     service = path.service
     protection = wire.PROTECTION_CLASSES.index(service.protection)
     body = wire.SERVICE_HEAD.pack(enterprise, protection, path.round, path.floor, service.order)
@@ -174,8 +175,6 @@ def _private_service(path: Path, working: tuple[int, ...], name_rest: bytes, ent
         body += _tlv(wire.WORKING_ROUTE_TLV, b"".join(addresses))
     if path.costs:
         body += _tlv(wire.COSTS_TLV, struct.pack(f"!{len(path.costs)}H", *path.costs))
-    if name_rest:
-        body += _tlv(wire.NAME_REST_TLV, name_rest)
     return _object(wire.PRIVATE_SERVICE, body)
 
 
@@ -201,7 +200,7 @@ def _flow_descriptor(key: LspKey, label: int) -> bytes:
 
 
 def _path(path: Path, sender: int, enterprise: int) -> bytes:
-    key, role, name = path.key, path.role, path.service.name.encode()
+    key, role = path.key, path.role
     standby = role is Role.STANDBY  # Only then may it have a PRIMARY_PATH_ROUTE (RFC 4872 §15.3).
     recovery_label = path.recovery_label
     objects = [
@@ -212,12 +211,12 @@ def _path(path: Path, sender: int, enterprise: int) -> bytes:
         _LABEL_REQUEST,
         _protection(role),
         _label_set(path.labels),
-        _session_attribute(name[: wire.MAX_NAME]),
+        _session_attribute(path.service.name),
         _word(wire.NOTIFY_REQUEST, FIRST_ADDRESS + key.ingress),
         _TESTING if path.probe else b"",
         _association(path) if path.partner or role is not Role.UNPROTECTED else b"",
         _route(wire.PRIMARY_PATH_ROUTE, path.working) if standby and path.working else b"",
-        _private_service(path, () if standby else path.working, name[wire.MAX_NAME :], enterprise),
+        _private_service(path, () if standby else path.working, enterprise),
         _sender_descriptor(key),
         _route(wire.RECORD_ROUTE, path.route[: path.hop][::-1]),
         b"" if recovery_label is None else _word(wire.RECOVERY_LABEL, FIRST_LABEL + recovery_label),

@@ -99,7 +99,6 @@ IPV4_HOP = 1  # RFC 3209 §4.3.3.
 IF_INDEX = 3  # RFC 3471 §9.1.1.
 INCLUSIVE_LIST = WORD.pack(2)  # Action 0, generalized labels (RFC 3473 §2.6).
 LAMBDA_REQUEST = bytes([8, 150])  # Lambda encoding, lambda switching (RFC 3471 §3.1.1).
-MAX_NAME = 255  # Bytes of a name that fit SESSION_ATTRIBUTE.
 
 # The private object's protection classes, by number, and the types of its TLVs.
 PROTECTION_CLASSES: Final[tuple[Literal["auto", "none", "shared", "dedicated"], ...]] = (
@@ -112,7 +111,6 @@ MAX_UNAVAILABILITY_TLV = 1
 WORKING_RISK_TLV = 2
 WORKING_ROUTE_TLV = 3
 COSTS_TLV = 4
-NAME_REST_TLV = 5
 
 
 def checksum(data: bytes) -> int:

@@ -16,7 +16,7 @@ from lambdaplane.rsvp.messages import (
     Role,
     Srefresh,
 )
-from lambdaplane.rsvp.objects import MAX_NAME, MESSAGE_TYPES
+from lambdaplane.rsvp.objects import MESSAGE_TYPES
 
 HEADER = 8
 IDENTIFIER = 12  # A MESSAGE_ID, or an acknowledgement of one.
@@ -81,10 +81,7 @@ def size(datagram: Datagram) -> int:
 
 def _path_size(path: Path) -> int:
     service = path.service
-    name = len(service.name.encode())
-    if name > MAX_NAME:
-        name = _padded(MAX_NAME) + _EMPTY_TLV + name - MAX_NAME
-    total = _PATH + 8 * len(path.route) + 4 * path.labels.bit_count() + (name + 3 & ~3)
+    total = _PATH + 8 * len(path.route) + 4 * path.labels.bit_count() + _padded(len(service.name.encode()))
     if path.partner or path.role is not _UNPROTECTED:
         total += _ASSOCIATION
     if service.max_unavailability is not None:

@@ -16,9 +16,7 @@ keys = st.builds(m.LspKey, nodes, nodes, unsigned(16), unsigned(16))
 errors = st.builds(m.Error, unsigned(8), unsigned(16))
 periods = unsigned(32, least=1).map(lambda milliseconds: milliseconds / 1000)
 rounds = st.none() | unsigned(16)
-names = st.text(max_size=9) | st.builds(
-    str.__add__, st.integers(248, 258).map("x".__mul__), st.text(max_size=4)
-)
+names = st.text(max_size=9) | st.integers(250, 255).map("x".__mul__)
 services = st.builds(
     m.Service,
     names,
