@@ -1,0 +1,163 @@
+"""The embedded broker's fast path: plain QoS 0 publications go from socket to socket, unparsed.
+
+amqtt keeps the sessions and subscriptions, and gets every other packet. Left to forward messages itself, it
+spends several tasks on each, matches each against every filter in turn, and drops those still queued when
+their sender disconnects.
+"""
+
+import asyncio
+import socket
+from collections import defaultdict
+from functools import lru_cache
+from typing import cast
+
+from amqtt.broker import Broker
+from paho.mqtt.matcher import MQTTMatcher
+
+LISTENER = "default"
+
+_PLAIN_PUBLISH = 0x30  # QoS 0, and not retained (MQTT 3.1.1 §3.3.1).
+_ACCEPTED = b"\x20\x02\x00\x00", b"\x20\x02\x01\x00"  # CONNACK, for a new or a resumed session (§3.2).
+_SUBSCRIPTION_ANSWERS = b"\x90", b"\xb0"  # SUBACK and UNSUBACK.
+_CACHED = 16384  # Topics.
+
+Peer = tuple[str, int]
+
+
+class Switchboard:
+    """The open connections, and which of them subscribe to a topic."""
+
+    def __init__(self, broker: Broker) -> None:
+        self.broker = broker
+        self.clients: dict[Peer, asyncio.Transport] = {}
+        self.handlers: set[asyncio.Task[None]] = set()
+        self.subscribers = lru_cache(_CACHED)(self._find_subscribers)
+        self.closed = False
+        self._filters: MQTTMatcher | None = None
+
+    def cut_off(self) -> None:
+        """End every connection, and any that the listener had accepted but not yet handed over."""
+        self.closed = True
+        for transport in self.clients.values():
+            transport.abort()
+
+    def forget_routes(self) -> None:
+        """Call whenever a connection or a subscription has come or gone."""
+        self._filters = None
+        self.subscribers.cache_clear()
+
+    def _find_subscribers(self, encoded_topic: bytes) -> tuple[asyncio.Transport, ...] | None:
+        """Each subscriber once, however many of its filters match; None for a topic that amqtt must judge."""
+        try:
+            topic = encoded_topic.decode()
+        except UnicodeDecodeError:
+            return None
+        if not topic or topic.startswith("$") or any(character in topic for character in "+#\0"):
+            return None
+        if self._filters is None:
+            self._filters = MQTTMatcher()  # type: ignore[no-untyped-call]
+            for topic_filter, subscriptions in self.broker.subscriptions.items():
+                self._filters[topic_filter] = [(s.remote_address, s.remote_port) for s, _ in subscriptions]
+        matches = self._filters.iter_match(topic)  # type: ignore[no-untyped-call]
+        peers = dict.fromkeys(peer for match in matches for peer in match)
+        return tuple(self.clients[peer] for peer in peers if peer in self.clients)
+
+
+class Client(asyncio.Protocol):
+    """One client's socket. To amqtt it is both the reader and the writer of an external connection."""
+
+    def __init__(self, switchboard: Switchboard) -> None:
+        self._switchboard = switchboard
+        self._received = bytearray()
+        self._for_amqtt = asyncio.StreamReader()
+        self._accepted = False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast("asyncio.Transport", transport)
+        self._peer: Peer = (transport.get_extra_info("peername") or ("", 0))[:2]
+        switchboard = self._switchboard
+        if switchboard.closed:
+            self._transport.abort()
+            return
+        transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        switchboard.clients[self._peer] = self._transport
+        handler = asyncio.create_task(switchboard.broker.external_connected(self, self, LISTENER))
+        switchboard.handlers.add(handler)
+        handler.add_done_callback(self._handler_done)
+
+    def _handler_done(self, handler: asyncio.Task[None]) -> None:
+        self._switchboard.handlers.discard(handler)
+        self._transport.close()
+        if not handler.cancelled():
+            handler.exception()  # What a client's bad packet raised in amqtt ends only its own connection.
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._switchboard.clients.pop(self._peer, None)
+        self._switchboard.forget_routes()
+        self._for_amqtt.feed_eof()
+
+    def data_received(self, data: bytes) -> None:
+        received = self._received
+        received += data
+        outgoing: defaultdict[asyncio.Transport, bytearray] = defaultdict(bytearray)
+        start = 0
+        while bounds := _packet_bounds(received, start):
+            body, end = bounds
+            subscribers = self._subscribers(received, start, body, end)
+            if subscribers is None:
+                self._for_amqtt.feed_data(received[start:end])
+            for subscriber in subscribers or ():
+                outgoing[subscriber] += received[start:end]
+            start = end
+        del received[:start]
+        for subscriber, packets in outgoing.items():
+            if not subscriber.is_closing():
+                subscriber.write(packets)
+
+    def _subscribers(
+        self, data: bytearray, start: int, body: int, end: int
+    ) -> tuple[asyncio.Transport, ...] | None:
+        """Whom to forward a packet to, or None if it is amqtt's."""
+        if data[start] != _PLAIN_PUBLISH or not self._accepted:
+            return None
+        topic_end = body + 2 + int.from_bytes(data[body : body + 2])
+        return self._switchboard.subscribers(bytes(data[body + 2 : topic_end])) if topic_end <= end else None
+
+    # amqtt's ReaderAdapter and WriterAdapter.
+
+    async def read(self, n: int = -1) -> bytes:
+        return await (self._for_amqtt.read() if n < 0 else self._for_amqtt.readexactly(n))
+
+    def feed_eof(self) -> None:
+        self._transport.close()
+
+    def write(self, data: bytes) -> None:
+        if data in _ACCEPTED:
+            self._accepted = True
+        if data in _ACCEPTED or data.startswith(_SUBSCRIPTION_ANSWERS):
+            self._switchboard.forget_routes()
+        if not self._transport.is_closing():
+            self._transport.write(data)
+
+    async def drain(self) -> None:
+        """Never wait: what a slow subscriber has not read is kept for it, without limit."""
+
+    def get_peer_info(self) -> Peer:
+        return self._peer
+
+    def get_ssl_info(self) -> None:
+        return None
+
+    async def close(self) -> None:
+        self._transport.close()
+
+
+def _packet_bounds(data: bytearray, start: int) -> tuple[int, int] | None:
+    """Where the body of the packet at `start` begins and ends, or None until all of it is there (§2.2.3)."""
+    length = 0
+    for place, byte in enumerate(data[start + 1 : start + 5]):
+        length |= (byte & 0x7F) << 7 * place
+        if byte < 0x80 or place == 3:  # amqtt refuses a length that goes on past its fourth byte.
+            body = start + 2 + place
+            return (body, body + length) if body + length <= len(data) else None
+    return None
