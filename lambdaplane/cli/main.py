@@ -5,11 +5,15 @@ from typing import Annotated
 
 import typer
 
+from lambdaplane.cli import inputs
 from lambdaplane.errors import InputError, LambdaplaneError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
+app.command()(inputs.topology)
+app.command()(inputs.trace)
+app.command()(inputs.scenarios)
 
 
 def _show_version(asked: bool) -> None:

@@ -39,7 +39,7 @@ def bundled_scenarios() -> dict[str, Path]:
 
 def load_scenario(name_or_path: str | Path, overrides: Sequence[str] = ()) -> Scenario:
     """Read a bundled scenario or a TOML file, then apply "section.key=value" overrides."""
-    path = _find(name_or_path)
+    path = find_scenario(name_or_path)
     text = read_text(path)
     try:
         scenario = _validated(_parse_toml(text, path))
@@ -80,7 +80,8 @@ def dump_scenario(scenario: Scenario) -> str:
     return tomli_w.dumps(_without_none(msgspec.to_builtins(scenario)))
 
 
-def _find(name_or_path: str | Path) -> Path:
+def find_scenario(name_or_path: str | Path) -> Path:
+    """The file that a bundled name or a path stands for. A bundled name goes before a file of that name."""
     bundled = bundled_scenarios()
     if isinstance(name_or_path, str) and name_or_path in bundled:
         return bundled[name_or_path]

@@ -42,6 +42,16 @@ _FORMS = {
 }
 
 
+def scaled(value: float, scale: float) -> float:
+    """Convert to the base unit. Dividing by 1000 rounds rightly, where multiplying by 0.001 may not."""
+    return value * scale if scale >= 1 else value / round(1 / scale)
+
+
+def is_plain(text: str) -> bool:
+    """Whether `text` is only digits with perhaps a point, and so needs no more than `float`."""
+    return len(text) < 300 and text.replace(".", "", 1).isdecimal()
+
+
 def split_unit(text: str) -> tuple[str, str]:
     """Part a number from the unit after it. The number is empty if `text` is none."""
     match = _WRITTEN.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-").strip().lower())
@@ -65,7 +75,7 @@ def parse_number(text: str, decimal_mark: Callable[[str], str], units: Units, sc
         raise InputError(f"{quoted(text)} is not a finite number")
     if unit and unit not in units:
         raise InputError(f"{quoted(text)} has the unknown unit {quoted(unit)}")
-    value = float(re.sub(rf"[^\d{mark}e+-]", "", digits).replace(",", ".")) * units.get(unit, scale)
+    value = scaled(float(re.sub(rf"[^\d{mark}e+-]", "", digits).replace(",", ".")), units.get(unit, scale))
     if not math.isfinite(value):
         raise InputError(f"{quoted(text)} is not a finite number")
     return value

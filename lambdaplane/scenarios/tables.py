@@ -2,15 +2,23 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
 from lambdaplane.errors import InputError, suggestion
-from lambdaplane.scenarios.names import folded, keyword, quoted, some
-from lambdaplane.scenarios.numbers import Units, ambiguous, decimal_mark_shown, parse_number, split_unit
+from lambdaplane.scenarios.names import folded, keyword, quoted, some, tidy
+from lambdaplane.scenarios.numbers import (
+    Units,
+    ambiguous,
+    decimal_mark_shown,
+    is_plain,
+    parse_number,
+    scaled,
+    split_unit,
+)
 from lambdaplane.scenarios.text import Warn, fault, located
 
 _SEPARATORS = ",;\t| "
@@ -118,32 +126,44 @@ class Table:
         if others := [text for at, text in enumerate(self._header) if text and at not in used]:
             missing = [column for column in columns if column.name not in self._headings]
             warn(f"{path}: {ignored(others, missing)}")
+        self._three_decimals = False  # Whether 1.234 is known to have a decimal point.
         self._units_line = self._read_units_row()
-
-    def __contains__(self, name: str) -> bool:
-        return name in self._headings
 
     def __iter__(self) -> Iterator[tuple[int, dict[str, str]]]:
         """Each row's line number, and its cells that are not empty by column name."""
         positions = [(name, heading.position) for name, heading in self._headings.items()]
-        width = len(self._header)
+        width, warned = len(self._header), False
         for line, cells in self._records():
+            if line == self._units_line:
+                continue
             if len(cells) < width:
-                cells += [""] * (width - len(cells))
+                if not warned:
+                    self._warn(f"{self._path}, line {line}: the row is short; its last cells count as empty")
+                cells, warned = cells + [""] * (width - len(cells)), True
             elif len(cells) > width and "".join(cells[width:]).strip():
                 cause = f"{len(cells)} cells under a header of {width}"
                 raise fault(
                     self._path, line, f"{cause}; quote any name or number with {self._separator!r} in it"
                 )
-            if line != self._units_line:
-                yield line, {name: cell for name, at in positions if (cell := cells[at].strip())}
+            yield line, {name: cell for name, at in positions if (cell := cells[at].strip())}
 
     def number(self, name: str, text: str) -> float:
         """Read a cell of the named column as a number in the column's base unit."""
         scale = self._headings[name].scale
-        if self._separator == "," and text.replace(".", "", 1).isdecimal() and len(text) < 300:
-            return float(text) * scale
+        if is_plain(text) and (self._three_decimals or text[-4:-3] != "."):
+            return scaled(float(text), scale)
         return parse_number(text, self._decimal_mark, self._columns[name].units or {}, scale)
+
+    def refuse_lost_rows(self, nodes: Container[str]) -> None:
+        """Refuse a table whose title, or whose header such as "A,B", is really a row between `nodes`."""
+        ends = [self._headings[end.name].position for end in (SOURCE, TARGET)]
+        is_bare = len(self._headings) == 2 and all(len(self._header[at]) == 1 for at in ends)
+        for number, line in enumerate(islice(self._lines, self._header_line - (not is_bare)), 1):
+            cells = _cells(line, self._separator)
+            names = [tidy(cells[at]) for at in ends if at < len(cells) and cells[at]]
+            if len(names) == 2 and any(name in nodes for name in names) and not line.startswith("# "):
+                cause = f"{quoted(line.strip())} looks like data, but no header comes before it"
+                raise fault(self._path, number, f"{cause}; start with a line such as source,target")
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         line, ended = self._header_line + 1, False
@@ -159,17 +179,13 @@ class Table:
             for cells in reader:
                 if ended:
                     raise fault(self._path, line, "a quotation mark is never closed")
-                if not self._is_filler(cells):
+                if cells and cells[0].strip("\ufeff") == self._header[0] and cells[1:] == self._header[1:]:
+                    self._warn(f"{self._path}: skipped a repeat of the header, as joined files have")
+                elif "".join(cells).strip() and not (len(cells) == 1 and cells[0].startswith("#")):
                     yield line, cells
                 line = self._header_line + reader.line_num + 1
         except csv.Error as error:
             raise fault(self._path, line, f"{error}; is a quotation mark not closed?") from None
-
-    def _is_filler(self, cells: list[str]) -> bool:
-        """An empty row, a comment, or the header again where files were joined."""
-        if not cells or (cells[0].startswith("#") and len(cells) == 1) or not "".join(cells).strip():
-            return True
-        return cells[0].lstrip("\ufeff") == self._header[0] and cells[1:] == self._header[1:]
 
     def _read_units_row(self) -> int | None:
         line, cells = next(self._records(), (0, []))
@@ -187,6 +203,12 @@ class Table:
         return line
 
     def _decimal_mark(self, digits: str) -> str:
+        mark = self._inferred_mark(digits)
+        self._three_decimals = mark == "."
+        return mark
+
+    def _inferred_mark(self, digits: str) -> str:
+        """As the file's other numbers show, or else as is usual with its separator."""
         if self._separator in ", " and "." in digits and "," not in self._marks_shown:
             return "."
         if len(self._marks_shown) == 1:
@@ -204,16 +226,20 @@ class Table:
         return {mark for cell in cells if (mark := decimal_mark_shown(split_unit(cell)[0]))}
 
 
+def _cells(line: str, separator: str) -> list[str]:
+    """One line's cells, without empty ones at its end."""
+    text = line[:10_000].rstrip(f"\n {separator}")
+    return [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])]
+
+
 def _find_header(lines: Iterable[str]) -> tuple[int, str, list[str]]:
     """The first line with a source and a target column. A comment or a sentence is the last resort."""
     found = []
     for number, line in enumerate(islice(lines, _HEADER_WITHIN), 1):
         for separator in _SEPARATORS:
-            cells = next(
-                csv.reader([line[:10_000].strip("\n")], delimiter=separator, skipinitialspace=True), []
-            )
+            cells = _cells(line, separator)
             if all(any(end.unit_in(cell) is not None for cell in cells[:200]) for end in (SOURCE, TARGET)):
-                found.append((number, separator, [cell.strip() for cell in cells]))
+                found.append((number, separator, cells))
                 if separator != " " and not line.startswith("# "):
                     return found[-1]
                 break

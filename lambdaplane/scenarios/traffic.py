@@ -1,7 +1,7 @@
 """Traffic models.
 
-Ends, times, holding times and classes each have their own random stream, so a change of load or mix leaves the
-pairs as they were. Only `Random.random` is drawn from: Python promises its sequence for a seed.
+Ends, times, holding times and classes each have their own random stream, so a change of load or mix leaves
+the pairs as they were. Only `Random.random` is drawn from: Python promises its sequence for a seed.
 """
 
 import math
@@ -23,8 +23,6 @@ Draw = Callable[[], float]
 
 def check_model(traffic: Traffic, loaded: LoadedTopology) -> None:
     """Refuse a model that cannot draw a demand on this topology."""
-    if traffic.mix and not any(traffic.mix.values()):
-        raise InputError("traffic.mix gives every class the weight 0")
     if traffic.pairs == "matrix" and not loaded.matrix:
         raise InputError(
             f"traffic.pairs is 'matrix', but the topology {loaded.topology.name!r} has no demand matrix; "
@@ -34,22 +32,27 @@ def check_model(traffic: Traffic, loaded: LoadedTopology) -> None:
 
 def generate(traffic: Traffic, loaded: LoadedTopology, seed: int) -> Iterator[Arrival]:
     """The model's arrivals, warm-up first."""
-
-    def stream(purpose: str) -> Draw:
-        return Random(f"traffic {purpose} {seed}").random
-
     poisson = traffic.model == "poisson"
-    times = _times(traffic, stream("times"))
-    holdings = _exponential(traffic.holding, stream("holding")) if poisson else repeat(None)
-    ends = _ends(traffic, loaded, stream("ends"))
-    mix: Mapping[Protection, float] = dict(sorted(traffic.mix.items())) or {traffic.protection: 1}
-    classes = _weighted(mix, stream("classes"))
+    times = _times(traffic, _stream("times", seed))
+    holdings = _exponential(traffic.holding, _stream("holding", seed)) if poisson else repeat(None)
+    ends = _ends(traffic, loaded, _stream("ends", seed))
     numbers = range(1, traffic.warmup + traffic.demands + 1)
     for number, time, holding, (source, target), protection in zip(
-        numbers, times, holdings, ends, classes, strict=False
+        numbers, times, holdings, ends, classes(traffic, seed), strict=False
     ):
         demand = Demand(f"d{number}", source, target, protection, traffic.max_unavailability)
         yield Arrival(time, demand, holding, number <= traffic.warmup)
+
+
+def classes(traffic: Traffic, seed: int) -> Iterator[Protection]:
+    """The protection class of each demand in turn, for those that name none."""
+    if not traffic.mix:
+        return repeat(traffic.protection)
+    return _weighted(dict(sorted(traffic.mix.items())), _stream("classes", seed))
+
+
+def _stream(purpose: str, seed: int) -> Draw:
+    return Random(f"traffic {purpose} {seed}").random
 
 
 def _times(traffic: Traffic, draw: Draw) -> Iterator[float]:
@@ -94,7 +97,7 @@ def _uniform(names: list[str], draw: Draw) -> Iterator[tuple[str, str]]:
 
 
 def _gravity(masses: dict[str, float], draw: Draw) -> Iterator[tuple[str, str]]:
-    """Pairs in proportion to the product of their masses. No node has over half the mass, so few are redrawn."""
+    """Pairs by the product of their masses. No node has over half the mass, so few are redrawn."""
     nodes = _weighted(dict(sorted(masses.items())), draw)
     return ((source, target) for source, target in zip(nodes, nodes, strict=False) if source != target)
 

@@ -54,9 +54,11 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
     loaded = loaded or load_topology(scenario.network.topology, scenario.network)
     scenario = replace(scenario, events=_checked_events(scenario.events, loaded.topology))
     traffic, warnings = scenario.traffic, list(loaded.warnings)
+    if traffic.mix and not any(traffic.mix.values()):
+        raise InputError("traffic.mix gives every class the weight 0")
     stream: Callable[[], Iterator[Arrival]]
     if traffic.trace is not None:
-        trace = Trace(Path(traffic.trace), loaded.topology, traffic)
+        trace = Trace(Path(traffic.trace), loaded.topology, traffic, scenario.seed)
         count, stream = trace.count, trace.arrivals
         warnings += trace.warnings
     else:

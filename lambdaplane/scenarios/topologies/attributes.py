@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from lambdaplane.scenarios.names import keyword
-from lambdaplane.scenarios.numbers import KILOMETRES, SHARE, to_number
+from lambdaplane.scenarios.numbers import KILOMETRES, SHARE, scaled, to_number
 from lambdaplane.scenarios.tables import Column
 from lambdaplane.scenarios.topologies.draft import Draft
 
@@ -56,8 +56,8 @@ def _quantity(attributes: Mapping[str, Any], column: Column) -> object:
         unit = _unit(name, column.name)
         if unit == "" and value is not None:
             return value
-        if unit in units and (number := to_number(value, column.name)) is not None:
-            return number * units[unit]
+        if unit and unit in units and (number := to_number(value, column.name)) is not None:
+            return scaled(number, units[unit])
     return None
 
 

@@ -57,8 +57,9 @@ def weaknesses(topology: Topology) -> Iterator[str]:
         )
     if cuts := bridges(topology):
         exposed = _pairs(connected) - _pairs(parts(topology, frozenset(cuts)))
+        labels = [f"{link.a}–{link.b}" for link in cuts]
         yield (
-            f"no backup can avoid {counted(len(cuts), 'bridge')} ({some([f'{it.a}–{it.b}' for it in cuts])}); "
+            f"no backup can avoid {counted(len(cuts), 'bridge')} ({some(labels)}); "
             f"demands that need protection are blocked for {exposed:,} of {everyone:,} node pairs"
         )
 

@@ -87,5 +87,6 @@ def _read_rows(lines: list[str], draft: Draft) -> None:
         read_link_table([f"{line}\n" for line in lines], draft)
     except NoHeaderError as error:
         raise InputError(
-            f"not SNDlib, GML, GraphML, GNPy, Net2Plan, node-link JSON or an edge list; as a CSV of links, {error}"
+            "not SNDlib, GML, GraphML, GNPy, Net2Plan, node-link JSON or an edge list; "
+            f"as a CSV of links, {error}"
         ) from None

@@ -9,7 +9,7 @@ from itertools import islice
 
 from lambdaplane.errors import InputError
 from lambdaplane.scenarios.limits import MAX_LINKS
-from lambdaplane.scenarios.names import quoted
+from lambdaplane.scenarios.names import quoted, some
 from lambdaplane.scenarios.numbers import split_unit
 from lambdaplane.scenarios.topologies.draft import Draft
 
@@ -35,6 +35,8 @@ def read_edge_list(lines: list[str], draft: Draft) -> None:
                 draft.add_node(number)
     else:
         draft.warn("there is no header, so the columns are taken as source, target and km")
+        if hidden := [str(number) for number, line in enumerate(lines, 1) if re.match(r"#\w", line)]:
+            draft.warn(f"took line {some(hidden)} as a comment; for a name that starts with #, add a header")
     for line, fields in rows:
         with draft.at(line):
             if len(fields) not in (2, 3):

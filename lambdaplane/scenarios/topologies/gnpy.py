@@ -1,10 +1,10 @@
-"""GNPy's network JSON. ROADMs are the nodes; a link is a chain of fibres, amplifiers and splices between two."""
+"""GNPy's network JSON. ROADMs are the nodes; a link is a chain of fibres and amplifiers between two."""
 
 from typing import Any
 
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.scenarios.names import quoted, some
-from lambdaplane.scenarios.numbers import KILOMETRES, to_number
+from lambdaplane.scenarios.numbers import KILOMETRES, scaled, to_number
 from lambdaplane.scenarios.topologies.draft import Draft, objects
 
 Elements = dict[str, dict[str, Any]]
@@ -86,7 +86,7 @@ def _add_nodes(elements: Elements, onward: dict[str, dict[str, None]], draft: Dr
 def _follow(
     uid: str, elements: Elements, onward: dict[str, dict[str, None]], draft: Draft
 ) -> tuple[str | None, float | None]:
-    """The node where a chain ends, if any, and the sum of its spans, if it has spans that all give a length."""
+    """The node where a chain ends, if any, and the sum of its spans, if they all give a length."""
     spans: list[float | None] = []
     seen = set()
     while uid not in draft.nodes and _kind(elements[uid]) != "transceiver":
@@ -113,4 +113,4 @@ def _span_km(params: dict[str, Any]) -> float | None:
         raise InputError(f"the length has the unknown unit {quoted(unit)}")
     if length is not None and length < 0:
         raise InputError(f"a span has the negative length {length:g}")
-    return None if length is None else length * KILOMETRES[unit]
+    return None if length is None else scaled(length, KILOMETRES[unit])

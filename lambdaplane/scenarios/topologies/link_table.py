@@ -29,6 +29,7 @@ def read_link_table(lines: list[str], draft: Draft) -> None:
             if unavailability is None and availability is not None:
                 unavailability = float(f"{1 - availability:.9g}")
             draft.add_link(ends[0], ends[1], km, unavailability)
+    table.refuse_lost_rows(draft.nodes)
     _join_spellings(draft)
 
 

@@ -42,7 +42,7 @@ def read_sndlib_native(lines: list[str], draft: Draft) -> None:
                 pattern, form = _ENTRIES[section]
                 if not (entry := pattern.fullmatch(text)) or text.count("(") != text.count(")"):
                     raise InputError(f"expected '{form}' in {section}, not {quoted(text)}")
-                add[section](*entry.groups())  # type: ignore[operator]
+                add[section](*entry.groups())
         depth += text.count("(") - text.count(")")
     if depth:
         raise fault(draft.origin, opened, f"the section {section} is never closed; is the file cut short?")

@@ -13,18 +13,20 @@ from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.limits import MAX_SECONDS
 from lambdaplane.scenarios.names import NodeNames, checked_name, keyword, quoted
-from lambdaplane.scenarios.numbers import MISSING
+from lambdaplane.scenarios.numbers import MISSING, is_plain
 from lambdaplane.scenarios.schema import Traffic
 from lambdaplane.scenarios.spreadsheet import from_text
 from lambdaplane.scenarios.text import TextStream, fault, located
 from lambdaplane.scenarios.traces.rows import open_rows
-from lambdaplane.scenarios.traces.times import clock_seconds, timestamp
+from lambdaplane.scenarios.traces.times import clock_or_date
+from lambdaplane.scenarios.traffic import classes
 
 _CLASSES: dict[str, Protection] = {name: name for name in get_args(Protection)}
 _CLASSES |= {"unprotected": "none", "1+1": "dedicated"}
 _FLAGS = dict.fromkeys(["true", "yes", "y", "1"], True) | dict.fromkeys(["false", "no", "n", "0", ""], False)
 _FOR_EVER = MISSING | {"none", "inf", "infinity", "∞", "forever", "permanent"}
 _UNIX_SECONDS, _UNIX_MILLISECONDS = 1e9, 1e11
+_SERIAL_DATES = (36_526, 54_789)  # How a spreadsheet stores the years 2000 to 2049.
 
 Moment = float | datetime | None
 
@@ -35,7 +37,7 @@ class _Row(NamedTuple):
     id: str
     source: str
     target: str
-    protection: Protection
+    protection: Protection | None
     max_unavailability: float | None
     holding: float | None
     warmup: bool
@@ -44,10 +46,11 @@ class _Row(NamedTuple):
 class Trace:
     """A trace file whose every row has been checked. Only one out of time order is held in memory."""
 
-    def __init__(self, path: Path, topology: Topology, defaults: Traffic) -> None:
+    def __init__(self, path: Path, topology: Topology, defaults: Traffic, seed: int) -> None:
         self._path, self._names, self._defaults = path, NodeNames(topology.names), defaults
+        self._seed = seed
         self._warnings: dict[str, None] = {}
-        self._cells = open_rows(TextStream(path, self._warn, topology.names), self._warn)
+        self._cells = open_rows(TextStream(path, self._warn, topology.names), topology.index, self._warn)
         self._version = self._stat()
         self._sorted: list[_Row] | None = None
         self._origin: Moment = None
@@ -63,11 +66,12 @@ class Trace:
         """A fresh stream of the arrivals, in time order."""
         if self._sorted is None and self._stat() != self._version:
             raise RunError(f"{self._path} has changed since it was checked")
-        origin, number = self._origin, 0
+        origin, number, drawn = self._origin, 0, classes(self._defaults, self._seed)
         for number, row in enumerate(self._sorted or self._rows(), 1):
             time = float(number) if row.time is None else _between(origin, row.time)
+            protection = row.protection or next(drawn)
             demand = Demand(
-                row.id or f"d{number}", row.source, row.target, row.protection, row.max_unavailability
+                row.id or f"d{number}", row.source, row.target, protection, row.max_unavailability
             )
             yield Arrival(time, demand, row.holding, row.warmup)
         if number != self.count:
@@ -83,12 +87,12 @@ class Trace:
         first = last = None
         in_order = ids_rise = True
         last_id, any_id = (0, ""), False
-        for self.count, row in enumerate(self._rows(), 1):
+        for row in self._rows():
+            self.count += 1
             first = first or row
             if _kind(row.time) != _kind(first.time):
-                raise fault(
-                    self._path, row.place, f"has {_kind(row.time)}, but the first row has {_kind(first.time)}"
-                )
+                cause = f"the row has {_kind(row.time)}, but the first one has {_kind(first.time)}"
+                raise fault(self._path, row.place, cause)
             in_order = in_order and (last is None or _between(last.time, row.time) >= 0)
             name = row.id or f"d{self.count}"
             ids_rise = ids_rise and (len(name), name) > last_id
@@ -104,14 +108,20 @@ class Trace:
 
     def _origin_at(self, first: _Row) -> Moment:
         """Dates, Unix times among them, count from the first arrival; other times are as written."""
-        if isinstance(first.time, float) and first.time >= _UNIX_MILLISECONDS:
-            cause = f"the time {first.time:.0f} is too late to be in seconds; for milliseconds, name the column time_ms"
-            raise fault(self._path, first.place, cause)
-        if isinstance(first.time, float) and first.time < _UNIX_SECONDS:
-            return 0.0
-        if isinstance(first.time, float):
+        if not isinstance(first.time, float):
+            return first.time
+        if first.time >= _UNIX_MILLISECONDS:
+            cause = f"the time {first.time:.0f} is too late for seconds"
+            raise fault(self._path, first.place, f"{cause}; for milliseconds, name the column time_ms")
+        if first.time >= _UNIX_SECONDS:
             self._warn(f"{self._path}: the times look like Unix times, so they count from the first arrival")
-        return first.time
+            return first.time
+        if _SERIAL_DATES[0] <= first.time < _SERIAL_DATES[1]:
+            self._warn(
+                f"{self._path}: times from {first.time:g} on are read as seconds; if they are a "
+                "spreadsheet's dates, name the column time_days"
+            )
+        return 0.0
 
     def _refuse_repeated_ids(self, rows: Iterable[_Row]) -> None:
         with closing(sqlite3.connect("")) as database:  # A temporary file, which keeps memory flat.
@@ -150,7 +160,7 @@ class Trace:
             checked_name(from_text(cells["id"]), "id", MAX_ID_BYTES) if "id" in cells else "",
             source,
             target,
-            self._protection(cells.get("protection", "")),
+            _protection(cells.get("protection", "")),
             self._requirement(cells.get("max_unavailability", "")),
             self._holding(cells, time),
             _flag(cells.get("warmup", "")),
@@ -160,13 +170,10 @@ class Trace:
         if text.lower() in MISSING:
             return None
         try:
-            is_plain = text.replace(".", "", 1).isdecimal()
-            moment = None if is_plain else clock_seconds(text)
-            if moment is None:
-                return (not is_plain and timestamp(text)) or _in_range(self._cells.number(column, text), text)
+            written_out = None if is_plain(text) else clock_or_date(text)
+            return _in_range(self._cells.number(column, text), text) if written_out is None else written_out
         except InputError as error:
             raise InputError(f"the {column} {error}") from None
-        return moment
 
     def _holding(self, cells: dict[str, str], time: Moment) -> float | None:
         if (text := cells.get("holding", "")).lower() not in _FOR_EVER:
@@ -183,14 +190,6 @@ class Trace:
             raise InputError(f"the departure {quoted(text)} is before the arrival")
         return holding
 
-    def _protection(self, text: str) -> Protection:
-        if text.lower() in MISSING:
-            return self._defaults.protection
-        if protection := _CLASSES.get(text) or _CLASSES.get(keyword(text)):
-            return protection
-        hint = suggestion(text[:80], get_args(Protection))
-        raise InputError(f"the protection must be auto, none, shared or dedicated, not {quoted(text)}{hint}")
-
     def _requirement(self, text: str) -> float | None:
         if text.lower() in MISSING:
             return self._defaults.max_unavailability
@@ -203,6 +202,15 @@ class Trace:
         if not 0 <= requirement <= 1:
             raise InputError(f"the max_unavailability {quoted(text)} is not a probability from 0 to 1")
         return requirement
+
+
+def _protection(text: str) -> Protection | None:
+    if text.lower() in MISSING:
+        return None
+    if protection := _CLASSES.get(text) or _CLASSES.get(keyword(text)):
+        return protection
+    hint = suggestion(text[:80], get_args(Protection))
+    raise InputError(f"the protection must be auto, none, shared or dedicated, not {quoted(text)}{hint}")
 
 
 def _in_range(seconds: float, text: str) -> float:

@@ -1,11 +1,11 @@
 """The columns of a trace, and its rows as text whichever format holds them."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 from lambdaplane.errors import InputError
 from lambdaplane.scenarios.names import quoted
-from lambdaplane.scenarios.numbers import SECONDS, SHARE, parse_number, point_only
+from lambdaplane.scenarios.numbers import SECONDS, SHARE, is_plain, parse_number, point_only, scaled
 from lambdaplane.scenarios.spreadsheet import as_text
 from lambdaplane.scenarios.tables import SOURCE, TARGET, Column, Table, ignored, match_headings
 from lambdaplane.scenarios.text import TextStream, Warn, fault, located, parse_json, read_text
@@ -46,8 +46,8 @@ class JsonRows:
 
     def number(self, name: str, text: str) -> float:
         """Read a value of the latest row as a number in its column's base unit."""
-        if text.replace(".", "", 1).isdecimal() and len(text) < 300:
-            return float(text) * self._scales[name]
+        if is_plain(text):
+            return scaled(float(text), self._scales[name])
         return parse_number(text, point_only, _UNITS[name], self._scales[name])
 
     def _records(self) -> Iterator[tuple[int | str, Any]]:
@@ -81,7 +81,7 @@ class JsonRows:
         return "" if value is None else repr(value).removesuffix(".0")
 
 
-def open_rows(lines: TextStream, warn: Warn) -> Table | JsonRows:
+def open_rows(lines: TextStream, nodes: Container[str], warn: Warn) -> Table | JsonRows:
     """Tell CSV from JSON by the first line that holds anything."""
     try:
         first = next(
@@ -92,4 +92,6 @@ def open_rows(lines: TextStream, warn: Warn) -> Table | JsonRows:
     if first.startswith("{") or first[:100].replace(" ", "")[:2] in ("[", "[{", "[]"):
         return JsonRows(lines, first.startswith("["), warn)
     with located(lines.path):
-        return Table(lines, lines.path, COLUMNS, warn)
+        table = Table(lines, lines.path, COLUMNS, warn)
+    table.refuse_lost_rows(nodes)
+    return table

@@ -13,17 +13,12 @@ _EITHER_ORDER = re.compile(r"\d\d?[-/]\d\d?[-/]\d{2,4}\b")
 _ISO_FORM = "write it in ISO 8601, as 2025-01-31T14:00:00"
 
 
-def clock_seconds(text: str) -> float | None:
-    """The seconds in a reading such as 1:30:00, or None if `text` is not one."""
+def clock_or_date(text: str) -> float | datetime | None:
+    """The seconds in a reading such as 1:30:00, the instant that a date names, or None if it is neither."""
     if match := _CLOCK.fullmatch(text):
         return int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
     if re.fullmatch(r"\d+:\d\d([.,]\d+)?", text):
         raise InputError(f"{quoted(text)} is ambiguous: it may be hours or minutes; write h:mm:ss or seconds")
-    return None
-
-
-def timestamp(text: str) -> datetime | None:
-    """The instant that `text` names, or None if it does not look like a date."""
     if match := _YEAR_FIRST.fullmatch(text) or _DOTTED.fullmatch(text):
         clock = re.sub(
             r"^(?=\d:)", "0", match["rest"][1:].strip().upper().replace("UTC", "Z").replace(" ", "")

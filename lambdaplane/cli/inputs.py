@@ -1,0 +1,105 @@
+"""The commands that inspect and make a run's input."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lambdaplane.cli.common import ForceOption, JsonOption, SeedOption, SetOption, TopologyOption, warn
+from lambdaplane.errors import InputError
+
+
+def topology(
+    spec: Annotated[str, typer.Argument(metavar="T", help="A file, 'hungary9', 'nsfnet' or a topohub name.")],
+    as_json: JsonOption = False,
+    out: Annotated[Path | None, typer.Option(help="Convert it to lambdaplane's own JSON format.")] = None,
+    draw: Annotated[Path | None, typer.Option(help="Draw it to an .svg, .png or .pdf file.")] = None,
+    overrides: SetOption = None,
+    force: ForceOption = False,
+) -> None:
+    """Describe, draw or convert a topology."""
+    from lambdaplane.scenarios.loader import apply_overrides
+    from lambdaplane.scenarios.schema import Scenario
+    from lambdaplane.scenarios.topologies import dump_topology, load_topology
+    from lambdaplane.scenarios.topologies.description import describe, describe_as_json
+    from lambdaplane.study import map as drawing
+
+    if out and draw and out.resolve() == draw.resolve():
+        raise InputError(f"--out and --draw both name {out}")
+    for path in filter(None, (out, draw)):
+        _refuse_to_overwrite(path, force)
+    loaded = load_topology(spec, apply_overrides(Scenario(), overrides or ()).network)
+    for warning in loaded.warnings:
+        warn(warning)
+    if draw:
+        drawing.draw(loaded.topology, _in_its_folder(draw))
+    if out:
+        _in_its_folder(out).write_text(dump_topology(loaded), encoding="utf-8")
+    # JSON is UTF-8 whatever the terminal's encoding.
+    typer.echo(describe_as_json(loaded).encode() if as_json else describe(loaded), nl=False)
+
+
+def trace(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO]", help="A TOML file or a bundled name; without one, the defaults."
+        ),
+    ] = None,
+    spec: TopologyOption = None,
+    seed: SeedOption = None,
+    overrides: SetOption = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A .csv or .jsonl file; without one, CSV is printed.")
+    ] = None,
+    force: ForceOption = False,
+) -> None:
+    """Write a scenario's demands as a trace."""
+    from lambdaplane.scenarios.loader import apply_overrides, load_scenario, with_values
+    from lambdaplane.scenarios.names import counted
+    from lambdaplane.scenarios.schema import Scenario
+    from lambdaplane.scenarios.traces import trace_lines, write_trace
+    from lambdaplane.scenarios.workload import prepare
+
+    if out:
+        _refuse_to_overwrite(out, force)
+    settings = apply_overrides(Scenario() if scenario is None else load_scenario(scenario), overrides or ())
+    flags = {"network.topology": spec, "seed": seed}
+    workload = prepare(with_values(settings, {key: it for key, it in flags.items() if it is not None}))
+    for warning in workload.warnings:
+        warn(warning)
+    if out:
+        write_trace(workload.arrivals(), _in_its_folder(out))
+        sys.stderr.write(f"wrote {counted(workload.count, 'demand')} to {out}\n")
+    else:
+        sys.stdout.buffer.writelines(line.encode() for line in trace_lines(workload.arrivals()))
+
+
+def scenarios(
+    name: Annotated[str | None, typer.Argument(help="Print this one's file, to copy and edit.")] = None,
+) -> None:
+    """List the bundled scenarios, or print one."""
+    from lambdaplane.scenarios.loader import bundled_scenarios, find_scenario
+    from lambdaplane.scenarios.text import read_text
+
+    if name is not None:
+        typer.echo(read_text(find_scenario(name)).encode(), nl=False)
+        return
+    bundled = bundled_scenarios()
+    for each, path in bundled.items():
+        first = read_text(path).partition("\n")[0]
+        about = first.removeprefix("#").strip() if first.startswith("#") else ""
+        typer.echo(f"{each:{max(map(len, bundled))}}  {about}".rstrip())
+
+
+def _refuse_to_overwrite(path: Path, force: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists; add --force to replace it")
+
+
+def _in_its_folder(path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
