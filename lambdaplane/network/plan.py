@@ -55,11 +55,24 @@ class Figures(Struct, frozen=True):
     interruptions: int = 0
 
 
+class Objective(Struct, frozen=True):
+    """The weighted cost of the state that the optimiser saw, of its target and of where its steps end."""
+
+    before: float
+    target: float
+    after: float
+    lower_bound: float  # Equal to `target` where that is proven best.
+
+
 class Plan(Struct, frozen=True, kw_only=True):
     """Steps that lead from `before` to `after`, and what the optimiser knew of the best state.
 
     `target_capacity`, `lower_bound`, `gap` and `status` speak of capacity in whole channels, over the
-    candidate routes. `after` falls short of the target where no order of steps reaches it under `keep`.
+    candidate routes. `after` falls short of the target where no order of steps reaches it under `keep`,
+    and `status` is "optimal" only where `after` meets the bound.
+
+    A plan is `disturbed` if it did not run as made: events fell between its steps, or it was stopped early.
+    The target, bound, status and objective then still describe the plan as made.
     """
 
     format: Literal[1] = 1
@@ -69,8 +82,15 @@ class Plan(Struct, frozen=True, kw_only=True):
     status: Status
     gap: float = 0.0  # (capacity of `after` − lower_bound) / capacity of `after`.
     time_limit_hit: bool = False
+    disturbed: bool = False
+    objective: Objective | None = None
     figures: Figures = Figures()
     before: State
     after: State
     steps: tuple[Step, ...]
     events: tuple[PlanEvent, ...] = ()
+
+
+def gap_of(capacity: int, lower_bound: int) -> float:
+    """The share of a capacity that might still be saved."""
+    return max(0, capacity - lower_bound) / capacity if capacity else 0.0

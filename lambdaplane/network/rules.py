@@ -22,6 +22,10 @@ class Violation(Struct, frozen=True):
     rule: str
     message: str
 
+    def at(self, place: str) -> "Violation":
+        """The same violation, saying where it was found."""
+        return Violation(self.rule, f"{place}: {self.message}")
+
     def __str__(self) -> str:
         return f"{'rule ' if self.rule.isdigit() else ''}{self.rule}: {self.message}"
 
@@ -41,7 +45,8 @@ def violations(state: State, *, need_working: bool = True, need_backup: bool = T
     return [*found, *checker.channels(sound)]
 
 
-def _links(leg: Leg) -> set[frozenset[str]]:
+def links_of(leg: Leg) -> set[frozenset[str]]:
+    """The links that a leg crosses, whichever way."""
     return {frozenset(ends) for ends in pairwise(leg.path)}
 
 
@@ -67,7 +72,7 @@ class _Checker:
             return
         unavailability = 1 - self._available(working)
         if backup:
-            if _links(working) & _links(backup):
+            if links_of(working) & links_of(backup):
                 yield Violation("3", f"the legs of {name} have a link in common")
             threshold = 0 if lightpath.protection == "dedicated" else self._state.sharing_threshold
             unavailability *= 1 - self._available(backup) * (1 - threshold) ** (len(backup.path) - 1)
@@ -76,7 +81,7 @@ class _Checker:
         elif lightpath.protection != "auto":
             yield Violation("protection", f"{name} is {lightpath.protection} but has no backup")
         required = lightpath.max_unavailability
-        if required is not None and _exceeds(unavailability, required):
+        if required is not None and exceeds(unavailability, required):
             yield Violation("6", f"{name} has unavailability {unavailability:.3g}, above {required:g}")
 
     def channels(self, lightpaths: list[tuple[Lightpath, Leg]]) -> Iterator[Violation]:
@@ -97,13 +102,13 @@ class _Checker:
 
     def _sharing(self, where: str, sharers: list[tuple[Lightpath, Leg]]) -> Iterator[Violation]:
         for (one, working), (other, other_working) in combinations(sharers, 2):
-            if _links(working) & _links(other_working):
+            if links_of(working) & links_of(other_working):
                 yield Violation("4", f"{one.id} and {other.id} share {where} and a working link")
         for lightpath, _ in sharers:
             if lightpath.protection == "dedicated":
                 yield Violation("protection", f"the dedicated backup of {lightpath.id} shares {where}")
             taken = 1 - prod(self._available(leg) for other, leg in sharers if other is not lightpath)
-            if _exceeds(taken, self._state.sharing_threshold):
+            if exceeds(taken, self._state.sharing_threshold):
                 yield Violation("5", f"{lightpath.id} finds {where} taken with probability {taken:.3g}")
 
     def _fault(self, lightpath: Lightpath, leg: Leg) -> str | None:
@@ -127,5 +132,6 @@ def describe(channel: Channel) -> str:
     return f"wavelength {channel[2]} of {channel[0]}–{channel[1]}"
 
 
-def _exceeds(value: float, limit: float) -> bool:
+def exceeds(value: float, limit: float) -> bool:
+    """Whether a probability is above its limit by more than rounding explains."""
     return value > limit * (1 + 2 * TOLERANCE) + _ROUNDING

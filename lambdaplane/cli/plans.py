@@ -1,0 +1,115 @@
+"""The commands that work on state and plan files: `consolidate` and `verify`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lambdaplane.cli.common import ForceOption, SeedOption, SetOption, warn
+from lambdaplane.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from lambdaplane.controller.job import Job
+    from lambdaplane.network.plan import Plan
+
+_MODEL_FORMATS = {".lp": "writeLP", ".mps": "writeMPS"}
+
+
+def consolidate(
+    state: Annotated[Path, typer.Argument(metavar="STATE.json", help="The state to start from.")],
+    out: Annotated[Path, typer.Option("--out", metavar="PLAN.json", help="Where to write the plan.")],
+    overrides: SetOption = None,
+    seed: SeedOption = None,
+    force: ForceOption = False,
+    export_model: Annotated[
+        Path | None,
+        typer.Option("--export-model", metavar="FILE", help="Also write the MILP, as .lp or .mps."),
+    ] = None,
+) -> None:
+    """Find a better state, a bound on the best, and the make-before-break steps to it."""
+    from lambdaplane.study.documents import replacing, write_document
+
+    job = _job(state, [*(overrides or ()), *([] if seed is None else [f"seed={seed}"])])
+    if export_model and export_model.suffix.lower() not in _MODEL_FORMATS:
+        raise InputError(f"--export-model {export_model}: the name must end in .lp or .mps")
+    _check_outputs(state, [out, export_model] if export_model else [out], force)
+
+    from lambdaplane.controller import consolidate as optimiser
+
+    plan = optimiser.consolidate(job)
+    write_document(out, plan)
+    if export_model:
+        with replacing(export_model) as draft:
+            getattr(optimiser.full_model(job), _MODEL_FORMATS[export_model.suffix.lower()])(str(draft))
+    typer.echo(describe_plan(plan))
+
+
+def verify(
+    path: Annotated[Path, typer.Argument(metavar="STATE.json|PLAN.json|DIR", help="What to check.")],
+) -> None:
+    """Check a state, a plan or a run's folder against the rules. Exit with 1 if any is broken."""
+    from lambdaplane.study.documents import verify_path
+
+    found = verify_path(path)
+    for violation in found:
+        typer.echo("".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(violation)))
+    typer.echo(f"{path}: {_counted(len(found), 'violation') if found else 'no violations'}")
+    if found:
+        raise typer.Exit(1)
+
+
+def describe_plan(plan: "Plan") -> str:
+    """A plan's summary, in a few lines of plain text."""
+    figures, changes = plan.figures, plan.figures.changes
+    capacity = f"{figures.capacity_before} -> {figures.capacity_after} channels"
+    if plan.disturbed:
+        capacity += f" (the plan did not run as made; its target was {plan.target_capacity})"
+    elif figures.capacity_after != plan.target_capacity:
+        capacity += f" (found no order of steps to the target of {plan.target_capacity})"
+    status = plan.status + (", stopped by the time limit" if plan.time_limit_hit else "")
+    batches = _counted(figures.batches, "batch", "batches")
+    rows = {
+        "capacity": capacity,
+        "lower bound": f"{plan.lower_bound} (gap {plan.gap:.1%}, {status})",
+        "steps": f"{len(plan.steps)} in {batches}, {figures.parking_moves} of them parking; "
+        f"{_counted(figures.moved, 'lightpath')} moved",
+        "changes": f"{changes.total}: working path {changes.working_path}, "
+        f"wavelength {changes.working_wavelength}; "
+        f"backup path {changes.backup_path}, wavelength {changes.backup_wavelength}",
+        "buffer": _counted(figures.buffer_channels, "channel"),
+        "unprotected": _counted(figures.unprotected_batches, "lightpath-batch", "lightpath-batches"),
+        "interruptions": f"{figures.interruptions} (keep = {plan.keep})",
+    }
+    return "\n".join(f"{name:<15}{text}" for name, text in rows.items())
+
+
+def _job(path: Path, overrides: list[str]) -> "Job":
+    from lambdaplane.controller.job import Job
+    from lambdaplane.scenarios.loader import apply_overrides
+    from lambdaplane.scenarios.schema import Scenario
+    from lambdaplane.study.documents import read_settled_state
+
+    scenario, state = apply_overrides(Scenario(), overrides), read_settled_state(path)
+    settings, ids = scenario.consolidation, [lightpath.id for lightpath in state.lightpaths]
+    for name in settings.pinned:
+        if name not in ids:
+            raise InputError(f"consolidation.pinned: {path} has no lightpath {name!r}{suggestion(name, ids)}")
+    for key in (override.partition("=")[0].strip() for override in overrides):
+        if key == "provisioning.sharing_threshold" or key.startswith(("network.", "traffic.")):
+            warn(f"{key} has no effect here: the network and its lightpaths come from {path}")
+    # A state does not record its last consolidation, so the latest `every` arrivals are the recent ones.
+    return Job(state, scenario.provisioning, settings, scenario.seed, frozenset(ids[-settings.every :]))
+
+
+def _check_outputs(state: Path, outputs: list[Path], force: bool) -> None:
+    if len({path.resolve() for path in (state, *outputs)}) <= len(outputs):
+        raise InputError("the state, --out and --export-model must be different files")
+    for path in outputs:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file")
+        if path.is_file() and not force:
+            raise InputError(f"{path} exists; give --force to replace it")
+
+
+def _counted(count: int, one: str, many: str = "") -> str:
+    return f"{count} {one if count == 1 else many or one + 's'}"

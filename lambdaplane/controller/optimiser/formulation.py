@@ -1,0 +1,253 @@
+"""The two MILPs: the full model, and its relaxation without wavelength continuity (docs/model.md)."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+import pulp
+
+from lambdaplane.controller.optimiser.budget import Deadline
+from lambdaplane.controller.optimiser.problem import ABSENT, Choice, Pair, Place, Problem, Solution
+from lambdaplane.network.channels import wavelengths_in
+
+Variable = Any
+Term = tuple[Variable, float]
+Sharer = tuple[Variable, Pair]
+
+
+class Model:
+    """A PuLP problem under construction; raises OutOfTimeError if that outlasts the deadline."""
+
+    def __init__(self, name: str, problem: Problem, deadline: Deadline) -> None:
+        self.lp = pulp.LpProblem(name, pulp.LpMinimize)
+        self.problem = problem
+        self._deadline = deadline
+        self._costs: dict[Variable, float] = {}
+
+    def variable(self, name: str, cost: float = 0.0, most: float = 1, *, whole: bool = True) -> Variable:
+        """A new variable between 0 and `most`."""
+        variable = self.lp.add_variable(name, 0, most, pulp.LpInteger if whole else pulp.LpContinuous)
+        self._costs[variable] = cost
+        return variable
+
+    def at_most(self, name: str, terms: Iterable[Term], limit: float) -> None:
+        """Add Σ terms ≤ limit."""
+        self._constrain(name, terms, pulp.LpConstraintLE, limit)
+
+    def equal(self, name: str, terms: Iterable[Term], value: float) -> None:
+        """Add Σ terms = value."""
+        self._constrain(name, terms, pulp.LpConstraintEQ, value)
+
+    def finish(self) -> None:
+        """Set the objective, from the costs of the variables."""
+        self.lp.setObjective(pulp.LpAffineExpression(self._costs))
+
+    def limit_moves(self, stays: Sequence[Variable]) -> None:
+        """At most `max_moves` of these indicators, one for each lightpath, are zero."""
+        self.at_most("max_moves", _each(stays, -1), self.problem.max_moves - len(stays))
+
+    def cover(self, name: str, sharers: Sequence[Sharer], reserved: Variable) -> None:
+        """Require as many reserved channels as these backups need, by rules 4 and 5."""
+        by_link: dict[int, list[int]] = defaultdict(list)
+        for position, (_, pair) in enumerate(sharers):
+            for fibre in pair.working_fibres:
+                by_link[fibre >> 1].append(position)
+        for group, link in {tuple(group): link for link, group in by_link.items()}.items():
+            activated = (sharers[position][0] for position in group)
+            self.at_most(f"rule4_{name}_{link}", [*_each(activated), (reserved, -1)], 0)
+        if self.may_crowd(sharers):
+            # A channel's risks r add up to at most limit + min r, so Σ r / (limit + r) ≤ 1 on it.
+            limit = self.problem.sharing_limit
+            risks = ((variable, pair.claim.working_risk) for variable, pair in sharers)
+            shares = [(variable, risk / (limit + risk)) for variable, risk in risks if risk]
+            self.at_most(f"rule5_{name}", [*shares, (reserved, -1)], 0)
+
+    def may_crowd(self, sharers: Sequence[Sharer]) -> bool:
+        """Whether rule 5 could bind among these backups, whose working legs would have to be disjoint."""
+        worst: dict[object, float] = {}
+        exposed = 0
+        for _, pair in sharers:
+            claim = pair.claim
+            worst[claim.lightpath] = max(claim.working_risk, worst.get(claim.lightpath, 0.0))
+            exposed |= claim.working_links
+        limit = self.problem.sharing_limit
+        return sum(sorted(worst.values())[1:]) > limit and self.problem.risk_of_links(exposed) > limit
+
+    def _constrain(self, name: str, terms: Iterable[Term], sense: int, limit: float) -> None:
+        self._deadline.check()
+        self.lp.addConstraint(pulp.LpConstraint(pulp.LpAffineExpression(terms), sense, name, limit))
+
+
+class Relaxation(Model):
+    """Least capacity if every node could convert wavelengths: each lightpath picks only its routes."""
+
+    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+        super().__init__("relaxation", problem, deadline)
+        exclusive: dict[int, list[Variable]] = defaultdict(list)
+        shared: dict[int, list[Sharer]] = defaultdict(list)
+        stays = []
+        for number, choices in enumerate(problem.choices):
+            picks = []
+            for position, (pair, _, _) in enumerate(choices):
+                own = pair.working_fibres + (pair.backup_fibres if pair.claim.dedicated else ())
+                picks.append(pick := self.variable(f"pair_{number}_{position}", len(own)))
+                for fibre in own:
+                    exclusive[fibre].append(pick)
+                for fibre in () if pair.claim.dedicated else pair.backup_fibres:
+                    shared[fibre].append((pick, pair))
+                if pair == problem.present[number].pair:
+                    stays.append(pick)
+            self.equal(f"rule1_{number}", _each(picks), 1)
+        wavelengths = problem.state.wavelengths
+        for fibre in sorted({*exclusive, *shared}):
+            reserved = self.variable(f"reserved_{fibre}", 1, wavelengths)
+            self.cover(str(fibre), shared[fibre], reserved)
+            self.at_most(f"rule2_{fibre}", _each([*exclusive[fibre], reserved]), wavelengths)
+        if problem.max_moves < len(stays):
+            self.limit_moves(stays)
+        self.finish()
+
+
+class FullModel(Model):
+    """Annex A of the paper, with its constraints per channel. Rules 3 and 6 have shaped the choices."""
+
+    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+        super().__init__("consolidation", problem, deadline)
+        self._workings: list[dict[tuple[tuple[int, ...], int], Variable]] = []
+        self._backups: list[dict[tuple[Pair, int], Variable]] = []
+        self._exclusive: dict[tuple[int, int], list[Variable]] = defaultdict(list)
+        self._shared: dict[tuple[int, int], list[Sharer]] = defaultdict(list)
+        for number in range(len(problem.choices)):
+            self._add_lightpath(number)
+        self._add_channels()
+        if problem.max_moves < len(problem.present):
+            self.limit_moves([self._stay(number, place) for number, place in enumerate(problem.present)])
+        self.finish()
+
+    def assignment(self, solution: Solution) -> list[tuple[Variable, float]]:
+        """The values of the legs' variables in a solution."""
+        values = []
+        for place, workings, backups in zip(solution, self._workings, self._backups, strict=True):
+            working, backup = (place.pair.working_fibres, place.working), (place.pair, place.backup)
+            values += [(variable, float(key == working)) for key, variable in workings.items()]
+            values += [(variable, float(key == backup)) for key, variable in backups.items()]
+        return values
+
+    def solution(self) -> Solution:
+        """The places that the solver chose."""
+        places = []
+        for workings, backups in zip(self._workings, self._backups, strict=True):
+            _, working = max(workings, key=lambda key: workings[key].varValue or 0)
+            pair, backup = max(backups, key=lambda key: backups[key].varValue or 0)
+            places.append(Place(pair, working, backup))
+        return tuple(places)
+
+    def _add_lightpath(self, number: int) -> None:
+        self._workings.append({})
+        self._backups.append({})
+        by_route = groupby(enumerate(self.problem.choices[number]), key=lambda item: item[1].pair.working)
+        for route, (_, group) in enumerate(by_route):
+            choices = list(group)
+            workings = list(self._add_workings(number, route, choices[0][1]))
+            backups = [
+                each for position, choice in choices for each in self._add_backups(number, position, choice)
+            ]
+            self.equal(f"rule3_{number}_{route}", [*_each(workings), *_each(backups, -1)], 0)
+        self.equal(f"rule1_{number}", _each(self._workings[number].values()), 1)
+
+    def _add_workings(self, number: int, route: int, choice: Choice) -> Iterator[Variable]:
+        problem, fibres = self.problem, choice.pair.working_fibres
+        for wavelength in _wavelengths(choice.working):
+            cost = problem.weights.capacity * len(fibres)
+            cost += problem.retuning_cost(problem.present[number].working, wavelength)
+            variable = self.variable(f"working_{number}_{route}_{_label(wavelength)}", cost)
+            self._workings[number][fibres, wavelength] = variable
+            for fibre in fibres:
+                self._exclusive[fibre, wavelength].append(variable)
+            yield variable
+
+    def _add_backups(self, number: int, position: int, choice: Choice) -> Iterator[Variable]:
+        """A pair with no backup route has one variable, which holds no channel."""
+        problem, pair = self.problem, choice.pair
+        routes = problem.route_cost(number, pair)
+        routes += problem.weights.capacity * len(pair.backup_fibres) * pair.claim.dedicated
+        for wavelength in _wavelengths(choice.backup):
+            cost = routes + problem.retuning_cost(problem.present[number].backup, wavelength)
+            variable = self.variable(f"backup_{number}_{position}_{_label(wavelength)}", cost)
+            self._backups[number][pair, wavelength] = variable
+            for fibre in pair.backup_fibres:
+                if pair.claim.dedicated:
+                    self._exclusive[fibre, wavelength].append(variable)
+                else:
+                    self._shared[fibre, wavelength].append((variable, pair))
+            yield variable
+
+    def _add_channels(self) -> None:
+        weights = self.problem.weights
+        in_use: dict[int, Variable] = {}
+        for fibre, wavelength in sorted({*self._exclusive, *self._shared}):
+            name, holders = f"{fibre}_{wavelength}", list(self._exclusive[fibre, wavelength])
+            if sharers := self._shared[fibre, wavelength]:
+                holders.append(reserved := self.variable(f"reserved_{name}", weights.capacity))
+                self.cover(name, sharers, reserved)
+                if self.may_crowd(sharers):
+                    self._limit_risk(name, sharers)
+            if not weights.wavelength:
+                self.at_most(f"rule2_{name}", _each(holders), 1)
+                continue
+            if wavelength not in in_use:
+                in_use[wavelength] = self.variable(f"in_use_{wavelength}", weights.wavelength)
+            self.at_most(f"rule2_{name}", [*_each(holders), (in_use[wavelength], -1)], 0)
+
+    def _limit_risk(self, name: str, sharers: Sequence[Sharer]) -> None:
+        """Rule 5, exactly: the risks less the least of them. All are scaled by the greatest."""
+        greatest = max(pair.claim.working_risk for _, pair in sharers)
+        least = self.variable(f"least_risk_{name}", whole=False)
+        risks = [(variable, pair.claim.working_risk / greatest) for variable, pair in sharers]
+        self.at_most(f"rule5_sum_{name}", [*risks, (least, -1)], self.problem.sharing_limit / greatest)
+        for number, own in groupby(
+            zip(sharers, risks, strict=True), key=lambda item: item[0][1].claim.lightpath
+        ):
+            shortfalls = [(variable, 1 - risk) for _, (variable, risk) in own]
+            self.at_most(f"rule5_least_{name}_{number}", [*shortfalls, (least, 1)], 1)
+
+    def _stay(self, number: int, place: Place) -> Variable:
+        stay = self.variable(f"stays_{number}")
+        working = self._workings[number][place.pair.working_fibres, place.working]
+        self.at_most(f"stays_working_{number}", [(stay, 1), (working, -1)], 0)
+        self.at_most(
+            f"stays_backup_{number}", [(stay, 1), (self._backups[number][place.pair, place.backup], -1)], 0
+        )
+        return stay
+
+
+def relaxation_size(problem: Problem) -> int:
+    """About how many coefficients the relaxation has."""
+    return sum(_coefficients(pair) for choices in problem.choices for pair, _, _ in choices)
+
+
+def full_size(problem: Problem) -> int:
+    """About how many coefficients the full model has, leaving out lightpaths that cannot move."""
+    return sum(
+        _coefficients(pair) * max(backup.bit_count(), math.ceil(working.bit_count() / 4))
+        for number in problem.movable()
+        for pair, working, backup in problem.choices[number]
+    )
+
+
+def _coefficients(pair: Pair) -> int:
+    return 1 + len(pair.working_fibres) * (1 + len(pair.backup_fibres))
+
+
+def _each(variables: Iterable[Variable], coefficient: float = 1) -> list[Term]:
+    return [(variable, coefficient) for variable in variables]
+
+
+def _wavelengths(mask: int) -> list[int]:
+    return list(wavelengths_in(mask)) or [ABSENT]
+
+
+def _label(wavelength: int) -> str:
+    return "none" if wavelength == ABSENT else str(wavelength)

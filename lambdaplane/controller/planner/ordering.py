@@ -1,0 +1,170 @@
+"""Orders the moves to a target, and breaks cycles of lightpaths that wait for each other."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from random import Random
+
+from lambdaplane.controller.optimiser.budget import Deadline
+from lambdaplane.controller.optimiser.occupancy import Occupancy, places_in
+from lambdaplane.controller.optimiser.problem import ABSENT, Choice, Place, Solution
+from lambdaplane.controller.planner.migration import Migration
+from lambdaplane.network.plan import Keep
+
+_PLACES_PER_CHOICE = 6  # Looked at when no parking place is out of everyone's way.
+_LIGHTPATHS_PER_SHUFFLE = 12
+
+Waits = dict[int, list[int]]
+
+
+class Ordering:
+    """Takes a migration as far towards a target as it can. Each remedy is used only if the milder fail."""
+
+    def __init__(self, migration: Migration, target: Solution, keep: Keep, random: Random) -> None:
+        self._migration = migration
+        self._target = target
+        self._random = random
+        self._pending = [n for n, place in enumerate(target) if place != migration.places[n]]
+        self._goal = Occupancy(migration.problem, enumerate(target))
+        self._visited = set(enumerate(migration.places))
+        self._shuffles_left = dict.fromkeys(
+            (True, False), 4 + len(self._pending)
+        )  # With a backup, and without.
+        self._remedies: list[Callable[[list[int], Waits], bool]] = [self._park, self._shuffle]
+        if keep != "protection":
+            self._remedies += [self._park_unprotected, self._drop_backup, self._shuffle_unprotected]
+        if keep == "nothing":
+            self._remedies.append(self._interrupt)
+
+    def run(self, deadline: Deadline) -> bool:
+        """Move until the target is reached, which is what is returned, or nothing helps."""
+        while self._pending and not deadline.passed():
+            if not self._advance():
+                waits = self._waits()
+                stuck = self._most_in_the_way(waits)
+                if not any(remedy(stuck, waits) for remedy in self._remedies):
+                    break
+        return not self._pending
+
+    def _advance(self) -> bool:
+        waiting = []
+        for number in self._pending:
+            if self._migration.can_move(number, self._target[number]):
+                self._migration.move(number, self._target[number])
+            else:
+                waiting.append(number)
+        advanced, self._pending = len(waiting) < len(self._pending), waiting
+        return advanced
+
+    def _waits(self) -> Waits:
+        """For each lightpath yet to move, the others of them, and perhaps itself, that it waits for."""
+        migration, pending = self._migration, set(self._pending)
+        return {
+            number: [
+                other
+                for other in migration.occupancy.in_the_way(self._target[number], migration.places[number])
+                if other in pending
+            ]
+            for number in self._pending
+        }
+
+    def _most_in_the_way(self, waits: Waits) -> list[int]:
+        """The lightpaths that could step aside, those on the most cycles first."""
+        awaited = Counter(other for others in waits.values() for other in others)
+        unawaited = [number for number in waits if not awaited[number]]
+        while unawaited:  # These are on no cycle, and nor is one that only they wait for.
+            for other in waits[unawaited.pop()]:
+                awaited[other] -= 1
+                if not awaited[other]:
+                    unawaited.append(other)
+        return sorted(
+            (n for n in waits if awaited[n] and self._migration.steps_left(n) >= 2),
+            key=lambda n: (n not in waits[n], -awaited[n] * len(waits[n]) * self._random.uniform(1, 1.5)),
+        )
+
+    def _park(self, stuck: list[int], waits: Waits, *, protected: bool = True) -> bool:
+        """Move one lightpath to channels that no target needs."""
+        for number in stuck:
+            spare = self._goal.narrowed(self._open_to(number, protected), self._target[number])
+            if places := self._unvisited(number, (self._nearest(number, choice) for choice in spare)):
+                return self._take(number, min(places, key=lambda place: self._upheaval(number, place)))
+        return False
+
+    def _shuffle(self, stuck: list[int], waits: Waits, *, protected: bool = True) -> bool:
+        """Move one lightpath to channels that some target needs, where it holds up as few as can be."""
+        if not self._shuffles_left[protected]:
+            return False
+        rated = []
+        for number in stuck[:_LIGHTPATHS_PER_SHUFFLE]:
+            held_up = {other for other, others in waits.items() if number in others}
+            alone = {other for other in held_up if len(waits[other]) == 1}
+            for choice in self._open_to(number, protected):
+                for place in self._unvisited(number, islice(places_in(choice), _PLACES_PER_CHOICE)):
+                    after = set(self._goal.in_the_way(place, self._target[number]))
+                    if held_up - after:
+                        gain = len(held_up) - len(after) + 3 * len(alone - after) + 2 * self._random.random()
+                        rated.append((gain, number, place))
+        if not rated:
+            return False
+        self._shuffles_left[protected] -= 1
+        return self._take(*max(rated, key=lambda each: each[0])[1:])
+
+    def _park_unprotected(self, stuck: list[int], waits: Waits) -> bool:
+        return self._park(stuck, waits, protected=False)
+
+    def _shuffle_unprotected(self, stuck: list[int], waits: Waits) -> bool:
+        return self._shuffle(stuck, waits, protected=False)
+
+    def _drop_backup(self, stuck: list[int], waits: Waits) -> bool:
+        """Give up one backup that is in the way, though its working leg is too."""
+        for number in stuck:
+            place = self._migration.places[number]
+            bare = place.without_backup()
+            if len(self._goal.in_the_way(bare, place)) < len(self._goal.in_the_way(place, place)):
+                return self._take(number, bare)
+        return False
+
+    def _interrupt(self, stuck: list[int], waits: Waits) -> bool:
+        """Take one lightpath dark, whose working leg has to move anyway."""
+        for number in stuck:
+            place = self._migration.places[number]
+            if not place.same_working(self._target[number]):
+                return self._take(number, place.dark())
+        return False
+
+    def _open_to(self, number: int, protected: bool) -> Iterator[Choice]:
+        """What the measures allow a lightpath, among the channels that it could take now."""
+        choices: Iterable[Choice] = self._migration.problem.choices[number]
+        if not protected:
+            by_route = {pair.working_fibres: (pair, working) for pair, working, _ in choices}
+            choices = [Choice(pair.without_backup(), working, 0) for pair, working in by_route.values()]
+        return self._migration.occupancy.narrowed(choices, self._migration.places[number])
+
+    def _nearest(self, number: int, choice: Choice) -> Place:
+        """The choice on the target's or the present wavelengths where it allows them."""
+        target, now = self._target[number], self._migration.places[number]
+        return Place(
+            choice.pair,
+            _preferred(choice.working, target.working, now.working),
+            _preferred(choice.backup, target.backup, now.backup),
+        )
+
+    def _upheaval(self, number: int, place: Place) -> tuple[bool, int]:
+        """Whether parking there switches the traffic once more, and the channels that it holds."""
+        ends = self._target[number], self._migration.places[number]
+        return not any(map(place.same_working, ends)), len(
+            place.pair.working_fibres + place.pair.backup_fibres
+        )
+
+    def _unvisited(self, number: int, places: Iterable[Place]) -> list[Place]:
+        return [place for place in places if (number, place) not in self._visited]
+
+    def _take(self, number: int, place: Place) -> bool:
+        self._visited.add((number, place))
+        self._migration.move(number, place)
+        return True
+
+
+def _preferred(allowed: int, *wishes: int) -> int:
+    """The first wish that is allowed, or else the highest wavelength; ABSENT if there is none."""
+    return next((wish for wish in wishes if wish != ABSENT and allowed >> wish & 1), allowed.bit_length() - 1)

@@ -1,0 +1,263 @@
+"""Replays a plan, to measure it and to judge it.
+
+Like `rules`, this works from the definitions and shares no logic with the planner.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby, pairwise, product
+from math import isclose, prod
+
+from msgspec.structs import asdict, replace
+
+from lambdaplane.network.plan import Changes, Figures, Keep, Plan, PlanEvent, Step, gap_of
+from lambdaplane.network.reliability import needs_backup, risk_of
+from lambdaplane.network.rules import Violation, describe, exceeds, links_of, violations
+from lambdaplane.network.state import Channel, Leg, Lightpath, State
+
+_GAP_ROUNDING = 1e-4  # A writer may round the gap.
+
+
+def replay(before: State, steps: Sequence[Step], events: Sequence[PlanEvent] = ()) -> State:
+    """The state that the steps and events lead to."""
+    network = _Network(before)
+    for stage in _stages(steps, events):
+        network.apply(stage)
+    return network.state()
+
+
+def changes_between(before: State, after: State) -> Changes:
+    """Count what differs, over the lightpaths in both. A leg gained or lost is one change of path."""
+    earlier = {lightpath.id: lightpath for lightpath in before.lightpaths}
+    counts = [0, 0, 0, 0]
+    for new in after.lightpaths:
+        if old := earlier.get(new.id):
+            differences = (*_differences(old.working, new.working), *_differences(old.backup, new.backup))
+            counts = [count + differs for count, differs in zip(counts, differences, strict=True)]
+    return Changes(counts[0], counts[1], counts[2], counts[3], sum(counts))
+
+
+def measure(before: State, steps: Sequence[Step], events: Sequence[PlanEvent] = ()) -> Figures:
+    """What the steps change and cost. A batch is taken at its worst, with all old and new legs held."""
+    network = _Network(before)
+    peak = interruptions = 0
+    stripped: set[str] = set()  # Lightpaths that a step has left without a backup they need.
+    unprotected: set[tuple[int, str]] = set()
+    for stage in _stages(steps, events):
+        if isinstance(stage, PlanEvent):
+            stripped.discard(stage.lightpath.id)
+        else:
+            moves = network.moves(stage)
+            peak = max(peak, network.held_with(new for _, new in moves))
+            interruptions += sum(bool(old.working and not new.working) for old, new in moves)
+            unprotected.update((stage[0].batch, name) for name in stripped)
+            stripped -= {new.id for _, new in moves if not network.lacks_backup(new)}
+            stripped |= {new.id for _, new in moves if network.lacks_backup(new)}
+        network.apply(stage)
+    after = network.state()
+    first, last = before.capacity().total, after.capacity().total
+    return Figures(
+        capacity_before=first,
+        capacity_after=last,
+        changes=changes_between(before, after),
+        moved=len({step.lightpath for step in steps}),
+        batches=len({step.batch for step in steps}),
+        parking_moves=sum(step.parking for step in steps),
+        buffer_channels=max(0, peak - max(first, last)),
+        unprotected_batches=len(unprotected),
+        interruptions=interruptions,
+    )
+
+
+def check_plan(plan: Plan) -> list[Violation]:
+    """Everything wrong with a plan. The replay ends at the first batch or event that is at fault."""
+    whole = not plan.disturbed
+    found = [
+        violation.at(name)
+        for name, state in (("before", plan.before), ("after", plan.after))
+        for violation in violations(state, need_working=whole, need_backup=whole)
+    ]
+    return found or list(_check_order(plan)) or _check_stages(plan) or list(_check_claims(plan))
+
+
+def _differences(old: Leg | None, new: Leg | None) -> tuple[bool, bool]:
+    if old and new:
+        return old.path != new.path, old.wavelength != new.wavelength
+    return old != new, False
+
+
+def _stages(steps: Sequence[Step], events: Sequence[PlanEvent]) -> Iterator[list[Step] | PlanEvent]:
+    """Events, and the runs of steps of one batch that no event parts, in the order they happened."""
+    done = 0
+    for event in (*events, None):
+        until = max(done, event.after_steps) if event else len(steps)
+        for _, batch in groupby(steps[done:until], key=lambda step: step.batch):
+            yield list(batch)
+        done = until
+        if event:
+            yield event
+
+
+class _Network:
+    """The lightpaths of a state as a plan changes them."""
+
+    def __init__(self, state: State) -> None:
+        self._origin = state
+        self._unavailability = {frozenset((link.a, link.b)): link.unavailability for link in state.links}
+        self.lightpaths = {lightpath.id: lightpath for lightpath in state.lightpaths}
+
+    def state(self) -> State:
+        return self._origin.with_lightpaths(self.lightpaths.values())
+
+    def moves(self, steps: Iterable[Step]) -> list[tuple[Lightpath, Lightpath]]:
+        """Each step's lightpath, before and after it."""
+        return [
+            (old, replace(old, working=step.working, backup=step.backup))
+            for step in steps
+            if (old := self.lightpaths.get(step.lightpath))
+        ]
+
+    def apply(self, stage: list[Step] | PlanEvent) -> None:
+        if isinstance(stage, list):
+            self.lightpaths.update((new.id, new) for _, new in self.moves(stage))
+        elif stage.kind == "departure":
+            self.lightpaths.pop(stage.lightpath.id, None)
+        else:
+            self.lightpaths[stage.lightpath.id] = stage.lightpath
+
+    def channels(self, leg: Leg | None) -> list[Channel]:
+        return leg.channels(self._origin.bidirectional) if leg else []
+
+    def held_with(self, others: Iterable[Lightpath]) -> int:
+        """How many channels are held once `others` stand beside the present lightpaths."""
+        return self._origin.with_lightpaths((*self.lightpaths.values(), *others)).capacity().total
+
+    def availability(self, leg: Leg) -> float:
+        return prod(1 - self._unavailability.get(frozenset(ends), 0.0) for ends in pairwise(leg.path))
+
+    def lacks_backup(self, lightpath: Lightpath) -> bool:
+        if lightpath.backup or not lightpath.working:
+            return False
+        return needs_backup(lightpath, risk_of(1 - self.availability(lightpath.working)))
+
+
+def _check_order(plan: Plan) -> Iterator[Violation]:
+    if any(one.batch > other.batch for one, other in pairwise(plan.steps)):
+        yield Violation("plan", "the steps are not in order of batch")
+    for (batch, name), count in Counter((step.batch, step.lightpath) for step in plan.steps).items():
+        if count > 1:
+            yield Violation("plan", f"batch {batch} moves {name} {count} times")
+    places = [0, *(event.after_steps for event in plan.events), len(plan.steps)]
+    if places != sorted(places):
+        yield Violation("plan", "the events are out of order, or lie outside the steps")
+
+
+def _check_stages(plan: Plan) -> list[Violation]:
+    network = _Network(plan.before)
+    for stage in _stages(plan.steps, plan.events):
+        if isinstance(stage, PlanEvent):
+            place = f"the {stage.kind} of {stage.lightpath.id}"
+            found = list(_check_event(network, stage, plan))
+        else:
+            place = f"batch {stage[0].batch}"
+            found = list(_check_steps(network, stage, plan)) or list(_check_overlap(network, stage, plan))
+        network.apply(stage)
+        if found := found or violations(network.state(), need_working=False, need_backup=False):
+            return [violation.at(place) for violation in found]
+    return list(_check_end(network, plan))
+
+
+def _check_event(network: _Network, event: PlanEvent, plan: Plan) -> Iterator[Violation]:
+    present = event.lightpath.id in network.lightpaths
+    if present == (event.kind == "arrival"):
+        yield Violation("plan", f"the lightpath is {'already' if present else 'not'} there")
+    if event.kind != "departure" and not plan.disturbed:
+        yield from violations(plan.before.with_lightpaths([event.lightpath]))
+
+
+def _check_steps(network: _Network, steps: list[Step], plan: Plan) -> Iterator[Violation]:
+    """Each step by itself: its legs are sound, and it leaves what `keep` demands."""
+    for step in steps:
+        if step.lightpath not in network.lightpaths:
+            yield Violation("plan", f"there is no lightpath {step.lightpath}")
+    yield from (
+        violation for _, new in network.moves(steps) for violation in _kept(plan.before, new, plan.keep)
+    )
+
+
+def _kept(state: State, lightpath: Lightpath, keep: Keep) -> list[Violation]:
+    alone = state.with_lightpaths([lightpath])
+    return violations(alone, need_working=keep != "nothing", need_backup=keep == "protection")
+
+
+def _check_overlap(network: _Network, steps: list[Step], plan: Plan) -> Iterator[Violation]:
+    """Make-before-break, in any order: every new leg must fit beside all old legs and all other new ones."""
+    moved = [new for _, new in network.moves(steps)]
+    lit: dict[Channel, set[tuple[str, Leg | None]]] = defaultdict(set)
+    reserved: dict[Channel, dict[str, list[Lightpath]]] = defaultdict(lambda: defaultdict(list))
+    for lightpath in (*network.lightpaths.values(), *moved):
+        for channel in network.channels(lightpath.working):
+            lit[channel].add((lightpath.id, lightpath.working))
+        for channel in network.channels(lightpath.backup):
+            reserved[channel][lightpath.id].append(lightpath)
+    taken = (
+        channel for new in moved for leg in (new.working, new.backup) for channel in network.channels(leg)
+    )
+    for channel in dict.fromkeys(taken):
+        where, sharers = describe(channel), reserved[channel]
+        users = sorted(f"a working leg of {name}" for name, _ in lit[channel])
+        if users and len(users) + len(sharers) > 1:
+            users += [f"a backup of {name}" for name in sharers]
+            yield Violation("2", f"{where} is needed at once by {' and '.join(users)}")
+        elif len(sharers) > 1:
+            yield from _check_sharers(network, where, sharers, plan.before.sharing_threshold)
+
+
+def _check_sharers(
+    network: _Network, where: str, sharers: dict[str, list[Lightpath]], threshold: float
+) -> Iterator[Violation]:
+    """Rules 4 and 5, whichever of its old and new working legs each sharer is on."""
+    legs = {name: [each.working for each in held if each.working] for name, held in sharers.items()}
+    worst = {name: min(map(network.availability, legs[name]), default=1.0) for name in legs}
+    for name, held in sharers.items():
+        others = [other for other in sharers if other != name]
+        if held[0].protection == "dedicated":
+            yield Violation("protection", f"the dedicated backup of {name} may have to share {where}")
+        for other in others:
+            if name < other and any(links_of(a) & links_of(b) for a, b in product(legs[name], legs[other])):
+                yield Violation("4", f"{name} and {other} may share {where} and a working link")
+        if exceeds(taken := 1 - prod(worst[other] for other in others), threshold):
+            yield Violation("5", f"{name} may find {where} taken with probability {taken:.3g}")
+
+
+def _check_end(network: _Network, plan: Plan) -> Iterator[Violation]:
+    before, after = plan.before.with_lightpaths(()), plan.after.with_lightpaths(())
+    if plan.disturbed and after.wavelengths > before.wavelengths:  # The network was extended meanwhile.
+        before = replace(before, wavelengths=after.wavelengths)
+    if before != after:
+        yield Violation("plan", "before and after describe different networks")
+    stated = {lightpath.id: lightpath for lightpath in plan.after.lightpaths}
+    for name in {**network.lightpaths, **stated}:
+        if network.lightpaths.get(name) != stated.get(name):
+            yield Violation("plan", f"the steps do not leave {name} as it is in after")
+
+
+def _check_claims(plan: Plan) -> Iterator[Violation]:
+    """The plan's figures against the replay. A file may leave out `figures`, and `gap` with them."""
+    capacity, bound = plan.after.capacity().total, plan.lower_bound
+    as_made = not (plan.disturbed or plan.events)
+    if not 0 <= bound <= plan.target_capacity:
+        yield Violation(
+            "bound", f"lower_bound {bound} is not between 0 and the target {plan.target_capacity}"
+        )
+    if as_made and capacity < bound:
+        yield Violation("bound", f"after uses {capacity} channels, fewer than lower_bound {bound}")
+    if plan.status == "optimal" and (reached := capacity if as_made else plan.target_capacity) != bound:
+        yield Violation("bound", f"the status is optimal, with {reached} channels and lower_bound {bound}")
+    if plan.figures == Figures():
+        return
+    if as_made and not isclose(plan.gap, gap := gap_of(capacity, bound), abs_tol=_GAP_ROUNDING):
+        yield Violation("bound", f"the gap is given as {plan.gap:.4f} and is {gap:.4f}")
+    for name, value in asdict(measure(plan.before, plan.steps, plan.events)).items():
+        if (stated := getattr(plan.figures, name)) != value:
+            yield Violation("figures", f"{name} is given as {stated} and is {value}")
