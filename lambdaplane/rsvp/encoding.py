@@ -34,7 +34,7 @@ _ID_OBJECT = struct.Struct("!HHBBHI")  # The epoch is in two parts, so that one 
 
 def encode(datagram: Datagram, sender: int, enterprise: int = wire.DEFAULT_ENTERPRISE) -> bytes:
     """Return the RSVP message that node `sender` puts on the wire."""
-    if isinstance(datagram, Bundle):
+    if not isinstance(datagram, Packet):
         return _frame(Bundle, b"".join([encode(packet, sender, enterprise) for packet in datagram.packets]))
     message = datagram.message
     return _frame(type(message), _delivery(datagram) + _BODIES[type(message)](message, sender, enterprise))

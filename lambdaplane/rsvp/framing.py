@@ -91,14 +91,14 @@ class Objects(dict[int, bytes]):
 
 def _is_ours(kind: int, body: bytes, enterprise: int) -> bool:
     """Tell our private objects from those to ignore, and refuse the rest (RFC 2205 §3.10, RFC 3936 §2.2)."""
-    class_number, c_type = divmod(kind, 256)
+    class_number = kind >> 8
     if class_number == wire.PRIVATE_CLASS:
         if body[:4] != wire.WORD.pack(enterprise):
             return False
         if kind in _NAMES:
             return True
     if class_number in _CLASSES:
-        raise DecodeError(f"unknown C-Type {c_type} of class {class_number}")
+        raise DecodeError(f"unknown C-Type {kind & 0xFF} of class {class_number}")
     if class_number < 128:
         raise DecodeError(f"unknown class {class_number}")
     return False

@@ -1,11 +1,13 @@
 """What a datagram would be on the wire, without encoding it. A property test holds `size` to the codec."""
 
+from typing import cast
+
 from lambdaplane.rsvp.messages import (
     Ack,
-    Bundle,
     Datagram,
     Hello,
     Notify,
+    Packet,
     Path,
     PathErr,
     PathTear,
@@ -51,12 +53,12 @@ _UNPROTECTED, _STANDBY = Role.UNPROTECTED, Role.STANDBY  # Looking up an enum's 
 
 def type_name(datagram: Datagram) -> str:
     """Return "Path", "Resv" and so on, or "Bundle"."""
-    return "Bundle" if isinstance(datagram, Bundle) else _NAMES[type(datagram.message)]
+    return _NAMES[type(datagram.message)] if isinstance(datagram, Packet) else "Bundle"
 
 
 def size(datagram: Datagram) -> int:
     """Return the number of RSVP bytes, without IP or MQTT framing."""
-    if isinstance(datagram, Bundle):
+    if not isinstance(datagram, Packet):  # A test that succeeds is much the quicker.
         return HEADER + sum(map(size, datagram.packets))
     total = IDENTIFIER if datagram.id else 0
     if datagram.acks or datagram.nacks:
@@ -66,6 +68,8 @@ def size(datagram: Datagram) -> int:
         return total + _path_size(message)
     if type(message) is Resv:
         return total + (_RESV if message.activated is None else _RESV + _PROTECTION + _PRIVATE_ROUND)
+    if fixed := _FIXED.get(type(message)):
+        return total + fixed
     if type(message) is PathErr:
         total += 0 if message.toward is None else _INTERFACE_TLV
         return total + (_PATH_ERR if message.round is None else _PATH_ERR + _PRIVATE_ROUND)
@@ -74,9 +78,7 @@ def size(datagram: Datagram) -> int:
     if type(message) is Notify:
         total += 0 if message.toward is None else _INTERFACE_TLV
         return total + HEADER + _ERROR + (_SESSION + _SENDER) * len(message.keys)
-    if type(message) is RecoveryPath:
-        return total + _path_size(message.path)
-    return total + _FIXED[type(message)]
+    return total + _path_size(cast("RecoveryPath", message).path)
 
 
 def _path_size(path: Path) -> int:

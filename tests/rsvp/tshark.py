@@ -1,0 +1,53 @@
+"""Reads a capture with tshark, a judge that shares no code with ours. Skips the test where it is absent."""
+
+import shutil
+import subprocess
+from collections import defaultdict
+from xml.etree import ElementTree
+
+import pytest
+
+_WARNING = 0x00600000  # The severity of an expert item.
+
+
+class Frame:
+    """One packet as tshark sees it: `frame["rsvp.msg"]` lists that field's values, as text, in order."""
+
+    def __init__(self, packet):
+        self._values = defaultdict(list)
+        self._raw = defaultdict(list)
+        #: All that tshark found wrong: anything malformed, an incorrect checksum, a warning or an error.
+        self.complaints = []
+        for element in packet.iter():
+            name, caption = element.get("name", ""), element.get("showname", "")
+            self._values[name].append(element.get("show"))
+            self._raw[name].append(element.get("value"))
+            if name.startswith("_ws.malformed") or "[incorrect" in caption or _is_warning(element):
+                self.complaints.append(caption)
+
+    def __getitem__(self, field):
+        return self._values[field]
+
+    def numbers(self, field):
+        """Return a numeric field's values."""
+        return [int(value, 0) for value in self[field]]
+
+    def raw(self, field):
+        """Return the bytes under each of a field's values."""
+        return [bytes.fromhex(value) for value in self._raw[field]]
+
+
+def _is_warning(element):
+    if element.get("name") != "_ws.expert":
+        return False
+    severity = int(element.find("field[@name='_ws.expert.severity']").get("show"))
+    # tshark looks for a SESSION in every Bundle, though one of Ack and Srefresh messages has none.
+    return severity >= _WARNING and "Unknown session type" not in element.get("showname")
+
+
+def dissect(path):
+    """Return the Frame of each packet in a pcap file."""
+    program = shutil.which("tshark") or pytest.skip("tshark is not installed")
+    command = [program, "-n", "-r", path, "-T", "pdml", "-o", "ip.check_checksum:TRUE"]
+    output = subprocess.run(command, check=True, capture_output=True).stdout
+    return [Frame(packet) for packet in ElementTree.fromstring(output).iter("packet")]
