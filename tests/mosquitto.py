@@ -18,6 +18,7 @@ import paho.mqtt.client as paho
 import pytest
 
 from lambdaplane.broker.mosquitto import configuration
+from lambdaplane.broker.ports import listening_socket
 from lambdaplane.broker.settings import BrokerSettings
 
 HOST = "127.0.0.1"
@@ -26,7 +27,7 @@ PATIENCE = 20
 
 
 def free_port():
-    with socket.create_server((HOST, 0)) as listener:
+    with listening_socket(HOST, 0) as listener:
         return listener.getsockname()[1]
 
 

@@ -9,6 +9,7 @@ from typing import Self
 from amqtt.broker import Broker
 
 from lambdaplane.broker.forwarding import LISTENER, Client, Switchboard
+from lambdaplane.broker.ports import listening_socket
 from lambdaplane.broker.settings import BrokerSettings, checked_host
 from lambdaplane.errors import InputError, RunError
 
@@ -67,14 +68,13 @@ class EmbeddedBroker:
             await _shut_down(switchboard)
 
     async def _listen(self, switchboard: Switchboard) -> asyncio.Server:
-        loop = asyncio.get_running_loop()
         try:
-            return await loop.create_server(
-                lambda: Client(switchboard), self._host, self._port, backlog=_BACKLOG
-            )
+            listener = listening_socket(self._host, self._port)
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
             raise RunError(f"the broker cannot listen on {self._host} port {self._port}: {cause}") from None
+        loop = asyncio.get_running_loop()
+        return await loop.create_server(lambda: Client(switchboard), sock=listener, backlog=_BACKLOG)
 
 
 def _quiet_broker() -> Broker:

@@ -79,7 +79,9 @@ class Client(asyncio.Protocol):
         if switchboard.closed:
             self._transport.abort()
             return
-        transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        stream = transport.get_extra_info("socket")
+        stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        stream.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         switchboard.clients[self._peer] = self._transport
         handler = asyncio.create_task(switchboard.broker.external_connected(self, self, LISTENER))
         switchboard.handlers.add(handler)
@@ -118,7 +120,8 @@ class Client(asyncio.Protocol):
         self, data: bytearray, start: int, body: int, end: int
     ) -> tuple[asyncio.Transport, ...] | None:
         """Whom to forward a packet to, or None if it is amqtt's."""
-        if data[start] != _PLAIN_PUBLISH or not self._accepted:
+        endless_length = data[body - 1] >= 0x80
+        if data[start] != _PLAIN_PUBLISH or endless_length or not self._accepted:
             return None
         topic_end = body + 2 + int.from_bytes(data[body : body + 2])
         return self._switchboard.subscribers(bytes(data[body + 2 : topic_end])) if topic_end <= end else None
@@ -157,7 +160,7 @@ def _packet_bounds(data: bytearray, start: int) -> tuple[int, int] | None:
     length = 0
     for place, byte in enumerate(data[start + 1 : start + 5]):
         length |= (byte & 0x7F) << 7 * place
-        if byte < 0x80 or place == 3:  # amqtt refuses a length that goes on past its fourth byte.
+        if byte < 0x80 or place == 3:  # A length that goes on past its fourth byte is left to amqtt.
             body = start + 2 + place
             return (body, body + length) if body + length <= len(data) else None
     return None

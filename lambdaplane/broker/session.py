@@ -33,7 +33,10 @@ class Unreachable(Exception):
 
 
 class Session(aiomqtt.Client):
-    """Use once: `open`, `listen`, any number of `send`, perhaps `flush`, and always `drop`."""
+    """Use once: `open`, `listen`, any number of `send`, perhaps `flush`, and always `drop`.
+
+    `on_message` must not raise.
+    """
 
     def __init__(self, settings: BrokerSettings, on_message: Callable[[str, bytes], None]) -> None:
         super().__init__(
@@ -56,6 +59,7 @@ class Session(aiomqtt.Client):
         self._client.disable_logger()
         self._client.on_publish = None
         self._client.on_disconnect = self._on_lost
+        self._client.on_socket_register_write = self._on_output
         # Delivery waits until paho's callback has returned, since only then does paho write at once.
         self._client.on_message = lambda _client, _data, message: self._arrived.append(message)
 
@@ -81,11 +85,9 @@ class Session(aiomqtt.Client):
 
     def send(self, topic: str, payload: bytes) -> bool:
         """Publish at QoS 0, and return whether the session is still up. What must wait keeps its order."""
-        client = self._client
-        if client.publish(topic, payload).rc != MQTT_ERR_SUCCESS:
+        if self._client.publish(topic, payload).rc != MQTT_ERR_SUCCESS:
             return False
-        if client.want_write():
-            self._loop.add_writer(cast("socket.socket", client.socket()), client.loop_write)
+        self._write_later()
         return True
 
     async def flush(self) -> None:
@@ -94,13 +96,8 @@ class Session(aiomqtt.Client):
         Having written it is not enough: closing a socket with unread input discards its unsent output.
         The answer to an UNSUBSCRIBE, even one that matches nothing, comes after all before it (§3.10.4).
         """
-        waits = [asyncio.create_task(self.unsubscribe("flush")), asyncio.create_task(self.lost.wait())]
-        try:
-            await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            for wait in waits:
-                wait.cancel()
-            await asyncio.gather(*waits, return_exceptions=True)
+        with suppress(aiomqtt.MqttError):
+            await self.unsubscribe("flush")
 
     def drop(self) -> None:
         """Close the socket now or, if a thread is still opening it, as soon as that ends."""
@@ -116,15 +113,35 @@ class Session(aiomqtt.Client):
             with suppress(OSError):
                 cast("socket.socket", stuck).shutdown(socket.SHUT_RDWR)
             client.loop_write()
-        self.lost.set()
+        self._on_lost()
 
     def _on_lost(self, *_: object) -> None:
+        """Also end the waits for CONNACK, SUBACK and UNSUBACK, which aiomqtt leaves to their timeouts."""
         self.lost.set()
-        if self._entering is not None and not self._entering.done() and not self._connected.done():
-            # aiomqtt would wait for the CONNACK until its timeout.
-            self._connected.set_exception(aiomqtt.MqttError("it closed the connection"))
+        connecting = self._entering is not None and not self._entering.done()
+        for answer in [self._connected] if connecting else self._pending_subscribes.values():
+            if not answer.done():
+                answer.set_exception(aiomqtt.MqttError("it closed the connection"))
+        for acknowledged in self._pending_unsubscribes.values():
+            acknowledged.set()
+
+    def _on_output(self, *_: object) -> None:
+        """aiomqtt's own hook may watch a socket that was closed meanwhile, or its number's next owner."""
+        self._loop.call_soon_threadsafe(self._write_later)
+
+    def _write_later(self) -> None:
+        """Have the loop write what paho could not; paho ends the watch once nothing is left."""
+        client = self._client
+        if client.want_write() and (stream := client.socket()) is not None:
+            self._loop.add_writer(stream, client.loop_write)
 
     def _read(self) -> None:
+        try:
+            self._read_batch()
+        except Exception:  # paho cannot get past a packet that it failed to parse, so start a new session.
+            self.drop()
+
+    def _read_batch(self) -> None:
         client, arrived = self._client, self._arrived
         for _ in range(_BATCH):
             client.loop_read()
@@ -166,11 +183,15 @@ def _explained(error: aiomqtt.MqttError, settings: BrokerSettings) -> RunError |
 
 
 class _PromptSocket(ssl.SSLSocket):
-    """paho would let a handshake hold its thread, and so the program's exit, for a keep-alive period."""
+    """paho would let a handshake delay the program's exit by a keep-alive period, and leak a failed one."""
 
     def do_handshake(self, block: bool = False) -> None:
         self.settimeout(_STEP_TIMEOUT)
-        super().do_handshake(block)
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
 
 
 @cache  # Loading the system's authorities for each of many connections takes seconds.

@@ -57,6 +57,19 @@ async def test_it_drops_while_the_broker_is_away_then_subscribes_again(broker, c
     assert peer.logged[0] == ("lost the broker; reconnecting", {"broker": broker.settings.url})
 
 
+@pytest.mark.slow
+async def test_restarts_at_every_stage_of_reconnecting_leave_nothing_behind(broker, connect):
+    peers = await asyncio.gather(*[connect(broker.settings, f"t/{number}") for number in range(40)])
+    for restart in range(25):
+        await broker.stop()
+        await broker.start()
+        await asyncio.sleep(0.005 * restart)
+    for number, peer in enumerate(peers):
+        await peer.until(lambda peer=peer: peer.connection.connected)
+        assert peer.publish(f"t/{number}", b"back")
+        assert await peer.messages(1) == [(f"t/{number}", b"back")]
+
+
 async def test_it_may_start_before_the_broker(broker, connect):
     await broker.stop()
     peer = await connect(broker.settings, "t", start=False)
@@ -119,9 +132,8 @@ async def test_an_exception_on_connecting_fails_the_start(broker):
 async def test_patience_runs_out_with_the_cause(connect):
     settings = BrokerSettings(HOST, free_port())
     peer = await connect(settings, start=False)
-    starting = asyncio.create_task(peer.connection.start(0.5))
     with pytest.raises(RunError, match=f"no MQTT broker at {settings.url} after 0.5 s: Connection refused"):
-        await starting
+        await peer.connection.start(0.5)
 
 
 async def test_giving_up_on_a_silent_server_leaves_no_socket_open(connect):
@@ -182,16 +194,63 @@ async def test_the_wrong_scheme_is_named_as_a_cause(tls, advice, connect):
     assert advice in peer.logged[0][1]["cause"]
 
 
+async def accept(streams):
+    """Play a broker as far as its CONNACK."""
+    reader, writer = await streams.get()
+    await reader.readexactly((await reader.readexactly(2))[1])
+    writer.write(b"\x20\x02\x00\x00")
+    return reader, writer
+
+
+async def test_a_packet_that_cannot_be_parsed_starts_a_new_session(connect):
+    streams = asyncio.Queue()
+    async with await asyncio.start_server(lambda *stream: streams.put_nowait(stream), HOST, 0) as server:
+        peer = await connect(BrokerSettings(*server.sockets[0].getsockname()), start=False)
+        (_, first), _ = await asyncio.gather(accept(streams), peer.connection.start(20))
+        first.write(b"\x30\x03\x00\x01\xff")  # The topic is not UTF-8.
+        _, second = await accept(streams)
+        second.write(b"\x30\x03\x00\x01t")
+        assert await peer.messages(1) == [("t", b"")]
+        first.close()
+        second.close()
+
+
+async def test_a_broker_may_go_while_subscribing_or_flushing(connect):
+    streams = asyncio.Queue()
+    async with await asyncio.start_server(lambda *stream: streams.put_nowait(stream), HOST, 0) as server:
+        peer = await connect(BrokerSettings(*server.sockets[0].getsockname()), "t", start=False)
+        starting = asyncio.create_task(peer.connection.start(None))
+        reader, writer = await accept(streams)
+        await reader.readexactly(8)
+        writer.close()
+        reader, writer = await accept(streams)
+        assert peer.logged[0][1]["cause"].startswith("it closed the connection")
+        writer.write(b"\x90\x03" + (await reader.readexactly(8))[2:4] + b"\x00")
+        await starting
+        closing = asyncio.create_task(peer.connection.close())
+        assert await reader.readexactly(1) == b"\xa2"  # UNSUBSCRIBE.
+        writer.close()
+        await closing
+
+
+async def test_a_refused_subscription_is_an_error(connect):
+    streams = asyncio.Queue()
+    async with await asyncio.start_server(lambda *stream: streams.put_nowait(stream), HOST, 0) as server:
+        starting = asyncio.create_task(connect(BrokerSettings(*server.sockets[0].getsockname()), "a", "b"))
+        reader, writer = await accept(streams)
+        subscribe = await reader.readexactly(4)
+        writer.write(b"\x90\x04" + subscribe[2:] + b"\x00\x80")
+        with pytest.raises(RunError, match="refused the subscription to b"):
+            await starting
+        writer.close()
+
+
 async def test_the_framing_overhead_is_what_a_server_receives(connect):
     topic, sizes = "t/ő", [0, 121, 122, 16377, 16378]  # Either side of each longer length field.
     streams = asyncio.Queue()
     async with await asyncio.start_server(lambda *stream: streams.put_nowait(stream), HOST, 0) as server:
         peer = await connect(BrokerSettings(*server.sockets[0].getsockname()), start=False)
-        starting = asyncio.create_task(peer.connection.start(20))
-        reader, writer = await streams.get()
-        await reader.readexactly((await reader.readexactly(2))[1])
-        writer.write(b"\x20\x02\x00\x00")
-        await starting
+        (reader, writer), _ = await asyncio.gather(accept(streams), peer.connection.start(20))
         for size in sizes:
             peer.publish(topic, b"x" * size)
             peer.publish("$", b"")
