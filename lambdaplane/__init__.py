@@ -1,1 +1,58 @@
-"""An emulator of an optical network's control plane."""
+"""An emulator of an optical network's control plane.
+
+The names here, and the commands, are the public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from lambdaplane.api import Results, consolidate, load_results, load_topology, run, verify
+    from lambdaplane.errors import InputError, LambdaplaneError, RunError
+    from lambdaplane.network.plan import Plan
+    from lambdaplane.network.rules import Violation
+    from lambdaplane.network.state import Leg, Lightpath, State
+    from lambdaplane.network.topology import Link, Topology
+    from lambdaplane.study.summary import Summary
+
+__all__ = [
+    "InputError",
+    "LambdaplaneError",
+    "Leg",
+    "Lightpath",
+    "Link",
+    "Plan",
+    "Results",
+    "RunError",
+    "State",
+    "Summary",
+    "Topology",
+    "Violation",
+    "consolidate",
+    "load_results",
+    "load_topology",
+    "run",
+    "verify",
+]
+
+_HOMES = (
+    "errors",
+    "network.topology",
+    "network.state",
+    "network.rules",
+    "network.plan",
+    "study.summary",
+    "api",
+)
+
+
+def __getattr__(name: str) -> object:
+    """Import on first use, so that an agent's process loads only what it needs."""
+    for home in _HOMES if name in __all__ else ():
+        if found := getattr(import_module(f"{__name__}.{home}"), name, None):
+            return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

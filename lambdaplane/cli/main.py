@@ -5,12 +5,13 @@ from typing import Annotated
 
 import typer
 
-from lambdaplane.cli import inputs, plans
+from lambdaplane.cli import inputs, plans, run
 from lambdaplane.errors import InputError, LambdaplaneError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
+app.command()(run.run)
 app.command()(plans.consolidate)
 app.command()(plans.verify)
 app.command()(inputs.topology)

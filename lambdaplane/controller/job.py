@@ -2,8 +2,9 @@
 
 from msgspec import Struct, field
 
+from lambdaplane.errors import InputError, suggestion
 from lambdaplane.network.state import State
-from lambdaplane.scenarios.schema import Consolidation, Provisioning
+from lambdaplane.scenarios.schema import Consolidation, Provisioning, Scenario
 
 
 class Job(Struct, frozen=True):
@@ -21,3 +22,14 @@ class Job(Struct, frozen=True):
     moves: dict[str, int] = field(default_factory=dict)
     #: Positions in `state.links` of the links that are down. No new leg may cross one.
     failed_links: frozenset[int] = frozenset()
+
+    @classmethod
+    def for_stored(cls, state: State, scenario: Scenario) -> "Job":
+        """The job for a state with no history, in which the latest `every` arrivals count as recent."""
+        settings, ids = scenario.consolidation, [lightpath.id for lightpath in state.lightpaths]
+        for name in settings.pinned:
+            if name not in ids:
+                raise InputError(
+                    f"consolidation.pinned: the state has no lightpath {name!r}{suggestion(name, ids)}"
+                )
+        return cls(state, scenario.provisioning, settings, scenario.seed, frozenset(ids[-settings.every :]))

@@ -13,11 +13,14 @@ import msgspec
 from msgspec import Struct
 
 from lambdaplane.errors import RunError
+from lambdaplane.management.audit import discrepancies
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.replay import check_plan
 from lambdaplane.network.rules import Violation, violations
 from lambdaplane.network.state import Capacity, State
 from lambdaplane.scenarios.text import fault, parse_json, read_text
+from lambdaplane.study.summary import Summary
+from lambdaplane.study.tables import Inspection
 
 Document = TypeVar("Document", bound=Struct)
 
@@ -68,6 +71,11 @@ def read_plan(path: Path | str) -> Plan:
     return document
 
 
+def read_summary(path: Path) -> Summary:
+    """Read a run's summary.json."""
+    return _convert(_read_object(path), Summary, path)
+
+
 def write_document(path: Path | str, value: object) -> None:
     """Write JSON with one link, lightpath or step to a line. A reader never sees half a file."""
     with replacing(Path(path)) as draft:
@@ -108,6 +116,9 @@ def _verify_folder(folder: Path) -> Iterator[Violation]:
     yield from (violation.at("state.json") for violation in violations(state))
     for plan in sorted((folder / "plans").glob("[!.]*.json")):
         yield from (violation.at(f"plans/{plan.name}") for violation in check_plan(read_plan(plan)))
+    if (tables := folder / "tables.json").exists():
+        reports = _convert(_read_object(tables), Inspection, tables).reports
+        yield from (violation.at("tables.json") for violation in discrepancies(state, reports))
     if not (summary := folder / "summary.json").exists():
         yield Violation("summary", "summary.json is missing")
     elif (stated := _convert(_read_object(summary), _Summary, summary).capacity) != state.capacity():

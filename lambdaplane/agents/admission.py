@@ -1,0 +1,114 @@
+"""Which wavelengths this node can give an LSP, and its books of them."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from lambdaplane.agents.lsp import Fibre, Lsp
+from lambdaplane.management.observations import CrossConnect
+from lambdaplane.network.channels import Claim, lowest, wavelengths_in
+from lambdaplane.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, Path
+
+if TYPE_CHECKING:
+    from lambdaplane.agents.agent import Agent
+
+
+class Admission:
+    """Applies rules 2, 4 and 5 to this node's own fibres, from what a Path says (RFC 4872 §15.4)."""
+
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+        self._switch = agent.switch
+
+    def describe(self, path: Path) -> Lsp:
+        """The state that a new Path asks this node to keep."""
+        agent, route, hop = self._agent, path.route, path.hop
+        claim = self._claim(path) if path.working else None
+        if hop == 0:
+            return Lsp(path, None, route[1], (agent.outgoing[route[1]],), claim)
+        upstream = route[hop - 1]
+        if hop == len(route) - 1:
+            return Lsp(path, upstream, None, (agent.incoming[upstream],), claim)
+        downstream = route[hop + 1]
+        return Lsp(path, upstream, downstream, (agent.incoming[upstream], agent.outgoing[downstream]), claim)
+
+    def usable(self, lsp: Lsp, labels: int) -> int:
+        """Prune a label set to what both fibres can give (RFC 3473 §2.6.1). This reserves nothing."""
+        labels &= (1 << self._switch.wavelengths) - 1
+        for fibre in lsp.fibres:
+            labels = fibre.usable(labels, lsp.claim)
+        return labels
+
+    def refusal(self, lsp: Lsp, labels: int) -> Error:
+        """Why none of these labels is usable."""
+        for fibre in lsp.fibres:
+            labels &= ~fibre.lit
+        return SHARING_REFUSED if labels and lsp.claim else NO_LABEL
+
+    def costs(self, lsp: Lsp, labels: int) -> tuple[int, ...]:
+        """For each label left, the new channels that the LSP would need up to the next node."""
+        so_far = dict(zip(wavelengths_in(lsp.path.labels), lsp.path.costs, strict=True))
+        reserved = lsp.fibres[-1].reserved
+        return tuple(min(so_far[n] + (not reserved >> n & 1), 0xFFFF) for n in wavelengths_in(labels))
+
+    def choose(self, path: Path, labels: int) -> tuple[int, int]:
+        """The egress's choice, as (cost, label): the lowest label among the cheapest."""
+        if not path.costs:
+            return 0, lowest(labels)
+        offers = zip(path.costs, wavelengths_in(path.labels), strict=True)
+        return min(offer for offer in offers if labels >> offer[1] & 1)
+
+    def reserve(self, lsp: Lsp, label: int) -> None:
+        """Book a usable label on both fibres, and cross-connect a working leg."""
+        lsp.label = label
+        for fibre in lsp.fibres:
+            fibre.take(label, lsp.key, lsp.claim)
+        if lsp.claim is None:
+            self.connect(lsp, label)
+        if self._agent.link_state.follows_changes:
+            self._agent.link_state.fibres_changed()
+
+    def connect(self, lsp: Lsp, label: int) -> None:
+        """Set the switch."""
+        name, backup = lsp.path.service.name, lsp.claim is not None
+        cross_connect = CrossConnect(self._agent.node, lsp.upstream, lsp.downstream, label, name, backup)
+        self._switch.connect(lsp.key, cross_connect)
+
+    def release(self, lsp: Lsp) -> None:
+        """Undo `reserve`, if it was done."""
+        if lsp.label is None:
+            return
+        if lsp.seized:
+            self._agent.activation.release(lsp)
+        self._switch.disconnect(lsp.key)
+        for fibre in lsp.fibres:
+            fibre.release(lsp.label, lsp.key)
+            if fibre.parked:
+                self._wake(fibre)
+        lsp.label = None
+        if self._agent.link_state.follows_changes:
+            self._agent.link_state.fibres_changed()
+
+    def loses_contention(self, lsp: Lsp, label: int) -> bool:
+        """Whether this label is held only by set-ups that the next node is about to refuse.
+
+        Two bidirectional set-ups can cross on a link, each booked at one end. The node with the higher ID
+        wins (RFC 3471 §4.2), so the lower one waits for its own booking to be withdrawn.
+        """
+        if lsp.downstream is None or lsp.downstream < self._agent.node:
+            return False
+        lsps = self._agent.signalling.lsps
+        return any(
+            key in lsps and lsps[key].upstream == lsp.downstream for key in lsp.fibres[-1].holders(label)
+        )
+
+    def _wake(self, fibre: Fibre) -> None:
+        for retry in fibre.parked:
+            self._agent.later(0.0, retry, None)
+        fibre.parked.clear()
+
+    def _claim(self, path: Path) -> Claim:
+        neighbours = self._agent.topology.neighbours
+        links = sum(1 << neighbours[a][b] for a, b in pairwise(path.working))
+        return Claim(path.key[:3], links, path.working_risk, path.service.protection == "dedicated")

@@ -1,0 +1,167 @@
+"""Reliable delivery between nodes: message identifiers, acknowledgements and bundling (RFC 2961)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from lambdaplane.management.observations import Cause, Counted
+from lambdaplane.rsvp.messages import MTU, Ack, Bundle, Message, MessageId, Packet
+from lambdaplane.rsvp.sizes import size
+
+if TYPE_CHECKING:
+    from lambdaplane.agents.agent import Agent
+
+# Identifiers need only grow (§4.5). Their low bits carry the message's cause, so that each hop can account
+# for what it sends in turn, without a byte of measuring traffic.
+_CAUSE_BITS = 3
+CAUSE_MASK = (1 << _CAUSE_BITS) - 1
+CAUSES = tuple(Cause)
+_ACKS_PER_MESSAGE = 64
+_BUNDLE_HEADER = 8
+_ACK = Ack()
+
+
+@dataclass(slots=True)
+class _Outbox:
+    """What waits to go to one node."""
+
+    receiver: int
+    acks: list[MessageId] = field(default_factory=list)
+    acks_timed: bool = False
+    packets: list[Packet] = field(default_factory=list)
+    causes: list[Cause] = field(default_factory=list)
+    bytes: int = _BUNDLE_HEADER
+
+
+class Delivery:
+    """Sends messages, repeats them until they are acknowledged, and acknowledges those of others."""
+
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+        self._port = agent.port
+        self._settings = agent.scenario.signalling
+        self._count = 0
+        self._outboxes: dict[int, _Outbox] = {}
+        self._alarm: float | None = None
+        #: By identifier: when to send again, to whom, what, and how often it has gone.
+        self.unacknowledged: dict[int, tuple[float, int, Message, int]] = {}
+
+    def send(self, receiver: int, message: Message, delay: float = 0.0) -> int:
+        """Send a trigger message reliably, and return its identifier."""
+        cause = self._agent.cause
+        self._count += 1
+        identifier = self._count << _CAUSE_BITS | cause
+        due = self._port.now + delay + self._settings.retransmit
+        self.unacknowledged[identifier] = (due, receiver, message, 1)
+        self.transmit(receiver, message, cause, identifier, True, delay)
+        if self._alarm is None or due < self._alarm:
+            self._wake_at(due)
+        return identifier
+
+    def transmit(
+        self,
+        receiver: int,
+        message: Message,
+        cause: Cause,
+        identifier: int = 0,
+        ack_desired: bool = False,
+        delay: float = 0.0,
+    ) -> None:
+        """Send a message once, with any acknowledgements that wait for a ride."""
+        acks: tuple[MessageId, ...] = ()
+        outbox = self._outboxes.get(receiver)
+        if outbox is not None and outbox.acks:
+            acks = tuple(outbox.acks)
+            outbox.acks.clear()
+        packet = Packet(message, self._agent.epoch if identifier else 0, identifier, ack_desired, acks)
+        if not self._settings.bundle:
+            self._port.signal(receiver, packet, cause, delay)
+        elif delay:
+            self._port.schedule(self._port.now + delay, self._bundle, (receiver, packet, cause))
+        else:
+            self._bundle((receiver, packet, cause))
+
+    def acknowledge(self, sender: int, packet: Packet) -> None:
+        """Answer an ACK_Desired flag, at once or on the next message that way (§4.6)."""
+        outbox = self._outbox(sender)
+        outbox.acks.append((packet.epoch, packet.id))
+        if not self._settings.piggyback or len(outbox.acks) == _ACKS_PER_MESSAGE:
+            self._send_acks(outbox)
+        elif not outbox.acks_timed:
+            outbox.acks_timed = True
+            self._port.schedule(self._port.now + self._settings.ack_delay, self._acks_due, outbox)
+
+    def deny(self, sender: int, unknown: list[MessageId]) -> None:
+        """Say that these identifiers of an Srefresh match no state (§5.4)."""
+        for start in range(0, len(unknown), _ACKS_PER_MESSAGE):
+            nacks = tuple(unknown[start : start + _ACKS_PER_MESSAGE])
+            self._port.signal(sender, Packet(_ACK, nacks=nacks), Cause.REFRESH)
+
+    def take_acks(self, acks: tuple[MessageId, ...]) -> None:
+        """Stop repeating what has arrived."""
+        own = self._agent.epoch
+        for epoch, identifier in acks:
+            if epoch == own:
+                self.unacknowledged.pop(identifier, None)
+
+    def _outbox(self, receiver: int) -> _Outbox:
+        outbox = self._outboxes.get(receiver)
+        if outbox is None:
+            outbox = self._outboxes[receiver] = _Outbox(receiver)
+        return outbox
+
+    def _acks_due(self, outbox: _Outbox) -> None:
+        outbox.acks_timed = False
+        if outbox.acks:
+            self._send_acks(outbox)
+
+    def _send_acks(self, outbox: _Outbox) -> None:
+        self.transmit(outbox.receiver, _ACK, CAUSES[outbox.acks[0][1] & CAUSE_MASK])
+
+    def _bundle(self, entry: tuple[int, Packet, Cause]) -> None:
+        receiver, packet, cause = entry
+        if receiver not in self._agent.incoming:  # A Bundle goes only to a neighbour (§3.3).
+            self._port.signal(receiver, packet, cause)
+            return
+        outbox, length = self._outbox(receiver), size(packet)
+        if not outbox.packets:
+            self._port.schedule(self._port.now + self._settings.bundle_window, self._send_bundle, outbox)
+        elif outbox.bytes + length > MTU:
+            self._send_bundle(outbox)
+        outbox.packets.append(packet)
+        outbox.causes.append(cause)
+        outbox.bytes += length
+
+    def _send_bundle(self, outbox: _Outbox) -> None:
+        packets, causes = outbox.packets, outbox.causes
+        outbox.packets, outbox.causes, outbox.bytes = [], [], _BUNDLE_HEADER
+        if len(packets) == 1:
+            self._port.signal(outbox.receiver, packets[0], causes[0])
+        elif packets:
+            self._port.signal_bundle(outbox.receiver, Bundle(tuple(packets)), causes)
+
+    def _wake_at(self, time: float) -> None:
+        self._alarm = time
+        self._port.schedule(time, self._retransmit, time)
+
+    def _retransmit(self, alarm: float) -> None:
+        """Back off exponentially, and give up after the last wait (§6.3). Refresh repairs what is left."""
+        if alarm != self._alarm:
+            return
+        self._alarm = None
+        now, waiting = self._port.now, self.unacknowledged
+        for identifier in [identifier for identifier, entry in waiting.items() if entry[0] <= now]:
+            if identifier not in waiting:
+                continue
+            _, receiver, message, sent = waiting[identifier]
+            if sent < self._settings.transmissions:
+                waiting[identifier] = (now + self._settings.retransmit * 2**sent, receiver, message, sent + 1)
+                self.transmit(receiver, message, Cause.RETRANSMISSION, identifier, True)
+            else:
+                del waiting[identifier]
+                self._port.observe(Counted("unacknowledged"))
+                self._agent.cause = CAUSES[identifier & CAUSE_MASK]
+                self._agent.signalling.undelivered(message)
+        if waiting and (due := min(entry[0] for entry in waiting.values())) != self._alarm:
+            self._wake_at(due)

@@ -1,0 +1,77 @@
+"""Signalling one leg from the ingress."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from lambdaplane.agents.lsp import Lsp
+from lambdaplane.agents.tunnel import Held, Procedure, Tunnel
+from lambdaplane.network.routes import Route
+from lambdaplane.network.state import Leg
+from lambdaplane.rsvp.messages import LspKey, Path, Role
+
+if TYPE_CHECKING:
+    from lambdaplane.agents.agent import Agent
+
+
+def begin_leg(
+    agent: Agent,
+    tunnel: Tunnel,
+    route: Route,
+    *,
+    protects: Route | None = None,
+    partner: int = 0,
+    wavelength: int | None = None,
+    floor: int = 0,
+    probe: bool = False,
+) -> Lsp:
+    """Send the Path of a working leg or, given the route that it `protects`, of a backup (RFC 4872 §9)."""
+    key = LspKey(agent.node, route.nodes[-1], tunnel.number, tunnel.next_lsp_id())
+    labels = (1 << agent.switch.wavelengths) - 1 if wavelength is None else 1 << wavelength
+    bidirectional = agent.scenario.network.bidirectional
+    if protects:
+        priced = wavelength is None and agent.scenario.provisioning.policy == "least-cost"
+        role, working, risk = Role.STANDBY, protects.nodes, protects.risk
+        costs = (0,) * agent.switch.wavelengths if priced else ()
+    else:
+        role = Role.UNPROTECTED if tunnel.demand.protection == "none" else Role.WORKING
+        working, risk, costs = (), 0.0, ()
+    partner = 0 if role is Role.UNPROTECTED else partner or key.lsp  # Its own ID while there is no other.
+    service, refresh = tunnel.service, agent.refresh
+    path = Path(
+        key,
+        route.nodes,
+        0,
+        labels,
+        role,
+        service,
+        refresh,
+        bidirectional,
+        partner,
+        working,
+        risk,
+        0,
+        floor,
+        costs,
+        probe,
+    )
+    lsp = agent.signalling.admit(path)
+    if lsp.alive:
+        tunnel.building.append(lsp)
+        agent.port.schedule(
+            agent.port.now + agent.scenario.signalling.setup_timeout, agent.ingress.on_timeout, lsp
+        )
+    return lsp
+
+
+def answered(*lsps: Lsp) -> Procedure[None]:
+    """Wait until each LSP is up or dead."""
+    for lsp in lsps:
+        while lsp.alive and not lsp.ready:
+            yield
+
+
+def held(lsp: Lsp, route: Route) -> Held:
+    """The leg that a reserved LSP makes."""
+    assert lsp.label is not None
+    return Held(lsp, route, Leg(route.names, lsp.label))

@@ -1,0 +1,103 @@
+"""Noticing that a neighbour has fallen silent, come back or restarted (RFC 3209 §5, RFC 3473 §9)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from lambdaplane.management.observations import Cause, Counted
+from lambdaplane.rsvp.messages import STATE_LOST, Hello, Packet
+
+if TYPE_CHECKING:
+    from lambdaplane.agents.agent import Agent
+
+_DEAD_INTERVALS = 3.5
+
+
+class Neighbours:
+    """Exchanges Hellos. A node's Hello instance is its epoch, so any message of its can reveal a restart."""
+
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+        self._port = agent.port
+        self._interval = agent.scenario.signalling.hello
+        self.epochs = dict.fromkeys(agent.incoming, 0)
+        #: The neighbours that are lost, and since when.
+        self.silent: dict[int, float] = {}
+        self._retired: set[tuple[int, int]] = set()
+        self._heard = dict.fromkeys(agent.incoming, self._port.now)
+        self._asked = dict.fromkeys(agent.incoming, float("-inf"))
+        self._restart_times = dict.fromkeys(agent.incoming, agent.scenario.recovery.restart_time)
+
+    def start(self) -> None:
+        """Begin sending Hellos, out of step with other nodes."""
+        if self._interval:
+            self._port.schedule(
+                self._port.now + self._interval * self._agent.random.random(), self._tick, None
+            )
+
+    def greet(self, neighbour: int, *, request: bool, cause: Cause = Cause.HELLO) -> None:
+        """Send one Hello."""
+        recovery = self._agent.scenario.recovery
+        peer = 0 if neighbour in self.silent else self.epochs[neighbour]
+        hello = Hello(request, self._agent.epoch, peer, recovery.restart_time, recovery.recovery_time)
+        self._port.signal(neighbour, Packet(hello), cause)
+
+    def on_hello(self, sender: int, hello: Hello, packet: Packet) -> None:
+        """Note that a neighbour is alive, and answer it."""
+        if sender not in self.epochs or not self.check_epoch(sender, hello.instance):
+            return
+        self._heard[sender] = self._port.now
+        self._restart_times[sender] = hello.restart_time
+        self._come_back(sender)
+        if hello.peer_instance == self._agent.epoch:
+            self._agent.restart.unaware.discard(sender)
+        if hello.request:
+            self._asked[sender] = self._port.now
+            self.greet(sender, request=False)
+
+    def check_epoch(self, sender: int, epoch: int) -> bool:
+        """Act on a change of epoch. Return False for a late message from before the sender's restart."""
+        known = self.epochs.get(sender, epoch)
+        if known == epoch:
+            return True
+        if (sender, epoch) in self._retired:
+            return False
+        self.epochs[sender] = epoch
+        if known:
+            self._retired.add((sender, known))
+            self._heard[sender] = self._port.now
+            self._agent.restart.help_recover(sender)
+            self._come_back(sender)
+        return True
+
+    def _come_back(self, neighbour: int) -> None:
+        if self.silent.pop(neighbour, None) is not None:
+            self._agent.soft_state.resume(neighbour)
+
+    def _tick(self, _: None) -> None:
+        now = self._port.now
+        self._port.schedule(now + self._interval, self._tick, None)
+        for neighbour, heard in self._heard.items():
+            if now - self._asked[neighbour] >= self._interval:  # Its own request makes ours needless (§5.3).
+                self.greet(neighbour, request=True)
+            deadline = heard + _DEAD_INTERVALS * self._interval
+            if neighbour not in self.silent and deadline <= now + self._interval:
+                self._port.schedule(max(deadline, now), self._lose, (neighbour, heard))
+
+    def _lose(self, unheard: tuple[int, float]) -> None:
+        neighbour, heard = unheard
+        if self._heard[neighbour] == heard and neighbour not in self.silent:
+            now = self.silent[neighbour] = self._port.now
+            self._port.observe(Counted("neighbour-lost"))
+            self._port.schedule(now + self._restart_times[neighbour], self._give_up, (neighbour, now))
+
+    def _give_up(self, lost: tuple[int, float]) -> None:
+        neighbour, since = lost
+        if self.silent.get(neighbour) != since:
+            return
+        signalling = self._agent.signalling
+        self._agent.cause = Cause.RECOVERY
+        for lsp in list(signalling.lsps.values()):
+            if lsp.alive and neighbour in (lsp.upstream, lsp.downstream):
+                self._port.observe(Counted("abandoned"))
+                signalling.refuse(lsp, STATE_LOST, neighbour)

@@ -1,0 +1,100 @@
+"""The ingress's side of shared-mesh restoration: activate the backup, and revert (RFC 4872 §9, §12)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from lambdaplane.agents.tunnel import LAST_ID, Held, Protecting, Tunnel
+from lambdaplane.management.observations import Cause, Switched
+from lambdaplane.rsvp.messages import LSP_RECOVERED, Notify, Role
+
+if TYPE_CHECKING:
+    from lambdaplane.agents.agent import Agent
+
+
+class Protection:
+    """Compares what each lightpath needs now with what it is doing, so no order of news can strand it.
+
+    STANDBY ──working cut──▶ ACTIVATING ──Resv──▶ CARRYING ──repair, wait──▶ REVERTING ──Notify──▶ STANDBY
+                               │    ▲
+                        PathErr▼    │channel released
+                               REFUSED
+    """
+
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+        self._port = agent.port
+        self._timeout = agent.scenario.signalling.setup_timeout
+
+    def review(self, tunnel: Tunnel) -> None:
+        """Take whatever step the links' state and the timers call for."""
+        working, backup, down = tunnel.working, tunnel.backup, self._agent.link_state.down
+        if working is None or backup is None:
+            return
+        self._agent.cause = Cause.RECOVERY
+        needed, usable = working.route.mask & down, not backup.route.mask & down
+        overdue = tunnel.deadline is not None and tunnel.deadline <= self._port.now
+        match tunnel.protecting:
+            case Protecting.STANDBY | Protecting.REFUSED if not (needed and usable):
+                self._enter(tunnel, Protecting.STANDBY)
+            case Protecting.STANDBY:
+                self._activate(tunnel, backup)
+            case Protecting.REFUSED if overdue or tunnel.channel_released:
+                self._activate(tunnel, backup)
+            case _ if not usable:
+                self.stand_down(tunnel, Protecting.STANDBY)
+            case Protecting.ACTIVATING if not needed:
+                self.stand_down(tunnel, Protecting.STANDBY)
+            case Protecting.ACTIVATING if overdue:
+                self.stand_down(tunnel, Protecting.REFUSED)
+            case Protecting.CARRYING | Protecting.REVERTING if needed:
+                self._enter(tunnel, Protecting.CARRYING)
+            case Protecting.CARRYING if tunnel.deadline is None:
+                self._enter(tunnel, Protecting.CARRYING, self._wait_to_revert())
+            case Protecting.CARRYING if overdue:
+                self._revert(tunnel, working)
+            case Protecting.REVERTING if overdue:
+                self.stand_down(tunnel, Protecting.STANDBY)
+
+    def on_activated(self, tunnel: Tunnel) -> None:
+        """The backup is cross-connected from end to end."""
+        if tunnel.protecting is Protecting.ACTIVATING:
+            tunnel.backup_taken = False
+            self._enter(tunnel, Protecting.CARRYING)
+
+    def stand_down(self, tunnel: Tunnel, then: Protecting) -> None:
+        """Signal the backup as reserved only, which frees its channels for their other sharers."""
+        # A refused backup hears when its channel is released. The timer covers the loss of that Notify.
+        self._enter(tunnel, then, self._agent.refresh if then is Protecting.REFUSED else None)
+        if tunnel.backup and tunnel.backup.lsp.alive:
+            self._signal(tunnel.backup, Role.STANDBY)
+
+    def _activate(self, tunnel: Tunnel, backup: Held) -> None:
+        tunnel.channel_released = False
+        self._enter(tunnel, Protecting.ACTIVATING, self._timeout)
+        self._signal(backup, Role.ACTIVE)
+
+    def _revert(self, tunnel: Tunnel, working: Held) -> None:
+        self._enter(tunnel, Protecting.REVERTING, self._timeout)
+        key = working.lsp.key
+        self._agent.delivery.send(key.egress, Notify(self._agent.node, LSP_RECOVERED, (key,), to_egress=True))
+
+    def _wait_to_revert(self) -> float:
+        """Just after a restart, the ingress may not yet have heard that the working leg is still cut."""
+        recovery = self._agent.scenario.recovery
+        return max(recovery.wait_to_revert, recovery.recovery_time if self._agent.restart.recovering else 0.0)
+
+    def _signal(self, backup: Held, role: Role) -> None:
+        lsp = backup.lsp
+        lsp.path = replace(lsp.path, role=role, round=lsp.path.round % LAST_ID + 1)
+        self._agent.signalling.advance(lsp)
+
+    def _enter(self, tunnel: Tunnel, state: Protecting, wait: float | None = None) -> None:
+        was_on_backup = tunnel.on_backup
+        tunnel.protecting = state
+        self._agent.ingress.set_deadline(tunnel, wait)
+        if tunnel.on_backup != was_on_backup:
+            self._agent.switch.ports[tunnel.demand.id] = tunnel.client_port()
+            self._port.observe(Switched(tunnel.demand.id, tunnel.on_backup))

@@ -1,0 +1,135 @@
+"""Refreshing state, in full or in summary, and letting it expire (RFC 2205 §3.7, RFC 2961 §5)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from lambdaplane.agents.lsp import Lsp
+from lambdaplane.agents.signalling import LIFETIME
+from lambdaplane.management.observations import Cause, Counted
+from lambdaplane.rsvp.messages import MTU, MessageId, Packet, Srefresh
+
+if TYPE_CHECKING:
+    from lambdaplane.agents.agent import Agent
+
+_IDS_PER_SREFRESH = (MTU - 16) // 4
+
+
+class SoftState:
+    """One timer for each LSP checks both its lifetimes, and refreshes both its neighbours."""
+
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+        self._port = agent.port
+        self._lsps = agent.signalling.lsps
+        self._random = agent.random.random
+        self._period = agent.refresh
+        self._in_summary = agent.scenario.signalling.summary_refresh
+
+    def start(self) -> None:
+        """Begin summary refresh, if it is on."""
+        if self._in_summary:
+            for neighbour in self._agent.incoming:
+                self._port.schedule(self._next_time(), self._summarise, neighbour)
+
+    def watch(self, lsp: Lsp) -> None:
+        """Keep up a new LSP for as long as it lives."""
+        self._port.schedule(self._next_time(), self._keep_up, lsp)
+
+    def resume(self, neighbour: int) -> None:
+        """The control channel to a neighbour is back: refresh all shared state (RFC 3473 §9.4)."""
+        expires = self._port.now + LIFETIME * self._period
+        for lsp in self._lsps.values():
+            if lsp.upstream == neighbour:
+                lsp.path_expires = expires
+                self._refresh_resv(lsp)
+            elif lsp.downstream == neighbour:
+                if lsp.label is not None:
+                    lsp.resv_expires = expires
+                self._refresh_path(lsp)
+
+    def on_srefresh(self, sender: int, summary: Srefresh, packet: Packet) -> None:
+        """Refresh the state that these identifiers name, and deny the rest."""
+        self._agent.neighbours.check_epoch(sender, summary.epoch)
+        unknown = dict.fromkeys(summary.ids)
+        now = self._port.now
+        for lsp in self._lsps.values():
+            if lsp.upstream == sender and lsp.path_id in unknown:
+                del unknown[lsp.path_id]
+                lsp.path_expires = now + LIFETIME * lsp.path.refresh
+            elif lsp.downstream == sender and lsp.resv_id in unknown:
+                del unknown[lsp.resv_id]
+                lsp.resv_expires = now + LIFETIME * self._period
+        self._agent.delivery.deny(sender, [(summary.epoch, identifier) for identifier in unknown])
+
+    def on_nacks(self, sender: int, nacks: tuple[MessageId, ...]) -> None:
+        """Send in full whatever a neighbour did not recognise."""
+        agent = self._agent
+        agent.cause = Cause.REFRESH
+        denied = {identifier for epoch, identifier in nacks if epoch == agent.epoch}
+        for lsp in list(self._lsps.values()):
+            if lsp.downstream == sender and lsp.sent_path_id in denied:
+                agent.signalling.resend_path(lsp, recovering=True)
+            elif lsp.upstream == sender and lsp.sent_resv_id in denied:
+                agent.signalling.resend_resv(lsp)
+
+    def _next_time(self) -> float:
+        return self._port.now + self._period * (0.5 + self._random())
+
+    def _keep_up(self, lsp: Lsp) -> None:
+        if not lsp.alive:
+            return
+        self._expire(lsp)
+        if lsp.alive and not self._in_summary:
+            self._refresh_path(lsp)
+            self._refresh_resv(lsp)
+        if lsp.alive:
+            time = self._next_time()
+            self._port.schedule(time, self._keep_up, lsp)
+            for deadline in (lsp.path_expires, lsp.resv_expires):
+                if self._port.now < deadline < time:
+                    self._port.schedule(deadline, self._expire, lsp)
+
+    def _expire(self, lsp: Lsp) -> None:
+        """State shared with a silent neighbour is kept for its Restart Time instead (RFC 3473 §9.3)."""
+        agent, now = self._agent, self._port.now
+        if not lsp.alive:
+            return
+        agent.cause = Cause.TEARDOWN
+        if lsp.path_expires <= now and lsp.upstream not in agent.neighbours.silent:
+            self._port.observe(Counted("path-expired"))
+            agent.signalling.tear_down(lsp)
+        elif lsp.resv_expires <= now and lsp.downstream not in agent.neighbours.silent:
+            self._port.observe(Counted("resv-expired"))
+            lsp.resv_expires = float("inf")
+            agent.signalling.withdraw(lsp)
+
+    def _refresh_path(self, lsp: Lsp) -> None:
+        if (
+            lsp.sent_path
+            and lsp.downstream is not None
+            and lsp.downstream not in self._agent.neighbours.silent
+        ):
+            self._agent.delivery.transmit(lsp.downstream, lsp.sent_path, Cause.REFRESH, lsp.sent_path_id)
+
+    def _refresh_resv(self, lsp: Lsp) -> None:
+        if lsp.orphaned or lsp.upstream in self._agent.neighbours.silent:
+            return
+        if lsp.sent_resv and lsp.upstream is not None:
+            self._agent.delivery.transmit(lsp.upstream, lsp.sent_resv, Cause.REFRESH, lsp.sent_resv_id)
+
+    def _summarise(self, neighbour: int) -> None:
+        self._port.schedule(self._next_time(), self._summarise, neighbour)
+        agent = self._agent
+        if neighbour in agent.neighbours.silent:
+            return
+        ids = []
+        for lsp in self._lsps.values():
+            if lsp.downstream == neighbour and lsp.sent_path:
+                ids.append(lsp.sent_path_id)
+            elif lsp.upstream == neighbour and lsp.sent_resv and not lsp.orphaned:
+                ids.append(lsp.sent_resv_id)
+        ids = [identifier for identifier in ids if identifier not in agent.delivery.unacknowledged]
+        for start in range(0, len(ids), _IDS_PER_SREFRESH):
+            summary = Srefresh(agent.epoch, tuple(ids[start : start + _IDS_PER_SREFRESH]))
+            agent.delivery.transmit(neighbour, summary, Cause.REFRESH)

@@ -1,0 +1,108 @@
+"""The Python interface: what the commands do, as functions that return typed results.
+
+`settings` maps scenario keys to values, as `--set` does: `{"network.wavelengths": 16}`. Bad input raises
+`InputError`, and failed work `RunError`. Each function blocks, and may be called where an event loop is
+running, as in a notebook.
+"""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lambdaplane.controller.job import Job
+from lambdaplane.errors import InputError
+from lambdaplane.network.plan import Plan
+from lambdaplane.network.replay import check_plan
+from lambdaplane.network.rules import Violation, violations
+from lambdaplane.network.state import State
+from lambdaplane.network.topology import Topology
+from lambdaplane.scenarios import topologies
+from lambdaplane.scenarios.loader import load_scenario, with_values
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.study import documents
+from lambdaplane.study.folder import check_free
+from lambdaplane.study.recorder import Recorder
+from lambdaplane.study.runner import checked_workload, inputs_of, record_run, runtime
+from lambdaplane.study.summary import Summary, Transport
+
+
+@dataclass(frozen=True)
+class Results:
+    """A run's figures, its final state and its plans as executed. `folder` is where its files are, if any."""
+
+    summary: Summary
+    state: State
+    plans: tuple[Plan, ...]
+    folder: Path | None
+
+
+def run(
+    scenario: str | Path = "paper",
+    *,
+    transport: Transport = "mqtt",
+    broker: str | None = None,
+    topology: str | Path | None = None,
+    trace: str | Path | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    force: bool = False,
+) -> Results:
+    """Run a scenario, given as a TOML file or a bundled name. Files are written only if `out` is given.
+
+    A failed audit raises nothing: look at `summary.audit`.
+    """
+    loaded = with_values(load_scenario(scenario), settings or {})
+    workload = checked_workload(loaded, topology=topology, trace=trace, seed=seed)
+    play = runtime(transport, broker)
+    folder = None if out is None else Path(out)
+    if folder:
+        check_free(folder, force=force, inputs=[Path(scenario), *inputs_of(workload.scenario)])
+    plans: list[Plan] = []
+
+    def keep_plans(recorder: Recorder) -> None:
+        recorder.history.on_plan = plans.append
+
+    finished = record_run(workload, play, folder, keep_plans)
+    return Results(finished.summary, finished.state, tuple(plans), folder)
+
+
+def consolidate(
+    state: State | str | Path, *, seed: int = 1, settings: Mapping[str, Any] | None = None
+) -> Plan:
+    """Improve a state, or the one in a file, and find the make-before-break steps to the result."""
+    from lambdaplane.controller.consolidate import consolidate as solve
+
+    scenario = with_values(Scenario(), {**(settings or {}), "seed": seed})
+    if not isinstance(state, State):
+        state = documents.read_settled_state(state)
+    elif found := violations(state):
+        raise InputError(f"the state is not settled: {found[0]}")
+    return solve(Job.for_stored(state, scenario))
+
+
+def verify(subject: State | Plan | str | Path) -> list[Violation]:
+    """Check a state or a plan, or a file or result folder that holds some. An empty list means all is well."""
+    if isinstance(subject, State):
+        return violations(subject)
+    return check_plan(subject) if isinstance(subject, Plan) else documents.verify_path(subject)
+
+
+def load_topology(topology: str | Path) -> Topology:
+    """Load a file, a bundled name or a topohub name. Whatever had to be assumed comes as a `UserWarning`."""
+    loaded = topologies.load_topology(str(topology))
+    for warning in loaded.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return loaded.topology
+
+
+def load_results(folder: str | Path) -> Results:
+    """Read a result folder back."""
+    path = Path(folder)
+    summary = documents.read_summary(path / "summary.json")
+    plans = sorted((path / "plans").glob("[0-9]*.json"), key=lambda plan: (len(plan.name), plan.name))
+    return Results(
+        summary, documents.read_state(path / "state.json"), tuple(map(documents.read_plan, plans)), path
+    )

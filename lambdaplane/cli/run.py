@@ -1,0 +1,134 @@
+"""`lambdaplane run`: a whole network and its trace, in one process."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lambdaplane.cli.common import (
+    ForceOption,
+    JsonOption,
+    ScenarioArgument,
+    SeedOption,
+    SetOption,
+    TopologyOption,
+    print_json,
+    warn,
+)
+
+if TYPE_CHECKING:
+    from lambdaplane.scenarios.workload import Workload
+    from lambdaplane.study.recorder import Recorder
+    from lambdaplane.study.runner import Finished, Play
+
+OutOption = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="The result folder; by default a new one in results/."),
+]
+_INTERRUPTED = 130
+
+
+class Transport(StrEnum):
+    """The runtimes."""
+
+    MQTT = "mqtt"
+    SIM = "sim"
+
+
+def run(
+    scenario: ScenarioArgument,
+    transport: Annotated[
+        Transport, typer.Option(help="Real MQTT in wall time, or the same agents in simulated time.")
+    ] = Transport.MQTT,
+    broker: Annotated[
+        str | None, typer.Option(metavar="URL", help="Use this broker, not an embedded one.")
+    ] = None,
+    topology: TopologyOption = None,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Play this trace, not the traffic model.")
+    ] = None,
+    seed: SeedOption = None,
+    overrides: SetOption = None,
+    out: OutOption = None,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Provision a scenario's demands by signalling, consolidate, audit, and write the results."""
+    from lambdaplane.scenarios.loader import load_scenario
+    from lambdaplane.study.runner import checked_workload, runtime
+
+    loaded = load_scenario(scenario, overrides or ())
+    workload = checked_workload(loaded, topology=topology, trace=trace, seed=seed)
+    play_and_tell(
+        workload, runtime(transport.value, broker), Path(scenario), out, force=force, as_json=as_json
+    )
+
+
+def play_and_tell(
+    workload: "Workload", play: "Play", source: Path, out: Path | None, *, force: bool, as_json: bool
+) -> None:
+    """Run a workload into a folder, named after `source` unless given, and print its summary."""
+    from lambdaplane.study.folder import check_free, fresh_path
+    from lambdaplane.study.runner import Interrupted, inputs_of, record_run
+
+    if out is None:
+        out = fresh_path(Path("results"), source.stem)
+    check_free(out, force=force, inputs=[source, *inputs_of(workload.scenario)])
+    for warning in workload.warnings:
+        warn(warning)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with _progress(workload.count) as watch:
+            finished = record_run(workload, play, out, watch)
+    except Interrupted as stop:
+        _tell(stop.finished, workload, out, as_json=as_json)
+        raise typer.Exit(_INTERRUPTED) from None
+    _tell(finished, workload, out, as_json=as_json)
+    if finished.summary.audit.violations:
+        raise typer.Exit(1)
+
+
+def _tell(finished: "Finished", workload: "Workload", out: Path, *, as_json: bool) -> None:
+    from lambdaplane.cli.summary import describe_run
+
+    for warning in finished.summary.warnings[len(workload.warnings) :]:
+        warn(warning)
+    if as_json:
+        print_json(finished.summary)
+    else:
+        typer.echo(describe_run(finished, out))
+
+
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[["Recorder"], None]]:
+    """Show a bar on a terminal, and elsewhere a line every few seconds."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = (BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}"), TimeElapsedColumn())
+    terminal, done = sys.stderr.isatty(), threading.Event()
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, disable=not terminal)
+    task = bar.add_task("demands", total=total)
+
+    def follow(recorder: "Recorder") -> None:
+        while not done.wait(0.1 if terminal else 5.0):
+            now = recorder.progress()
+            text = f"demands, {now.capacity} channels, {now.consolidations} consolidations"
+            bar.update(task, completed=now.arrivals, description=text)
+            if not terminal:
+                sys.stderr.write(f"{now.arrivals}/{total} {text}\n")
+
+    try:
+        if terminal:
+            bar.start()
+        yield lambda recorder: threading.Thread(target=follow, args=[recorder], daemon=True).start()
+    finally:
+        done.set()
+        if terminal:
+            bar.stop()

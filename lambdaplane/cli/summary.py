@@ -1,0 +1,78 @@
+"""A run's summary, as a few lines of text."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from lambdaplane.study.executed import Consolidation
+from lambdaplane.study.runner import Finished
+from lambdaplane.study.summary import Demands, Summary
+
+_PLANS_SHOWN = 10
+_VIOLATIONS_SHOWN = 5
+_HEADINGS = ("plan", "arrivals", "before", "after", "bound", "gap", "moved", "changes", "interruptions")
+
+
+def describe_run(finished: Finished, out: Path) -> str:
+    """The consolidations, then the totals."""
+    lines = [
+        *_plans(finished.consolidations),
+        *(f"{name:<15}{text}" for name, text in _totals(finished.summary)),
+    ]
+    return "\n".join([*lines, f"{'results':<15}{out}"])
+
+
+def _plans(rows: list[Consolidation]) -> Iterator[str]:
+    if not rows:
+        return
+    table = [_HEADINGS] + [
+        (
+            r.plan,
+            r.arrivals,
+            r.before,
+            r.after,
+            r.lower_bound,
+            f"{r.gap:.1%}",
+            r.moved,
+            r.changes.total,
+            r.interruptions,
+        )
+        for r in rows[-_PLANS_SHOWN:]
+    ]
+    for cells in table:
+        yield "  ".join(
+            f"{cell:>{max(len(heading), 5)}}" for cell, heading in zip(cells, _HEADINGS, strict=True)
+        )
+    if len(rows) > _PLANS_SHOWN:
+        yield f"(the last {_PLANS_SHOWN} of {len(rows)}; consolidations.csv has them all)"
+    yield ""
+
+
+def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
+    capacity, overhead, recovery, audit = summary.capacity, summary.overhead, summary.recovery, summary.audit
+    if not summary.complete:
+        yield "stopped", "early; these are the results so far"
+    yield "demands", _demands(summary.demands)
+    yield "capacity", f"{capacity.total} channels: {capacity.working} working, {capacity.backup} backup"
+    if summary.spectrum.extensions:
+        yield (
+            "wavelengths",
+            f"{summary.spectrum.wavelengths}, after {summary.spectrum.extensions} extension(s)",
+        )
+    yield "RSVP", f"{overhead.rsvp.count:,} messages, {overhead.rsvp.bytes:,} bytes"
+    yield "management", f"{overhead.management.count:,} messages, {overhead.management.bytes:,} bytes"
+    yield "interruptions", str(summary.interruptions)
+    if recovery.cuts:
+        yield "recovery", f"{recovery.restored} of {recovery.affected} restored, over {recovery.cuts} cut(s)"
+    if audit.violations:
+        yield "audit", f"FAILED with {audit.violations} violation(s)"
+        yield from (("", ascii(detail)[1:-1]) for detail in audit.details[:_VIOLATIONS_SHOWN])
+    else:
+        yield "audit", "clean" if summary.complete else "the rules hold; the tables were not inspected"
+
+
+def _demands(demands: Demands) -> str:
+    text = f"{demands.offered} offered, {demands.accepted} accepted, {demands.blocked} blocked"
+    if demands.blocked:
+        reasons = ", ".join(f"{count} {reason}" for reason, count in demands.reasons.items())
+        text += f" ({demands.blocking:.2%}: {reasons})"
+    return text + (f", {demands.lost} lost later" if demands.lost else "")

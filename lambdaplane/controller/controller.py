@@ -1,0 +1,255 @@
+"""The central controller: collect the state, have it solved, move the network there, extend if need be."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from lambdaplane.controller.dialogue import Dialogue, Procedure
+from lambdaplane.controller.executor import Executor
+from lambdaplane.controller.job import Job
+from lambdaplane.controller.triggers import Triggers
+from lambdaplane.management.addresses import CONTROLLER
+from lambdaplane.management.courier import Courier
+from lambdaplane.management.messages import (
+    Arrived,
+    Body,
+    Collect,
+    Consolidate,
+    Consolidated,
+    Departed,
+    Done,
+    Envelope,
+    Extend,
+    Refused,
+    Report,
+)
+from lambdaplane.management.observations import Counted, PlanEnded, PlanStarted
+from lambdaplane.management.picture import in_order, reported_state
+from lambdaplane.management.port import Port
+from lambdaplane.network.plan import Plan
+from lambdaplane.network.rules import violations
+from lambdaplane.network.topology import Topology
+from lambdaplane.network.usage import Usage
+from lambdaplane.scenarios.schema import Scenario
+
+#: Takes a job away, and later calls back with its plan and the wall seconds that it took.
+Solver = Callable[[Job, Callable[[Plan, float], None]], None]
+
+_COLLECTIONS = 3  # Reports are not taken at one instant, so under churn they can contradict each other.
+
+
+@dataclass
+class _Round:
+    """Something to do: a consolidation if it has a trigger, and otherwise only upkeep."""
+
+    trigger: str | None
+    dry_run: bool = False
+    requests: list[Envelope] = field(default_factory=list)
+
+
+class Controller:
+    """A state machine like an agent's. It holds no truth: each round begins with the agents' reports."""
+
+    def __init__(self, topology: Topology, scenario: Scenario, port: Port, solver: Solver, life: int) -> None:
+        self._topology = topology
+        self._scenario = scenario
+        self._settings = scenario.consolidation
+        self._port = port
+        self._solver = solver
+        self._life = life
+        self.courier = Courier(port, CONTROLLER, life, self._handle)
+        self._dialogue = Dialogue(self.courier, self._resume)
+        self._triggers = Triggers(self._settings)
+        self._waiting: deque[_Round] = deque()
+        self._procedure: Procedure[None] | None = None
+        self._plans = 0
+        self._consolidated: set[str] = set()
+        # Between rounds, notices keep a running count of capacity, where a trigger needs one.
+        self._counts = "free-capacity" in self._settings.triggers or scenario.extension.step > 0
+        self._usage = Usage(scenario.network.bidirectional)
+        self._wavelengths = scenario.network.wavelengths
+
+    def start(self, *, restarted: bool = False) -> None:
+        """Start the interval trigger and, after a restart, rebuild the picture."""
+        if "interval" in self._settings.triggers and self._scenario.traffic.pace != "lockstep":
+            self._port.schedule(self._port.now + self._settings.interval, self._tick, None)
+        if restarted and self._counts:
+            self._queue(None)
+
+    @property
+    def busy(self) -> bool:
+        """Whether a round is under way."""
+        return self._procedure is not None
+
+    # Deciding when
+
+    def _handle(self, request: Envelope) -> None:
+        answer: Body | None = Done()
+        match body := request.body:
+            case Arrived():
+                answer = self._on_arrival(request, body)
+            case Departed():
+                self._usage.remove(body.lightpath)
+            case Consolidate(tick=None):
+                self._queue("request", request, dry_run=body.dry_run)
+                answer = None
+            case Consolidate(tick=float(time)):
+                self._on_tick(time)
+            case _:
+                answer = Refused("invalid", "the controller does not take this message")
+        if answer is not None:
+            self.courier.reply(request, answer)
+
+    def _on_arrival(self, request: Envelope, notice: Arrived) -> Body | None:
+        if self._counts and notice.lightpath.working:
+            self._usage.put(notice.lightpath)
+        time = self._port.now if notice.time is None else notice.time
+        if trigger := self._triggers.on_arrival(notice, self._free_share(), time):
+            self._queue(trigger, request if notice.retry else None)
+            return None if notice.retry else Done()
+        if not self._triggers.automatic and self._wants_extension() and not self.busy:
+            self._queue(None)  # The two-phase lifecycle: extend without consolidating.
+        return Refused("busy", "held off") if notice.retry else Done()
+
+    def _tick(self, _: None) -> None:
+        self._port.schedule(self._port.now + self._settings.interval, self._tick, None)
+        self._on_tick(self._port.now)
+
+    def _on_tick(self, time: float) -> None:
+        if not self.busy and (trigger := self._triggers.on_tick(time)):
+            self._queue(trigger)
+
+    def _queue(self, trigger: str | None, request: Envelope | None = None, *, dry_run: bool = False) -> None:
+        """Triggers that fire during a round are all served by the next."""
+        same = (r for r in self._waiting if (r.dry_run, r.trigger is None) == (dry_run, trigger is None))
+        if (next_round := next(same, None)) is None:
+            self._waiting.append(next_round := _Round(trigger, dry_run))
+        if request:
+            next_round.requests.append(request)
+        if self._procedure is None:
+            self._procedure = self._work()
+            self._port.schedule(self._port.now, lambda _: self._resume(), None)
+
+    def _resume(self) -> None:
+        if self._procedure and next(self._procedure, True):
+            self._procedure = None
+
+    # Doing it
+
+    def _work(self) -> Procedure[None]:
+        while self._waiting:
+            current = self._waiting.popleft()
+            outcome = (
+                (yield from self._consolidate(current.trigger, current.dry_run))
+                if current.trigger
+                else Done()
+            )
+            if self._counts and not current.dry_run:
+                yield from self._extend()
+            for request in current.requests:
+                self.courier.reply(request, outcome if isinstance(request.body, Consolidate) else Done())
+
+    def _consolidate(self, trigger: str, dry_run: bool) -> Procedure[Body]:
+        plans: list[Plan] = []
+        failed_steps, seen = 0, self._consolidated
+        while len(plans) <= self._settings.replans:
+            collected = yield from self._collect_job()
+            if collected is None:
+                self._port.observe(Counted("consolidation-skipped"))
+                break
+            job, versions = collected
+            plan, solve_time = yield from self._solve(job)
+            plans.append(plan)
+            if dry_run:
+                break
+            self._plans += 1
+            plan_id, seen = f"{self._life:06x}-{self._plans}", set(versions)
+            self._port.observe(
+                PlanStarted(plan_id, trigger if len(plans) == 1 else "replan", plan, solve_time)
+            )
+            executor = Executor(self._dialogue, plan, plan_id, versions)
+            yield from executor.run()
+            self._port.observe(PlanEnded(plan_id, executor.failed_steps))
+            failed_steps += executor.failed_steps
+            if not executor.failed_steps:
+                break
+        self._consolidated = seen
+        if not plans:
+            return Refused("failed", "the agents' reports are missing, or keep contradicting each other")
+        return Consolidated(tuple(plans), failed_steps)
+
+    def _collect(self) -> Procedure[list[Report]]:
+        answers = yield from self._dialogue.ask([(name, Collect()) for name in self._topology.names])
+        return [answer for answer in answers if isinstance(answer, Report)]
+
+    def _collect_job(self) -> Procedure[tuple[Job, dict[str, int]] | None]:
+        for _ in range(_COLLECTIONS):
+            reports = yield from self._collect()
+            if not reports:
+                break
+            entries = [
+                e for e in in_order(reports) if e.condition not in ("degraded", "repairing", "recovering")
+            ]
+            state = reported_state(self._scenario, self._topology, reports)
+            state = state.with_lightpaths(entry.lightpath for entry in entries)
+            if violations(state):
+                continue
+            job = Job(
+                state,
+                self._scenario.provisioning,
+                self._settings,
+                self._scenario.seed,
+                recent=frozenset(entry.lightpath.id for entry in entries) - self._consolidated,
+                held=frozenset(entry.lightpath.id for entry in entries if entry.condition != "up"),
+                moves={entry.lightpath.id: entry.moves for entry in entries},
+                failed_links=self._unusable_links(reports),
+            )
+            return job, {entry.lightpath.id: entry.version for entry in entries}
+        return None
+
+    def _unusable_links(self, reports: list[Report]) -> frozenset[int]:
+        """Those that are cut, and those to a node that cannot signal."""
+        broken = {report.node: {*report.links_down, *report.silent} for report in reports}
+        return frozenset(
+            number
+            for number, link in enumerate(self._topology.links)
+            if link.a not in broken
+            or link.b not in broken
+            or link.b in broken[link.a]
+            or link.a in broken[link.b]
+        )
+
+    def _solve(self, job: Job) -> Procedure[tuple[Plan, float]]:
+        solved: list[tuple[Plan, float]] = []
+
+        def done(plan: Plan, seconds: float) -> None:
+            solved.append((plan, seconds))
+            self._resume()
+
+        self._solver(job, done)
+        while not solved:
+            yield
+        return solved[0]
+
+    def _extend(self) -> Procedure[None]:
+        """Count capacity afresh, and add wavelengths if too little is free."""
+        reports = yield from self._collect()
+        state = reported_state(self._scenario, self._topology, reports)
+        self._usage, self._wavelengths = Usage(state.bidirectional), state.wavelengths
+        for lightpath in state.lightpaths:
+            self._usage.put(lightpath)
+        if self._wants_extension():
+            extension = self._scenario.extension
+            self._wavelengths = min(self._wavelengths + extension.step, extension.max_wavelengths)
+        behind = [report.node for report in reports if report.wavelengths < self._wavelengths]
+        yield from self._dialogue.ask([(node, Extend(self._wavelengths)) for node in behind])
+
+    def _wants_extension(self) -> bool:
+        extension = self._scenario.extension
+        possible = extension.step > 0 and self._wavelengths < extension.max_wavelengths
+        return possible and self._free_share() < extension.free_below
+
+    def _free_share(self) -> float:
+        fibres = len(self._topology.links) * (1 if self._scenario.network.bidirectional else 2)
+        channels = fibres * self._wavelengths
+        return (channels - self._usage.working - self._usage.backup) / channels if channels else 1.0

@@ -1,0 +1,46 @@
+"""When to consolidate."""
+
+from lambdaplane.management.messages import Arrived
+from lambdaplane.scenarios.schema import Consolidation, Trigger
+
+
+class Triggers:
+    """The automatic triggers and their hold-off. A request obeys neither."""
+
+    def __init__(self, settings: Consolidation) -> None:
+        self._settings = settings
+        self._in_force = settings.triggers
+        self._arrivals = 0
+        self._last_start = float("-inf")
+
+    @property
+    def automatic(self) -> bool:
+        """Whether anything but a request can start a consolidation."""
+        return bool(self._in_force - {"never", "request"})
+
+    def on_arrival(self, notice: Arrived, free_share: float, time: float) -> Trigger | None:
+        """The trigger that an arrival fires, if any."""
+        if notice.again:
+            return None
+        self._arrivals += 1
+        due: dict[Trigger, bool] = {
+            "blocking": notice.blocked,
+            "free-capacity": free_share < self._settings.free_below,
+            "arrivals": self._arrivals >= self._settings.every,
+        }
+        fired = [trigger for trigger, is_due in due.items() if is_due and trigger in self._in_force]
+        if not fired or not self._may_start(time):
+            return None
+        if "arrivals" in fired:
+            self._arrivals = 0
+        return fired[0]
+
+    def on_tick(self, time: float) -> Trigger | None:
+        """The interval has passed."""
+        return "interval" if "interval" in self._in_force and self._may_start(time) else None
+
+    def _may_start(self, time: float) -> bool:
+        if 0 <= time - self._last_start < self._settings.hold_off:  # A new trace's clock begins again.
+            return False
+        self._last_start = time
+        return True

@@ -1,0 +1,1 @@
+"""What agents, controller and runtimes share: management messages, observations and the port."""

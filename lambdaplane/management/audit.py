@@ -1,0 +1,89 @@
+"""Checks the agents' own tables against the lightpaths that their ingresses report."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from lambdaplane.management.messages import LspReport, Report, Tables
+from lambdaplane.network.rules import Violation, describe, violations
+from lambdaplane.network.state import Leg, State
+
+
+class _Entry(NamedTuple):
+    """One line of one node's tables, in words that both sides of the comparison can produce."""
+
+    node: str
+    what: str
+    lightpath: str
+
+
+def audit(state: State, reports: Sequence[Report]) -> list[Violation]:
+    """The rules that `state` breaks, and where the tables depart from it."""
+    return violations(state) + discrepancies(state, reports)
+
+
+def discrepancies(state: State, reports: Sequence[Report]) -> list[Violation]:
+    """Whatever a node holds too much or too little for `state`."""
+    on_backup = {
+        entry.lightpath.id
+        for report in reports
+        for entry in report.lightpaths
+        if entry.condition == "on-backup"
+    }
+    expected: Counter[_Entry] = Counter()
+    for lightpath in state.lightpaths:
+        if lightpath.working:
+            expected.update(_needed(state, lightpath.id, lightpath.working, "working", True))
+        if lightpath.backup:
+            expected.update(
+                _needed(state, lightpath.id, lightpath.backup, "backup", lightpath.id in on_backup)
+            )
+    found = Counter(
+        entry for report in reports if report.tables for entry in _held(report.node, report.tables)
+    )
+    return [
+        *(Violation("leak", f"{e.node} holds {e.what} for {e.lightpath}") for e in found - expected),
+        *(Violation("tables", f"{e.node} lacks {e.what} for {e.lightpath}") for e in expected - found),
+        *(
+            Violation(
+                "tables", f"{report.node} has {report.wavelengths} wavelengths, not {state.wavelengths}"
+            )
+            for report in reports
+            if report.wavelengths != state.wavelengths
+        ),
+    ]
+
+
+def _needed(state: State, name: str, leg: Leg, role: str, connected: bool) -> Iterator[_Entry]:
+    ends = (None, *leg.path, None)
+    for upstream, node, downstream in zip(ends, leg.path, ends[2:], strict=False):
+        where = _hop(role, upstream, downstream, leg.wavelength)
+        yield _Entry(node, f"the state of {where}", name)
+        if connected:
+            yield _Entry(node, f"a cross-connect of {where}", name)
+    use = "lit" if role == "working" else "activated" if connected else "reserved"
+    for nodes, channel in zip(pairwise(leg.path), leg.channels(state.bidirectional), strict=True):
+        for node in nodes:
+            yield _Entry(node, f"{describe(channel)}, {use},", name)
+
+
+def _held(node: str, tables: Tables) -> Iterator[_Entry]:
+    def hop(lsp: LspReport) -> str:
+        return _hop(lsp.role, lsp.upstream, lsp.downstream, lsp.wavelength)
+
+    names = {lsp.key: lsp.lightpath for lsp in tables.lsps}
+    yield from (_Entry(node, f"the state of {hop(lsp)}", lsp.lightpath) for lsp in tables.lsps)
+    yield from (
+        _Entry(node, f"a cross-connect of {hop(lsp)}", lsp.lightpath) for lsp in tables.cross_connects
+    )
+    for channel in tables.channels:
+        where = describe((channel.source, channel.target, channel.wavelength))
+        for key in dict.fromkeys([*channel.holders, *filter(None, [channel.active])]):
+            use = "lit" if channel.lit else "activated" if key == channel.active else "reserved"
+            yield _Entry(node, f"{where}, {use},", names.get(key, "an unknown LSP"))
+
+
+def _hop(role: str, upstream: str | None, downstream: str | None, wavelength: int | None) -> str:
+    label = "no wavelength yet" if wavelength is None else f"wavelength {wavelength}"
+    return f"a {role} leg from {upstream or 'the client'} to {downstream or 'the client'} on {label}"

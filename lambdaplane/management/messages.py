@@ -1,0 +1,273 @@
+"""Management messages: versioned JSON between agents, the controller and their clients."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from lambdaplane.network.plan import Keep, Plan
+from lambdaplane.network.state import Demand, Leg, Lightpath
+from lambdaplane.rsvp.messages import LspKey
+from lambdaplane.scenarios.schema import Wavelengths
+
+BlockingReason = Literal[
+    "no-route",  # The ends are not connected, or only by links that are down.
+    "no-disjoint-route",  # A backup is needed, and a bridge parts the ends.
+    "too-unreliable",  # No candidate meets the demand's max_unavailability.
+    "no-wavelength",  # No working candidate has a wavelength free from end to end.
+    "no-backup",  # A working leg was to be had, but no backup for it.
+    "contention",  # Concurrent set-ups took the last label tried.
+    "crankback-limit",
+    "timeout",  # Signalling went unanswered.
+    "cancelled",  # It was torn down while being set up.
+    "ingress-unreachable",
+]
+#: What an ingress is doing about a lightpath. Only one that is "up" may be moved.
+Condition = Literal["up", "moving", "repairing", "recovering", "degraded", "failed", "on-backup"]
+Mask = Annotated[str, Meta(pattern=r"^[0-9a-f]{1,128}\Z")]  # Hexadecimal; bit n is wavelength n.
+
+
+class _Body(Struct, frozen=True, tag_field="type", tag=str.lower, omit_defaults=True):
+    pass
+
+
+class Setup(_Body, frozen=True):
+    """To an ingress: provision a demand. Answered by `Outcome`."""
+
+    demand: Demand
+    order: Annotated[int, Meta(ge=0)] = 0  # Sorts lightpaths by arrival; 0 sorts last.
+    time: float | None = None  # In lockstep, the trace's own clock.
+
+
+class Outcome(_Body, frozen=True):
+    """A lightpath that is up, or the reason why there is none."""
+
+    lightpath: Lightpath | None = None
+    reason: BlockingReason | None = None
+    crankbacks: int = 0
+    latency: float = 0.0
+    retried: bool = False  # It was blocked, and tried again after a consolidation.
+
+
+class Teardown(_Body, frozen=True):
+    """To an ingress: release a lightpath."""
+
+    lightpath: str
+
+
+class Migrate(_Body, frozen=True):
+    """To an ingress: take one step by make-before-break, if the lightpath is still at `version`."""
+
+    lightpath: str
+    version: int
+    working: Leg | None
+    backup: Leg | None
+    keep: Keep = "protection"
+    plan: str = ""
+    batch: int = 0
+    parking: bool = False
+
+
+class Moved(_Body, frozen=True):
+    """The step is taken, and PathTears for the `released` LSPs are on their way."""
+
+    version: int
+    released: tuple[LspKey, ...] = ()
+
+
+class Confirm(_Body, frozen=True):
+    """To an egress: answer once these LSPs are gone, and so have freed every hop."""
+
+    lsps: tuple[LspKey, ...]
+
+
+class Repair(_Body, frozen=True):
+    """To an ingress: provision whatever legs an abandoned plan left a lightpath without."""
+
+    lightpath: str
+
+
+class Extend(_Body, frozen=True):
+    """To an agent: its fibres now have at least this many wavelengths."""
+
+    wavelengths: Wavelengths
+
+
+class SetLink(_Body, frozen=True):
+    """To the agent at each end of a link: the fibre is cut or repaired."""
+
+    neighbour: str
+    up: bool
+
+
+class Collect(_Body, frozen=True):
+    """To an agent: report the lightpaths that start there and, if asked, the channel tables."""
+
+    tables: bool = False
+
+
+class LightpathReport(Struct, frozen=True, omit_defaults=True):
+    """A lightpath as its ingress knows it."""
+
+    lightpath: Lightpath
+    order: int
+    version: int
+    moves: int = 0
+    condition: Condition = "up"
+    backup_taken: bool = False  # Another lightpath has activated a channel that this one shares.
+
+
+class LspReport(Struct, frozen=True):
+    """One LSP's state at one node."""
+
+    key: LspKey
+    lightpath: str
+    role: Literal["working", "backup"]
+    upstream: str | None
+    downstream: str | None
+    wavelength: int | None
+
+
+class ChannelReport(Struct, frozen=True):
+    """A channel in use, as the node at one end of its fibre has booked it."""
+
+    source: str
+    target: str
+    wavelength: int
+    lit: bool
+    holders: tuple[LspKey, ...]
+    active: LspKey | None = None  # The backup that has activated it.
+
+
+class Tables(Struct, frozen=True):
+    """Everything that a node holds for any lightpath."""
+
+    lsps: tuple[LspReport, ...]
+    channels: tuple[ChannelReport, ...]
+    cross_connects: tuple[LspReport, ...]
+
+
+class Report(_Body, frozen=True):
+    """An agent's answer to `Collect`."""
+
+    node: str
+    wavelengths: int
+    lightpaths: tuple[LightpathReport, ...] = ()
+    links_down: tuple[str, ...] = ()  # The neighbours to which the fibre is cut.
+    silent: tuple[str, ...] = ()  # The neighbours whose Hellos have stopped.
+    tables: Tables | None = None
+
+
+class Arrived(_Body, frozen=True):
+    """To the controller: a demand has come, and was served if it has a working leg.
+
+    With `retry`, the answer is `Done` after the consolidation that this starts, or `Refused` if none does.
+    """
+
+    lightpath: Lightpath
+    time: float | None = None
+    blocked: bool = False  # For want of channels, so that a consolidation might help.
+    retry: bool = False
+    again: bool = False  # The demand has been counted already.
+
+
+class Departed(_Body, frozen=True):
+    """To the controller: a lightpath is gone."""
+
+    lightpath: str
+
+
+class Consolidate(_Body, frozen=True):
+    """To the controller: consolidate now or, in a dry run, only plan. Answered by `Consolidated`."""
+
+    dry_run: bool = False
+    tick: float | None = None  # In lockstep, the trace time at which the interval trigger fires.
+
+
+class Consolidated(_Body, frozen=True):
+    """The plans made, one and then any replans, and how many of their steps were not taken."""
+
+    plans: tuple[Plan, ...]
+    failed_steps: int = 0
+
+
+class FibreState(Struct, frozen=True, omit_defaults=True):
+    """One outgoing fibre in an `Advert`."""
+
+    neighbour: str
+    up: bool = True
+    lit: Mask = "0"
+    reserved: Mask = "0"
+
+
+class Advert(_Body, frozen=True):
+    """To every agent, unanswered: the state of some of a node's fibres."""
+
+    node: str
+    epoch: int
+    sequence: int
+    fibres: tuple[FibreState, ...] = ()
+    query: bool = False  # The node has restarted, and asks the others to advertise.
+
+
+class Done(_Body, frozen=True):
+    """The request is carried out."""
+
+
+class Pending(_Body, frozen=True):
+    """A repeated request is still being worked on."""
+
+
+class Refused(_Body, frozen=True):
+    """The request changed nothing."""
+
+    reason: Literal["invalid", "unknown", "overtaken", "busy", "failed"]
+    detail: str = ""
+
+
+Body = (
+    Setup
+    | Outcome
+    | Teardown
+    | Migrate
+    | Moved
+    | Confirm
+    | Repair
+    | Extend
+    | SetLink
+    | Collect
+    | Report
+    | Arrived
+    | Departed
+    | Consolidate
+    | Consolidated
+    | Advert
+    | Done
+    | Pending
+    | Refused
+)
+# A sender is also where replies go, so it must be safe inside a topic.
+Address = Annotated[str, Meta(pattern=r"^(controller|(node|client)/[A-Za-z0-9%_.~-]{1,4000})\Z")]
+
+
+class Envelope(Struct, frozen=True, omit_defaults=True):
+    """A request, or the reply that carries its id. A repeated id gets the first answer again."""
+
+    format: Literal[1]
+    id: str
+    sender: Address
+    body: Body
+    reply: bool = False
+    measuring: bool = False  # The emulator's own traffic: never counted, delayed or lost.
+
+
+encode = msgspec.json.Encoder().encode
+_decoder = msgspec.json.Decoder(Envelope)
+
+
+def decode(payload: bytes) -> Envelope:
+    """Parse a management message, or raise ValueError."""
+    try:
+        return _decoder.decode(payload)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise ValueError(str(error)) from None

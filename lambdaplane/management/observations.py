@@ -1,0 +1,123 @@
+"""What agents, switches and the controller tell the emulator about themselves.
+
+Observations are only recorded. No agent or controller ever reads one.
+"""
+
+from enum import IntEnum
+from typing import Literal
+
+from msgspec import Struct
+
+from lambdaplane.network.plan import Plan
+from lambdaplane.network.state import Lightpath
+
+
+class Cause(IntEnum):
+    """Why a message was sent. Those below 8 fit the low bits of a MESSAGE_ID, and so follow it hop by hop."""
+
+    SETUP = 0
+    TEARDOWN = 1
+    MIGRATION = 2
+    RECOVERY = 3
+    REFRESH = 4
+    HELLO = 5
+    RETRANSMISSION = 6
+    LINK_STATE = 7
+    MANAGEMENT = 8
+
+    @property
+    def label(self) -> str:
+        """The name used in result files."""
+        return self.name.lower().replace("_", "-")
+
+
+class _Observation(Struct, frozen=True, tag=True, array_like=True, gc=False):
+    pass
+
+
+class CrossConnect(Struct, frozen=True, array_like=True, gc=False):
+    """Joins one wavelength of two fibres; or of a fibre and a client port, where a neighbour is absent."""
+
+    node: int
+    upstream: int | None
+    downstream: int | None
+    wavelength: int
+    lightpath: str
+    backup: bool
+
+
+class Connected(_Observation, frozen=True):
+    """A switch made a cross-connect."""
+
+    cross_connect: CrossConnect
+
+
+class Disconnected(_Observation, frozen=True):
+    """A switch removed a cross-connect."""
+
+    cross_connect: CrossConnect
+
+
+class LinkChanged(_Observation, frozen=True):
+    """A switch lost or regained the light from a neighbour."""
+
+    link: int
+    up: bool
+
+
+class StepTag(Struct, frozen=True, array_like=True):
+    """The step of a plan that caused a change."""
+
+    plan: str
+    batch: int
+    parking: bool
+
+
+class Changed(_Observation, frozen=True):
+    """An ingress gave a lightpath these legs, or released it."""
+
+    kind: Literal["arrival", "step", "repair", "departure", "lost"]
+    lightpath: Lightpath
+    order: int
+    step: StepTag | None = None
+    on_backup: bool = False
+
+
+class Switched(_Observation, frozen=True):
+    """An ingress moved a lightpath's traffic to its backup, or back."""
+
+    lightpath: str
+    on_backup: bool
+
+
+class Counted(_Observation, frozen=True):
+    """Something happened that is only counted, such as "malformed" or "activation-refused"."""
+
+    what: str
+
+
+class PlanStarted(_Observation, frozen=True):
+    """The controller began to execute a plan."""
+
+    id: str
+    trigger: str
+    plan: Plan
+    solve_time: float
+
+
+class PlanEnded(_Observation, frozen=True):
+    """The controller stopped executing a plan."""
+
+    id: str
+    failed_steps: int
+
+
+class Extended(_Observation, frozen=True):
+    """A node's fibres gained wavelengths."""
+
+    wavelengths: int
+
+
+Observation = (
+    Connected | Disconnected | LinkChanged | Changed | Switched | Counted | PlanStarted | PlanEnded | Extended
+)

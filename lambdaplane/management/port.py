@@ -1,0 +1,35 @@
+"""The only way out of an agent or the controller.
+
+They do no I/O and read no clock. A runtime sets `now`, hands in one message or timer, and carries out
+whatever came through the port. That is why the same objects run over MQTT and in simulated time.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypeVar
+
+from lambdaplane.management.messages import Envelope
+from lambdaplane.management.observations import Cause, Observation
+from lambdaplane.rsvp.messages import Bundle, Packet
+
+T = TypeVar("T")
+
+
+class Port(Protocol):
+    """Messages, timers and observations, going out."""
+
+    now: float
+
+    def signal(self, receiver: int, packet: Packet, cause: Cause, delay: float = 0.0) -> None:
+        """Send an RSVP message to a node, `delay` seconds later than usual."""
+
+    def signal_bundle(self, receiver: int, bundle: Bundle, causes: Sequence[Cause]) -> None:
+        """Send several RSVP messages as one."""
+
+    def post(self, address: str, envelope: Envelope, cause: Cause) -> None:
+        """Send a management message."""
+
+    def schedule(self, time: float, action: Callable[[T], None], argument: T) -> None:
+        """Have `action(argument)` called at `time`. Timers cannot be cancelled: a stale one does nothing."""
+
+    def observe(self, observation: Observation) -> None:
+        """Put something on record."""

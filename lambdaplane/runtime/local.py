@@ -1,0 +1,128 @@
+"""A whole network and the player of its trace, in this process, over a real broker."""
+
+import asyncio
+import time
+from contextlib import AsyncExitStack
+from typing import NoReturn
+
+from lambdaplane.broker.embedded import EmbeddedBroker
+from lambdaplane.broker.settings import BrokerSettings
+from lambdaplane.errors import InputError, RunError
+from lambdaplane.management.addresses import client_address
+from lambdaplane.runtime.blocking import unless_failed
+from lambdaplane.runtime.mqtt import MqttStage
+from lambdaplane.runtime.observer import Witness
+from lambdaplane.runtime.player import Player
+from lambdaplane.runtime.script import Idle, Script, Settle
+from lambdaplane.runtime.seat import Seat
+from lambdaplane.scenarios.workload import Workload
+
+_BROKER_PATIENCE = 5.0  # Wall seconds.
+_BROKER_GONE = 20.0  # Wall seconds.
+_WALL_PER_REFRESH = 3.0  # While only waiting for state to expire, a refresh period takes at most this.
+_NOTABLE_LAG = 0.05  # Emulated seconds; well above the delays that are emulated.
+
+
+async def play_over_mqtt(workload: Workload, witness: Witness, broker: BrokerSettings | None) -> Player:
+    """Play a workload through `broker`, or through an embedded one."""
+    scenario = workload.scenario
+    if broker and any(event.action == "restart-broker" for event in scenario.events):
+        raise InputError("the event 'restart-broker' needs the embedded broker, or --transport sim")
+    async with AsyncExitStack() as stack:
+        embedded = None
+        if broker is None:
+            embedded = await stack.enter_async_context(EmbeddedBroker())
+            broker = embedded.settings
+        stage = MqttStage(scenario, workload.topology, witness, broker)
+        stack.push_async_callback(stage.close)
+        stage.add_network()
+        seat = stage.add_seat(client_address("player"))
+        await stage.connect(_BROKER_PATIENCE)
+        stage.start_network()
+        player = Player(workload, seat, witness)
+        await unless_failed(_Conductor(stage, embedded).play(player.script(), seat), stage.failed)
+        if stage.worst_lag > _NOTABLE_LAG:
+            witness.warn(
+                f"the host fell up to {stage.worst_lag:.3g} emulated s behind the pace, so latencies and "
+                "retransmissions measure the host; use a lower pace, or --transport sim"
+            )
+    return player
+
+
+class _Conductor:
+    """Carries out a script's cues in wall time."""
+
+    def __init__(self, stage: MqttStage, embedded: EmbeddedBroker | None) -> None:
+        self._stage = stage
+        self._embedded = embedded
+        self._lockstep = stage.scenario.traffic.pace == "lockstep"
+        self._last_time = -1.0
+        self._outage: asyncio.Task[None] | None = None
+
+    async def play(self, script: Script, seat: Seat) -> None:
+        try:
+            await unless_failed(self._follow(script, seat), self._broker_gone)
+        finally:
+            if self._outage:
+                self._outage.cancel()
+
+    async def _follow(self, script: Script, seat: Seat) -> None:
+        stage = self._stage
+        seat.now = stage.now()
+        for cue in script:
+            stage.end_turn()
+            if isinstance(cue, float):
+                await self._reach(cue)
+            elif isinstance(cue, Settle):
+                if self._outage:
+                    await self._outage
+                await stage.settle()
+            elif isinstance(cue, Idle):
+                await self._idle(cue.seconds)
+            elif cue.action == "restart-broker":
+                self._outage = asyncio.create_task(self._restart_broker(self._outage))
+            else:
+                stage.befall(cue)
+            seat.now = stage.now()
+
+    async def _reach(self, time: float) -> None:
+        stage = self._stage
+        if self._lockstep:
+            stage.skipped = max(stage.skipped, time - stage.now())
+        elif (
+            wait := stage.clock.wall_until(time)
+        ) > 0 or time != self._last_time:  # A burst goes out as one.
+            await asyncio.sleep(wait)
+            stage.worst_lag = max(stage.worst_lag, stage.now() - time)
+        self._last_time = time
+
+    async def _idle(self, seconds: float) -> None:
+        stage, usual = self._stage, self._stage.clock.rate
+        rate, lag = max(usual, stage.scenario.signalling.refresh / _WALL_PER_REFRESH), stage.worst_lag
+        stage.set_rate(rate)
+        await asyncio.sleep(seconds / rate)
+        stage.set_rate(usual)
+        stage.worst_lag = lag
+
+    async def _restart_broker(self, earlier: asyncio.Task[None] | None) -> None:
+        assert self._embedded
+        if earlier:
+            await earlier
+        await self._embedded.stop()
+        await asyncio.sleep(self._stage.scenario.faults.broker_outage / self._stage.clock.rate)
+        await self._embedded.start()
+        while not self._connected():  # noqa: ASYNC110 - each reconnects after a backoff of its own.
+            await asyncio.sleep(0.02)
+
+    def _connected(self) -> bool:
+        return all(connection.connected for connection in self._stage.connections.values())
+
+    async def _broker_gone(self) -> NoReturn:
+        """Without its broker, a run would go on to record every demand as blocked."""
+        seen = time.monotonic()
+        while time.monotonic() - seen < _BROKER_GONE:
+            await asyncio.sleep(1.0)
+            restarting = self._outage is not None and not self._outage.done()
+            if restarting or self._connected():
+                seen = time.monotonic()
+        raise RunError(f"the broker has been gone for {_BROKER_GONE:g} s")

@@ -1,0 +1,217 @@
+"""The runtime in wall time: each party has its own MQTT connection, in one process or in many."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+from heapq import heappop
+from typing import NoReturn, TypeVar
+
+from lambdaplane.broker.connection import Connection
+from lambdaplane.broker.settings import BrokerSettings
+from lambdaplane.broker.topics import Topics
+from lambdaplane.controller.job import Job
+from lambdaplane.management.addresses import CONTROLLER, EVERYONE
+from lambdaplane.management.messages import Envelope
+from lambdaplane.management.observations import Counted
+from lambdaplane.network.plan import Plan
+from lambdaplane.network.topology import Topology
+from lambdaplane.runtime.clock import Clock
+from lambdaplane.runtime.logs import log
+from lambdaplane.runtime.observer import Observer
+from lambdaplane.runtime.seat import Party, Seat
+from lambdaplane.runtime.solver import SolverProcess
+from lambdaplane.runtime.stage import Stage
+from lambdaplane.scenarios.schema import Scenario
+
+T = TypeVar("T")
+_TIMERS_PER_TURN = 200  # Then the sockets get theirs.
+
+
+class MqttStage(Stage):
+    """Runs the parties seated here on the present event loop. The clock stands still until `connect` ends."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        topology: Topology,
+        observer: Observer,
+        broker: BrokerSettings,
+        salt: str = "",
+    ) -> None:
+        super().__init__(scenario, topology, observer, salt)
+        self.topics = Topics(scenario.network.name)
+        self.clock = Clock(0.0)
+        self.connections: dict[str, Connection] = {}
+        #: The latest that any timer has fired, in emulated seconds.
+        self.worst_lag = 0.0
+        self._broker = broker
+        self._loop = asyncio.get_running_loop()
+        self._alarm: tuple[float, asyncio.Handle] | None = None
+        self._failure: asyncio.Future[NoReturn] = self._loop.create_future()
+        self._watchers: list[asyncio.Task[None]] = []
+        self._solver: SolverProcess | None = None
+        self._settling: list[asyncio.Future[None]] = []
+        self._unsettled: Party | None = None
+
+    def now(self) -> float:
+        """The emulated time."""
+        return self.clock.now()
+
+    async def connect(self, patience: float | None) -> None:
+        """Connect every seat, and start the clock."""
+        if CONTROLLER in self.seats and self.scenario.consolidation.triggers != {"never"}:
+            self._solver = SolverProcess()
+        for address, seat in self.seats.items():
+            topics = [self.topics.inbox(address), self.topics.measure(address)]
+            if seat.node >= 0:
+                topics += [
+                    self.topics.rsvp_inbox(self.topology.names[seat.node]),
+                    self.topics.inbox(EVERYONE),
+                ]
+            connection = Connection(self._broker, topics, partial(self._on_message, seat), log=log)
+            self.connections[address] = connection
+            await connection.start(patience)
+            self._watchers.append(asyncio.create_task(self._watch(connection)))
+        pace = self.scenario.traffic.pace
+        self.clock.set_rate(1.0 if pace == "lockstep" else pace)
+
+    async def close(self) -> None:
+        """Stop the timers and the solver, and disconnect."""
+        self.clock.set_rate(0.0)
+        if self._alarm:
+            self._alarm[1].cancel()
+        if self._solver:
+            self._solver.close()
+        for watcher in self._watchers:
+            watcher.cancel()
+        await asyncio.gather(
+            *(connection.close() for connection in self.connections.values()), return_exceptions=True
+        )
+
+    async def failed(self) -> NoReturn:
+        """Wait until a party or a connection fails, and raise its exception."""
+        await asyncio.shield(self._failure)
+
+    async def settle(self) -> None:
+        """Wait until nobody here is busy."""
+        self._settling.append(settled := self._loop.create_future())
+        self.end_turn()
+        await settled
+
+    def turn(self, seat: Seat, action: Callable[[T], object], argument: T) -> None:
+        """Give a party a turn from outside: set its time, call it, and see to its timers."""
+        if self._failure.done():
+            return
+        seat.now = self.clock.now()
+        try:
+            action(argument)
+            self.end_turn()
+        except Exception as error:
+            self._fail(error)
+
+    def end_turn(self) -> None:
+        """Wake for the earliest timer, and tell whoever waits if all has settled."""
+        if self.queue and self.clock.rate and (self._alarm is None or self.queue[0][0] < self._alarm[0]):
+            if self._alarm:
+                self._alarm[1].cancel()
+            due = self.queue[0][0]
+            self._alarm = (due, self._loop.call_later(self.clock.wall_until(due), self._fire_timers))
+        if self._settling and not (self._unsettled and self._unsettled.busy):
+            self._unsettled = self.busy_party()
+            while self._settling and self._unsettled is None:
+                if not (settled := self._settling.pop()).done():
+                    settled.set_result(None)
+
+    def set_rate(self, rate: float) -> None:
+        """Change the clock's pace."""
+        self.clock.set_rate(rate)
+        if self._alarm:
+            self._alarm[1].cancel()
+            self._alarm = None
+        self.end_turn()
+
+    def crash(self, seat: Seat) -> None:
+        """End a party. Its connection stays, and drops what arrives."""
+        super().crash(seat)
+        self._unsettled = None
+
+    def carry_rsvp(self, sender: Seat, receiver: int, payload: bytes, delay: float) -> None:
+        """Publish a datagram once its emulated delay has passed."""
+        names = self.topology.names
+        self._publish_after(delay, sender, self.topics.rsvp(names[receiver], names[sender.node]), payload)
+
+    def carry_management(
+        self,
+        sender: Seat,
+        address: str,
+        payload: bytes,
+        envelope: Envelope | None,
+        delay: float,
+        *,
+        measuring: bool = False,
+    ) -> None:
+        """Publish a management message once its emulated delay has passed."""
+        self._publish_after(
+            delay, sender, (self.topics.measure if measuring else self.topics.inbox)(address), payload
+        )
+
+    def solve(self, job: Job, done: Callable[[Plan, float], None]) -> None:
+        """Have the child process solve a job. A controller that has crashed meanwhile hears nothing."""
+        seat = self.seats[CONTROLLER]
+        asker = seat.party
+
+        def deliver(solved: asyncio.Future[tuple[Plan, float]]) -> None:
+            if not solved.cancelled() and (solved.exception() or seat.party is asker) and self.clock.rate:
+                self.turn(seat, lambda _: done(*solved.result()), None)
+
+        self._solver = self._solver or SolverProcess()
+        asyncio.wrap_future(self._solver.submit(job)).add_done_callback(deliver)
+
+    def publish(self, message: tuple[Seat, str, bytes]) -> None:
+        """Hand a message to its sender's connection."""
+        sender, topic, payload = message
+        if not self.connections[sender.address].publish(topic, payload):
+            sender.observe(Counted("message-unpublished"))
+
+    def _publish_after(self, delay: float, sender: Seat, topic: str, payload: bytes) -> None:
+        if delay:
+            sender.schedule(sender.now + delay, self.publish, (sender, topic, payload))
+        else:
+            self.publish((sender, topic, payload))
+
+    def _on_message(self, seat: Seat, topic: str, payload: bytes) -> None:
+        if not self.clock.rate:
+            return
+        if topic.split("/", 3)[2] != "rsvp":
+            self.turn(seat, seat.take_management, payload)
+        elif (ends := self.topics.parse_rsvp(topic)) and ends[1] in self.topology.index:
+            self.turn(seat, seat.take_rsvp, (self.topology.index[ends[1]], payload))
+        else:
+            self.turn(seat, seat.observe, Counted("foreign"))
+
+    def _fire_timers(self) -> None:
+        self._alarm = None
+        queue = self.queue
+        try:
+            for _ in range(_TIMERS_PER_TURN):
+                now = self.clock.now()
+                if not queue or queue[0][0] > now or self._failure.done():
+                    break
+                due, _, seat, action, argument = heappop(queue)
+                self.worst_lag = max(self.worst_lag, now - due)
+                seat.now = now
+                action(argument)
+            self.end_turn()
+        except Exception as error:
+            self._fail(error)
+
+    async def _watch(self, connection: Connection) -> None:
+        try:
+            await connection.failed()
+        except Exception as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        self.clock.set_rate(0.0)
+        if not self._failure.done():
+            self._failure.set_exception(error)

@@ -1,0 +1,54 @@
+"""What a runtime tells whoever records a run. Times are emulated seconds since it began."""
+
+from typing import Protocol
+
+from lambdaplane.management.messages import Outcome, Report
+from lambdaplane.management.observations import Cause, Observation
+from lambdaplane.scenarios.arrivals import Arrival
+
+
+class Observer(Protocol):
+    """Sees every message sent and every observation made."""
+
+    #: Whether it wants the bytes of RSVP messages. Without them, `sim` need not encode.
+    capturing: bool
+
+    def signalled(
+        self, time: float, sender: int, receiver: int, kind: str, cause: Cause, size: int, datagram: int
+    ) -> None:
+        """An RSVP message of `size` bytes was sent.
+
+        `datagram` is its IP payload's size: the same, the whole for a Bundle's header, or 0 inside a Bundle.
+        """
+
+    def captured(self, time: float, sender: int, receiver: int, payload: bytes) -> None:
+        """An RSVP datagram was sent."""
+
+    def posted(self, time: float, sender: str, receiver: str, kind: str, cause: Cause, size: int) -> None:
+        """A management message was sent from one address to another."""
+
+    def observe(self, time: float, observation: Observation) -> None:
+        """Something happened."""
+
+
+class Scribe(Protocol):
+    """Sees what the player of a trace sees."""
+
+    #: Whether a plan has been executed since the last inspection.
+    unaudited: bool
+
+    def offered(self, time: float, arrival: Arrival) -> None:
+        """A demand is about to be injected."""
+
+    def answered(self, time: float, arrival: Arrival, outcome: Outcome) -> None:
+        """A demand was served or blocked."""
+
+    def inspected(self, time: float, reports: list[Report], missing: list[str]) -> None:
+        """The agents have shown their tables, but for `missing` ones that should have."""
+
+    def warn(self, message: str) -> None:
+        """Something limits what the results mean."""
+
+
+class Witness(Observer, Scribe, Protocol):
+    """Both at once, as the recorder of a run is."""

@@ -1,0 +1,223 @@
+"""Plays a workload against a network, as a client that only sends it commands."""
+
+from collections.abc import Generator, Iterator
+from functools import partial
+from heapq import heappop, heappush
+from math import inf
+
+from lambdaplane.agents.signalling import LIFETIME
+from lambdaplane.errors import RunError
+from lambdaplane.management.addresses import CONTROLLER, node_address
+from lambdaplane.management.audit import audit
+from lambdaplane.management.courier import Courier
+from lambdaplane.management.messages import (
+    Body,
+    Collect,
+    Consolidate,
+    Envelope,
+    Outcome,
+    Refused,
+    Report,
+    Setup,
+    Teardown,
+)
+from lambdaplane.management.picture import reported_state
+from lambdaplane.network.state import Demand
+from lambdaplane.runtime import timeline
+from lambdaplane.runtime.impairments import Impairments
+from lambdaplane.runtime.observer import Scribe
+from lambdaplane.runtime.script import SETTLE, Cue, Idle, Script
+from lambdaplane.runtime.seat import Seat
+from lambdaplane.scenarios.arrivals import Arrival
+from lambdaplane.scenarios.schema import Event
+from lambdaplane.scenarios.workload import Workload
+
+_PATIENCE = 16  # Sendings of a command, which is about a minute.
+_UNREACHABLE = Outcome(reason="ingress-unreachable")
+
+
+class Player:
+    """Injects arrivals, departures and events at the scenario's pace, and ends with an inspection."""
+
+    def __init__(
+        self, workload: Workload, seat: Seat, scribe: Scribe, *, first_order: int = 1, shared: bool = False
+    ) -> None:
+        """On a `shared` network others may act too, so the tables are inspected only at the end."""
+        self._workload = workload
+        self._scenario = scenario = workload.scenario
+        self._seat = seat
+        self._scribe = scribe
+        self._order = first_order
+        self._lockstep = scenario.traffic.pace == "lockstep"
+        undisturbed = not (
+            shared or scenario.events or scenario.faults.random_cuts or Impairments.any_in(scenario.faults)
+        )
+        self._inspects_plans = self._lockstep and undisturbed
+        self._addresses = {name: node_address(name) for name in workload.topology.names}
+        self.courier = Courier(seat, seat.address, 0, self._refuse)
+        seat.party = self
+
+        self._departures: list[tuple[float, int, Demand]] = []
+        #: Demands that have a departure to come, and whether their set-up has been answered.
+        self._staying: dict[str, bool] = {}
+        #: Lightpaths that may exist but should not, since their ingress could not be reached.
+        self._owed: dict[str, Demand] = {}
+        self._crashed: set[str] = set()
+        #: How long the end of the run had to wait for state to expire.
+        self.drain_time = 0.0
+
+    @property
+    def busy(self) -> bool:
+        """Whether a command awaits its answer."""
+        return bool(self.courier.outstanding)
+
+    def script(self) -> Script:
+        """The whole run. At one instant, departures come first, then arrivals, then events."""
+        arrivals, events = self._workload.arrivals(), timeline.events(self._scenario, self._workload.topology)
+        arrival, event, departures = next(arrivals, None), next(events, None), self._departures
+        ticks = self._ticks()
+        tick = next(ticks, inf)
+        while arrival or event or departures:
+            leaving = departures[0][0] if departures else inf
+            time = min(leaving, arrival.time if arrival else inf, event.time if event else inf)
+            if tick < time:
+                yield tick
+                self.courier.request(CONTROLLER, Consolidate(tick=tick), patience=4, measuring=True)
+                tick = next(ticks)
+            elif leaving == time:
+                demand = heappop(departures)[2]
+                if demand.id not in self._staying:  # It was blocked.
+                    continue
+                yield float(time)
+                self._depart(demand)
+            elif arrival and arrival.time == time:
+                yield float(time)
+                self._arrive(arrival)
+                arrival = next(arrivals, None)
+            elif event:
+                yield float(time)
+                yield from self._happen(event)
+                event = next(events, None)
+            if self._lockstep:
+                yield SETTLE
+                if self._scribe.unaudited and self._inspects_plans:
+                    self._show((yield from self._collect()))
+        yield from self._finish()
+
+    def _ticks(self) -> Iterator[float]:
+        """In lockstep the controller's clock is not the trace's, so the interval trigger fires from here."""
+        settings, number = self._scenario.consolidation, 0
+        while self._lockstep and "interval" in settings.triggers:
+            number += 1
+            yield float(number * settings.interval)
+
+    def _arrive(self, arrival: Arrival) -> None:
+        demand = arrival.demand
+        self._scribe.offered(self._seat.record_time, arrival)
+        if arrival.holding is not None:
+            self._staying[demand.id] = False
+            heappush(self._departures, (arrival.time + arrival.holding, self._order, demand))
+        if demand.source in self._crashed:
+            self._answered(arrival, _UNREACHABLE)
+        else:
+            setup = Setup(demand, self._order, arrival.time if self._lockstep else None)
+            self.courier.request(
+                self._addresses[demand.source], setup, partial(self._answered, arrival), patience=_PATIENCE
+            )
+        self._order += 1
+
+    def _answered(self, arrival: Arrival, answer: Body | None) -> None:
+        demand = arrival.demand
+        if isinstance(answer, Refused):
+            raise RunError(
+                f"{demand.source} refused the demand {demand.id!r}: {answer.detail or answer.reason}"
+            )
+        if not isinstance(answer, Outcome):
+            answer, self._owed[demand.id] = _UNREACHABLE, demand
+        self._scribe.answered(self._seat.record_time, arrival, answer)
+        if answer.lightpath is None:
+            self._staying.pop(demand.id, None)
+        elif demand.id in self._staying:
+            self._staying[demand.id] = True
+        elif arrival.holding is not None:  # Its time ran out while it was being set up.
+            self._tear_down(demand)
+
+    def _depart(self, demand: Demand) -> None:
+        if self._staying.pop(demand.id):
+            self._tear_down(demand)
+
+    def _tear_down(self, demand: Demand) -> None:
+        def check(answer: Body | None) -> None:
+            if answer is None:
+                self._owed[demand.id] = demand
+
+        if demand.source in self._crashed:
+            check(None)
+        else:
+            self.courier.request(
+                self._addresses[demand.source], Teardown(demand.id), check, patience=_PATIENCE
+            )
+
+    def _pay_debts(self) -> None:
+        owed, self._owed = self._owed, {}
+        for demand in owed.values():
+            self._tear_down(demand)
+
+    def _happen(self, event: Event) -> Script:
+        if event.action == "consolidate":
+            self.courier.request(CONTROLLER, Consolidate())
+            return
+        yield event
+        if event.action == "crash" and event.node:
+            self._crashed.add(event.node)
+        elif event.action == "restart" and event.node:
+            self._crashed.discard(event.node)
+            self._pay_debts()
+
+    def _finish(self) -> Script:
+        """Settle, and then wait for whatever state has lost its teardown or its owner to expire."""
+        scenario = self._scenario
+        signalling, recovery = scenario.signalling, scenario.recovery
+        longest = (
+            3 * LIFETIME * signalling.refresh
+            + 4 * signalling.hello
+            + recovery.restart_time
+            + recovery.recovery_time
+        )
+        wait = signalling.refresh / 100
+        while True:
+            yield SETTLE
+            if self._owed:
+                self._pay_debts()
+                yield SETTLE
+            reports = yield from self._collect()
+            state = reported_state(scenario, self._workload.topology, reports)
+            if self._inspects_plans or self.drain_time > longest or not audit(state, reports):
+                break
+            yield Idle(wait)
+            self.drain_time += wait
+            wait = min(2 * wait, signalling.refresh / 4)
+        self._show(reports)
+
+    def _collect(self) -> Generator[Cue, None, list[Report]]:
+        answers: list[Body | None] = []
+        for name, address in self._addresses.items():
+            if name not in self._crashed:
+                self.courier.request(
+                    address, Collect(tables=True), answers.append, patience=_PATIENCE, measuring=True
+                )
+        yield SETTLE
+        index = self._workload.topology.index
+        return sorted(
+            (answer for answer in answers if isinstance(answer, Report)),
+            key=lambda report: index[report.node],
+        )
+
+    def _show(self, reports: list[Report]) -> None:
+        accounted = {report.node for report in reports} | self._crashed
+        self._scribe.inspected(
+            self._seat.record_time, reports, [name for name in self._addresses if name not in accounted]
+        )
+
+    def _refuse(self, request: Envelope) -> None:
+        self.courier.reply(request, Refused("invalid", "a client takes no requests"))

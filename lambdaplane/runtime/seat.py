@@ -1,0 +1,153 @@
+"""The place of one agent, controller or client in a runtime: its port, and its way in."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Sequence
+from heapq import heappush
+from typing import TYPE_CHECKING, Protocol, TypeVar
+
+from lambdaplane.agents.agent import Agent
+from lambdaplane.management import messages
+from lambdaplane.management.courier import Courier
+from lambdaplane.management.messages import Envelope
+from lambdaplane.management.observations import Cause, Counted, Observation
+from lambdaplane.rsvp import codec
+from lambdaplane.rsvp.messages import Bundle, Datagram, Packet
+from lambdaplane.rsvp.sizes import HEADER, size
+from lambdaplane.runtime.impairments import Impairments
+from lambdaplane.runtime.logs import log
+
+if TYPE_CHECKING:
+    from lambdaplane.runtime.stage import Stage
+
+T = TypeVar("T")
+
+
+class Party(Protocol):
+    """An agent, the controller, or a client such as the player of a trace."""
+
+    courier: Courier
+
+    @property
+    def busy(self) -> bool:
+        """Whether anything but periodic messages is under way."""
+
+
+class Seat:
+    """Counts, delays and impairs what its party sends. It stays when the party crashes."""
+
+    def __init__(self, stage: Stage, address: str, node: int = -1) -> None:
+        self.address = address
+        self.node = node
+        self.now = stage.now()
+        self.party: Party | None = None
+        self.agent: Agent | None = None  # The party, if it is one.
+        self.lives = 0
+        self._stage = stage
+        self._observer = stage.observer
+        self._queue = stage.queue
+        self._ticket = stage.ticket
+        self._latencies: dict[int, float] = {}
+        self._impairments: Impairments | None = None
+        if Impairments.any_in(stage.scenario.faults):
+            self._impairments = Impairments(
+                stage.scenario.faults, stage.random("faults", address), self.observe
+            )
+
+    @property
+    def record_time(self) -> float:
+        """The present, as records give it."""
+        return self.now + self._stage.skipped
+
+    # The port
+
+    def signal(self, receiver: int, packet: Packet, cause: Cause, delay: float = 0.0) -> None:
+        """Send an RSVP message."""
+        length, kind = size(packet), type(packet.message).__name__
+        self._observer.signalled(
+            self.now + self._stage.skipped, self.node, receiver, kind, cause, length, length
+        )
+        self._send(receiver, packet, delay)
+
+    def signal_bundle(self, receiver: int, bundle: Bundle, causes: Sequence[Cause]) -> None:
+        """Send several RSVP messages as one. Its header counts for the cause of the first."""
+        time, signalled = self.now + self._stage.skipped, self._observer.signalled
+        signalled(time, self.node, receiver, "Bundle", causes[0], HEADER, size(bundle))
+        for packet, cause in zip(bundle.packets, causes, strict=True):
+            signalled(time, self.node, receiver, type(packet.message).__name__, cause, size(packet), 0)
+        self._send(receiver, bundle, 0.0)
+
+    def post(self, address: str, envelope: Envelope, cause: Cause) -> None:
+        """Send a management message."""
+        stage, payload = self._stage, messages.encode(envelope)
+        if envelope.measuring:
+            stage.carry_management(self, address, payload, envelope, 0.0, measuring=True)
+            return
+        kind, delay = type(envelope.body).__name__, stage.scenario.delays.management
+        self._observer.posted(self.now + stage.skipped, self.address, address, kind, cause, len(payload))
+        if self._impairments is None:
+            stage.carry_management(self, address, payload, envelope, delay)
+            return
+        for extra, copy in self._impairments.copies(payload, text=True):
+            stage.carry_management(self, address, copy, None, delay + extra)
+
+    def schedule(self, time: float, action: Callable[[T], None], argument: T) -> None:
+        """Set a timer."""
+        heappush(self._queue, (time, self._ticket(), self, action, argument))
+
+    def observe(self, observation: Observation) -> None:
+        """Put something on record."""
+        self._observer.observe(self.now + self._stage.skipped, observation)
+
+    def _send(self, receiver: int, datagram: Datagram, delay: float) -> None:
+        stage = self._stage
+        latency = self._latencies.get(receiver)
+        if latency is None:
+            latency = self._latencies[receiver] = stage.latency(self.node, receiver)
+        if stage.direct and type(datagram) is Packet:
+            seat = stage.nodes[receiver]
+            entry = (
+                self.now + delay + latency,
+                self._ticket(),
+                seat,
+                seat.take_packet,
+                (self.node, datagram),
+            )
+            heappush(self._queue, entry)
+            return
+        payload = codec.encode(datagram, self.node, stage.scenario.signalling.enterprise)
+        if self._observer.capturing:
+            self._observer.captured(self.now + stage.skipped, self.node, receiver, payload)
+        for extra, copy in (
+            self._impairments.copies(payload, text=False) if self._impairments else [(0.0, payload)]
+        ):
+            stage.carry_rsvp(self, receiver, copy, delay + latency + extra)
+
+    # The way in
+
+    def take_packet(self, arrival: tuple[int, Packet]) -> None:
+        """Hand over an RSVP message that was never encoded."""
+        if self.agent:
+            self.agent.receive(*arrival)
+
+    def take_rsvp(self, arrival: tuple[int, bytes]) -> None:
+        """Hand over an RSVP datagram."""
+        sender, payload = arrival
+        if self.agent and not self._stage.parted(self._stage.addresses[sender], self.address):
+            self.agent.receive_bytes(sender, payload)
+
+    def take_management(self, payload: bytes) -> None:
+        """Hand over a management message, or count it as malformed."""
+        try:
+            envelope = messages.decode(payload)
+        except ValueError as error:
+            self.observe(Counted("malformed"))
+            log(logging.INFO, "dropped a malformed message", receiver=self.address, cause=str(error))
+        else:
+            self.take_envelope(envelope)
+
+    def take_envelope(self, envelope: Envelope) -> None:
+        """Hand over a management message that is already decoded."""
+        if self.party and not self._stage.parted(envelope.sender, self.address):
+            self.party.courier.receive(envelope)

@@ -1,0 +1,78 @@
+"""Solves in a child process, so that signalling never waits for it and Ctrl-C can end it at once."""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from lambdaplane.controller.job import Job
+from lambdaplane.errors import LambdaplaneError, RunError
+from lambdaplane.network.plan import Plan
+
+
+class SolverProcess:
+    """One child, started at once so that it has loaded the optimiser before the first job."""
+
+    def __init__(self) -> None:
+        # -P: a stray module in the user's folder must not shadow a real one.
+        command = [sys.executable, "-P", "-m", __name__]
+        self._child = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+        )
+        self._thread = ThreadPoolExecutor(1)
+
+    def submit(self, job: Job) -> Future[tuple[Plan, float]]:
+        """Queue a job. The result is its plan, and the seconds that it took."""
+        return self._thread.submit(self._exchange, job)
+
+    def close(self) -> None:
+        """End the child, whatever it is doing."""
+        self._child.kill()
+        self._thread.shutdown(cancel_futures=True)
+        self._child.communicate()
+
+    def _exchange(self, job: Job) -> tuple[Plan, float]:
+        assert self._child.stdin and self._child.stdout
+        try:
+            self._child.stdin.write(pickle.dumps(job))
+            self._child.stdin.flush()
+            answer: tuple[Plan, float] | LambdaplaneError = pickle.load(self._child.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            raise RunError(f"the optimiser's process ended with status {self._child.wait()}") from None
+        if isinstance(answer, LambdaplaneError):
+            raise answer
+        return answer
+
+
+def _serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # Whatever a solver prints must not get between the answers.
+    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                jobs.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(0)  # The parent is gone, so stop even in the middle of a solve.
+
+    threading.Thread(target=listen, daemon=True).start()
+    from lambdaplane.controller.consolidate import consolidate, warm_up
+
+    warm_up()
+    while True:
+        job = jobs.get()
+        started = time.perf_counter()
+        try:
+            pickle.dump((consolidate(job), time.perf_counter() - started), answers)
+        except LambdaplaneError as error:
+            pickle.dump(error, answers)
+        answers.flush()
+
+
+if __name__ == "__main__":
+    _serve()

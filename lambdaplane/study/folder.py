@@ -1,0 +1,110 @@
+"""A run's result folder."""
+
+import csv
+import shutil
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import BinaryIO
+
+from lambdaplane.errors import InputError
+
+WriteRow = Callable[[Sequence[object]], object]
+
+#: All that a run writes, and so all that `force` may remove.
+RESULTS = (
+    "scenario.toml",
+    "topology.json",
+    "trace.csv",
+    "summary.json",
+    "state.json",
+    "tables.json",
+    "plans",
+    "demands.csv",
+    "blocking.csv",
+    "capacity.csv",
+    "consolidations.csv",
+    "phases.csv",
+    "lightpaths.csv",
+    "restorations.csv",
+    "overhead.csv",
+    "overhead_time.csv",
+    "signalling.pcap",
+    "report.html",
+)
+
+
+def check_free(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuse a place that holds anything, unless `force` allows replacing earlier results there."""
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path}: is a file, and results need a folder")
+    if not path.exists() or not any(path.iterdir()):
+        return
+    if not force:
+        raise InputError(f"{path}: is not empty; choose another --out, or replace its results with --force")
+    doomed = [(path / name).resolve() for name in RESULTS if (path / name).exists()]
+    if doomed and not (path / "demands.csv").exists() | (path / "summary.json").exists():
+        raise InputError(f"{path}: holds {doomed[0].name} but no earlier run, so --force leaves it alone")
+    for source in inputs:
+        if source.resolve() in doomed:
+            raise InputError(
+                f"{source}: is an input of this run, and --force would replace it; choose another --out"
+            )
+
+
+def fresh_path(parent: Path, name: str) -> Path:
+    """Make and return the first of name, name-2, name-3... that does not exist yet."""
+    number = 1
+    while True:
+        path = parent / (name if number == 1 else f"{name}-{number}")
+        try:
+            path.mkdir(parents=True)
+        except FileExistsError:
+            number += 1
+        except OSError as error:
+            raise InputError(f"{path}: cannot be made: {error.strerror}") from None
+        else:
+            return path
+
+
+class Folder:
+    """Opens result files. With no path, it keeps nothing."""
+
+    def __init__(self, path: Path | None) -> None:
+        """Earlier results at `path` are removed: call `check_free` first."""
+        self.path = path
+        self._files = ExitStack()
+        if path is None:
+            return
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self.discard()
+            (path / "plans").mkdir()
+        except OSError as error:
+            raise InputError(f"{path}: cannot hold results: {error.strerror}") from None
+
+    def sheet(self, name: str, columns: str) -> WriteRow:
+        """Begin a CSV file, and return what writes a row of it."""
+        if self.path is None:
+            return len
+        file = self._files.enter_context((self.path / name).open("w", encoding="utf-8", newline=""))
+        write = csv.writer(file, lineterminator="\n").writerow
+        write(columns.split())
+        return write
+
+    def binary(self, name: str) -> BinaryIO | None:
+        """Begin any other file."""
+        return self._files.enter_context((self.path / name).open("wb")) if self.path else None
+
+    def close(self) -> None:
+        """Finish every file."""
+        self._files.close()
+
+    def discard(self) -> None:
+        """Remove the results here, and nothing else."""
+        self.close()
+        for path in (self.path / name for name in RESULTS) if self.path else ():
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)

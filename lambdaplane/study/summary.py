@@ -1,0 +1,123 @@
+"""The figures of a run, in the shape of `summary.json`. docs/results.md defines each."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from lambdaplane.network.plan import Changes
+from lambdaplane.network.state import Capacity
+
+Transport = Literal["mqtt", "sim"]
+
+
+class Tally(Struct, frozen=True):
+    """Messages, and their bytes without IP or MQTT framing."""
+
+    count: int = 0
+    bytes: int = 0
+
+
+class Percentiles(Struct, frozen=True):
+    """Of a duration in seconds, to four significant figures."""
+
+    samples: int
+    mean: float
+    p50: float
+    p90: float
+    p99: float
+    max: float
+
+
+class Demands(Struct, frozen=True, kw_only=True):
+    """What became of the demands after the warm-up."""
+
+    offered: int
+    accepted: int
+    blocked: int
+    blocking: float | None
+    blocking_interval: tuple[float, float] | None
+    reasons: dict[str, int]
+    crankbacks: int
+    retried: int
+    lost: int
+
+
+class Overhead(Struct, frozen=True, kw_only=True):
+    """Everything sent in the whole run, the warm-up included."""
+
+    rsvp: Tally
+    management: Tally
+    causes: dict[str, Tally]
+    datagrams: int
+    ip_bytes: int
+    mqtt_bytes: int
+    publications: int
+    deliveries: int
+    messages_per_demand: float | None
+
+
+class Consolidations(Struct, frozen=True, kw_only=True):
+    """Sums over the executed plans."""
+
+    count: int
+    channels_saved: int
+    steps: int
+    failed_steps: int
+    changes: Changes
+    buffer_channels: int  # The greatest of any plan.
+    unprotected_time: float
+    messages: int
+    messages_per_channel_saved: float | None
+
+
+class Spectrum(Struct, frozen=True):
+    """W at the end, and how it got there."""
+
+    wavelengths: int
+    extensions: int
+    first_extension: int | None  # The number of arrivals before it.
+    mean_wavelengths: float  # As arrivals found it.
+    peak_capacity: int
+    mean_capacity: float  # As arrivals found it.
+
+
+class Recovery(Struct, frozen=True):
+    """Cuts, as the cross-connects show them."""
+
+    affected: int
+    restored: int
+    cuts: int
+    downtime: float
+    restoration_time: Percentiles | None
+
+
+class Audit(Struct, frozen=True):
+    """What the inspections of the agents' tables found."""
+
+    violations: int
+    inspections: int
+    details: tuple[str, ...]
+
+
+class Summary(Struct, frozen=True, kw_only=True):
+    """A run in figures."""
+
+    format: Literal[1] = 1
+    transport: Transport
+    complete: bool
+    demands: Demands
+    capacity: Capacity
+    spectrum: Spectrum
+    rsvp: dict[str, Tally]
+    management: dict[str, Tally]
+    overhead: Overhead
+    setup_time: Percentiles | None
+    consolidations: Consolidations
+    interruptions: int
+    recovery: Recovery
+    audit: Audit
+    counters: dict[str, int]
+    duration: float
+    drain_time: float
+    wall_time: float
+    warnings: tuple[str, ...]
