@@ -84,7 +84,7 @@ def consolidate(
 
 
 def verify(subject: State | Plan | str | Path) -> list[Violation]:
-    """Check a state or a plan, or a file or result folder that holds some. An empty list means all is well."""
+    """Check a state or a plan, or their file, or a result folder. An empty list means that all is well."""
     if isinstance(subject, State):
         return violations(subject)
     return check_plan(subject) if isinstance(subject, Plan) else documents.verify_path(subject)

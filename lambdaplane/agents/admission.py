@@ -71,7 +71,7 @@ class Admission:
 
     def connect(self, lsp: Lsp, label: int) -> None:
         """Set the switch."""
-        name, backup = lsp.path.service.name, lsp.claim is not None
+        name, backup = lsp.path.name, lsp.claim is not None
         cross_connect = CrossConnect(self._agent.node, lsp.upstream, lsp.downstream, label, name, backup)
         self._switch.connect(lsp.key, cross_connect)
 
@@ -111,4 +111,4 @@ class Admission:
     def _claim(self, path: Path) -> Claim:
         neighbours = self._agent.topology.neighbours
         links = sum(1 << neighbours[a][b] for a, b in pairwise(path.working))
-        return Claim(path.key[:3], links, path.working_risk, path.service.protection == "dedicated")
+        return Claim(path.key[:3], links, path.working_risk, path.dedicated)

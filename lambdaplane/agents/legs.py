@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from lambdaplane.agents.lsp import Lsp
 from lambdaplane.agents.tunnel import Held, Procedure, Tunnel
 from lambdaplane.network.routes import Route
@@ -27,34 +29,33 @@ def begin_leg(
 ) -> Lsp:
     """Send the Path of a working leg or, given the route that it `protects`, of a backup (RFC 4872 §9)."""
     key = LspKey(agent.node, route.nodes[-1], tunnel.number, tunnel.next_lsp_id())
-    labels = (1 << agent.switch.wavelengths) - 1 if wavelength is None else 1 << wavelength
-    bidirectional = agent.scenario.network.bidirectional
-    if protects:
-        priced = wavelength is None and agent.scenario.provisioning.policy == "least-cost"
-        role, working, risk = Role.STANDBY, protects.nodes, protects.risk
-        costs = (0,) * agent.switch.wavelengths if priced else ()
-    else:
-        role = Role.UNPROTECTED if tunnel.demand.protection == "none" else Role.WORKING
-        working, risk, costs = (), 0.0, ()
-    partner = 0 if role is Role.UNPROTECTED else partner or key.lsp  # Its own ID while there is no other.
-    service, refresh = tunnel.service, agent.refresh
+    demand, wavelengths = tunnel.demand, agent.switch.wavelengths
+    labels = (1 << wavelengths) - 1 if wavelength is None else 1 << wavelength
     path = Path(
         key,
         route.nodes,
         0,
         labels,
-        role,
-        service,
-        refresh,
-        bidirectional,
-        partner,
-        working,
-        risk,
-        0,
-        floor,
-        costs,
-        probe,
+        Role.UNPROTECTED,
+        demand.id,
+        agent.refresh,
+        agent.scenario.network.bidirectional,
+        floor=floor,
     )
+    if protects:
+        priced = wavelength is None and agent.scenario.provisioning.policy == "least-cost"
+        path = replace(
+            path,
+            role=Role.STANDBY,
+            partner=partner,
+            working=protects.nodes,
+            working_risk=protects.risk,
+            dedicated=demand.protection == "dedicated",
+            costs=(0,) * wavelengths if priced else (),
+            probe=probe,
+        )
+    elif demand.protection != "none":
+        path = replace(path, role=Role.WORKING, partner=key.lsp)  # Its own ID, as no other is known yet.
     lsp = agent.signalling.admit(path)
     if lsp.alive:
         tunnel.building.append(lsp)

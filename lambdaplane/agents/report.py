@@ -44,7 +44,7 @@ def _tables(agent: Agent) -> Tables:
         return LspReport(key, name, "backup" if backup else "working", upstream, downstream, label)
 
     lsps = (
-        entry(key, lsp.path.service.name, lsp.claim is not None, (lsp.upstream, lsp.downstream), lsp.label)
+        entry(key, lsp.path.name, lsp.claim is not None, (lsp.upstream, lsp.downstream), lsp.label)
         for key, lsp in agent.signalling.lsps.items()
     )
     cross_connects = (

@@ -11,7 +11,6 @@ from lambdaplane.management.observations import Cause
 from lambdaplane.network.reliability import needs_backup
 from lambdaplane.network.routes import Route
 from lambdaplane.network.state import Demand, Leg, Lightpath
-from lambdaplane.rsvp.messages import Service
 
 T = TypeVar("T")
 #: A procedure that spans several messages. It yields to wait, and is resumed whenever its tunnel has news.
@@ -45,7 +44,6 @@ class Tunnel:
         self.demand = demand
         self.order = order
         self.number = number
-        self.service = Service(demand.id, demand.protection, demand.max_unavailability, order)
         self.working: Held | None = None
         self.backup: Held | None = None
         self.established = False

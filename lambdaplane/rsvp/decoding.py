@@ -25,7 +25,6 @@ from lambdaplane.rsvp.messages import (
     ResvErr,
     ResvTear,
     Role,
-    Service,
     Srefresh,
 )
 
@@ -196,26 +195,15 @@ def _name(attribute: bytes) -> str:
 
 
 @lru_cache(_CACHED)
-def _private_service(
-    attribute: bytes, private: bytes
-) -> tuple[Service, int, int, tuple[int, ...], float, tuple[int, ...]]:
-    """Return the service, round, floor, working route, working risk and costs."""
-    _, protection, round_, floor, order = wire.SERVICE_HEAD.unpack_from(private)
-    if protection >= len(wire.PROTECTION_CLASSES):
-        raise DecodeError(f"unknown protection class {protection}")
-    values = tlvs(private[wire.SERVICE_HEAD.size :])
-    limit = values.get(wire.MAX_UNAVAILABILITY_TLV)
+def _private_path(private: bytes) -> tuple[bool, int, int, tuple[int, ...], float, tuple[int, ...]]:
+    """Return the dedicated flag, round, floor, working route, working risk and costs."""
+    _, flags, round_, floor = wire.PATH_HEAD.unpack_from(private)
+    values = tlvs(private[wire.PATH_HEAD.size :])
     risk = values.get(wire.WORKING_RISK_TLV)
     working = values.get(wire.WORKING_ROUTE_TLV)
     costs = values.get(wire.COSTS_TLV)
-    service = Service(
-        _name(attribute),
-        wire.PROTECTION_CLASSES[protection],
-        None if limit is None else _non_negative(limit),
-        order,
-    )
     return (
-        service,
+        bool(flags & wire.DEDICATED),
         round_,
         floor,
         () if working is None else _checked_route(tuple(map(_node, _words(working)))),
@@ -277,8 +265,10 @@ def _path(objects: Objects) -> Path:
     if route[0] != key.ingress or route[-1] != key.egress:
         raise DecodeError("the route does not lead from the ingress to the egress")
     labels = _label_set(objects[wire.LABEL_SET])
-    service, round_, floor, working, risk, costs = _private_service(
-        objects[wire.SESSION_ATTRIBUTE], objects[wire.PRIVATE_SERVICE]
+    # Without its private object, a backup could not be admitted by rule 5.
+    private = wire.PRIVATE_PATH in objects or wire.PRIMARY_PATH_ROUTE in objects
+    dedicated, round_, floor, working, risk, costs = _private_path(
+        objects[wire.PRIVATE_PATH] if private else bytes(wire.PATH_HEAD.size)
     )
     if costs and len(costs) != labels.bit_count():
         raise DecodeError(f"{len(costs)} costs for {labels.bit_count()} labels")
@@ -293,12 +283,13 @@ def _path(objects: Objects) -> Path:
         hop,
         labels,
         _role(objects[wire.PROTECTION]) if wire.PROTECTION in objects else Role.UNPROTECTED,
-        service,
+        _name(objects[wire.SESSION_ATTRIBUTE]),
         _refresh(objects[wire.TIME_VALUES]),
         bidirectional=upstream is not None,
         partner=_partner(objects[wire.ASSOCIATION]) if wire.ASSOCIATION in objects else 0,
         working=working,
         working_risk=risk,
+        dedicated=dedicated,
         round=round_,
         floor=floor,
         costs=costs,

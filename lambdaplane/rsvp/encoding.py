@@ -26,6 +26,7 @@ from lambdaplane.rsvp.messages import (
     Srefresh,
 )
 from lambdaplane.rsvp.objects import FIRST_ADDRESS, FIRST_LABEL
+from lambdaplane.rsvp.sizes import has_private_object
 
 _CACHED = 1024  # Entries in each cache; an LSP's objects recur at every hop and every refresh.
 _WORD_OBJECT = struct.Struct("!HHI")
@@ -162,12 +163,10 @@ def _association(path: Path) -> bytes:
     )
 
 
-def _private_service(path: Path, working: tuple[int, ...], enterprise: int) -> bytes:
-    service = path.service
-    protection = wire.PROTECTION_CLASSES.index(service.protection)
-    body = wire.SERVICE_HEAD.pack(enterprise, protection, path.round, path.floor, service.order)
-    if service.max_unavailability is not None:
-        body += _tlv(wire.MAX_UNAVAILABILITY_TLV, wire.DOUBLE.pack(service.max_unavailability))
+def _private_path(path: Path, working: tuple[int, ...], enterprise: int) -> bytes:
+    if not has_private_object(path):
+        return b""
+    body = wire.PATH_HEAD.pack(enterprise, wire.DEDICATED * path.dedicated, path.round, path.floor)
     if path.working_risk:
         body += _tlv(wire.WORKING_RISK_TLV, wire.DOUBLE.pack(path.working_risk))
     if working:
@@ -175,7 +174,7 @@ def _private_service(path: Path, working: tuple[int, ...], enterprise: int) -> b
         body += _tlv(wire.WORKING_ROUTE_TLV, b"".join(addresses))
     if path.costs:
         body += _tlv(wire.COSTS_TLV, struct.pack(f"!{len(path.costs)}H", *path.costs))
-    return _object(wire.PRIVATE_SERVICE, body)
+    return _object(wire.PRIVATE_PATH, body)
 
 
 def _private_round(number: int | None, enterprise: int) -> bytes:
@@ -211,12 +210,12 @@ def _path(path: Path, sender: int, enterprise: int) -> bytes:
         _LABEL_REQUEST,
         _protection(role),
         _label_set(path.labels),
-        _session_attribute(path.service.name),
+        _session_attribute(path.name),
         _word(wire.NOTIFY_REQUEST, FIRST_ADDRESS + key.ingress),
         _TESTING if path.probe else b"",
         _association(path) if path.partner or role is not Role.UNPROTECTED else b"",
         _route(wire.PRIMARY_PATH_ROUTE, path.working) if standby and path.working else b"",
-        _private_service(path, () if standby else path.working, enterprise),
+        _private_path(path, () if standby else path.working, enterprise),
         _sender_descriptor(key),
         _route(wire.RECORD_ROUTE, path.route[: path.hop][::-1]),
         b"" if recovery_label is None else _word(wire.RECOVERY_LABEL, FIRST_LABEL + recovery_label),

@@ -42,7 +42,7 @@ _NAMES = {
     wire.ADMIN_STATUS: "ADMIN_STATUS",
     wire.ASSOCIATION: "ASSOCIATION",
     wire.SESSION_ATTRIBUTE: "SESSION_ATTRIBUTE",
-    wire.PRIVATE_SERVICE: "private object of this enterprise",
+    wire.PRIVATE_PATH: "private object of this enterprise",
     wire.PRIVATE_ROUND: "private object of this enterprise",
 }
 _CLASSES = frozenset(kind >> 8 for kind in _NAMES)

@@ -5,7 +5,7 @@ is a bit mask.
 """
 
 from enum import Enum
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -53,18 +53,6 @@ SHARED_AVAILABLE = Error(25, 18)
 PROBE_ANSWER = 252
 
 
-class Service(Struct, frozen=True, gc=False):
-    """The demand behind an LSP, from which a restarted ingress rebuilds it.
-
-    `name` is the session's name; the rest travels in the private object.
-    """
-
-    name: str
-    protection: Literal["auto", "none", "shared", "dedicated"]
-    max_unavailability: float | None
-    order: int  # 64 bits; sorts lightpaths by arrival.
-
-
 class Path(Struct, frozen=True, gc=False):
     """Sets up, changes or refreshes an LSP on one hop."""
 
@@ -75,7 +63,7 @@ class Path(Struct, frozen=True, gc=False):
     hop: int
     labels: int  # LABEL_SET; never empty.
     role: Role
-    service: Service
+    name: str  # SESSION_ATTRIBUTE: the lightpath's id.
     refresh: float  # Seconds; whole milliseconds on the wire.
     bidirectional: bool = False  # Sends the unassigned UPSTREAM_LABEL (RFC 8359 §3.1).
     partner: int = 0  # ASSOCIATION: the other leg's LSP ID. Absent if unprotected.
@@ -83,6 +71,7 @@ class Path(Struct, frozen=True, gc=False):
     #: that object, it moves to the private one.
     working: tuple[int, ...] = ()
     working_risk: float = 0.0  # Private, for backups only: −ln(1 − U) of that route.
+    dedicated: bool = False  # Private: this backup shares with no other.
     round: int = 0  # Private, 16 bits: counts a backup's changes of role, to tell stale answers apart.
     floor: int = 0  # Private, 16 bits: this session's LSPs with a lower ID are abandoned.
     costs: tuple[int, ...] = ()  # Private, 16 bits each: new channels so far, for each label, lowest first.

@@ -1,7 +1,7 @@
 """The numbers and layouts that encoding and decoding share. docs/wire-format.md describes them."""
 
 from struct import Struct
-from typing import Final, Literal
+from typing import Final
 
 from lambdaplane.rsvp import messages
 
@@ -73,7 +73,7 @@ ADMIN_STATUS = 196 << 8 | 1
 ASSOCIATION = 199 << 8 | 1
 SESSION_ATTRIBUTE = 207 << 8 | 7
 PRIVATE_CLASS = 252
-PRIVATE_SERVICE = PRIVATE_CLASS << 8 | 1
+PRIVATE_PATH = PRIVATE_CLASS << 8 | 1
 PRIVATE_ROUND = PRIVATE_CLASS << 8 | 2
 
 # Bodies of objects, without the object header.
@@ -86,7 +86,7 @@ INTERFACE_TLV = Struct("!HHII")  # Type, length, node, interface ID (RFC 3471 §
 ASSOCIATION_BODY = Struct("!HHI")  # Type, ID, source (RFC 4872 §16.1).
 ATTRIBUTE_HEAD = Struct("!BBBB")  # Two priorities, flags, the name's length (RFC 3209 §4.7.1).
 ROUTE_HOP = Struct("!BBIBx")  # Type, length, address, prefix length (RFC 3209 §4.3.3.2).
-SERVICE_HEAD = Struct("!IB3xHHQ")  # Enterprise, protection class, round, floor, order; then TLVs.
+PATH_HEAD = Struct("!IB3xHH")  # Enterprise, flags, round, floor; then TLVs.
 ROUND_BODY = Struct("!I2xH")  # Enterprise, round.
 DOUBLE = Struct("!d")
 
@@ -100,17 +100,11 @@ IF_INDEX = 3  # RFC 3471 §9.1.1.
 INCLUSIVE_LIST = WORD.pack(2)  # Action 0, generalized labels (RFC 3473 §2.6).
 LAMBDA_REQUEST = bytes([8, 150])  # Lambda encoding, lambda switching (RFC 3471 §3.1.1).
 
-# The private object's protection classes, by number, and the types of its TLVs.
-PROTECTION_CLASSES: Final[tuple[Literal["auto", "none", "shared", "dedicated"], ...]] = (
-    "auto",
-    "none",
-    "shared",
-    "dedicated",
-)
-MAX_UNAVAILABILITY_TLV = 1
-WORKING_RISK_TLV = 2
-WORKING_ROUTE_TLV = 3
-COSTS_TLV = 4
+# The private object of a Path: its flag, and the types of its TLVs.
+DEDICATED = 0x01
+WORKING_RISK_TLV = 1
+WORKING_ROUTE_TLV = 2
+COSTS_TLV = 3
 
 
 def checksum(data: bytes) -> int:

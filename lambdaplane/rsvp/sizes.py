@@ -28,15 +28,13 @@ _WORD = 8  # TIME_VALUES, STYLE, LABEL_REQUEST, NOTIFY_REQUEST, ADMIN_STATUS, CA
 _SESSION = 16
 _HOP = _ERROR = _PROTECTION = _ASSOCIATION = _FILTER = _HELLO = _RESTART_CAP = 12
 _SENDER = _FLOW = 12 + 36  # SENDER_TEMPLATE and SENDER_TSPEC, or FLOWSPEC and FILTER_SPEC.
-_PRIVATE_SERVICE = 24
+_PRIVATE_PATH = 16
 _PRIVATE_ROUND = _INTERFACE_TLV = _FLOAT_TLV = 12
 _EMPTY_ROUTE = _EMPTY_TLV = 4
 _EMPTY_LIST = 8  # LABEL_SET, SESSION_ATTRIBUTE or MESSAGE_ID_LIST.
 
 # Messages, without their optional objects and the entries of their lists.
-_PATH = (HEADER + _SESSION + _HOP + _PROTECTION + _PRIVATE_SERVICE + _SENDER) + (
-    3 * _WORD + 2 * _EMPTY_ROUTE + 2 * _EMPTY_LIST
-)
+_PATH = (HEADER + _SESSION + _HOP + _PROTECTION + _SENDER) + (3 * _WORD + 2 * _EMPTY_ROUTE + 2 * _EMPTY_LIST)
 _RESV = HEADER + _SESSION + _HOP + _FLOW + 4 * _WORD
 _PATH_ERR = HEADER + _SESSION + _ERROR + _SENDER
 _FIXED: dict[type, int] = {
@@ -81,13 +79,17 @@ def size(datagram: Datagram) -> int:
     return total + _path_size(cast("RecoveryPath", message).path)
 
 
+def has_private_object(path: Path) -> bool:
+    """Whether a Path says anything that the RFCs have no object for. A plain working leg's does not."""
+    return bool(path.working or path.floor or path.round or path.costs or path.dedicated or path.working_risk)
+
+
 def _path_size(path: Path) -> int:
-    service = path.service
-    total = _PATH + 8 * len(path.route) + 4 * path.labels.bit_count() + _padded(len(service.name.encode()))
+    total = _PATH + 8 * len(path.route) + 4 * path.labels.bit_count() + _padded(len(path.name.encode()))
     if path.partner or path.role is not _UNPROTECTED:
         total += _ASSOCIATION
-    if service.max_unavailability is not None:
-        total += _FLOAT_TLV
+    if has_private_object(path):
+        total += _PRIVATE_PATH
     if path.working:
         nodes = len(path.working)
         total += _EMPTY_ROUTE + 8 * nodes if path.role is _STANDBY else _EMPTY_TLV + 4 * nodes

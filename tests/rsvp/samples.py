@@ -8,13 +8,13 @@ from lambdaplane.rsvp import messages as m
 
 KEY = m.LspKey(ingress=0, egress=299, tunnel=513, lsp=7)
 OTHER_KEY = m.LspKey(ingress=0, egress=4, tunnel=2, lsp=1)
-PLAIN = m.Path(KEY, (0, 8, 3, 299), 1, 0b1011, m.Role.UNPROTECTED, m.Service("d1", "none", None, 1), 30.0)
+PLAIN = m.Path(KEY, (0, 8, 3, 299), 1, 0b1011, m.Role.UNPROTECTED, "d1", 30.0)
 WORKING = replace(
     PLAIN,
     hop=3,
     labels=1 | 1 << 511,
     role=m.Role.WORKING,
-    service=m.Service("lightpath 17", "auto", 1e-4, 2**63),
+    name="lightpath 17",
     refresh=0.25,
     bidirectional=True,
     partner=8,
@@ -26,6 +26,7 @@ STANDBY = replace(
     role=m.Role.STANDBY,
     working=(0, 5, 299),
     working_risk=0.002,
+    dedicated=True,
     round=2,
     floor=6,
     costs=(1, 0, 2),

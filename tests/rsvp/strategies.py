@@ -17,13 +17,6 @@ errors = st.builds(m.Error, unsigned(8), unsigned(16))
 periods = unsigned(32, least=1).map(lambda milliseconds: milliseconds / 1000)
 rounds = st.none() | unsigned(16)
 names = st.text(max_size=9) | st.integers(250, 255).map("x".__mul__)
-services = st.builds(
-    m.Service,
-    names,
-    st.sampled_from(["auto", "none", "shared", "dedicated"]),
-    st.none() | st.floats(0, 1),
-    unsigned(64),
-)
 
 
 @st.composite
@@ -37,14 +30,15 @@ def paths(draw):
         hop=draw(st.integers(1, len(route) - 1)),
         labels=label_set,
         role=draw(st.sampled_from(m.Role)),
-        service=draw(services),
+        name=draw(names),
         refresh=draw(periods),
         bidirectional=draw(st.booleans()),
         partner=draw(st.just(0) | unsigned(16)),
         working=draw(st.just(()) | routes),
         working_risk=draw(st.just(0.0) | st.floats(min_value=0)),
-        round=draw(unsigned(16)),
-        floor=draw(unsigned(16)),
+        dedicated=draw(st.booleans()),
+        round=draw(st.just(0) | unsigned(16)),
+        floor=draw(st.just(0) | unsigned(16)),
         costs=() if first_cost is None else tuple(range(first_cost, first_cost + label_set.bit_count())),
         probe=draw(st.booleans()),
         recovery_label=draw(st.none() | labels),

@@ -18,8 +18,8 @@ RECORDS = [
 ]
 #: The message type, and the classes after the delivery objects, in the order of the RFCs.
 LAYOUTS = {
-    "plain": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 252, 11, 12, 21]),
-    "working": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 199, 252, 11, 12, 21, 35]),
+    "plain": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 11, 12, 21]),
+    "working": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 199, 11, 12, 21, 35]),
     "standby": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 196, 199, 38, 252, 11, 12, 21, 35]),
     "active": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 199, 252, 11, 12, 21, 34, 35]),
     "recovery": (30, [1, 3, 5, 20, 19, 37, 36, 207, 195, 199, 252, 11, 12, 21, 34, 35]),
@@ -176,7 +176,7 @@ def path_fields(path):
         "pi_lsp.flags.rerouting_extra": [protected],
         "label_set.action": [0],
         "label_set.subchannel": label_words(*[n for n in range(512) if path.labels >> n & 1]),
-        "session_attribute.name": [path.service.name],
+        "session_attribute.name": [path.name],
         "sa.flags.se_style": [1],
         "notify_request.notify_node_address_ipv4": addresses(path.key.ingress),
         "admin_status.testing": [1] * path.probe,

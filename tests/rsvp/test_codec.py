@@ -59,11 +59,10 @@ def test_known_vectors():
 def test_the_objects_that_tshark_leaves_undecoded_are_as_documented():
     objects = {each[2]: each for each in split(WIRE["standby"])}
     assert objects[38] == bytes.fromhex("001c2601 01080a0000012000 01080a0000062000 01080a00012c2000")
-    head = "00007ed9 00000000 0002 0006 8000000000000000"
-    floats = f"0001000c {struct.pack('!d', 1e-4).hex()} 0002000c {struct.pack('!d', 0.002).hex()}"
-    assert objects[252] == bytes.fromhex(f"003cfc01 {head} {floats} 0004000a 0001 0000 0002 0000")
+    head = f"00007ed9 01000000 0002 0006 0001000c {struct.pack('!d', 0.002).hex()}"
+    assert objects[252] == bytes.fromhex(f"0028fc01 {head} 0003000a 0001 0000 0002 0000")
     objects = {each[2]: each for each in split(WIRE["active"])}
-    assert objects[252] == bytes.fromhex(f"0040fc01 {head} {floats} 00030010 0a000001 0a000006 0a00012c")
+    assert objects[252] == bytes.fromhex(f"002cfc01 {head} 00020010 0a000001 0a000006 0a00012c")
 
 
 def test_the_checksum_is_right_and_never_zero():
@@ -103,7 +102,8 @@ def test_laser_identifiers_and_repeats_do_not_change_a_label_set():
 @pytest.mark.parametrize(
     ("name", "mandatory"),
     [
-        ("plain", {1, 3, 5, 20, 19, 36, 207, 252, 11, 12, 21}),
+        ("plain", {1, 3, 5, 20, 19, 36, 207, 11, 12, 21}),
+        ("standby", {1, 3, 5, 20, 19, 36, 207, 252, 11, 12, 21}),
         ("resv", {1, 3, 5, 8, 9, 10, 16}),
         ("path-err", {1, 6, 11, 12}),
         ("resv-err", {1, 3, 6, 8, 9, 10, 16}),
@@ -126,7 +126,7 @@ def test_exactly_the_mandatory_objects_are_missed(name, mandatory):
     assert missed == mandatory
 
 
-SERVICE_HEAD = "00007ed9 01000000 00000000 0000000000000001"
+PRIVATE_HEAD = "00007ed9 01000000 00000000"
 WRONG = [
     ("too few for a header", b""),
     ("too few for a header", ACK_VECTOR[:7]),
@@ -170,15 +170,12 @@ WRONG = [
     ("unsupported ASSOCIATION", with_body("working", 199, "00020008 0a000001")),
     ("nan is not", sent(replace(STANDBY, working_risk=math.nan))),
     ("-1.0 is not", sent(replace(STANDBY, working_risk=-1.0))),
-    ("nan is not", sent(replace(PLAIN, service=m.Service("d", "auto", math.nan, 0)))),
-    ("-0.5 is not", sent(replace(PLAIN, service=m.Service("d", "auto", -0.5, 0)))),
     ("not UTF-8", with_body("plain", 207, "07070402 c3280000")),
     ("overruns", with_body("plain", 207, "07070405 61626364")),
-    ("unknown protection class 4", with_body("plain", 252, "00007ed9 04000000 00000000 0000000000000001")),
-    ("TLV of type 9 has the impossible length 0", with_body("plain", 252, f"{SERVICE_HEAD} 00090000")),
-    ("TLV of type 1 has the impossible length 12", with_body("plain", 252, f"{SERVICE_HEAD} 0001000c")),
-    ("more than one TLV", with_body("plain", 252, f"{SERVICE_HEAD} 00090004 00090004")),
-    ("no private object of this enterprise", encode(SAMPLES["plain"], 8, enterprise=9)),
+    ("TLV of type 9 has the impossible length 0", with_body("standby", 252, f"{PRIVATE_HEAD} 00090000")),
+    ("TLV of type 1 has the impossible length 12", with_body("standby", 252, f"{PRIVATE_HEAD} 0001000c")),
+    ("more than one TLV", with_body("standby", 252, f"{PRIVATE_HEAD} 00090004 00090004")),
+    ("no private object of this enterprise", encode(SAMPLES["standby"], 8, enterprise=9)),
     ("2 costs for 3 labels", sent(replace(STANDBY, costs=(1, 2)))),
     ("4 costs for 3 labels", sent(replace(STANDBY, costs=(1, 2, 3, 0)))),
     ("ROUTE is empty", sent(replace(PLAIN, hop=0))),
@@ -209,7 +206,7 @@ def test_a_wrong_message_is_refused_with_its_cause(cause, data):
         m.Packet(m.PathTear(KEY), epoch=2**24, id=1),
         m.Packet(m.PathTear(KEY._replace(tunnel=2**16))),
         m.Packet(replace(PLAIN, round=2**16)),
-        m.Packet(replace(PLAIN, service=m.Service("ő" * 128, "none", None, 0))),
+        m.Packet(replace(PLAIN, name="ő" * 128)),
     ],
 )
 def test_a_value_too_wide_for_its_field_is_never_cut_short(packet):
