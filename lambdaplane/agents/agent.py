@@ -103,7 +103,7 @@ class Agent:
             or self._deferred
             or self.ingress.working_on
             or self.courier.outstanding
-            or self.restart.unaware
+            or self.restart.held is not None
             or self.restart.survivors
         )
 

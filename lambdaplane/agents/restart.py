@@ -30,11 +30,14 @@ class Restart:
         self.survivors: dict[LspKey, CrossConnect] = {}
         #: The neighbours that may not know of the restart.
         self.unaware: set[int] = set()
+        #: New set-ups wait here at first, or they could take the channels of backups on standby, of which the
+        #: switch knows nothing.
+        self.held: list[tuple[Lsp, Cause]] | None = None
         self._relayed: dict[LspKey, int] = {}
 
     def begin(self) -> None:
         """Book what the switch still holds, and announce the restart."""
-        self.recovering = True
+        self.recovering, self.held = True, []
         self.survivors = dict(self._agent.switch.cross_connects)
         for key, survivor in self.survivors.items():
             # A backup's real claim comes with its Path. Until then it keeps out only working legs.
@@ -116,9 +119,18 @@ class Restart:
             self.unaware.clear()
         for neighbour in sorted(self.unaware):
             self._agent.neighbours.greet(neighbour, request=True, cause=Cause.RECOVERY)
+        settings = self._agent.scenario.signalling
         if self.unaware:
-            wait = self._agent.scenario.signalling.retransmit
-            self._port.schedule(self._port.now + wait, self._announce, left - 1)
+            self._port.schedule(self._port.now + settings.retransmit, self._announce, left - 1)
+        else:  # By then the neighbours have sent each Path as often as they will.
+            self._agent.later(settings.retransmit * (2 ** (settings.transmissions - 1) - 1), self._open, None)
+
+    def _open(self, _: None) -> None:
+        held, self.held = self.held, None
+        for lsp, self._agent.cause in held or ():
+            if lsp.alive:
+                self._agent.signalling.begin(lsp)
+        self._agent.ingress.wake_all()
 
     def _end(self, _: None) -> None:
         self.recovering = False

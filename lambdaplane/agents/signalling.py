@@ -76,13 +76,35 @@ class Signalling:
             lsp.path_expires = self._port.now + LIFETIME * path.refresh
         if (label := self._known_label(lsp)) is not None:
             self._readmit(lsp, label)
+        elif agent.restart.held is not None:
+            agent.restart.held.append((lsp, agent.cause))
         else:
-            if path.floor:
-                self._drop_abandoned(path)
-            self._admit(lsp)
+            self.begin(lsp)
         if lsp.alive:
             agent.soft_state.watch(lsp)
         return lsp
+
+    def begin(self, lsp: Lsp) -> None:
+        """Prune a new LSP's label set and pass it on or, at the egress, choose the label."""
+        agent, path = self._agent, lsp.path
+        if path.floor:
+            self._drop_abandoned(path)
+        if lsp.downstream in agent.switch.dark or lsp.downstream in agent.neighbours.silent:
+            self.refuse(lsp, NO_ROUTE, lsp.downstream)
+            return
+        labels = self._admission.usable(lsp, path.labels)
+        if not labels:
+            self.refuse(lsp, self._admission.refusal(lsp, path.labels), lsp.downstream)
+        elif lsp.downstream is not None:
+            costs = self._admission.costs(lsp, labels) if path.costs else ()
+            self._send_path(lsp, replace(path, hop=path.hop + 1, labels=labels, costs=costs))
+        else:
+            cost, label = self._admission.choose(path, labels)
+            if path.probe:
+                self.refuse(lsp, Error(PROBE_ANSWER, cost))
+            else:
+                self._admission.reserve(lsp, label)
+                self._confirm(lsp, None, 0.0 if lsp.claim else self._switching)
 
     def advance(self, lsp: Lsp) -> None:
         """Act on the role in a reserved LSP's Path, and pass the Path on."""
@@ -125,30 +147,12 @@ class Signalling:
             return label
         return lowest(path.labels) if path.role is Role.ACTIVE else path.recovery_label
 
-    def _admit(self, lsp: Lsp) -> None:
-        agent, path = self._agent, lsp.path
-        if lsp.downstream in agent.switch.dark or lsp.downstream in agent.neighbours.silent:
-            self.refuse(lsp, NO_ROUTE, lsp.downstream)
-            return
-        labels = self._admission.usable(lsp, path.labels)
-        if not labels:
-            self.refuse(lsp, self._admission.refusal(lsp, path.labels), lsp.downstream)
-        elif lsp.downstream is not None:
-            costs = self._admission.costs(lsp, labels) if path.costs else ()
-            self._send_path(lsp, replace(path, hop=path.hop + 1, labels=labels, costs=costs))
-        else:
-            cost, label = self._admission.choose(path, labels)
-            if path.probe:
-                self.refuse(lsp, Error(PROBE_ANSWER, cost))
-            else:
-                self._admission.reserve(lsp, label)
-                self._confirm(lsp, None, 0.0 if lsp.claim else self._switching)
-
     def _readmit(self, lsp: Lsp, label: int) -> None:
         if self._admission.usable(lsp, 1 << label):
             self._admission.reserve(lsp, label)
             self.advance(lsp)
         else:
+            self._port.observe(Counted("not-readmitted"))
             self._agent.switch.disconnect(lsp.key)
             self.refuse(lsp, STATE_LOST)
 

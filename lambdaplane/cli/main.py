@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lambdaplane.cli import inputs, plans, run
+from lambdaplane.cli import chaos, inputs, plans, run
 from lambdaplane.errors import InputError, LambdaplaneError
 
 app = typer.Typer(
@@ -14,6 +14,7 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(plans.consolidate)
 app.command()(plans.verify)
+app.command()(chaos.chaos)
 app.command()(inputs.topology)
 app.command()(inputs.trace)
 app.command()(inputs.scenarios)

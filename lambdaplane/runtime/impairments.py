@@ -20,9 +20,11 @@ class Impairments:
         """Whether these settings touch messages at all."""
         return any((faults.loss, faults.duplicate, faults.reorder, faults.corrupt, faults.jitter))
 
-    def copies(self, payload: bytes, *, text: bool) -> list[tuple[float, bytes]]:
+    def copies(self, time: float, payload: bytes, *, text: bool) -> list[tuple[float, bytes]]:
         """What arrives of a message, and how much later than usual."""
         faults = self._faults
+        if faults.until is not None and time > faults.until:
+            return [(0.0, payload)]
         if self._strikes(faults.loss, "lost"):
             return []
         copies = []

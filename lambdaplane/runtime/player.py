@@ -143,7 +143,7 @@ class Player:
             self._tear_down(demand)
 
     def _depart(self, demand: Demand) -> None:
-        if self._staying.pop(demand.id):
+        if self._staying.pop(demand.id, False):
             self._tear_down(demand)
 
     def _tear_down(self, demand: Demand) -> None:

@@ -89,7 +89,7 @@ class Seat:
         if self._impairments is None:
             stage.carry_management(self, address, payload, envelope, delay)
             return
-        for extra, copy in self._impairments.copies(payload, text=True):
+        for extra, copy in self._impairments.copies(self.record_time, payload, text=True):
             stage.carry_management(self, address, copy, None, delay + extra)
 
     def schedule(self, time: float, action: Callable[[T], None], argument: T) -> None:
@@ -120,7 +120,9 @@ class Seat:
         if self._observer.capturing:
             self._observer.captured(self.now + stage.skipped, self.node, receiver, payload)
         for extra, copy in (
-            self._impairments.copies(payload, text=False) if self._impairments else [(0.0, payload)]
+            self._impairments.copies(self.record_time, payload, text=False)
+            if self._impairments
+            else [(0.0, payload)]
         ):
             stage.carry_rsvp(self, receiver, copy, delay + latency + extra)
 

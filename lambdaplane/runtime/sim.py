@@ -22,8 +22,8 @@ class Simulation(Stage):
 
     def __init__(self, scenario: Scenario, topology: Topology, observer: Observer) -> None:
         super().__init__(scenario, topology, observer)
-        #: Called after every event, for a checker.
-        self.after_event: Callable[[], None] | None = None
+        #: Called after every event with the seat whose turn it was, for a checker.
+        self.after_event: Callable[[Seat], None] | None = None
         # Bytes are needed only to be captured or damaged; `sizes` knows their number.
         self.direct = not (observer.capturing or Impairments.any_in(scenario.faults))
         self._now = 0.0
@@ -56,7 +56,7 @@ class Simulation(Stage):
             self._now = seat.now = when
             action(argument)
             if after_event:
-                after_event()
+                after_event(seat)
         if end > self._now:
             self._now = end
 

@@ -188,6 +188,7 @@ class Faults(Section, frozen=True):
     corrupt: Annotated[Probability, doc("Probability per message of a flipped bit")] = 0.0
     jitter: Annotated[NonNegative, doc("Greatest extra delay of any message", "s")] = 0.0
     reorder_delay: Annotated[NonNegative, doc("Longest that a message is held back", "s")] = 0.05
+    until: Annotated[NonNegative | None, doc("Messages sent after this time are left alone", "s")] = None
     broker_outage: Annotated[NonNegative, doc("How long `restart-broker` keeps it down", "s")] = 1.0
     random_cuts: Annotated[NonNegative, doc("Links fail at random until this time", "s")] = 0.0
     repair_time: Annotated[Positive, doc("Mean time to repair a random cut", "s")] = 60.0

@@ -134,6 +134,10 @@ class DataPlane:
             )
         )
 
+    def unlit(self) -> list[str]:
+        """The lightpaths whose light does not get through now."""
+        return list(self._dark)
+
     def finish(self, time: float) -> Recovery:
         """Close every record."""
         for name, service in list(self._services.items()):

@@ -101,7 +101,7 @@ def record_run(
     transport: Transport = "sim" if play is simulate else "mqtt"
     folder = Folder(out)
     if out:
-        _keep_inputs(workload, out)
+        keep_inputs(workload, out)
     recorder = Recorder(workload, folder)
     if on_start:
         on_start(recorder)
@@ -124,7 +124,7 @@ def record_run(
     return finish(player)
 
 
-def _keep_inputs(workload: Workload, out: Path) -> None:
+def keep_inputs(workload: Workload, out: Path) -> None:
     """Make the folder runnable again by itself, wherever it is moved."""
     scenario = workload.scenario
     (out / "topology.json").write_text(dump_topology(workload.loaded), encoding="utf-8")

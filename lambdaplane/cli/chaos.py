@@ -1,0 +1,58 @@
+"""`lambdaplane chaos`."""
+
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lambdaplane.cli.common import ForceOption
+from lambdaplane.errors import InputError
+
+
+def chaos(
+    seeds: Annotated[int, typer.Option(min=1, help="How many seeds to try.")] = 100,
+    first: Annotated[int, typer.Option(min=0, help="The first of them.")] = 1,
+    seed: Annotated[int | None, typer.Option(min=0, help="Replay this seed alone.")] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, help="Processes; by default one for each core.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="With --seed: keep its results and capture.")
+    ] = None,
+    force: ForceOption = False,
+) -> None:
+    """Try random mixes of set-ups, migrations and faults in simulated time, checking after every event."""
+    from concurrent.futures import ProcessPoolExecutor
+
+    from rich.console import Console
+    from rich.progress import track
+
+    from lambdaplane.study.chaos.trial import trial
+    from lambdaplane.study.folder import check_free
+
+    if out and seed is None:
+        raise InputError("--out keeps the results of one seed, so it needs --seed")
+    if out:
+        check_free(out, force=force)
+    chosen = range(first, first + seeds) if seed is None else [seed]
+    tally: Counter[str] = Counter()
+    failures, console = 0, Console(stderr=True)
+    pool = ProcessPoolExecutor(min(jobs or os.cpu_count() or 1, len(chosen)))
+    try:
+        verdicts = pool.map(trial, chosen, [out] * len(chosen))
+        for verdict in track(
+            verdicts, "seeds", len(chosen), console=console, transient=True, disable=not console.is_terminal
+        ):
+            tally.update(verdict.tally)
+            if verdict.fault:
+                failures += 1
+                typer.echo(
+                    f"seed {verdict.seed} failed: {verdict.fault}\n  replay: lambdaplane chaos --seed {verdict.seed}"
+                )
+    finally:
+        pool.shutdown(cancel_futures=True)
+    for what, count in tally.items():
+        typer.echo(f"{what:<26}{count:>12,}")
+    typer.echo(f"{len(chosen) - failures} of {len(chosen)} seeds passed")
+    if failures:
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""Seeded random mixes of traffic, migrations and faults, under a checker."""

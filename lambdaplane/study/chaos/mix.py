@@ -1,0 +1,153 @@
+"""The network, trace and faults that a seed stands for."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from random import Random
+from typing import get_args
+
+from lambdaplane.network.plan import Keep
+from lambdaplane.network.state import Demand, Protection
+from lambdaplane.network.topology import Link, Topology
+from lambdaplane.scenarios import schema
+from lambdaplane.scenarios.arrivals import Arrival
+from lambdaplane.scenarios.schema import Event, Scenario
+from lambdaplane.scenarios.topologies import LoadedTopology
+from lambdaplane.scenarios.workload import Workload
+
+_STORM = 30.0  # Seconds of arrivals and faults.
+_REFRESH = 5.0  # With the other timers to match, so that state expires within a short run.
+_CALM = 100.0  # Seconds after the last fault, which is time enough for every timer.
+
+
+def workload_for(seed: int) -> Workload:
+    """A small, crowded network, with some of each kind of trouble."""
+    random = Random(f"chaos/{seed}")
+    topology = _topology(random)
+    arrivals = sorted(_arrivals(random, topology), key=lambda arrival: arrival.time)
+    events = sorted(_events(random, topology), key=lambda event: event.time)
+    calm = max((event.time for event in events), default=_STORM)
+    if random.random() < 0.5:  # One lasting cut shows whether protection still works afterwards.
+        link = random.choice(topology.links)
+        events.append(Event(time=calm + random.choice([0.0, 5.0]), action="cut", link=(link.a, link.b)))
+    events.append(Event(time=max(calm, _STORM) + _CALM, action="heal"))
+    scenario = _scenario(random, seed, tuple(events), max(calm, _STORM))
+    return Workload(scenario, LoadedTopology(topology), (), len(arrivals), lambda: iter(arrivals))
+
+
+def _topology(random: Random) -> Topology:
+    nodes = random.randint(4, 7)
+    ring = [(n, n + 1) for n in range(nodes - 1)] + [(0, nodes - 1)]
+    chords = [pair for pair in combinations(range(nodes), 2) if pair not in ring]
+    pairs = ring + random.sample(chords, random.randint(1, min(5, len(chords))))
+    return Topology.from_links(
+        Link(f"n{a}", f"n{b}", random.choice([10.0, 200.0, 2000.0]), random.uniform(1e-4, 2e-3))
+        for a, b in pairs
+    )
+
+
+def _arrivals(random: Random, topology: Topology) -> Iterator[Arrival]:
+    classes: list[Protection] = ["shared"] * 6 + ["auto", "auto", "none", "dedicated"]
+    bursts = [random.uniform(0, _STORM) for _ in range(random.randint(3, 12))]
+    for number in range(random.randint(15, 45)):
+        source, target = random.sample(topology.names, 2)
+        protection = random.choice(classes)
+        demand = Demand(
+            f"d{number + 1}", source, target, protection, 1.5e-3 if protection == "auto" else None
+        )
+        holding = random.choice(
+            [None, None, random.uniform(0.001, 0.1), random.uniform(0.1, 20), random.uniform(0.1, 20)]
+        )
+        yield Arrival(random.choice(bursts) + random.choice([0.0, random.uniform(0, 0.1)]), demand, holding)
+
+
+def _events(random: Random, topology: Topology) -> Iterator[Event]:
+    """Troubles come in clusters, to land in the middle of each other and of a consolidation."""
+    kinds = [
+        kind
+        for kind in ("cut", "cut", "cut", "crash", "controller", "partition", "broker")
+        if random.random() < 0.5
+    ]
+    for _ in range(random.randint(1, 5)):
+        start = random.uniform(1, _STORM)
+        yield Event(time=start, action="consolidate")
+        for kind in random.choices(kinds, k=random.randint(1, 4)) if kinds else ():
+            time = start + random.choice([0.0, random.uniform(0, 0.15), random.uniform(0, 3)])
+            end = time + random.choice(
+                [random.uniform(0, 0.05), random.uniform(0, 4), random.uniform(0, 4), random.uniform(0, 40)]
+            )
+            yield from _trouble(random, topology, kind, time, end)
+
+
+def _trouble(random: Random, topology: Topology, kind: str, time: float, end: float) -> list[Event]:
+    link, node = random.choice(topology.links), random.choice(topology.names)
+    match kind:
+        case "cut":
+            ends = (link.a, link.b)
+            return [Event(time=time, action="cut", link=ends), Event(time=end, action="repair", link=ends)]
+        case "crash":
+            return [Event(time=time, action="crash", node=node), Event(time=end, action="restart", node=node)]
+        case "controller":
+            return [Event(time=time, action="crash-controller"), Event(time=end, action="restart-controller")]
+        case "partition":
+            nodes = tuple(random.sample(topology.names, random.randint(1, 2)))
+            return [Event(time=time, action="partition", nodes=nodes), Event(time=end, action="heal")]
+        case _:
+            return [Event(time=time, action="restart-broker")]
+
+
+def _scenario(random: Random, seed: int, events: tuple[Event, ...], calm: float) -> Scenario:
+    def maybe(greatest: float) -> float:
+        return random.uniform(0, greatest) if impaired and random.random() < 0.6 else 0.0
+
+    def coin() -> bool:
+        return random.random() < 0.5
+
+    impaired = random.random() < 0.7
+    return Scenario(
+        seed=seed,
+        network=schema.Network(
+            topology="topology.json", wavelengths=random.randint(2, 6), bidirectional=coin()
+        ),
+        traffic=schema.Traffic(trace="trace.csv", pace=1.0),
+        provisioning=schema.Provisioning(
+            policy=random.choice(["first-fit", "first-fit", "least-cost"]),
+            routes=3,
+            backup_routes=2,
+            sharing_threshold=random.choice([0.002, 0.005, 0.05]),
+        ),
+        consolidation=schema.Consolidation(
+            trigger=random.choice(["request", "request", "arrivals", "blocking"]),
+            every=15,
+            retry_blocked=coin(),
+            hold_off=10.0,
+            keep=random.choice(["protection", *get_args(Keep)]),
+            change_cost=0.0,
+            effort=0.01,
+            time_limit=600.0,  # Never reached, so that a seed replays on any machine.
+        ),
+        extension=schema.Extension(step=random.choice([0, 0, 1]), free_below=0.6, max_wavelengths=7),
+        signalling=schema.Signalling(
+            refresh=_REFRESH,
+            summary_refresh=coin(),
+            bundle=coin(),
+            piggyback=coin(),
+            hello=random.choice([0.0, 2.0, 2.0]),
+            setup_timeout=5.0,
+        ),
+        link_state=schema.LinkState(
+            mode=random.choice(["off", "off", "periodic", "threshold", "change"]), period=5.0
+        ),
+        delays=schema.Delays(solve=random.choice([0.0, 0.05, 1.0])),
+        recovery=schema.Recovery(
+            wait_to_revert=random.choice([0.0, 1.0]), restart_time=15.0, recovery_time=10.0
+        ),
+        faults=schema.Faults(
+            loss=maybe(0.2),
+            duplicate=maybe(0.2),
+            reorder=maybe(0.3),
+            corrupt=maybe(0.05),
+            jitter=maybe(0.02),
+            until=calm,
+        ),
+        events=events,
+    )
