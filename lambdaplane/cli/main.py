@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lambdaplane.cli import chaos, inputs, plans, run
+from lambdaplane.cli import chaos, inputs, plans, run, services
 from lambdaplane.errors import InputError, LambdaplaneError
 
 app = typer.Typer(
@@ -15,6 +15,9 @@ app.command()(run.run)
 app.command()(plans.consolidate)
 app.command()(plans.verify)
 app.command()(chaos.chaos)
+app.command()(services.agent)
+app.command()(services.controller)
+app.command()(services.broker)
 app.command()(inputs.topology)
 app.command()(inputs.trace)
 app.command()(inputs.scenarios)

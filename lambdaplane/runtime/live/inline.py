@@ -1,0 +1,80 @@
+"""A scenario and its topology as environment variables, so that a compose file needs no file beside it."""
+
+import os
+import tomllib
+from collections.abc import Iterator
+from itertools import count, takewhile
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import tomli_w
+
+from lambdaplane.errors import InputError
+from lambdaplane.network.topology import Link, Node, Topology
+from lambdaplane.scenarios.loader import dump_scenario, with_values
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.topologies import is_named_topology
+
+_SCENARIO = "LAMBDAPLANE_SCENARIO"
+_TOPOLOGY = "LAMBDAPLANE_TOPOLOGY"
+#: What stands for such a scenario on the command line.
+ARGUMENT = f"env:{_SCENARIO}"
+_PIECE = 30_000  # Characters; Linux takes 128 KiB in one variable.
+
+
+def as_environment(scenario: Scenario, topology: Topology) -> dict[str, str]:
+    """The keys that are not at their defaults and, unless it has a name, the topology."""
+    values, defaults = (_flat(tomllib.loads(dump_scenario(each))) for each in (scenario, Scenario()))
+    values.pop("traffic.trace", None)  # Traces come from `inject`.
+    environment = {}
+    if not is_named_topology(scenario.network.topology):
+        values["network.topology"] = Path(scenario.network.topology).name
+        environment[_TOPOLOGY] = msgspec.json.encode([topology.name, topology.nodes, topology.links]).decode()
+    document: dict[str, Any] = {"format": scenario.format}
+    for key, value in values.items():
+        if value != defaults.get(key):
+            section, _, last = key.rpartition(".")
+            (document.setdefault(section, {}) if section else document)[last] = value
+    return {
+        name: text[start : start + _PIECE]
+        for variable, text in ({_SCENARIO: tomli_w.dumps(document)} | environment).items()
+        for name, start in zip(_names(variable), range(0, len(text), _PIECE), strict=False)
+    }
+
+
+def inline_scenario() -> Scenario:
+    """The scenario in the environment."""
+    try:
+        if not (text := _joined(_SCENARIO)):
+            raise InputError("it is not set")
+        return with_values(Scenario(), _flat(tomllib.loads(text)))
+    except (InputError, ValueError, RecursionError) as error:
+        raise InputError(f"${_SCENARIO}: {error}") from None
+
+
+def inline_topology() -> Topology | None:
+    """The topology in the environment, if there is one."""
+    if not (text := _joined(_TOPOLOGY)):
+        return None
+    try:
+        name, nodes, links = msgspec.json.decode(text, type=tuple[str, list[Node], list[Link]])
+        return Topology(nodes, links, name)
+    except (ValueError, KeyError, RecursionError):
+        raise InputError(f"${_TOPOLOGY} is not as `lambdaplane compose` writes it") from None
+
+
+def _flat(document: dict[str, Any]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name, value in document.items():
+        values |= {f"{name}.{key}": it for key, it in value.items()} if type(value) is dict else {name: value}
+    return values
+
+
+def _names(variable: str) -> Iterator[str]:
+    yield variable
+    yield from (f"{variable}_{number}" for number in count(2))
+
+
+def _joined(variable: str) -> str:
+    return "".join(takewhile(bool, (os.environ.get(name, "") for name in _names(variable))))

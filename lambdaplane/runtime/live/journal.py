@@ -1,0 +1,139 @@
+"""A host's record of what it sent and observed, kept only while a recorder asks for it."""
+
+import secrets
+import socket
+from collections import deque
+from pathlib import Path
+from time import monotonic
+
+import msgspec
+from msgspec import Raw, Struct
+
+from lambdaplane.management.observations import Cause, Observation
+
+_LIMIT = 8_000_000  # Bytes of memory; a journal that outgrows it begins a new volume.
+_OVERHEAD = 50  # Bytes that Python adds to each entry.
+_PAGE = 200_000  # Bytes.
+_LEASE = 60.0  # Seconds without a poll, after which the recorder is taken for gone.
+_YIELD = 3.0  # Seconds without a poll, after which another recorder may take over.
+
+
+class _Entry(Struct, frozen=True, tag=True, array_like=True, gc=False):
+    time: float  # On the host's monotonic clock, since each host's emulated time has a start of its own.
+
+
+class Signalled(_Entry, frozen=True):
+    """A call of `Observer.signalled`."""
+
+    arguments: tuple[int, int, str, Cause, int, int]
+
+
+class Captured(_Entry, frozen=True):
+    """A call of `Observer.captured`."""
+
+    arguments: tuple[int, int, bytes]
+
+
+class Posted(_Entry, frozen=True):
+    """A call of `Observer.posted`."""
+
+    arguments: tuple[str, str, str, Cause, int]
+
+
+class Observed(_Entry, frozen=True):
+    """A call of `Observer.observe`."""
+
+    observation: Observation
+
+
+class Opened(_Entry, frozen=True):
+    """What follows describes a node afresh. These lightpaths start there, on a switch that is new or not."""
+
+    node: int
+    lightpaths: frozenset[str]
+    new_switch: bool
+
+
+Entry = Signalled | Captured | Posted | Observed | Opened
+_encode = msgspec.msgpack.Encoder().encode
+decode_entry = msgspec.msgpack.Decoder(Entry).decode
+
+
+def clock_name() -> str:
+    """A name that two processes share if they share a monotonic clock, as containers of one machine do."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text()
+    except OSError:
+        return socket.gethostname()
+    offsets = Path("/proc/self/timens_offsets")
+    return " ".join((boot + (offsets.read_text() if offsets.exists() else "")).split())
+
+
+class Journal:
+    """An `Observer`. An entry stays until the recorder has confirmed it, so a lost page costs nothing."""
+
+    def __init__(self, *, capture: bool) -> None:
+        self.capturing = False
+        self.recorder: str | None = None
+        self.volume = ""
+        self._capture = capture
+        self._entries: deque[bytes] = deque()
+        self._first = self._size = 0
+        self._polled = 0.0
+
+    def open(self, recorder: str) -> None:
+        """Begin a new volume."""
+        self.close()
+        self.recorder, self.volume, self.capturing = recorder, secrets.token_hex(6), self._capture
+        self._polled = monotonic()
+
+    def close(self) -> None:
+        """Drop everything, and keep nothing from now on."""
+        self.recorder, self.capturing = None, False
+        self._entries.clear()
+        self._first = self._size = 0
+
+    @property
+    def vacant(self) -> bool:
+        """Whether another recorder may have it."""
+        return self.recorder is None or monotonic() - self._polled > _YIELD
+
+    def read(self, cursor: int) -> tuple[int, list[Raw], bool]:
+        """Forget what lies before `cursor`. Return where the page begins, the page, and if more is left."""
+        self._polled = monotonic()
+        while self._first < cursor and self._entries:
+            self._size -= len(self._entries.popleft()) + _OVERHEAD
+            self._first += 1
+        page, size = [], 0
+        for entry in self._entries:
+            page.append(Raw(entry))
+            if (size := size + len(entry)) > _PAGE:
+                break
+        return self._first, page, len(page) < len(self._entries)
+
+    def add(self, entry: Entry) -> None:
+        """Keep an entry, if anybody wants it."""
+        if self.recorder is None:
+            return
+        self._entries.append(encoded := _encode(entry))
+        self._size += len(encoded) + _OVERHEAD
+        if self._size > _LIMIT or entry.time - self._polled > _LEASE:
+            self.close()
+
+    def signalled(
+        self, time: float, sender: int, receiver: int, kind: str, cause: Cause, size: int, datagram: int
+    ) -> None:
+        """An RSVP message was sent."""
+        self.add(Signalled(monotonic(), (sender, receiver, kind, cause, size, datagram)))
+
+    def captured(self, time: float, sender: int, receiver: int, payload: bytes) -> None:
+        """An RSVP datagram was sent."""
+        self.add(Captured(monotonic(), (sender, receiver, payload)))
+
+    def posted(self, time: float, sender: str, receiver: str, kind: str, cause: Cause, size: int) -> None:
+        """A management message was sent."""
+        self.add(Posted(monotonic(), (sender, receiver, kind, cause, size)))
+
+    def observe(self, time: float, observation: Observation) -> None:
+        """Something happened."""
+        self.add(Observed(monotonic(), observation))

@@ -1,0 +1,126 @@
+"""What the processes of a network and their clients say to each other, beside the protocol.
+
+A host is one process, with one or more seats. All this is the emulator's own traffic, and never counted.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import msgspec
+from msgspec import Raw, Struct
+
+from lambdaplane.broker.connection import Connection
+from lambdaplane.broker.settings import BrokerSettings
+from lambdaplane.broker.topics import Topics
+from lambdaplane.management.messages import Address
+from lambdaplane.network.topology import Link, Node
+from lambdaplane.runtime.logs import log
+from lambdaplane.scenarios.schema import Scenario
+
+HOSTS = "hosts"  # The address of every host.
+
+
+class _Message(Struct, frozen=True, tag=True):
+    sender: Address
+
+
+class Claim(_Message, frozen=True):
+    """To every host, on connecting: these seats are mine, in such a network. Each answers with its own."""
+
+    seats: tuple[str, ...]
+    fingerprint: str
+    settings: dict[str, Any]
+    started: float  # Seconds since 1970.
+    serving: bool
+    answer: bool = False
+
+
+class Call(_Message, frozen=True):
+    """To every host: answer with `Presence`."""
+
+    number: int
+
+
+class Presence(_Message, frozen=True):
+    """A host is serving. If it is not busy, and `activity` is as before, it has been idle ever since."""
+
+    number: int
+    seats: tuple[str, ...]
+    busy: bool
+    activity: int
+
+
+class Describe(_Message, frozen=True):
+    """To one host: answer with `Description`."""
+
+
+class Description(_Message, frozen=True):
+    """The network, as a host was told it."""
+
+    scenario: Scenario
+    name: str
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+
+
+class Poll(_Message, frozen=True):
+    """To every host: keep a journal for me, and send what follows my cursor in it as a `Page`."""
+
+    number: int
+    cursors: dict[str, int]  # By volume.
+    when_idle: bool = False
+
+
+class Page(Presence, frozen=True):
+    """Entries of a journal. A volume has no gaps, and begins with all that the host's nodes hold."""
+
+    volume: str
+    first: int
+    entries: list[Raw]
+    clock: str  # Hosts that name the same clock read the same time from it.
+    now: float
+    more: bool  # If not, every entry up to `now` has been sent.
+
+
+class Taken(_Message, frozen=True):
+    """In place of a `Page`: the journal is kept for another recorder."""
+
+
+class Detach(_Message, frozen=True):
+    """To every host: keep no journal for me any longer."""
+
+
+Message = Claim | Call | Presence | Describe | Description | Poll | Page | Taken | Detach
+_encode = msgspec.msgpack.Encoder().encode
+_decoder: msgspec.msgpack.Decoder[Message] = msgspec.msgpack.Decoder(Message)
+
+
+class Line:
+    """A connection for these messages. Whatever else arrives on it is dropped."""
+
+    def __init__(
+        self,
+        broker: BrokerSettings,
+        network: str,
+        addresses: Sequence[str],
+        on_message: Callable[[Message], None],
+        on_connect: Callable[[], None] | None = None,
+    ) -> None:
+        self._topics = Topics(network)
+        self._on_message = on_message
+        inboxes = [self._topic(address) for address in addresses]
+        self.connection = Connection(broker, inboxes, self._take, on_connect, log=log)
+
+    def send(self, address: str, message: Message) -> None:
+        """Publish a message, or drop it while the broker is away."""
+        self.connection.publish(self._topic(address), _encode(message))
+
+    def _topic(self, address: str) -> str:
+        return self._topics.measure(f"live/{address}")
+
+    def _take(self, topic: str, payload: bytes) -> None:
+        try:
+            message = _decoder.decode(payload)
+        except (ValueError, RecursionError):
+            return
+        self._on_message(message)
