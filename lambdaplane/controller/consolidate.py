@@ -20,8 +20,6 @@ from lambdaplane.network.replay import measure
 from lambdaplane.network.state import State
 from lambdaplane.scenarios.schema import Consolidation, Provisioning
 
-_SEARCH_SHARE = 0.85  # Of the time limit; the rest is the planner's.
-
 
 def consolidate(job: Job) -> Plan:
     """Find a state that costs no more than the job's, and the steps to it.
@@ -40,9 +38,9 @@ def consolidate(job: Job) -> Plan:
     budget = Budget.of(problem, settings.effort, settings.time_limit)
     search = Search(problem, milp_solver)
     if settings.solver == "milp":
-        search.milp(deadline.share(_SEARCH_SHARE))
+        search.milp(budget, deadline.share(budget.search_share))
     else:
-        search.auto(budget, random, deadline.share(_SEARCH_SHARE))
+        search.auto(budget, random, deadline.share(budget.search_share))
     moves = moves_towards(problem, search.best, settings.keep, budget, random, deadline)
     end, steps = end_of(problem, moves), steps_of(problem, moves)
     target = end if problem.cost(end) <= problem.cost(search.best) + EPSILON else search.best

@@ -6,14 +6,17 @@ from itertools import accumulate, pairwise
 from random import Random
 
 import numpy as np
+from msgspec.structs import astuple
 
 from lambdaplane.controller.optimiser import kernel
 from lambdaplane.controller.optimiser.budget import Deadline
-from lambdaplane.controller.optimiser.problem import EPSILON, Place, Problem, Solution
+from lambdaplane.controller.optimiser.problem import EPSILON, Place, Problem, Solution, Weights
 
 _ROUNDS_PER_CALL = 5000  # The clock and Ctrl-C are seen between calls.
 _FEWEST_CALLS = 20
-HOT, COLD, NOISE = 0.4, 0.1, 1.0
+# In units of a channel's cost. Routes settle between hot and warm; the quench then undoes needless changes.
+_HOT, _WARM, _COLD, _NOISE = 0.8, 0.2, 0.1, 0.5
+_QUENCH_FROM = 0.8
 
 
 class Annealer:
@@ -34,10 +37,6 @@ class Annealer:
         Every leg on the wavelength `shun` is charged as a wavelength in use, which drives them off it.
         """
         instance, network = self._instance._replace(shunned=shun), self._network(start)
-        weights = self._problem.weights
-        unit = weights.capacity or weights.reliability or weights.wavelength or weights.change
-        hot = HOT * unit
-        cold = min(COLD * unit, max(0.01 * unit, 0.4 * weights.change) if weights.change else math.inf)
         calls = max(_FEWEST_CALLS, math.ceil(rounds / _ROUNDS_PER_CALL))
         each = math.ceil(rounds / calls) if len(instance.movable) else 0
         kernel.run(instance, network, 0, 0.0, 0.0)
@@ -49,8 +48,7 @@ class Annealer:
             if (spent := 1 - deadline.remaining() / allowed) > max(progress, 0.5):
                 deadline.record_hit()  # The rounds will not fit, so cool by the clock rather than end hot.
                 progress = spent
-            temperature = hot * (cold / hot) ** progress if hot else 0.0
-            kernel.run(instance, network, each, temperature, NOISE * unit * (temperature / hot if hot else 0))
+            kernel.run(instance, network, each, *_heat(self._problem.weights, progress))
         return tuple(
             Place(self._pairs[choice], *wavelengths) for choice, *wavelengths in network.best.tolist()
         )
@@ -98,7 +96,9 @@ class Annealer:
             hop_bits=max(map(len, numbers)).bit_length(),
             max_moves=problem.max_moves,
             shunned=-1,
-            sharing_limit=float(problem.sharing_limit),
+            sharing_limit=problem.sharing_limit
+            if problem.risk_of_links(-1) > problem.sharing_limit
+            else math.inf,
             capacity_cost=float(weights.capacity),
             wavelength_cost=float(weights.wavelength),
             change_cost=float(weights.change),
@@ -130,6 +130,15 @@ class Annealer:
             choice = next((choice for choice in range(first, last) if self._pairs[choice] == pair), -1)
             rows.append((choice, working, backup))
         return np.array(rows, np.int64).reshape(-1, 3)
+
+
+def _heat(weights: Weights, progress: float) -> tuple[float, float]:
+    """The temperature and the noise, at some point between 0 and 1 of a run."""
+    unit = weights.capacity or weights.reliability or weights.wavelength / 10 or weights.change or 1.0
+    finest = min(weight for weight in (*astuple(weights), unit) if weight)
+    cold = min(_COLD * unit, max(0.01 * unit, 0.5 * finest))
+    logarithms = [math.log(_HOT * unit), math.log(_WARM * unit), math.log(cold)]
+    return math.exp(np.interp(progress, [0, _QUENCH_FROM, 1], logarithms)), _NOISE * unit
 
 
 def _integers(values: Iterable[int]) -> kernel.Integers:

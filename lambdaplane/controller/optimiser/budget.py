@@ -58,28 +58,31 @@ class Budget(Struct, frozen=True):
     linear_size: float  # The most coefficients with which the relaxation is solved as an LP,
     relaxation_size: float  # with which it is solved in integers,
     full_size: float  # and with which the full model is.
+    loadable_size: float  # The most that `solver = "milp"` could even build and presolve in time.
+    pricings: int  # Iterations of the quick bound.
     nodes: int  # Of one branch-and-bound tree.
     orderings: int  # Tries at ordering the moves, for each level of `keep`.
     states: int  # Met in a search of every order.
+    search_share: float  # Of the time; the rest is the planner's.
 
     @classmethod
     def of(cls, problem: Problem, effort: float, time_limit: float) -> "Budget":
-        """Budget a solve."""
+        """Budget a solve. Each part gets what its problem's size calls for, or less if the limit is short."""
         movable = problem.movable()
-        hops = sum(
-            len(pair.working_fibres) * len(pair.backup_fibres) + 4
-            for number in movable
-            for pair, _, _ in problem.choices[number]
-        )
-        per_round = 1500 + 6 * math.ceil(problem.state.wavelengths / 64) * hops / max(1, len(movable))
-        rounds = min(2000 + 150 * len(movable) ** 2, 0.3e9 * time_limit / per_round)
+        size = sum(choice.pair.size for number in movable for choice in problem.choices[number])
+        words = math.ceil(problem.state.wavelengths / 64)
+        round_seconds = 1.5e-6 + 22e-9 * words * size / max(1, len(movable))
+        rounds = min(10_000 + 100 * len(movable) ** 2, 0.25 * time_limit / round_seconds)
         scale = effort * min(1.0, time_limit / 10)
         return cls(
             rounds=math.ceil(effort * rounds),
-            linear_size=95_000 * (0.3 * min(1.0, effort) * time_limit) ** (2 / 3),
-            relaxation_size=5000 * scale,
-            full_size=8000 * scale,
+            linear_size=95_000 * (0.2 * min(1.0, effort) * time_limit) ** (2 / 3),  # It takes about size^1.5.
+            relaxation_size=4000 * scale,
+            full_size=3000 * scale,
+            loadable_size=100_000 * max(1.0, time_limit),
+            pricings=max(20, math.ceil(100 * min(scale, 2))),
             nodes=min(math.ceil(50 * scale), 2**31 - 1),
             orderings=min(math.ceil(4 * scale), 20),
-            states=math.ceil(20_000 * scale),
+            states=math.ceil(10_000 * scale),
+            search_share=1 - min(0.4, 0.08 + 0.005 * len(movable) / time_limit),
         )

@@ -91,11 +91,10 @@ class Relaxation(Model):
         for number, choices in enumerate(problem.choices):
             picks = []
             for position, (pair, _, _) in enumerate(choices):
-                own = pair.working_fibres + (pair.backup_fibres if pair.claim.dedicated else ())
-                picks.append(pick := self.variable(f"pair_{number}_{position}", len(own)))
-                for fibre in own:
+                picks.append(pick := self.variable(f"pair_{number}_{position}", len(pair.exclusive_fibres)))
+                for fibre in pair.exclusive_fibres:
                     exclusive[fibre].append(pick)
-                for fibre in () if pair.claim.dedicated else pair.backup_fibres:
+                for fibre in pair.shared_fibres:
                     shared[fibre].append((pick, pair))
                 if pair == problem.present[number].pair:
                     stays.append(pick)
@@ -225,20 +224,16 @@ class FullModel(Model):
 
 def relaxation_size(problem: Problem) -> int:
     """About how many coefficients the relaxation has."""
-    return sum(_coefficients(pair) for choices in problem.choices for pair, _, _ in choices)
+    return sum(pair.size for choices in problem.choices for pair, _, _ in choices)
 
 
 def full_size(problem: Problem) -> int:
     """About how many coefficients the full model has, leaving out lightpaths that cannot move."""
     return sum(
-        _coefficients(pair) * max(backup.bit_count(), math.ceil(working.bit_count() / 4))
+        pair.size * max(backup.bit_count(), math.ceil(working.bit_count() / 4))
         for number in problem.movable()
         for pair, working, backup in problem.choices[number]
     )
-
-
-def _coefficients(pair: Pair) -> int:
-    return 1 + len(pair.working_fibres) * (1 + len(pair.backup_fibres))
 
 
 def _each(variables: Iterable[Variable], coefficient: float = 1) -> list[Term]:

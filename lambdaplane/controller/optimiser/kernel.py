@@ -22,12 +22,13 @@ Masks = NDArray[np.uint64]
 Word = np.uint64
 
 WORD_BITS = 64
-MOST_RUINED = 5
+MOST_RUINED = 8
 
 # Not plain integers, or numba would compile a function anew for each one passed to it.
 _NONE, _WORKING, _BACKUP, _RELEASE, _TAKE = cast(list[int], np.array([-1, 0, 1, -1, 1], np.int64))
 _ZERO, _ONE = Word(0), Word(1)
-_EPSILON = 1e-9
+_EPSILON = 1e-7
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}  # Nothing here allocates, so no references are counted.
 
 
 class Instance(NamedTuple):
@@ -40,7 +41,7 @@ class Instance(NamedTuple):
     allowed: Masks  # [choice, leg, word]
     route_cost: Floats  # By choice.
     risk: Floats  # Of each choice's working route.
-    least_cost: Floats  # By lightpath: no place adds less.
+    least_cost: Floats  # By lightpath: no place adds less. Infinite for one that cannot move.
     dedicated: Integers
     home: Integers  # The places that changes are counted from.
     movable: Integers
@@ -74,16 +75,16 @@ class Network(NamedTuple):
 
 
 def _compiled(function: Function) -> Function:
-    # Nothing here allocates, and counting references to the arrays would take most of the time.
-    return cast(Function, numba.njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True)(function))
+    # Left as calls, these would spend half their time passing the arrays.
+    inner = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**_OPTIONS, **inner)(function))
 
 
 def _entry_point(function: Function) -> Function:
-    options = {"_nrt": False, "error_model": "numpy", "nogil": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither the package nor the user's cache folder can be written.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 @_compiled
@@ -222,13 +223,18 @@ def _cheapest_wavelength(
             if shares and reserved & usable:
                 carry = _shareable(instance, network, choice, word, fibre, reserved & usable)
             usable &= carry | ~reserved
+            if not usable:
+                break
             ones, carry = ones ^ carry, ones & carry
             twos, carry = twos ^ carry, twos & carry
             fours, carry = fours ^ carry, fours & carry
             eights |= carry
         paid_for = network.paid_for[word] | _bit(beside, word)
-        for kind in range(3 if instance.wavelength_cost else 2):
-            among = usable & (_bit(home, word) if kind == 0 else paid_for if kind == 2 else usable)
+        own = (
+            _bit(home, word) if instance.change_cost or instance.max_moves < len(instance.movable) else _ZERO
+        )
+        for kind in (own, paid_for if instance.wavelength_cost else _ZERO, usable):
+            among = usable & kind
             if not among:
                 continue
             shared = 0
@@ -239,18 +245,25 @@ def _cheapest_wavelength(
             cost = instance.capacity_cost * (last - first - shared)
             cost += instance.change_cost * (home != wavelength and home != _NONE)
             cost += instance.wavelength_cost * (paid_for & _bit(wavelength, word) == _ZERO)
-            if cost < best_cost and (kind > 0 or instance.change_cost > 0 or start == 0):
+            if cost < best_cost:
                 best, best_cost = wavelength, cost
     return best, best_cost
 
 
 @_compiled
-def _recreate(instance: Instance, network: Network, lightpath: int, allowance: float, noise: float) -> bool:
-    """Choose a place for a lightpath that is out, costing no more than the allowance."""
+def _recreate(
+    instance: Instance, network: Network, lightpath: int, only: int, allowance: float, noise: float
+) -> bool:
+    """Choose a place for a lightpath that is out, costing no more than the allowance.
+
+    Unless `only` is −1, no other choice than that will do.
+    """
     span = min(instance.wavelengths, WORD_BITS)
     starts = _below(network.random, span), _below(network.random, span)
     best_cost, route, working, working_cost = math.inf, _NONE, _NONE, math.inf
     for choice in range(instance.first_choice[lightpath], instance.first_choice[lightpath + 1]):
+        if only != _NONE and choice != only:
+            continue
         if instance.routes[choice, 0] != route:
             route = instance.routes[choice, 0]
             working, working_cost = _cheapest_wavelength(
@@ -283,7 +296,7 @@ def _neighbour(instance: Instance, network: Network, lightpath: int) -> int:
     choice = network.place[lightpath, 0]
     if _uniform(network.random) < 0.5:
         choice = first + _below(network.random, instance.first_choice[lightpath + 1] - first)
-    leg = _below(network.random, 2) if instance.routes[choice, 1] else 0
+    leg = int(instance.routes[choice, 1] != 0 and _uniform(network.random) < 0.7)
     route = instance.routes[choice, leg]
     start = instance.route_start[route]
     fibre = instance.fibres[start + _below(network.random, instance.route_start[route + 1] - start)]
@@ -303,7 +316,7 @@ def _ruin(instance: Instance, network: Network) -> tuple[int, float]:
         for _ in range(4 if count else 0):
             if lightpath == _NONE:
                 lightpath = _neighbour(instance, network, ruined[_below(network.random, count), 3])
-        if lightpath == _NONE or not instance.least_cost[lightpath] < math.inf:
+        if lightpath == _NONE or instance.least_cost[lightpath] == math.inf:
             lightpath = instance.movable[_below(network.random, len(instance.movable))]
         taken = False
         for position in range(count):
@@ -329,7 +342,10 @@ def _round(instance: Instance, network: Network, temperature: float, noise: floa
     while placed < count and network.moved[0] <= instance.max_moves:
         lightpath = ruined[placed, 3]
         allowance += instance.least_cost[lightpath]
-        if not _recreate(instance, network, lightpath, allowance - change, noise):
+        only = _NONE
+        if network.moved[0] == instance.max_moves:
+            only = instance.home[lightpath, 0]
+        if not _recreate(instance, network, lightpath, only, allowance - change, noise):
             break
         change += _toggle(instance, network, lightpath, _TAKE)
         placed += 1
@@ -354,7 +370,7 @@ def run(instance: Instance, network: Network, rounds: int, temperature: float, n
         network.costs[1] = network.costs[0]
     for _ in range(rounds):
         _round(instance, network, temperature, noise)
-        if network.costs[0] < network.costs[1] - 1e-7:
+        if network.costs[0] < network.costs[1] - _EPSILON:
             network.costs[1] = network.costs[0]
             for lightpath in range(len(network.place)):
                 for column in range(3):

@@ -31,6 +31,21 @@ class Pair(Struct, frozen=True, cache_hash=True):
     claim: Claim
     surplus: float = 0.0  # The factors of ten by which the pair beats the lightpath's requirement.
 
+    @property
+    def exclusive_fibres(self) -> tuple[int, ...]:
+        """Where the pair holds a channel that nothing else may use."""
+        return self.working_fibres + self.backup_fibres if self.claim.dedicated else self.working_fibres
+
+    @property
+    def shared_fibres(self) -> tuple[int, ...]:
+        """Where it holds a channel that other backups may share."""
+        return () if self.claim.dedicated else self.backup_fibres
+
+    @property
+    def size(self) -> int:
+        """About how many coefficients the pair brings to a model, for each wavelength."""
+        return 1 + len(self.working_fibres) * (1 + len(self.backup_fibres))
+
     def without_backup(self) -> "Pair":
         """The working route alone."""
         return replace(self, backup=None, backup_fibres=(), surplus=0.0)

@@ -11,6 +11,7 @@ from lambdaplane.controller.optimiser.annealing import Annealer
 from lambdaplane.controller.optimiser.budget import Budget, Deadline, OutOfTimeError
 from lambdaplane.controller.optimiser.formulation import FullModel, Relaxation, full_size, relaxation_size
 from lambdaplane.controller.optimiser.occupancy import fits
+from lambdaplane.controller.optimiser.pricing import priced_bound
 from lambdaplane.controller.optimiser.problem import (
     ABSENT,
     EPSILON,
@@ -18,6 +19,7 @@ from lambdaplane.controller.optimiser.problem import (
     Solution,
     Weights,
     capacity_of,
+    wavelengths_of,
 )
 from lambdaplane.controller.optimiser.solvers import solve_integer, solve_linear
 
@@ -52,27 +54,30 @@ class Search:
 
     def auto(self, budget: Budget, random: Random, deadline: Deadline) -> None:
         """Bound, anneal, then spend what the budget allows on closing the gap."""
-        problem, size = self._problem, relaxation_size(self._problem)
-        relaxation = None
-        with suppress(OutOfTimeError):
-            if size <= budget.linear_size and self._capacity_open():
-                relaxation = Relaxation(problem, share := deadline.share(0.5))
-                self._raise_capacity_bound(solve_linear(relaxation, share))
+        self._bound_capacity(budget, deadline.share(0.5))
         self._anneal(budget, random, deadline)
         with suppress(OutOfTimeError):
-            if relaxation and size <= budget.relaxation_size and self._capacity_open():
+            if self._capacity_open() and relaxation_size(self._problem) <= budget.relaxation_size:
+                relaxation = Relaxation(self._problem, deadline)
                 self._raise_capacity_bound(solve_integer(relaxation, deadline, nodes=budget.nodes).bound)
-            if full_size(problem) <= budget.full_size:
+            if full_size(self._problem) <= budget.full_size:
                 self._solve_full(deadline, budget.nodes)
 
-    def milp(self, deadline: Deadline) -> None:
+    def milp(self, budget: Budget, deadline: Deadline) -> None:
         """The full model alone, from the present state, until it is solved or time runs out."""
+        self._bound_capacity(budget, deadline.share(0.5))  # All there will be, if time does run out.
+        if full_size(self._problem) > budget.loadable_size:
+            deadline.record_hit()
+            return
         with suppress(OutOfTimeError):
-            if self._capacity_open():  # The linear relaxation is quick, and is all there is if time runs out.
-                with suppress(OutOfTimeError):
-                    share = deadline.share(0.3)
-                    self._raise_capacity_bound(solve_linear(Relaxation(self._problem, share), share))
             self._solve_full(deadline, None)
+
+    def _bound_capacity(self, budget: Budget, deadline: Deadline) -> None:
+        if self._capacity_open():
+            self._raise_capacity_bound(priced_bound(self._problem, budget.pricings, deadline))
+        if self._capacity_open() and relaxation_size(self._problem) <= budget.linear_size:
+            with suppress(OutOfTimeError):
+                self._raise_capacity_bound(solve_linear(Relaxation(self._problem, deadline), deadline))
 
     def _capacity_open(self) -> bool:
         return self.capacity_bound < capacity_of(self.best)
@@ -93,21 +98,25 @@ class Search:
     def _anneal(self, budget: Budget, random: Random, deadline: Deadline) -> None:
         if not self._cost_open() or deadline.passed():
             return
-        annealer, floor = Annealer(self._problem, random), self.cost_bound
-        if not self._problem.weights.wavelength:
-            self._offer(annealer.anneal(self.best, budget.rounds, deadline, floor=floor))
-            return
-        # A wavelength is saved only when its last leg leaves, which no one round is likely to bring about.
-        self._offer(annealer.anneal(self.best, budget.rounds // 3, deadline.share(0.4), floor=floor))
-        for _ in range(self._problem.state.wavelengths):
-            if not self._cost_open() or deadline.passed():
-                return
-            legs = Counter(each for place in self.best for each in place[1:] if each != ABSENT)
-            rounds = budget.rounds // max(6, len(legs))
-            sparsest = sorted(legs, key=legs.__getitem__)[:2]
-            if not any(self._offer(annealer.anneal(self.best, rounds, deadline, shun=w)) for w in sparsest):
-                break
-        self._offer(annealer.anneal(self.best, budget.rounds // 3, deadline, floor=floor))
+        annealer, rounds = Annealer(self._problem, random), budget.rounds
+        if self._problem.weights.wavelength:
+            rounds //= 3
+            self._offer(annealer.anneal(self.best, rounds, deadline.share(0.3), floor=self.cost_bound))
+            self._empty_wavelengths(rounds // 2, random, deadline.share(0.6))
+        self._offer(annealer.anneal(self.best, rounds, deadline, floor=self.cost_bound))
+
+    def _empty_wavelengths(self, rounds: int, random: Random, deadline: Deadline) -> None:
+        """A wavelength is saved only when its last leg leaves, so drive the legs off the sparsest in turn."""
+        weights = self._problem.weights
+        packing = replace(weights, capacity=max(weights.capacity, weights.wavelength / 10))  # To make room.
+        annealer, solution = Annealer(replace(self._problem, weights=packing), random), self.best
+        rounds = rounds * 6 // max(6, len(wavelengths_of(solution)))
+        failures = 0
+        while failures < 2 and self._cost_open() and not deadline.passed():
+            legs = Counter(each for place in solution for each in place[1:] if each != ABSENT)
+            solution = annealer.anneal(solution, rounds, deadline, shun=min(legs, key=legs.__getitem__))
+            self._offer(solution)
+            failures += len(wavelengths_of(solution)) >= len(legs)
 
     def _solve_full(self, deadline: Deadline, nodes: int | None) -> None:
         """Solve for the objective, then for capacity alone if that is another question and still open."""
@@ -135,10 +144,5 @@ def _counting_bound(problem: Problem) -> int:
     """What cannot move, plus the channels that each other lightpath needs for itself alone."""
     movable = set(problem.movable())
     fixed = [place for number, place in enumerate(problem.present) if number not in movable]
-    return capacity_of(fixed) + sum(
-        min(
-            len(pair.working_fibres) + len(pair.backup_fibres) * pair.claim.dedicated
-            for pair, _, _ in problem.choices[number]
-        )
-        for number in movable
-    )
+    own = (min(len(choice.pair.exclusive_fibres) for choice in problem.choices[n]) for n in movable)
+    return capacity_of(fixed) + sum(own)

@@ -1,20 +1,18 @@
 """Runs a model through PuLP, and says no more about the result than the solver has proven."""
 
 import math
-import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 import pulp
 
+from lambdaplane.controller.optimiser import highs
 from lambdaplane.controller.optimiser.budget import Deadline
 from lambdaplane.controller.optimiser.formulation import Model, Term
 from lambdaplane.errors import InputError, RunError, suggestion
 
 HIGHS = "HiGHS"
-_GRACE = 0.2  # Seconds that HiGHS gets to notice its time limit.
 #: Annealing has supplied the incumbent, so a short tree is better spent on the bound.
 _FOR_THE_BOUND = {
     "mip_allow_restart": False,
@@ -49,8 +47,8 @@ def solver_named(name: str) -> str:
 
 def solve_linear(model: Model, deadline: Deadline) -> float:
     """A bound on the model's objective from its linear relaxation, by HiGHS."""
-    options = {"solve_relaxation": True, "solver": "ipm", "run_crossover": "off"}
-    return _Highs(deadline, (), options).outcome(model).bound
+    options = {"solver": "ipm", "run_crossover": "off"}
+    return _Highs(deadline, (), options, mip=False).outcome(model).bound
 
 
 def solve_integer(
@@ -84,11 +82,13 @@ class _Highs(pulp.LpSolver):  # type: ignore[misc]
 
     name = HIGHS
 
-    def __init__(self, deadline: Deadline, start: Sequence[Term], options: Mapping[str, Any]) -> None:
-        super().__init__(msg=False)
+    def __init__(
+        self, deadline: Deadline, start: Sequence[Term], options: dict[str, Any], *, mip: bool = True
+    ) -> None:
+        super().__init__(mip=mip, msg=False)
         self._deadline = deadline
         self._start = start
-        self._options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, **options}
+        self._options = options
         self._outcome = Outcome(False, -math.inf)
 
     def outcome(self, model: Model) -> Outcome:
@@ -96,74 +96,40 @@ class _Highs(pulp.LpSolver):  # type: ignore[misc]
         return self._outcome
 
     def actualSolve(self, lp: Any) -> int:
-        variables = list(lp.objective)
-        columns = {variable.name: column for column, variable in enumerate(variables)}
-        highs = highspy.Highs()
-        for option, value in self._options.items():
-            highs.setOptionValue(option, value)
-        self._load(highs, lp, columns)
-        if self._start:
-            given = np.array([columns[variable.name] for variable, _ in self._start], np.int32)
-            highs.setSolution(len(given), given, np.array([value for _, value in self._start]))
+        task = self._task(lp)
         self._deadline.check()
-        highs.setOptionValue("time_limit", self._deadline.remaining())
-        if self._run(highs):
-            self._read(highs, variables)
+        try:
+            answer = highs.solve(task, self._deadline.remaining())
+        except ChildProcessError as error:
+            raise RunError(f"the solver {HIGHS} failed: {error}") from error
+        if answer.timed_out:
+            self._deadline.record_hit()
+        for variable, value in zip(lp.objective, answer.solution or (), strict=False):
+            variable.varValue = value
+        self._outcome = Outcome(answer.solution is not None, answer.bound)
         return int(pulp.LpStatusNotSolved)
 
-    def _load(self, highs: Any, lp: Any, columns: dict[str, int]) -> None:
-        starts, indices, values, lower, upper = [], [], [], [], []  # type: ignore[var-annotated]
-        for row in lp.constraints():
+    def _task(self, lp: Any) -> highs.Task:
+        """Every variable is in the objective, if only at no cost."""
+        column_of = {variable.name: column for column, variable in enumerate(lp.objective)}
+        rows, row_start = lp.constraints(), [0]
+        columns: list[int] = []
+        values: list[float] = []
+        for row in rows:
             self._deadline.check()
-            starts.append(len(indices))
-            indices += [columns[variable.name] for variable in row.expr]
+            columns += [column_of[variable.name] for variable in row.expr]
             values += row.expr.values()
-            lower.append(-row.constant if row.sense == pulp.LpConstraintEQ else -math.inf)
-            upper.append(-row.constant)
-        count, costs = len(columns), np.array(list(lp.objective.values()), float)
-        most = np.array([variable.upBound for variable in lp.objective], float)
-        whole = np.array([variable.cat == pulp.LpInteger for variable in lp.objective], np.uint8)
-        every = np.arange(count, dtype=np.int32)
-        highs.addVars(count, np.zeros(count), most)
-        highs.changeColsCost(count, every, costs)
-        highs.changeColsIntegrality(count, every, whole)
-        highs.addRows(len(starts), lower, upper, len(indices), starts, indices, values)
-
-    def _run(self, highs: Any) -> bool:
-        """Solve in a thread, so that Ctrl-C is seen. Returns whether HiGHS ended in time."""
-        highs.HandleUserInterrupt = True
-        thread = threading.Thread(target=highs.run, name="highs", daemon=True)
-        thread.start()
-        try:
-            thread.join(min(self._deadline.remaining() + _GRACE, threading.TIMEOUT_MAX))
-        finally:
-            highs.cancelSolve()
-        if late := thread.is_alive():
-            self._deadline.record_hit()
-        return not late
-
-    def _read(self, highs: Any, variables: Sequence[Any]) -> None:
-        status, info, statuses = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
-        if status == statuses.kTimeLimit:
-            self._deadline.record_hit()
-        if found := info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            for variable, value in zip(variables, highs.getSolution().col_value, strict=True):
-                variable.varValue = value
-        bound = -math.inf
-        if self._options.get("solve_relaxation"):
-            bound = _dual_bound(highs)
-        elif status in (statuses.kOptimal, statuses.kTimeLimit, statuses.kSolutionLimit):
-            bound = info.mip_dual_bound
-        self._outcome = Outcome(found, bound)
-
-
-def _dual_bound(highs: Any) -> float:
-    """The Lagrangian bound of an LP's row prices, which holds however rough they are."""
-    lp, prices = highs.getLp(), np.array(highs.getSolution().row_dual)
-    if len(prices) != lp.num_row_:
-        return -math.inf
-    prices = np.where(np.isinf(lp.row_lower_), np.minimum(prices, 0), prices)
-    matrix = lp.a_matrix_
-    columns = np.repeat(np.arange(lp.num_col_), np.diff(matrix.start_))
-    reduced = lp.col_cost_ - np.bincount(columns, prices[matrix.index_] * matrix.value_, lp.num_col_)
-    return float(np.sum(prices * lp.row_upper_) + np.sum(np.minimum(reduced, 0) * lp.col_upper_))
+            row_start.append(len(columns))
+        upper = np.array([-row.constant for row in rows], float)
+        return highs.Task(
+            costs=np.array([*lp.objective.values()], float),
+            most=np.array([variable.upBound for variable in lp.objective], float),
+            whole=np.array([self.mip and each.cat == pulp.LpInteger for each in lp.objective], np.uint8),
+            lower=np.where([row.sense == pulp.LpConstraintEQ for row in rows], upper, -math.inf),
+            upper=upper,
+            row_start=np.array(row_start, np.int32),
+            columns=np.array(columns, np.int32),
+            values=np.array(values, float),
+            start={column_of[variable.name]: value for variable, value in self._start},
+            options=self._options,
+        )

@@ -2,11 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from lambdaplane.controller.optimiser.budget import Deadline
 from lambdaplane.controller.optimiser.occupancy import Occupancy
 from lambdaplane.controller.optimiser.problem import EPSILON, Place, Problem
 from lambdaplane.network.reliability import needs_backup
+
+Key = TypeVar("Key")
 
 
 class Move(NamedTuple):
@@ -70,24 +73,38 @@ def is_whole(problem: Problem, number: int, place: Place) -> bool:
 
 def best_prefix(problem: Problem, moves: list[Move]) -> list[Move]:
     """The moves up to the cheapest settled state that they pass through."""
-    places, lacking = list(problem.present), set()
-    best_cost, best_length = problem.cost(places), 0
-    for length, (number, _, new) in enumerate(moves, 1):
-        places[number] = new
-        lacking.add(number)
-        if is_whole(problem, number, new):
-            lacking.remove(number)
-        if not lacking and (cost := problem.cost(places)) < best_cost - EPSILON:
-            best_cost, best_length = cost, length
+    channels = Counter(channel for place in problem.present for channel in place.channels())
+    wavelengths = Counter(wavelength for _, wavelength in channels.elements())
+    lacking: set[int] = set()
+    change, best_change, best_length = 0.0, 0.0, 0
+    for length, (number, old, new) in enumerate(moves, 1):
+        for place, sign in ((old, -1), (new, 1)):
+            change += sign * problem.place_cost(number, place)
+            for channel in place.channels():
+                change += problem.weights.capacity * _count(channels, channel, sign)
+                change += problem.weights.wavelength * _count(wavelengths, channel[1], sign)
+        lacking = lacking - {number} if is_whole(problem, number, new) else lacking | {number}
+        if not lacking and change < best_change - EPSILON:
+            best_change, best_length = change, length
     return moves[:best_length]
 
 
-def without_detours(problem: Problem, moves: list[Move]) -> list[Move]:
+def _count(users: Counter[Key], key: Key, sign: int) -> int:
+    """Add or remove one user, and return the change in the number of keys in use."""
+    users[key] += sign
+    return sign * (users[key] == (sign > 0))
+
+
+def without_detours(problem: Problem, moves: list[Move], deadline: Deadline) -> list[Move]:
     """Leave out each parking move that the rest turn out not to need. The end state is the same."""
     migration = Migration(problem)
     last = {move.number: position for position, move in enumerate(moves)}
     for position, (number, _, new) in enumerate(moves):
-        needless = position < last[number] and _can_wait(migration, number, moves[position + 1 :])
+        needless = (
+            position < last[number]
+            and not deadline.passed()
+            and _can_wait(migration, number, moves[position + 1 :])
+        )
         if not needless and migration.places[number] != new:
             migration.move(number, new)
     return migration.moves

@@ -14,8 +14,6 @@ from lambdaplane.network.plan import Keep
 _PLACES_PER_CHOICE = 6  # Looked at when no parking place is out of everyone's way.
 _LIGHTPATHS_PER_SHUFFLE = 12
 
-Waits = dict[int, list[int]]
-
 
 class Ordering:
     """Takes a migration as far towards a target as it can. Each remedy is used only if the milder fail."""
@@ -24,13 +22,17 @@ class Ordering:
         self._migration = migration
         self._target = target
         self._random = random
-        self._pending = [n for n, place in enumerate(target) if place != migration.places[n]]
+        #: For each lightpath yet to move, those that hold what it needs. That can be itself.
+        self._waits: dict[int, list[int]] = {
+            n: [] for n, at in enumerate(migration.places) if at != target[n]
+        }
+        self._stale = dict.fromkeys(self._waits)  # An ordered set.
         self._goal = Occupancy(migration.problem, enumerate(target))
         self._visited = set(enumerate(migration.places))
         self._shuffles_left = dict.fromkeys(
-            (True, False), 4 + len(self._pending)
+            (True, False), 4 + len(self._waits)
         )  # With a backup, and without.
-        self._remedies: list[Callable[[list[int], Waits], bool]] = [self._park, self._shuffle]
+        self._remedies: list[Callable[[list[int]], bool]] = [self._park, self._shuffle]
         if keep != "protection":
             self._remedies += [self._park_unprotected, self._drop_backup, self._shuffle_unprotected]
         if keep == "nothing":
@@ -38,42 +40,35 @@ class Ordering:
 
     def run(self, deadline: Deadline) -> bool:
         """Move until the target is reached, which is what is returned, or nothing helps."""
-        while self._pending and not deadline.passed():
-            if not self._advance():
-                waits = self._waits()
-                stuck = self._most_in_the_way(waits)
-                if not any(remedy(stuck, waits) for remedy in self._remedies):
-                    break
-        return not self._pending
+        self._advance()
+        while self._waits and not deadline.passed():
+            stuck = self._most_in_the_way()
+            if not any(remedy(stuck) for remedy in self._remedies):
+                break
+            self._advance()
+        return not self._waits
 
-    def _advance(self) -> bool:
-        waiting = []
-        for number in self._pending:
-            if self._migration.can_move(number, self._target[number]):
-                self._migration.move(number, self._target[number])
-            else:
-                waiting.append(number)
-        advanced, self._pending = len(waiting) < len(self._pending), waiting
-        return advanced
+    def _advance(self) -> None:
+        """Move to its target every lightpath that can go there, and bring the others' waits up to date."""
+        migration = self._migration
+        while self._stale:
+            number = next(iter(self._stale))
+            del self._stale[number]
+            if number in self._waits:
+                self._waits[number] = migration.occupancy.in_the_way(
+                    self._target[number], migration.places[number]
+                )
+                if not self._waits[number] and migration.steps_left(number) >= 1:
+                    del self._waits[number]
+                    self._take(number, self._target[number])
 
-    def _waits(self) -> Waits:
-        """For each lightpath yet to move, the others of them, and perhaps itself, that it waits for."""
-        migration, pending = self._migration, set(self._pending)
-        return {
-            number: [
-                other
-                for other in migration.occupancy.in_the_way(self._target[number], migration.places[number])
-                if other in pending
-            ]
-            for number in self._pending
-        }
-
-    def _most_in_the_way(self, waits: Waits) -> list[int]:
+    def _most_in_the_way(self) -> list[int]:
         """The lightpaths that could step aside, those on the most cycles first."""
+        waits = self._waits
         awaited = Counter(other for others in waits.values() for other in others)
         unawaited = [number for number in waits if not awaited[number]]
         while unawaited:  # These are on no cycle, and nor is one that only they wait for.
-            for other in waits[unawaited.pop()]:
+            for other in waits.get(unawaited.pop(), ()):
                 awaited[other] -= 1
                 if not awaited[other]:
                     unawaited.append(other)
@@ -82,7 +77,7 @@ class Ordering:
             key=lambda n: (n not in waits[n], -awaited[n] * len(waits[n]) * self._random.uniform(1, 1.5)),
         )
 
-    def _park(self, stuck: list[int], waits: Waits, *, protected: bool = True) -> bool:
+    def _park(self, stuck: list[int], *, protected: bool = True) -> bool:
         """Move one lightpath to channels that no target needs."""
         for number in stuck:
             spare = self._goal.narrowed(self._open_to(number, protected), self._target[number])
@@ -90,14 +85,14 @@ class Ordering:
                 return self._take(number, min(places, key=lambda place: self._upheaval(number, place)))
         return False
 
-    def _shuffle(self, stuck: list[int], waits: Waits, *, protected: bool = True) -> bool:
+    def _shuffle(self, stuck: list[int], *, protected: bool = True) -> bool:
         """Move one lightpath to channels that some target needs, where it holds up as few as can be."""
         if not self._shuffles_left[protected]:
             return False
         rated = []
         for number in stuck[:_LIGHTPATHS_PER_SHUFFLE]:
-            held_up = {other for other, others in waits.items() if number in others}
-            alone = {other for other in held_up if len(waits[other]) == 1}
+            held_up = {other for other, others in self._waits.items() if number in others}
+            alone = {other for other in held_up if len(self._waits[other]) == 1}
             for choice in self._open_to(number, protected):
                 for place in self._unvisited(number, islice(places_in(choice), _PLACES_PER_CHOICE)):
                     after = set(self._goal.in_the_way(place, self._target[number]))
@@ -109,13 +104,13 @@ class Ordering:
         self._shuffles_left[protected] -= 1
         return self._take(*max(rated, key=lambda each: each[0])[1:])
 
-    def _park_unprotected(self, stuck: list[int], waits: Waits) -> bool:
-        return self._park(stuck, waits, protected=False)
+    def _park_unprotected(self, stuck: list[int]) -> bool:
+        return self._park(stuck, protected=False)
 
-    def _shuffle_unprotected(self, stuck: list[int], waits: Waits) -> bool:
-        return self._shuffle(stuck, waits, protected=False)
+    def _shuffle_unprotected(self, stuck: list[int]) -> bool:
+        return self._shuffle(stuck, protected=False)
 
-    def _drop_backup(self, stuck: list[int], waits: Waits) -> bool:
+    def _drop_backup(self, stuck: list[int]) -> bool:
         """Give up one backup that is in the way, though its working leg is too."""
         for number in stuck:
             place = self._migration.places[number]
@@ -124,7 +119,7 @@ class Ordering:
                 return self._take(number, bare)
         return False
 
-    def _interrupt(self, stuck: list[int], waits: Waits) -> bool:
+    def _interrupt(self, stuck: list[int]) -> bool:
         """Take one lightpath dark, whose working leg has to move anyway."""
         for number in stuck:
             place = self._migration.places[number]
@@ -161,6 +156,9 @@ class Ordering:
 
     def _take(self, number: int, place: Place) -> bool:
         self._visited.add((number, place))
+        for fibre, wavelength in (*self._migration.places[number].channels(), *place.channels()):
+            self._stale.update(dict.fromkeys(self._goal.tables[fibre].holders(wavelength)))
+        self._stale[number] = None
         self._migration.move(number, place)
         return True
 

@@ -16,24 +16,7 @@ def moves_towards(
     problem: Problem, target: Solution, keep: Keep, budget: Budget, random: Random, deadline: Deadline
 ) -> list[Move]:
     """Moves that end in a settled state: the target, one that costs no more, or the best found."""
-    enough = problem.cost(target)
-    partial: list[list[Move]] = []
-    for level in _LEVELS[: _LEVELS.index(keep) + 1]:
-        for _ in range(budget.orderings):
-            migration = Migration(problem)
-            if Ordering(migration, target, level, random).run(deadline):
-                return without_detours(problem, migration.moves)
-            partial.append(best_prefix(problem, migration.moves))
-            if deadline.passed():
-                return _best(problem, partial)
-        if level != "nothing":
-            partial.append(search_orders(problem, level, enough, budget.states, deadline))
-            if _cost(problem, partial[-1]) <= enough + EPSILON:
-                return partial[-1]
-    starts = [[], best] if (best := _best(problem, partial)) else [best]
-    return _best(
-        problem, [reoptimise(problem, moves, budget.rounds // 2, random, deadline) for moves in starts]
-    )
+    return without_detours(problem, _moves(problem, target, keep, budget, random, deadline), deadline)
 
 
 def end_of(problem: Problem, moves: list[Move]) -> Solution:
@@ -44,10 +27,30 @@ def end_of(problem: Problem, moves: list[Move]) -> Solution:
     return tuple(places)
 
 
-def _cost(problem: Problem, moves: list[Move]) -> float:
-    return problem.cost(end_of(problem, moves))
+def _moves(
+    problem: Problem, target: Solution, keep: Keep, budget: Budget, random: Random, deadline: Deadline
+) -> list[Move]:
+    enough = problem.cost(target)
+    partial: list[list[Move]] = []
+    for level in _LEVELS[: _LEVELS.index(keep) + 1]:
+        # A level that is milder than need be gets only part of the time.
+        share = deadline if level == keep else deadline.share(0.4)
+        for _ in range(budget.orderings):
+            migration = Migration(problem)
+            if Ordering(migration, target, level, random).run(share):
+                return migration.moves
+            partial.append(best_prefix(problem, migration.moves))
+            if share.passed():
+                break
+        if level != "nothing":
+            partial.append(search_orders(problem, level, enough, budget.states, share))
+            if problem.cost(end_of(problem, partial[-1])) <= enough + EPSILON:
+                return partial[-1]
+    starts = [best, []] if (best := _best(problem, partial)) else [best]
+    return _best(
+        problem, [reoptimise(problem, moves, budget.rounds // 3, random, deadline) for moves in starts]
+    )
 
 
 def _best(problem: Problem, candidates: list[list[Move]]) -> list[Move]:
-    best = min(candidates, key=lambda moves: (round(_cost(problem, moves), 7), len(moves)))
-    return without_detours(problem, best)
+    return min(candidates, key=lambda moves: (round(problem.cost(end_of(problem, moves)), 6), len(moves)))
