@@ -14,7 +14,7 @@ import msgspec
 from msgspec import inspect as kinds
 
 from lambdaplane.errors import InputError, suggestion
-from lambdaplane.scenarios.names import keyword, quoted
+from lambdaplane.scenarios.names import keyword, quoted, tidy
 from lambdaplane.scenarios.schema import Scenario
 
 KeyPath = tuple[str | int, ...]
@@ -23,6 +23,8 @@ SCENARIO = kinds.type_info(Scenario)
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _TOKEN = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')|[^\s,={}\[\]](?:[^,={}\[\]]*[^\s,={}\[\]])?""")
+_FILES = ("topology", "trace")
+_UNSAVABLE = re.compile("[\0\ud800-\udfff]")
 _UNFIT = object()
 
 
@@ -171,8 +173,9 @@ def _fitted(value: Any, kind: kinds.Type, key: KeyPath) -> Any:
         case kinds.BoolType():
             return _TRUTH.get(str(value).strip().lower(), _UNFIT)
         case kinds.StrType() if isinstance(value, str | int | os.PathLike) and not isinstance(value, bool):
-            return str(value) if len(str(value)) >= (kind.min_length or 0) else _UNFIT
-        case kinds.NoneType() if value is None or (value == "none" and key[-1] not in ("node", "trace")):
+            text = str(value) if key[-1] in _FILES else tidy(str(value))
+            return text if len(text) >= (kind.min_length or 0) and _UNSAVABLE.search(text) is None else _UNFIT
+        case kinds.NoneType() if value is None or (value == "none" and key[-1] not in ("node", *_FILES)):
             return None
     return _UNFIT
 

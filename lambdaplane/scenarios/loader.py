@@ -10,6 +10,7 @@ import msgspec
 import tomli_w
 
 from lambdaplane.errors import InputError, suggestion
+from lambdaplane.scenarios.events import check_event_keys
 from lambdaplane.scenarios.keys import KeyPath, SettingError, checked, find_key, from_command_line, is_section
 from lambdaplane.scenarios.names import keyword, quoted
 from lambdaplane.scenarios.schema import Scenario
@@ -25,7 +26,8 @@ _TOML_HINTS = (
     (r"=\s*[+-]?[\d.]+\s*[a-df-zA-DF-Z%]", "write a number without its unit"),
     (r"=\s*(#.*)?$", "the key has no value"),
     (r"=\s*(?!true|false)[^\W\d]", "put text in quotation marks"),
-    (r"^\s*(;|//|```)", "a comment starts with #"),
+    (r"^```", "delete the code fence"),
+    (r"^(;|//)", "a comment starts with #"),
     (r"^[^=]*:", "write key = value"),
 )
 
@@ -77,7 +79,10 @@ def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
 
 def dump_scenario(scenario: Scenario) -> str:
     """TOML with every key resolved, which loads to an equal scenario."""
-    return tomli_w.dumps(_without_none(msgspec.to_builtins(scenario)))
+    data = _without_none(msgspec.to_builtins(scenario))
+    if not scenario.events:
+        del data["events"]  # After "events = []", TOML would refuse an [[events]] table added by hand.
+    return tomli_w.dumps(data)
 
 
 def find_scenario(name_or_path: str | Path) -> Path:
@@ -143,7 +148,12 @@ def _line_of(key: KeyPath, text: str) -> int | None:
 
 
 def _validated(data: dict[str, Any]) -> Scenario:
-    return msgspec.convert(checked(data), Scenario)
+    try:
+        scenario = msgspec.convert(checked(data), Scenario)
+    except msgspec.ValidationError as error:  # A kind of constraint that `checked` has no words for.
+        raise SettingError(str(error)) from None
+    check_event_keys(scenario.events)
+    return scenario
 
 
 def _with_files_in(folder: Path, scenario: Scenario) -> Scenario:

@@ -36,7 +36,8 @@ _WRITTEN = re.compile(r"([+-]?[\d.,][\d.,' ]*?(?:e[+-]?\d+)?) ?([^\W\d]+|%)?", r
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS = {
     mark: re.compile(
-        rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+)(?:[{mark}]\d*)?(?:e[+-]?\d+)?", re.ASCII
+        rf"[+-]?(?:\d*|[1-9]\d{{0,2}}([{other}' ])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?(?:e[+-]?\d+)?",
+        re.ASCII,
     )
     for mark, other in (".,", ",.")
 }

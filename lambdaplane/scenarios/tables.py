@@ -23,6 +23,8 @@ from lambdaplane.scenarios.text import Warn, fault, located
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 200  # lines
+_MARK_WITHIN = 10_000  # rows
+_LONGEST_HEADING = 100
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](?:in )?(.*)[)\]]")
 _USUAL_MARK = {";": ",", "\t": ".", "|": "."}
 
@@ -45,6 +47,8 @@ class Column:
 
     def unit_in(self, heading: str) -> str | None:
         """The unit that `heading` gives this column: "" for none, and None if it is another's heading."""
+        if len(heading) > _LONGEST_HEADING:
+            return None
         if "%" not in heading and keyword(heading) in self.keywords:
             return next((unit for unit in self.units or () if unit == keyword(heading)), "")
         if (match := _BRACKETED.fullmatch(folded(heading))) and keyword(match[1]) in self.keywords:
@@ -188,13 +192,16 @@ class Table:
             raise fault(self._path, line, f"{error}; is a quotation mark not closed?") from None
 
     def _read_units_row(self) -> int | None:
+        """Take the units from a row of them below the header, and return its line."""
         line, cells = next(self._records(), (0, []))
         words = {
             name: folded("".join(cells[at.position :][:1])).strip("()[]")
             for name, at in self._headings.items()
         }
         units = {name: word for name, word in words.items() if word in (self._columns[name].units or ())}
-        if not units or any(map(str.isdigit, "".join(words.values()))):
+        has_ends = all(words[end.name].strip("-") for end in (SOURCE, TARGET))
+        others = [word for name, word in words.items() if name not in units and self._columns[name].units]
+        if any(word.strip("-") for word in others) or (not units and (has_ends or "-" not in words.values())):
             return None
         for name, unit in units.items():
             self._headings[name] = Heading(
@@ -222,7 +229,7 @@ class Table:
     @cached_property
     def _marks_shown(self) -> set[str]:
         numeric = [name for name in self._headings if self._columns[name].units is not None]
-        cells = (row[name] for _, row in self for name in numeric if name in row)
+        cells = (row[name] for _, row in islice(self, _MARK_WITHIN) for name in numeric if name in row)
         return {mark for cell in cells if (mark := decimal_mark_shown(split_unit(cell)[0]))}
 
 

@@ -41,8 +41,12 @@ class _LocatedError(InputError):
 
 def fault(path: Path | str, place: int | str | None, cause: object) -> InputError:
     """An error that names the file, the line or other place in it, and the cause."""
-    where = f", line {place}" if isinstance(place, int) else f", {place}" if place else ""
-    return _LocatedError(f"{path}{where}: {cause}")
+    return _LocatedError(f"{path}, {place_name(place)}: {cause}" if place else f"{path}: {cause}")
+
+
+def place_name(place: int | str) -> str:
+    """A line number or other place, for a message."""
+    return f"line {place}" if isinstance(place, int) else place
 
 
 @contextmanager
@@ -87,6 +91,16 @@ class TextStream:
                 if len(line) == MAX_LINE:
                     raise fault(self.path, number, f"longer than the limit of {MAX_LINE:,} characters")
                 yield line
+
+
+class Lines:
+    """A text's lines, as often as needed, without a copy of them all."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def __iter__(self) -> Iterator[str]:
+        return (line[0] for line in re.finditer(r".*\n|.+", self._text))
 
 
 def parse_json(text: str, path: Path | str, line: int = 1) -> Any:

@@ -10,22 +10,14 @@ from msgspec.structs import replace
 from lambdaplane.errors import InputError
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
-from lambdaplane.scenarios.names import NodeNames, quoted, some
-from lambdaplane.scenarios.schema import Action, Event, Scenario, Traffic
+from lambdaplane.scenarios.events import resolved_events
+from lambdaplane.scenarios.names import quoted, some
+from lambdaplane.scenarios.schema import Scenario, Traffic
 from lambdaplane.scenarios.topologies import LoadedTopology, load_topology
 from lambdaplane.scenarios.traces import Trace, write_trace
 from lambdaplane.scenarios.traffic import check_model, generate
 
 __all__ = ["Workload", "prepare", "write_trace"]
-
-#: The key that says where each action happens. The other actions take none.
-_PLACE: dict[Action, str] = {
-    "cut": "link",
-    "repair": "link",
-    "crash": "node",
-    "restart": "node",
-    "partition": "nodes",
-}
 
 
 @dataclass(frozen=True)
@@ -52,7 +44,7 @@ class Workload:
 def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workload:
     """Check everything that a run will inject. `loaded` stands in for the scenario's topology."""
     loaded = loaded or load_topology(scenario.network.topology, scenario.network)
-    scenario = replace(scenario, events=_checked_events(scenario.events, loaded.topology))
+    scenario = replace(scenario, events=resolved_events(scenario.events, loaded.topology))
     traffic, warnings = scenario.traffic, list(loaded.warnings)
     if traffic.mix and not any(traffic.mix.values()):
         raise InputError("traffic.mix gives every class the weight 0")
@@ -90,35 +82,3 @@ def _never_arriving(ids: tuple[str, ...], arrivals: Iterator[Arrival]) -> list[s
     while awaited and (arrival := next(arrivals, None)):
         awaited.pop(arrival.demand.id, None)
     return [*map(quoted, awaited)]
-
-
-def _checked_events(events: tuple[Event, ...], topology: Topology) -> tuple[Event, ...]:
-    names, checked = NodeNames(topology.names), []
-    for number, event in enumerate(events, 1):
-        try:
-            checked.append(_checked_event(event, names, topology))
-        except InputError as error:
-            raise InputError(f"events[{number}] ({event.action} at {event.time:g} s): {error}") from None
-    return tuple(checked)
-
-
-def _checked_event(event: Event, names: NodeNames, topology: Topology) -> Event:
-    for key in dict.fromkeys(_PLACE.values()):
-        if getattr(event, key) not in (None, ()) and key != _PLACE.get(event.action):
-            wanted = f"; it takes {_PLACE[event.action]!r}" if event.action in _PLACE else ""
-            raise InputError(f"this action takes no {key!r}{wanted}")
-    if event.link is not None:
-        a, b = map(names.find, event.link)
-        if topology.link_between(a, b) is None:
-            neighbours = [quoted(topology.names[other]) for other in topology.neighbours[topology.index[a]]]
-            raise InputError(
-                f"no link joins {a!r} to {b!r}; its neighbours are {some(neighbours, 8) or 'none'}"
-            )
-        return replace(event, link=(a, b))
-    if event.node is not None:
-        return replace(event, node=names.find(event.node))
-    if event.nodes:
-        return replace(event, nodes=tuple(map(names.find, event.nodes)))
-    if event.action in _PLACE:
-        raise InputError(f"this action needs the key {_PLACE[event.action]!r}")
-    return event

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from lambdaplane.errors import InputError, suggestion
-from lambdaplane.scenarios.names import quoted
+from lambdaplane.scenarios.names import folded, quoted
 from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.text import located, read_text
 from lambdaplane.scenarios.topologies.build import LoadedTopology, build
@@ -55,7 +55,7 @@ def _topohub() -> Path:
 def _named(spec: str) -> Path | None:
     if not re.fullmatch(r"[\w-]{1,80}(/[\w-]{1,80}){0,3}", spec):
         return None
-    path = (_topohub() if "/" in spec else _BUNDLED) / f"{spec}.json"
+    path = _topohub() / f"{spec}.json" if "/" in spec else _BUNDLED / f"{folded(spec)}.json"
     return path if path.is_file() else None
 
 

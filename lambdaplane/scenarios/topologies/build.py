@@ -6,11 +6,11 @@ from statistics import fmean
 
 from lambdaplane.errors import InputError
 from lambdaplane.network.topology import Link, Node, Topology
-from lambdaplane.scenarios.limits import MAX_LINKS, MAX_NAME_BYTES
+from lambdaplane.scenarios.limits import MAX_NAME_BYTES
 from lambdaplane.scenarios.names import counted, quoted, some
 from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.topologies.connectivity import weaknesses
-from lambdaplane.scenarios.topologies.draft import Draft, DraftLink
+from lambdaplane.scenarios.topologies.draft import Draft, DraftLink, check_size
 from lambdaplane.scenarios.topologies.geography import Point, great_circle, on_grid, points, why_not_degrees
 
 Matrix = dict[tuple[str, str], float]
@@ -33,8 +33,7 @@ def build(draft: Draft, settings: Network) -> LoadedTopology:
     merged = _merged(draft, names)
     if not merged:
         raise InputError(f"read as {draft.format}, it has {counted(len(names), 'node')} and no links")
-    if len(merged) > MAX_LINKS:
-        raise InputError(f"more links than the limit of {MAX_LINKS:,}")
+    check_size(link_records=2 * len(merged))
     _warn_of_lengths(draft, merged, places, names, settings)
     links = [_link(link, names, places, settings) for link in merged]
     _warn_of_unused_rate(draft, merged, links, settings)

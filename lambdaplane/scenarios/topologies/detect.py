@@ -6,8 +6,8 @@ from typing import Any
 from lambdaplane.errors import InputError
 from lambdaplane.scenarios.names import quoted, some
 from lambdaplane.scenarios.tables import NoHeaderError
-from lambdaplane.scenarios.text import parse_json
-from lambdaplane.scenarios.topologies.draft import Draft
+from lambdaplane.scenarios.text import Lines, parse_json
+from lambdaplane.scenarios.topologies.draft import Draft, check_size
 from lambdaplane.scenarios.topologies.edge_list import is_edge_list, read_edge_list
 from lambdaplane.scenarios.topologies.gml import read_gml
 from lambdaplane.scenarios.topologies.gnpy import read_gnpy
@@ -35,11 +35,11 @@ def read_any(text: str, draft: Draft) -> None:
     elif _SNDLIB.search(text, 0, _HEAD):
         from lambdaplane.scenarios.topologies.sndlib import read_sndlib_native
 
-        read_sndlib_native(text.split("\n"), draft)
+        read_sndlib_native(Lines(text), draft)
     elif _GML.search(text, 0, _HEAD):
         read_gml(text, draft)
     else:
-        _read_rows(text.split("\n"), draft)
+        _read_rows(Lines(text), draft)
 
 
 def _read_json(document: Any, draft: Draft) -> None:
@@ -47,7 +47,8 @@ def _read_json(document: Any, draft: Draft) -> None:
         raise InputError("a topology in JSON is an object with nodes and links, not a list")
     if isinstance(wrapped := document.get("gnpy-network-topology:topology"), dict):
         document = wrapped
-    links = document.get("links")
+    nodes, links = document.get("nodes"), document.get("links")
+    check_size(nodes=len(nodes) if isinstance(nodes, list) else 0)
     if "elements" in document and "connections" in document:
         read_gnpy(document, draft)
     elif isinstance(links, list) and any(isinstance(link, dict) and "a" in link for link in links):
@@ -79,12 +80,12 @@ def _read_xml(text: str, draft: Draft) -> None:
         )
 
 
-def _read_rows(lines: list[str], draft: Draft) -> None:
+def _read_rows(lines: Lines, draft: Draft) -> None:
     if is_edge_list(lines):
         read_edge_list(lines, draft)
         return
     try:
-        read_link_table([f"{line}\n" for line in lines], draft)
+        read_link_table(lines, draft)
     except NoHeaderError as error:
         raise InputError(
             "not SNDlib, GML, GraphML, GNPy, Net2Plan, node-link JSON or an edge list; "

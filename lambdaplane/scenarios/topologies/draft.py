@@ -60,8 +60,7 @@ class Draft:
         key = _text(key, "node's id")
         if key in self.nodes:
             raise InputError(f"two nodes have the id {quoted(key)}, so links to it are ambiguous")
-        if len(self.nodes) == MAX_NODES:
-            raise InputError(f"more nodes than the limit of {MAX_NODES:,}")
+        check_size(nodes=len(self.nodes) + 1)
         label = "" if name is None else checked_name(_text(name, "node's name"), "node name", MAX_NAME_BYTES)
         if not (label := label or checked_name(key, "node name", MAX_NAME_BYTES)):
             raise InputError("a node has no name")
@@ -69,8 +68,7 @@ class Draft:
 
     def add_link(self, a: object, b: object, km: object = None, unavailability: object = None) -> None:
         """Add one link record."""
-        if len(self.links) == 2 * MAX_LINKS:
-            raise InputError(f"more links than the limit of {MAX_LINKS:,}")
+        check_size(link_records=len(self.links) + 1)
         length, down = to_number(km, "length", KILOMETRES), to_number(unavailability, "unavailability", SHARE)
         if length is not None and not 0 <= length <= MAX_KM:
             raise InputError(f"the length {length:g} km is not from 0 to {MAX_KM:,.0f} km")
@@ -94,6 +92,14 @@ class Draft:
                 f"a {of} ends at the unknown node {quoted(key)}{suggestion(key[:300], self.nodes)}"
             )
         return key
+
+
+def check_size(nodes: int = 0, link_records: int = 0) -> None:
+    """Refuse a network as soon as it is known to be past the limits. A link may have a record each way."""
+    if nodes > MAX_NODES:
+        raise InputError(f"more nodes than the limit of {MAX_NODES:,}")
+    if link_records > 2 * MAX_LINKS:
+        raise InputError(f"more links than the limit of {MAX_LINKS:,}")
 
 
 def _text(value: object, what: str) -> str:

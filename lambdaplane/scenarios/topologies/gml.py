@@ -2,6 +2,7 @@
 
 import html
 import re
+from collections import Counter
 from typing import Any, NamedTuple
 
 from lambdaplane.errors import InputError
@@ -9,7 +10,7 @@ from lambdaplane.scenarios.limits import MAX_DEPTH
 from lambdaplane.scenarios.names import quoted
 from lambdaplane.scenarios.text import fault, too_deep
 from lambdaplane.scenarios.topologies.attributes import add_graph_edge, add_graph_node
-from lambdaplane.scenarios.topologies.draft import Draft
+from lambdaplane.scenarios.topologies.draft import Draft, check_size
 
 _TOKEN = re.compile(r'"[^"]*"?|#.*|```.*|[\[\]\n]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&(#[0-9]{1,7}|#x[0-9a-fA-F]{1,6}|\w{1,10});")
@@ -58,6 +59,7 @@ def _attributes(entries: list[_Entry]) -> dict[str, Any]:
 
 def _parse(text: str, origin: str) -> list[_Entry]:
     open_lists: list[list[_Entry]] = [[]]
+    seen: Counter[str] = Counter()
     key, line = None, 1
     for match in _TOKEN.finditer(text):
         token = match[0]
@@ -74,6 +76,8 @@ def _parse(text: str, origin: str) -> list[_Entry]:
         elif token == "[":
             if len(open_lists) > MAX_DEPTH:
                 raise too_deep(origin, line)
+            seen[key] += 1
+            check_size(seen["node"], seen["edge"])
             inner: list[_Entry] = []
             open_lists[-1].append(_Entry(key, inner, line))
             open_lists.append(inner)

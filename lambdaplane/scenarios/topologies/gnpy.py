@@ -36,8 +36,8 @@ def _elements(document: dict[str, Any], draft: Draft) -> Elements:
         with draft.at(place):
             if "uid" not in element:
                 raise InputError("the element has no uid")
-            if (uid := str(element["uid"]).strip()) in elements:
-                raise InputError(f"two elements have the uid {quoted(uid)}")
+            if (uid := str(element["uid"]).strip()) in elements and elements[uid] != element:
+                raise InputError(f"two different elements have the uid {quoted(uid)}")
         elements[uid] = element
     return elements
 
@@ -93,8 +93,9 @@ def _follow(
         if uid in seen:
             raise InputError(f"the chain comes back to {quoted(uid)} without reaching a ROADM")
         seen.add(uid)
-        if "fiber" in _kind(elements[uid]):
-            spans.append(_span_km(_member(elements[uid], "params")))
+        params = _member(elements[uid], "params")
+        if "fiber" in _kind(elements[uid]) or "length" in params:
+            spans.append(_span_km(params))
         if len(onward[uid]) > 1:
             raise InputError(f"{quoted(uid)} leads to {len(onward[uid])} elements, which only a ROADM may")
         if not onward[uid]:

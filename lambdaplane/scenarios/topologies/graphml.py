@@ -9,7 +9,7 @@ from lambdaplane.scenarios.topologies.xml_tree import Element
 def read_graphml(root: Element, draft: Draft) -> None:
     """Read the file's one graph, with any graphs nested in it."""
     draft.format = "GraphML"
-    graphs = [child for child in root.children if child.tag == "graph"]
+    graphs = root.own("graph")
     if len(graphs) != 1:
         raise InputError(f"expected one <graph>, not {len(graphs)}")
     graph, keys = graphs[0], {key.attributes.get("id", ""): key for key in root.all("key")}
@@ -36,7 +36,7 @@ def _data(element: Element, keys: dict[str, Element]) -> dict[str, str]:
         for name, key in keys.items()
         if key.attributes.get("for", "all") in (element.tag, "all") and (default := key.text_of("default"))
     }
-    values |= {data.attributes.get("key", ""): data.text for data in element.children if data.tag == "data"}
+    values |= {data.attributes.get("key", ""): data.text for data in element.own("data")}
     return {
         keys[name].attributes.get("attr.name", name) if name in keys else name: it
         for name, it in values.items()

@@ -7,13 +7,14 @@ from lambdaplane.scenarios.names import folded, quoted, some, tidy
 from lambdaplane.scenarios.numbers import MISSING, SHARE
 from lambdaplane.scenarios.spreadsheet import from_text
 from lambdaplane.scenarios.tables import SOURCE, TARGET, Column, Table
+from lambdaplane.scenarios.text import Lines
 from lambdaplane.scenarios.topologies.attributes import LENGTH, UNAVAILABILITY
 from lambdaplane.scenarios.topologies.draft import Draft
 
 COLUMNS = (SOURCE, TARGET, LENGTH, UNAVAILABILITY, Column("availability", SHARE))
 
 
-def read_link_table(lines: list[str], draft: Draft) -> None:
+def read_link_table(lines: Lines, draft: Draft) -> None:
     """Read one link from each row; the nodes are their ends."""
     table = Table(lines, draft.origin, COLUMNS, draft.warnings.append)
     draft.format = "link CSV"

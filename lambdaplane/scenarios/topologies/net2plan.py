@@ -9,20 +9,19 @@ def read_net2plan(root: Element, draft: Draft) -> None:
     """Read the nodes, and the links and demands of the fibre layer."""
     draft.format, draft.directed, draft.coordinates = "Net2Plan", True, "unknown"
     draft.name = root.attributes.get("name") or draft.name
-    is_old = next(root.all("physicalTopology"), None) is not None
-    holder = next(root.all("physicalTopology"), root)
-    for position, node in enumerate(child for child in holder.children if child.tag == "node"):
+    old = next(root.all("physicalTopology"), None)
+    for position, node in enumerate((old or root).own("node")):
         given = node.attributes
         with draft.at(node.line):
-            key = position if is_old else given.get("id", position)
+            key = position if old else given.get("id", position)
             draft.add_node(key, given.get("name"), given.get("xCoord"), given.get("yCoord"))
     layer = _fibre_layer(root, draft)
-    for link in layer.all("link"):
+    for link in (old or layer).own("link"):
         given = link.attributes
         with draft.at(link.line):
             km = given.get("lengthInKm", given.get("linkLengthInKm"))
             draft.add_link(given.get("originNodeId"), given.get("destinationNodeId"), km)
-    for demand in (*layer.all("demand"), *layer.all("demandEntry")):
+    for demand in (*layer.own("demand"), *layer.all("demandEntry")):
         given = demand.attributes
         with draft.at(demand.line):
             weight = given.get("offeredTraffic", given.get("offeredTrafficInErlangs"))
@@ -31,14 +30,14 @@ def read_net2plan(root: Element, draft: Draft) -> None:
 
 def _fibre_layer(root: Element, draft: Draft) -> Element:
     """Of layers with links: one named as optical, else one that rides on no other, else the first."""
-    layers = [layer for layer in root.all("layer") if next(layer.all("link"), None)]
+    layers = [layer for layer in root.all("layer") if layer.own("link")]
     if len(layers) < 2:
         return layers[0] if layers else root
     riding = {coupling.attributes.get("upperLayerLinkId") for coupling in root.all("layerCouplingDemand")}
 
     def rank(layer: Element) -> tuple[bool, bool]:
         name = layer.attributes.get("name", "").lower()
-        is_upper = any(link.attributes.get("id", "") in riding for link in layer.all("link"))
+        is_upper = any(link.attributes.get("id", "") in riding for link in layer.own("link"))
         return not any(word in name for word in ("wdm", "optical", "fib", "physical")), is_upper
 
     chosen = min(layers, key=rank)

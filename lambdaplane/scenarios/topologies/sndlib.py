@@ -4,7 +4,7 @@ import re
 
 from lambdaplane.errors import InputError
 from lambdaplane.scenarios.names import quoted
-from lambdaplane.scenarios.text import fault
+from lambdaplane.scenarios.text import Lines, fault
 from lambdaplane.scenarios.topologies.draft import Draft
 from lambdaplane.scenarios.topologies.xml_tree import Element
 
@@ -20,7 +20,7 @@ _ENTRIES = {
 }
 
 
-def read_sndlib_native(lines: list[str], draft: Draft) -> None:
+def read_sndlib_native(lines: Lines, draft: Draft) -> None:
     """Read the NODES, LINKS and DEMANDS sections, each of one entry a line."""
     draft.format, draft.coordinates = "SNDlib native", "customary"
     add = {

@@ -1,5 +1,6 @@
 """XML as a small tree with line numbers. Entities are refused, and nothing outside the file is read."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.sax import ContentHandler, SAXParseException
@@ -10,6 +11,7 @@ from defusedxml.expatreader import DefusedExpatParser
 
 from lambdaplane.scenarios.limits import MAX_DEPTH
 from lambdaplane.scenarios.text import fault, too_deep
+from lambdaplane.scenarios.topologies.draft import check_size
 
 
 @dataclass(slots=True)
@@ -26,6 +28,10 @@ class Element:
     def text(self) -> str:
         """The text directly inside."""
         return "".join(self.pieces).strip()
+
+    def own(self, tag: str) -> list["Element"]:
+        """The children of this name."""
+        return [child for child in self.children if child.tag == tag]
 
     def all(self, tag: str) -> Iterator["Element"]:
         """The elements of this name at any depth, in order."""
@@ -44,11 +50,15 @@ class _Builder(ContentHandler):
         super().__init__()
         self.open = [Element("", {}, None)]
         self._where, self._origin = locator, origin
+        self._seen: Counter[str] = Counter()
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
         element = Element(name.rpartition(":")[2], dict(attrs.items()), self._where.getLineNumber())
         if len(self.open) > MAX_DEPTH:
             raise too_deep(self._origin, element.line)
+        if self.open[-1].tag != "srg":  # Net2Plan's risk groups name nodes and links again.
+            self._seen[element.tag] += 1
+            check_size(self._seen["node"], self._seen["edge"] + self._seen["link"])
         self.open[-1].children.append(element)
         self.open.append(element)
 

@@ -16,7 +16,7 @@ from lambdaplane.scenarios.names import NodeNames, checked_name, keyword, quoted
 from lambdaplane.scenarios.numbers import MISSING, is_plain
 from lambdaplane.scenarios.schema import Traffic
 from lambdaplane.scenarios.spreadsheet import from_text
-from lambdaplane.scenarios.text import TextStream, fault, located
+from lambdaplane.scenarios.text import TextStream, fault, located, place_name
 from lambdaplane.scenarios.traces.rows import open_rows
 from lambdaplane.scenarios.traces.times import clock_or_date
 from lambdaplane.scenarios.traffic import classes
@@ -91,8 +91,11 @@ class Trace:
             self.count += 1
             first = first or row
             if _kind(row.time) != _kind(first.time):
-                cause = f"the row has {_kind(row.time)}, but the first one has {_kind(first.time)}"
-                raise fault(self._path, row.place, cause)
+                odd, other = (first, row) if first.time is None else (row, first)
+                cause = (
+                    f"the row has {_kind(odd.time)}, but {place_name(other.place)} has {_kind(other.time)}"
+                )
+                raise fault(self._path, odd.place, cause)
             in_order = in_order and (last is None or _between(last.time, row.time) >= 0)
             name = row.id or f"d{self.count}"
             ids_rise = ids_rise and (len(name), name) > last_id
@@ -131,8 +134,9 @@ class Trace:
             repeats = "SELECT id, min(place), max(place) FROM ids GROUP BY id HAVING count(*) > 1 ORDER BY 3"
             if repeat := database.execute(repeats).fetchone():
                 name, earlier, later = repeat
-                where = f"line {earlier}" if isinstance(earlier, int) else earlier
-                raise fault(self._path, later, f"the id {quoted(name)} is already used at {where}")
+                raise fault(
+                    self._path, later, f"the id {quoted(name)} is already used at {place_name(earlier)}"
+                )
 
     def _rows(self) -> Iterator[_Row]:
         for place, cells in self._cells:
