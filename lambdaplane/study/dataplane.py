@@ -55,6 +55,7 @@ class DataPlane:
         self._restorations = Durations()
         self._affected = self._restored = self._cuts = 0
         self._downtime = 0.0
+        self._watching = True
         self.interruptions = 0
         self.lost = 0
         #: Light that reached another lightpath's client.
@@ -134,6 +135,16 @@ class DataPlane:
             )
         )
 
+    def look_away(self) -> None:
+        """Judge nothing for now, since some switches' records are missing."""
+        self._watching = False
+
+    def look_again(self, time: float) -> None:
+        """The records are whole again: judge every lightpath as it is now."""
+        self._watching = True
+        for service in self._services.values():
+            self._follow(time, service)
+
     def unlit(self) -> list[str]:
         """The lightpaths whose light does not get through now."""
         return list(self._dark)
@@ -151,6 +162,8 @@ class DataPlane:
         )
 
     def _follow(self, time: float, service: _Service) -> None:
+        if not self._watching:
+            return
         lightpath = service.lightpath
         if not (self._down and self._is_cut(lightpath.working)):
             self._end_cut(service)
