@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lambdaplane.cli.common import ForceOption, SeedOption, SetOption, warn
+from lambdaplane.cli.common import ForceOption, JsonOption, SeedOption, SetOption, print_json, warn
+from lambdaplane.cli.live import NetworkOption, consolidate_live
+from lambdaplane.cli.services import BrokerOption
 from lambdaplane.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -16,8 +18,12 @@ _MODEL_FORMATS = {".lp": "writeLP", ".mps": "writeMPS"}
 
 
 def consolidate(
-    state: Annotated[Path, typer.Argument(metavar="STATE.json", help="The state to start from.")],
-    out: Annotated[Path, typer.Option("--out", metavar="PLAN.json", help="Where to write the plan.")],
+    state: Annotated[
+        Path | None, typer.Argument(metavar="[STATE.json]", help="The state to start from.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="PLAN.json", help="Where to write the plan.")
+    ] = None,
     overrides: SetOption = None,
     seed: SeedOption = None,
     force: ForceOption = False,
@@ -25,8 +31,23 @@ def consolidate(
         Path | None,
         typer.Option("--export-model", metavar="FILE", help="Also write the MILP, as .lp or .mps."),
     ] = None,
+    live: Annotated[bool, typer.Option("--live", help="Consolidate a running network, not a file.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="With --live: only show the plan.")] = False,
+    broker: BrokerOption = None,
+    network: NetworkOption = "default",
+    as_json: JsonOption = False,
 ) -> None:
     """Find a better state, a bound on the best, and the make-before-break steps to it."""
+    if live:
+        if state or out or overrides or seed is not None or export_model:
+            raise InputError("--live takes no files and no settings: the running controller has its own")
+        consolidate_live(broker, network, describe_plan, dry_run=dry_run, as_json=as_json)
+        return
+    if state is None or out is None or dry_run or broker or network != "default":
+        raise InputError(
+            "give STATE.json and --out PLAN.json, or else --live; only that takes --dry-run, --broker "
+            "and --network"
+        )
     from lambdaplane.study.documents import replacing, write_document
 
     job = _job(state, [*(overrides or ()), *([] if seed is None else [f"seed={seed}"])])
@@ -41,7 +62,10 @@ def consolidate(
     if export_model:
         with replacing(export_model) as draft:
             getattr(optimiser.full_model(job), _MODEL_FORMATS[export_model.suffix.lower()])(str(draft))
-    typer.echo(describe_plan(plan))
+    if as_json:
+        print_json(plan)
+    else:
+        typer.echo(describe_plan(plan))
 
 
 def verify(

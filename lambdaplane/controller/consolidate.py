@@ -1,6 +1,7 @@
 """One consolidation: from a job to a plan."""
 
 import math
+from functools import cache
 from random import Random
 
 import pulp
@@ -61,6 +62,7 @@ def consolidate(job: Job) -> Plan:
     )
 
 
+@cache
 def warm_up() -> None:
     """Load the compiled kernel, or compile it if this is the first use. No time limit counts this."""
     state = State(wavelengths=1, sharing_threshold=0.0, links=(), lightpaths=())

@@ -82,7 +82,7 @@ class Budget(Struct, frozen=True):
             loadable_size=100_000 * max(1.0, time_limit),
             pricings=max(20, math.ceil(100 * min(scale, 2))),
             nodes=min(math.ceil(50 * scale), 2**31 - 1),
-            orderings=min(math.ceil(4 * scale), 20),
+            orderings=math.ceil(min(scale, 4) * max(2, 600 / max(50, len(movable)))),
             states=math.ceil(10_000 * scale),
             search_share=1 - min(0.4, 0.08 + 0.005 * len(movable) / time_limit),
         )

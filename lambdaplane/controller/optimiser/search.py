@@ -73,7 +73,7 @@ class Search:
             self._solve_full(deadline, None)
 
     def _bound_capacity(self, budget: Budget, deadline: Deadline) -> None:
-        if self._capacity_open():
+        if self._capacity_open() and not deadline.passed():
             self._raise_capacity_bound(priced_bound(self._problem, budget.pricings, deadline))
         if self._capacity_open() and relaxation_size(self._problem) <= budget.linear_size:
             with suppress(OutOfTimeError):
