@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lambdaplane.cli import chaos, inputs, plans, run, services
+from lambdaplane.cli import chaos, inputs, live, plans, run, services, studies
 from lambdaplane.errors import InputError, LambdaplaneError
 
 app = typer.Typer(
@@ -14,10 +14,19 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(plans.consolidate)
 app.command()(plans.verify)
+app.command()(studies.sweep)
 app.command()(chaos.chaos)
+app.command()(services.compose)
 app.command()(services.agent)
 app.command()(services.controller)
 app.command()(services.broker)
+app.command()(live.inject)
+app.command()(live.status)
+app.command()(live.lightpaths)
+app.command()(live.setup)
+app.command()(live.teardown)
+app.command()(live.cut)
+app.command()(live.repair)
 app.command()(inputs.topology)
 app.command()(inputs.trace)
 app.command()(inputs.scenarios)

@@ -1,19 +1,22 @@
-"""`agent`, `controller` and `broker`: the processes of a live network."""
+"""The processes of a live network, and the compose file that starts them all."""
 
 import signal
-from collections.abc import Coroutine
+from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, ParamSpec
 
 import typer
 
-from lambdaplane.cli.common import ScenarioArgument, SeedOption, SetOption, TopologyOption, warn
+from lambdaplane.cli.common import ForceOption, ScenarioArgument, SeedOption, SetOption, TopologyOption, warn
+from lambdaplane.errors import InputError
 
 if TYPE_CHECKING:
     from lambdaplane.network.topology import Topology
     from lambdaplane.scenarios.schema import Scenario
 
+P = ParamSpec("P")
 BrokerOption = Annotated[
     str | None,
     typer.Option("--broker", metavar="URL", help="By default $LAMBDAPLANE_BROKER, or mqtt://127.0.0.1:1883."),
@@ -29,6 +32,48 @@ _HealthOption = Annotated[
 ]
 
 
+def _stoppable(command: Callable[P, None]) -> Callable[P, None]:
+    """SIGTERM and Ctrl-C end a service at any stage, and that is no failure."""
+
+    @wraps(command)
+    def serve(*arguments: P.args, **options: P.kwargs) -> None:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(KeyboardInterrupt):
+            command(*arguments, **options)
+
+    return serve
+
+
+def compose(
+    scenario: ScenarioArgument,
+    network: _NameOption = None,
+    topology: TopologyOption = None,
+    seed: SeedOption = None,
+    overrides: SetOption = None,
+    agents_per_container: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Pack agents, for a large network.")
+    ] = 1,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it here, not to stdout.")] = None,
+    force: ForceOption = False,
+) -> None:
+    """Write a compose file with containers for a scenario's agents, its controller and Mosquitto."""
+    from lambdaplane.runtime.live.compose import compose_file
+
+    if out and out.exists() and (out.is_dir() or not force):
+        raise InputError(
+            f"{out} is a folder" if out.is_dir() else f"{out} exists; give --force to replace it"
+        )
+    loaded, graph = _network_of(scenario, overrides, topology=topology, name=network, seed=seed)
+    text = compose_file(loaded, graph, agents_per_container, out.parent if out else Path())
+    if out is None:
+        typer.echo(text, nl=False)
+        return
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_text(text, encoding="utf-8", newline="\n")
+    typer.echo(f"wrote {out}", err=True)
+
+
+@_stoppable
 def agent(
     scenario: ScenarioArgument,
     nodes: Annotated[list[str], typer.Argument(metavar="NODE...", help="The nodes whose agents run here.")],
@@ -44,10 +89,11 @@ def agent(
 ) -> None:
     """Run the agents of one or more nodes, until stopped."""
     from lambdaplane.broker.settings import broker_settings
+    from lambdaplane.runtime.blocking import run_blocking
     from lambdaplane.runtime.live.service import Service
     from lambdaplane.scenarios.names import NodeNames
 
-    loaded, graph = network_of(scenario, overrides, topology=topology, name=network)
+    loaded, graph = _network_of(scenario, overrides, topology=topology, name=network)
     names, settings = list(dict.fromkeys(map(NodeNames(graph.names).find, nodes))), broker_settings(broker)
 
     async def serve() -> None:
@@ -55,9 +101,10 @@ def agent(
         service.keep_switches(state, fresh=fresh)
         await service.run(health_file)
 
-    _until_stopped(serve())
+    run_blocking(serve())
 
 
+@_stoppable
 def controller(
     scenario: ScenarioArgument,
     broker: BrokerOption = None,
@@ -69,10 +116,11 @@ def controller(
 ) -> None:
     """Run the controller, until stopped."""
     from lambdaplane.broker.settings import broker_settings
+    from lambdaplane.runtime.blocking import run_blocking
     from lambdaplane.runtime.live.service import Service
     from lambdaplane.scenarios.schema import Consolidation
 
-    loaded, graph = network_of(scenario, overrides, topology=topology, name=network, seed=seed)
+    loaded, graph = _network_of(scenario, overrides, topology=topology, name=network, seed=seed)
     settings = broker_settings(broker)
     if loaded.consolidation.milp_solver != Consolidation().milp_solver:
         from lambdaplane.controller.optimiser.solvers import solver_named
@@ -82,9 +130,10 @@ def controller(
     async def serve() -> None:
         await Service(loaded, graph, settings).run(health_file)
 
-    _until_stopped(serve())
+    run_blocking(serve())
 
 
+@_stoppable
 def broker(
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(help="0 takes a free one.")] = 1883,
@@ -101,16 +150,17 @@ def broker(
     import asyncio
 
     from lambdaplane.broker.embedded import EmbeddedBroker
+    from lambdaplane.runtime.blocking import run_blocking
 
     async def serve() -> None:
         async with EmbeddedBroker(host, port) as embedded:
             typer.echo(embedded.settings.url)
             await asyncio.Event().wait()
 
-    _until_stopped(serve())
+    run_blocking(serve())
 
 
-def network_of(
+def _network_of(
     scenario: str,
     overrides: list[str] | None,
     *,
@@ -136,12 +186,3 @@ def network_of(
             warn(warning)
     resolved_events(loaded.events, graph)
     return loaded, graph
-
-
-def _until_stopped(work: Coroutine[Any, Any, None]) -> None:
-    """SIGTERM and Ctrl-C cancel the work, which then cleans up; that is no failure."""
-    from lambdaplane.runtime.blocking import run_blocking
-
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt):
-        run_blocking(work)

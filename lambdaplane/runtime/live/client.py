@@ -121,9 +121,9 @@ class LiveNetwork:
         if absent := [seat for seat in seats if seat not in present]:
             raise self._silence(absent)
 
-    async def reports(self, tables: bool = False) -> Reports:
-        """Ask every agent for its lightpaths and, if wanted, its tables. This counts as measuring."""
-        names = self.topology.names
+    async def reports(self, tables: bool = False, nodes: Sequence[str] | None = None) -> Reports:
+        """Ask every agent, or some, for its lightpaths and perhaps its tables. This counts as measuring."""
+        names = self.topology.names if nodes is None else nodes
         answers = await asyncio.gather(
             *(self._ask(node_address(name), Collect(tables), _SENDINGS, measuring=True) for name in names)
         )

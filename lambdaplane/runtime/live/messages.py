@@ -80,6 +80,7 @@ class Page(Presence, frozen=True):
     clock: str  # Hosts that name the same clock read the same time from it.
     now: float
     more: bool  # If not, every entry up to `now` has been sent.
+    lag: float  # The latest that a timer has fired since the volume began, in emulated seconds.
 
 
 class Taken(_Message, frozen=True):

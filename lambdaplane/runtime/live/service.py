@@ -210,11 +210,13 @@ class Service:
             self._describe()
         first, entries, more = journal.read(poll.cursors.get(journal.volume, 0))
         presence = (self._address, poll.number, self._seats, self._busy, self._activity)
-        page = Page(*presence, journal.volume, first, entries, self._clock, time.monotonic(), more)
+        now, lag = time.monotonic(), self._stage.worst_lag
+        page = Page(*presence, journal.volume, first, entries, self._clock, now, more, lag)
         self._line.send(poll.sender, page)
 
     def _open_journal(self, recorder: str) -> None:
         self._journal.open(recorder)
+        self._stage.worst_lag = 0.0
         for node, switch in self._stage.switches.items():
             new_switch = not self._serving and node not in self._kept
             self._journal.add(Opened(time.monotonic(), node, frozenset(switch.ports), new_switch))

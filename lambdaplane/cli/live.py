@@ -1,0 +1,221 @@
+"""The commands that work on a running network. They learn its scenario and topology from it."""
+
+from collections.abc import Awaitable, Callable
+from enum import StrEnum
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from lambdaplane.cli.common import ForceOption, JsonOption, print_json, warn
+from lambdaplane.cli.run import OutOption, play_and_tell
+from lambdaplane.cli.services import BrokerOption
+from lambdaplane.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from lambdaplane.network.plan import Plan
+    from lambdaplane.runtime.live.client import LiveNetwork
+
+T = TypeVar("T")
+NetworkOption = Annotated[
+    str, typer.Option("--network", metavar="NAME", help="The network's name, where several share a broker.")
+]
+_IdArgument = Annotated[str, typer.Argument(metavar="ID", help="A lightpath's id.")]
+_EndArgument = Annotated[str, typer.Argument(metavar="NODE", help="The node at one end.")]
+
+
+class Protection(StrEnum):
+    """The classes of protection."""
+
+    AUTO = "auto"
+    NONE = "none"
+    SHARED = "shared"
+    DEDICATED = "dedicated"
+
+
+def inject(
+    trace: Annotated[Path, typer.Argument(metavar="TRACE", help="The demands to play.")],
+    broker: BrokerOption = None,
+    network: NetworkOption = "default",
+    out: OutOption = None,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Play a trace on a running network, at that network's pace, and write the results as `run` does."""
+    from lambdaplane.broker.settings import broker_settings
+    from lambdaplane.study.injection import prepare_injection
+
+    workload, play = prepare_injection(trace, broker_settings(broker), network)
+    play_and_tell(workload, play, trace, out, force=force, as_json=as_json)
+
+
+def status(
+    broker: BrokerOption = None,
+    network: NetworkOption = "default",
+    wait: Annotated[
+        float,
+        typer.Option(metavar="SECONDS", min=0, help="Wait this long for it to be whole and settled."),
+    ] = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Show and audit a running network. Exit with 1 if a process is missing or the audit fails."""
+    from lambdaplane.cli.live_text import describe_status
+    from lambdaplane.study.status import status
+
+    deadline = monotonic() + wait
+    found = _on_network(broker, network, lambda live: status(live, deadline), wait)
+    _show(found, describe_status(found), as_json=as_json)
+    if not found.complete:
+        raise _silence(found.missing, controller=not found.controller)
+    if wait and not found.settled:
+        raise RunError(f"the network has not settled in {wait:g} s")
+    if found.audit and found.audit.violations:
+        raise typer.Exit(1)
+
+
+def lightpaths(
+    name: Annotated[str | None, typer.Argument(metavar="[ID]", help="Show this one, hop by hop.")] = None,
+    broker: BrokerOption = None,
+    network: NetworkOption = "default",
+    as_json: JsonOption = False,
+) -> None:
+    """List the lightpaths of a running network, or show one hop by hop."""
+    from lambdaplane.cli.live_text import describe_detail, describe_lightpaths
+    from lambdaplane.management.picture import in_order
+    from lambdaplane.study.status import detail, listed
+
+    if name is None:
+        reports = _on_network(broker, network, lambda live: live.reports())
+        entries = [listed(entry) for entry in in_order(reports.answered)]
+        _show(entries, describe_lightpaths(entries), as_json=as_json)
+    else:
+        found, reports = _on_network(broker, network, lambda live: detail(live, name))
+        _show(found, describe_detail(found), as_json=as_json)
+    if reports.missing:
+        raise _silence(reports.missing)
+
+
+def setup(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="The ingress node.")],
+    target: Annotated[str, typer.Argument(metavar="TARGET", help="The egress node.")],
+    name: Annotated[str | None, typer.Option("--id", help="By default the next of d1, d2, d3...")] = None,
+    protection: Annotated[Protection | None, typer.Option(help="By default the scenario's.")] = None,
+    max_unavailability: Annotated[
+        float | None, typer.Option(metavar="R", help="By default the scenario's.")
+    ] = None,
+    broker: BrokerOption = None,
+    network: NetworkOption = "default",
+    as_json: JsonOption = False,
+) -> None:
+    """Set up one lightpath on a running network. Exit with 1 if it is blocked."""
+    from msgspec.structs import asdict
+
+    from lambdaplane.cli.live_text import describe_outcome
+    from lambdaplane.management.messages import Outcome
+    from lambdaplane.network.state import MAX_ID_BYTES, Demand
+    from lambdaplane.scenarios.names import checked_name
+
+    if max_unavailability is not None and not 0 <= max_unavailability <= 1:
+        raise InputError(f"--max-unavailability must be from 0 to 1, not {max_unavailability:g}")
+    checked = checked_name(name or "", "id", MAX_ID_BYTES)
+
+    async def set_up(live: "LiveNetwork") -> Outcome:
+        traffic = live.scenario.traffic
+        requirement = traffic.max_unavailability if max_unavailability is None else max_unavailability
+        kind = protection.value if protection else traffic.protection
+        return await live.setup(Demand(checked, source, target, kind, requirement))
+
+    outcome = _on_network(broker, network, set_up)
+    _show(asdict(outcome), describe_outcome(outcome), as_json=as_json)
+    if outcome.lightpath is None:
+        raise typer.Exit(1)
+
+
+def teardown(
+    name: _IdArgument,
+    broker: BrokerOption = None,
+    network: NetworkOption = "default",
+    as_json: JsonOption = False,
+) -> None:
+    """Release one lightpath of a running network."""
+    from lambdaplane.cli.live_text import printable
+
+    lightpath = _on_network(broker, network, lambda live: live.teardown(name))
+    text = printable(f"released {lightpath.id}, from {lightpath.source} to {lightpath.target}")
+    _show({"released": lightpath}, text, as_json=as_json)
+
+
+def cut(
+    a: _EndArgument,
+    b: _EndArgument,
+    broker: BrokerOption = None,
+    network: NetworkOption = "default",
+    as_json: JsonOption = False,
+) -> None:
+    """Cut the link between two nodes of a running network."""
+    _set_link(a, b, broker, network, up=False, as_json=as_json)
+
+
+def repair(
+    a: _EndArgument,
+    b: _EndArgument,
+    broker: BrokerOption = None,
+    network: NetworkOption = "default",
+    as_json: JsonOption = False,
+) -> None:
+    """Repair the link between two nodes of a running network."""
+    _set_link(a, b, broker, network, up=True, as_json=as_json)
+
+
+def consolidate_live(
+    broker: str | None, network: str, describe: Callable[["Plan"], str], *, dry_run: bool, as_json: bool
+) -> None:
+    """The work of `consolidate --live`."""
+    from lambdaplane.cli.live_text import describe_steps
+
+    answer = _on_network(broker, network, lambda live: live.consolidate(dry_run))
+    parts = [describe(plan) for plan in answer.plans]
+    if dry_run:
+        parts = [describe_steps(answer.plans[0]), *parts, "This was a dry run: nothing has moved."]
+    document = {"dry_run": dry_run, "plans": answer.plans, "failed_steps": answer.failed_steps}
+    _show(document, "\n\n".join(filter(None, parts)), as_json=as_json)
+    if answer.failed_steps:
+        warn(f"{answer.failed_steps} of these steps failed or were overtaken, and so were not taken")
+
+
+def _set_link(a: str, b: str, broker: str | None, network: str, *, up: bool, as_json: bool) -> None:
+    a, b = _on_network(broker, network, lambda live: live.set_link(a, b, up))
+    text = f"the link between {a} and {b} is {'repaired' if up else 'cut'}"
+    _show({"link": [a, b], "up": up}, text, as_json=as_json)
+
+
+def _on_network(
+    broker: str | None, name: str, work: Callable[["LiveNetwork"], Awaitable[T]], wait: float = 0
+) -> T:
+    from lambdaplane.broker.settings import broker_settings
+    from lambdaplane.runtime.blocking import run_blocking
+    from lambdaplane.runtime.live.client import PATIENCE, LiveNetwork
+
+    network = LiveNetwork(broker_settings(broker), name, max(wait, PATIENCE))
+
+    async def connected() -> T:
+        async with network:
+            return await work(network)
+
+    return run_blocking(connected())
+
+
+def _show(value: object, text: str, *, as_json: bool) -> None:
+    if as_json:
+        print_json(value)
+    else:
+        typer.echo(text)
+
+
+def _silence(nodes: list[str], *, controller: bool = False) -> RunError:
+    from lambdaplane.management.addresses import CONTROLLER, node_address
+    from lambdaplane.runtime.live.names import spoken
+
+    seats = [*map(node_address, nodes), *[CONTROLLER] * controller]
+    return RunError(f"{spoken(seats)} did not answer" + ", so this is not the whole picture" * bool(nodes))

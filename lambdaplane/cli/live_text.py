@@ -1,0 +1,112 @@
+"""A running network, as a few lines of text."""
+
+from collections.abc import Iterable, Sequence
+
+from lambdaplane.management.messages import Outcome
+from lambdaplane.network.plan import Plan
+from lambdaplane.network.state import Leg
+from lambdaplane.scenarios.names import some
+from lambdaplane.study.status import Detail, Listed, Status
+
+_VIOLATIONS_SHOWN = 5
+
+
+def printable(text: str) -> str:
+    """Any client can choose an id, and it must not steer the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def describe_status(status: Status) -> str:
+    """Who is there, what is held, and whether the audit passes."""
+    capacity = status.capacity
+    agents = f"{status.agents} of {status.agents + len(status.missing)}"
+    conditions = ", ".join(f"{count} {condition}" for condition, count in status.conditions.items())
+    rows = [
+        ("network", f"{status.network} at {status.broker}"),
+        ("topology", f"{status.topology}, {status.wavelengths} wavelengths"),
+        ("agents", agents + (f"; missing: {some(status.missing, 8)}" if status.missing else "")),
+        ("controller", "up" if status.controller else "missing"),
+        ("lightpaths", f"{status.lightpaths}" + (f": {conditions}" if conditions else "")),
+        (
+            "capacity",
+            f"{capacity.total} of {status.channels} channels: "
+            f"{capacity.working} working, {capacity.backup} backup",
+        ),
+        ("links down", ", ".join(f"{a} - {b}" for a, b in status.links_down) or "none"),
+    ]
+    if status.audit is None:
+        rows.append(
+            ("audit", f"not made: {'an agent is missing' if status.missing else 'the network is busy'}")
+        )
+    elif status.audit.violations:
+        rows.append(("audit", f"FAILED with {status.audit.violations} violation(s)"))
+        rows += [("", detail) for detail in status.audit.details[:_VIOLATIONS_SHOWN]]
+    else:
+        rows.append(("audit", "clean"))
+    return _facts(rows)
+
+
+def describe_lightpaths(entries: list[Listed]) -> str:
+    """One line for each."""
+    rows = [(e.id, e.condition, e.protection, _leg(e.working), _leg(e.backup)) for e in entries]
+    return _table(("id", "condition", "protection", "working", "backup"), rows) or "no lightpaths"
+
+
+def describe_detail(detail: Detail) -> str:
+    """One lightpath, and a line for each hop of its legs."""
+    requirement = "" if detail.max_unavailability is None else f", r = {detail.max_unavailability:g}"
+    facts = [
+        ("lightpath", f"{detail.id}, from {detail.source} to {detail.target}"),
+        ("protection", detail.protection + requirement),
+        ("condition", detail.condition),
+        ("moves", str(detail.moves)),
+    ]
+    rows = [
+        (
+            hop.leg,
+            hop.source,
+            hop.target,
+            f"{hop.km:g}",
+            str(hop.wavelength),
+            "up" if hop.link_up else "CUT",
+            hop.channel,
+            ", ".join(hop.shared_with),
+        )
+        for hop in detail.hops
+    ]
+    headings = ("leg", "from", "to", "km", "wavelength", "link", "channel", "shared with")
+    return f"{_facts(facts)}\n\n{_table(headings, rows)}"
+
+
+def describe_outcome(outcome: Outcome) -> str:
+    """The legs that a demand was given, or why it was blocked."""
+    signalling = ("signalling", f"{1000 * outcome.latency:.1f} ms, {outcome.crankbacks} crankback(s)")
+    if (lightpath := outcome.lightpath) is None:
+        return _facts([("blocked", str(outcome.reason)), signalling])
+    legs = [("working", _leg(lightpath.working)), ("backup", _leg(lightpath.backup))]
+    return _facts([("lightpath", lightpath.id), *legs, signalling])
+
+
+def describe_steps(plan: Plan) -> str:
+    """The new legs of each step."""
+    rows = [
+        (str(step.batch), step.lightpath + " (parking)" * step.parking, _leg(step.working), _leg(step.backup))
+        for step in plan.steps
+    ]
+    return _table(("batch", "lightpath", "working", "backup"), rows)
+
+
+def _leg(leg: Leg | None) -> str:
+    return f"{' > '.join(leg.path)} @{leg.wavelength}" if leg else "none"
+
+
+def _facts(rows: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"{name:<15}{printable(text)}" for name, text in rows)
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    if not rows:
+        return ""
+    cells = [[*map(printable, row)] for row in (headings, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
