@@ -1,0 +1,122 @@
+"""`lambdaplane sweep` and `lambdaplane reproduce`: studies of many runs."""
+
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lambdaplane.cli.common import ForceOption, ScenarioArgument, SetOption, warn
+from lambdaplane.cli.run import Transport
+from lambdaplane.errors import InputError
+
+JobsOption = Annotated[
+    int | None, typer.Option(min=1, max=1024, help="Local processes; by default one for each core.")
+]
+_INTERRUPTED = 130
+_SECONDS_BETWEEN_LINES = 5
+
+
+def sweep(
+    scenario: ScenarioArgument,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SECTION.KEY=V1,V2...",
+            help="A key's values, with [brackets] round a list. Repeat it to cross several keys.",
+        ),
+    ] = None,
+    seeds: Annotated[int, typer.Option(min=1, help="Runs of each setting, from the scenario's seed up.")] = 5,
+    overrides: SetOption = None,
+    metric: Annotated[
+        list[str] | None, typer.Option(metavar="NAME,...", help="The columns of runs.csv to print and draw.")
+    ] = None,
+    transport: Annotated[Transport, typer.Option(help="Simulated time, or real MQTT.")] = Transport.SIM,
+    jobs: JobsOption = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not on local processes.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The result folder; by default sweep/SCENARIO.")
+    ] = None,
+    force: ForceOption = False,
+) -> None:
+    """Run every combination of some keys' values with several seeds. The same command resumes."""
+    from lambdaplane.study.sweep import results, sweeping
+    from lambdaplane.study.sweep.grid import checked_grid
+    from lambdaplane.study.sweep.metrics import chosen_metrics
+    from lambdaplane.study.sweep.workers import dask_workers, local_workers
+
+    if scheduler is not None and jobs:
+        raise InputError("--jobs counts local processes, and --scheduler uses none")
+    metrics = chosen_metrics(metric or ())
+    grid = checked_grid(scenario, overrides or (), vary or (), seeds, transport.value)
+    folder = out or Path("sweep", Path(scenario).stem)
+    workers = local_workers(jobs) if scheduler is None else dask_workers(scheduler, warn)
+    with _progress("runs", "the same command, without --force, resumes") as show:
+        trials, means = sweeping.sweep(grid, folder, metrics, workers, show, force=force)
+    typer.echo(f"{results.describe_means(grid, means, metrics)}\n\nresults: {folder}")
+    for caveat in results.caveats(grid, trials):
+        warn(caveat)
+    if not all(trial.sound for trial in trials.values()):
+        raise typer.Exit(1)
+
+
+def reproduce(
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Three orders, not six, and shorter solves.")
+    ] = False,
+    overrides: SetOption = None,
+    jobs: JobsOption = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The result folder.")] = Path("reproduce"),
+    force: ForceOption = False,
+) -> None:
+    """Do the paper's experiment through the agents, draw its figures and test its conclusions."""
+    from lambdaplane.study.reproduce import results
+    from lambdaplane.study.reproduce.design import checked_design
+    from lambdaplane.study.reproduce.experiment import conduct
+    from lambdaplane.study.sweep.output import claim_folder
+    from lambdaplane.study.sweep.workers import local_workers
+
+    design = checked_design(overrides or (), quick=quick)
+    claim_folder(out, results.FILES, [results.MARK], force=force)
+    with _progress("runs and off-line solves", "nothing is written") as show, local_workers(jobs) as workers:
+        experiment = conduct(design, workers, show)
+    results.write_results(experiment, out)
+    typer.echo(f"{results.report(experiment)}\n\nresults: {out}")
+    for caveat in experiment.caveats():
+        warn(caveat)
+
+
+@contextmanager
+def _progress(what: str, if_interrupted: str) -> Iterator[Callable[[int, int], None]]:
+    """Show a bar on a terminal, and elsewhere a line now and then. Ctrl-C and SIGTERM end in a message."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+
+    columns = (BarColumn(), MofNCompleteColumn(), what, TimeElapsedColumn(), TimeRemainingColumn())
+    bar, terminal = Progress(*columns, console=Console(stderr=True), transient=True), sys.stderr.isatty()
+    task, last_line = bar.add_task(what, total=None), -float("inf")
+
+    def show(done: int, total: int) -> None:
+        nonlocal last_line
+        bar.update(task, completed=done, total=total)
+        if not terminal and done and (done == total or time.monotonic() > last_line + _SECONDS_BETWEEN_LINES):
+            last_line = time.monotonic()
+            sys.stderr.write(f"{done}/{total} {what}\n")
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        if terminal:
+            bar.start()
+        yield show
+    except KeyboardInterrupt:
+        sys.stderr.write(f"interrupted; {if_interrupted}\n")
+        raise typer.Exit(_INTERRUPTED) from None
+    finally:
+        if terminal:
+            bar.stop()

@@ -1,0 +1,1 @@
+"""Scenario keys crossed with seeds: many runs, in parallel, summed up with intervals."""

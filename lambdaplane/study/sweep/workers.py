@@ -1,0 +1,108 @@
+"""Calls a function on many tasks, in local processes or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import islice
+from multiprocessing.connection import Connection
+from typing import TypeVar
+
+from lambdaplane.errors import InputError, RunError
+from lambdaplane.scenarios.names import quoted
+
+Key = TypeVar("Key")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Workers:
+    """An executor, and a way to ask how many tasks it can work on at once."""
+
+    executor: Executor
+    width: Callable[[], int]
+
+    def completed(
+        self, work: Callable[[Task], Result], tasks: Iterable[tuple[Key, Task]]
+    ) -> Iterator[tuple[Key, Result]]:
+        """Each task's key and result as it ends. Only a few are handed out ahead, since each holds a trace."""
+        waiting = iter(tasks)
+        running: dict[Future[Result], Key] = {}
+        while True:
+            for key, task in islice(waiting, max(0, 2 * self.width() + 1 - len(running))):
+                running[self.executor.submit(work, task)] = key
+            if not running:
+                return
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+
+
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def local_workers(jobs: int | None) -> Iterator[Workers]:
+    """Processes that end with the context, or with this process however it dies, even in mid-task."""
+    count = jobs or cores()
+    context = multiprocessing.get_context("spawn")  # A forked child would hold our end of the lifeline too.
+    their_end, our_end = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, _hold_on, (their_end,))
+    try:
+        yield Workers(pool, lambda: count)
+        pool.shutdown()
+    except BrokenExecutor:
+        raise RunError("a worker process died, perhaps for lack of memory; try fewer --jobs") from None
+    finally:
+        our_end.close()
+        pool.shutdown()
+        their_end.close()
+
+
+def _hold_on(lifeline: Connection) -> None:
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def dask_workers(address: str, warn: Callable[[str], None]) -> Iterator[Workers]:
+    """The workers of a running scheduler, which drops our tasks when we go."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'lambdaplane[dask]'") from None
+    from concurrent.futures import CancelledError
+
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"--scheduler {quoted(address)}: {error}; write tcp://HOST:PORT") from None
+    except OSError:
+        raise RunError(f"no Dask scheduler answers at {quoted(address)}") from None
+    with client:
+        try:
+            threads = client.nthreads().values()
+            if not threads:
+                warn("the cluster has no workers yet; waiting for some")
+            elif max(threads) > 1:
+                warn("runs that share a worker process slow each other; start workers with --nthreads 1")
+            yield Workers(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))
+        except KilledWorker:
+            raise RunError("a run keeps killing its worker, perhaps for lack of memory") from None
+        except (CancelledError, Exception) as error:
+            if client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            raise RunError(f"lost the Dask scheduler at {quoted(address)}") from None
