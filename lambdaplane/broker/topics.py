@@ -23,6 +23,10 @@ class Topics:
         """Return the filter for a node's RSVP messages, from any sender."""
         return f"{self._root}/rsvp/{_level(receiver_name)}/+"
 
+    def signalling(self) -> str:
+        """Return the filter for all RSVP messages."""
+        return f"{self._root}/rsvp/#"
+
     def inbox(self, address: str) -> str:
         """Return the topic of management messages for an address."""
         return f"{self._root}/manage/{address}"

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lambdaplane.cli import chaos, inputs, live, plans, run, services, studies
+from lambdaplane.cli import chaos, inputs, live, pages, plans, run, services, studies
 from lambdaplane.errors import InputError, LambdaplaneError
 
 app = typer.Typer(
@@ -28,6 +28,8 @@ app.command()(live.setup)
 app.command()(live.teardown)
 app.command()(live.cut)
 app.command()(live.repair)
+app.command()(pages.report)
+app.command()(pages.dashboard)
 app.command()(inputs.topology)
 app.command()(inputs.trace)
 app.command()(inputs.scenarios)

@@ -1,5 +1,6 @@
 """One run, from a checked workload to its results."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from lambdaplane.broker.settings import broker_settings
 from lambdaplane.errors import InputError
 from lambdaplane.management.addresses import client_address
 from lambdaplane.network.state import State
+from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.player import Player
 from lambdaplane.runtime.sim import Simulation
 from lambdaplane.scenarios.loader import dump_scenario, with_values
@@ -109,6 +111,8 @@ def record_run(
     def finish(player: Player | None) -> Finished:
         drain_time = player.drain_time if player else 0.0
         summary, state = recorder.finish(transport, complete=player is not None, drain_time=drain_time)
+        if out and workload.scenario.output.report:
+            _try_report(out)
         return Finished(summary, state, recorder.history.consolidations)
 
     try:
@@ -122,6 +126,16 @@ def record_run(
             folder.discard()
         raise
     return finish(player)
+
+
+def _try_report(out: Path) -> None:
+    """The results are on disk by now, and no failure to draw them may cost the run."""
+    try:
+        from lambdaplane.study.report import write_report
+
+        write_report(out)
+    except Exception as error:
+        log(logging.WARNING, "no report.html; `lambdaplane report` tries again", cause=repr(error))
 
 
 def keep_inputs(workload: Workload, out: Path) -> None:

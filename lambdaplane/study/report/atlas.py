@@ -1,0 +1,125 @@
+"""The map: nodes where they lie, names where they can be read, and links by their load."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lambdaplane.network.state import State
+from lambdaplane.network.topology import Topology
+from lambdaplane.study.map import positions
+from lambdaplane.study.report.charts import Point
+from lambdaplane.study.report.wording import clipped
+
+Box = tuple[float, float, float, float]
+
+LEVELS = 5  # Of load, above none.
+_WIDTH, _MARGIN_X, _MARGIN_Y = 560, 62, 26
+_LOWEST, _TALLEST = 344, 560
+_MOST_NAMED = 150
+_MOST_TITLED = 600  # Links with a tooltip.
+_SIDES = ((1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (-1, -1), (1, 1), (-1, 1))
+
+
+class Stroke(NamedTuple):
+    """A link's line, its level of load, and its tooltip."""
+
+    path: str
+    level: int
+    title: str
+
+
+class Load(NamedTuple):
+    """The links in the topology's order, and the value that the last level stands for."""
+
+    strokes: list[Stroke]
+    top: int
+
+
+class Atlas:
+    """Where a topology is drawn."""
+
+    def __init__(self, topology: Topology) -> None:
+        self.topology = topology
+        unit = positions(topology)
+        across, down = (max(axis) - min(axis) or 1e-9 for axis in zip(*unit.values(), strict=True))
+        tallest = _LOWEST + 30 if len(unit) <= 20 else _TALLEST
+        scale = min((_WIDTH - 2 * _MARGIN_X) / across, (tallest - 2 * _MARGIN_Y) / down)
+        self.width, self.height = _WIDTH, max(_LOWEST, round(down * scale) + 2 * _MARGIN_Y)
+        self.places = {
+            name: (round(self.width / 2 + (x - 0.5) * scale), round(self.height / 2 - (y - 0.5) * scale))
+            for name, (x, y) in unit.items()
+        }
+        self.density = "sparse" if len(unit) <= 20 else "dense" if len(unit) <= _MOST_NAMED else "crowded"
+        self.radius, self._font = {"sparse": (7, 13), "dense": (4, 10), "crowded": (2, 0)}[self.density]
+        #: The middle of each name that found room.
+        self.labels = self._placed_labels() if self._font else {}
+
+    def route(self, path: Sequence[str]) -> str:
+        """The SVG path through some nodes."""
+        return "M" + "L".join("{} {}".format(*self.places[name]) for name in path)
+
+    def load(self, values: Sequence[int], unit: str, top: int = 0) -> Load:
+        """Grade a value for each link, up to `top` or else to the greatest."""
+        top, links = top or max(values, default=0), self.topology.links
+        strokes = [
+            Stroke(
+                self.route((link.a, link.b)),
+                math.ceil(LEVELS * value / top) if value else 0,
+                f"{link.a} – {link.b}, {link.km:,.0f} km: {value:,} {unit}" * (len(links) <= _MOST_TITLED),
+            )
+            for link, value in zip(links, values, strict=True)
+        ]
+        return Load(strokes, top)
+
+    def channel_load(self, state: State) -> Load:
+        """Grade each link by the channels used on its fuller fibre, out of W unless that is far off."""
+        legs = [leg for it in state.lightpaths for leg in (it.working, it.backup) if leg]
+        channels = {channel for leg in legs for channel in leg.channels(state.bidirectional)}
+        used = Counter((a, b) for a, b, _ in channels)
+        values = [max(used[link.a, link.b], used[link.b, link.a]) for link in self.topology.links]
+        top = min(state.wavelengths, max(2 * LEVELS, 3 * max(values) // 2))
+        return self.load(values, f"of {state.wavelengths} channels", max(top, *values))
+
+    def _placed_labels(self) -> dict[str, Point]:
+        """Greedily, hubs first: on the side that hides no node or name, and the least of its own links."""
+        topology, r = self.topology, self.radius
+        taken: list[Box] = [(x - r, y - r, x + r, y + r) for x, y in self.places.values()]
+        labels: dict[str, Point] = {}
+        for node in sorted(range(len(topology.names)), key=lambda it: -len(topology.neighbours[it])):
+            name = topology.names[node]
+            free = [it for it in self._boxes(name) if not any(_overlap(it, other) for other in taken)]
+            if free:
+                near = self._along_links(node)
+                best = min(free, key=lambda it: sum(_overlap(it, (x, y, x, y)) for x, y in near))
+                taken.append(best)
+                labels[name] = round((best[0] + best[2]) / 2), round((best[1] + best[3]) / 2)
+        return labels
+
+    def _boxes(self, name: str) -> list[Box]:
+        (x, y), gap = self.places[name], self.radius + 3
+        half_width, half_height = 0.32 * self._font * len(clipped(name)), 0.55 * self._font
+        boxes = []
+        for right, below in _SIDES:
+            reach = 0.7 * gap if right and below else gap
+            middle_x, middle_y = x + right * (reach + half_width), y + below * (reach + half_height)
+            boxes.append(
+                (middle_x - half_width, middle_y - half_height, middle_x + half_width, middle_y + half_height)
+            )
+        return [it for it in boxes if it[0] >= 0 and it[2] <= self.width]
+
+    def _along_links(self, node: int) -> list[Point]:
+        """Points on the links of a node and of its neighbours."""
+        names, neighbours = self.topology.names, self.topology.neighbours
+        ends = [
+            (self.places[names[a]], self.places[names[b]])
+            for a in (node, *neighbours[node])
+            for b in neighbours[a]
+        ]
+        return [
+            (x + (u - x) * i / 16, y + (v - y) * i / 16) for (x, y), (u, v) in ends[:60] for i in range(17)
+        ]
+
+
+def _overlap(one: Box, other: Box) -> bool:
+    return one[0] < other[2] and other[0] < one[2] and one[1] < other[3] and other[1] < one[3]
