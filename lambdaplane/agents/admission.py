@@ -93,8 +93,8 @@ class Admission:
     def loses_contention(self, lsp: Lsp, label: int) -> bool:
         """Whether this label is held only by set-ups that the next node is about to refuse.
 
-        Two bidirectional set-ups can cross on a link, each booked at one end. The node with the higher ID
-        wins (RFC 3471 §4.2), so the lower one waits for its own booking to be withdrawn.
+        Two bidirectional set-ups can cross on a link, each booked at one end. The booking of the node with
+        the higher ID stands (RFC 3471 §4.2), so the lower one waits for its own to be withdrawn.
         """
         if lsp.downstream is None or lsp.downstream < self._agent.node:
             return False

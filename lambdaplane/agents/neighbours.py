@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
 
 _DEAD_INTERVALS = 3.5
+_LINGERING = 2.0  # Seconds that the last messages of a crashed neighbour may still be on their way.
 
 
 class Neighbours:
@@ -23,7 +24,9 @@ class Neighbours:
         self.epochs = dict.fromkeys(agent.incoming, 0)
         #: The neighbours that are lost, and since when.
         self.silent: dict[int, float] = {}
-        self._retired: set[tuple[int, int]] = set()
+        #: Each neighbour's last epoch, and until when to ignore it. Not for ever: were the change itself
+        #: a stray message, that would shut the neighbour out.
+        self._retired: dict[int, tuple[int, float]] = {}
         self._heard = dict.fromkeys(agent.incoming, self._port.now)
         self._asked = dict.fromkeys(agent.incoming, float("-inf"))
         self._restart_times = dict.fromkeys(agent.incoming, agent.scenario.recovery.restart_time)
@@ -60,11 +63,12 @@ class Neighbours:
         known = self.epochs.get(sender, epoch)
         if known == epoch:
             return True
-        if (sender, epoch) in self._retired:
+        retired, until = self._retired.get(sender, (0, 0.0))
+        if epoch == retired and self._port.now < until:
             return False
         self.epochs[sender] = epoch
         if known:
-            self._retired.add((sender, known))
+            self._retired[sender] = (known, self._port.now + _LINGERING)
             self._heard[sender] = self._port.now
             self._agent.restart.help_recover(sender)
             self._come_back(sender)

@@ -51,7 +51,7 @@ def set_up(agent: Agent, tunnel: Tunnel, request: Setup) -> Procedure[None]:
             crankbacks += search.crankbacks
     if legs:
         agent.ingress.commit(tunnel, *legs, "arrival")
-    lightpath, latency = tunnel.lightpath(), agent.port.now - started
+    lightpath, latency = tunnel.lightpath(), round(agent.port.now - started, 9)
     if legs:
         agent.ingress.answer(tunnel, Outcome(lightpath, None, crankbacks, latency, retried))
     else:

@@ -46,9 +46,8 @@ def chaos(
             tally.update(verdict.tally)
             if verdict.fault:
                 failures += 1
-                typer.echo(
-                    f"seed {verdict.seed} failed: {verdict.fault}\n  replay: lambdaplane chaos --seed {verdict.seed}"
-                )
+                typer.echo(f"seed {verdict.seed} failed: {verdict.fault}")
+                typer.echo(f"  replay: lambdaplane chaos --seed {verdict.seed}")
     finally:
         pool.shutdown(cancel_futures=True)
     for what, count in tally.items():

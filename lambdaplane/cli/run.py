@@ -77,8 +77,8 @@ def play_and_tell(
     from lambdaplane.study.folder import check_free, fresh_path
     from lambdaplane.study.runner import Interrupted, inputs_of, record_run
 
-    if out is None:
-        out = fresh_path(Path("results"), source.stem)
+    made = out is None
+    out = out or fresh_path(Path("results"), source.stem)
     check_free(out, force=force, inputs=[source, *inputs_of(workload.scenario)])
     for warning in workload.warnings:
         warn(warning)
@@ -89,6 +89,9 @@ def play_and_tell(
     except Interrupted as stop:
         _tell(stop.finished, workload, out, as_json=as_json)
         raise typer.Exit(_INTERRUPTED) from None
+    finally:
+        if made and not any(out.iterdir()):
+            out.rmdir()
     _tell(finished, workload, out, as_json=as_json)
     if finished.summary.audit.violations:
         raise typer.Exit(1)

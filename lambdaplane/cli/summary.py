@@ -52,6 +52,11 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
     if not summary.complete:
         yield "stopped", "early; these are the results so far"
     yield "demands", _demands(summary.demands)
+    if "too-unreliable" in summary.demands.reasons:
+        yield (
+            "",
+            "too-unreliable: no route meets the requirement; see traffic.max_unavailability",
+        )
     yield "capacity", f"{capacity.total} channels: {capacity.working} working, {capacity.backup} backup"
     if summary.spectrum.extensions:
         yield (

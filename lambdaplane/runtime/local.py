@@ -42,9 +42,10 @@ async def play_over_mqtt(workload: Workload, witness: Witness, broker: BrokerSet
         player = Player(workload, seat, witness)
         await unless_failed(_Conductor(stage, embedded).play(player.script(), seat), stage.failed)
         if stage.worst_lag > _NOTABLE_LAG:
+            remedy = "" if scenario.traffic.pace == "lockstep" else "a lower pace, or "
             witness.warn(
                 f"the host fell up to {stage.worst_lag:.3g} emulated s behind the pace, so latencies and "
-                "retransmissions measure the host; use a lower pace, or --transport sim"
+                f"retransmissions measure the host; for exact ones use {remedy}--transport sim"
             )
     return player
 

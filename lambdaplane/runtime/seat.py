@@ -108,7 +108,7 @@ class Seat:
         if stage.direct and type(datagram) is Packet:
             seat = stage.nodes[receiver]
             entry = (
-                self.now + delay + latency,
+                self.now + (delay + latency),
                 self._ticket(),
                 seat,
                 seat.take_packet,

@@ -1,7 +1,9 @@
 """A run's result folder."""
 
 import csv
+import os
 import shutil
+import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -71,14 +73,18 @@ class Folder:
     """Opens result files. With no path, it keeps nothing."""
 
     def __init__(self, path: Path | None) -> None:
-        """Earlier results at `path` are removed: call `check_free` first."""
+        """Earlier results at `path` are set aside, and go when this is closed: call `check_free` first."""
         self.path = path
         self._files = ExitStack()
+        self._earlier: Path | None = None
         if path is None:
             return
         try:
             path.mkdir(parents=True, exist_ok=True)
-            self.discard()
+            if earlier := [path / name for name in RESULTS if os.path.lexists(path / name)]:
+                self._earlier = Path(tempfile.mkdtemp(prefix=".replaced-", dir=path))
+                for result in earlier:
+                    result.rename(self._earlier / result.name)
             (path / "plans").mkdir()
         except OSError as error:
             raise InputError(f"{path}: cannot hold results: {error.strerror}") from None
@@ -99,12 +105,18 @@ class Folder:
     def close(self) -> None:
         """Finish every file."""
         self._files.close()
+        if self._earlier:
+            shutil.rmtree(self._earlier)
+            self._earlier = None
 
     def discard(self) -> None:
-        """Remove the results here, and nothing else."""
+        """Remove what was written, and put any earlier results back."""
+        self._files.close()
+        if self.path is None:
+            return
+        shutil.rmtree(self.path / "plans")
+        for name in RESULTS:
+            (self.path / name).unlink(missing_ok=True)
+        for result in self._earlier.iterdir() if self._earlier else ():
+            result.rename(self.path / result.name)
         self.close()
-        for path in (self.path / name for name in RESULTS) if self.path else ():
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink(missing_ok=True)

@@ -149,9 +149,9 @@ class History:
         return consolidations, spectrum
 
     def _lacks_backup(self, lightpath: Lightpath) -> bool:
-        return lightpath.backup is None and bool(
-            violations(state_of(self._scenario, self._topology, self.wavelengths, [lightpath]))
-        )
+        if lightpath.backup or lightpath.working is None:
+            return False
+        return bool(violations(state_of(self._scenario, self._topology, self.wavelengths, [lightpath])))
 
     def _close_plan(self, time: float, failed_steps: int | None) -> None:
         if self._execution is None:

@@ -46,11 +46,11 @@ def _topology(random: Random) -> Topology:
 
 
 def _arrivals(random: Random, topology: Topology) -> Iterator[Arrival]:
-    classes: list[Protection] = ["shared"] * 6 + ["auto", "auto", "none", "dedicated"]
+    classes: list[Protection] = ["shared", "auto", "none", "dedicated"]
     bursts = [random.uniform(0, _STORM) for _ in range(random.randint(3, 12))]
     for number in range(random.randint(15, 45)):
         source, target = random.sample(topology.names, 2)
-        protection = random.choice(classes)
+        protection = random.choice(classes[:1] * 5 + classes[1:2] + classes)  # Mostly sharers.
         demand = Demand(
             f"d{number + 1}", source, target, protection, 1.5e-3 if protection == "auto" else None
         )

@@ -1,0 +1,90 @@
+"""Speed and blocking of `sim` on the NSFNET case of the XLRON benchmark (DOI 10.1364/JOCN.559990).
+
+python benchmarks/simulation.py speed | blocking | erlang
+"""
+
+import resource
+import statistics
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import lambdaplane
+from lambdaplane.study.statistics import mean_interval
+
+CASE = {
+    "network.topology": "nsfnet",
+    "network.wavelengths": 40,
+    "network.bidirectional": True,
+    "traffic.model": "poisson",
+    "traffic.load": 210,
+    "traffic.holding": 10,
+    "traffic.protection": "none",
+    "provisioning.metric": "km",
+    "consolidation.trigger": "never",
+    "output.capture": False,
+    "output.report": False,
+}
+
+
+def timed(requests, pace, files):
+    mean_interval([0, 1])  # Imports are not part of the rate.
+    lambdaplane.run(transport="sim", settings=CASE | {"traffic.demands": 1})
+    with tempfile.TemporaryDirectory() as folder:
+        settings = CASE | {"traffic.demands": requests, "traffic.pace": pace}
+        started = time.process_time()
+        summary = lambdaplane.run(transport="sim", settings=settings, out=folder if files else None).summary
+        seconds = time.process_time() - started
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return seconds, summary.overhead.messages_per_demand, megabytes
+
+
+def speed():
+    print("requests  pace      files  CPU s  per CPU s  messages each  peak MB")
+    for case in [
+        (20_000, "lockstep", True),
+        (200_000, "lockstep", True),
+        (20_000, 1, True),
+        (20_000, 1, False),
+    ]:
+        with ProcessPoolExecutor(1) as fresh:
+            seconds, messages, megabytes = fresh.submit(timed, *case).result()
+        requests, pace, files = case
+        print(
+            f"{requests:8}  {pace!s:8}  {files!s:5}  {seconds:5.1f}  {requests / seconds:9.0f}  {messages:13.1f}  {megabytes:7.0f}"
+        )
+
+
+def blocking():
+    for pace in ("lockstep", 1):
+        settings = CASE | {"traffic.demands": 10_000, "traffic.warmup": 3000, "traffic.pace": pace}
+        runs = [lambdaplane.run(transport="sim", seed=seed, settings=settings) for seed in range(1, 11)]
+        shares = [100 * run.summary.demands.blocking for run in runs]
+        low, high = mean_interval(shares)
+        print(
+            f"pace {pace}: {statistics.mean(shares):.2f} % [{low:.2f}, {high:.2f}], SD {statistics.stdev(shares):.2f}"
+        )
+
+
+def erlang():
+    with tempfile.TemporaryDirectory() as folder:
+        link = Path(folder, "link.csv")
+        link.write_text("source,target,km\nA,B,10\n")
+        for wavelengths, load in ((8, 8), (40, 32)):
+            settings = {"network.wavelengths": wavelengths, "traffic.load": load, "traffic.demands": 100_000}
+            demands = lambdaplane.run(
+                transport="sim", topology=link, settings=CASE | settings | {"traffic.warmup": 1000}
+            ).summary.demands
+            formula = 1.0
+            for count in range(1, wavelengths + 1):
+                formula = load * formula / (count + load * formula)
+            low, high = demands.blocking_interval
+            print(
+                f"W {wavelengths}, {load} Erlang: {demands.blocking:.4f} [{low:.4f}, {high:.4f}]; Erlang B {formula:.4f}"
+            )
+
+
+if __name__ == "__main__":
+    {"speed": speed, "blocking": blocking, "erlang": erlang}[sys.argv[1]]()

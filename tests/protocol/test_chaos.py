@@ -1,0 +1,65 @@
+"""Random mixes pass, and the checker notices when the protocol is wrong."""
+
+import pytest
+
+from lambdaplane.agents.admission import Admission
+from lambdaplane.agents.signalling import Signalling
+from lambdaplane.agents.switch import Switch
+from lambdaplane.network.channels import ChannelTable, Claim
+from lambdaplane.study.chaos.trial import trial
+
+
+@pytest.mark.parametrize("seed", range(1, 37))
+def test_a_seed_passes(seed):
+    assert trial(seed).fault is None
+
+
+def test_a_seed_replays():
+    assert trial(3) == trial(3)
+
+
+def ignores_what_is_lit(usable):
+    return lambda table, among, claim: usable(table, among, claim) | (among & table.lit)
+
+
+def ignores_the_working_links(usable):
+    return lambda table, among, claim: usable(
+        table, among, claim and Claim(claim.lightpath, 0, claim.working_risk, claim.dedicated)
+    )
+
+
+def ignores_the_threshold(initialise):
+    return lambda table, limit: initialise(table, 1e9)
+
+
+def keeps_backup_channels(release):
+    return lambda admission, lsp: None if lsp.claim else release(admission, lsp)
+
+
+def keeps_cross_connects(disconnect):
+    return lambda switch, key: None
+
+
+def stops_teardowns_halfway(on_path_tear):
+    def planted(signalling, sender, tear, packet):
+        if lsp := signalling.lsps.get(tear.key):
+            lsp.sent_path = None
+        on_path_tear(signalling, sender, tear, packet)
+
+    return planted
+
+
+@pytest.mark.parametrize(
+    ("owner", "method", "bug", "finding"),
+    [
+        (ChannelTable, "usable", ignores_what_is_lit, "rule 2"),
+        (ChannelTable, "usable", ignores_the_working_links, "rule 4"),
+        (ChannelTable, "__init__", ignores_the_threshold, "rule 5"),
+        (Admission, "release", keeps_backup_channels, "the books and the LSPs differ"),
+        (Switch, "disconnect", keeps_cross_connects, "belongs to no LSP"),
+        (Signalling, "on_path_tear", stops_teardowns_halfway, "though no message was lost"),
+    ],
+)
+def test_a_planted_bug_is_caught(owner, method, bug, finding, monkeypatch):
+    monkeypatch.setattr(owner, method, bug(getattr(owner, method)))
+    assert any(finding in (trial(seed).fault or "") for seed in range(1, 40))
