@@ -52,7 +52,8 @@ class LinkState:
         """Whether the advertisements, stale as they may be, leave a route some wavelength."""
         if not self._believed:
             return True
-        taken = 0
+        own = self._agent.outgoing[route.nodes[1]]  # The wavelength must be the same on the first fibre too.
+        taken = own.lit if backup else own.lit | own.reserved
         for fibre in pairwise(route.nodes[1:]):
             lit, reserved = self._believed.get(fibre, (0, 0))
             taken |= lit if backup else lit | reserved
