@@ -52,9 +52,8 @@ def speed():
         with ProcessPoolExecutor(1) as fresh:
             seconds, messages, megabytes = fresh.submit(timed, *case).result()
         requests, pace, files = case
-        print(
-            f"{requests:8}  {pace!s:8}  {files!s:5}  {seconds:5.1f}  {requests / seconds:9.0f}  {messages:13.1f}  {megabytes:7.0f}"
-        )
+        print(f"{requests:8}  {pace!s:8}  {files!s:5}  {seconds:5.1f}  {requests / seconds:9.0f}", end="")
+        print(f"  {messages:13.1f}  {megabytes:7.0f}")
 
 
 def blocking():
@@ -63,9 +62,8 @@ def blocking():
         runs = [lambdaplane.run(transport="sim", seed=seed, settings=settings) for seed in range(1, 11)]
         shares = [100 * run.summary.demands.blocking for run in runs]
         low, high = mean_interval(shares)
-        print(
-            f"pace {pace}: {statistics.mean(shares):.2f} % [{low:.2f}, {high:.2f}], SD {statistics.stdev(shares):.2f}"
-        )
+        mean, deviation = statistics.mean(shares), statistics.stdev(shares)
+        print(f"pace {pace}: {mean:.2f} % [{low:.2f}, {high:.2f}], SD {deviation:.2f}")
 
 
 def erlang():
@@ -81,9 +79,8 @@ def erlang():
             for count in range(1, wavelengths + 1):
                 formula = load * formula / (count + load * formula)
             low, high = demands.blocking_interval
-            print(
-                f"W {wavelengths}, {load} Erlang: {demands.blocking:.4f} [{low:.4f}, {high:.4f}]; Erlang B {formula:.4f}"
-            )
+            measured = f"{demands.blocking:.4f} [{low:.4f}, {high:.4f}]"
+            print(f"W {wavelengths}, {load} Erlang: {measured}; Erlang B {formula:.4f}")
 
 
 if __name__ == "__main__":

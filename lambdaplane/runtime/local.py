@@ -1,25 +1,31 @@
 """A whole network and the player of its trace, in this process, over a real broker."""
 
 import asyncio
+import logging
+import secrets
 import time
 from contextlib import AsyncExitStack
 from typing import NoReturn
+
+from msgspec.structs import replace
 
 from lambdaplane.broker.embedded import EmbeddedBroker
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import InputError, RunError
 from lambdaplane.management.addresses import client_address
 from lambdaplane.runtime.blocking import unless_failed
+from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.mqtt import MqttStage
 from lambdaplane.runtime.observer import Witness
-from lambdaplane.runtime.player import Player
+from lambdaplane.runtime.player import Player, expiry_time
 from lambdaplane.runtime.script import Idle, Script, Settle
 from lambdaplane.runtime.seat import Seat
+from lambdaplane.scenarios.schema import Event, Network, Scenario
 from lambdaplane.scenarios.workload import Workload
 
 _BROKER_PATIENCE = 5.0  # Wall seconds.
 _BROKER_GONE = 20.0  # Wall seconds.
-_WALL_PER_REFRESH = 3.0  # While only waiting for state to expire, a refresh period takes at most this.
+_WALL_PER_REFRESH = 3.0  # While only waiting for timers, a refresh period takes at most this.
 _NOTABLE_LAG = 0.05  # Emulated seconds; well above the delays that are emulated.
 
 
@@ -33,6 +39,8 @@ async def play_over_mqtt(workload: Workload, witness: Witness, broker: BrokerSet
         if broker is None:
             embedded = await stack.enter_async_context(EmbeddedBroker())
             broker = embedded.settings
+        else:
+            scenario = _on_its_own(scenario)
         stage = MqttStage(scenario, workload.topology, witness, broker)
         stack.push_async_callback(stage.close)
         stage.add_network()
@@ -50,6 +58,25 @@ async def play_over_mqtt(workload: Workload, witness: Witness, broker: BrokerSet
     return player
 
 
+def _on_its_own(scenario: Scenario) -> Scenario:
+    """Give an unnamed network a name of its own, of the same length so that the byte counts hold."""
+    unnamed = Network().name
+    if scenario.network.name != unnamed:
+        return scenario
+    name = secrets.token_hex(len(unnamed))[: len(unnamed)]
+    log(logging.INFO, "named the network", network=name)
+    return replace(scenario, network=replace(scenario.network, name=name))
+
+
+def _aftermath(scenario: Scenario, event: Event) -> float:
+    """For how long after an event the protocol's timers decide what becomes of the network."""
+    if event.action == "repair":
+        return scenario.recovery.wait_to_revert + 1.0
+    if event.action in ("restart", "heal"):
+        return 2 * scenario.signalling.hello + 1.0
+    return expiry_time(scenario) if event.action in ("crash", "partition") else 0.0
+
+
 class _Conductor:
     """Carries out a script's cues in wall time."""
 
@@ -58,6 +85,8 @@ class _Conductor:
         self._embedded = embedded
         self._lockstep = stage.scenario.traffic.pace == "lockstep"
         self._last_time = -1.0
+        #: By node or link, until when lockstep must live through idle time and not skip it.
+        self._eventful: dict[object, float] = {}
         self._outage: asyncio.Task[None] | None = None
 
     async def play(self, script: Script, seat: Seat) -> None:
@@ -84,16 +113,20 @@ class _Conductor:
                 self._outage = asyncio.create_task(self._restart_broker(self._outage))
             else:
                 stage.befall(cue)
+                if aftermath := _aftermath(stage.scenario, cue):
+                    self._eventful[cue.node or cue.link] = stage.now() + aftermath
             seat.now = stage.now()
 
     async def _reach(self, time: float) -> None:
         stage = self._stage
         if self._lockstep:
+            until = min(time - stage.skipped, max(self._eventful.values(), default=0.0))
+            if until > stage.now():
+                await self._idle(until - stage.now())
+                await stage.settle()
             stage.skipped = max(stage.skipped, time - stage.now())
-        elif (
-            wait := stage.clock.wall_until(time)
-        ) > 0 or time != self._last_time:  # A burst goes out as one.
-            await asyncio.sleep(wait)
+        elif time != self._last_time:  # A burst goes out as one.
+            await asyncio.sleep(stage.clock.wall_until(time))
             stage.worst_lag = max(stage.worst_lag, stage.now() - time)
         self._last_time = time
 

@@ -29,11 +29,19 @@ from lambdaplane.runtime.observer import Scribe
 from lambdaplane.runtime.script import SETTLE, Cue, Idle, Script
 from lambdaplane.runtime.seat import Seat
 from lambdaplane.scenarios.arrivals import Arrival
-from lambdaplane.scenarios.schema import Event
+from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.scenarios.workload import Workload
 
 _PATIENCE = 16  # Sendings of a command, which is about a minute.
 _UNREACHABLE = Outcome(reason="ingress-unreachable")
+
+
+def expiry_time(scenario: Scenario) -> float:
+    """How long state can outlive its owner, whether refresh or Hello is the first to miss it."""
+    signalling, recovery = scenario.signalling, scenario.recovery
+    return max(
+        LIFETIME * signalling.refresh, 4 * signalling.hello + recovery.restart_time, recovery.recovery_time
+    )
 
 
 class Player:
@@ -177,13 +185,7 @@ class Player:
     def _finish(self) -> Script:
         """Settle, and then wait for whatever state has lost its teardown or its owner to expire."""
         scenario = self._scenario
-        signalling, recovery = scenario.signalling, scenario.recovery
-        longest = (
-            3 * LIFETIME * signalling.refresh
-            + 4 * signalling.hello
-            + recovery.restart_time
-            + recovery.recovery_time
-        )
+        signalling, longest = scenario.signalling, 3 * expiry_time(scenario)  # Teardowns may be lost in turn.
         wait = signalling.refresh / 100
         while True:
             yield SETTLE

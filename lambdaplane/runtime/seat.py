@@ -34,6 +34,18 @@ class Party(Protocol):
         """Whether anything but periodic messages is under way."""
 
 
+class _Latencies(dict[int, float]):
+    """From one node to each other, worked out when first needed."""
+
+    def __init__(self, stage: Stage, sender: int) -> None:
+        self._stage = stage
+        self._sender = sender
+
+    def __missing__(self, receiver: int) -> float:
+        latency = self[receiver] = self._stage.latency(self._sender, receiver)
+        return latency
+
+
 class Seat:
     """Counts, delays and impairs what its party sends. It stays when the party crashes."""
 
@@ -48,7 +60,8 @@ class Seat:
         self._observer = stage.observer
         self._queue = stage.queue
         self._ticket = stage.ticket
-        self._latencies: dict[int, float] = {}
+        self._signalled = stage.observer.signalled
+        self._latencies = _Latencies(stage, node)
         self._impairments: Impairments | None = None
         if Impairments.any_in(stage.scenario.faults):
             self._impairments = Impairments(
@@ -64,11 +77,13 @@ class Seat:
 
     def signal(self, receiver: int, packet: Packet, cause: Cause, delay: float = 0.0) -> None:
         """Send an RSVP message."""
-        length, kind = size(packet), type(packet.message).__name__
-        self._observer.signalled(
-            self.now + self._stage.skipped, self.node, receiver, kind, cause, length, length
-        )
-        self._send(receiver, packet, delay)
+        stage, length, kind = self._stage, size(packet), type(packet.message).__name__
+        self._signalled(self.now + stage.skipped, self.node, receiver, kind, cause, length, length)
+        if stage.direct:
+            seat, arrival = stage.nodes[receiver], self.now + (delay + self._latencies[receiver])
+            heappush(self._queue, (arrival, self._ticket(), seat, seat.take_packet, (self.node, packet)))
+        else:
+            self._send(receiver, packet, delay)
 
     def signal_bundle(self, receiver: int, bundle: Bundle, causes: Sequence[Cause]) -> None:
         """Send several RSVP messages as one. Its header counts for the cause of the first."""
@@ -101,21 +116,7 @@ class Seat:
         self._observer.observe(self.now + self._stage.skipped, observation)
 
     def _send(self, receiver: int, datagram: Datagram, delay: float) -> None:
-        stage = self._stage
-        latency = self._latencies.get(receiver)
-        if latency is None:
-            latency = self._latencies[receiver] = stage.latency(self.node, receiver)
-        if stage.direct and type(datagram) is Packet:
-            seat = stage.nodes[receiver]
-            entry = (
-                self.now + (delay + latency),
-                self._ticket(),
-                seat,
-                seat.take_packet,
-                (self.node, datagram),
-            )
-            heappush(self._queue, entry)
-            return
+        stage, latency = self._stage, self._latencies[receiver]
         payload = codec.encode(datagram, self.node, stage.scenario.signalling.enterprise)
         if self._observer.capturing:
             self._observer.captured(self.now + stage.skipped, self.node, receiver, payload)

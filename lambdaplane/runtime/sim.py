@@ -28,6 +28,7 @@ class Simulation(Stage):
         self.direct = not (observer.capturing or Impairments.any_in(scenario.faults))
         self._now = 0.0
         self._broker_back = 0.0
+        self._stirred: dict[Seat, None] = {}  # A set, in an order that repeats.
         self.add_network()
         self.start_network()
 
@@ -41,7 +42,7 @@ class Simulation(Stage):
             if isinstance(cue, float):
                 self.run_until(cue)
             elif isinstance(cue, Settle):
-                self.settle()
+                self.settle(seat)
             elif isinstance(cue, Idle):
                 self.run_until(self._now + cue.seconds)
             else:
@@ -50,21 +51,25 @@ class Simulation(Stage):
 
     def run_until(self, end: float) -> None:
         """Run every event up to and at a time."""
-        queue, after_event = self.queue, self.after_event
+        queue, stirred, after_event = self.queue, self._stirred, self.after_event
         while queue and queue[0][0] <= end:
             when, _, seat, action, argument = heappop(queue)
             self._now = seat.now = when
             action(argument)
+            stirred[seat] = None
             if after_event:
                 after_event(seat)
         if end > self._now:
             self._now = end
 
-    def settle(self) -> None:
-        """Run until nobody is busy."""
-        while party := self.busy_party():
-            while party.busy:
-                self.run_until(self.queue[0][0])
+    def settle(self, client: Seat) -> None:
+        """Run until nobody is busy. Only the client, and whoever has had a turn since last time, can be."""
+        queue, stirred = self.queue, self._stirred
+        stirred[client] = None
+        while stirred:
+            if party := stirred.popitem()[0].party:
+                while party.busy:
+                    self.run_until(queue[0][0])
 
     def befall(self, event: Event) -> None:
         """Apply a fault. A broker's restart loses every message sent while it is down."""
@@ -74,6 +79,7 @@ class Simulation(Stage):
             self._broker_back = self._now + self.scenario.faults.broker_outage
         else:
             super().befall(event)
+            self._stirred.update(dict.fromkeys(self.seats.values()))
 
     def carry_rsvp(self, sender: Seat, receiver: int, payload: bytes, delay: float) -> None:
         """Queue a datagram's arrival."""

@@ -1,5 +1,6 @@
 """Turns what a runtime sees into a run's results."""
 
+import logging
 import time as wall
 from collections import Counter
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from lambdaplane.management.picture import reported_state
 from lambdaplane.network.rules import violations
 from lambdaplane.network.state import State
 from lambdaplane.rsvp.pcap import PcapWriter
+from lambdaplane.runtime.logs import log
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.workload import Workload
 from lambdaplane.study.dataplane import DataPlane
@@ -98,6 +100,7 @@ class Recorder:
         self._outcomes.answer(arrival, outcome)
         if outcome.lightpath is None:
             self.history.record(time, "blocked", arrival.demand.id)
+            log(logging.INFO, "blocked", time=round(time, 6), demand=arrival.demand.id, reason=outcome.reason)
 
     def inspected(self, time: float, reports: list[Report], missing: list[str]) -> None:
         """Audit the agents' tables."""
@@ -197,9 +200,17 @@ class Recorder:
 
     def _on_counted(self, time: float, counted: Counted) -> None:
         self.counters[counted.what] += 1
+        log(logging.DEBUG, counted.what, time=round(time, 6))
         if counted.what == "controller-crashed":
             self.history.on_controller_crashed(time)
 
     def _on_plan_ended(self, time: float, ended: observations.PlanEnded) -> None:
         self.history.on_plan_ended(time, ended)
         self.unaudited = True
+        log(
+            logging.INFO,
+            "consolidated",
+            time=round(time, 6),
+            capacity=self.history.capacity,
+            failed_steps=ended.failed_steps,
+        )

@@ -100,6 +100,9 @@ class Rig(Simulation):
             _PLANS[key] = consolidate(job)
         self.seats[CONTROLLER].schedule(self.now(), lambda _: done(_PLANS[key], 0.0), None)
 
+    def settle(self):
+        super().settle(self.seat)
+
     def send(self, node, body, measuring=False):
         """Send a request, and return the list that its answer will be put in."""
         answers = []

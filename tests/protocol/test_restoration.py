@@ -183,3 +183,21 @@ def test_measured_unavailability_is_within_rule_six(repairs, tmp_path):
         seen += float(row["unavailability"])
         floor += (1 - working) * (1 - backup)
     assert seen > floor  # Competition made it worse than dedicated backups would have.
+
+
+def test_lockstep_over_mqtt_does_not_skip_the_wait_to_revert():
+    ends = (["Budapest", "Szolnok"], ["Budapest", "Gyor"], ["Budapest", "Kecskemet"])
+    events = [
+        {"time": 100.0 * number + offset, "action": action, "link": link}
+        for number, link in enumerate(ends, 1)
+        for offset, action in ((0, "cut"), (10, "repair"))
+    ]
+    settings = {
+        "events": events,
+        "consolidation.trigger": "never",
+        "recovery.wait_to_revert": 5,
+        "traffic.demands": 25,
+    }
+    real, simulated = (lambdaplane.run(transport=name, settings=settings).summary for name in ("mqtt", "sim"))
+    assert real.recovery.restored == real.recovery.affected == simulated.recovery.affected > 5
+    assert "activation-refused" not in real.counters

@@ -3,10 +3,11 @@ import random
 import signal
 import subprocess
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from lambdaplane import load_results, load_topology
+from lambdaplane import load_results, load_topology, run
 from lambdaplane.rsvp.codec import decode
 from lambdaplane.rsvp.messages import Path
 from lambdaplane.rsvp.objects import MESSAGE_TYPES
@@ -125,19 +126,19 @@ def test_verify_notices_a_tampered_table(paper, tmp_path):
 
 
 def test_results_are_replaced_only_when_asked_and_nothing_else_is(tmp_path):
-    run = ["run", "paper", "--transport", "sim", "--set", "traffic.demands=3", "--out", tmp_path]
-    assert lambdaplane(*run).returncode == 0
+    again = ["run", "paper", "--transport", "sim", "--set", "traffic.demands=3", "--out", tmp_path]
+    assert lambdaplane(*again).returncode == 0
     (tmp_path / "notes.txt").write_text("mine")
     before = (tmp_path / "state.json").read_bytes()
-    refused = lambdaplane(*run, "--seed", 2)
+    refused = lambdaplane(*again, "--seed", 2)
     assert refused.returncode == 2 and "--force" in refused.stderr
-    assert lambdaplane(*run, "--force", "--trace", tmp_path / "demands.csv").returncode == 2
-    assert lambdaplane(*run, "--force", "--broker", "mqtt://127.0.0.1:1").returncode == 2
+    assert lambdaplane(*again, "--force", "--trace", tmp_path / "demands.csv").returncode == 2
+    assert lambdaplane(*again, "--force", "--broker", "mqtt://127.0.0.1:1").returncode == 2
     unreachable = ["--transport", "mqtt", "--broker", f"mqtt://127.0.0.1:{free_port()}"]
-    failed = lambdaplane(*run, "--force", *unreachable)
+    failed = lambdaplane(*again, "--force", *unreachable)
     assert failed.returncode == 1 and "no MQTT broker" in failed.stderr and "Traceback" not in failed.stderr
     assert (tmp_path / "state.json").read_bytes() == before
-    assert lambdaplane(*run, "--seed", 2, "--force").returncode == 0
+    assert lambdaplane(*again, "--seed", 2, "--force").returncode == 0
     assert (tmp_path / "state.json").read_bytes() != before and (tmp_path / "notes.txt").read_text() == "mine"
 
 
@@ -175,3 +176,14 @@ def test_ctrl_c_keeps_the_results_so_far(transport, tmp_path):
         not summary["complete"] and len(rows(tmp_path / "demands.csv")) == summary["demands"]["offered"] > 0
     )
     assert lambdaplane("verify", tmp_path).returncode == 0
+
+
+def test_two_runs_at_once_on_one_broker_do_not_meet():
+    settings = {"consolidation.trigger": "never", "traffic.demands": 15}
+    with Mosquitto() as broker, ThreadPoolExecutor() as threads:
+        together = list(
+            threads.map(lambda seed: run(broker=broker.url, seed=seed, settings=settings), (1, 2))
+        )
+    for seed, results in enumerate(together, 1):
+        assert results.state == run(transport="sim", seed=seed, settings=settings).state
+        assert not results.summary.audit.violations
