@@ -30,13 +30,13 @@ class Connection:
         on_message: Callable[[str, bytes], None],
         on_connect: Callable[[], None] | None = None,
         *,
-        log: Callable[..., None] = lambda level, event, **context: None,
+        log: Callable[..., None] | None = None,
     ) -> None:
         self._settings = settings
         self._subscriptions = tuple(subscriptions)
         self._on_message = on_message
         self._on_connect = on_connect
-        self._log = log
+        self._log = log or (lambda level, event, **context: None)
         self._session: Session | None = None  # Only while subscribed.
         self._keeper: asyncio.Task[None] | None = None
         self._closed = False

@@ -30,6 +30,9 @@ _TIMERS_PER_TURN = 200  # Then the sockets get theirs.
 class MqttStage(Stage):
     """Runs the parties seated here on the present event loop. The clock stands still until `connect` ends."""
 
+    #: Whether the broker's absence is logged. One connection speaks for all.
+    tells_of_outages = True
+
     def __init__(
         self,
         scenario: Scenario,
@@ -68,7 +71,10 @@ class MqttStage(Stage):
                     self.topics.rsvp_inbox(self.topology.names[seat.node]),
                     self.topics.inbox(EVERYONE),
                 ]
-            connection = Connection(self._broker, topics, partial(self._on_message, seat), log=log)
+            speaks = self.tells_of_outages and not self.connections
+            connection = Connection(
+                self._broker, topics, partial(self._on_message, seat), log=log if speaks else None
+            )
             self.connections[address] = connection
             await connection.start(patience)
             self._watchers.append(asyncio.create_task(self._watch(connection)))

@@ -39,7 +39,7 @@ class Chronicle:
         self._cross_connects: dict[int, set[CrossConnect]] = defaultdict(set)
         self._lightpaths: dict[str, dict[str, Lightpath]] = defaultdict(dict)  # By ingress and id.
         self._unseen: set[str] = set()
-        self._unseen_since = 0.0
+        self._unseen_since = self._last_change = 0.0
 
     def tell(self, time: float, entry: Entry) -> None:
         """Pass an entry on."""
@@ -65,7 +65,7 @@ class Chronicle:
     def regain_sight(self, time: float, seats: set[str]) -> None:
         """These agents have described themselves in full."""
         if self._unseen and not (self._unseen - seats):
-            self._witness.data_plane.look_again(time)
+            self._witness.data_plane.look_again(self._last_change)
             self._confess(time)
         self._unseen -= seats
 
@@ -91,6 +91,7 @@ class Chronicle:
                 self._lightpaths[lightpath.source].pop(lightpath.id, None)
             case Changed(_, lightpath):
                 self._lightpaths[lightpath.source][lightpath.id] = lightpath
+        self._last_change = time
         self._witness.observe(time, observation)
 
     def _forget(self, time: float, opened: Opened) -> None:

@@ -9,7 +9,7 @@ from time import monotonic
 import msgspec
 from msgspec import Raw, Struct
 
-from lambdaplane.management.observations import Cause, Observation
+from lambdaplane.management.observations import Cause, Observation, PlanEnded, PlanStarted
 
 _LIMIT = 8_000_000  # Bytes of memory; a journal that outgrows it begins a new volume.
 _OVERHEAD = 50  # Bytes that Python adds to each entry.
@@ -76,6 +76,8 @@ class Journal:
         self.capturing = False
         self.recorder: str | None = None
         self.volume = ""
+        #: Whether it holds the start or end of a plan, which is too much to lose with the process.
+        self.urgent = False
         self._capture = capture
         self._entries: deque[bytes] = deque()
         self._first = self._size = 0
@@ -89,7 +91,7 @@ class Journal:
 
     def close(self) -> None:
         """Drop everything, and keep nothing from now on."""
-        self.recorder, self.capturing = None, False
+        self.recorder, self.capturing, self.urgent = None, False, False
         self._entries.clear()
         self._first = self._size = 0
 
@@ -100,7 +102,7 @@ class Journal:
 
     def read(self, cursor: int) -> tuple[int, list[Raw], bool]:
         """Forget what lies before `cursor`. Return where the page begins, the page, and if more is left."""
-        self._polled = monotonic()
+        self._polled, self.urgent = monotonic(), False
         while self._first < cursor and self._entries:
             self._size -= len(self._entries.popleft()) + _OVERHEAD
             self._first += 1
@@ -137,3 +139,4 @@ class Journal:
     def observe(self, time: float, observation: Observation) -> None:
         """Something happened."""
         self.add(Observed(monotonic(), observation))
+        self.urgent |= self.recorder is not None and isinstance(observation, PlanStarted | PlanEnded)

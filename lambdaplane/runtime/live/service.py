@@ -44,6 +44,7 @@ class _ServiceStage(MqttStage):
     """Publishes a turn's messages only once `before_publishing` has seen what the turn did."""
 
     before_publishing: Callable[[], None]
+    tells_of_outages = False  # The service's own line does.
 
     def __init__(
         self, scenario: Scenario, topology: Topology, journal: Journal, broker: BrokerSettings, salt: str
@@ -87,6 +88,7 @@ class Service:
         self._rivals: dict[str, Claim] = {}
         self._activity = 0
         self._held: Poll | None = None
+        self._answered: Poll | None = None
 
     def keep_switches(self, folder: Path, *, fresh: bool = False) -> None:
         """Keep the switches in a folder and, unless `fresh`, take them as they were left there."""
@@ -151,6 +153,8 @@ class Service:
         if self._held and self._serving and not self._busy:
             poll, self._held = self._held, None
             self._on_poll(poll)
+        if self._journal.urgent and self._answered:
+            self._on_poll(self._answered)
 
     def _take(self, message: Message) -> None:
         match message:
@@ -208,6 +212,7 @@ class Service:
                 return
             self._open_journal(poll.sender)
             self._describe()
+        self._answered = poll
         first, entries, more = journal.read(poll.cursors.get(journal.volume, 0))
         presence = (self._address, poll.number, self._seats, self._busy, self._activity)
         now, lag = time.monotonic(), self._stage.worst_lag

@@ -1,0 +1,92 @@
+"""`inject` against `sim`, which plays the same trace with none of the live machinery."""
+
+import csv
+import json
+from collections import Counter
+
+from tests.live.network import command
+
+NEVER = ["--set", "consolidation.trigger=never"]
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def sent(folder):
+    """The messages of provisioning, by type and link. How many Acks find a ride depends on timing."""
+    flows = Counter()
+    for row in rows(folder / "overhead.csv"):
+        if row["cause"] in ("setup", "teardown", "management") and row["type"] != "Ack":
+            flows[row["type"], row["link"]] += int(row["messages"])
+    return flows
+
+
+def packets(path):
+    data, at, count = path.read_bytes(), 24, 0
+    while at < len(data):
+        at, count = at + 16 + int.from_bytes(data[at + 8 : at + 12], "little"), count + 1
+    return count
+
+
+def test_two_networks_on_one_broker_each_end_as_sim_does(services, tmp_path):
+    """The second also has a trace with departures, and another W, which the first must not mind."""
+    cases = {
+        "east": ([], ["traffic.demands=16"]),
+        "west/+#": (["network.wavelengths=2"], ["traffic.demands=16", "traffic.model=poisson", "seed=2"]),
+    }
+    clients = {name: services.start_network(name, *case[0]) for name, case in cases.items()}
+    running = []
+    for number, (name, (network, traffic)) in enumerate(cases.items()):
+        trace, live, sim = (tmp_path / f"{part}{number}" for part in ("trace", "live", "sim"))
+        command("trace", "paper", *(f"--set={setting}" for setting in traffic), "--out", trace)
+        options = [*NEVER, *(f"--set={setting}" for setting in network), "--trace", trace, "--out", sim]
+        assert command("run", "paper", "--transport", "sim", *options).status == 0
+        clients[name].ready()
+        running.append((name, trace, live, sim))
+    injects = [clients[name].spawn("inject", trace, "--out", live) for name, trace, live, _ in running]
+
+    for inject, (_, _, live, sim) in zip(injects, running, strict=True):
+        printed = inject.communicate()
+        assert inject.returncode == 0, printed
+        assert (live / "state.json").read_text() == (sim / "state.json").read_text()
+        assert {path.name for path in live.iterdir()} == {path.name for path in sim.iterdir()}
+        for sheet, columns in (("capacity.csv", "event lightpath total"), ("lightpaths.csv", "id fate cuts")):
+            ours, theirs = ([[r[c] for c in columns.split()] for r in rows(f / sheet)] for f in (live, sim))
+            assert ours == theirs
+        assert sent(live) == sent(sim)
+        summary = json.loads((live / "summary.json").read_text())
+        assert summary["interruptions"] == 0
+        assert packets(live / "signalling.pcap") == summary["overhead"]["rsvp"]["count"]
+    assert summary["demands"]["blocked"] > 0
+
+
+def test_a_paced_trace_joins_what_is_there_and_plays_the_scenarios_cuts(services, tmp_path):
+    events = (
+        'events=[{time=1, action="cut", link=["Gyor", "Budapest"]}, {time=1, action="crash", node="Pecs"}]'
+    )
+    client = services.start_network("default", "traffic.pace=2", events)
+    client.ready()
+    assert (
+        client("setup", "Gyor", "Budapest", "--protection", "shared", "--json").json["lightpath"]["id"]
+        == "d1"
+    )
+    client("setup", "Pecs", "Szeged", "--id", "mine")
+    trace, out = tmp_path / "trace.csv", tmp_path / "out"
+
+    trace.write_text("id,source,target\nmine,Miskolc,Debrecen\n")
+    refused = client("inject", trace, "--out", out)
+    assert refused.status == 2 and "'mine' already" in refused.err and not out.exists()
+
+    trace.write_text("time,source,target\n0,Miskolc,Debrecen\n1.5,Szeged,Pecs\n")
+    done = client("inject", trace, "--out", out, "--json")
+    assert "become d2 to d3" in done.err and "leaves out these events: crash" in done.err
+    summary = done.json
+    assert (summary["interruptions"], summary["audit"]["violations"]) == (0, 0)
+    assert (summary["recovery"]["affected"], summary["recovery"]["restored"]) == (1, 1)
+    state = json.loads((out / "state.json").read_text())
+    assert [lightpath["id"] for lightpath in state["lightpaths"]] == ["d1", "mine", "d2", "d3"]
+    assert float(rows(out / "lightpaths.csv")[-1]["start_s"]) > 1.5
+    assert (
+        command("run", out / "scenario.toml", "--transport", "sim", "--out", tmp_path / "again").status != 2
+    )

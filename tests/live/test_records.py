@@ -1,0 +1,129 @@
+"""Journals, their merging and the switch's file, without a network."""
+
+import pytest
+from msgspec.structs import replace
+
+from lambdaplane.agents.switch import Switch
+from lambdaplane.errors import InputError
+from lambdaplane.management.observations import Changed, Connected, Counted, CrossConnect, Disconnected
+from lambdaplane.network.state import Leg, Lightpath
+from lambdaplane.rsvp.messages import LspKey
+from lambdaplane.runtime.live.chronicle import Chronicle
+from lambdaplane.runtime.live.journal import Journal, Observed, Opened, decode_entry
+from lambdaplane.runtime.live.merging import Offset, Source, in_time_order
+from lambdaplane.runtime.live.store import SwitchFile
+from lambdaplane.scenarios.schema import Network, Scenario
+from lambdaplane.scenarios.topologies import load_topology
+from lambdaplane.scenarios.workload import prepare
+from lambdaplane.study.folder import Folder
+from lambdaplane.study.recorder import Recorder
+
+WORKLOAD = prepare(Scenario())
+TOPOLOGY = WORKLOAD.topology
+LIGHTPATH = Lightpath("a", "Budapest", "Gyor", "none", None, Leg(("Budapest", "Gyor"), 0))
+ADD, DROP = CrossConnect(0, None, 1, 0, "a", False), CrossConnect(1, 0, None, 0, "a", False)
+
+
+def test_a_journal_keeps_each_entry_until_it_is_confirmed_and_nothing_unasked():
+    journal = Journal(capture=True)
+    journal.observe(0, Counted("unheard"))
+    assert journal.read(0) == (0, [], False) and not journal.capturing
+    journal.open("client/a")
+    written = [f"{number:01000}" for number in range(500)]
+    for text in written:
+        journal.observe(0, Counted(text))
+
+    read, more, pages = [], True, 0
+    while more:
+        lost = journal.read(len(read))
+        first, entries, more = journal.read(len(read))
+        assert lost == (first, entries, more) and first == len(read)
+        read += [decode_entry(entry).observation.what for entry in entries]
+        pages += 1
+    assert read == written and pages > 1
+
+
+def test_a_journal_that_nobody_reads_is_given_up():
+    journal = Journal(capture=True)
+    journal.open("client/a")
+    for _ in range(10):
+        journal.captured(0, 0, 1, bytes(1_000_000))
+    assert journal.recorder is None and journal.read(0) == (0, [], False)
+
+
+def test_deeds_of_two_clocks_are_merged_up_to_the_slower_horizon():
+    here, there = Source(Offset()), Source(Offset())
+    there.offset.sample(10.0, 510.3, 10.4)  # That clock is 500 s ahead.
+    there.offset.sample(11.0, 511.1, 11.4)
+    assert there.offset.estimate() == pytest.approx((-500, 0.1))
+    here.deeds += [(1.0, "a"), (3.0, "c"), (5.0, "e")]
+    there.deeds += [(502.0, "b")]
+    here.horizon, there.horizon = 6.0, 503.5
+    assert [deed for _, deed in in_time_order([here, there], [here, there])] == ["a", "b", "c"]
+    there.deeds += [(504.0, "d")]
+    assert [deed for _, deed in in_time_order([here, there], [here])] == ["d", "e"]
+
+
+@pytest.mark.parametrize(
+    ("node", "meanwhile", "opened", "described", "interruptions", "left"),
+    [
+        # The egress made its cross-connect, and died before it could say so.
+        (
+            1,
+            [Connected(ADD), Changed("arrival", LIGHTPATH, 1)],
+            Opened(0, 1, frozenset(), False),
+            [DROP],
+            0,
+            1,
+        ),
+        # The same, but its switch died with it.
+        (1, [Connected(ADD), Changed("arrival", LIGHTPATH, 1)], Opened(0, 1, frozenset(), True), [], 1, 1),
+        # The ingress released the lightpath, and died before it could say so.
+        (0, [Disconnected(DROP)], Opened(0, 0, frozenset(), False), [], 0, 0),
+        # The ingress lost it, with its switch.
+        (0, [Disconnected(DROP)], Opened(0, 0, frozenset(), True), [], 1, 0),
+    ],
+)
+def test_a_gap_in_the_records_is_no_interruption_and_hides_no_lasting_one(
+    node, meanwhile, opened, described, interruptions, left
+):
+    recorder = Recorder(WORKLOAD, Folder(None))
+    chronicle = Chronicle(recorder, TOPOLOGY)
+    for earlier in [Connected(DROP), Connected(ADD), Changed("arrival", LIGHTPATH, 1)] if node == 0 else []:
+        chronicle.tell(1.0, Observed(0, earlier))
+    chronicle.lose_sight(2.0, {"dead"})
+    for entry in [
+        *(Observed(0, it) for it in meanwhile),
+        opened,
+        *(Observed(0, Connected(it)) for it in described),
+    ]:
+        chronicle.tell(3.0, entry)
+    chronicle.regain_sight(4.0, {"dead"})
+
+    summary, state = recorder.finish("mqtt", complete=False)
+    assert (summary.interruptions, len(state.lightpaths)) == (interruptions, left)
+    assert "records are missing from 2.000 to 4.000 s" in summary.warnings[0]
+
+
+def test_a_switchs_file_serves_only_the_network_that_wrote_it(tmp_path):
+    def opened(network, topology=TOPOLOGY):
+        switch = Switch(network.wavelengths, lambda _: None)
+        return switch, SwitchFile(tmp_path, network, topology, "Budapest", switch)
+
+    network = Network(name="../up")
+    switch, file = opened(network)
+    assert not file.load()
+    switch.connect(LspKey(*range(len(LspKey._fields))), ADD)
+    file.save()
+    again, file = opened(network)
+    assert file.load() and again.image() == switch.image()
+
+    assert not opened(Network(name="other"))[1].load()
+    with pytest.raises(InputError, match=r"another topology.*--fresh"):
+        opened(network, load_topology("nsfnet").topology)[1].load()
+    with pytest.raises(InputError, match=r"another network\.wavelengths"):
+        opened(replace(network, wavelengths=4))[1].load()
+    [path] = tmp_path.rglob("*.json")
+    path.write_text(path.read_text()[:-9])
+    with pytest.raises(InputError, match="is not a switch's file"):
+        file.load()
