@@ -56,10 +56,10 @@ def dashboard(
     with suppress(KeyboardInterrupt):
         from lambdaplane.broker.settings import broker_settings
         from lambdaplane.runtime.blocking import run_blocking
-        from lambdaplane.study.dashboard import serving
+        from lambdaplane.study.dashboard import Monitor, serving
 
         async def serve() -> None:
-            async with serving(broker_settings(broker), network, host, port) as served:
+            async with serving(Monitor(broker_settings(broker), network), host, port) as served:
                 if not served.is_private:
                     warn(f"there is no login: whoever can reach this port on {host} can change the network")
                 typer.echo(served.url)

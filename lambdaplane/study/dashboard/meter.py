@@ -22,7 +22,6 @@ class Meter:
     def __init__(self, network: str, clock: Callable[[], float] = monotonic) -> None:
         topics = Topics(network)
         self.subscriptions = (topics.signalling(), topics.inbox("#"))
-        self.total = 0
         self._management, self._adverts = topics.inbox(""), topics.inbox(EVERYONE)
         self._clock = clock
         self._began = clock()
@@ -36,7 +35,6 @@ class Meter:
             self._seconds[second] = Counter()
         for kind in self._kinds(topic, payload):
             self._seconds[second][kind] += 1
-            self.total += 1
 
     def history(self) -> list[Counter[str]]:
         """The counts of each whole second that is remembered, the latest last."""

@@ -18,9 +18,6 @@ from lambdaplane.runtime.live.client import PATIENCE, LiveNetwork
 from lambdaplane.study.dashboard.meter import Meter
 from lambdaplane.study.report.atlas import Atlas
 
-PERIOD = 1.0  # Seconds between polls.
-_LINGER = 4  # Periods without a page's request, after which the network is left alone.
-
 
 class Watch:
     """One stay on a network, and the latest that its processes have said."""
@@ -65,20 +62,22 @@ class Watch:
 class Monitor:
     """Joins a network when a page asks, waits until it is there, and leaves when no page is open."""
 
-    def __init__(self, broker: BrokerSettings, name: str, period: float = PERIOD) -> None:
+    def __init__(self, broker: BrokerSettings, name: str, period: float = 1.0, linger: float = 10.0) -> None:
+        """It polls every `period` seconds, until no page has asked for `linger` seconds."""
         self.broker = broker
         self.name = name
         self.period = period
         self.watch: Watch | None = None
         #: Why there is no watch.
         self.obstacle = ""
+        self._linger = linger
         self._asked = asyncio.Event()
         self._wanted_until = 0.0
         self._acting = 0
 
     def want(self) -> None:
         """A page is open."""
-        self._wanted_until = monotonic() + _LINGER * self.period
+        self._wanted_until = monotonic() + self._linger
         self._asked.set()
 
     @asynccontextmanager

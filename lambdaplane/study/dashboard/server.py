@@ -12,11 +12,11 @@ import msgspec
 from aiohttp import web
 
 from lambdaplane.broker.ports import listening_socket
-from lambdaplane.broker.settings import BrokerSettings, checked_host
+from lambdaplane.broker.settings import checked_host
 from lambdaplane.errors import InputError, LambdaplaneError, RunError
 from lambdaplane.study.dashboard.actions import Action, Result
 from lambdaplane.study.dashboard.guard import HEADERS, TOKEN_HEADER, Guard
-from lambdaplane.study.dashboard.monitor import PERIOD, Monitor
+from lambdaplane.study.dashboard.monitor import Monitor
 from lambdaplane.study.dashboard.view import PACKAGE, regions
 from lambdaplane.study.report.rendering import asset, environment
 
@@ -34,11 +34,8 @@ class Served(NamedTuple):
 
 
 @asynccontextmanager
-async def serving(
-    broker: BrokerSettings, network: str, host: str = "127.0.0.1", port: int = 8080, period: float = PERIOD
-) -> AsyncIterator[Served]:
+async def serving(monitor: Monitor, host: str, port: int) -> AsyncIterator[Served]:
     """Serve the dashboard of a network, which need not be there yet. Port 0 takes a free port."""
-    monitor = Monitor(broker, network, period)
     runner = web.AppRunner(
         _Site(monitor, Guard(host)).application(), access_log=None, shutdown_timeout=_SHUTDOWN_TIMEOUT
     )

@@ -8,14 +8,13 @@ from typing import NamedTuple
 from lambdaplane.network.state import State
 from lambdaplane.network.topology import Topology
 from lambdaplane.study.map import positions
-from lambdaplane.study.report.charts import Point
 from lambdaplane.study.report.wording import clipped
 
 Box = tuple[float, float, float, float]
 
 LEVELS = 5  # Of load, above none.
 _WIDTH, _MARGIN_X, _MARGIN_Y = 560, 62, 26
-_LOWEST, _TALLEST = 344, 560
+_LOWEST, _TALLEST = 344, 620
 _MOST_NAMED = 150
 _MOST_TITLED = 600  # Links with a tooltip.
 _SIDES = ((1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (-1, -1), (1, 1), (-1, 1))
@@ -27,6 +26,14 @@ class Stroke(NamedTuple):
     path: str
     level: int
     title: str
+
+
+class Label(NamedTuple):
+    """A name's pixel, and which part of the name lies there, so that no font can push it onto its node."""
+
+    x: int
+    y: int
+    anchor: str
 
 
 class Load(NamedTuple):
@@ -52,7 +59,7 @@ class Atlas:
         }
         self.density = "sparse" if len(unit) <= 20 else "dense" if len(unit) <= _MOST_NAMED else "crowded"
         self.radius, self._font = {"sparse": (7, 13), "dense": (4, 10), "crowded": (2, 0)}[self.density]
-        #: The middle of each name that found room.
+        #: For each name that found room.
         self.labels = self._placed_labels() if self._font else {}
 
     def route(self, path: Sequence[str]) -> str:
@@ -81,24 +88,24 @@ class Atlas:
         top = min(state.wavelengths, max(2 * LEVELS, 3 * max(values) // 2))
         return self.load(values, f"of {state.wavelengths} channels", max(top, *values))
 
-    def _placed_labels(self) -> dict[str, Point]:
-        """Greedily, hubs first: on the side that hides no node or name, and the least of its own links."""
+    def _placed_labels(self) -> dict[str, Label]:
+        """Greedily, hubs first: on a side that hides no node or name, and is the least in the way."""
         topology, r = self.topology, self.radius
         taken: list[Box] = [(x - r, y - r, x + r, y + r) for x, y in self.places.values()]
-        labels: dict[str, Point] = {}
+        labels = {}
         for node in sorted(range(len(topology.names)), key=lambda it: -len(topology.neighbours[it])):
             name = topology.names[node]
             free = [it for it in self._boxes(name) if not any(_overlap(it, other) for other in taken)]
             if free:
-                near = self._along_links(node)
-                best = min(free, key=lambda it: sum(_overlap(it, (x, y, x, y)) for x, y in near))
+                shunned = self._shunned(node)
+                best = min(free, key=lambda it: sum(cost for other, cost in shunned if _overlap(it, other)))
                 taken.append(best)
-                labels[name] = round((best[0] + best[2]) / 2), round((best[1] + best[3]) / 2)
+                labels[name] = _label(best, self.places[name][0])
         return labels
 
     def _boxes(self, name: str) -> list[Box]:
-        (x, y), gap = self.places[name], self.radius + 3
-        half_width, half_height = 0.32 * self._font * len(clipped(name)), 0.55 * self._font
+        (x, y), gap = self.places[name], 1.3 * self.radius + 2
+        half_width, half_height = 0.31 * self._font * len(clipped(name)), 0.55 * self._font
         boxes = []
         for right, below in _SIDES:
             reach = 0.7 * gap if right and below else gap
@@ -108,17 +115,20 @@ class Atlas:
             )
         return [it for it in boxes if it[0] >= 0 and it[2] <= self.width]
 
-    def _along_links(self, node: int) -> list[Point]:
-        """Points on the links of a node and of its neighbours."""
-        names, neighbours = self.topology.names, self.topology.neighbours
-        ends = [
-            (self.places[names[a]], self.places[names[b]])
-            for a in (node, *neighbours[node])
-            for b in neighbours[a]
-        ]
-        return [
-            (x + (u - x) * i / 16, y + (v - y) * i / 16) for (x, y), (u, v) in ends[:60] for i in range(17)
-        ]
+    def _shunned(self, node: int) -> list[tuple[Box, int]]:
+        """Where a name had better not be, and how much: on nearby links, or seeming to be another node's."""
+        names, neighbours, r = self.topology.names, self.topology.neighbours, 2.5 * self.radius + 2
+        places = [self.places[name] for name in names]
+        ends = [(places[a], places[b]) for a in (node, *neighbours[node]) for b in neighbours[a]][:60]
+        along = [(x + (u - x) * i / 16, y + (v - y) * i / 16) for (x, y), (u, v) in ends for i in range(17)]
+        others = places[:node] + places[node + 1 :]
+        return [((x, y, x, y), 1) for x, y in along] + [((x - r, y - r, x + r, y + r), 20) for x, y in others]
+
+
+def _label(room: Box, node_x: float) -> Label:
+    left, top, right, bottom = room
+    x, anchor = (left, "start") if left > node_x else (right, "end") if right < node_x else (node_x, "middle")
+    return Label(round(x), round((top + bottom) / 2), anchor)
 
 
 def _overlap(one: Box, other: Box) -> bool:

@@ -94,11 +94,18 @@ def _names(folders: Sequence[Path]) -> list[str]:
 
 def _cells(values: Sequence[float | None], text: Callable[[float], str]) -> list[tuple[str | None, str]]:
     """Each value as text, and its change from the first."""
-    base, cells = values[0], []
-    for value in values:
-        change = f"{100 * (value / base - 1):+,.1f}\u00a0%" if base and value not in (None, base) else ""
-        cells.append((None if value is None else text(value), change.replace("-", "−")))
-    return cells
+    return [(None, "") if value is None else (text(value), _change(values[0], value)) for value in values]
+
+
+def _change(base: float | None, value: float) -> str:
+    if not base or base < 0 or value == base:
+        return ""
+    ratio = value / base
+    return (
+        f"×{number(ratio)}"
+        if ratio >= 2
+        else f"{'+' if ratio > 1 else '−'}{number(100 * abs(ratio - 1))}\u00a0%"
+    )
 
 
 def _capacity_chart(columns: Sequence[Column]) -> Chart:
