@@ -9,7 +9,7 @@ import pulp
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.optimiser.annealing import Annealer
 from lambdaplane.controller.optimiser.budget import Budget, Deadline, OutOfTimeError
-from lambdaplane.controller.optimiser.candidates import frozen_problem, problem_of
+from lambdaplane.controller.optimiser.candidates import cost_unit, frozen_problem, problem_of
 from lambdaplane.controller.optimiser.formulation import FullModel
 from lambdaplane.controller.optimiser.problem import EPSILON, capacity_of
 from lambdaplane.controller.optimiser.search import Search
@@ -25,8 +25,8 @@ from lambdaplane.scenarios.schema import Consolidation, Provisioning
 def consolidate(job: Job) -> Plan:
     """Find a state that costs no more than the job's, and the steps to it.
 
-    The state must obey the rules, but for lightpaths that lack a leg, which stay as they are. The same job
-    gives the same plan unless `time_limit_hit` is set.
+    The state must obey the rules, though a lightpath may lack its backup or both legs, and then stays as it
+    is. The same job gives the same plan unless `time_limit_hit` is set.
     """
     settings = job.settings
     milp_solver = solver_named(settings.milp_solver)
@@ -54,7 +54,7 @@ def consolidate(job: Job) -> Plan:
         status="optimal" if capacity == capacity_of(target) == bound else "feasible",
         gap=gap_of(capacity, bound),
         time_limit_hit=deadline.hit,
-        objective=Objective(*(round(cost, 6) for cost in costs)),
+        objective=Objective(*(float(f"{cost * cost_unit(settings):.10g}") for cost in costs)),
         figures=measure(job.state, steps),
         before=job.state,
         after=problem.state_of(end),

@@ -78,6 +78,17 @@ def test_little_effort_claims_no_more_than_is_true(seed):
         assert cost_of(job, plan.after) <= cost_of(job, state) + 1e-9
 
 
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_only_the_ratios_of_the_weights_matter(unit):
+    usual, scaled = (
+        consolidate(job_for(tiny(1)[0], capacity_cost=each, change_cost=each / 16)) for each in (1, unit)
+    )
+    assert usual.steps
+    assert (scaled.steps, scaled.lower_bound) == (usual.steps, usual.lower_bound)
+    assert scaled.objective.after == pytest.approx(unit * usual.objective.after, rel=1e-6, abs=0)
+
+
+@pytest.mark.filterwarnings("ignore:PULP_CBC_CMD is deprecated")
 @pytest.mark.parametrize("seed", range(4))
 def test_cbc(seed):
     state, states = tiny(seed)

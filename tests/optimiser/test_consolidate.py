@@ -2,8 +2,10 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from random import Random
@@ -12,12 +14,13 @@ import msgspec
 import pytest
 from msgspec.structs import replace
 
+import lambdaplane
 from lambdaplane.controller.consolidate import consolidate
-from lambdaplane.controller.optimiser.budget import Deadline
+from lambdaplane.controller.optimiser.budget import Deadline, OutOfTimeError
 from lambdaplane.controller.optimiser.candidates import problem_of
-from lambdaplane.controller.optimiser.formulation import Relaxation
+from lambdaplane.controller.optimiser.formulation import FullModel, Relaxation
 from lambdaplane.controller.optimiser.pricing import priced_bound
-from lambdaplane.controller.optimiser.solvers import solve_linear
+from lambdaplane.controller.optimiser.solvers import solve_integer, solve_linear
 from lambdaplane.network.replay import check_plan
 from lambdaplane.network.state import Leg, Lightpath, State
 from lambdaplane.network.topology import Link
@@ -77,6 +80,20 @@ def test_a_seed_gives_one_plan_in_any_process():
     assert consolidate(replace(job, seed=8)).steps != consolidate(job).steps
 
 
+@pytest.mark.slow
+def test_the_kernel_runs_where_nothing_can_be_cached(tmp_path):
+    """Files stand where the cache folders would be, since permissions do not stop root."""
+    package = shutil.copytree(
+        Path(lambdaplane.__file__).parent, tmp_path / "lambdaplane", ignore=lambda *_: ["__pycache__"]
+    )
+    (package / "controller" / "optimiser" / "__pycache__").touch()
+    (blocked := tmp_path / "blocked").touch()
+    folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    script = "from lambdaplane.controller.consolidate import warm_up; warm_up()"
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env={**os.environ, **folders}, check=True)
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
 @pytest.mark.parametrize("solver", ["auto", "milp"])
 @pytest.mark.parametrize("state", [network(""), network("AB BC")])
 def test_an_empty_state(state, solver):
@@ -91,6 +108,30 @@ def test_a_time_limit_that_is_hit_is_reported(solver, limit):
     assert plan.status == "feasible"
     assert plan.lower_bound <= 110
     assert plan.figures.capacity_after <= 144
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_solvers_start_is_a_whole_feasible_solution(seed):
+    """From less than that, HiGHS can report the present capacity as a bound."""
+    state = random_state(
+        seed, nodes=7, chords=6, wavelengths=3, demands=10, classes=("shared", "shared", "auto")
+    )
+    problem = problem_of(job_for(state, wavelength_cost=1, max_moves=2), Deadline(600))
+    model = FullModel(problem, Deadline(600))
+    for variable, value in zip(model.lp.objective, model.assignment(problem.present), strict=True):
+        variable.varValue = value
+    assert model.lp.valid(1e-9)
+    assert model.lp.objective.value() == pytest.approx(problem.cost(problem.present))
+
+
+@pytest.mark.parametrize("seconds", [0.01, 0.05, pytest.param(3, marks=pytest.mark.slow)])
+def test_a_solve_that_is_stopped_early_claims_no_false_bound(seconds):
+    job = job_for(replace(HUNGARY, lightpaths=HUNGARY.lightpaths[:15]), change_cost=0, effort=0.05)
+    problem = problem_of(job, Deadline(600))
+    model = FullModel(problem, Deadline(600))
+    with suppress(OutOfTimeError):
+        outcome = solve_integer(model, Deadline(seconds), nodes=None, start=model.assignment(problem.present))
+        assert outcome.bound <= consolidate(job).target_capacity + 1e-6
 
 
 def test_a_model_large_enough_for_a_child_process():

@@ -22,9 +22,11 @@ from lambdaplane.network.reliability import (
 from lambdaplane.network.routes import Route, Router, adequate
 from lambdaplane.network.state import Lightpath
 from lambdaplane.network.topology import Link, Topology
+from lambdaplane.scenarios.schema import Consolidation
 
 #: Keeps the surplus of a route that never fails finite.
 _LEAST_UNAVAILABILITY = 1e-18
+_WIDEST_RATIO = 1e6
 
 
 def problem_of(job: Job, deadline: Deadline) -> Problem:
@@ -51,13 +53,23 @@ def frozen_problem(job: Job) -> Problem:
         state=job.state,
         present=present,
         choices=tuple((place.only(),) for place in present),
-        weights=Weights(
-            settings.capacity_cost, settings.wavelength_cost, settings.reliability_cost, settings.change_cost
-        ),
+        weights=Weights(*(weight / cost_unit(settings) for weight in _weights(settings))),
         sharing_limit=sharing_limit(job.state.sharing_threshold),
         max_moves=min(len(present), len(present) if settings.max_moves is None else settings.max_moves),
         steps_left=tuple(limit - job.moves.get(lightpath.id, 0) for lightpath in lightpaths),
     )
+
+
+def cost_unit(settings: Consolidation) -> float:
+    """What a problem's costs are counted in, so that the solvers' tolerances suit weights of any size."""
+    greatest = max(_weights(settings))
+    return (
+        max(settings.capacity_cost, greatest / _WIDEST_RATIO) if settings.capacity_cost else greatest or 1.0
+    )
+
+
+def _weights(settings: Consolidation) -> tuple[float, float, float, float]:
+    return settings.capacity_cost, settings.wavelength_cost, settings.reliability_cost, settings.change_cost
 
 
 @lru_cache(maxsize=2)  # The solves of one run share their candidates.
@@ -124,8 +136,8 @@ class _Lister:
 
     def _pair(self, number: int, working: Route | None, backup: Route | None) -> Pair:
         lightpath = self._job.state.lightpaths[number]
-        if not working:  # What its backup would stand in for is unknown, so nothing new may share with it.
-            return Pair(None, backup, (), self._fibres(backup), Claim(number, 0, 0.0, dedicated=True))
+        if not working:
+            return Pair(None, None, (), (), Claim(number, 0, 0.0, dedicated=False))
         claim = Claim(number, working.mask, working.risk, lightpath.protection == "dedicated")
         surplus = self._surplus(lightpath, working, backup)
         return Pair(working, backup, self._fibres(working), self._fibres(backup), claim, surplus)

@@ -9,7 +9,15 @@ from typing import Any
 import pulp
 
 from lambdaplane.controller.optimiser.budget import Deadline
-from lambdaplane.controller.optimiser.problem import ABSENT, Choice, Pair, Place, Problem, Solution
+from lambdaplane.controller.optimiser.problem import (
+    ABSENT,
+    Choice,
+    Pair,
+    Place,
+    Problem,
+    Solution,
+    wavelengths_of,
+)
 from lambdaplane.network.channels import wavelengths_in
 
 Variable = Any
@@ -118,21 +126,37 @@ class FullModel(Model):
         self._backups: list[dict[tuple[Pair, int], Variable]] = []
         self._exclusive: dict[tuple[int, int], list[Variable]] = defaultdict(list)
         self._shared: dict[tuple[int, int], list[Sharer]] = defaultdict(list)
+        self._reserved: dict[tuple[int, int], Variable] = {}
+        self._least_risk: dict[tuple[int, int], tuple[Variable, float]] = {}  # And the risk that is its unit.
+        self._in_use: dict[int, Variable] = {}
+        self._stays: list[Variable] = []
         for number in range(len(problem.choices)):
             self._add_lightpath(number)
         self._add_channels()
         if problem.max_moves < len(problem.present):
-            self.limit_moves([self._stay(number, place) for number, place in enumerate(problem.present)])
+            self._stays = [self._stay(number, place) for number, place in enumerate(problem.present)]
+            self.limit_moves(self._stays)
         self.finish()
 
-    def assignment(self, solution: Solution) -> list[tuple[Variable, float]]:
-        """The values of the legs' variables in a solution."""
-        values = []
-        for place, workings, backups in zip(solution, self._workings, self._backups, strict=True):
-            working, backup = (place.pair.working_fibres, place.working), (place.pair, place.backup)
-            values += [(variable, float(key == working)) for key, variable in workings.items()]
-            values += [(variable, float(key == backup)) for key, variable in backups.items()]
-        return values
+    def assignment(self, solution: Solution) -> list[float]:
+        """The value of every variable in a solution, in the order of the objective."""
+        values = dict.fromkeys(self.lp.objective, 0.0)
+        risks: dict[tuple[int, int], list[float]] = defaultdict(list)
+        for number, place in enumerate(solution):
+            values[self._workings[number][place.pair.working_fibres, place.working]] = 1.0
+            values[self._backups[number][place.pair, place.backup]] = 1.0
+            for fibre in place.pair.shared_fibres:
+                risks[fibre, place.backup].append(place.pair.claim.working_risk)
+        for channel, sharers in risks.items():
+            values[self._reserved[channel]] = 1.0
+            if channel in self._least_risk:
+                least, greatest = self._least_risk[channel]
+                values[least] = min(sharers) / greatest
+        for wavelength in wavelengths_of(solution) & self._in_use.keys():
+            values[self._in_use[wavelength]] = 1.0
+        for stay, place, present in zip(self._stays, solution, self.problem.present, strict=False):
+            values[stay] = float(place == present)
+        return list(values.values())
 
     def solution(self) -> Solution:
         """The places that the solver chose."""
@@ -184,15 +208,17 @@ class FullModel(Model):
             yield variable
 
     def _add_channels(self) -> None:
-        weights = self.problem.weights
-        in_use: dict[int, Variable] = {}
+        weights, in_use = self.problem.weights, self._in_use
         for fibre, wavelength in sorted({*self._exclusive, *self._shared}):
             name, holders = f"{fibre}_{wavelength}", list(self._exclusive[fibre, wavelength])
             if sharers := self._shared[fibre, wavelength]:
-                holders.append(reserved := self.variable(f"reserved_{name}", weights.capacity))
+                reserved = self._reserved[fibre, wavelength] = self.variable(
+                    f"reserved_{name}", weights.capacity
+                )
+                holders.append(reserved)
                 self.cover(name, sharers, reserved)
                 if self.may_crowd(sharers):
-                    self._limit_risk(name, sharers)
+                    self._least_risk[fibre, wavelength] = self._limit_risk(name, sharers)
             if not weights.wavelength:
                 self.at_most(f"rule2_{name}", _each(holders), 1)
                 continue
@@ -200,7 +226,7 @@ class FullModel(Model):
                 in_use[wavelength] = self.variable(f"in_use_{wavelength}", weights.wavelength)
             self.at_most(f"rule2_{name}", [*_each(holders), (in_use[wavelength], -1)], 0)
 
-    def _limit_risk(self, name: str, sharers: Sequence[Sharer]) -> None:
+    def _limit_risk(self, name: str, sharers: Sequence[Sharer]) -> tuple[Variable, float]:
         """Rule 5, exactly: the risks less the least of them. All are scaled by the greatest."""
         greatest = max(pair.claim.working_risk for _, pair in sharers)
         least = self.variable(f"least_risk_{name}", whole=False)
@@ -211,6 +237,7 @@ class FullModel(Model):
         ):
             shortfalls = [(variable, 1 - risk) for _, (variable, risk) in own]
             self.at_most(f"rule5_least_{name}_{number}", [*shortfalls, (least, 1)], 1)
+        return least, greatest
 
     def _stay(self, number: int, place: Place) -> Variable:
         stay = self.variable(f"stays_{number}")

@@ -36,7 +36,9 @@ class Task(NamedTuple):
     row_start: NDArray[np.int32]
     columns: NDArray[np.int32]
     values: NDArray[np.float64]
-    start: dict[int, float]  # Part of a solution, by column.
+    #: A whole solution, or nothing. HiGHS completes a partial one by solving a restricted model, and
+    #: meanwhile reports that model's bound as the real one's.
+    start: list[float]
     options: dict[str, Any]
 
 
@@ -59,7 +61,7 @@ def _solve_here(task: Task, seconds: float, improved: Callable[[Answer], None] |
     highs.HandleUserInterrupt = True
     if improved:
         highs.cbMipImprovingSolution += lambda event: improved(
-            Answer(event.data_out.mip_solution.tolist(), event.data_out.mip_dual_bound, timed_out=True)
+            Answer(event.data_out.mip_solution.tolist(), -math.inf, timed_out=True)
         )
     done = threading.Event()
 
@@ -91,9 +93,7 @@ def _loaded(task: Task, seconds: float) -> Any:
     matrix = len(task.values), task.row_start[:-1], task.columns, task.values
     highs.addRows(len(task.upper), task.lower, task.upper, *matrix)
     if task.start:
-        highs.setSolution(
-            len(task.start), np.fromiter(task.start, np.int32), np.array([*task.start.values()])
-        )
+        highs.setSolution(count, every, np.array(task.start))
     return highs
 
 

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from contextlib import suppress
+from heapq import nlargest
 from random import Random
 
 from msgspec.structs import replace
@@ -89,11 +90,10 @@ class Search:
         if math.isfinite(bound):
             self.capacity_bound = max(self.capacity_bound, math.ceil(bound - _SOLVER_SLACK))
 
-    def _offer(self, solution: Solution) -> bool:
+    def _offer(self, solution: Solution) -> None:
         better = self._problem.cost(solution) < self._problem.cost(self.best) - EPSILON
-        if better := better and fits(self._problem, solution):  # A solver's tolerance can let rule 5 slip.
+        if better and fits(self._problem, solution):  # A solver's tolerance can let rule 5 slip.
             self.best = solution
-        return better
 
     def _anneal(self, budget: Budget, random: Random, deadline: Deadline) -> None:
         if not self._cost_open() or deadline.passed():
@@ -126,8 +126,8 @@ class Search:
             self._offer(solution)
             cost = self._problem.cost(self.best)
             self._cost_bound = cost if bound >= cost - 10 * EPSILON * max(1, cost) else bound - _SOLVER_SLACK
-        if weights.capacity and replace(weights, capacity=1.0) == pure:
-            self._raise_capacity_bound(self._cost_bound / weights.capacity)
+        if weights == pure:
+            self._raise_capacity_bound(self._cost_bound)
         elif self._capacity_open():
             self._raise_capacity_bound(
                 self._full_model(replace(self._problem, weights=pure), deadline, nodes)[1]
@@ -141,8 +141,13 @@ class Search:
 
 
 def _counting_bound(problem: Problem) -> int:
-    """What cannot move, plus the channels that each other lightpath needs for itself alone."""
-    movable = set(problem.movable())
-    fixed = [place for number, place in enumerate(problem.present) if number not in movable]
-    own = (min(len(choice.pair.exclusive_fibres) for choice in problem.choices[n]) for n in movable)
-    return capacity_of(fixed) + sum(own)
+    """What stays, plus the channels that each lightpath which moves needs for itself alone."""
+    needs = {
+        n: min(len(each.pair.exclusive_fibres) for each in problem.choices[n]) for n in problem.movable()
+    }
+    fixed = [place for number, place in enumerate(problem.present) if number not in needs]
+    savings = (len([*problem.present[number].channels()]) - need for number, need in needs.items())
+    return max(
+        capacity_of(fixed) + sum(needs.values()),
+        capacity_of(problem.present) - sum(nlargest(problem.max_moves, savings)),
+    )

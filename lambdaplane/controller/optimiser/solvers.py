@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pulp
 
 from lambdaplane.controller.optimiser import highs
 from lambdaplane.controller.optimiser.budget import Deadline
-from lambdaplane.controller.optimiser.formulation import Model, Term
+from lambdaplane.controller.optimiser.formulation import Model
 from lambdaplane.errors import InputError, RunError, suggestion
 
 HIGHS = "HiGHS"
@@ -52,9 +53,9 @@ def solve_linear(model: Model, deadline: Deadline) -> float:
 
 
 def solve_integer(
-    model: Model, deadline: Deadline, *, nodes: int | None, start: Sequence[Term] = (), solver: str = HIGHS
+    model: Model, deadline: Deadline, *, nodes: int | None, start: Sequence[float] = (), solver: str = HIGHS
 ) -> Outcome:
-    """Branch and bound, for at most `nodes` nodes. HiGHS begins from the partial solution `start`."""
+    """Branch and bound, for at most `nodes` nodes. HiGHS begins from the solution `start`."""
     if solver != HIGHS:
         return _solve_with(solver, model, deadline, nodes)
     options = {} if nodes is None else {"mip_max_nodes": nodes, **_FOR_THE_BOUND}
@@ -67,7 +68,7 @@ def _solve_with(name: str, model: Model, deadline: Deadline, nodes: int | None) 
     deadline.check()
     try:
         solver = pulp.getSolver(name, msg=False, timeLimit=deadline.remaining(), **limits)
-        if "gapRel" in solver.__init__.__code__.co_varnames:
+        if "gapRel" in signature(type(solver)).parameters:
             solver.optionsDict["gapRel"] = 0
         model.lp.solve(solver)
     except pulp.PulpError as error:
@@ -83,7 +84,7 @@ class _Highs(pulp.LpSolver):  # type: ignore[misc]
     name = HIGHS
 
     def __init__(
-        self, deadline: Deadline, start: Sequence[Term], options: dict[str, Any], *, mip: bool = True
+        self, deadline: Deadline, start: Sequence[float], options: dict[str, Any], *, mip: bool = True
     ) -> None:
         super().__init__(mip=mip, msg=False)
         self._deadline = deadline
@@ -130,6 +131,6 @@ class _Highs(pulp.LpSolver):  # type: ignore[misc]
             row_start=np.array(row_start, np.int32),
             columns=np.array(columns, np.int32),
             values=np.array(values, float),
-            start={column_of[variable.name]: value for variable, value in self._start},
+            start=list(self._start),
             options=self._options,
         )

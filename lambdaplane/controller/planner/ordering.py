@@ -29,9 +29,8 @@ class Ordering:
         self._stale = dict.fromkeys(self._waits)  # An ordered set.
         self._goal = Occupancy(migration.problem, enumerate(target))
         self._visited = set(enumerate(migration.places))
-        self._shuffles_left = dict.fromkeys(
-            (True, False), 4 + len(self._waits)
-        )  # With a backup, and without.
+        allowed = 4 + len(self._waits)
+        self._shuffles_left = {True: allowed, False: allowed}  # With a backup, and without.
         self._remedies: list[Callable[[list[int]], bool]] = [self._park, self._shuffle]
         if keep != "protection":
             self._remedies += [self._park_unprotected, self._drop_backup, self._shuffle_unprotected]
@@ -147,9 +146,7 @@ class Ordering:
     def _upheaval(self, number: int, place: Place) -> tuple[bool, int]:
         """Whether parking there switches the traffic once more, and the channels that it holds."""
         ends = self._target[number], self._migration.places[number]
-        return not any(map(place.same_working, ends)), len(
-            place.pair.working_fibres + place.pair.backup_fibres
-        )
+        return not any(map(place.same_working, ends)), len([*place.channels()])
 
     def _unvisited(self, number: int, places: Iterable[Place]) -> list[Place]:
         return [place for place in places if (number, place) not in self._visited]
