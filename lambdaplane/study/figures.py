@@ -28,7 +28,8 @@ _STYLE = {
     "font.size": 8.5,
     "grid.color": "#E4E4E4",
     "grid.linewidth": 0.6,
-    "legend.frameon": False,
+    "legend.edgecolor": "none",
+    "legend.framealpha": 1,
     "lines.linewidth": 1.3,
     "lines.markersize": 4.2,
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
@@ -45,4 +46,5 @@ def drawing(stem: Path, width: float, height: float) -> Iterator[Figure]:
         figure = Figure((width, height), layout="constrained")
         yield figure
         figure.savefig(stem.with_suffix(".png"))
+        figure.set_layout_engine("none")  # Laying out is most of the work, and is now done.
         figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})

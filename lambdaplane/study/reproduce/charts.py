@@ -1,9 +1,11 @@
 """The paper's Figures 3 to 7 with our data and its intervals, and one figure that it could not have."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -34,11 +36,11 @@ NAMES = ("figure3", "figure4", "figure5", "figure6", "figure7", "overhead")
 _WIDTH = 7.2
 _CURVES = {
     NONE: ("no consolidation", COLOURS[1], "s"),
-    RARE: ("CONS(40)", COLOURS[1], "s"),
+    RARE: ("rare, CONS(40)", COLOURS[1], "s"),
     FREQUENT: ("all demands, CONS(10)", COLOURS[0], "o"),
     RECENT: ("recent demands", COLOURS[2], "^"),
-    PERMANENT: ("permanent working path and wavelength", COLOURS[3], "D"),
-    PERMANENT_PATH: ("permanent working path", COLOURS[4], "v"),
+    PERMANENT: ("permanent working path and λ", COLOURS[1], "s"),
+    PERMANENT_PATH: ("permanent working path", COLOURS[0], "o"),
 }
 _TICKS = {PERMANENT: "permanent\npath and λ", PERMANENT_PATH: "permanent\npath"}
 _OURS_AND_THEIRS = ("Here, on stand-in inputs", "The paper (Annex B)")
@@ -48,7 +50,7 @@ _PAPER_MARK = Line2D([], [], color="black", marker="D", markerfacecolor="white",
 def draw_all(experiment: Experiment, folder: Path) -> None:
     """Write each figure as PNG and PDF."""
     for number in annex.CAPACITY:
-        with drawing(folder / f"figure{number}", _WIDTH, 3.7) as figure:
+        with drawing(folder / f"figure{number}", _WIDTH, 3.5) as figure:
             _capacity(figure, experiment, annex.CAPACITY[number])
             _footnote(figure, experiment)
     for number in ("5", "7"):
@@ -59,7 +61,7 @@ def draw_all(experiment: Experiment, folder: Path) -> None:
                 _deviation(panels[key], experiment, annex.BARS[f"{number}A"], statistic)
             _changes(panels["c"], experiment, annex.BARS[f"{number}B"])
             _footnote(figure, experiment)
-    with drawing(folder / "overhead", _WIDTH, 5.0) as figure:
+    with drawing(folder / "overhead", _WIDTH, 4.6) as figure:
         _overhead(figure, experiment)
         _footnote(figure, experiment)
 
@@ -82,31 +84,43 @@ def _capacity(figure: Figure, experiment: Experiment, curves: dict[str, Curve]) 
             theirs, strategy, {point: _centred(interval) for point, interval in curve.items()}, list(curve)
         )
     best, bound = ([read(n).mean() for n in POINTS] for read in (experiment.optimum, experiment.bound))
-    ours.plot(POINTS, best, "--", color="black", linewidth=1, label="off-line optimum (best found)")
-    ours.fill_between(POINTS, bound, best, color="#BBBBBB", linewidth=0, label="down to its proven bound")
+    (optimum,) = ours.plot(POINTS, best, "--", color="black", linewidth=1)
+    gap = ours.fill_between(POINTS, bound, best, color="#BBBBBB", linewidth=0)
     # The paper prints no optimum, but its consolidation of all demands is one.
     optima = {n: _centred(it).mean for (n, at), it in annex.CAPACITY["3"][FREQUENT].items() if at == "after"}
     theirs.plot(list(optima), list(optima.values()), "--", color="black", linewidth=1)
     for panel, title in zip((ours, theirs), _OURS_AND_THEIRS, strict=True):
         panel.set(title=title, xlabel="Demands arrived", xlim=(0, DEMANDS + 1.5))
-    ours.set(ylabel="Capacity (channels)", ylim=(0, None))
-    figure.legend(loc="outside upper center", ncols=3 if len(curves) > 2 else 2)
+    ours.set(ylabel="Capacity (channels)", ylim=(0, 1.12 * ours.get_ylim()[1]))
+    legend: dict[str, Artist] = {
+        label: Line2D([], [], color=colour, marker=marker)
+        for label, colour, marker in map(_CURVES.__getitem__, curves)
+    }
+    legend["just consolidated"] = Line2D(
+        [], [], color=GREY, marker="o", markerfacecolor="white", linestyle=""
+    )
+    legend |= {"off-line optimum (best found)": optimum, "down to its proven bound": gap}
+    ours.legend(legend.values(), legend, loc="upper left", fontsize=7.5, labelspacing=0.35, borderaxespad=0.2)
 
 
 def _curve(
     panel: Axes, strategy: str, curve: dict[tuple[int, Moment], Estimate], marked: list[tuple[int, Moment]]
 ) -> None:
-    label, colour, marker = _CURVES[strategy]
-    panel.plot(
-        [arrivals for arrivals, _ in curve],
-        [capacity.mean for capacity in curve.values()],
-        color=colour,
-        marker=marker,
-        markevery=[point in marked for point in curve],
-        label=None if len(curve) == len(marked) else label,
-    )
-    means, margins = zip(*((curve[point].mean, curve[point].margin) for point in marked), strict=True)
-    panel.errorbar([n for n, _ in marked], means, margins, fmt="none", color=colour, elinewidth=0.9)
+    _, colour, marker = _CURVES[strategy]
+    line: list[tuple[float, float]] = []
+    for (arrivals, moment), capacity in curve.items():
+        if moment == "after":  # The drop is dotted, lest it pass for an interval.
+            panel.plot([arrivals] * 2, [line[-1][1], capacity.mean], ":", color=colour, linewidth=1)
+            line.append((math.nan, math.nan))
+        line.append((arrivals, capacity.mean))
+    panel.plot(*zip(*line, strict=True), color=colour)
+    for moment, face in zip(MOMENTS, (colour, "white"), strict=True):
+        points = [(n, curve[n, at].mean, curve[n, at].margin) for n, at in marked if at == moment]
+        if points:
+            xs, means, margins = zip(*points, strict=True)
+            panel.errorbar(
+                xs, means, margins, fmt=marker, color=colour, mfc=face, elinewidth=0.7, capthick=0.7
+            )
 
 
 def _centred(interval: Interval) -> Estimate:
@@ -121,7 +135,7 @@ def _bars(panel: Axes, places: Samples, width: float, samples: Sequence[Samples]
 
 def _paper_marks(panel: Axes, places: Samples, intervals: Sequence[Interval]) -> None:
     means, margins = zip(*((it.mean, it.margin) for it in map(_centred, intervals)), strict=True)
-    panel.errorbar(places, means, margins, "none", color="black", elinewidth=0.8)
+    panel.errorbar(places, means, margins, fmt="none", color="black", elinewidth=0.8)
     panel.plot(places, means, "D", color="black", markerfacecolor="white", markersize=3.5, clip_on=False)
 
 
@@ -168,14 +182,17 @@ def _overhead(figure: Figure, experiment: Experiment) -> None:
     places = np.arange(len(strategies), dtype=np.float64)
     colours = {False: COLOURS[1], True: COLOURS[0]}
     metrics = ("changes", "consolidation_messages", "buffer_channels", "capacity")
-    panels = figure.subplots(2, 2, sharex=True).flat
+    panels = figure.subplots(2, 2).flat
     for panel, metric in zip(panels, metrics, strict=True):
         for priced, colour in colours.items():
             samples = [experiment.metric(name, metric, priced=priced) for name in strategies]
             _bars(panel, places + (0.19 if priced else -0.19), 0.38, samples, colour)
         panel.set(title=METRICS[metric].title, ylim=(0, None))
-        ticks = [_TICKS.get(name, name).replace("\n", " ") for name in strategies]
-        panel.set_xticks(places, ticks, rotation=35, ha="right", rotation_mode="anchor")
+        ticks = [
+            _TICKS.get(name, name).replace("(", "\n(").replace("permanent", "perm.") for name in strategies
+        ]
+        panel.set_xticks(places, [tick.replace(" and ", ", ") for tick in ticks], fontsize=7.5)
+        panel.tick_params("x", length=0)
     cost = experiment.design.workload.scenario.consolidation.change_cost
     labels = ["the paper's objective: capacity", f"capacity + {cost:g} × changes"]
     figure.legend([Patch(color=it) for it in colours.values()], labels, loc="outside upper center", ncols=2)

@@ -47,7 +47,7 @@ def known_optima(runs: Mapping[Case, Played]) -> dict[Served, tuple[Optimum, Sta
 def open_jobs(
     known: Mapping[Served, tuple[Optimum, State]], scenario: Scenario
 ) -> Iterator[tuple[Served, Job]]:
-    """A harder try, from the best state, at each set whose optimum is not proven yet. The largest go first."""
+    """A harder try, from the best state, at each set whose optimum is still open. The largest go first."""
     usual = scenario.consolidation
     settings = replace(usual, change_cost=0.0, keep="nothing", effort=_EXTRA_EFFORT * usual.effort)
     for served in sorted(known, key=len, reverse=True):

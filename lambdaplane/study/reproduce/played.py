@@ -27,7 +27,7 @@ class Played(Struct, frozen=True):
     final: State
 
     def state(self, arrivals: int, moment: Moment) -> State:
-        """No lightpath leaves, and none moves but in a plan. So the next plan begins with this state in it."""
+        """No lightpath leaves, and none moves but in a plan, so the next plan begins with this in it."""
         if moment == "after" and arrivals in self.plans:
             return self.plans[arrivals].after
         later = next((plan.before for at, plan in self.plans.items() if at >= arrivals), self.final)

@@ -92,8 +92,9 @@ def report(experiment: Experiment) -> str:
     orders = len(experiment.design.orders)
     parts = [
         "# The paper's study, reproduced",
-        "The paper's topology, demands and reliability parameters are unpublished. Ours are stand-ins, not\n"
-        f"tuned to its numbers. Brackets are 95 % Student-t intervals over {orders} orders of {DEMANDS} demands.\n"
+        "The paper's topology, demands and reliability parameters are unpublished. Ours are stand-ins,\n"
+        "not tuned to its numbers.\n"
+        f"Brackets are 95 % Student-t intervals over {orders} orders of the same {DEMANDS} demands.\n"
         "Deviation is (used − optimum) / used, taken before and after consolidating.",
         *(f"Warning: {caveat}." for caveat in experiment.caveats()),
     ]

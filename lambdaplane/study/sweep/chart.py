@@ -1,4 +1,4 @@
-"""A sweep's figure: a panel for each metric, the first varied key across, and a line for each other setting."""
+"""A sweep's figure: a panel for each metric, the first varied key across, and lines for the others."""
 
 import math
 from collections.abc import Sequence

@@ -5,7 +5,15 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -32,7 +40,7 @@ class Workers:
     def completed(
         self, work: Callable[[Task], Result], tasks: Iterable[tuple[Key, Task]]
     ) -> Iterator[tuple[Key, Result]]:
-        """Each task's key and result as it ends. Only a few are handed out ahead, since each holds a trace."""
+        """Each task's key and result as it ends. Few are handed out ahead, as each may hold a trace."""
         waiting = iter(tasks)
         running: dict[Future[Result], Key] = {}
         while True:
@@ -84,7 +92,6 @@ def dask_workers(address: str, warn: Callable[[str], None]) -> Iterator[Workers]
         from distributed import Client, KilledWorker
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'lambdaplane[dask]'") from None
-    from concurrent.futures import CancelledError
 
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -102,7 +109,7 @@ def dask_workers(address: str, warn: Callable[[str], None]) -> Iterator[Workers]
             yield Workers(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))
         except KilledWorker:
             raise RunError("a run keeps killing its worker, perhaps for lack of memory") from None
-        except (CancelledError, Exception) as error:
+        except Exception as error:
             if client.status == "running" and not isinstance(error, CancelledError):
                 raise
             raise RunError(f"lost the Dask scheduler at {quoted(address)}") from None

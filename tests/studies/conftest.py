@@ -1,0 +1,12 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from lambdaplane.study.sweep.workers import Workers
+
+
+@pytest.fixture(scope="session")
+def in_process():
+    """One worker that costs no start-up."""
+    with ThreadPoolExecutor(1) as executor:
+        yield Workers(executor, lambda: 1)

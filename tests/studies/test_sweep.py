@@ -1,0 +1,214 @@
+"""A sweep's files, and what it does with a folder that it has been in before."""
+
+import json
+import sqlite3
+from contextlib import closing, nullcontext
+
+import pytest
+from msgspec.structs import replace
+from scipy import stats
+
+import lambdaplane
+from lambdaplane.errors import InputError
+from lambdaplane.study.recorder import Recorder
+from lambdaplane.study.sweep import chart
+from lambdaplane.study.sweep.grid import checked_grid
+from lambdaplane.study.sweep.metrics import USUAL
+from lambdaplane.study.sweep.results import caveats, describe_means
+from lambdaplane.study.sweep.sweeping import sweep
+from lambdaplane.study.sweep.trial import run_trial
+from tests.studies.commands import rows
+
+SMALL = ["traffic.demands=6", "consolidation.trigger=never"]
+WAVELENGTHS = ["network.wavelengths=1,9"]
+
+
+@pytest.fixture
+def run(tmp_path, in_process, monkeypatch):
+    """Sweeps into tmp_path/out without drawing, and returns the grid, the result and the runs that it did."""
+    monkeypatch.setattr(chart, "draw", lambda *_: None)
+
+    def run(variations=WAVELENGTHS, overrides=SMALL, seeds=2, transport="sim", **options):
+        grid, steps = checked_grid("paper", overrides, variations, seeds, transport), []
+        swept = sweep(
+            grid, tmp_path / "out", USUAL, nullcontext(in_process), lambda *at: steps.append(at), **options
+        )
+        return grid, swept, len(steps) - 1
+
+    return run
+
+
+def mean_row(folder, wavelengths, metric):
+    means = rows(folder / "out/means.csv")
+    return next(row for row in means if (row["network.wavelengths"], row["metric"]) == (wavelengths, metric))
+
+
+def test_a_row_is_what_a_single_run_gives(run, tmp_path):
+    run()
+    for row in rows(tmp_path / "out/runs.csv"):
+        settings = dict(text.split("=") for text in SMALL) | {
+            "network.wavelengths": row["network.wavelengths"]
+        }
+        summary = lambdaplane.run("paper", transport="sim", seed=int(row["seed"]), settings=settings).summary
+        assert row["status"] == "ok"
+        assert int(row["capacity"]) == summary.capacity.total
+        assert int(row["blocked"]) == summary.demands.blocked
+        assert int(row["rsvp_bytes"]) == sum(tally.bytes for tally in summary.rsvp.values())
+
+
+def test_intervals_and_paired_differences_are_scipys(run, tmp_path):
+    run(seeds=4)
+    runs = rows(tmp_path / "out/runs.csv")
+    few, many = ([int(row["capacity"]) for row in runs if row["network.wavelengths"] == w] for w in "19")
+    row = mean_row(tmp_path, "9", "capacity")
+    assert float(row["mean"]) == sum(many) / 4
+    assert (float(row["low"]), float(row["high"])) == pytest.approx(
+        stats.ttest_1samp(many, 0).confidence_interval()
+    )
+    paired = stats.ttest_rel(many, few).confidence_interval()
+    assert (float(row["difference_low"]), float(row["difference_high"])) == pytest.approx(paired)
+    assert mean_row(tmp_path, "1", "capacity")["difference"] == ""
+
+
+def test_what_is_undefined_is_empty(run, tmp_path):
+    run(["traffic.demands=0,2"], ["consolidation.trigger=never"], seeds=1)
+    empty, some = rows(tmp_path / "out/runs.csv")
+    assert {
+        empty[name] for name in ("blocking", "mean_capacity", "setup_p50_s", "crankbacks_per_demand")
+    } == {""}
+    assert (some["blocking"], some["first_extension"], some["buffer_channels"]) == ("0", "", "")
+    assert {row["low"] for row in rows(tmp_path / "out/means.csv")} == {""}
+
+
+def test_users_text_stays_text(run, tmp_path):
+    run(["network.name==1+1,@x"], seeds=1)
+    assert [row["network.name"] for row in rows(tmp_path / "out/runs.csv")] == ["'=1+1", "'@x"]
+
+
+def test_a_failed_audit_is_shown_and_left_out(run, tmp_path, monkeypatch):
+    inspected, calls = Recorder.inspected, iter([["Gyor"], [], [], []])
+    monkeypatch.setattr(
+        Recorder, "inspected", lambda it, time, reports, _: inspected(it, time, reports, next(calls))
+    )
+    grid, swept, _ = run()
+    bad, good, *_ = rows(tmp_path / "out/runs.csv")
+    assert (bad["status"], bad["notes"]) == ("audit-failed", "missing: the agent Gyor did not report")
+    row = mean_row(tmp_path, "1", "rsvp_bytes")
+    assert (row["runs"], row["left_out"], row["mean"]) == ("1", "1", good["rsvp_bytes"])
+    assert "(1 of 2 runs)" in describe_means(grid, swept.means, USUAL)
+    (told,) = caveats(grid, swept.trials)
+    assert "1 of 4 runs failed the audit" in told and "network.wavelengths=1, seed=1" in told
+
+
+def test_a_run_that_breaks_is_shown_and_tried_again(run, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Recorder, "offered", lambda *_: 1 / 0)
+        run(seeds=1)
+    assert {(row["status"], row["capacity"]) for row in rows(tmp_path / "out/runs.csv")} == {("failed", "")}
+    assert run(seeds=1)[2] == 2
+    assert {row["status"] for row in rows(tmp_path / "out/runs.csv")} == {"ok"}
+
+
+@pytest.mark.parametrize(
+    ("overrides", "status", "word"),
+    [
+        (["traffic.demands=10", "consolidation.time_limit=1e-9"], "time-limit", "time_limit"),
+        ([*SMALL, "traffic.load=3"], "warning", "no effect"),
+    ],
+)
+def test_a_caveat_is_shown_and_counted(run, tmp_path, overrides, status, word):
+    grid, swept, _ = run(["network.wavelengths=9"], overrides, seeds=1)
+    (row,) = rows(tmp_path / "out/runs.csv")
+    assert row["status"] == status and word in row["notes"]
+    assert mean_row(tmp_path, "9", "capacity")["flagged"] == "1"
+    assert word in next(caveats(grid, swept.trials))
+
+
+def test_a_key_without_effect_is_pointed_out(run):
+    grid, swept, _ = run(["link_state.period=1,2", *WAVELENGTHS], seeds=1)
+    assert [told.split()[0] for told in caveats(grid, swept.trials)] == ["link_state.period"]
+
+
+def test_resuming_does_only_what_is_missing(run, tmp_path):
+    assert [run(seeds=seeds)[2] for seeds in (1, 1, 3)] == [2, 0, 4]
+    resumed = (tmp_path / "out/runs.csv").read_bytes()
+    assert run(seeds=3, force=True)[2] == 6
+    assert (tmp_path / "out/runs.csv").read_bytes() == resumed
+    assert json.loads((tmp_path / "out/sweep.json").read_text())["seeds"] == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        ({"overrides": [*SMALL, "signalling.refresh=5"]}, "signalling.refresh was 30"),
+        ({"overrides": [*SMALL, "seed=2"]}, "seed was 1"),
+        ({"variations": ["network.wavelengths=1,8"]}, "it varied 'network.wavelengths=1,9'"),
+        ({"transport": "mqtt"}, "transport was 'sim'"),
+        ({"seeds": 1}, "a sweep of 2 seeds"),
+    ],
+)
+def test_resuming_another_sweep_is_refused(run, tmp_path, other, message):
+    run()
+    before = (tmp_path / "out/runs.csv").read_bytes()
+    with pytest.raises(InputError, match=message):
+        run(**other)
+    assert (tmp_path / "out/runs.csv").read_bytes() == before
+    assert run()[2] == 0
+
+
+@pytest.mark.parametrize(("name", "extra"), [("links.csv", "A,D,50\n"), ("trace.csv", "B,C\n")])
+def test_resuming_with_a_changed_file_is_refused(run, tmp_path, name, extra):
+    (tmp_path / "links.csv").write_text("a,b,km\nA,B,10\nB,C,10\nA,C,10\n")
+    (tmp_path / "trace.csv").write_text("source,target\nA,B\n")
+    overrides = [f"network.topology={tmp_path / 'links.csv'}", f"traffic.trace={tmp_path / 'trace.csv'}"]
+    grid, swept, _ = run(overrides=overrides)
+    assert any("same trace" in told for told in caveats(grid, swept.trials))
+    (tmp_path / name).write_text((tmp_path / name).read_text() + extra)
+    with pytest.raises(InputError, match=f"{name}' has changed"):
+        run(overrides=overrides)
+
+
+def test_a_worker_needs_no_file_but_the_same_version(tmp_path):
+    links, trace = tmp_path / "links.csv", tmp_path / "trace.csv"
+    links.write_text("a,b,km\nA,B,10\nB,C,10\nA,C,10\n")
+    trace.write_text("source,target,protection\nA,B,shared\n")
+    (parcel,) = checked_grid(
+        "paper", [f"network.topology={links}", f"traffic.trace={trace}"], [], 1
+    ).parcels.values()
+    links.unlink()
+    trace.unlink()
+    assert run_trial(parcel, "sim").figures["capacity"] == 3
+    assert run_trial(replace(parcel, version="0"), "sim").status == "failed"
+
+
+def test_other_files_are_left_alone(run, tmp_path):
+    mine = tmp_path / "out/runs.csv"
+    mine.parent.mkdir()
+    mine.write_text("mine")
+    for force, message in ((False, "not empty"), (True, "leaves it alone")):
+        with pytest.raises(InputError, match=message):
+            run(force=force)
+    kept = mine.rename(mine.with_name("notes.txt"))
+    run(force=True)
+    assert kept.read_text() == "mine"
+
+
+def test_a_journal_in_use_or_damaged_is_refused(run, tmp_path):
+    run(seeds=1)
+    journal = tmp_path / "out/progress.sqlite"
+    with closing(sqlite3.connect(journal)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        with pytest.raises(InputError, match="another sweep is running"):
+            run(seeds=1, force=True)
+    journal.write_text("not a database, though long enough to be taken for one" * 9)
+    with pytest.raises(InputError, match="damaged"):
+        run(seeds=1)
+    assert run(seeds=1, force=True)[2] == 2
+
+
+@pytest.mark.parametrize("variations", [[], ["network.name=$\\bad$,_x,東京", "signalling.hello=0,9"]])
+def test_any_sweep_can_be_drawn(tmp_path, in_process, variations):
+    grid = checked_grid("paper", SMALL, variations, 1)
+    sweep(grid, tmp_path, ["capacity", "first_extension"], nullcontext(in_process), lambda *_: None)
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
