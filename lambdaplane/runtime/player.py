@@ -172,6 +172,8 @@ class Player:
             self._tear_down(demand)
 
     def _happen(self, event: Event) -> Script:
+        if event.action == "wait":
+            return
         if event.action == "consolidate":
             self.courier.request(CONTROLLER, Consolidate())
             return

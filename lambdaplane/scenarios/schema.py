@@ -23,6 +23,7 @@ Action = Literal[
     "partition",
     "heal",
     "consolidate",
+    "wait",  # Nothing happens, but the run lasts until then.
 ]
 
 #: What each named strategy sets `scope` and `move` to.

@@ -26,7 +26,7 @@ from lambdaplane.scenarios.schema import Event
 from lambdaplane.scenarios.workload import Workload
 
 #: The events that a client can bring about. The others need a hand on the processes themselves.
-PLAYABLE = ("cut", "repair", "consolidate")
+PLAYABLE = ("cut", "repair", "consolidate", "wait")
 _NOTABLE_LAG = 0.05  # Emulated seconds.
 _NOTABLE_WAIT = 1.0  # Wall seconds.
 
@@ -108,7 +108,8 @@ class _Conductor:
         self.player = Player(workload, self._seat, diary, first_order=first_order, shared=True)
         self._collector = collector
         self._lockstep = workload.scenario.traffic.pace == "lockstep"
-        self._origin = self._idled = 0.0
+        self._origin = 0.0  # The trace's time 0 on the monotonic clock; skipping moves it.
+        self._reverting_until = self._idled = 0.0
         self._last_time = -1.0
 
     async def play(self) -> None:
@@ -133,7 +134,12 @@ class _Conductor:
         stage, rate = self.stage, self.stage.clock.rate
         due = self._origin + time / rate
         if self._lockstep:
-            self._collector.skip_to(time)
+            if (wait := min(due, self._reverting_until) - monotonic()) > 0:
+                await asyncio.sleep(wait)
+                await self._collector.settle()
+            skipped = max(0.0, due - monotonic())
+            self._origin -= skipped
+            self._collector.skip(skipped)
         elif time != self._last_time:  # A burst goes out as one.
             await asyncio.sleep(due - monotonic())
             stage.worst_lag = max(stage.worst_lag, (monotonic() - due) * rate)
@@ -153,6 +159,8 @@ class _Conductor:
             if not isinstance(answer, Done):
                 raise RunError(f"the {event.action} of the link from {a!r} to {b!r} was not confirmed")
 
+        if event.action == "repair":  # Lockstep must not skip the time in which traffic goes back.
+            self._reverting_until = monotonic() + self.stage.scenario.recovery.wait_to_revert + 1.0
         self._seat.now = self.stage.now()
         for end, other in ((a, b), (b, a)):
             change = SetLink(other, event.action == "repair")

@@ -29,7 +29,7 @@ def workload_for(seed: int) -> Workload:
     if random.random() < 0.5:  # One lasting cut shows whether protection still works afterwards.
         link = random.choice(topology.links)
         events.append(Event(time=calm + random.choice([0.0, 5.0]), action="cut", link=(link.a, link.b)))
-    events.append(Event(time=max(calm, _STORM) + _CALM, action="heal"))
+    events.append(Event(time=max(calm, _STORM) + _CALM, action="wait"))
     scenario = _scenario(random, seed, tuple(events), max(calm, _STORM))
     return Workload(scenario, LoadedTopology(topology), (), len(arrivals), lambda: iter(arrivals))
 
