@@ -20,6 +20,7 @@ from lambdaplane.scenarios.topologies import load_topology
 
 NODES = load_topology("hungary9").topology.names
 PATIENCE = 120
+QUICK = ["consolidation.trigger=never", "output.report=false"]
 LAMBDAPLANE = [sys.executable, "-m", "lambdaplane"]
 
 
@@ -80,7 +81,7 @@ class Services:
 
     def start(self, name, nodes, *overrides):
         """Start agents or, with no nodes, the controller. The future raises what ends them."""
-        scenario = load_scenario("paper", [f"network.name={name}", "consolidation.trigger=never", *overrides])
+        scenario = load_scenario("paper", [f"network.name={name}", *QUICK, *overrides])
         topology = load_topology(scenario.network.topology, scenario.network).topology
 
         async def serve():

@@ -16,6 +16,7 @@ DEMANDS = 16
 OVERRIDES = [
     "consolidation.every=12",
     "consolidation.effort=0.1",
+    "output.report=false",
     "signalling.hello=0.5",
     "signalling.refresh=3",
 ]

@@ -4,9 +4,12 @@ import csv
 import json
 from collections import Counter
 
-from tests.live.network import command
+import pytest
 
-NEVER = ["--set", "consolidation.trigger=never"]
+from tests.live.network import QUICK, command
+from tests.live.survival import Eavesdropper
+
+AS_LIVE = [f"--set={setting}" for setting in QUICK]
 
 
 def rows(path):
@@ -40,7 +43,7 @@ def test_two_networks_on_one_broker_each_end_as_sim_does(services, tmp_path):
     for number, (name, (network, traffic)) in enumerate(cases.items()):
         trace, live, sim = (tmp_path / f"{part}{number}" for part in ("trace", "live", "sim"))
         command("trace", "paper", *(f"--set={setting}" for setting in traffic), "--out", trace)
-        options = [*NEVER, *(f"--set={setting}" for setting in network), "--trace", trace, "--out", sim]
+        options = [*AS_LIVE, *(f"--set={setting}" for setting in network), "--trace", trace, "--out", sim]
         assert command("run", "paper", "--transport", "sim", *options).status == 0
         clients[name].ready()
         running.append((name, trace, live, sim))
@@ -90,3 +93,40 @@ def test_a_paced_trace_joins_what_is_there_and_plays_the_scenarios_cuts(services
     assert (
         command("run", out / "scenario.toml", "--transport", "sim", "--out", tmp_path / "again").status != 2
     )
+
+
+@pytest.mark.slow
+def test_the_record_outlives_the_broker_and_admits_no_second_recorder(services, tmp_path):
+    client, trace = services.start_network("default", "traffic.pace=1"), tmp_path / "trace.csv"
+    trace.write_text("time,source,target\n0,Gyor,Debrecen\n20,Pecs,Miskolc\n")
+    client.ready()
+    with (
+        Eavesdropper(services.broker.settings.port) as broker,
+        client.spawn("inject", trace, "--out", tmp_path / "live") as inject,
+    ):
+        broker.wait_for("outcome", 1)
+        assert "another inject is recording" in client("inject", trace, "--out", tmp_path / "second").err
+        services.broker.stop()
+        services.broker.start()
+        _, warnings = inject.communicate()
+
+    assert inject.returncode == 0 and "records" not in warnings
+    command("run", "paper", *AS_LIVE, "--transport", "sim", "--trace", trace, "--out", tmp_path / "sim")
+    assert sent(tmp_path / "live") == sent(tmp_path / "sim")
+
+
+@pytest.mark.slow
+def test_lockstep_waits_for_traffic_to_revert(services, tmp_path):
+    """The second cut finds the traffic back on its working leg, and so costs a second restoration."""
+    times = {100: "cut", 200: "repair", 300: "cut"}
+    events = ", ".join(
+        f'{{time={t}, action="{action}", link=["Gyor", "Pecs"]}}' for t, action in times.items()
+    )
+    client = services.start_network("default", f"events=[{events}]", "recovery.wait_to_revert=1")
+    trace = tmp_path / "trace.csv"
+    trace.write_text("source,target,protection\nGyor,Pecs,shared\n")
+    client.ready()
+    assert client("inject", trace, "--out", tmp_path / "out").status == 0
+    restorations = rows(tmp_path / "out" / "restorations.csv")
+    assert [round(float(row["cut_s"]), -1) for row in restorations] == [100, 300]
+    assert all(float(row["restoration_s"]) > 0 for row in restorations)

@@ -37,7 +37,6 @@ class _Track(Source):
         self.heard = monotonic()
         self.idle_at = 0  # The latest poll that found it idle, and its activity then.
         self.idle_activity = 0
-        self.recovering = False
         self.described = False
         self.mourned = False
 
@@ -66,7 +65,7 @@ class Collector:
         self._number = 0
         self._news = asyncio.Event()
         self._created = monotonic()
-        self._taken = False
+        self._taken: set[str] = set()  # The hosts whose journals another recorder has.
         self._origin = inf
         self._skipped = self._time = 0.0
 
@@ -84,11 +83,11 @@ class Collector:
         """Put a deed of this process in its place among the hosts' entries."""
         self._own.deeds.append((monotonic(), deed))
 
-    def skip_to(self, time: float) -> None:
+    def skip(self, seconds: float) -> None:
         """Let the record's time jump ahead, as lockstep does between events."""
 
-        def skip(now: float) -> None:
-            self._skipped += max(0.0, time - now)
+        def skip(_: float) -> None:
+            self._skipped += seconds
 
         self.note(skip)
 
@@ -201,9 +200,9 @@ class Collector:
 
     def _take(self, message: Message) -> None:
         if isinstance(message, Taken):
-            self._taken = True
+            self._taken.add(message.sender)
         elif isinstance(message, Page):
-            self._taken &= self._origin < inf
+            self._taken.discard(message.sender)
             self._on_page(message)
             self._news.set()
 
@@ -225,8 +224,7 @@ class Collector:
                 self._poll(host=page.sender)
             return
         track.horizon = page.now
-        # A restarted ingress describes each lightpath only once it has won it back.
-        if not track.described and not (track.recovering and page.busy):
+        if not track.described and not page.recovering:
             track.described = True
             track.deeds.append((page.now, partial(self._chronicle.regain_sight, seats=track.agents)))
 
@@ -236,7 +234,6 @@ class Collector:
         for seat in page.seats:
             if (old := self._holders.get(seat)) is not None:
                 died = old.page.sender != page.sender
-                track.recovering |= died
                 if died and (old.agents or not old.mourned):
                     crash = Counted("agent-crashed" if old.agents else "controller-crashed")
                     track.deeds.append((start, partial(self._witness.observe, observation=crash)))

@@ -60,7 +60,7 @@ def inline_topology() -> Topology | None:
     try:
         name, nodes, links = msgspec.json.decode(text, type=tuple[str, list[Node], list[Link]])
         return Topology(nodes, links, name)
-    except (ValueError, KeyError, RecursionError):
+    except (msgspec.DecodeError, ValueError, KeyError, RecursionError):
         raise InputError(f"${_TOPOLOGY} is not as `lambdaplane compose` writes it") from None
 
 

@@ -80,6 +80,7 @@ class Page(Presence, frozen=True):
     clock: str  # Hosts that name the same clock read the same time from it.
     now: float
     more: bool  # If not, every entry up to `now` has been sent.
+    recovering: bool  # Some lightpaths are not described yet, since their ingress is winning them back.
     lag: float  # The latest that a timer has fired since the volume began, in emulated seconds.
 
 
@@ -122,6 +123,6 @@ class Line:
     def _take(self, topic: str, payload: bytes) -> None:
         try:
             message = _decoder.decode(payload)
-        except (ValueError, RecursionError):
+        except (msgspec.DecodeError, ValueError, RecursionError):
             return
         self._on_message(message)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
+from lambdaplane.agents.report import report
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import InputError
 from lambdaplane.management.addresses import CONTROLLER, node_address
@@ -86,6 +87,7 @@ class Service:
         self._kept: set[int] = set()  # The nodes whose switch is older than this process.
         self._admitted = self._serving = self._busy = False
         self._rivals: dict[str, Claim] = {}
+        self._recovering = True
         self._activity = 0
         self._held: Poll | None = None
         self._answered: Poll | None = None
@@ -213,10 +215,16 @@ class Service:
             self._open_journal(poll.sender)
             self._describe()
         self._answered = poll
+        self._recovering = self._recovering and any(
+            entry.condition == "recovering"
+            for seat in self._stage.nodes.values()
+            if seat.agent
+            for entry in report(seat.agent, tables=False).lightpaths
+        )
         first, entries, more = journal.read(poll.cursors.get(journal.volume, 0))
         presence = (self._address, poll.number, self._seats, self._busy, self._activity)
         now, lag = time.monotonic(), self._stage.worst_lag
-        page = Page(*presence, journal.volume, first, entries, self._clock, now, more, lag)
+        page = Page(*presence, journal.volume, first, entries, self._clock, now, more, self._recovering, lag)
         self._line.send(poll.sender, page)
 
     def _open_journal(self, recorder: str) -> None:

@@ -49,7 +49,7 @@ class SwitchFile:
             return False
         except OSError as error:
             raise InputError(f"{self._path}: cannot be read: {error.strerror}") from None
-        except (ValueError, RecursionError) as error:
+        except (msgspec.DecodeError, ValueError, RecursionError) as error:
             raise InputError(f"{self._path}: is not a switch's file ({error}); {_REMEDY}") from None
         for key in _Owner.__struct_fields__:
             if getattr(found.owner, key) != getattr(self._owner, key):
