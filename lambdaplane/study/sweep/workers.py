@@ -1,5 +1,6 @@
 """Calls a function on many tasks, in local processes or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -90,13 +91,19 @@ def dask_workers(address: str, warn: Callable[[str], None]) -> Iterator[Workers]
     """The workers of a running scheduler, which drops our tasks when we go."""
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'lambdaplane[dask]'") from None
 
     try:
+        get_address_host_port(address)
+    except (ValueError, NotImplementedError, ImportError):
+        raise InputError(f"--scheduler {quoted(address)}: write tcp://HOST:PORT") from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # Its errors come with tracebacks.
+    try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"--scheduler {quoted(address)}: {error}; write tcp://HOST:PORT") from None
+    except TypeError as error:  # As for tls:// without certificates.
+        raise InputError(f"--scheduler {quoted(address)}: {error}") from None
     except OSError:
         raise RunError(f"no Dask scheduler answers at {quoted(address)}") from None
     with client:
