@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The pinned versions are those tested on Python 3.11. Later ones take what fits them.
 CONSTRAINTS = $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow test-compose lint
 
 demo: $(VENV)/.installed
 	$(BIN)/lambdaplane run paper
@@ -14,6 +14,9 @@ test: $(VENV)/.installed-dev
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -m slow -n 2 --dist worksteal
+
+test-compose: $(VENV)/.installed-dev
+	$(BIN)/pytest -m 'compose and not slow' tests/compose
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import threading
 from contextlib import redirect_stderr, redirect_stdout
-from io import StringIO
+from io import BytesIO, TextIOWrapper
 from typing import NamedTuple
 from unittest.mock import patch
 
@@ -37,13 +37,14 @@ class Done(NamedTuple):
 
 def command(*arguments):
     """Run a command in this process, which is quicker than starting one."""
-    out, err, handler = StringIO(), StringIO(), signal.getsignal(signal.SIGTERM)
+    out, err = (TextIOWrapper(BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    handler = signal.getsignal(signal.SIGTERM)
     try:
         with patch.object(sys, "argv", ["lambdaplane", *map(str, arguments)]):  # noqa: SIM117
             with redirect_stdout(out), redirect_stderr(err):
                 main()
     except SystemExit as stop:
-        return Done(stop.code, out.getvalue(), err.getvalue())
+        return Done(stop.code, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())
     finally:
         signal.signal(signal.SIGTERM, handler)
     raise AssertionError("a command always exits")

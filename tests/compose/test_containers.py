@@ -1,0 +1,111 @@
+"""The network as containers. `make test-compose` runs these, but for the slow ones."""
+
+import json
+import re
+import sys
+from urllib.request import ProxyHandler, build_opener
+
+import pytest
+
+from tests.compose.base import CHECKOUT, run
+from tests.compose.project import Containers, Project, base_image
+from tests.live.network import code_blocks, command
+from tests.live.survival import OVERRIDES, check_survival
+
+pytestmark = [pytest.mark.compose, pytest.mark.timeout(2400)]
+
+
+@pytest.fixture(scope="module")
+def base():
+    with base_image() as tag:
+        yield tag
+
+
+def generated(folder, *arguments):
+    file = folder / "compose.yml"
+    assert command("compose", "paper", *arguments, "--out", file).status == 0
+    return file
+
+
+def test_the_readmes_walk_through(base, tmp_path):
+    [block] = code_blocks(CHECKOUT / "README.md", "## Run it as containers")
+    *lines, down = block.splitlines()
+    with Project(base, CHECKOUT / "docker-compose.yml", tmp_path) as project:
+        printed = {line.split()[1]: project.shell(line) for line in lines}
+
+        results = tmp_path / re.search(r"^results +(.*)", printed["inject"], re.MULTILINE)[1]
+        summary = json.loads((results / "summary.json").read_text())
+        assert (summary["demands"]["offered"], summary["demands"]["accepted"]) == (40, 40)
+        consolidations = summary["consolidations"]
+        assert (consolidations["count"], consolidations["failed_steps"]) == (4, 0)
+        assert consolidations["channels_saved"] > 0
+        assert (summary["interruptions"], summary["audit"]["violations"]) == (0, 0)
+        assert command("verify", results).status == 0 and (results / "report.html").is_file()
+        assert "dry run" in printed["consolidate"] and "CUT" in printed["lightpaths"]
+        assert project.client.ready()["lightpaths"] == 40
+
+        containers = project.healthy_containers()
+        assert len(containers) == 11
+        for name, container in containers.items():
+            status = project.status_of(container["Id"])
+            assert not re.search(r"Uid:\s+0\b", status), f"{name} runs as root"
+            published = [it for port in container["NetworkSettings"]["Ports"].values() for it in port or ()]
+            assert [it["HostIp"] for it in published] == ["127.0.0.1"] * (name == "broker")
+        assert max(mb for name, mb in project.peak_memory().items() if name.startswith("agent")) < 60
+
+        warm_up = "from lambdaplane.controller.consolidate import warm_up; warm_up()"
+        cache = project.shell(
+            f"docker-compose exec -T -e NUMBA_DEBUG_CACHE=1 controller python -c '{warm_up}'"
+        )
+        assert "data loaded" in cache and "data saved" not in cache
+
+        project.shell("docker-compose --profile dashboard up -d")
+        assert len(project.healthy_containers()) == 12
+        with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{project.dashboard_port}/") as page:
+            assert b"lambdaplane" in page.read()
+        project.shell("docker-compose --profile dashboard rm --stop --force dashboard")
+
+        project.shell("docker-compose stop")
+        assert {each["State"]["ExitCode"] for each in project.containers().values()} == {0}
+        project.shell(down)
+        assert project.remains() == []
+
+
+def test_without_consolidation_it_ends_as_sim_does_and_down_forgets_all(base, tmp_path):
+    """The topology is a file that the containers never see, with a name that Compose would like to expand."""
+    topology = tmp_path / "network.json"
+    topology.write_text(
+        command("topology", "hungary9", "--json").out.replace("Gyor", "Győr ${HOME}"), "utf-8"
+    )
+    options = ["--set", "consolidation.trigger=never", "--topology", topology]
+    assert command("trace", "paper", *options, "--out", tmp_path / "trace.csv").status == 0
+    assert command("run", "paper", *options, "--transport", "sim", "--out", tmp_path / "sim").status == 0
+    with Project(base, generated(tmp_path, *options, "--agents-per-container", 4), tmp_path) as project:
+        project.shell("docker-compose up -d --build")
+        project.client.ready()
+        project.shell("lambdaplane inject trace.csv --out live")
+        assert (tmp_path / "live/state.json").read_bytes() == (tmp_path / "sim/state.json").read_bytes()
+
+        project.shell("docker-compose down")
+        project.shell("docker-compose up -d")
+        assert project.client.ready()["lightpaths"] == 0
+
+
+def test_no_lightpath_is_lost_with_an_agent_the_controller_or_the_broker(base, tmp_path):
+    # With slow management messages, a plan lasts long enough for `docker kill` to fall within it.
+    settings = [*OVERRIDES, "delays.management=0.25", "recovery.recovery_time=10"]
+    with Project(base, generated(tmp_path, *(f"--set={it}" for it in settings)), tmp_path) as project:
+        project.shell("docker-compose up -d --build")
+        check_survival(Containers(project), project.client, project.port, tmp_path)
+
+
+@pytest.mark.slow
+def test_an_installed_package_builds_the_images_without_a_checkout(base, tmp_path):
+    site = tmp_path / "site"
+    run(sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", site, CHECKOUT)
+    with Project(base, tmp_path / "compose.yml", tmp_path) as project:
+        project.shell(f"PYTHONPATH={site} lambdaplane compose paper --agents-per-container 9 > compose.yml")
+        assert str(CHECKOUT) not in (tmp_path / "compose.yml").read_text()
+        project.shell("docker-compose up -d --build")
+        assert project.client.ready()["agents"] == 9
+        assert "paper" in project.shell("docker-compose exec -T controller lambdaplane scenarios")
