@@ -74,14 +74,14 @@ def test_nine_nodes_from_waiting_to_a_consolidation(page, lab):
     shows(page, Lightpaths="1", Channels="1")
 
 
-def test_names_stay_text_and_whoever_is_missing_is_named(page, lab, tmp_path):
+def test_names_stay_text(page, lab, tmp_path):
     settings = {"network.topology": ring(tmp_path), "network.wavelengths": 1}
     lab.start(settings)
+    lab.start(settings, ())
     page.open(lab.url)
     shows(page, Agents="6 / 6")
     assert page.text("h1") == "</title><i>ring"
     assert set(page.texts("#source option")) == set(page.texts("#map text")) == set(NAMES)
-    assert "The controller is missing" in page.text("#notices")
     assert add(page, NAMES[1], NAMES[0]).startswith("d1, </script> → <b>, is up")
     assert until(lambda: page.rows("#lightpaths"))[1][:2] == ["d1", "</script> → <b>"]
     assert add(page, NAMES[1], NAMES[0]).startswith("</script> → <b> is blocked: no-wavelength")
@@ -98,6 +98,7 @@ def test_fifty_nodes_and_an_agent_that_comes_and_goes(page, lab):
     page.open(lab.url)
     shows(page, Agents="49 / 50")
     assert page.texts(".node.missing") == [first] and f"No answer from {first}" in page.text("#notices")
+    assert "The controller is missing" in page.text("#notices")
     stop_first = lab.start(settings, [first])
     shows(page, Agents="50 / 50")
     assert add(page, "Kiel", "Muenchen").startswith("d1, Kiel → Muenchen, is up")
@@ -106,6 +107,7 @@ def test_fifty_nodes_and_an_agent_that_comes_and_goes(page, lab):
     stop_first()
     shows(page, Agents="49 / 50", Lightpaths="1")
     stop_others()
+    assert lab.act({"action": "release", "lightpath": "d1"})[0] == 503
     until(lambda: page.text(".verdict") == "Waiting")
     lab.start({})
     shows(page, Agents="9 / 9", Lightpaths="0")

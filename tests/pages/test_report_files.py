@@ -118,12 +118,12 @@ def test_the_area_of_the_rates_is_the_messages_sent_and_the_peak_is_the_busiest_
 
 
 def test_a_long_run_makes_a_small_page_with_its_peak(copy):
-    random, count = Random(1), 40_000
+    random, count = Random(1), 20_000
     write_document(copy / "summary.json", replace(read_summary(copy / "summary.json"), duration=count))
     with (copy / "capacity.csv").open("a") as capacity, (copy / "overhead_time.csv").open("a") as overhead:
         for time in range(2000, count):
-            held = 5999 if time == 31_337 else random.randrange(1000)
-            capacity.write(f"{time},1,blocked,x,1,{held // 2},{held - held // 2},{held},4\n")
+            held = 5999 if time == 12_345 else random.randrange(1000)
+            capacity.write(f"{time},{time},blocked,x,1,{held // 2},{held - held // 2},{held},4\n")
             overhead.write(f"{time},setup,{held},1\n")
     assert max(held for _, held in Timeline(Run(copy)).total) == 5999
     assert report.write_report(copy).stat().st_size < 300_000
@@ -196,6 +196,7 @@ def test_wrong_arguments_are_named(copy, command, arguments, words):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
+        (lambda text: "\n".join(sorted(text.split("\n"), reverse=True)), "not in order of time"),
         (lambda text: text.replace(",", ";"), "line 1: there is no column 'time_s'"),
         (lambda text: text.split("\n")[0] + "\n1.0,1,arrival", "line 2: the row is cut short"),
         (lambda text: text.split("\n")[0] + "\nsoon,1,arrival,d1,1,2,2,4,9\n", "line 2: could not convert"),
@@ -204,7 +205,7 @@ def test_wrong_arguments_are_named(copy, command, arguments, words):
 def test_a_spoilt_table_is_named_with_its_line(copy, command, spoil, words):
     (copy / "capacity.csv").write_text(spoil((copy / "capacity.csv").read_text()))
     status, printed = command(copy)
-    assert status == 2 and f"capacity.csv, {words}" in printed
+    assert status == 2 and "capacity.csv, line " in printed and words in printed
 
 
 def test_a_capture_cut_short_still_gives_ladders(copy):

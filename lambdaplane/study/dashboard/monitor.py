@@ -1,11 +1,10 @@
 """Keeps a picture of a live network, for as long as a page asks for it."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import Awaitable, Callable
 from itertools import pairwise
 from time import monotonic
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 from lambdaplane.broker.connection import Connection
 from lambdaplane.broker.settings import BrokerSettings
@@ -18,6 +17,8 @@ from lambdaplane.runtime.live.client import PATIENCE, LiveNetwork
 from lambdaplane.study.dashboard.meter import Meter
 from lambdaplane.study.report.atlas import Atlas
 
+T = TypeVar("T")
+
 
 class Watch:
     """One stay on a network, and the latest that its processes have said."""
@@ -29,6 +30,7 @@ class Watch:
         self.reports: list[Report] = []
         #: Held while a demand is given the next free id.
         self.naming = asyncio.Lock()
+        self.ended = asyncio.Event()
         self._hosts: dict[str, str] = {}  # By seat.
         self._polling = asyncio.Lock()
 
@@ -42,6 +44,11 @@ class Watch:
     def has_controller(self) -> bool:
         """Whether the controller answered the last call."""
         return CONTROLLER in self._hosts
+
+    async def lost(self) -> NoReturn:
+        """Raise when the stay ends, since no request of its client is answered or timed out after that."""
+        await self.ended.wait()
+        raise RunError("the network has stopped answering; this may or may not have been done")
 
     async def call_roll(self) -> None:
         """Find who is there. If no process is left of those before, what follows may be another network."""
@@ -80,15 +87,19 @@ class Monitor:
         self._wanted_until = monotonic() + self._linger
         self._asked.set()
 
-    @asynccontextmanager
-    async def acting(self) -> AsyncIterator[Watch]:
+    async def act(self, action: Callable[[Watch], Awaitable[T]]) -> T:
         """Stay on the network for the length of an action, and look at it again afterwards."""
         if (watch := self.watch) is None:
             raise RunError(self.obstacle or "the dashboard has not reached the network yet")
+
+        async def carry_out() -> T:
+            result = await action(watch)
+            await watch.poll()
+            return result
+
         self._acting += 1
         try:
-            yield watch
-            await watch.poll()
+            return await unless_failed(carry_out(), watch.lost)
         finally:
             self._acting -= 1
 
@@ -113,12 +124,13 @@ class Monitor:
             atlas, meter = await asyncio.to_thread(Atlas, network.topology), Meter(self.name)
             listener = Connection(self.broker, meter.subscriptions, meter.count)
             await listener.start(PATIENCE)
+            watch = Watch(network, atlas, meter)
             try:
-                watch = Watch(network, atlas, meter)
                 await watch.call_roll()
                 await unless_failed(self._keep_polling(watch), lambda: self._keep_calling(watch))
             finally:
                 self.watch = None
+                watch.ended.set()
                 await listener.close()
 
     async def _keep_polling(self, watch: Watch) -> None:

@@ -116,8 +116,7 @@ class _Site:
         except (ValueError, RecursionError) as error:
             return _json(Result(f"This is not an action: {error}.", ok=False), 400)
         try:
-            async with self._monitor.acting() as watch:
-                return _json(await action.carry_out(watch))
+            return _json(await self._monitor.act(action.carry_out))
         except LambdaplaneError as error:
             text = f"{str(error)[:1].upper()}{str(error)[1:]}"
             return _json(Result(text, ok=False), 400 if isinstance(error, InputError) else 503)

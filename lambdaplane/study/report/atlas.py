@@ -41,6 +41,7 @@ class Load(NamedTuple):
 
     strokes: list[Stroke]
     top: int
+    unit: str
 
 
 class Atlas:
@@ -58,7 +59,7 @@ class Atlas:
             for name, (x, y) in unit.items()
         }
         self.density = "sparse" if len(unit) <= 20 else "dense" if len(unit) <= _MOST_NAMED else "crowded"
-        self.radius, self._font = {"sparse": (7, 13), "dense": (4, 10), "crowded": (2, 0)}[self.density]
+        self.radius, self._font = {"sparse": (7, 13), "dense": (4, 10), "crowded": (1, 0)}[self.density]
         #: For each name that found room.
         self.labels = self._placed_labels() if self._font else {}
 
@@ -77,7 +78,7 @@ class Atlas:
             )
             for link, value in zip(links, values, strict=True)
         ]
-        return Load(strokes, top)
+        return Load(strokes, top, unit)
 
     def channel_load(self, state: State) -> Load:
         """Grade each link by the channels used on its fuller fibre, out of W unless that is far off."""
@@ -85,8 +86,9 @@ class Atlas:
         channels = {channel for leg in legs for channel in leg.channels(state.bidirectional)}
         used = Counter((a, b) for a, b, _ in channels)
         values = [max(used[link.a, link.b], used[link.b, link.a]) for link in self.topology.links]
-        top = min(state.wavelengths, max(2 * LEVELS, 3 * max(values) // 2))
-        return self.load(values, f"of {state.wavelengths} channels", max(top, *values))
+        busiest, whole = max(values), state.wavelengths
+        unit = f"of {whole} channels" + " on the fuller fibre" * (not state.bidirectional)
+        return self.load(values, unit, whole if busiest > 0.6 * whole else min(whole, max(busiest, LEVELS)))
 
     def _placed_labels(self) -> dict[str, Label]:
         """Greedily, hubs first: on a side that hides no node or name, and is the least in the way."""

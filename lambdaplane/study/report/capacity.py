@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from lambdaplane.scenarios.spreadsheet import from_text
 from lambdaplane.study.executed import Consolidation
 from lambdaplane.study.report.charts import Axis, Chart, Envelope, box
-from lambdaplane.study.report.results import Run
+from lambdaplane.study.report.results import Run, in_order
 
 _TITLED_PLANS = 40  # With more, their marks shrink and lose their tooltips.
 
@@ -21,9 +21,10 @@ class Timeline:
         left: dict[str, bool] = {}
         self.last_arrival = 0.0
         self.first_moved: str | None = None
-        with run.rows("capacity.csv", "time_s event lightpath working total") as rows:
-            for time_s, event, name, lit, held in rows:
-                time = float(time_s)
+        with run.rows("capacity.csv", "time_s arrivals event lightpath working total") as rows:
+            so_far = 0
+            for time_s, arrivals, event, name, lit, held in rows:
+                time, so_far = float(time_s), in_order(so_far, int(arrivals))
                 working.add(time, int(lit))
                 total.add(time, int(held))
                 if event == "arrival":
@@ -50,7 +51,7 @@ def capacity_chart(
     height: int,
 ) -> Chart:
     """Working and backup channels, stacked."""
-    end = max(run.summary.duration, timeline.total[-1][0])
+    end = 1.03 * max(run.summary.duration, timeline.total[-1][0])  # Leaves room to see the last value.
     top = max(6, *(held for _, held in timeline.total), *(plan.lower_bound for plan in plans))
     x, y = Axis("emulated time (s)", end, exact=True), Axis("channels", top)
     chart = Chart("Capacity over time", x, y, height=height)

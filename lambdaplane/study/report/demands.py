@@ -36,17 +36,17 @@ class Demands:
         longest = 0
         with run.rows("demands.csv", _COLUMNS) as rows:
             for position, (cell, time, warmup, outcome, setup, crankbacks, source, *legs) in enumerate(rows):
-                name = from_text(cell)
-                if warmup == "1":
+                name, is_warmup = from_text(cell), float(warmup)
+                if is_warmup:
                     self.warmup_end = float(time)
                 if outcome != "accepted":
                     if outcome == "blocked":
                         self.examples.setdefault("blocked", name)
                     continue
                 self.examples.setdefault("first", name)
-                if warmup != "1" and (latency := float(setup)):  # As in the summary: 0 is "not known".
+                if not is_warmup and (latency := float(setup)):  # As in the summary: 0 is "not known".
                     self.latencies[_milliseconds(latency)] += 1
-                if crankbacks != "0":
+                if float(crankbacks):
                     self.examples.setdefault("cranked back", name)
                 if position < _EARLY and (hops := legs[0].count(_ARROW)) > longest:
                     self.examples["long"], longest = name, hops
@@ -64,7 +64,7 @@ class Restorations:
         with run.rows("restorations.csv", "id cut_s restored restoration_s") as rows:
             for name, time, restored, latency in rows:
                 self.cuts.add(float(time))
-                if restored == "1":
+                if float(restored):
                     self.latencies[_milliseconds(float(latency))] += 1
                     self.first_restored = self.first_restored or from_text(name)
 

@@ -9,7 +9,7 @@ from lambdaplane.scenarios.names import quoted
 from lambdaplane.study.report.capture import Capture, Sent, Story
 from lambdaplane.study.report.results import Run
 
-_MOST_MESSAGES, _MOST_PACKETS = 160, 250_000  # For the examples.
+_MOST_MESSAGES, _MOST_PACKETS = 160, 100_000  # For the examples.
 _MOST_MESSAGES_ASKED_FOR = 2_000
 _PAUSE = 2.0  # Seconds of silence that end an episode.
 _LEFT, _TOP, _ROW, _COLUMN, _NARROW_COLUMN = 62, 50, 23, 96, 80

@@ -14,7 +14,7 @@ _MOST_COLUMNS, _MOST_ROWS = 240, 80  # Beyond these, a cell stands for several c
 _ALWAYS_SHOWN = 16  # Wavelengths; higher ones only as far as any is in use.
 _MOST_NARROW = 48  # Columns that fit half a page.
 _LEFT, _TOP = 34, 6
-_LEAST_LABEL_GAP = 11
+_LEAST_LABEL_GAP = 14
 
 
 class Group(NamedTuple):

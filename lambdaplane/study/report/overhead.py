@@ -9,7 +9,7 @@ from lambdaplane.management.observations import Cause
 from lambdaplane.scenarios.spreadsheet import from_text
 from lambdaplane.study.report import wording
 from lambdaplane.study.report.charts import Axis, Chart, box, round_step
-from lambdaplane.study.report.results import Run
+from lambdaplane.study.report.results import Run, in_order
 
 _COLUMNS = 120
 _TIME = "emulated time (s)"
@@ -33,7 +33,7 @@ def rates_over_time(run: Run) -> Rates:
     latest = in_bin = 0
     with run.rows("overhead_time.csv", "time_s cause messages") as rows:
         for time, cause, messages in rows:
-            position, count = round(float(time) / interval), int(messages)
+            position, count = in_order(latest, round(float(time) / interval)), int(messages)
             latest, in_bin = position, count + (in_bin if position == latest else 0)
             column = position // joined
             counts[column][cause] += count

@@ -82,6 +82,13 @@ class Run:
         return values
 
 
+def in_order(earlier: int, count: int) -> int:
+    """Return a count that only grows down a table, unless somebody has sorted its rows."""
+    if count < earlier:
+        raise ValueError("the rows are not in order of time")
+    return count
+
+
 def settings_of(scenario: Scenario) -> dict[str, str]:
     """Every key as "section.key", with its value as text."""
     values: dict[str, str] = {}
