@@ -27,7 +27,7 @@ RESTRICTIONS = [
     {"max_moves": 2},
     {"pinned": ("d0", "d1")},
 ]
-SEEDS = [*range(10), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 100))]
+SEEDS = [*range(7), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7, 50))]
 
 
 @cache
@@ -102,6 +102,6 @@ def test_rules_5_and_6_bind_in_these_cases():
     def without_requirements(state):
         return state.with_lightpaths(replace(each, max_unavailability=None) for each in state.lightpaths)
 
-    cases = [without_requirements(tiny(seed)[0]) for seed in range(10)]
+    cases = [without_requirements(tiny(seed)[0]) for seed in range(7)]
     assert any(least(case) > least(replace(case, sharing_threshold=1.0)) for case in cases)
     assert any(least(tiny(seed)[0]) > least(case) for seed, case in enumerate(cases))

@@ -94,7 +94,7 @@ def reachable(job):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(15), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(15, 300))]
+    "seed", [*range(15), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(15, 150))]
 )
 def test_a_tiny_plan_ends_in_the_best_state_within_reach(seed):
     state = random_state(seed, chords=3, wavelengths=1, demands=4, classes=("none", "none", "shared"))

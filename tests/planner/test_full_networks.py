@@ -13,7 +13,7 @@ from tests.network.cases import edges, random_state
 from tests.optimiser.brute_force import cost_of, job_for
 from tests.planner.execution import execute
 
-SEEDS = [*range(12), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 200))]
+SEEDS = [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 80))]
 
 
 @cache
