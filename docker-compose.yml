@@ -9,7 +9,8 @@ x-build: &build
   args:
     BASE: ${LAMBDAPLANE_BASE:-python:3.11-slim-bookworm}
 
-x-confined: &confined
+x-container: &container
+  pull_policy: never  # The images are built here.
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
@@ -20,7 +21,7 @@ x-check: &check
 
 # A switch is kept in its container: it outlives `kill` and `restart`, and ends with `down`.
 x-process: &process
-  <<: *confined
+  <<: *container
   image: ${LAMBDAPLANE_IMAGE:-lambdaplane}
   environment:
     LAMBDAPLANE_BROKER: mqtt://broker:1883
@@ -41,11 +42,12 @@ x-agent: &agent
 
 services:
   broker:
-    <<: *confined
+    <<: *container
     image: ${LAMBDAPLANE_IMAGE:-lambdaplane}-broker
     build:
       <<: *build
       target: broker
+    cpu_shares: 32768  # Every message passes here, so on a crowded host it must not wait its turn.
     ports: ["127.0.0.1:${LAMBDAPLANE_PORT:-1883}:1883"]
     healthcheck:
       <<: *check

@@ -30,6 +30,7 @@ def main() -> None:
         "network.topology": options.topology,
         "network.wavelengths": options.wavelengths,
         "traffic.demands": options.demands,
+        "traffic.max_unavailability": 1e-3,  # The paper's 1e-4 is out of reach across a larger country.
         "consolidation.every": options.every,
     }
     scenario = ["paper", *(f"--set={key}={value}" for key, value in settings.items())]
