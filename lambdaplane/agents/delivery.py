@@ -71,7 +71,7 @@ class Delivery:
         """Send a message once, with any acknowledgements that wait for a ride."""
         acks: tuple[MessageId, ...] = ()
         outbox = self._outboxes.get(receiver)
-        if outbox is not None and outbox.acks:
+        if outbox is not None and outbox.acks and delay <= self._settings.ack_delay:
             acks = tuple(outbox.acks)
             outbox.acks.clear()
         packet = Packet(message, self._agent.epoch if identifier else 0, identifier, ack_desired, acks)

@@ -41,6 +41,7 @@ def begin_leg(
         agent.refresh,
         agent.scenario.network.bidirectional,
         floor=floor,
+        probe=probe,
     )
     if protects:
         priced = wavelength is None and agent.scenario.provisioning.policy == "least-cost"
@@ -52,7 +53,6 @@ def begin_leg(
             working_risk=protects.risk,
             dedicated=demand.protection == "dedicated",
             costs=(0,) * wavelengths if priced else (),
-            probe=probe,
         )
     elif demand.protection != "none":
         path = replace(path, role=Role.WORKING, partner=key.lsp)  # Its own ID, as no other is known yet.

@@ -66,7 +66,7 @@ class LinkState:
         crossing = [lsp for lsp in agent.signalling.lsps.values() if lsp.downstream == neighbour]
         agent.activation.notify(crossing, LSP_RECOVERED if up else LSP_FAILED, neighbour)
         self._believe(self._links[agent.node][neighbour], up=up)
-        agent.later(self._settings.hold, self._advertise, [neighbour])
+        agent.later(self._settings.hold, self._announce, [neighbour])
         self._keep_reminding()
 
     def on_notify(self, notify: Notify, packet: Packet) -> None:
@@ -149,7 +149,13 @@ class LinkState:
             lit, reserved = self._advertised[neighbour]
             if (fibre.lit ^ lit | fibre.reserved ^ reserved).bit_count() >= enough:
                 changed.append(neighbour)
-        self._advertise(changed)
+        self._announce(changed)
+
+    def _announce(self, neighbours: list[int]) -> None:
+        """Advertise news. Unlike a periodic advertisement, it must arrive for the network to settle."""
+        if neighbours:
+            self._advertise(neighbours)
+            self._agent.later(self._agent.scenario.delays.management, _arrived, None)
 
     def _advertise(self, neighbours: list[int], query: bool = False) -> None:
         if not neighbours:
@@ -163,7 +169,6 @@ class LinkState:
             states.append(FibreState(agent.topology.names[neighbour], up, f"{lit:x}", f"{reserved:x}"))
         self._sequence += 1
         agent.courier.advertise(Advert(agent.name, agent.epoch, self._sequence, tuple(states), query))
-        agent.later(agent.scenario.delays.management, _arrived, None)
 
 
 def _arrived(_: None) -> None:

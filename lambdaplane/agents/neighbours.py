@@ -75,8 +75,8 @@ class Neighbours:
         return True
 
     def _come_back(self, neighbour: int) -> None:
-        if self.silent.pop(neighbour, None) is not None:
-            self._agent.soft_state.resume(neighbour)
+        if (since := self.silent.pop(neighbour, None)) is not None:
+            self._agent.soft_state.resume(neighbour, self._port.now - since)
 
     def _tick(self, _: None) -> None:
         now = self._port.now

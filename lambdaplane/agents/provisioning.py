@@ -12,7 +12,7 @@ from lambdaplane.agents.tunnel import Held, Procedure, Tunnel
 from lambdaplane.management.messages import BlockingReason
 from lambdaplane.network.reliability import needs_backup
 from lambdaplane.network.routes import Option, Route, adequate
-from lambdaplane.rsvp.messages import LABEL_TAKEN, NO_ROUTE, PROBE_ANSWER
+from lambdaplane.rsvp.messages import LABEL_TAKEN, NO_ROUTE, PROBE_ANSWER, UNANSWERED
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
@@ -31,6 +31,7 @@ class Search:
         self._threshold = agent.scenario.provisioning.sharing_threshold
         self._failed = False  # The last leg signalled came back refused, so the next is a crankback.
         self._dead_links = 0  # Those that a PathErr has named as down.
+        self._doubtful_links = 0
         self._floor = 0
         self.crankbacks = 0
         self.reason: BlockingReason | None = None
@@ -94,11 +95,20 @@ class Search:
             if self._open(route, backup=True)
         }
         yield from answered(*probes.values())
-        self._note("no-backup")
-        answers = {rank: lsp.error for rank, lsp in probes.items()}
-        return [
-            (rank, error.value) for rank, error in answers.items() if error and error.code == PROBE_ANSWER
-        ]
+        offers = [(rank, cost) for rank, lsp in probes.items() if (cost := self._cost(lsp)) is not None]
+        if not offers and self.reason != "no-backup":  # That is the reason only if a working leg would fit.
+            working = begin_leg(self._agent, self._tunnel, option.working, floor=self._floor, probe=True)
+            yield from answered(working)
+            if self._cost(working) is not None:
+                self._note("no-backup")
+        return offers
+
+    def _cost(self, probe: Lsp) -> int | None:
+        if probe.error and probe.error.code == PROBE_ANSWER:
+            return probe.error.value
+        if probe.claim is None or probe.error in (None, UNANSWERED):
+            self._learn(probe)
+        return None
 
     def _try(self, route: Route, backups: Iterable[Route]) -> Procedure[Legs | None]:
         working = yield from self._leg(route)
@@ -150,6 +160,11 @@ class Search:
         if lsp.error is None or lsp.error == LABEL_TAKEN:
             self._note("contention" if lsp.error else "timeout")
             return True
+        if lsp.error == UNANSWERED and lsp.toward is not None:  # Once is bad luck, and twice a dead node.
+            self._note("timeout")
+            self._dead_links |= self._doubtful_links & 1 << lsp.toward
+            self._doubtful_links |= 1 << lsp.toward
+            return not self._dead_links >> lsp.toward & 1
         if lsp.error == NO_ROUTE and lsp.toward is not None:
             self._dead_links |= 1 << lsp.toward
             self._note("no-route")

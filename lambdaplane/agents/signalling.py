@@ -16,6 +16,7 @@ from lambdaplane.rsvp.messages import (
     NO_ROUTE,
     PROBE_ANSWER,
     STATE_LOST,
+    UNANSWERED,
     Error,
     LspKey,
     Message,
@@ -274,7 +275,7 @@ class Signalling:
     def undelivered(self, message: Message) -> None:
         """A set-up whose Path never reached the next node fails. An LSP that is up lives on."""
         if type(message) is Path and (lsp := self.lsps.get(message.key)) and lsp.label is None:
-            self.refuse(lsp, NO_ROUTE, lsp.downstream)
+            self.refuse(lsp, UNANSWERED, lsp.downstream)
 
     def tear_down(self, lsp: Lsp) -> None:
         """Remove an LSP here and downstream."""

@@ -36,16 +36,19 @@ class SoftState:
         """Keep up a new LSP for as long as it lives."""
         self._port.schedule(self._next_time(), self._keep_up, lsp)
 
-    def resume(self, neighbour: int) -> None:
-        """The control channel to a neighbour is back: refresh all shared state (RFC 3473 §9.4)."""
-        expires = self._port.now + LIFETIME * self._period
+    def resume(self, neighbour: int, silence: float) -> None:
+        """The control channel to a neighbour is back: refresh all shared state (RFC 3473 §9.4).
+
+        Lifetimes go on from where they stood, or a flapping channel would keep orphans for ever.
+        """
+        longest = self._port.now + LIFETIME * self._period
         for lsp in self._lsps.values():
             if lsp.upstream == neighbour:
-                lsp.path_expires = expires
+                lsp.path_expires = min(lsp.path_expires + silence, longest)
                 self._refresh_resv(lsp)
             elif lsp.downstream == neighbour:
                 if lsp.label is not None:
-                    lsp.resv_expires = expires
+                    lsp.resv_expires = min(lsp.resv_expires + silence, longest)
                 self._refresh_path(lsp)
 
     def on_srefresh(self, sender: int, summary: Srefresh, packet: Packet) -> None:

@@ -80,7 +80,8 @@ def describe_detail(detail: Detail) -> str:
 
 def describe_outcome(outcome: Outcome) -> str:
     """The legs that a demand was given, or why it was blocked."""
-    signalling = ("signalling", f"{1000 * outcome.latency:.1f} ms, {outcome.crankbacks} crankback(s)")
+    took = "" if outcome.latency is None else f"{1000 * outcome.latency:.1f} ms, "
+    signalling = ("signalling", f"{took}{outcome.crankbacks} crankback(s)")
     if (lightpath := outcome.lightpath) is None:
         return _facts([("blocked", str(outcome.reason)), signalling])
     legs = [("working", _leg(lightpath.working)), ("backup", _leg(lightpath.backup))]

@@ -8,7 +8,7 @@ from lambdaplane.controller.dialogue import Dialogue, Procedure
 from lambdaplane.controller.executor import Executor
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.triggers import Triggers
-from lambdaplane.management.addresses import CONTROLLER
+from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.courier import Courier
 from lambdaplane.management.messages import (
     Arrived,
@@ -68,6 +68,7 @@ class Controller:
         self._counts = "free-capacity" in self._settings.triggers or scenario.extension.step > 0
         self._usage = Usage(scenario.network.bidirectional)
         self._wavelengths = scenario.network.wavelengths
+        self._laggards: set[str] = set()
 
     def start(self, *, restarted: bool = False) -> None:
         """Start the interval trigger and, after a restart, rebuild the picture."""
@@ -241,8 +242,30 @@ class Controller:
         if self._wants_extension():
             extension = self._scenario.extension
             self._wavelengths = min(self._wavelengths + extension.step, extension.max_wavelengths)
-        behind = [report.node for report in reports if report.wavelengths < self._wavelengths]
-        yield from self._dialogue.ask([(node, Extend(self._wavelengths)) for node in behind])
+        behind = {report.node for report in reports if report.wavelengths < self._wavelengths}
+        asked = [name for name in self._topology.names if name in behind]
+        answers = yield from self._dialogue.ask([(node, Extend(self._wavelengths)) for node in asked])
+        reached = {report.node for report in reports} - {
+            n for n, a in zip(asked, answers, strict=True) if a is None
+        }
+        for node in self._topology.names if self._wavelengths > self._scenario.network.wavelengths else ():
+            if node not in reached and node not in self._laggards:
+                self._laggards.add(node)
+                self._extend_laggard(node)
+
+    def _extend_laggard(self, node: str) -> None:
+        """Keep trying a node that missed an extension, once a refresh period."""
+        wavelengths = self._wavelengths
+
+        def on_reply(answer: Body | None) -> None:
+            if answer is None or wavelengths < self._wavelengths:
+                self._port.schedule(
+                    self._port.now + self._scenario.signalling.refresh, self._extend_laggard, node
+                )
+            else:
+                self._laggards.discard(node)
+
+        self.courier.request(node_address(node), Extend(wavelengths), on_reply, patience=1)
 
     def _wants_extension(self) -> bool:
         extension = self._scenario.extension

@@ -45,7 +45,7 @@ class Outcome(_Body, frozen=True):
     lightpath: Lightpath | None = None
     reason: BlockingReason | None = None
     crankbacks: int = 0
-    latency: float = 0.0
+    latency: float | None = None  # Unknown where the answer is not that of a search.
     retried: bool = False  # It was blocked, and tried again after a consolidation.
 
 

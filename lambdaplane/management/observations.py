@@ -112,6 +112,17 @@ class PlanEnded(_Observation, frozen=True):
     failed_steps: int
 
 
+class NodeChanged(_Observation, frozen=True):
+    """The emulator crashed a node's agent, or started it again."""
+
+    node: str
+    up: bool
+
+
+class Draining(_Observation, frozen=True):
+    """The trace is over, and the run only waits for left-over state to expire."""
+
+
 class Extended(_Observation, frozen=True):
     """A node's fibres gained wavelengths."""
 
@@ -119,5 +130,15 @@ class Extended(_Observation, frozen=True):
 
 
 Observation = (
-    Connected | Disconnected | LinkChanged | Changed | Switched | Counted | PlanStarted | PlanEnded | Extended
+    Connected
+    | Disconnected
+    | LinkChanged
+    | Changed
+    | Switched
+    | Counted
+    | PlanStarted
+    | PlanEnded
+    | NodeChanged
+    | Draining
+    | Extended
 )

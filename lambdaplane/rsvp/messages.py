@@ -39,8 +39,8 @@ class Error(NamedTuple):
 
 CHANNEL_BUSY = Error(1, 2)  # Another backup has activated the shared channel.
 NO_PATH_STATE = Error(3, 0)
-BAD_ROUTE = Error(24, 2)
 NO_ROUTE = Error(24, 5)  # The next link is down, or the next node is silent.
+UNANSWERED = Error(25, 5)  # Control channel degraded: the next node did not acknowledge the Path.
 LABEL_TAKEN = Error(24, 9)  # Another set-up took the label between Path and Resv.
 NO_LABEL = Error(24, 11)
 SHARING_REFUSED = Error(1, 4)  # Labels were left, but rule 4 or 5 forbids sharing them.

@@ -29,7 +29,7 @@ _WALL_PER_REFRESH = 3.0  # While only waiting for timers, a refresh period takes
 _NOTABLE_LAG = 0.05  # Emulated seconds; well above the delays that are emulated.
 
 
-async def play_over_mqtt(workload: Workload, witness: Witness, broker: BrokerSettings | None) -> Player:
+async def play_over_mqtt(workload: Workload, witness: Witness, broker: BrokerSettings | None) -> None:
     """Play a workload through `broker`, or through an embedded one."""
     scenario = workload.scenario
     if broker and any(event.action == "restart-broker" for event in scenario.events):
@@ -55,7 +55,6 @@ async def play_over_mqtt(workload: Workload, witness: Witness, broker: BrokerSet
                 f"the host fell up to {stage.worst_lag:.3g} emulated s behind the pace, so latencies and "
                 f"retransmissions measure the host; for exact ones use {remedy}--transport sim"
             )
-    return player
 
 
 def _on_its_own(scenario: Scenario) -> Scenario:

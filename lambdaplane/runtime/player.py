@@ -21,6 +21,7 @@ from lambdaplane.management.messages import (
     Setup,
     Teardown,
 )
+from lambdaplane.management.observations import Draining
 from lambdaplane.management.picture import reported_state
 from lambdaplane.network.state import Demand
 from lambdaplane.runtime import timeline
@@ -33,6 +34,7 @@ from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.scenarios.workload import Workload
 
 _PATIENCE = 16  # Sendings of a command, which is about a minute.
+_NOTABLE_LATENESS = 0.001  # Seconds.
 _UNREACHABLE = Outcome(reason="ingress-unreachable")
 
 
@@ -71,8 +73,8 @@ class Player:
         #: Lightpaths that may exist but should not, since their ingress could not be reached.
         self._owed: dict[str, Demand] = {}
         self._crashed: set[str] = set()
-        #: How long the end of the run had to wait for state to expire.
-        self.drain_time = 0.0
+        self._times_events = self._lockstep and not shared  # A shared network's clock is not the trace's.
+        self._latest_event = 0.0
 
     @property
     def busy(self) -> bool:
@@ -177,6 +179,8 @@ class Player:
         if event.action == "consolidate":
             self.courier.request(CONTROLLER, Consolidate())
             return
+        if self._times_events:
+            self._latest_event = max(self._latest_event, self._seat.record_time - event.time)
         yield event
         if event.action == "crash" and event.node:
             self._crashed.add(event.node)
@@ -188,7 +192,12 @@ class Player:
         """Settle, and then wait for whatever state has lost its teardown or its owner to expire."""
         scenario = self._scenario
         signalling, longest = scenario.signalling, 3 * expiry_time(scenario)  # Teardowns may be lost in turn.
-        wait = signalling.refresh / 100
+        wait, waited = signalling.refresh / 100, 0.0
+        if self._latest_event > _NOTABLE_LATENESS:
+            self._scribe.warn(
+                f"lockstep held a fault or its end back by up to {self._latest_event:.3g} s, so outages and "
+                "downtimes are not the scenario's; set traffic.pace to a number for those"
+            )
         while True:
             yield SETTLE
             if self._owed:
@@ -196,10 +205,12 @@ class Player:
                 yield SETTLE
             reports = yield from self._collect()
             state = reported_state(scenario, self._workload.topology, reports)
-            if self._inspects_plans or self.drain_time > longest or not audit(state, reports):
+            if self._inspects_plans or waited > longest or not audit(state, reports):
                 break
+            if not waited:
+                self._seat.observe(Draining())
             yield Idle(wait)
-            self.drain_time += wait
+            waited += wait
             wait = min(2 * wait, signalling.refresh / 4)
         self._show(reports)
 

@@ -64,6 +64,8 @@ class Simulation(Stage):
 
     def settle(self, client: Seat) -> None:
         """Run until nobody is busy. Only the client, and whoever has had a turn since last time, can be."""
+        if self._now < self._broker_back:
+            self.run_until(self._broker_back)
         queue, stirred = self.queue, self._stirred
         stirred[client] = None
         while stirred:

@@ -13,7 +13,7 @@ from lambdaplane.controller.controller import Controller
 from lambdaplane.controller.job import Job
 from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.messages import Envelope
-from lambdaplane.management.observations import Counted
+from lambdaplane.management.observations import Counted, NodeChanged
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.routes import Router
 from lambdaplane.network.topology import Topology
@@ -164,6 +164,8 @@ class Stage(ABC):
                 self.crash(seat)
                 if event.action in ("restart", "restart-controller"):
                     self.start(seat, restarted=True)
+                if event.node is not None:
+                    seat.observe(NodeChanged(event.node, up=seat.agent is not None))
 
     def _set_link(self, a: int, b: int, *, up: bool) -> None:
         for node, neighbour in ((a, b), (b, a)):

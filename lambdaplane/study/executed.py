@@ -21,8 +21,9 @@ class Consolidation(Struct, frozen=True):
     saved: int  # By the steps themselves, whatever came or went between them.
     target: int
     lower_bound: int
-    gap: float
+    gap: float | None  # None if the bound is for other lightpaths than those of `after`.
     status: str
+    disturbed: int
     time_limit_hit: int
     moved: int
     steps: int
@@ -102,8 +103,9 @@ class Execution:
             saved=self._saved,
             target=plan.target_capacity,
             lower_bound=plan.lower_bound,
-            gap=plan.gap,
+            gap=gap_of(figures.capacity_after, plan.lower_bound) if self._same_lightpaths(plan) else None,
             status=plan.status,
+            disturbed=int(plan.disturbed),
             time_limit_hit=int(plan.time_limit_hit),
             moved=figures.moved,
             steps=len(plan.steps),
@@ -124,6 +126,12 @@ class Execution:
             messages=messages,
         )
 
+    def _same_lightpaths(self, plan: Plan) -> bool:
+        planned, ended = (
+            {path.id for path in state.lightpaths} for state in (self._started.plan.before, plan.after)
+        )
+        return planned == ended
+
     def _plan(self) -> Plan:
         intended, before, events = self._started.plan, self._before, tuple(self._events)
         if before == intended.before and not events and set(self._steps) == set(intended.steps):
@@ -131,7 +139,6 @@ class Execution:
         # The batches were safe in any order only in the state planned for. Keep the order that happened.
         steps = tuple(replace(step, batch=position) for position, step in enumerate(self._steps))
         after, figures = replay(before, steps, events), measure(before, steps, events)
-        gap = gap_of(figures.capacity_after, intended.lower_bound)
         return replace(
             intended,
             before=before,
@@ -139,7 +146,5 @@ class Execution:
             steps=steps,
             events=events,
             figures=figures,
-            gap=gap,
-            status="feasible",
             disturbed=True,
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from lambdaplane.management.observations import Changed, Extended, PlanEnded, PlanStarted
 from lambdaplane.management.picture import arrival_rank, state_of
@@ -34,6 +34,8 @@ class History:
         self.on_plan: Callable[[Plan], None] | None = None
         self._orders: dict[str, int] = {}
         self._execution: Execution | None = None
+        self._abandoned: float | None = None
+        self._last_row = 0.0
         self._messages_counted = 0
         self._arrivals = 0
         self._extensions: list[int] = []
@@ -67,6 +69,7 @@ class History:
 
     def on_changed(self, time: float, change: Changed) -> None:
         """An ingress gave a lightpath new legs, or released it."""
+        self._close_if_abandoned(time)
         lightpath, before = change.lightpath, self.capacity
         known = self.usage.lightpaths.get(lightpath.id)
         if change.kind in ("departure", "lost"):
@@ -81,6 +84,8 @@ class History:
             self._orders[lightpath.id] = change.order
         if self._execution:
             unprotected = change.kind == "step" and self._lacks_backup(lightpath)
+            if known is None:
+                change = replace(change, kind="arrival")
             self._execution.note(time, change, before - self.capacity, unprotected=unprotected)
         self.record(time, change.kind, lightpath.id)
 
@@ -97,8 +102,9 @@ class History:
             self._close_plan(time, ended.failed_steps)
 
     def on_controller_crashed(self, time: float) -> None:
-        """The plan under way, if any, will not be finished."""
-        self._close_plan(time, None)
+        """The plan under way will not be finished, but the steps already asked for still belong to it."""
+        if self._execution and self._abandoned is None:
+            self._abandoned = time
 
     def on_extended(self, time: float, extended: Extended) -> None:
         """A node gained wavelengths. The first to say so speaks for all."""
@@ -113,6 +119,7 @@ class History:
 
     def record(self, time: float, event: str, name: str = "") -> None:
         """Write a row of capacity.csv."""
+        self._last_row = time
         usage = self.usage
         total = usage.working + usage.backup
         if total > self._peak:
@@ -144,7 +151,7 @@ class History:
             self._extensions[0] if self._extensions else None,
             self._wavelength_sum / self._samples if self._samples else self.wavelengths,
             self._peak,
-            self._capacity_sum / self._samples if self._samples else 0.0,
+            self._capacity_sum / self._samples if self._samples else None,
         )
         return consolidations, spectrum
 
@@ -153,9 +160,15 @@ class History:
             return False
         return bool(violations(state_of(self._scenario, self._topology, self.wavelengths, [lightpath])))
 
+    def _close_if_abandoned(self, time: float) -> None:
+        if self._abandoned is not None and time > self._abandoned + self._scenario.signalling.setup_timeout:
+            self._close_plan(time, None)
+
     def _close_plan(self, time: float, failed_steps: int | None) -> None:
         if self._execution is None:
             return
+        if self._abandoned is not None:
+            time, self._abandoned = max(self._abandoned, self._last_row), None
         execution, self._execution = self._execution, None
         messages, self._messages_counted = (
             self._ledger.consolidation_messages - self._messages_counted,

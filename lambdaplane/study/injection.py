@@ -14,7 +14,6 @@ from lambdaplane.runtime.blocking import run_blocking
 from lambdaplane.runtime.live.client import LiveNetwork, last_number
 from lambdaplane.runtime.live.injection import PLAYABLE, play_live
 from lambdaplane.runtime.live.names import spoken
-from lambdaplane.runtime.player import Player
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.loader import with_values
 from lambdaplane.scenarios.names import counted, quoted, some
@@ -33,8 +32,8 @@ def prepare_injection(trace: Path, broker: BrokerSettings, name: str) -> tuple[W
     workload = _beside(_workload(network, trace), {entry.lightpath.id for entry in entries})
     first_order = 1 + max((entry.order for entry in entries), default=0)
 
-    def play(workload: Workload, recorder: Recorder) -> Player:
-        return run_blocking(play_live(workload, recorder, broker, seats, first_order))
+    def play(workload: Workload, recorder: Recorder) -> None:
+        run_blocking(play_live(workload, recorder, broker, seats, first_order))
 
     return workload, play
 

@@ -93,7 +93,7 @@ class Outcomes:
         row += [
             "accepted" if served else "blocked",
             outcome.reason,
-            round(outcome.latency, 6),
+            outcome.latency and round(outcome.latency, 6),
             outcome.crankbacks,
             int(outcome.retried),
         ]
@@ -106,7 +106,7 @@ class Outcomes:
         self._retried += outcome.retried
         if outcome.reason is None:
             self._accepted += 1
-            if outcome.latency:  # An answer after the ingress's restart does not know it.
+            if outcome.latency is not None:
                 self.setup_times.add(outcome.latency)
         elif self._batches:
             self._batches.hit(self._accepted + self._reasons.total(), outcome.reason)

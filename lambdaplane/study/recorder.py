@@ -60,6 +60,8 @@ class Recorder:
         self._reports: list[Report] = []
         self._time = self._lateness = 0.0
         self._warmup_messages = 0
+        self._drain: tuple[float, int] | None = None  # When it began, and the messages until then.
+        self._crashed: set[str] = set()
 
         capture = folder.binary("signalling.pcap") if scenario.output.capture else None
         self._pcap = PcapWriter(capture) if capture else None
@@ -67,13 +69,15 @@ class Recorder:
         self.signalled, self.posted = self._ledger.signalled, self._ledger.posted
         self._handlers: dict[type, Callable[[float, Any], None]] = {
             observations.Connected: self.data_plane.on_connected,
-            observations.Disconnected: self.data_plane.on_disconnected,
+            observations.Disconnected: self._on_disconnected,
             observations.LinkChanged: self.data_plane.on_link,
             observations.Switched: self.data_plane.on_switched,
             observations.Changed: self._on_changed,
             observations.Counted: self._on_counted,
             observations.PlanStarted: self.history.on_plan_started,
             observations.PlanEnded: self._on_plan_ended,
+            observations.NodeChanged: self._on_node_changed,
+            observations.Draining: self._on_draining,
             observations.Extended: self.history.on_extended,
         }
 
@@ -120,9 +124,7 @@ class Recorder:
             self._outcomes.seen, self._workload.count, history.capacity, len(history.consolidations)
         )
 
-    def finish(
-        self, transport: Transport, *, complete: bool, drain_time: float = 0.0
-    ) -> tuple[Summary, State]:
+    def finish(self, transport: Transport, *, complete: bool) -> tuple[Summary, State]:
         """Write the remaining files. A run cut short has only the legs that the ingresses announced."""
         if complete:
             state = self._reconcile()
@@ -133,7 +135,8 @@ class Recorder:
         consolidations, spectrum = self.history.finish(self._time)
         recovery = self.data_plane.finish(self._time)
         demands = self._outcomes.finish(self.data_plane.lost, complete=complete)
-        measured = self._ledger.messages - self._warmup_messages
+        trace_end, trace_messages = self._drain or (self._time, self._ledger.messages)
+        measured = trace_messages - self._warmup_messages
         rsvp, management, overhead = self._ledger.finish(
             measured / demands.offered if demands.offered else None
         )
@@ -154,7 +157,7 @@ class Recorder:
             audit=Audit(len(self._findings), self._inspections, tuple(self._findings[:_DETAILS])),
             counters=dict(sorted(self.counters.items())),
             duration=round(self._time, 6),
-            drain_time=round(drain_time, 6),
+            drain_time=round(self._time - trace_end, 6),
             wall_time=round(wall.perf_counter() - self._began, 3),
             warnings=tuple(self._warnings),
         )
@@ -184,8 +187,20 @@ class Recorder:
     def _add_caveats(self, transport: Transport) -> None:
         if any(row.time_limit_hit for row in self.history.consolidations):
             self.warn("a solve hit consolidation.time_limit, so the same seed may give other plans")
-        if self._workload.scenario.traffic.pace != "lockstep":
+        if self._drain:
+            seconds, messages = self._time - self._drain[0], self._ledger.messages - self._drain[1]
+            self.warn(
+                f"the last {seconds:.3g} s only waited for left-over state to expire; their {messages} "
+                "messages are in the totals, but not in messages_per_demand"
+            )
+        scenario = self._workload.scenario
+        if scenario.traffic.pace != "lockstep":
             return
+        if transport == "mqtt" and scenario.link_state.mode == "periodic":
+            self.warn(
+                "lockstep over MQTT skips most periodic advertisements, so blocking and crankbacks are not "
+                "the trace's; set traffic.pace to a number"
+            )
         if transport == "mqtt":
             self.warn("lockstep over MQTT skips idle time, so refresh and Hello counts are not the trace's")
         elif self._lateness > max(1.0, 0.01 * self._time):
@@ -195,8 +210,24 @@ class Recorder:
             )
 
     def _on_changed(self, time: float, change: Changed) -> None:
+        if change.lightpath.working is None and change.lightpath.id not in self.history.usage.lightpaths:
+            return  # It was counted as lost, and its ingress is back but has no new legs for it yet.
         self.history.on_changed(time, change)
         self.data_plane.on_changed(time, change)
+
+    def _on_disconnected(self, time: float, event: observations.Disconnected) -> None:
+        """A crashed ingress cannot announce that its lightpath is gone, so the first node to drop it does."""
+        self.data_plane.on_disconnected(time, event)
+        if self._crashed and not event.cross_connect.backup:
+            lightpath = self.history.usage.lightpaths.get(event.cross_connect.lightpath)
+            if lightpath and lightpath.source in self._crashed and lightpath.id in self.data_plane.unlit():
+                self._on_changed(time, Changed("lost", lightpath, 0))
+
+    def _on_node_changed(self, time: float, change: observations.NodeChanged) -> None:
+        self._crashed = self._crashed - {change.node} if change.up else self._crashed | {change.node}
+
+    def _on_draining(self, time: float, _: observations.Draining) -> None:
+        self._drain = (time, self._ledger.messages)
 
     def _on_counted(self, time: float, counted: Counted) -> None:
         self.counters[counted.what] += 1

@@ -23,8 +23,8 @@ from lambdaplane.study.folder import Folder
 from lambdaplane.study.recorder import Recorder
 from lambdaplane.study.summary import Summary, Transport
 
-#: Plays a workload for a recorder, and returns the player when the run is over.
-Play = Callable[[Workload, Recorder], Player]
+#: Plays a workload for a recorder.
+Play = Callable[[Workload, Recorder], None]
 
 
 class Finished(NamedTuple):
@@ -43,13 +43,12 @@ class Interrupted(KeyboardInterrupt):
         self.finished = finished
 
 
-def simulate(workload: Workload, recorder: Recorder) -> Player:
+def simulate(workload: Workload, recorder: Recorder) -> None:
     """Play in simulated time."""
     simulation = Simulation(workload.scenario, workload.topology, recorder)
     seat = simulation.add_seat(client_address("player"))
     player = Player(workload, seat, recorder)
     simulation.play(player.script(), seat)
-    return player
 
 
 def runtime(transport: str, broker: str | None) -> Play:
@@ -108,24 +107,23 @@ def record_run(
     if on_start:
         on_start(recorder)
 
-    def finish(player: Player | None) -> Finished:
-        drain_time = player.drain_time if player else 0.0
-        summary, state = recorder.finish(transport, complete=player is not None, drain_time=drain_time)
+    def finish(*, complete: bool) -> Finished:
+        summary, state = recorder.finish(transport, complete=complete)
         if out and workload.scenario.output.report:
             _try_report(out)
         return Finished(summary, state, recorder.history.consolidations)
 
     try:
-        player = play(workload, recorder)
+        play(workload, recorder)
     except KeyboardInterrupt:
-        raise Interrupted(finish(None)) from None
+        raise Interrupted(finish(complete=False)) from None
     except Exception:
         if recorder.progress().arrivals:
-            finish(None)
+            finish(complete=False)
         else:  # It never began, and must not stand in the way of the next try.
             folder.discard()
         raise
-    return finish(player)
+    return finish(complete=True)
 
 
 def _try_report(out: Path) -> None:

@@ -78,7 +78,7 @@ class Spectrum(Struct, frozen=True):
     first_extension: int | None  # The number of arrivals before it.
     mean_wavelengths: float  # As arrivals found it.
     peak_capacity: int
-    mean_capacity: float  # As arrivals found it.
+    mean_capacity: float | None  # As arrivals found it.
 
 
 class Recovery(Struct, frozen=True):

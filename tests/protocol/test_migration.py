@@ -94,11 +94,16 @@ def test_a_dry_run_changes_nothing():
     assert rig.state() == before and not rig.plans
 
 
-def test_a_plan_that_traffic_overtakes_ends_settled_and_replays():
+def test_a_plan_that_traffic_overtakes_ends_settled_and_replays(tmp_path):
     settings = {"traffic.model": "poisson", "traffic.load": 30, "traffic.holding": 2, "traffic.demands": 150}
     settings |= {"traffic.pace": 1, "consolidation.every": 30, "delays.solve": 0.2}
-    results = lambdaplane.run(transport="sim", settings=QUICK | settings)
-    summary = results.summary
+    results = lambdaplane.run(
+        transport="sim", settings=QUICK | settings | {"output.report": True}, out=tmp_path
+    )
+    summary, table = results.summary, rows(tmp_path / "consolidations.csv")
+    assert (tmp_path / "report.html").exists()
+    for plan, row in zip(results.plans, table, strict=True):
+        assert not plan.events or (row["disturbed"], row["gap"]) == ("1", "")
     assert summary.consolidations.failed_steps and summary.consolidations.count > 5  # It replanned.
     assert {event.kind for plan in results.plans for event in plan.events} == {"arrival", "departure"}
     assert not [violation for plan in results.plans for violation in lambdaplane.verify(plan)]
@@ -157,8 +162,10 @@ def test_a_controller_that_crashes_in_mid_plan_hurts_nothing_and_carries_on():
     rig.happen("crash-controller")
     assert rig.setup("meanwhile", "Gyor", "Szeged").lightpath
     assert not rig.audit()
+    taken = sum(entry.moves for report in rig.reports() for entry in report.lightpaths)
     rig.happen("restart-controller")
     rig.ask(None, Consolidate())
+    assert len(rig.plans[0].steps) == taken > 1  # Those that ended after the crash, too.
     assert rig.plans[0].disturbed and not any(map(check_plan, rig.plans))
     assert len(rig.state().lightpaths) == 31 and rig.state().capacity().total < start
     assert rig.record.data_plane.interruptions == 0 and not rig.audit()

@@ -202,3 +202,12 @@ def test_stale_link_state_blocks_a_demand_that_would_fit():
     assert rig.setup("early", "A", "Z", "none").reason == "no-wavelength"
     rig.wait(100)
     assert rig.setup("late", "A", "Z", "none").lightpath
+
+
+@pytest.mark.parametrize("policy", ["first-fit", "least-cost"])
+@pytest.mark.parametrize(("full", "reason"), [(["AB", "DC"], "no-wavelength"), (["DC"], "no-backup")])
+def test_both_policies_give_the_same_reason(policy, full, reason):
+    rig = Rig(links("ABCDA"), {"network.wavelengths": 1, "provisioning.policy": policy})
+    for path in full:
+        rig.setup(path, *path, "none")
+    assert rig.setup("d", "A", "B").reason == reason

@@ -32,8 +32,8 @@ def test_a_message_is_sent_at_0_half_and_one_and_a_half_seconds():
     rig.drop = lambda sent: True
     outcome = rig.setup("d", "A", "B", "none")
     first, *_ = paths = rig.sent("Path")
-    assert [sent.time - first.time for sent in paths] == pytest.approx([0, 0.5, 1.5])
-    assert (outcome.reason, outcome.latency) == ("no-route", pytest.approx(3.5))
+    assert [sent.time - first.time for sent in paths] == pytest.approx([0, 0.5, 1.5, 3.5, 4, 5])  # Two tries.
+    assert (outcome.reason, outcome.latency) == ("timeout", pytest.approx(2 * 3.5))
     assert not rig.holding()
 
 
@@ -128,3 +128,22 @@ def test_a_late_copy_of_a_path_does_not_bring_its_lsp_back():
     rig.carry_rsvp(rig.nodes[0], 1, encode(rig.sent("Path")[0].packet, 0), 1.0)
     rig.wait(2)
     assert not rig.holding()
+
+
+def test_an_acknowledgement_does_not_wait_for_a_slow_switch():
+    rig = Rig(links("ABC"), NO_HELLO | {"delays.switching": 1, "signalling.transmissions": 1})
+    assert rig.setup("d", "A", "C", "none").lightpath and rig.counts()["Path"] == 2
+
+
+def test_an_orphan_expires_though_hellos_come_and_go():
+    rig = Rig(links("AB"))
+    rig.setup("d", "A", "B", "none")
+    rig.drop = lambda sent: sent.kind == "PathTear" or (sent.kind == "Hello" and sent.time % 80 < 50)
+    rig.ask("A", Teardown("d"))
+    rig.wait(400)
+    assert rig.record.counters["neighbour-lost"] > 4 and not rig.holding()
+
+
+def test_periodic_advertisements_do_not_keep_a_network_from_settling():
+    rig = Rig(settings={"link_state.mode": "periodic", "link_state.period": 0.1, "delays.management": 0.2})
+    assert rig.setup("d", "Gyor", "Szeged").lightpath and rig.now() < 1

@@ -138,3 +138,18 @@ def test_a_consolidation_keeps_clear_of_a_failed_link():
     legs = [leg for step in plan.steps for leg in (step.working, step.backup)]
     assert legs and all(set(leg.path[n : n + 2]) != cut for leg in legs for n in range(len(leg.path)))
     assert rig.state() == plan.after and not rig.dark() and not rig.audit()
+
+
+def test_a_node_that_missed_an_extension_catches_up():
+    events = [
+        {"time": 0.5, "action": "crash", "node": "Gyor"},
+        {"time": 60.0, "action": "restart", "node": "Gyor"},
+    ]
+    settings = {
+        "network.wavelengths": 2,
+        "extension.step": 4,
+        "extension.free_below": 0.6,
+        "traffic.demands": 20,
+    }
+    results = run(settings | {"events": events, "traffic.pace": 1, "consolidation.trigger": "never"})
+    assert results.state.wavelengths > 2

@@ -157,3 +157,48 @@ def test_statistics():
     few = BatchMeans(40)
     few.hit(3, "no-backup")
     assert few.interval() is None and BatchMeans(10_000).interval() is None
+
+
+def simulated(settings, **options):
+    usual = {"consolidation.trigger": "never", "traffic.demands": 10, "output.report": False}
+    return lambdaplane.run(transport="sim", settings=usual | settings, **options).summary
+
+
+@pytest.mark.parametrize(
+    ("repair", "pace", "warned"), [(50.01, "lockstep", True), (51, "lockstep", False), (50.01, 1, False)]
+)
+def test_a_downtime_is_the_scenarios_or_the_run_warns(repair, pace, warned):
+    events = [CUT[0] | {"time": 50.0}, CUT[0] | {"time": repair, "action": "repair"}]
+    summary = simulated({"events": events, "traffic.pace": pace, "traffic.protection": "none"})
+    assert any("held a fault" in warning for warning in summary.warnings) == warned
+    assert (summary.recovery.downtime != pytest.approx(summary.recovery.affected * (repair - 50))) == warned
+
+
+def test_a_crashed_ingress_holds_capacity_only_until_its_neighbours_give_up(tmp_path):
+    lines = [("Gyor", "Szeged", 1, 10), ("Pecs", "Szeged", 300, 1), ("Pecs", "Szeged", 400, 1)]
+    trace = write_trace(tmp_path / "t.csv", "source target time holding", lines)
+    summary = simulated(
+        {"events": [{"time": 5.0, "action": "crash", "node": "Gyor"}]}, trace=trace, out=tmp_path / "out"
+    )
+    assert (summary.spectrum.mean_capacity, summary.recovery.downtime, summary.demands.lost) == (0, 0, 1)
+    assert 120 < float(rows(tmp_path / "out/lightpaths.csv")[0]["end_s"]) < 5 + 3.5 * 9 + 120
+
+
+def test_the_wait_for_expiry_is_not_put_down_to_the_demands():
+    crash = {"events": [{"time": 10.5, "action": "crash", "node": "Pecs"}]}
+    calm, drained = simulated({}), simulated(crash)
+    assert drained.duration - drained.drain_time == pytest.approx(10.5) and drained.drain_time > 100
+    assert drained.overhead.messages_per_demand == pytest.approx(calm.overhead.messages_per_demand, abs=2)
+    assert any("left-over state" in warning for warning in drained.warnings)
+
+
+def test_the_last_inspection_waits_for_the_broker():
+    summary = simulated({"events": [{"time": 20.0, "action": "restart-broker"}], "faults.broker_outage": 100})
+    assert (summary.demands.lost, summary.audit.violations) == (0, 0) and summary.capacity.total
+
+
+def test_zero_is_a_figure_and_nothing_is_not():
+    instant = simulated({f"delays.{name}": 0 for name in ("propagation", "processing", "switching")})
+    assert (instant.setup_time.samples, instant.setup_time.max) == (10, 0)
+    empty = simulated({"traffic.demands": 0})
+    assert empty.setup_time is empty.demands.blocking is empty.spectrum.mean_capacity is None

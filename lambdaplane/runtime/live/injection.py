@@ -33,7 +33,7 @@ _NOTABLE_WAIT = 1.0  # Wall seconds.
 
 async def play_live(
     workload: Workload, witness: LiveWitness, broker: BrokerSettings, seats: Sequence[str], first_order: int
-) -> Player:
+) -> None:
     """Play a workload against the processes that hold `seats`."""
     async with AsyncExitStack() as stack:
         collector = Collector(workload, witness, broker, seats)
@@ -59,7 +59,6 @@ async def play_live(
                 f"the processes run on several machines, whose clocks were matched to within {error:.2g} s; "
                 "an interruption shorter than that may be an artefact, or be missed"
             )
-    return conductor.player
 
 
 class _Diary(Journal):

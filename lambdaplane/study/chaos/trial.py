@@ -43,7 +43,7 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
     try:
         simulation.play(player.script(), seat)
         unlit = recorder.data_plane.unlit()
-        summary, _ = recorder.finish("sim", complete=True, drain_time=player.drain_time)
+        summary, _ = recorder.finish("sim", complete=True)
     except Exception as error:  # Nothing may stop an agent, so any exception is a finding.
         folder.close()
         return Verdict(seed, str(error) if isinstance(error, UnsafeError) else traceback.format_exc(), {})

@@ -89,6 +89,7 @@ def _add_bounds(chart: Chart, plans: Sequence[Consolidation]) -> None:
         x, y = round(chart.x(plan.time_s)), round(chart.y(plan.lower_bound))
         return f"M{x - r} {y}l{r}-{r} {r} {r}-{r} {r}z"
 
+    plans = [plan for plan in plans if plan.gap is not None]  # The others' bounds are for other lightpaths.
     if len(plans) > _TITLED_PLANS:
         by_pixel = {round(chart.x(plan.time_s)): plan for plan in plans}
         chart.add("".join(diamond(plan, 2) for plan in by_pixel.values()), "bound many", "lower bound")

@@ -17,7 +17,7 @@ _ROLES = {rsvp.Role.STANDBY: "backup", rsvp.Role.ACTIVE: "backup"}
 _ERRORS = {
     rsvp.CHANNEL_BUSY: "channel busy",
     rsvp.NO_PATH_STATE: "no state",
-    rsvp.BAD_ROUTE: "bad route",
+    rsvp.UNANSWERED: "unanswered",
     rsvp.NO_ROUTE: "no route",
     rsvp.LABEL_TAKEN: "label taken",
     rsvp.NO_LABEL: "no label",

@@ -61,10 +61,8 @@ class Run:
         """The executed plans in figures."""
         fields = Consolidation.__struct_fields__
         with self.rows("consolidations.csv", " ".join(fields)) as rows:
-            return [
-                msgspec.convert(dict(zip(fields, row, strict=True)), Consolidation, strict=False)
-                for row in rows
-            ]
+            named = (dict(zip(fields, (cell or None for cell in row), strict=True)) for row in rows)
+            return [msgspec.convert(row, Consolidation, strict=False) for row in named]
 
     def plan(self, number: int) -> Plan:
         """One executed plan."""
