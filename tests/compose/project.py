@@ -64,6 +64,7 @@ class Project:
             if failure:
                 sys.stderr.write(self.shell("docker-compose logs --no-color --tail 30"))
         finally:
+            self.stop()
             self.shell("docker-compose --profile dashboard down --volumes --remove-orphans")
         assert self.remains() == []
 
@@ -74,6 +75,11 @@ class Project:
         )
         assert done.returncode == 0, f"{line}\n{done.stdout[-5000:]}{done.stderr[-5000:]}"
         return done.stdout
+
+    def stop(self):
+        """One by one: where many leave a network at once, Docker 20.10 can refuse to remove it for good."""
+        for container in run("docker", "ps", *self._mine).split():
+            run("docker", "stop", container)
 
     def remains(self):
         kinds = (["ps", "--all"], ["network", "ls"], ["volume", "ls"])

@@ -17,7 +17,8 @@ pytestmark = [pytest.mark.compose, pytest.mark.timeout(2400)]
 
 @pytest.fixture(scope="module")
 def base():
-    with base_image() as tag:
+    with base_image() as tag, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("COMPOSE_PARALLEL_LIMIT", "2")  # See Project.stop.
         yield tag
 
 
@@ -65,7 +66,7 @@ def test_the_readmes_walk_through(base, tmp_path):
             assert b"lambdaplane" in page.read()
         project.shell("docker-compose --profile dashboard rm --stop --force dashboard")
 
-        project.shell("docker-compose stop")
+        project.stop()
         assert {each["State"]["ExitCode"] for each in project.containers().values()} == {0}
         project.shell(down)
         assert project.remains() == []
@@ -86,6 +87,7 @@ def test_without_consolidation_it_ends_as_sim_does_and_down_forgets_all(base, tm
         project.shell("lambdaplane inject trace.csv --out live")
         assert (tmp_path / "live/state.json").read_bytes() == (tmp_path / "sim/state.json").read_bytes()
 
+        project.stop()
         project.shell("docker-compose down")
         project.shell("docker-compose up -d")
         assert project.client.ready()["lightpaths"] == 0
