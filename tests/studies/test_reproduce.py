@@ -11,7 +11,7 @@ from lambdaplane.errors import InputError
 from lambdaplane.study.reproduce import annex, offline, results
 from lambdaplane.study.reproduce.conclusions import Conclusion
 from lambdaplane.study.reproduce.design import POINTS, SNAPSHOTS, STRATEGIES, Case, checked_design
-from lambdaplane.study.reproduce.experiment import conduct
+from lambdaplane.study.reproduce.experiment import Experiment
 from lambdaplane.study.reproduce.played import play
 from tests.studies import commands
 from tests.studies.commands import rows
@@ -49,6 +49,17 @@ def test_states_read_from_the_plans_are_those_recorded_on_the_way_even_with_bloc
     for arrivals in range(1, 41):
         totals = [int(row["total"]) for row in recorded if int(row["arrivals"]) == arrivals]
         assert [run.capacity(arrivals, "before"), run.capacity(arrivals, "after")] == [totals[0], totals[-1]]
+
+
+def test_deviation_is_from_the_optimum_of_the_same_demands():
+    design, case = checked_design(CHEAP), Case("CONS(40)", 1)
+    run = play(design.parcel(case))
+    optima = {run.served(n): offline.Optimum(best=2 * n, bound=n) for n in SNAPSHOTS}
+    experiment = Experiment(dataclasses.replace(design, orders={1: design.orders[1]}), {case: run}, optima)
+    before = [100 - 200 * n / run.capacity(n, "before") for n in SNAPSHOTS]
+    after = [*before[:3], 100 - 8000 / run.summary.capacity.total]
+    assert experiment.deviation(case.strategy, "maximal", "before") == pytest.approx([max(before)])
+    assert experiment.deviation(case.strategy, "average", "after") == pytest.approx([sum(after) / 4])
 
 
 def test_a_restricted_strategy_proves_nothing_about_the_optimum():
@@ -129,16 +140,9 @@ def check_results(folder, orders):
         assert (folder / f"figure{number}.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_two_cheap_orders_from_end_to_end(tmp_path, in_process):
-    design = checked_design(CHEAP)
-    design = dataclasses.replace(design, orders={order: design.orders[order] for order in (1, 2)})
-    results.write_results(conduct(design, in_process, lambda *_: None), tmp_path)
-    check_results(tmp_path, 2)
-    assert {path.name for path in tmp_path.iterdir()} <= set(results.FILES)
-
-
 @pytest.mark.slow
 def test_quick(tmp_path):
     assert "## The paper's conclusions" in commands.lambdaplane("reproduce", "--quick", cwd=tmp_path).stdout
     check_results(tmp_path / "reproduce", 3)
+    assert {path.name for path in (tmp_path / "reproduce").iterdir()} <= set(results.FILES)
     assert "--force" in commands.lambdaplane("reproduce", "--quick", cwd=tmp_path, status=2).stderr

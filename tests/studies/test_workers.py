@@ -75,7 +75,7 @@ def test_a_killed_sweep_resumes_to_the_same_rows(local, tmp_path):
     assert tables(tmp_path) == local
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.parametrize("how", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
 def test_workers_end_with_the_sweep_even_in_mid_run(tmp_path, how):
     status, said = stopped_after_one_run([*ENDLESS, "--jobs", 2, "--out", tmp_path], how)
     if how == signal.SIGTERM:

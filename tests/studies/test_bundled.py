@@ -1,0 +1,91 @@
+"""The lifecycle scenario and the three studies, at a small size."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import lambdaplane
+from lambdaplane.study.sweep.grid import checked_grid
+from lambdaplane.study.sweep.metrics import chosen_metrics
+from lambdaplane.study.sweep.trial import run_trial
+from tests.studies import commands
+
+ROOT = Path(__file__).parents[2]
+STUDIES = ("lifecycle", "refresh-reduction", "link-state", "consolidation-frequency")
+
+
+def command_in(text, name):
+    (line,) = re.findall(rf"lambdaplane (sweep {name} .*)", re.sub(r"\\\n#?", "", text))
+    return shlex.split(line)
+
+
+def figures(name, variation, *overrides):
+    trials = [run_trial(it, "sim") for it in checked_grid(name, overrides, [variation], 1).parcels.values()]
+    assert {trial.status for trial in trials} == {"ok"}
+    return [trial.figures for trial in trials]
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_documented_command_is_valid_and_the_scenarios_own(name):
+    words = command_in((ROOT / "docs/sweeps.md").read_text(encoding="utf-8"), name)
+    assert words == command_in((ROOT / f"scenarios/{name}.toml").read_text(encoding="utf-8"), name)
+    options = list(zip(words[2::2], words[3::2], strict=True))
+    assert chosen_metrics([value for option, value in options if option == "--metric"])
+    assert (
+        len(checked_grid(name, [], [value for option, value in options if option == "--vary"], 1).parcels) > 3
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_documented_command_runs_clean(name, tmp_path):
+    words = command_in((ROOT / "docs/sweeps.md").read_text(encoding="utf-8"), name)
+    assert "warning" not in commands.lambdaplane(*words, "--seeds", 1, cwd=tmp_path).stderr
+    assert {row["status"] for row in commands.rows(tmp_path / "sweep" / name / "runs.csv")} == {"ok"}
+
+
+def test_lifecycle_goes_through_all_three_phases_and_defers_extension(tmp_path):
+    small = {"traffic.demands": 40, "consolidation.effort": 0.02}
+    three = lambdaplane.run("lifecycle", transport="sim", settings=small, out=tmp_path).summary
+    phases = [(row["phase"], row["arrivals"]) for row in commands.rows(tmp_path / "phases.csv")]
+    assert {phase for phase, _ in phases} == {"provisioning", "consolidation", "extension"}
+    first = str(three.spectrum.first_extension)
+    assert phases.index(("consolidation", first)) < phases.index(("extension", first))
+    two = lambdaplane.run(
+        "lifecycle", transport="sim", settings=small | {"consolidation.trigger": "never"}
+    ).summary
+    assert three.spectrum.wavelengths < two.spectrum.wavelengths
+    assert three.spectrum.first_extension > two.spectrum.first_extension
+    assert three.audit.violations == two.audit.violations == 0
+
+
+def test_refresh_is_a_path_and_a_resv_for_each_hop_and_period_until_summarised():
+    full, summary = figures(
+        "refresh-reduction", "signalling.summary_refresh=false,true", "traffic.demands=40"
+    )
+    assert full["refresh_messages_per_s"] == pytest.approx(2 * full["capacity"] / 30, rel=0.04)
+    assert summary["refresh_messages_per_s"] <= 1.04 * 2 * 22 / 30  # One on each fibre.
+
+
+def test_link_state_that_is_never_stale_leaves_nothing_to_crank_back():
+    small = (
+        "traffic.pace=lockstep",
+        "traffic.warmup=0",
+        "traffic.demands=150",
+        "traffic.load=20",
+        "network.wavelengths=3",
+    )
+    blind, informed = figures("link-state", "link_state.mode=off,change", *small)
+    assert blind["crankbacks"] > 10
+    assert informed["crankbacks"] == 0
+    assert informed["blocked"] == blind["blocked"] > 0
+
+
+@pytest.mark.slow
+def test_consolidating_more_often_trades_messages_for_capacity():
+    small = ("traffic.demands=20", "consolidation.effort=0.02")
+    often, seldom = figures("consolidation-frequency", "consolidation.every=5,20", *small)
+    assert often["mean_capacity"] < seldom["mean_capacity"]
+    assert often["consolidation_messages"] > seldom["consolidation_messages"]
