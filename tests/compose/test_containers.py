@@ -17,8 +17,7 @@ pytestmark = [pytest.mark.compose, pytest.mark.timeout(2400)]
 
 @pytest.fixture(scope="module")
 def base():
-    with base_image() as tag, pytest.MonkeyPatch.context() as patch:
-        patch.setenv("COMPOSE_PARALLEL_LIMIT", "2")  # See Project.stop.
+    with base_image() as tag:
         yield tag
 
 

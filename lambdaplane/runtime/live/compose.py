@@ -9,12 +9,11 @@ from textwrap import indent
 
 import yaml
 
-import lambdaplane
 from lambdaplane.network.topology import Topology
 from lambdaplane.runtime.live.inline import ARGUMENT, as_environment
 from lambdaplane.scenarios.schema import Scenario
 
-_PACKAGE = Path(lambdaplane.__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[2]
 _HEAD = """\
 # Written by `lambdaplane compose`. These variables change what it uses:
 #   LAMBDAPLANE_BASE            the image to build on
