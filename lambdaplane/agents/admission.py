@@ -26,12 +26,19 @@ class Admission:
         agent, route, hop = self._agent, path.route, path.hop
         claim = self._claim(path) if path.working else None
         if hop == 0:
-            return Lsp(path, None, route[1], (agent.outgoing[route[1]],), claim)
+            return Lsp(path.key, path, None, route[1], (agent.outgoing[route[1]],), claim)
         upstream = route[hop - 1]
         if hop == len(route) - 1:
-            return Lsp(path, upstream, None, (agent.incoming[upstream],), claim)
+            return Lsp(path.key, path, upstream, None, (agent.incoming[upstream],), claim)
         downstream = route[hop + 1]
-        return Lsp(path, upstream, downstream, (agent.incoming[upstream], agent.outgoing[downstream]), claim)
+        return Lsp(
+            path.key,
+            path,
+            upstream,
+            downstream,
+            (agent.incoming[upstream], agent.outgoing[downstream]),
+            claim,
+        )
 
     def usable(self, lsp: Lsp, labels: int) -> int:
         """Prune a label set to what both fibres can give (RFC 3473 §2.6.1). This reserves nothing."""

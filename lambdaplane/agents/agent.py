@@ -25,7 +25,7 @@ from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.network.routes import Router
 from lambdaplane.rsvp import codec
 from lambdaplane.rsvp import messages as rsvp
-from lambdaplane.rsvp.messages import Bundle, Notify, Packet
+from lambdaplane.rsvp.messages import Ack, Bundle, Notify, Packet
 from lambdaplane.scenarios.schema import Scenario
 
 T = TypeVar("T")
@@ -139,8 +139,8 @@ class Agent:
                 self.cause = CAUSES[packet.id & CAUSE_MASK]
             else:
                 self.cause = Cause.REFRESH
-        if handler := self._handlers.get(type(packet.message)):
-            handler(sender, packet.message, packet)
+        if type(message := packet.message) is not Ack:
+            self._handlers[type(message)](sender, message, packet)
 
     def later(self, delay: float, action: Callable[[T], None], argument: T) -> None:
         """Do something after a delay, for the present cause, and stay busy until then."""

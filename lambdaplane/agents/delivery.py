@@ -41,6 +41,7 @@ class Delivery:
         self._agent = agent
         self._port = agent.port
         self._settings = agent.scenario.signalling
+        self._dispatch = self._bundle_later if self._settings.bundle else self._port.signal
         self._count = 0
         self._outboxes: dict[int, _Outbox] = {}
         self._alarm: float | None = None
@@ -75,16 +76,11 @@ class Delivery:
             acks = tuple(outbox.acks)
             outbox.acks.clear()
         packet = Packet(message, self._agent.epoch if identifier else 0, identifier, ack_desired, acks)
-        if not self._settings.bundle:
-            self._port.signal(receiver, packet, cause, delay)
-        elif delay:
-            self._port.schedule(self._port.now + delay, self._bundle, (receiver, packet, cause))
-        else:
-            self._bundle((receiver, packet, cause))
+        self._dispatch(receiver, packet, cause, delay)
 
     def acknowledge(self, sender: int, packet: Packet) -> None:
         """Answer an ACK_Desired flag, at once or on the next message that way (§4.6)."""
-        outbox = self._outbox(sender)
+        outbox = self._outboxes.get(sender) or self._outbox(sender)
         outbox.acks.append((packet.epoch, packet.id))
         if not self._settings.piggyback or len(outbox.acks) == _ACKS_PER_MESSAGE:
             self._send_acks(outbox)
@@ -117,7 +113,15 @@ class Delivery:
             self._send_acks(outbox)
 
     def _send_acks(self, outbox: _Outbox) -> None:
-        self.transmit(outbox.receiver, _ACK, CAUSES[outbox.acks[0][1] & CAUSE_MASK])
+        acks = tuple(outbox.acks)
+        outbox.acks.clear()
+        self._dispatch(outbox.receiver, Packet(_ACK, 0, 0, False, acks), CAUSES[acks[0][1] & CAUSE_MASK], 0.0)
+
+    def _bundle_later(self, receiver: int, packet: Packet, cause: Cause, delay: float) -> None:
+        if delay:
+            self._port.schedule(self._port.now + delay, self._bundle, (receiver, packet, cause))
+        else:
+            self._bundle((receiver, packet, cause))
 
     def _bundle(self, entry: tuple[int, Packet, Cause]) -> None:
         receiver, packet, cause = entry

@@ -1,6 +1,9 @@
 """What one node keeps for one fibre, and for one LSP."""
 
 from collections.abc import Callable
+from math import inf
+
+from msgspec import Struct
 
 from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.rsvp.messages import Error, LspKey, Path, Resv
@@ -23,62 +26,32 @@ class Fibre(ChannelTable[LspKey]):
         self.parked: list[Callable[[None], None]] = []
 
 
-class Lsp:
+class Lsp(Struct, eq=False):
     """The Path and Resv state of an LSP. A message identifier of 0 means that there has been no message."""
 
-    __slots__ = (
-        "alive",
-        "claim",
-        "contending",
-        "downstream",
-        "error",
-        "fibres",
-        "key",
-        "label",
-        "orphaned",
-        "path",
-        "path_expires",
-        "path_id",
-        "ready",
-        "resv_expires",
-        "resv_id",
-        "seized",
-        "sent_path",
-        "sent_path_id",
-        "sent_resv",
-        "sent_resv_id",
-        "told",
-        "toward",
-        "upstream",
-    )
+    key: LspKey
+    path: Path  # As received or, at the ingress, as originated.
+    upstream: int | None
+    downstream: int | None
+    fibres: tuple[Fibre, ...]  # The incoming one, then the outgoing one; the ends have only one.
+    claim: Claim | None  # A working leg has none.
+    label: int | None = None  # Once reserved.
+    alive: bool = True
 
-    def __init__(
-        self,
-        path: Path,
-        upstream: int | None,
-        downstream: int | None,
-        fibres: tuple[Fibre, ...],
-        claim: Claim | None,
-    ) -> None:
-        self.key = path.key
-        self.path = path  # As received or, at the ingress, as originated.
-        self.upstream = upstream
-        self.downstream = downstream
-        self.fibres = fibres  # The incoming one, then the outgoing one; the ends have only one.
-        self.claim = claim  # A working leg has none.
-        self.label: int | None = None  # Once reserved.
-        self.alive = True
+    path_id: int = 0
+    path_expires: float = inf
+    resv_id: int = 0
+    resv_expires: float = inf
+    sent_path: Path | None = None
+    sent_path_id: int = 0
+    sent_resv: Resv | None = None
+    sent_resv_id: int = 0
+    orphaned: bool = False  # The upstream neighbour has restarted, and not yet sent its Path again.
 
-        self.path_id = self.resv_id = self.sent_path_id = self.sent_resv_id = 0
-        self.sent_path: Path | None = None
-        self.sent_resv: Resv | None = None
-        self.path_expires = self.resv_expires = float("inf")
-        self.orphaned = False  # The upstream neighbour has restarted, and not yet sent its Path again.
+    seized: bool = False  # A backup that holds its channels here for itself alone.
+    contending: bool = False  # It waits for a rival's activation to succeed or fail.
+    told: bool = False  # Its ingress knows that a channel is taken here, and awaits word of its release.
 
-        self.seized = False  # A backup that holds its channels here for itself alone.
-        self.contending = False  # It waits for a rival's activation to succeed or fail.
-        self.told = False  # Its ingress knows that a channel is taken here, and awaits word of its release.
-
-        self.ready = False  # At the ingress: reserved and switched from end to end.
-        self.error: Error | None = None  # At the ingress: why it died,
-        self.toward: int | None = None  # and the link at fault, if one was named.
+    ready: bool = False  # At the ingress: reserved and switched from end to end.
+    error: Error | None = None  # At the ingress: why it died,
+    toward: int | None = None  # and the link at fault, if one was named.

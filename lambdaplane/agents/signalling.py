@@ -313,8 +313,10 @@ class Signalling:
         agent = self._agent
         lsp.alive = False
         del self.lsps[lsp.key]
-        self._unreserve(lsp)
-        self._delivery.unacknowledged.pop(lsp.sent_path_id, None)
+        self._admission.release(lsp)
+        if unacknowledged := self._delivery.unacknowledged:
+            unacknowledged.pop(lsp.sent_path_id, None)
+            unacknowledged.pop(lsp.sent_resv_id, None)
         if lsp.upstream is not None:
             self._buried.remember(
                 lsp.key, (agent.neighbours.epochs[lsp.upstream], lsp.path_id), self._port.now

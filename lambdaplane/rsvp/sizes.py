@@ -59,15 +59,17 @@ def size(datagram: Datagram) -> int:
     if not isinstance(datagram, Packet):  # A test that succeeds is much the quicker.
         return HEADER + sum(map(size, datagram.packets))
     total = IDENTIFIER if datagram.id else 0
-    if datagram.acks or datagram.nacks:
-        total += IDENTIFIER * (len(datagram.acks) + len(datagram.nacks))
+    if datagram.acks:
+        total += IDENTIFIER * len(datagram.acks)
+    if datagram.nacks:
+        total += IDENTIFIER * len(datagram.nacks)
     message = datagram.message
+    if type(message) in _FIXED:
+        return total + _FIXED[type(message)]
     if type(message) is Path:
         return total + _path_size(message)
     if type(message) is Resv:
         return total + (_RESV if message.activated is None else _RESV + _PROTECTION + _PRIVATE_ROUND)
-    if fixed := _FIXED.get(type(message)):
-        return total + fixed
     if type(message) is PathErr:
         total += 0 if message.toward is None else _INTERFACE_TLV
         return total + (_PATH_ERR if message.round is None else _PATH_ERR + _PRIVATE_ROUND)
@@ -90,13 +92,13 @@ def _path_size(path: Path) -> int:
         total += _ASSOCIATION
     if has_private_object(path):
         total += _PRIVATE_PATH
-    if path.working:
-        nodes = len(path.working)
-        total += _EMPTY_ROUTE + 8 * nodes if path.role is _STANDBY else _EMPTY_TLV + 4 * nodes
-    if path.working_risk:
-        total += _FLOAT_TLV
-    if path.costs:
-        total += _EMPTY_TLV + _padded(2 * len(path.costs))
+        if path.working:
+            nodes = len(path.working)
+            total += _EMPTY_ROUTE + 8 * nodes if path.role is _STANDBY else _EMPTY_TLV + 4 * nodes
+        if path.working_risk:
+            total += _FLOAT_TLV
+        if path.costs:
+            total += _EMPTY_TLV + _padded(2 * len(path.costs))
     if path.bidirectional:
         total += _WORD
     if path.probe:

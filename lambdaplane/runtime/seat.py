@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
+from functools import partial
 from heapq import heappush
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from lambdaplane.runtime.stage import Stage
 
 T = TypeVar("T")
+_DISTANT = 2.0  # Seconds.
 
 
 class Party(Protocol):
@@ -34,16 +36,22 @@ class Party(Protocol):
         """Whether anything but periodic messages is under way."""
 
 
-class _Latencies(dict[int, float]):
-    """From one node to each other, worked out when first needed."""
+class _Wires(dict[int, tuple[float, "Seat", Callable[[Packet], None]]]):
+    """For packets that need no encoding: the latency to each other node, its seat, and its agent's door."""
 
     def __init__(self, stage: Stage, sender: int) -> None:
         self._stage = stage
         self._sender = sender
 
-    def __missing__(self, receiver: int) -> float:
-        latency = self[receiver] = self._stage.latency(self._sender, receiver)
-        return latency
+    def __missing__(self, receiver: int) -> tuple[float, Seat, Callable[[Packet], None]]:
+        seat = self._stage.nodes[receiver]
+        assert seat.agent
+        wire = self[receiver] = (
+            self._stage.latency(self._sender, receiver),
+            seat,
+            partial(seat.agent.receive, self._sender),
+        )
+        return wire
 
 
 class Seat:
@@ -61,7 +69,7 @@ class Seat:
         self._queue = stage.queue
         self._ticket = stage.ticket
         self._signalled = stage.observer.signalled
-        self._latencies = _Latencies(stage, node)
+        self._wires = _Wires(stage, node)
         self._impairments: Impairments | None = None
         if Impairments.any_in(stage.scenario.faults):
             self._impairments = Impairments(
@@ -80,8 +88,8 @@ class Seat:
         stage, length, kind = self._stage, size(packet), type(packet.message).__name__
         self._signalled(self.now + stage.skipped, self.node, receiver, kind, cause, length, length)
         if stage.direct:
-            seat, arrival = stage.nodes[receiver], self.now + (delay + self._latencies[receiver])
-            heappush(self._queue, (arrival, self._ticket(), seat, seat.take_packet, (self.node, packet)))
+            latency, seat, receive = self._wires[receiver]
+            heappush(self._queue, (self.now + (delay + latency), self._ticket(), seat, receive, packet))
         else:
             self._send(receiver, packet, delay)
 
@@ -109,14 +117,18 @@ class Seat:
 
     def schedule(self, time: float, action: Callable[[T], None], argument: T) -> None:
         """Set a timer."""
-        heappush(self._queue, (time, self._ticket(), self, action, argument))
+        entry = (time, self._ticket(), self, action, argument)
+        if time < self.now + _DISTANT:
+            heappush(self._queue, entry)
+        else:
+            self._stage.shelve(entry)
 
     def observe(self, observation: Observation) -> None:
         """Put something on record."""
         self._observer.observe(self.now + self._stage.skipped, observation)
 
     def _send(self, receiver: int, datagram: Datagram, delay: float) -> None:
-        stage, latency = self._stage, self._latencies[receiver]
+        stage, latency = self._stage, self._stage.latency(self.node, receiver)
         payload = codec.encode(datagram, self.node, stage.scenario.signalling.enterprise)
         if self._observer.capturing:
             self._observer.captured(self.now + stage.skipped, self.node, receiver, payload)
@@ -128,11 +140,6 @@ class Seat:
             stage.carry_rsvp(self, receiver, copy, delay + latency + extra)
 
     # The way in
-
-    def take_packet(self, arrival: tuple[int, Packet]) -> None:
-        """Hand over an RSVP message that was never encoded."""
-        if self.agent:
-            self.agent.receive(*arrival)
 
     def take_rsvp(self, arrival: tuple[int, bytes]) -> None:
         """Hand over an RSVP datagram."""

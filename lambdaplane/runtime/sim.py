@@ -66,12 +66,21 @@ class Simulation(Stage):
         """Run until nobody is busy. Only the client, and whoever has had a turn since last time, can be."""
         if self._now < self._broker_back:
             self.run_until(self._broker_back)
-        queue, stirred = self.queue, self._stirred
+        queue, stirred, after_event = self.queue, self._stirred, self.after_event
         stirred[client] = None
         while stirred:
-            if party := stirred.popitem()[0].party:
-                while party.busy:
-                    self.run_until(queue[0][0])
+            awaited = stirred.popitem()[0]
+            busy = awaited.party is not None and awaited.party.busy
+            while busy:
+                when, _, seat, action, argument = heappop(queue)
+                self._now = seat.now = when
+                action(argument)
+                if after_event:
+                    after_event(seat)
+                if seat is awaited:
+                    busy = awaited.party is not None and awaited.party.busy
+                else:
+                    stirred[seat] = None
 
     def befall(self, event: Event) -> None:
         """Apply a fault. A broker's restart loses every message sent while it is down."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from heapq import heapify
+from heapq import heapify, heappush
 from itertools import count
 from random import Random
 from typing import Any
@@ -41,6 +41,7 @@ class Stage(ABC):
         self.observer = observer
         self.addresses = [node_address(name) for name in topology.names]
         self.queue: list[Entry] = []
+        self._shelves: dict[int, list[Entry]] = {}
         self.ticket = count().__next__
         #: Idle trace time that the clock did not pass through. Records add it, and the protocol does not.
         self.skipped = 0.0
@@ -77,6 +78,21 @@ class Stage(ABC):
     @abstractmethod
     def solve(self, job: Job, done: Callable[[Plan, float], None]) -> None:
         """Solve a job for the controller, and call back in a later turn."""
+
+    # Distant timers
+
+    def shelve(self, entry: Entry) -> None:
+        """Keep a timer out of the queue until its second begins, or all of them would slow each message."""
+        second = int(entry[0])
+        if shelf := self._shelves.get(second):
+            shelf.append(entry)
+        else:
+            self._shelves[second] = [entry]
+            heappush(self.queue, (float(second), -self.ticket(), entry[2], self._unshelve, second))
+
+    def _unshelve(self, second: int) -> None:
+        for entry in self._shelves.pop(second, ()):
+            heappush(self.queue, entry)
 
     # The parties
 
@@ -120,6 +136,8 @@ class Stage(ABC):
             seat.now = self.now()
             seat.observe(Counted("agent-crashed" if seat.agent else "controller-crashed"))
         seat.party = seat.agent = None
+        for second in list(self._shelves):
+            self._unshelve(second)
         self.queue[:] = [entry for entry in self.queue if entry[2] is not seat or self._in_transit(entry)]
         heapify(self.queue)
 

@@ -126,8 +126,8 @@ class DataPlane:
         self._write_life(
             (
                 as_text(name),
-                round(service.start, 6),
-                round(time, 6),
+                f"{service.start:.6f}",
+                f"{time:.6f}",
                 fate,
                 *counts,
                 round(service.downtime, 6),

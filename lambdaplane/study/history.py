@@ -126,7 +126,7 @@ class History:
             self._peak = total
         if self._folder.path:
             counts = (len(usage.lightpaths), usage.working, usage.backup, total, self.wavelengths)
-            self._write_capacity((round(time, 6), self._arrivals, event, as_text(name), *counts))
+            self._write_capacity((f"{time:.6f}", self._arrivals, event, as_text(name), *counts))
 
     def finish(self, time: float) -> tuple[Consolidations, Spectrum]:
         """Close what is open, and sum up."""

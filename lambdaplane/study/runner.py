@@ -1,5 +1,6 @@
 """One run, from a checked workload to its results."""
 
+import gc
 import logging
 from collections.abc import Callable
 from pathlib import Path
@@ -26,6 +27,8 @@ from lambdaplane.study.summary import Summary, Transport
 #: Plays a workload for a recorder.
 Play = Callable[[Workload, Recorder], None]
 
+_YOUNG_OBJECTS = 20_000  # A simulation makes hardly any cycles, so the collector need seldom look.
+
 
 class Finished(NamedTuple):
     """What a run leaves in memory."""
@@ -48,7 +51,12 @@ def simulate(workload: Workload, recorder: Recorder) -> None:
     simulation = Simulation(workload.scenario, workload.topology, recorder)
     seat = simulation.add_seat(client_address("player"))
     player = Player(workload, seat, recorder)
-    simulation.play(player.script(), seat)
+    thresholds = gc.get_threshold()
+    gc.set_threshold(max(thresholds[0], _YOUNG_OBJECTS), *thresholds[1:])
+    try:
+        simulation.play(player.script(), seat)
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def runtime(transport: str, broker: str | None) -> Play:
