@@ -56,14 +56,21 @@ def speed():
         print(f"  {messages:13.1f}  {megabytes:7.0f}")
 
 
+def blocked_percent(settings, topology=None):
+    """The mean of ten seeds, with its 95 % interval and their standard deviation."""
+    runs = (
+        lambdaplane.run(transport="sim", topology=topology, seed=seed, settings=CASE | settings)
+        for seed in range(1, 11)
+    )
+    shares = [100 * run.summary.demands.blocking for run in runs]
+    low, high = mean_interval(shares)
+    return f"{statistics.mean(shares):.2f} % [{low:.2f}, {high:.2f}], SD {statistics.stdev(shares):.2f}"
+
+
 def blocking():
     for pace in ("lockstep", 1):
-        settings = CASE | {"traffic.demands": 10_000, "traffic.warmup": 3000, "traffic.pace": pace}
-        runs = [lambdaplane.run(transport="sim", seed=seed, settings=settings) for seed in range(1, 11)]
-        shares = [100 * run.summary.demands.blocking for run in runs]
-        low, high = mean_interval(shares)
-        mean, deviation = statistics.mean(shares), statistics.stdev(shares)
-        print(f"pace {pace}: {mean:.2f} % [{low:.2f}, {high:.2f}], SD {deviation:.2f}")
+        settings = {"traffic.demands": 10_000, "traffic.warmup": 3000, "traffic.pace": pace}
+        print(f"pace {pace}: {blocked_percent(settings)}")
 
 
 def erlang():
@@ -71,16 +78,12 @@ def erlang():
         link = Path(folder, "link.csv")
         link.write_text("source,target,km\nA,B,10\n")
         for wavelengths, load in ((8, 8), (40, 32)):
-            settings = {"network.wavelengths": wavelengths, "traffic.load": load, "traffic.demands": 100_000}
-            demands = lambdaplane.run(
-                transport="sim", topology=link, settings=CASE | settings | {"traffic.warmup": 1000}
-            ).summary.demands
             formula = 1.0
             for count in range(1, wavelengths + 1):
                 formula = load * formula / (count + load * formula)
-            low, high = demands.blocking_interval
-            measured = f"{demands.blocking:.4f} [{low:.4f}, {high:.4f}]"
-            print(f"W {wavelengths}, {load} Erlang: {measured}; Erlang B {formula:.4f}")
+            settings = {"network.wavelengths": wavelengths, "traffic.load": load}
+            measured = blocked_percent(settings | {"traffic.demands": 30_000, "traffic.warmup": 1000}, link)
+            print(f"W {wavelengths}, {load} Erlang: {measured}; Erlang B {100 * formula:.2f} %")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from tests.live.survival import OVERRIDES, Eavesdropper, check_survival
 from tests.mosquitto import free_port
 
 
+@pytest.mark.system
 def test_no_lightpath_is_lost_with_an_agent_the_controller_or_the_broker(tmp_path):
     port = free_port()
     url = f"mqtt://127.0.0.1:{port}"

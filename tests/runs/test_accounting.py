@@ -134,6 +134,23 @@ def test_blocking_on_one_link_is_erlang_b(bidirectional, pace, tmp_path):
     assert summary.spectrum.mean_capacity == pytest.approx(carried, rel=0.03)
 
 
+def test_one_link_blocks_the_very_demands_that_an_ideal_loss_system_does(tmp_path):
+    link = write_trace(tmp_path / "link.csv", "source target km", [("A", "B", 10)])
+    settings = {"traffic.model": "poisson", "traffic.load": 8, "traffic.demands": 1000}
+    settings |= {"traffic.protection": "none", "consolidation.trigger": "never", "output.report": False}
+    settings |= {"network.wavelengths": 8, "network.bidirectional": True}
+    lambdaplane.run(transport="sim", topology=link, settings=settings, out=tmp_path / "out")
+    ends, blocked = [], 0
+    for row in rows(tmp_path / "out/demands.csv"):
+        ends = [end for end in ends if end > float(row["time"])]
+        assert row["outcome"] == ("accepted" if len(ends) < 8 else "blocked")
+        if len(ends) < 8:
+            ends.append(float(row["time"]) + float(row["holding"]))
+        else:
+            blocked += 1
+    assert blocked > 100
+
+
 def test_a_host_that_falls_behind_is_said_to():
     settings = {
         "traffic.pace": 1e5,

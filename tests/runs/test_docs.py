@@ -17,6 +17,7 @@ def blocks(page, language):
     return "".join(re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
 
 
+@pytest.mark.system
 def test_the_tutorial(tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     script = blocks("docs/tutorial.md", "sh")

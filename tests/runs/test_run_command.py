@@ -51,6 +51,7 @@ def test_the_paper_scenario_over_the_embedded_broker(paper):
     assert rows(folder / "capacity.csv")[-1]["total"] == str(summary_of(folder)["capacity"]["total"])
 
 
+@pytest.mark.system
 def test_the_same_on_mosquitto_with_the_same_plans(paper, tmp_path):
     with Mosquitto() as broker:
         done = lambdaplane("run", paper[0] / "scenario.toml", "--broker", broker.url, "--out", tmp_path)
@@ -60,6 +61,7 @@ def test_the_same_on_mosquitto_with_the_same_plans(paper, tmp_path):
         assert plan.read_bytes() == (tmp_path / "plans" / plan.name).read_bytes()
 
 
+@pytest.mark.system
 def test_polska_from_a_trace_and_again_from_its_moved_folder(tmp_path):
     names, draw = load_topology("sndlib/polska").names, random.Random(1)
     trace = write_trace(tmp_path / "demands.csv", "source target", [draw.sample(names, 2) for _ in range(40)])
@@ -157,6 +159,7 @@ def test_bad_input_is_named_before_anything_is_written(options, words, tmp_path)
 
 
 @pytest.mark.parametrize("transport", ["sim", "mqtt"])
+@pytest.mark.system
 def test_ctrl_c_keeps_the_results_so_far(transport, tmp_path):
     endless = ["--set", "traffic.model=poisson", "--set", "traffic.demands=100000000", *QUICK]
     command = [*COMMAND, "run", "paper", "--transport", transport, *endless, "--out", tmp_path]

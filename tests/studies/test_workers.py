@@ -50,6 +50,7 @@ def local(tmp_path_factory):
     return tables(folder)
 
 
+@pytest.mark.system
 def test_dask_gives_the_same_rows(local, tmp_path):
     with LocalCluster(
         n_workers=2,
@@ -67,6 +68,7 @@ def test_dask_gives_the_same_rows(local, tmp_path):
     assert tables(tmp_path / "out") == local
 
 
+@pytest.mark.system
 def test_a_killed_sweep_resumes_to_the_same_rows(local, tmp_path):
     arguments = [*SWEEP, "--jobs", 1, "--out", tmp_path]
     assert stopped_after_one_run(arguments, signal.SIGKILL)[0] == -signal.SIGKILL
