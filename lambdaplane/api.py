@@ -14,7 +14,6 @@ from typing import Any
 from lambdaplane.controller.job import Job
 from lambdaplane.errors import InputError
 from lambdaplane.network.plan import Plan
-from lambdaplane.network.replay import check_plan
 from lambdaplane.network.rules import Violation, violations
 from lambdaplane.network.state import State
 from lambdaplane.network.topology import Topology
@@ -87,7 +86,9 @@ def verify(subject: State | Plan | str | Path) -> list[Violation]:
     """Check a state or a plan, or their file, or a result folder. An empty list means that all is well."""
     if isinstance(subject, State):
         return violations(subject)
-    return check_plan(subject) if isinstance(subject, Plan) else documents.verify_path(subject)
+    if isinstance(subject, Plan):
+        return documents.verify_plan(subject, "the plan")
+    return documents.verify_path(subject)
 
 
 def load_topology(topology: str | Path) -> Topology:

@@ -74,7 +74,7 @@ def verify(
     """Check a state, a plan or a run's folder against the rules. Exit with 1 if any is broken."""
     from lambdaplane.study.documents import verify_path
 
-    found = verify_path(path)
+    found = verify_path(path, warn)
     for violation in found:
         typer.echo("".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(violation)))
     typer.echo(f"{path}: {_counted(len(found), 'violation') if found else 'no violations'}")

@@ -72,7 +72,8 @@ class Plan(Struct, frozen=True, kw_only=True):
     and `status` is "optimal" only where `after` meets the bound.
 
     A plan is `disturbed` if it did not run as made: events fell between its steps, or it was stopped early.
-    The target, bound, status and objective then still describe the plan as made.
+    The target, bound, status and objective then still describe the plan as made. With `records_missing`, a
+    killed process may have taken steps or events with it, so some legs here may be out of date.
     """
 
     format: Literal[1] = 1
@@ -83,6 +84,7 @@ class Plan(Struct, frozen=True, kw_only=True):
     gap: float = 0.0  # (capacity of `after` − lower_bound) / capacity of `after`.
     time_limit_hit: bool = False
     disturbed: bool = False
+    records_missing: bool = False
     objective: Objective | None = None
     figures: Figures = Figures()
     before: State

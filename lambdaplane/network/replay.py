@@ -70,7 +70,12 @@ def measure(before: State, steps: Sequence[Step], events: Sequence[PlanEvent] = 
 
 
 def check_plan(plan: Plan) -> list[Violation]:
-    """Everything wrong with a plan. The replay ends at the first batch or event that is at fault."""
+    """Everything wrong with a plan. The replay ends at the first batch or event that is at fault.
+
+    Where records are missing, a clash may be with a leg that had gone, so each step is judged alone.
+    """
+    if plan.disturbed and plan.records_missing:
+        return list(_check_order(plan)) or _check_alone(plan) or list(_check_claims(plan))
     whole = not plan.disturbed
     found = [
         violation.at(name)
@@ -164,6 +169,15 @@ def _check_stages(plan: Plan) -> list[Violation]:
         network.apply(stage)
         if found := found or violations(network.state(), need_working=False, need_backup=False):
             return [violation.at(place) for violation in found]
+    return list(_check_end(network, plan))
+
+
+def _check_alone(plan: Plan) -> list[Violation]:
+    network = _Network(plan.before)
+    for stage in _stages(plan.steps, plan.events):
+        if isinstance(stage, list) and (found := list(_check_steps(network, stage, plan))):
+            return [violation.at(f"batch {stage[0].batch}") for violation in found]
+        network.apply(stage)
     return list(_check_end(network, plan))
 
 

@@ -3,7 +3,8 @@
 import os
 import re
 import secrets
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
@@ -101,21 +102,29 @@ def replacing(path: Path) -> Iterator[Path]:
         raise RunError(f"{path}: cannot be written: {error.strerror}") from error
 
 
-def verify_path(path: Path | str) -> list[Violation]:
-    """Everything wrong with a state, a plan or a run's folder."""
+def verify_path(path: Path | str, warn: Callable[[str], None] = warnings.warn) -> list[Violation]:
+    """Everything wrong with a state, a plan or a run's folder. `warn` hears of what cannot be checked."""
     if Path(path).is_dir():
-        return list(_verify_folder(Path(path)))
+        return list(_verify_folder(Path(path), warn))
     document = read_document(path)
-    return check_plan(document) if isinstance(document, Plan) else violations(document)
+    return verify_plan(document, path, warn) if isinstance(document, Plan) else violations(document)
 
 
-def _verify_folder(folder: Path) -> Iterator[Violation]:
+def verify_plan(plan: Plan, name: Path | str, warn: Callable[[str], None] = warnings.warn) -> list[Violation]:
+    """Everything wrong with a plan, as far as its record can tell."""
+    if plan.disturbed and plan.records_missing:
+        warn(f"{name} ran while records were missing, so its lightpaths are not checked against each other")
+    return check_plan(plan)
+
+
+def _verify_folder(folder: Path, warn: Callable[[str], None]) -> Iterator[Violation]:
     if not (folder / "state.json").exists():
         raise fault(folder, None, "not a run's folder, as it has no state.json")
     state = read_state(folder / "state.json")
     yield from (violation.at("state.json") for violation in violations(state))
     for plan in sorted((folder / "plans").glob("[!.]*.json")):
-        yield from (violation.at(f"plans/{plan.name}") for violation in check_plan(read_plan(plan)))
+        name = f"plans/{plan.name}"
+        yield from (violation.at(name) for violation in verify_plan(read_plan(plan), name, warn))
     if (tables := folder / "tables.json").exists():
         reports = _convert(_read_object(tables), Inspection, tables).reports
         yield from (violation.at("tables.json") for violation in discrepancies(state, reports))

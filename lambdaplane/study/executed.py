@@ -58,6 +58,7 @@ class Execution:
 
     def __init__(self, started: PlanStarted, time: float, arrivals: int, before: State) -> None:
         self.id = started.id
+        self.records_missing = False
         self._started = started
         self._time = time
         self._arrivals = arrivals
@@ -147,4 +148,5 @@ class Execution:
             events=events,
             figures=figures,
             disturbed=True,
+            records_missing=self.records_missing,
         )

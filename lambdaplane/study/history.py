@@ -32,6 +32,8 @@ class History:
         self.wavelengths = scenario.network.wavelengths
         self.consolidations: list[Consolidation] = []
         self.on_plan: Callable[[Plan], None] | None = None
+        #: Whether some ingress may have changed legs without its being on record.
+        self.blind = False
         self._orders: dict[str, int] = {}
         self._execution: Execution | None = None
         self._abandoned: float | None = None
@@ -58,6 +60,12 @@ class History:
             self.usage.lightpaths.values(), key=lambda path: arrival_rank(self._orders[path.id], path.id)
         )
         return state_of(self._scenario, self._topology, self.wavelengths, ordered)
+
+    def look_away(self) -> None:
+        """From now on, the record may be out of date."""
+        self.blind = True
+        if self._execution:
+            self._execution.records_missing = True
 
     def on_arrival(self, *, warmup: bool) -> None:
         """A demand is being injected."""
@@ -93,6 +101,7 @@ class History:
         """The controller began a plan."""
         self._close_plan(time, None)
         self._execution = Execution(started, time, self._arrivals, self.state())
+        self._execution.records_missing = self.blind
         self._enter(time, "consolidation")
         self.record(time, "before-consolidation")
 

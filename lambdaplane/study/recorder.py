@@ -113,6 +113,16 @@ class Recorder:
         self._findings += map(str, audit(self._reported(), reports))
         self._findings += [f"missing: the agent {name} did not report" for name in missing]
 
+    def look_away(self) -> None:
+        """Some nodes' doings are not on record, so judge nothing for now."""
+        self.data_plane.look_away()
+        self.history.look_away()
+
+    def look_again(self, time: float) -> None:
+        """The records are whole again."""
+        self.data_plane.look_again(time)
+        self.history.blind = False
+
     def warn(self, message: str) -> None:
         """Note something that limits what the results mean."""
         self._warnings.append(message)
@@ -130,7 +140,8 @@ class Recorder:
             state = self._reconcile()
         else:
             state = self.history.state()
-            self._findings += map(str, violations(state, need_working=False, need_backup=False))
+            if not self.history.blind:
+                self._findings += map(str, violations(state, need_working=False, need_backup=False))
         self._findings += [f"misconnection: {text}" for text in dict.fromkeys(self.data_plane.misconnections)]
         consolidations, spectrum = self.history.finish(self._time)
         recovery = self.data_plane.finish(self._time)

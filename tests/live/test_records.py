@@ -5,7 +5,18 @@ from msgspec.structs import replace
 
 from lambdaplane.agents.switch import Switch
 from lambdaplane.errors import InputError
-from lambdaplane.management.observations import Changed, Connected, Counted, CrossConnect, Disconnected
+from lambdaplane.management.observations import (
+    Changed,
+    Connected,
+    Counted,
+    CrossConnect,
+    Disconnected,
+    PlanEnded,
+    PlanStarted,
+    StepTag,
+)
+from lambdaplane.network.plan import Plan, Step
+from lambdaplane.network.replay import check_plan, replay
 from lambdaplane.network.state import Leg, Lightpath
 from lambdaplane.rsvp.messages import LspKey
 from lambdaplane.runtime.live.chronicle import Chronicle
@@ -15,8 +26,10 @@ from lambdaplane.runtime.live.store import SwitchFile
 from lambdaplane.scenarios.schema import Network, Scenario
 from lambdaplane.scenarios.topologies import load_topology
 from lambdaplane.scenarios.workload import prepare
+from lambdaplane.study.documents import write_document
 from lambdaplane.study.folder import Folder
 from lambdaplane.study.recorder import Recorder
+from tests.live.network import command
 
 WORKLOAD = prepare(Scenario())
 TOPOLOGY = WORKLOAD.topology
@@ -103,6 +116,40 @@ def test_a_gap_in_the_records_is_no_interruption_and_hides_no_lasting_one(
     summary, state = recorder.finish("mqtt", complete=False)
     assert (summary.interruptions, len(state.lightpaths)) == (interruptions, left)
     assert "records are missing from 2.000 to 4.000 s" in summary.warnings[0]
+
+
+@pytest.mark.parametrize("gap", ["before the plan", "during it", "over by then", None])
+def test_a_step_lost_in_a_gap_does_not_make_the_next_look_like_a_clash(gap, tmp_path):
+    recorder = Recorder(WORKLOAD, Folder(None))
+    chronicle, plans = Chronicle(recorder, TOPOLOGY), []
+    recorder.history.on_plan = plans.append
+    other = replace(LIGHTPATH, id="b", working=replace(LIGHTPATH.working, wavelength=1))
+    for order, lightpath in enumerate((LIGHTPATH, other)):
+        chronicle.tell(1.0, Observed(0, Changed("arrival", lightpath, order)))
+    state = recorder.history.state()
+    steps = (Step(0, "a", replace(other.working, wavelength=2), None), Step(1, "b", LIGHTPATH.working, None))
+    claims = {"keep": "protection", "target_capacity": 2, "lower_bound": 2, "status": "optimal"}
+    intended = Plan(**claims, before=state, after=replay(state, steps), steps=steps)
+
+    if gap in ("before the plan", "over by then"):
+        chronicle.lose_sight(2.0, {"dead"})
+    if gap == "over by then":
+        chronicle.regain_sight(2.5, {"dead"})
+    chronicle.tell(3.0, Observed(0, PlanStarted("p", "request", intended, 0.0)))
+    if gap == "during it":
+        chronicle.lose_sight(3.5, {"dead"})
+    moved = replace(other, working=LIGHTPATH.working)  # The step that freed this channel is not on record.
+    chronicle.tell(4.0, Observed(0, Changed("step", moved, 1, StepTag("p", 1, False))))
+    chronicle.regain_sight(5.0, {"dead"})
+    chronicle.tell(6.0, Observed(0, PlanEnded("p", 0)))
+
+    [plan] = plans
+    write_document(tmp_path / "plan.json", plan)
+    done = command("verify", tmp_path / "plan.json")
+    excused = gap in ("before the plan", "during it")
+    assert (done.status, "records were missing" in done.err) == (0 if excused else 1, excused)
+    dark = replace(plan, steps=(replace(plan.steps[0], working=None),))
+    assert check_plan(dark)
 
 
 def test_a_switchs_file_serves_only_the_network_that_wrote_it(tmp_path):

@@ -10,24 +10,16 @@ from lambdaplane.runtime.live.journal import Captured, Entry, Observed, Opened, 
 from lambdaplane.runtime.observer import Witness
 
 
-class Judge(Protocol):
-    """Follows the light through the cross-connects, which it cannot do while some are not on record."""
-
-    def look_away(self) -> None:
-        """Judge nothing for now."""
-
-    def look_again(self, time: float) -> None:
-        """Judge every lightpath as it is now."""
-
-
 class LiveWitness(Witness, Protocol):
     """A recorder that can be told of gaps."""
 
     gapless: bool
 
-    @property
-    def data_plane(self) -> Judge:
-        """What counts the interruptions."""
+    def look_away(self) -> None:
+        """Some nodes' doings are not on record, so judge nothing for now."""
+
+    def look_again(self, time: float) -> None:
+        """Judge every lightpath as it is now."""
 
 
 class Chronicle:
@@ -58,14 +50,14 @@ class Chronicle:
     def lose_sight(self, time: float, seats: set[str]) -> None:
         """From now on, what these agents' switches hold is not known."""
         if seats and not self._unseen:
-            self._witness.data_plane.look_away()
+            self._witness.look_away()
             self._unseen_since = time
         self._unseen |= seats
 
     def regain_sight(self, time: float, seats: set[str]) -> None:
         """These agents have described themselves in full."""
         if self._unseen and not (self._unseen - seats):
-            self._witness.data_plane.look_again(self._last_change)
+            self._witness.look_again(self._last_change)
             self._confess(time)
         self._unseen -= seats
 
@@ -78,7 +70,7 @@ class Chronicle:
         if time > self._unseen_since:
             self._witness.warn(
                 f"records are missing from {self._unseen_since:.3f} to {time:.3f} s, so an interruption "
-                "or a cut that began and ended in that time is not counted"
+                "or a cut that began and ended in that time is not counted, and capacity may be out of date"
             )
 
     def _observe(self, time: float, observation: Observation) -> None:
