@@ -67,7 +67,7 @@ class Traffic(Section, frozen=True):
     model: Annotated[Literal["incremental", "poisson"], doc("How demands arrive")] = "incremental"
     trace: Annotated[str | None, doc("A trace to play in place of the model")] = None
     demands: Annotated[Count, doc("Arrivals after the warm-up")] = 40
-    warmup: Annotated[Count, doc("Arrivals left out of the statistics")] = 0
+    warmup: Annotated[Count, doc("A model's first arrivals, left out of the statistics")] = 0
     load: Annotated[Positive, doc("`poisson`: over the whole network", "Erlang")] = 20.0
     holding: Annotated[Positive, doc("`poisson`: mean holding time", "s")] = 60.0
     growth: Annotated[

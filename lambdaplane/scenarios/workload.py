@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -53,6 +54,11 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
         trace = Trace(Path(traffic.trace), loaded.topology, traffic, scenario.seed)
         count, stream = trace.count, trace.arrivals
         warnings += trace.warnings
+        if traffic.warmup and sum(it.warmup for it in islice(stream(), traffic.warmup)) < traffic.warmup:
+            warnings.append(
+                f"traffic.warmup has no effect on a trace; to leave {traffic.warmup} arrivals out of the "
+                "statistics, give them true in a column 'warmup'"
+            )
     else:
         check_model(traffic, loaded)
         count, stream = traffic.warmup + traffic.demands, partial(generate, traffic, loaded, scenario.seed)

@@ -201,6 +201,16 @@ def test_settings_that_would_do_nothing_are_reported():
     assert "pinned names 'd41', but" in warnings[1]
 
 
+@pytest.mark.parametrize(
+    ("marks", "warned"), [(("", ""), True), (("true", ""), True), (("true", "true"), False)]
+)
+def test_a_warm_up_that_a_trace_does_not_have_is_reported(marks, warned, tmp_path):
+    trace = tmp_path / "trace.csv"
+    trace.write_text("source,target,warmup\n" + "".join(f"Gyor,Pecs,{mark}\n" for mark in (*marks, "")))
+    warnings = prepare(load_scenario("paper", ["traffic.warmup=2", f"traffic.trace={trace}"])).warnings
+    assert ["traffic.warmup has no effect" in warning for warning in warnings] == [True] * warned
+
+
 def test_the_docs_give_every_key_as_the_schema_has_it():
     page = key_table.PAGE.read_text(encoding="utf-8")
     assert page == key_table.page_in_step(), "run: python -m tests.inputs.key_table"
