@@ -67,6 +67,7 @@ async def relay(broker, tokens, messages):
         seconds = time.perf_counter() - started
         for task in tasks:
             task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)  # One in mid-publish ends with its connection.
     return seconds / messages
 
 
