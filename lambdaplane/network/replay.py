@@ -69,12 +69,14 @@ def measure(before: State, steps: Sequence[Step], events: Sequence[PlanEvent] = 
     )
 
 
-def check_plan(plan: Plan) -> list[Violation]:
-    """Everything wrong with a plan. The replay ends at the first batch or event that is at fault.
+def steps_judged_alone(plan: Plan) -> bool:
+    """Whether a clash proves nothing, since records are missing and it may be with a leg that had gone."""
+    return plan.disturbed and plan.records_missing
 
-    Where records are missing, a clash may be with a leg that had gone, so each step is judged alone.
-    """
-    if plan.disturbed and plan.records_missing:
+
+def check_plan(plan: Plan) -> list[Violation]:
+    """Everything wrong with a plan. The replay ends at the first batch or event that is at fault."""
+    if steps_judged_alone(plan):
         return list(_check_order(plan)) or _check_alone(plan) or list(_check_claims(plan))
     whole = not plan.disturbed
     found = [

@@ -16,7 +16,7 @@ from msgspec import Struct
 from lambdaplane.errors import RunError
 from lambdaplane.management.audit import discrepancies
 from lambdaplane.network.plan import Plan
-from lambdaplane.network.replay import check_plan
+from lambdaplane.network.replay import check_plan, steps_judged_alone
 from lambdaplane.network.rules import Violation, violations
 from lambdaplane.network.state import Capacity, State
 from lambdaplane.scenarios.text import fault, parse_json, read_text
@@ -112,7 +112,7 @@ def verify_path(path: Path | str, warn: Callable[[str], None] = warnings.warn) -
 
 def verify_plan(plan: Plan, name: Path | str, warn: Callable[[str], None] = warnings.warn) -> list[Violation]:
     """Everything wrong with a plan, as far as its record can tell."""
-    if plan.disturbed and plan.records_missing:
+    if steps_judged_alone(plan):
         warn(f"{name} ran while records were missing, so its lightpaths are not checked against each other")
     return check_plan(plan)
 

@@ -67,6 +67,10 @@ class History:
         if self._execution:
             self._execution.records_missing = True
 
+    def look_again(self) -> None:
+        """The record is up to date again. A plan that ran meanwhile stays marked."""
+        self.blind = False
+
     def on_arrival(self, *, warmup: bool) -> None:
         """A demand is being injected."""
         self._arrivals += 1

@@ -121,7 +121,7 @@ class Recorder:
     def look_again(self, time: float) -> None:
         """The records are whole again."""
         self.data_plane.look_again(time)
-        self.history.blind = False
+        self.history.look_again()
 
     def warn(self, message: str) -> None:
         """Note something that limits what the results mean."""
