@@ -212,6 +212,18 @@ def _private_path(private: bytes) -> tuple[bool, int, int, tuple[int, ...], floa
     )
 
 
+def _admin_status(objects: Objects) -> int:
+    return _word(objects[wire.ADMIN_STATUS]) if wire.ADMIN_STATUS in objects else 0
+
+
+def _suggested_label(objects: Objects) -> int | None:
+    """Errors in a suggestion are ignored (RFC 3473 §2.5)."""
+    try:
+        return _label(_word(objects[wire.SUGGESTED_LABEL])) if wire.SUGGESTED_LABEL in objects else None
+    except (DecodeError, struct.error):
+        return None
+
+
 def _round(objects: Objects) -> int | None:
     body = objects.get(wire.PRIVATE_ROUND)
     return None if body is None else wire.ROUND_BODY.unpack(body)[1]
@@ -277,6 +289,7 @@ def _path(objects: Objects) -> Path:
     upstream, recovery = objects.get(wire.UPSTREAM_LABEL), objects.get(wire.RECOVERY_LABEL)
     if upstream is not None and _word(upstream) != wire.UNASSIGNED_LABEL:
         raise DecodeError("the UPSTREAM_LABEL is not the unassigned one")
+    status = _admin_status(objects)
     return Path(
         key,
         route,
@@ -293,8 +306,10 @@ def _path(objects: Objects) -> Path:
         round=round_,
         floor=floor,
         costs=costs,
-        probe=wire.ADMIN_STATUS in objects and bool(_word(objects[wire.ADMIN_STATUS]) & wire.TESTING),
+        probe=bool(status & wire.TESTING),
         recovery_label=None if recovery is None else _label(_word(recovery)),
+        suggested_label=_suggested_label(objects),
+        deleting=bool(status & wire.DELETE),
     )
 
 
@@ -303,8 +318,8 @@ def _recovery_path(objects: Objects) -> RecoveryPath:
 
 
 def _resv(objects: Objects) -> Resv:
-    key = _reservation_key(objects)
-    return Resv(key, _flow_label(objects), _refresh(objects[wire.TIME_VALUES]), _round(objects))
+    key, deleting = _reservation_key(objects), bool(_admin_status(objects) & wire.DELETE)
+    return Resv(key, _flow_label(objects), _refresh(objects[wire.TIME_VALUES]), _round(objects), deleting)
 
 
 def _path_err(objects: Objects) -> PathErr:

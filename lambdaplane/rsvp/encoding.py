@@ -93,7 +93,6 @@ _SENDER_TSPEC = _traffic(wire.SENDER_TSPEC, service=1)
 _FLOWSPEC = _traffic(wire.FLOWSPEC, service=5)
 _SHARED_EXPLICIT = _word(wire.STYLE, 0x12)  # RFC 2205 §A.7.
 _LABEL_REQUEST = _object(wire.LABEL_REQUEST, wire.LAMBDA_REQUEST)  # The padding is G-PID 0, unknown.
-_TESTING = _word(wire.ADMIN_STATUS, wire.TESTING)
 _UPSTREAM_LABEL = _word(wire.UPSTREAM_LABEL, wire.UNASSIGNED_LABEL)
 _CAPABILITY = _word(wire.CAPABILITY, 0x4 | 0x2)  # Sends RecoveryPath, and wants it (RFC 5063 §4.2).
 _LOWEST_PRIORITY = 7
@@ -156,6 +155,14 @@ def _session_attribute(text: str) -> bytes:
     return _object(wire.SESSION_ATTRIBUTE, head + name)
 
 
+def _admin_status(bits: int) -> bytes:
+    return _word(wire.ADMIN_STATUS, bits) if bits else b""
+
+
+def _optional_label(kind: int, label: int | None) -> bytes:
+    return b"" if label is None else _word(kind, FIRST_LABEL + label)
+
+
 def _association(path: Path) -> bytes:
     source = FIRST_ADDRESS + path.key.ingress
     return _object(
@@ -201,7 +208,6 @@ def _flow_descriptor(key: LspKey, label: int) -> bytes:
 def _path(path: Path, sender: int, enterprise: int) -> bytes:
     key, role = path.key, path.role
     standby = role is Role.STANDBY  # Only then may it have a PRIMARY_PATH_ROUTE (RFC 4872 §15.3).
-    recovery_label = path.recovery_label
     objects = [
         _session(key),
         _hop(sender),
@@ -212,13 +218,14 @@ def _path(path: Path, sender: int, enterprise: int) -> bytes:
         _label_set(path.labels),
         _session_attribute(path.name),
         _word(wire.NOTIFY_REQUEST, FIRST_ADDRESS + key.ingress),
-        _TESTING if path.probe else b"",
+        _admin_status(wire.TESTING * path.probe | (wire.REFLECT | wire.DELETE) * path.deleting),
         _association(path) if path.partner or role is not Role.UNPROTECTED else b"",
         _route(wire.PRIMARY_PATH_ROUTE, path.working) if standby and path.working else b"",
         _private_path(path, () if standby else path.working, enterprise),
         _sender_descriptor(key),
         _route(wire.RECORD_ROUTE, path.route[: path.hop][::-1]),
-        b"" if recovery_label is None else _word(wire.RECOVERY_LABEL, FIRST_LABEL + recovery_label),
+        _optional_label(wire.SUGGESTED_LABEL, path.suggested_label),
+        _optional_label(wire.RECOVERY_LABEL, path.recovery_label),
         _UPSTREAM_LABEL if path.bidirectional else b"",
     ]
     return b"".join(objects)
@@ -235,6 +242,7 @@ def _resv(resv: Resv, sender: int, enterprise: int) -> bytes:
         _time_values(resv.refresh),
         b"" if resv.activated is None else _protection(Role.ACTIVE),
         _word(wire.NOTIFY_REQUEST, FIRST_ADDRESS + resv.key.egress),
+        _admin_status(wire.DELETE * resv.deleting),
         _private_round(resv.activated, enterprise),
         _SHARED_EXPLICIT,
         _flow_descriptor(resv.key, resv.label),

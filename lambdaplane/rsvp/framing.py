@@ -36,6 +36,7 @@ _NAMES = {
     wire.LABEL_SET: "LABEL_SET",
     wire.PROTECTION: "PROTECTION",
     wire.PRIMARY_PATH_ROUTE: "PRIMARY_PATH_ROUTE",
+    wire.SUGGESTED_LABEL: "SUGGESTED_LABEL",
     wire.RESTART_CAP: "RESTART_CAP",
     wire.CAPABILITY: "CAPABILITY",
     wire.NOTIFY_REQUEST: "NOTIFY_REQUEST",
@@ -85,6 +86,7 @@ class Objects(dict[int, bytes]):
     def refuse_repeats(self) -> None:
         """Raise if a repeated object was not taken, since acting on only its first copy could be wrong."""
         self.repeats.pop(wire.NOTIFY_REQUEST, None)  # Only the first counts (RFC 3473 §4.2.1).
+        self.repeats.pop(wire.SUGGESTED_LABEL, None)  # Likewise (§2.5).
         for kind in self.repeats:
             raise DecodeError(f"more than one {_NAMES[kind]}")
 
@@ -97,6 +99,8 @@ def _is_ours(kind: int, body: bytes, enterprise: int) -> bool:
             return False
         if kind in _NAMES:
             return True
+    if class_number == wire.SUGGESTED_LABEL >> 8:  # Errors in it are ignored (RFC 3473 §2.5).
+        return False
     if class_number in _CLASSES:
         raise DecodeError(f"unknown C-Type {kind & 0xFF} of class {class_number}")
     if class_number < 128:

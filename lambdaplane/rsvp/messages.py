@@ -77,6 +77,8 @@ class Path(Struct, frozen=True, gc=False):
     costs: tuple[int, ...] = ()  # Private, 16 bits each: new channels so far, for each label, lowest first.
     probe: bool = False  # ADMIN_STATUS Testing: only ask what the LSP would cost.
     recovery_label: int | None = None
+    suggested_label: int | None = None  # Only a hint (RFC 3473 §2.5).
+    deleting: bool = False  # ADMIN_STATUS Reflect and Delete: a PathTear will follow (RFC 3473 §7.2.1).
 
 
 class RecoveryPath(Struct, frozen=True, gc=False):
@@ -93,6 +95,7 @@ class Resv(Struct, frozen=True, gc=False):
     refresh: float
     #: The round of the activation that this confirms, sent as PROTECTION with S = 0 and a private object.
     activated: int | None = None
+    deleting: bool = False  # ADMIN_STATUS Delete, reflected from the Path (RFC 3473 §7.2.1).
 
 
 class PathErr(Struct, frozen=True, gc=False):

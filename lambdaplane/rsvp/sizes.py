@@ -69,6 +69,8 @@ def size(datagram: Datagram) -> int:
     if type(message) is Path:
         return total + _path_size(message)
     if type(message) is Resv:
+        if message.deleting:
+            total += _WORD
         return total + (_RESV if message.activated is None else _RESV + _PROTECTION + _PRIVATE_ROUND)
     if type(message) is PathErr:
         total += 0 if message.toward is None else _INTERFACE_TLV
@@ -101,7 +103,9 @@ def _path_size(path: Path) -> int:
             total += _EMPTY_TLV + _padded(2 * len(path.costs))
     if path.bidirectional:
         total += _WORD
-    if path.probe:
+    if path.probe or path.deleting:
+        total += _WORD
+    if path.suggested_label is not None:
         total += _WORD
     if path.recovery_label is not None:
         total += _WORD

@@ -49,6 +49,9 @@ _MESSAGES = {
     "resv-tear": m.ResvTear(KEY),
     "notify": m.Notify(3, m.LSP_FAILED, (KEY, OTHER_KEY), toward=8),
     "notify-egress": m.Notify(0, m.LSP_RECOVERED, (KEY, OTHER_KEY), to_egress=True),
+    "suggesting": replace(PLAIN, suggested_label=1, recovery_label=3),
+    "deleting": replace(PLAIN, deleting=True),
+    "resv-deleting": m.Resv(KEY, 5, 30.0, deleting=True),
     "srefresh": m.Srefresh(0xABCDEF, (1, 2, 2**32 - 1)),
 }
 SAMPLES = {

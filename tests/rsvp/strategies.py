@@ -42,6 +42,8 @@ def paths(draw):
         costs=() if first_cost is None else tuple(range(first_cost, first_cost + label_set.bit_count())),
         probe=draw(st.booleans()),
         recovery_label=draw(st.none() | labels),
+        suggested_label=draw(st.none() | labels),
+        deleting=draw(st.booleans()),
     )
 
 
@@ -52,7 +54,7 @@ def tuples_of(elements, least):
 MESSAGES = {
     "Path": paths(),
     "RecoveryPath": st.builds(m.RecoveryPath, paths()),
-    "Resv": st.builds(m.Resv, keys, labels, periods, rounds),
+    "Resv": st.builds(m.Resv, keys, labels, periods, rounds, st.booleans()),
     "PathErr": st.builds(m.PathErr, keys, nodes, errors, st.booleans(), st.none() | nodes, rounds),
     "ResvErr": st.builds(m.ResvErr, keys, nodes, errors, labels),
     "PathTear": st.builds(m.PathTear, keys),

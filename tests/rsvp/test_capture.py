@@ -23,6 +23,9 @@ LAYOUTS = {
     "standby": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 196, 199, 38, 252, 11, 12, 21, 35]),
     "active": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 199, 252, 11, 12, 21, 34, 35]),
     "recovery": (30, [1, 3, 5, 20, 19, 37, 36, 207, 195, 199, 252, 11, 12, 21, 34, 35]),
+    "suggesting": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 11, 12, 21, 129, 34]),
+    "deleting": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 196, 11, 12, 21]),
+    "resv-deleting": (2, [1, 3, 5, 195, 196, 8, 9, 10, 16]),
     "resv": (2, [1, 3, 5, 195, 8, 9, 10, 16]),
     "piggyback": (2, [1, 3, 5, 195, 8, 9, 10, 16]),
     "activation": (2, [1, 3, 5, 37, 195, 252, 8, 9, 10, 16]),
@@ -125,6 +128,8 @@ def message_fields(message):
                 "notify_request.notify_node_address_ipv4": addresses(message.key.egress),
                 "rfc4872.secondary": [] if message.activated is None else [0],
                 "private.data": round_data(message.activated),
+                "admin_status.reflect": [0] * message.deleting,
+                "admin_status.delete": [1] * message.deleting,
             }
         case m.PathErr():
             own = {
@@ -165,7 +170,8 @@ def key_fields(*keys):
 
 def path_fields(path):
     protected = path.role is not m.Role.UNPROTECTED
-    recovery = [] if path.recovery_label is None else label_words(path.recovery_label)
+    hints = label_words(*[n for n in (path.suggested_label, path.recovery_label) if n is not None])
+    has_status = path.probe or path.deleting
     return {
         "refresh_interval": [int(path.refresh * 1000)],
         "ero_rro_subobjects.ipv4_hop": addresses(*path.route[path.hop :], *reversed(path.route[: path.hop])),
@@ -179,11 +185,13 @@ def path_fields(path):
         "session_attribute.name": [path.name],
         "sa.flags.se_style": [1],
         "notify_request.notify_node_address_ipv4": addresses(path.key.ingress),
-        "admin_status.testing": [1] * path.probe,
+        "admin_status.testing": [path.probe] * has_status,
+        "admin_status.reflect": [path.deleting] * has_status,
+        "admin_status.delete": [path.deleting] * has_status,
         "association.id": [path.partner] * protected,
         "association.source_ipv4": addresses(path.key.ingress) * protected,
         "tspec.peak_data_rate": ["1.25e+09"],
-        "label.generalized_label": recovery + [0xFFFFFFFF] * path.bidirectional,
+        "label.generalized_label": hints + [0xFFFFFFFF] * path.bidirectional,
     }
 
 

@@ -94,6 +94,11 @@ def test_unknown_classes_from_128_and_other_enterprises_are_ignored(name):
     assert decode(with_extra(name, *foreign, *unknown)) == SAMPLES[name]
 
 
+@pytest.mark.parametrize(("c_type", "body"), [(2, "24000200"), (2, ""), (1, "00000001")])
+def test_errors_in_a_suggested_label_are_ignored(c_type, body):
+    assert decode(with_extra("plain", make_object(129, c_type, bytes.fromhex(body)))) == SAMPLES["plain"]
+
+
 def test_laser_identifiers_and_repeats_do_not_change_a_label_set():
     assert decode(with_body("plain", 36, "00000002 24000003 24050001 24000000")).message.labels == 0b1011
     assert decode(with_body("plain", 36, "00000002 24000001 24000001")).message.labels == 0b10
