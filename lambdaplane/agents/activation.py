@@ -23,6 +23,7 @@ from lambdaplane.rsvp.messages import (
     PathErr,
     Role,
 )
+from lambdaplane.rsvp.sizes import KEYS_PER_NOTIFY
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
@@ -85,17 +86,18 @@ class Activation:
         )
 
     def notify(self, lsps: Iterable[Lsp], error: Error, toward: int | None = None) -> None:
-        """Send one Notify to each ingress concerned (RFC 3473 §4.3.2)."""
+        """Tell each ingress concerned, in as few Notify messages as fit the MTU (RFC 3473 §4.3.2)."""
         agent = self._agent
         by_ingress: dict[int, list[LspKey]] = defaultdict(list)
         for lsp in lsps:
             by_ingress[lsp.key.ingress].append(lsp.key)
         for ingress, keys in by_ingress.items():
-            notify = Notify(agent.node, error, tuple(keys), toward)
             if ingress != agent.node:
-                agent.delivery.send(ingress, notify)
+                for start in range(0, len(keys), KEYS_PER_NOTIFY):
+                    part = tuple(keys[start : start + KEYS_PER_NOTIFY])
+                    agent.delivery.send(ingress, Notify(agent.node, error, part, toward))
             elif toward is None:  # Of its own links, an ingress knows already.
-                agent.later(0.0, agent.ingress.on_notify, notify)
+                agent.later(0.0, agent.ingress.on_notify, Notify(agent.node, error, tuple(keys)))
 
     def _tell(self, lsps: list[Lsp], news: Error) -> None:
         for lsp in lsps:

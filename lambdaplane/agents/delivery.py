@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.rsvp.messages import MTU, Ack, Bundle, Message, MessageId, Packet
-from lambdaplane.rsvp.sizes import size
+from lambdaplane.rsvp.messages import MTU, Ack, Bundle, Message, MessageId, Packet, PathTear, Resv
+from lambdaplane.rsvp.sizes import IDENTIFIER, size
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 _CAUSE_BITS = 3
 CAUSE_MASK = (1 << _CAUSE_BITS) - 1
 CAUSES = tuple(Cause)
+_LAST_COUNT = (1 << 32 - _CAUSE_BITS) - 1  # Then identifiers wrap, leaving out 0.
 _ACKS_PER_MESSAGE = 64
+_ALWAYS_SHORT = (Resv, PathTear)  # The commonest messages with room for that many, and no need to measure.
 _BUNDLE_HEADER = 8
 _ACK = Ack()
 
@@ -42,6 +44,7 @@ class Delivery:
         self._port = agent.port
         self._settings = agent.scenario.signalling
         self._dispatch = self._bundle_later if self._settings.bundle else self._port.signal
+        self._label_list = self._settings.label_set == "list"
         self._count = 0
         self._outboxes: dict[int, _Outbox] = {}
         self._alarm: float | None = None
@@ -51,7 +54,7 @@ class Delivery:
     def send(self, receiver: int, message: Message, delay: float = 0.0) -> int:
         """Send a trigger message reliably, and return its identifier."""
         cause = self._agent.cause
-        self._count += 1
+        self._count = self._count % _LAST_COUNT + 1
         identifier = self._count << _CAUSE_BITS | cause
         due = self._port.now + delay + self._settings.retransmit
         self.unacknowledged[identifier] = (due, receiver, message, 1)
@@ -69,12 +72,15 @@ class Delivery:
         ack_desired: bool = False,
         delay: float = 0.0,
     ) -> None:
-        """Send a message once, with any acknowledgements that wait for a ride."""
+        """Send a message once, with as many waiting acknowledgements as fit the MTU."""
         acks: tuple[MessageId, ...] = ()
         outbox = self._outboxes.get(receiver)
         if outbox is not None and outbox.acks and delay <= self._settings.ack_delay:
-            acks = tuple(outbox.acks)
-            outbox.acks.clear()
+            room = _ACKS_PER_MESSAGE
+            if type(message) not in _ALWAYS_SHORT:
+                room = max(0, MTU - size(Packet(message, 0, identifier), self._label_list)) // IDENTIFIER
+            acks = tuple(outbox.acks[:room])
+            del outbox.acks[:room]
         packet = Packet(message, self._agent.epoch if identifier else 0, identifier, ack_desired, acks)
         self._dispatch(receiver, packet, cause, delay)
 
@@ -128,7 +134,7 @@ class Delivery:
         if receiver not in self._agent.incoming:  # A Bundle goes only to a neighbour (§3.3).
             self._port.signal(receiver, packet, cause)
             return
-        outbox, length = self._outbox(receiver), size(packet)
+        outbox, length = self._outbox(receiver), size(packet, self._label_list)
         if not outbox.packets:
             self._port.schedule(self._port.now + self._settings.bundle_window, self._send_bundle, outbox)
         elif outbox.bytes + length > MTU:

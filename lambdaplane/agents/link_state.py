@@ -9,7 +9,7 @@ from lambdaplane.agents.signalling import LIFETIME
 from lambdaplane.management.messages import Advert, FibreState
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.network.routes import Route
-from lambdaplane.rsvp.messages import LSP_FAILED, LSP_RECOVERED, Notify, Packet
+from lambdaplane.rsvp.messages import LSP_FAILED, LSP_RECOVERED, Notify, Packet, is_older
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
@@ -104,7 +104,7 @@ class LinkState:
 
     def _is_news(self, source: tuple[str, int, int], epoch: int, sequence: int) -> bool:
         last_epoch, last_sequence = self._latest.get(source, (0, 0))
-        if epoch == last_epoch and sequence <= last_sequence:
+        if epoch == last_epoch and is_older(sequence, last_sequence + 1):
             return False
         self._latest[source] = (epoch, sequence)
         return True

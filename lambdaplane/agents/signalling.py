@@ -28,6 +28,7 @@ from lambdaplane.rsvp.messages import (
     ResvErr,
     ResvTear,
     Role,
+    is_older,
 )
 
 if TYPE_CHECKING:
@@ -62,9 +63,9 @@ class Signalling:
         if lsp is None:
             if not self._is_late(path, packet):
                 self.admit(path, packet.id)
-        elif sender == lsp.upstream and packet.id >= lsp.path_id and path.route == lsp.path.route:
+        elif sender == lsp.upstream and not is_older(packet.id, lsp.path_id) and path.route == lsp.path.route:
             lsp.path_expires = self._port.now + LIFETIME * path.refresh
-            if packet.id > lsp.path_id:
+            if packet.id != lsp.path_id:
                 lsp.path_id, lsp.orphaned = packet.id, False
                 self._on_changed_path(lsp, path)
 
@@ -136,7 +137,7 @@ class Signalling:
     def _is_late(self, path: Path, packet: Packet) -> bool:
         if buried := self._buried.recall(path.key):
             epoch, identifier = buried
-            if epoch == packet.epoch and packet.id < identifier + packet.ack_desired:
+            if epoch == packet.epoch and is_older(packet.id, identifier + packet.ack_desired):
                 return True
         # A plain refresh does not say which label the LSP had: wait for the Path that does.
         return not packet.ack_desired and path.recovery_label is None and self._agent.restart.recovering
@@ -184,9 +185,9 @@ class Signalling:
         if lsp is None:
             if not self._agent.restart.recovering:
                 self._delivery.send(sender, ResvErr(resv.key, self._agent.node, NO_PATH_STATE, resv.label))
-        elif sender == lsp.downstream and packet.id >= lsp.resv_id:
+        elif sender == lsp.downstream and not is_older(packet.id, lsp.resv_id):
             lsp.resv_expires = self._port.now + LIFETIME * resv.refresh
-            if packet.id > lsp.resv_id:
+            if packet.id != lsp.resv_id:
                 lsp.resv_id = packet.id
                 self._on_changed_resv(lsp, resv, sender)
 
@@ -241,7 +242,7 @@ class Signalling:
     def on_path_err(self, sender: int, error: PathErr, packet: Packet) -> None:
         """Pass an error upstream, removing the state if the sender has (RFC 3473 §4.4)."""
         lsp = self.lsps.get(error.key)
-        if lsp is not None and sender == lsp.downstream and packet.id >= lsp.resv_id:
+        if lsp is not None and sender == lsp.downstream and not is_older(packet.id, lsp.resv_id):
             if error.removed:
                 self._remove(lsp)
             self.report(lsp, error)
@@ -249,7 +250,7 @@ class Signalling:
     def on_resv_err(self, sender: int, error: ResvErr, packet: Packet) -> None:
         """Give up a label that a node upstream could not use."""
         lsp = self.lsps.get(error.key)
-        if lsp is not None and sender == lsp.upstream and packet.id >= lsp.path_id:
+        if lsp is not None and sender == lsp.upstream and not is_older(packet.id, lsp.path_id):
             if error.error == LABEL_TAKEN:
                 self._unreserve(lsp)
             if lsp.downstream is not None:
@@ -261,14 +262,14 @@ class Signalling:
         if lsp is None:
             self._buried.remember(tear.key, (packet.epoch, packet.id), self._port.now)
             self._agent.restart.discard(tear.key)
-        elif sender == lsp.upstream and packet.id >= lsp.path_id:
+        elif sender == lsp.upstream and not is_older(packet.id, lsp.path_id):
             lsp.path_id = packet.id
             self.tear_down(lsp)
 
     def on_resv_tear(self, sender: int, tear: ResvTear, packet: Packet) -> None:
         """Remove a reservation (RFC 2205 §3.1.6)."""
         lsp = self.lsps.get(tear.key)
-        if lsp is not None and sender == lsp.downstream and packet.id >= lsp.resv_id:
+        if lsp is not None and sender == lsp.downstream and not is_older(packet.id, lsp.resv_id):
             lsp.resv_id = packet.id
             self.withdraw(lsp)
 

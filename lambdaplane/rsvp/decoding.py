@@ -31,6 +31,8 @@ from lambdaplane.rsvp.messages import (
 _CACHED = 1024  # Entries in each cache; an LSP's objects recur at every hop and every refresh.
 _BUNDLE = wire.MESSAGE_TYPES[Bundle]
 _EPOCH_BITS = 0xFFFFFF
+_LABEL_TYPE_BITS = 0x3FFF
+_EVERY_LABEL = (1 << wire.LABELS) - 1
 _LABEL_BITS = {wire.FIRST_LABEL + label: 1 << label for label in range(wire.LABELS)}
 
 
@@ -112,9 +114,20 @@ def _key(session: bytes, sender: bytes) -> LspKey:
     return LspKey(_node(ingress), _node(egress), tunnel, lsp)
 
 
+def _check_hop(objects: Objects) -> None:
+    """Either form will do, since two nodes have one link at most."""
+    if wire.IF_ID_RSVP_HOP not in objects:
+        _node(wire.TWO_WORDS.unpack(objects[wire.RSVP_HOP])[0])
+    elif wire.RSVP_HOP in objects:
+        raise DecodeError("more than one RSVP_HOP")
+    else:
+        _check_if_id_hop(objects[wire.IF_ID_RSVP_HOP])
+
+
 @lru_cache(_CACHED)
-def _check_hop(body: bytes) -> None:
-    _node(wire.TWO_WORDS.unpack(body)[0])
+def _check_if_id_hop(body: bytes) -> None:
+    _node(wire.TWO_WORDS.unpack_from(body)[0])
+    tlvs(body[wire.TWO_WORDS.size :])
 
 
 @lru_cache(_CACHED)
@@ -151,20 +164,44 @@ def _route_and_hop(recorded: bytes, explicit: bytes) -> tuple[tuple[int, ...], i
     return _checked_route(behind[::-1] + ahead), len(behind)
 
 
-def _label_set(body: bytes) -> int:
-    if not body.startswith(wire.INCLUSIVE_LIST):
-        raise DecodeError("the LABEL_SET is not an inclusive list of generalized labels")
-    words = _words(body[4:])
-    if not words:
+def _label_set(objects: Objects) -> int:
+    """All that is included, less all that is excluded. Exclusions alone leave the rest (RFC 3473 §2.6)."""
+    objects[wire.LABEL_SET]  # Mandatory.
+    included, excluded = 0, 0
+    for inclusive, labels in map(_label_object, objects.take_all(wire.LABEL_SET)):
+        if inclusive:
+            included |= labels
+        else:
+            excluded |= labels
+    labels = (included or _EVERY_LABEL) & ~excluded
+    if not labels:
         raise DecodeError("the LABEL_SET is empty")
-    try:
-        labels = sum(map(_LABEL_BITS.__getitem__, words))
-    except KeyError:
-        labels = 0
-    if labels.bit_count() == len(words):
-        return labels
-    # Some label is repeated, names a laser, or is wrong.
-    return sum({1 << _label(word) for word in words})
+    return labels
+
+
+@lru_cache(_CACHED)
+def _label_object(body: bytes) -> tuple[bool, int]:
+    """Return whether one LABEL_SET object includes its labels, and those labels."""
+    action, label_type = wire.LABEL_SET_HEAD.unpack_from(body)
+    if action > wire.EXCLUSIVE_RANGE or label_type & _LABEL_TYPE_BITS != wire.GENERALIZED_LABEL:
+        raise DecodeError("the LABEL_SET is not a list or a range of generalized labels")
+    read = _label_list if action in (wire.INCLUSIVE_LIST, wire.EXCLUSIVE_LIST) else _label_range
+    return action in (wire.INCLUSIVE_LIST, wire.INCLUSIVE_RANGE), read(body[wire.LABEL_SET_HEAD.size :])
+
+
+def _label_list(data: bytes) -> int:
+    if not data:
+        raise DecodeError("a list in the LABEL_SET is empty")
+    return sum({_LABEL_BITS.get(word) or 1 << _label(word) for word in _words(data)})
+
+
+def _label_range(data: bytes) -> int:
+    """A zero leaves that end open (RFC 3471 §3.5.1)."""
+    low, high = wire.TWO_WORDS.unpack(data)
+    first, last = _label(low) if low else 0, _label(high) if high else wire.LABELS - 1
+    if first > last:
+        raise DecodeError("a range in the LABEL_SET runs backwards")
+    return (2 << last) - (1 << first)
 
 
 @lru_cache(_CACHED)
@@ -255,7 +292,7 @@ def _sender_key(objects: Objects) -> LspKey:
 
 
 def _reservation_key(objects: Objects) -> LspKey:
-    _check_hop(objects[wire.RSVP_HOP])
+    _check_hop(objects)
     _word(objects[wire.STYLE])  # With one flow, FF and SE mean the same.
     return _key(objects[wire.SESSION], objects[wire.FILTER_SPEC])
 
@@ -269,14 +306,14 @@ def _flow_label(objects: Objects) -> int:
 
 
 def _path(objects: Objects) -> Path:
-    _check_hop(objects[wire.RSVP_HOP])
+    _check_hop(objects)
     if not objects[wire.LABEL_REQUEST].startswith(wire.LAMBDA_REQUEST):
         raise DecodeError("the LABEL_REQUEST is not for a lambda")
     key = _sender_key(objects)
     route, hop = _route_and_hop(objects[wire.RECORD_ROUTE], objects[wire.EXPLICIT_ROUTE])
     if route[0] != key.ingress or route[-1] != key.egress:
         raise DecodeError("the route does not lead from the ingress to the egress")
-    labels = _label_set(objects[wire.LABEL_SET])
+    labels = _label_set(objects)
     # Without its private object, a backup could not be admitted by rule 5.
     private = wire.PRIVATE_PATH in objects or wire.PRIMARY_PATH_ROUTE in objects
     dedicated, round_, floor, working, risk, costs = _private_path(
@@ -334,7 +371,7 @@ def _resv_err(objects: Objects) -> ResvErr:
 
 
 def _path_tear(objects: Objects) -> PathTear:
-    _check_hop(objects[wire.RSVP_HOP])
+    _check_hop(objects)
     return PathTear(_key(objects[wire.SESSION], objects[wire.SENDER_TEMPLATE]))
 
 

@@ -4,9 +4,10 @@ import struct
 from collections.abc import Callable
 from functools import cache, lru_cache
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 from lambdaplane.rsvp import objects as wire
+from lambdaplane.rsvp.label_sets import runs, shortest
 from lambdaplane.rsvp.messages import (
     Ack,
     Bundle,
@@ -33,12 +34,36 @@ _WORD_OBJECT = struct.Struct("!HHI")
 _ID_OBJECT = struct.Struct("!HHBBHI")  # The epoch is in two parts, so that one past 24 bits is an error.
 
 
-def encode(datagram: Datagram, sender: int, enterprise: int = wire.DEFAULT_ENTERPRISE) -> bytes:
-    """Return the RSVP message that node `sender` puts on the wire."""
-    if not isinstance(datagram, Packet):
-        return _frame(Bundle, b"".join([encode(packet, sender, enterprise) for packet in datagram.packets]))
-    message = datagram.message
-    return _frame(type(message), _delivery(datagram) + _BODIES[type(message)](message, sender, enterprise))
+class _Sending(NamedTuple):
+    """What the bytes depend on, besides the message."""
+
+    sender: int
+    receiver: int
+    enterprise: int
+    label_list: bool
+
+
+def encode(
+    datagram: Datagram,
+    sender: int,
+    receiver: int,
+    *,
+    enterprise: int = wire.DEFAULT_ENTERPRISE,
+    label_list: bool = False,
+) -> bytes:
+    """Return the RSVP message that node `sender` puts on the wire for node `receiver`.
+
+    A set of labels takes its shortest form or, with `label_list`, is one inclusive list.
+    """
+    sending = _Sending(sender, receiver, enterprise, label_list)
+    if isinstance(datagram, Packet):
+        return _packet(datagram, sending)
+    return _frame(Bundle, b"".join([_packet(packet, sending) for packet in datagram.packets]))
+
+
+def _packet(packet: Packet, sending: _Sending) -> bytes:
+    kind = type(packet.message)
+    return _frame(kind, _delivery(packet) + _BODIES[kind](packet.message, sending))
 
 
 def _frame(kind: type, body: bytes) -> bytes:
@@ -116,9 +141,25 @@ def _filter_spec(key: LspKey) -> bytes:
     return _object(wire.FILTER_SPEC, wire.SENDER_BODY.pack(FIRST_ADDRESS + key.ingress, key.lsp))
 
 
-@cache
-def _hop(sender: int) -> bytes:
-    return _object(wire.RSVP_HOP, wire.TWO_WORDS.pack(FIRST_ADDRESS + sender, 0))
+def _interface(node: int, toward: int) -> bytes:
+    """The TLV that names a node's end of a link. Links are unnumbered, from 1 (RFC 3477 §2)."""
+    return wire.INTERFACE_TLV.pack(wire.IF_INDEX, wire.INTERFACE_TLV.size, FIRST_ADDRESS + node, toward + 1)
+
+
+def _hop(sender: int, interface: bytes) -> bytes:
+    return _object(wire.IF_ID_RSVP_HOP, wire.TWO_WORDS.pack(FIRST_ADDRESS + sender, 0) + interface)
+
+
+@lru_cache(_CACHED)
+def _hop_downstream(sending: _Sending) -> bytes:
+    """The upstream node names the data link (RFC 3477 §4.2)."""
+    return _hop(sending.sender, _interface(sending.sender, sending.receiver))
+
+
+@lru_cache(_CACHED)
+def _hop_upstream(sending: _Sending) -> bytes:
+    """The downstream node returns the TLV of the Path (RFC 3473 §8.1.2)."""
+    return _hop(sending.sender, _interface(sending.receiver, sending.sender))
 
 
 @lru_cache(_CACHED)
@@ -143,9 +184,24 @@ def _eight_labels(place: int, bits: int) -> bytes:
     return b"".join([wire.WORD.pack(FIRST_LABEL + 8 * place + bit) for bit in range(8) if bits >> bit & 1])
 
 
-def _label_set(labels: int) -> bytes:
+def _label_object(action: int, words: bytes) -> bytes:
+    return _object(wire.LABEL_SET, wire.LABEL_SET_HEAD.pack(action, wire.GENERALIZED_LABEL) + words)
+
+
+def _label_list(action: int, labels: int) -> bytes:
     mask = labels.to_bytes((labels.bit_length() + 7) // 8, "little")
-    return _object(wire.LABEL_SET, wire.INCLUSIVE_LIST + b"".join(map(_eight_labels, count(), mask)))
+    return _label_object(action, b"".join(map(_eight_labels, count(), mask))) if labels else b""
+
+
+@lru_cache(_CACHED)
+def _label_set(labels: int, span: int) -> bytes:
+    """Ranges over `span`, then the labels outside them, then their holes."""
+    ranges = [
+        _label_object(wire.INCLUSIVE_RANGE, wire.TWO_WORDS.pack(FIRST_LABEL + start, FIRST_LABEL + stop - 1))
+        for start, stop in runs(span)
+    ]
+    listed = _label_list(wire.INCLUSIVE_LIST, labels & ~span)
+    return b"".join(ranges) + listed + _label_list(wire.EXCLUSIVE_LIST, span & ~labels)
 
 
 @lru_cache(_CACHED)
@@ -189,13 +245,10 @@ def _private_round(number: int | None, enterprise: int) -> bytes:
 
 
 def _error_spec(message: PathErr | ResvErr | Notify, flags: int, toward: int | None) -> bytes:
-    address = FIRST_ADDRESS + message.node
-    body = wire.ERROR_BODY.pack(address, flags, *message.error)
+    body = wire.ERROR_BODY.pack(FIRST_ADDRESS + message.node, flags, *message.error)
     if toward is None:
         return _object(wire.ERROR_SPEC, body)
-    # Links are unnumbered, and interface 0 does not exist (RFC 3477 §2).
-    interface = wire.INTERFACE_TLV.pack(wire.IF_INDEX, wire.INTERFACE_TLV.size, address, toward + 1)
-    return _object(wire.IF_ID_ERROR_SPEC, body + interface)
+    return _object(wire.IF_ID_ERROR_SPEC, body + _interface(message.node, toward))
 
 
 def _flow_descriptor(key: LspKey, label: int) -> bytes:
@@ -205,23 +258,27 @@ def _flow_descriptor(key: LspKey, label: int) -> bytes:
 # Messages.
 
 
-def _path(path: Path, sender: int, enterprise: int) -> bytes:
+def _path(path: Path, sending: _Sending) -> bytes:
+    return _path_objects(path, _hop_downstream(sending), sending)
+
+
+def _path_objects(path: Path, hop: bytes, sending: _Sending) -> bytes:
     key, role = path.key, path.role
     standby = role is Role.STANDBY  # Only then may it have a PRIMARY_PATH_ROUTE (RFC 4872 §15.3).
     objects = [
         _session(key),
-        _hop(sender),
+        hop,
         _time_values(path.refresh),
         _route(wire.EXPLICIT_ROUTE, path.route[path.hop :]),
         _LABEL_REQUEST,
         _protection(role),
-        _label_set(path.labels),
+        _label_set(path.labels, 0 if sending.label_list else shortest(path.labels)[1]),
         _session_attribute(path.name),
         _word(wire.NOTIFY_REQUEST, FIRST_ADDRESS + key.ingress),
         _admin_status(wire.TESTING * path.probe | (wire.REFLECT | wire.DELETE) * path.deleting),
         _association(path) if path.partner or role is not Role.UNPROTECTED else b"",
         _route(wire.PRIMARY_PATH_ROUTE, path.working) if standby and path.working else b"",
-        _private_path(path, () if standby else path.working, enterprise),
+        _private_path(path, () if standby else path.working, sending.enterprise),
         _sender_descriptor(key),
         _route(wire.RECORD_ROUTE, path.route[: path.hop][::-1]),
         _optional_label(wire.SUGGESTED_LABEL, path.suggested_label),
@@ -231,45 +288,46 @@ def _path(path: Path, sender: int, enterprise: int) -> bytes:
     return b"".join(objects)
 
 
-def _recovery_path(message: RecoveryPath, sender: int, enterprise: int) -> bytes:
-    return _path(message.path, sender, enterprise)
+def _recovery_path(message: RecoveryPath, sending: _Sending) -> bytes:
+    """Its RSVP_HOP is that of the last Resv (RFC 5063 §4.5.1)."""
+    return _path_objects(message.path, _hop_upstream(sending), sending)
 
 
-def _resv(resv: Resv, sender: int, enterprise: int) -> bytes:
+def _resv(resv: Resv, sending: _Sending) -> bytes:
     objects = [
         _session(resv.key),
-        _hop(sender),
+        _hop_upstream(sending),
         _time_values(resv.refresh),
         b"" if resv.activated is None else _protection(Role.ACTIVE),
         _word(wire.NOTIFY_REQUEST, FIRST_ADDRESS + resv.key.egress),
         _admin_status(wire.DELETE * resv.deleting),
-        _private_round(resv.activated, enterprise),
+        _private_round(resv.activated, sending.enterprise),
         _SHARED_EXPLICIT,
         _flow_descriptor(resv.key, resv.label),
     ]
     return b"".join(objects)
 
 
-def _path_err(message: PathErr, sender: int, enterprise: int) -> bytes:
+def _path_err(message: PathErr, sending: _Sending) -> bytes:
     error = _error_spec(message, wire.PATH_STATE_REMOVED if message.removed else 0, message.toward)
-    private = _private_round(message.round, enterprise)
+    private = _private_round(message.round, sending.enterprise)
     return _session(message.key) + error + private + _sender_descriptor(message.key)
 
 
-def _resv_err(message: ResvErr, sender: int, enterprise: int) -> bytes:
-    head = _session(message.key) + _hop(sender) + _error_spec(message, 0, None)
+def _resv_err(message: ResvErr, sending: _Sending) -> bytes:
+    head = _session(message.key) + _hop_downstream(sending) + _error_spec(message, 0, None)
     return head + _SHARED_EXPLICIT + _flow_descriptor(message.key, message.label)
 
 
-def _path_tear(message: PathTear, sender: int, enterprise: int) -> bytes:
-    return _session(message.key) + _hop(sender) + _sender_descriptor(message.key)
+def _path_tear(message: PathTear, sending: _Sending) -> bytes:
+    return _session(message.key) + _hop_downstream(sending) + _sender_descriptor(message.key)
 
 
-def _resv_tear(message: ResvTear, sender: int, enterprise: int) -> bytes:
-    return _session(message.key) + _hop(sender) + _SHARED_EXPLICIT + _filter_spec(message.key)
+def _resv_tear(message: ResvTear, sending: _Sending) -> bytes:
+    return _session(message.key) + _hop_upstream(sending) + _SHARED_EXPLICIT + _filter_spec(message.key)
 
 
-def _notify(notify: Notify, sender: int, enterprise: int) -> bytes:
+def _notify(notify: Notify, sending: _Sending) -> bytes:
     entries = [
         _session(key) + (_FLOWSPEC + _filter_spec(key) if notify.to_egress else _sender_descriptor(key))
         for key in notify.keys
@@ -277,23 +335,23 @@ def _notify(notify: Notify, sender: int, enterprise: int) -> bytes:
     return _error_spec(notify, 0, notify.toward) + b"".join(entries)
 
 
-def _ack(message: Ack, sender: int, enterprise: int) -> bytes:
+def _ack(message: Ack, sending: _Sending) -> bytes:
     return b""
 
 
-def _srefresh(message: Srefresh, sender: int, enterprise: int) -> bytes:
+def _srefresh(message: Srefresh, sending: _Sending) -> bytes:
     identifiers = struct.pack(f"!{len(message.ids)}I", *message.ids)
     return _object(wire.MESSAGE_ID_LIST, b"\0" + message.epoch.to_bytes(3) + identifiers)
 
 
-def _hello(hello: Hello, sender: int, enterprise: int) -> bytes:
+def _hello(hello: Hello, sending: _Sending) -> bytes:
     kind = wire.HELLO_REQUEST if hello.request else wire.HELLO_ACK
     instances = wire.TWO_WORDS.pack(hello.instance, hello.peer_instance)
     times = wire.TWO_WORDS.pack(round(hello.restart_time * 1000), round(hello.recovery_time * 1000))
     return _object(kind, instances) + _object(wire.RESTART_CAP, times) + _CAPABILITY
 
 
-_BODIES: dict[type, Callable[[Any, int, int], bytes]] = {
+_BODIES: dict[type, Callable[[Any, _Sending], bytes]] = {
     Path: _path,
     RecoveryPath: _recovery_path,
     Resv: _resv,

@@ -13,6 +13,7 @@ class DecodeError(ValueError):
 _NAMES = {
     wire.SESSION: "SESSION",
     wire.RSVP_HOP: "RSVP_HOP",
+    wire.IF_ID_RSVP_HOP: "IF_ID RSVP_HOP",
     wire.TIME_VALUES: "TIME_VALUES",
     wire.ERROR_SPEC: "ERROR_SPEC",
     wire.IF_ID_ERROR_SPEC: "IF_ID ERROR_SPEC",
@@ -99,6 +100,8 @@ def _is_ours(kind: int, body: bytes, enterprise: int) -> bool:
             return False
         if kind in _NAMES:
             return True
+    if class_number in wire.UNUSED_CLASSES:
+        return False
     if class_number == wire.SUGGESTED_LABEL >> 8:  # Errors in it are ignored (RFC 3473 §2.5).
         return False
     if class_number in _CLASSES:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-MTU = 1480  # RSVP bytes that fit an Ethernet frame; bounds Bundle, Ack and Srefresh.
+MTU = 1480  # RSVP bytes that fit an Ethernet frame. A longer datagram takes IP fragments.
 
 
 class LspKey(NamedTuple):
@@ -166,6 +166,11 @@ Message = (
 )
 #: An epoch (24 bits) and a message identifier (32 bits).
 MessageId = tuple[int, int]
+
+
+def is_older(identifier: int, than: int) -> bool:
+    """Compare two message identifiers of one epoch, which wrap (RFC 2961 §4.5). None is older than 0."""
+    return than != 0 and (identifier - than) & 0x80000000 != 0
 
 
 class Packet(Struct, frozen=True, gc=False):

@@ -43,6 +43,7 @@ TLV_HEADER = Struct("!HH")
 # An object's kind is its Class-Num and its C-Type, read as one number.
 SESSION = 1 << 8 | 7
 RSVP_HOP = 3 << 8 | 1
+IF_ID_RSVP_HOP = 3 << 8 | 3
 TIME_VALUES = 5 << 8 | 1
 ERROR_SPEC = 6 << 8 | 1
 IF_ID_ERROR_SPEC = 6 << 8 | 3
@@ -73,6 +74,8 @@ NOTIFY_REQUEST = 195 << 8 | 1
 ADMIN_STATUS = 196 << 8 | 1
 ASSOCIATION = 199 << 8 | 1
 SESSION_ATTRIBUTE = 207 << 8 | 7
+#: NULL, ADSPEC and POLICY_DATA are legal, but say nothing that an agent needs (RFC 2205 §3.1.2).
+UNUSED_CLASSES = frozenset({0, 13, 14})
 PRIVATE_CLASS = 252
 PRIVATE_PATH = PRIVATE_CLASS << 8 | 1
 PRIVATE_ROUND = PRIVATE_CLASS << 8 | 2
@@ -86,6 +89,7 @@ ERROR_BODY = Struct("!IBBH")  # Node, flags, code, value (RFC 2205 §A.5).
 INTERFACE_TLV = Struct("!HHII")  # Type, length, node, interface ID (RFC 3471 §9.1.1).
 ASSOCIATION_BODY = Struct("!HHI")  # Type, ID, source (RFC 4872 §16.1).
 ATTRIBUTE_HEAD = Struct("!BBBB")  # Two priorities, flags, the name's length (RFC 3209 §4.7.1).
+LABEL_SET_HEAD = Struct("!BxH")  # Action, and the label type in 14 bits (RFC 3473 §2.6).
 ROUTE_HOP = Struct("!BBIBx")  # Type, length, address, prefix length (RFC 3209 §4.3.3.2).
 PATH_HEAD = Struct("!IB3xHH")  # Enterprise, flags, round, floor; then TLVs.
 ROUND_BODY = Struct("!I2xH")  # Enterprise, round.
@@ -98,7 +102,8 @@ REFLECT, TESTING, DELETE = 0x80000000, 0x04, 0x01  # ADMIN_STATUS (RFC 3473 §7.
 RECOVERY_ASSOCIATION = 1  # RFC 4872 §16.1.
 IPV4_HOP = 1  # RFC 3209 §4.3.3.
 IF_INDEX = 3  # RFC 3471 §9.1.1.
-INCLUSIVE_LIST = WORD.pack(2)  # Action 0, generalized labels (RFC 3473 §2.6).
+INCLUSIVE_LIST, EXCLUSIVE_LIST, INCLUSIVE_RANGE, EXCLUSIVE_RANGE = range(4)  # RFC 3471 §3.5.1.
+GENERALIZED_LABEL = 2  # The type of the labels in a set (RFC 3473 §2.6).
 LAMBDA_REQUEST = bytes([8, 150])  # Lambda encoding, lambda switching (RFC 3471 §3.1.1).
 
 # The private object of a Path: its flag, and the types of its TLVs.

@@ -2,7 +2,9 @@
 
 from typing import cast
 
+from lambdaplane.rsvp.label_sets import length, shortest
 from lambdaplane.rsvp.messages import (
+    MTU,
     Ack,
     Datagram,
     Hello,
@@ -26,15 +28,16 @@ IDENTIFIER = 12  # A MESSAGE_ID, or an acknowledgement of one.
 # Objects, in bytes with their headers.
 _WORD = 8  # TIME_VALUES, STYLE, LABEL_REQUEST, NOTIFY_REQUEST, ADMIN_STATUS, CAPABILITY, or any label.
 _SESSION = 16
-_HOP = _ERROR = _PROTECTION = _ASSOCIATION = _FILTER = _HELLO = _RESTART_CAP = 12
+_HOP = 24  # With its IF_INDEX TLV.
+_ERROR = _PROTECTION = _ASSOCIATION = _FILTER = _HELLO = _RESTART_CAP = 12
 _SENDER = _FLOW = 12 + 36  # SENDER_TEMPLATE and SENDER_TSPEC, or FLOWSPEC and FILTER_SPEC.
 _PRIVATE_PATH = 16
 _PRIVATE_ROUND = _INTERFACE_TLV = _FLOAT_TLV = 12
 _EMPTY_ROUTE = _EMPTY_TLV = 4
-_EMPTY_LIST = 8  # LABEL_SET, SESSION_ATTRIBUTE or MESSAGE_ID_LIST.
+_EMPTY_LIST = 8  # SESSION_ATTRIBUTE or MESSAGE_ID_LIST.
 
 # Messages, without their optional objects and the entries of their lists.
-_PATH = (HEADER + _SESSION + _HOP + _PROTECTION + _SENDER) + (3 * _WORD + 2 * _EMPTY_ROUTE + 2 * _EMPTY_LIST)
+_PATH = (HEADER + _SESSION + _HOP + _PROTECTION + _SENDER) + (3 * _WORD + 2 * _EMPTY_ROUTE + _EMPTY_LIST)
 _RESV = HEADER + _SESSION + _HOP + _FLOW + 4 * _WORD
 _PATH_ERR = HEADER + _SESSION + _ERROR + _SENDER
 _FIXED: dict[type, int] = {
@@ -45,6 +48,9 @@ _FIXED: dict[type, int] = {
     Hello: HEADER + _HELLO + _RESTART_CAP + _WORD,
 }
 
+#: The most entries with which a message still fits the MTU.
+KEYS_PER_NOTIFY = (MTU - HEADER - IDENTIFIER - _ERROR - _INTERFACE_TLV) // (_SESSION + _SENDER)
+
 _NAMES = {kind: kind.__name__ for kind in MESSAGE_TYPES}
 _UNPROTECTED, _STANDBY = Role.UNPROTECTED, Role.STANDBY  # Looking up an enum's member is slow.
 
@@ -54,10 +60,10 @@ def type_name(datagram: Datagram) -> str:
     return _NAMES[type(datagram.message)] if isinstance(datagram, Packet) else "Bundle"
 
 
-def size(datagram: Datagram) -> int:
-    """Return the number of RSVP bytes, without IP or MQTT framing."""
+def size(datagram: Datagram, label_list: bool = False) -> int:
+    """Return the number of RSVP bytes, without IP or MQTT framing. `label_list` is as for `encode`."""
     if not isinstance(datagram, Packet):  # A test that succeeds is much the quicker.
-        return HEADER + sum(map(size, datagram.packets))
+        return HEADER + sum([size(packet, label_list) for packet in datagram.packets])
     total = IDENTIFIER if datagram.id else 0
     if datagram.acks:
         total += IDENTIFIER * len(datagram.acks)
@@ -67,7 +73,7 @@ def size(datagram: Datagram) -> int:
     if type(message) in _FIXED:
         return total + _FIXED[type(message)]
     if type(message) is Path:
-        return total + _path_size(message)
+        return total + _path_size(message, label_list)
     if type(message) is Resv:
         if message.deleting:
             total += _WORD
@@ -80,7 +86,12 @@ def size(datagram: Datagram) -> int:
     if type(message) is Notify:
         total += 0 if message.toward is None else _INTERFACE_TLV
         return total + HEADER + _ERROR + (_SESSION + _SENDER) * len(message.keys)
-    return total + _path_size(cast("RecoveryPath", message).path)
+    return total + _path_size(cast("RecoveryPath", message).path, label_list)
+
+
+def ip_packets(payload: int) -> int:
+    """Return how many IP packets carry a datagram of so many RSVP bytes: one, or its fragments."""
+    return max(1, -(-payload // MTU))
 
 
 def has_private_object(path: Path) -> bool:
@@ -88,8 +99,9 @@ def has_private_object(path: Path) -> bool:
     return bool(path.working or path.floor or path.round or path.costs or path.dedicated or path.working_risk)
 
 
-def _path_size(path: Path) -> int:
-    total = _PATH + 8 * len(path.route) + 4 * path.labels.bit_count() + _padded(len(path.name.encode()))
+def _path_size(path: Path, label_list: bool) -> int:
+    total = _PATH + 8 * len(path.route) + _padded(len(path.name.encode()))
+    total += length(path.labels, 0) if label_list else shortest(path.labels)[0]
     if path.partner or path.role is not _UNPROTECTED:
         total += _ASSOCIATION
     if has_private_object(path):
@@ -112,5 +124,5 @@ def _path_size(path: Path) -> int:
     return total
 
 
-def _padded(length: int) -> int:
-    return length + -length % 4
+def _padded(count: int) -> int:
+    return count + -count % 4

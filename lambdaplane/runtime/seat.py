@@ -69,6 +69,7 @@ class Seat:
         self._queue = stage.queue
         self._ticket = stage.ticket
         self._signalled = stage.observer.signalled
+        self._label_list = stage.scenario.signalling.label_set == "list"
         self._wires = _Wires(stage, node)
         self._impairments: Impairments | None = None
         if Impairments.any_in(stage.scenario.faults):
@@ -85,7 +86,7 @@ class Seat:
 
     def signal(self, receiver: int, packet: Packet, cause: Cause, delay: float = 0.0) -> None:
         """Send an RSVP message."""
-        stage, length, kind = self._stage, size(packet), type(packet.message).__name__
+        stage, length, kind = self._stage, size(packet, self._label_list), type(packet.message).__name__
         self._signalled(self.now + stage.skipped, self.node, receiver, kind, cause, length, length)
         if stage.direct:
             latency, seat, receive = self._wires[receiver]
@@ -96,9 +97,10 @@ class Seat:
     def signal_bundle(self, receiver: int, bundle: Bundle, causes: Sequence[Cause]) -> None:
         """Send several RSVP messages as one. Its header counts for the cause of the first."""
         time, signalled = self.now + self._stage.skipped, self._observer.signalled
-        signalled(time, self.node, receiver, "Bundle", causes[0], HEADER, size(bundle))
-        for packet, cause in zip(bundle.packets, causes, strict=True):
-            signalled(time, self.node, receiver, type(packet.message).__name__, cause, size(packet), 0)
+        lengths = [size(packet, self._label_list) for packet in bundle.packets]
+        signalled(time, self.node, receiver, "Bundle", causes[0], HEADER, HEADER + sum(lengths))
+        for packet, cause, length in zip(bundle.packets, causes, lengths, strict=True):
+            signalled(time, self.node, receiver, type(packet.message).__name__, cause, length, 0)
         self._send(receiver, bundle, 0.0)
 
     def post(self, address: str, envelope: Envelope, cause: Cause) -> None:
@@ -129,7 +131,10 @@ class Seat:
 
     def _send(self, receiver: int, datagram: Datagram, delay: float) -> None:
         stage, latency = self._stage, self._stage.latency(self.node, receiver)
-        payload = codec.encode(datagram, self.node, stage.scenario.signalling.enterprise)
+        enterprise = stage.scenario.signalling.enterprise
+        payload = codec.encode(
+            datagram, self.node, receiver, enterprise=enterprise, label_list=self._label_list
+        )
         if self._observer.capturing:
             self._observer.captured(self.now + stage.skipped, self.node, receiver, payload)
         for extra, copy in (

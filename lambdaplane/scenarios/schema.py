@@ -152,6 +152,9 @@ class Signalling(Section, frozen=True):
         None
     )
     setup_timeout: Annotated[Positive, doc("How long an ingress waits for one leg", "s")] = 10.0
+    label_set: Annotated[
+        Literal["shortest", "list"], doc("LABEL_SET as the shortest mix of ranges and lists, or as one list")
+    ] = "shortest"
     enterprise: Annotated[
         int, Meta(ge=0, lt=2**32), doc("Number in the private object; RFC 5612's placeholder")
     ] = 32473

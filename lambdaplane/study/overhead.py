@@ -10,6 +10,7 @@ from lambdaplane.management.addresses import CONTROLLER, EVERYONE
 from lambdaplane.management.observations import Cause
 from lambdaplane.network.topology import Topology
 from lambdaplane.rsvp.pcap import IP_HEADER
+from lambdaplane.rsvp.sizes import ip_packets
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.spreadsheet import as_text
 from lambdaplane.study.folder import Folder
@@ -104,6 +105,7 @@ class Ledger:
             management=tally("management"),
             causes={cause.label: tally("cause", cause.label) for cause in Cause},
             datagrams=sums["rsvp",]["publications"],
+            fragments=self._fragments(),
             ip_bytes=sums[()]["ip_bytes"],
             mqtt_bytes=sums[()]["mqtt_bytes"],
             publications=sums[()]["publications"],
@@ -112,13 +114,22 @@ class Ledger:
         )
         return rsvp, management, total
 
+    def _fragments(self) -> int:
+        """The IP packets that hold only a part of a datagram."""
+        counts = ((ip_packets(datagram), count) for (*_, datagram), count in self._rsvp.items())
+        return sum(packets * count for packets, count in counts if packets > 1)
+
     def _entries(self) -> Iterator[tuple[Flow, list[int]]]:
         topology, names = self._topology, self._topology.names
         for (sender, receiver, kind, cause, size, datagram), count in self._rsvp.items():
             link = topology.neighbours[sender].get(receiver)
             ends = "" if link is None else f"{topology.links[link].a} - {topology.links[link].b}"
             framing = publish_overhead(self._topics.rsvp(names[receiver], names[sender]), datagram)
-            each = (1, size, IP_HEADER, framing, 1, 1) if datagram else (1, size, 0, 0, 0, 0)
+            each = (
+                (1, size, IP_HEADER * ip_packets(datagram), framing, 1, 1)
+                if datagram
+                else (1, size, 0, 0, 0, 0)
+            )
             yield (
                 Flow("rsvp", kind, cause.label, names[sender], names[receiver], ends),
                 [n * count for n in each],

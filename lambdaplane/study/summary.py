@@ -49,6 +49,7 @@ class Overhead(Struct, frozen=True, kw_only=True):
     management: Tally
     causes: dict[str, Tally]
     datagrams: int
+    fragments: int = 0
     ip_bytes: int
     mqtt_bytes: int
     publications: int

@@ -50,6 +50,9 @@ _MESSAGES = {
     "notify": m.Notify(3, m.LSP_FAILED, (KEY, OTHER_KEY), toward=8),
     "notify-egress": m.Notify(0, m.LSP_RECOVERED, (KEY, OTHER_KEY), to_egress=True),
     "suggesting": replace(PLAIN, suggested_label=1, recovery_label=3),
+    "ranges": replace(
+        PLAIN, labels=sum(1 << n for n in {0, *range(10, 100), 150, *range(200, 400)} - {50, 300, 301})
+    ),
     "deleting": replace(PLAIN, deleting=True),
     "resv-deleting": m.Resv(KEY, 5, 30.0, deleting=True),
     "srefresh": m.Srefresh(0xABCDEF, (1, 2, 2**32 - 1)),

@@ -1,20 +1,23 @@
 """Captures read back by ourselves, and by tshark field by field."""
 
 import io
+import json
 from ipaddress import IPv4Address
+from pathlib import Path
 
 import pytest
 
 from lambdaplane.rsvp import messages as m
-from lambdaplane.rsvp.codec import encode
+from lambdaplane.rsvp.codec import decode, encode
 from lambdaplane.rsvp.pcap import IP_HEADER, CaptureError, PcapWriter, read_pcap
-from lambdaplane.rsvp.sizes import size
+from lambdaplane.rsvp.sizes import ip_packets, size
 from tests.rsvp.samples import SAMPLES, repaired
 from tests.rsvp.tshark import dissect
 
 SENDER, RECEIVER = 8, 65534
 RECORDS = [
-    (n * 1.000000125, SENDER, RECEIVER, encode(each, SENDER)) for n, each in enumerate(SAMPLES.values())
+    (n * 1.000000125, SENDER, RECEIVER, encode(each, SENDER, RECEIVER))
+    for n, each in enumerate(SAMPLES.values())
 ]
 #: The message type, and the classes after the delivery objects, in the order of the RFCs.
 LAYOUTS = {
@@ -24,6 +27,7 @@ LAYOUTS = {
     "active": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 199, 252, 11, 12, 21, 34, 35]),
     "recovery": (30, [1, 3, 5, 20, 19, 37, 36, 207, 195, 199, 252, 11, 12, 21, 34, 35]),
     "suggesting": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 11, 12, 21, 129, 34]),
+    "ranges": (1, [1, 3, 5, 20, 19, 37, 36, 36, 36, 36, 207, 195, 11, 12, 21]),
     "deleting": (1, [1, 3, 5, 20, 19, 37, 36, 207, 195, 196, 11, 12, 21]),
     "resv-deleting": (2, [1, 3, 5, 195, 196, 8, 9, 10, 16]),
     "resv": (2, [1, 3, 5, 195, 8, 9, 10, 16]),
@@ -40,6 +44,13 @@ LAYOUTS = {
     "hello-ack": (20, [22, 131, 134]),
     "notify": (21, [6, 1, 11, 12, 1, 11, 12]),
     "notify-egress": (21, [6, 1, 9, 10, 1, 9, 10]),
+}
+#: For each sample's set of labels, the action of each object, and all their labels.
+LABEL_SETS = {
+    0b1011: ([0], [0, 1, 3]),
+    1 | 1 << 511: ([0], [0, 511]),
+    0b11100: ([2], [2, 4]),
+    SAMPLES["ranges"].message.labels: ([2, 2, 0, 1], [10, 99, 200, 399, 0, 150, 50, 300, 301]),
 }
 
 
@@ -96,6 +107,10 @@ def test_tshark_reads_what_was_sent(name, frames):
     expected["msg"] = [message_type]
     expected["object"] = [24] * len(packet.acks + packet.nacks) + [23] * bool(packet.id) + classes
     expected["hop.neighbor_address_ipv4"] = addresses(SENDER) * classes.count(3)
+    if 3 in classes:  # Whichever way a message goes, it names the link as the upstream node does.
+        upstream = isinstance(packet.message, m.Resv | m.ResvTear | m.RecoveryPath)
+        node, toward = (RECEIVER, SENDER) if upstream else (SENDER, RECEIVER)
+        expected["ifid_tlv.ipv4_address"], expected["ifid_tlv.interface_id"] = addresses(node), [toward + 1]
     expected["style.style"] = [0x12] * classes.count(8)
     expected["obj_private.enterprise"] = [32473] * classes.count(252)
     for field, values in expected.items():
@@ -171,6 +186,7 @@ def key_fields(*keys):
 def path_fields(path):
     protected = path.role is not m.Role.UNPROTECTED
     hints = label_words(*[n for n in (path.suggested_label, path.recovery_label) if n is not None])
+    actions, labels = LABEL_SETS[path.labels]
     has_status = path.probe or path.deleting
     return {
         "refresh_interval": [int(path.refresh * 1000)],
@@ -180,8 +196,8 @@ def path_fields(path):
         "rfc4872.secondary": [path.role is m.Role.STANDBY],
         "rfc4872.protecting": [path.role in (m.Role.STANDBY, m.Role.ACTIVE)],
         "pi_lsp.flags.rerouting_extra": [protected],
-        "label_set.action": [0],
-        "label_set.subchannel": label_words(*[n for n in range(512) if path.labels >> n & 1]),
+        "label_set.action": actions,
+        "label_set.subchannel": label_words(*labels),
         "session_attribute.name": [path.name],
         "sa.flags.se_style": [1],
         "notify_request.notify_node_address_ipv4": addresses(path.key.ingress),
@@ -213,6 +229,43 @@ def test_a_capture_reads_back_with_even_its_corrupt_payloads():
     records = [*RECORDS, (0.9999999999, 0, 1, b""), (86400.000005, 1, 0, b"odd")]
     read = list(read_pcap(io.BytesIO(capture(records))))
     assert read == [(round(time, 9), *rest) for time, *rest in records]
+
+
+LONG = [
+    (float(n), 0, 1, encode(m.Packet(m.Srefresh(1, tuple(range(1, n + 1)))), 0, 1))
+    for n in (366, 367, 736, 737)  # 1,480 bytes, 4 more, twice 1,480, and 4 more.
+]
+
+
+def test_a_long_datagram_is_fragments_that_tshark_reassembles(tmp_path):
+    (tmp_path / "long.pcap").write_bytes(capture(LONG))
+    frames = dissect(tmp_path / "long.pcap")
+    assert [frame.numbers("ip.len")[0] for frame in frames] == [1500, 1500, 24, 1500, 1500, 1500, 1500, 24]
+    assert [ip_packets(len(payload)) for *_, payload in LONG] == [1, 2, 2, 3]
+    assert not any(frame.complaints for frame in frames)
+    identifiers = [frame.numbers("rsvp.message_id_list.message_id") for frame in frames if frame["rsvp.msg"]]
+    assert identifiers == [list(range(1, int(count) + 1)) for count, *_ in LONG]
+
+
+def test_fragments_read_back_whole_or_are_missed():
+    assert list(read_pcap(io.BytesIO(capture(LONG)))) == LONG
+    data, start, step = capture([LONG[3], LONG[0]]), len(capture([])), 16 + 1500
+    first, second, third = start + step, start + 2 * step, start + 2 * step + 16 + 24
+    for damaged, place in [
+        (data[:start] + data[first:], "before packet 1"),
+        (data[:first] + data[second:], "before packet 2"),
+        (data[:second] + data[third:], "before packet 3"),
+        (data[:second], "after packet 2"),
+    ]:
+        with pytest.raises(CaptureError, match=f"a fragment is missing {place}"):
+            list(read_pcap(io.BytesIO(damaged)))
+
+
+def test_every_datagram_of_a_stored_capture_decodes():
+    folder = Path(__file__).parents[1] / "stored/format-1"
+    with (folder / "signalling.pcap").open("rb") as file:
+        datagrams = [decode(payload) for *_, payload in read_pcap(file)]
+    assert len(datagrams) == json.loads((folder / "summary.json").read_text())["overhead"]["datagrams"]
 
 
 def test_a_capture_that_is_cut_short_gives_its_whole_packets_then_says_so():

@@ -25,7 +25,7 @@ from tests.rsvp.samples import (
     word_sum,
 )
 
-WIRE = {name: encode(datagram, 8) for name, datagram in SAMPLES.items()}
+WIRE = {name: encode(datagram, 8, 3) for name, datagram in SAMPLES.items()}
 PACKETS = [name for name in SAMPLES if name != "bundle"]
 ACK_VECTOR = bytes.fromhex("110d0935 ff000014 000c1801 00abcdef 00000001")
 HELLO_VECTOR = bytes.fromhex("11142395 01000020 000c1601 00001111 00002222 000c8301 00001388 0000ea60")
@@ -45,7 +45,7 @@ def with_extra(name, *objects):
 
 
 def sent(message):
-    return encode(m.Packet(message), 8)
+    return encode(m.Packet(message), 8, 3)
 
 
 def test_known_vectors():
@@ -67,7 +67,7 @@ def test_the_objects_that_tshark_leaves_undecoded_are_as_documented():
 
 def test_the_checksum_is_right_and_never_zero():
     # These identifiers take the sum through every value, the one whose complement is zero among them.
-    messages = [encode(m.Packet(m.Ack(), acks=((1, number),)), 0) for number in range(0xFFFF)]
+    messages = [encode(m.Packet(m.Ack(), acks=((1, number),)), 0, 1) for number in range(0xFFFF)]
     (special,) = [data for data in messages if data[2:4] in (b"\0\0", b"\xff\xff")]
     assert special[2:4] == b"\xff\xff"
     assert all(word_sum(data) == 0xFFFF and decode(data) for data in [special, *WIRE.values()])
@@ -97,6 +97,35 @@ def test_unknown_classes_from_128_and_other_enterprises_are_ignored(name):
 @pytest.mark.parametrize(("c_type", "body"), [(2, "24000200"), (2, ""), (1, "00000001")])
 def test_errors_in_a_suggested_label_are_ignored(c_type, body):
     assert decode(with_extra("plain", make_object(129, c_type, bytes.fromhex(body)))) == SAMPLES["plain"]
+
+
+@pytest.mark.parametrize("name", PACKETS)
+def test_null_adspec_and_policy_data_objects_are_ignored(name):
+    nulls = [make_object(0, 0, b""), make_object(0, 77, bytes(12))]
+    others = [make_object(13, 2, bytes(4)), make_object(14, 1, bytes(4)), make_object(14, 1, bytes(8))]
+    assert decode(with_extra(name, *nulls, *others)) == SAMPLES[name]
+
+
+@pytest.mark.parametrize("name", ["plain", "recovery", "resv", "resv-err", "path-tear", "resv-tear"])
+def test_the_plain_rsvp_hop_is_read_too(name):
+    objects = [make_object(3, 1, each[4:12]) if each[2] == 3 else each for each in split(WIRE[name])]
+    assert decode(rebuilt(WIRE[name], objects)) == SAMPLES[name]
+
+
+@pytest.mark.parametrize(
+    ("bodies", "labels"),
+    [
+        (["02000002 24000002 24000004"], {2, 3, 4}),
+        (["02000002 00000000 24000001", "02000002 240001fe 00000000"], {0, 1, 510, 511}),
+        (["01000002 24000003", "02000002 24000002 24000004", "00000002 24000009"], {2, 4, 9}),
+        (["02000002 24000000 24000009", "03000002 24000001 24000008"], {0, 9}),
+        (["03000002 24000003 00000000", "01000002 24000001"], {0, 2}),
+    ],
+)
+def test_label_set_objects_combine(bodies, labels):
+    objects = [each for each in split(WIRE["plain"]) if each[2] != 36]
+    objects += [make_object(36, 1, bytes.fromhex(body)) for body in bodies]
+    assert decode(rebuilt(WIRE["plain"], objects)).message.labels == sum(1 << label for label in labels)
 
 
 def test_laser_identifiers_and_repeats_do_not_change_a_label_set():
@@ -167,8 +196,15 @@ WRONG = [
     ("0x22000003 is not a wavelength", with_body("resv", 16, "22000003")),
     ("0x44000003 is not a wavelength", with_body("active", 34, "44000003")),
     ("0x24000200 is not a wavelength", sent(replace(PLAIN, labels=1 | 1 << 512))),
-    ("LABEL_SET is empty", sent(replace(PLAIN, labels=0))),
-    ("not an inclusive list", with_body("plain", 36, "01000002 24000000")),
+    ("no LABEL_SET", sent(replace(PLAIN, labels=0))),
+    ("a list in the LABEL_SET is empty", with_body("plain", 36, "00000002")),
+    ("the LABEL_SET is empty", with_body("plain", 36, "03000002 00000000 00000000")),
+    ("not a list or a range", with_body("plain", 36, "04000002 24000000")),
+    ("of generalized labels", with_body("plain", 36, "00000001 24000000")),
+    ("runs backwards", with_body("plain", 36, "02000002 24000002 24000001")),
+    ("wrong length", with_body("plain", 36, "02000002 24000002")),
+    ("more than one RSVP_HOP", with_extra("resv", make_object(3, 1, bytes.fromhex("0a000009 00000000")))),
+    ("TLV of type 3 has the impossible length 12", with_body("resv", 3, "0a000009 00000000 0003000c")),
     ("not the unassigned one", with_body("working", 35, "24000000")),
     ("not for a lambda", with_body("plain", 19, "01010800")),
     ("unsupported PROTECTION", with_body("plain", 37, "80020000 00000000")),
@@ -180,7 +216,7 @@ WRONG = [
     ("TLV of type 9 has the impossible length 0", with_body("standby", 252, f"{PRIVATE_HEAD} 00090000")),
     ("TLV of type 1 has the impossible length 12", with_body("standby", 252, f"{PRIVATE_HEAD} 0001000c")),
     ("more than one TLV", with_body("standby", 252, f"{PRIVATE_HEAD} 00090004 00090004")),
-    ("no private object of this enterprise", encode(SAMPLES["standby"], 8, enterprise=9)),
+    ("no private object of this enterprise", encode(SAMPLES["standby"], 8, 3, enterprise=9)),
     ("2 costs for 3 labels", sent(replace(STANDBY, costs=(1, 2)))),
     ("4 costs for 3 labels", sent(replace(STANDBY, costs=(1, 2, 3, 0)))),
     ("ROUTE is empty", sent(replace(PLAIN, hop=0))),
@@ -216,7 +252,7 @@ def test_a_wrong_message_is_refused_with_its_cause(cause, data):
 )
 def test_a_value_too_wide_for_its_field_is_never_cut_short(packet):
     with pytest.raises(struct.error):
-        encode(packet, 0)
+        encode(packet, 0, 1)
 
 
 def check_refused_or_sound(data):
@@ -225,7 +261,7 @@ def check_refused_or_sound(data):
         datagram = decode(data)
     except DecodeError:
         return
-    assert decode(encode(datagram, 0)) == datagram
+    assert decode(encode(datagram, 0, 1)) == datagram
 
 
 @given(st.binary(max_size=64), st.sampled_from([1, 2, 3, 4, 5, 6, 12, 13, 15, 20, 21, 30]))

@@ -15,6 +15,7 @@ BUSY = QUICK | {"traffic.model": "poisson", "traffic.load": 25, "traffic.holding
 BUSY |= {"traffic.pace": 1, "consolidation.every": 40, "link_state.mode": "threshold"}
 CUT = [{"time": 30.0, "action": "cut", "link": ["Budapest", "Szolnok"]}]
 KNOBS = [{}, {"signalling.bundle": True, "signalling.summary_refresh": True}, {"signalling.piggyback": False}]
+KNOBS += [{"signalling.label_set": "list", "signalling.bundle": True, "network.wavelengths": 400}]
 
 
 @pytest.mark.parametrize("knobs", KNOBS)
@@ -29,7 +30,9 @@ def test_counts_without_encoding_are_those_of_the_captured_bytes(knobs, tmp_path
     with (tmp_path / "signalling.pcap").open("rb") as file:
         sizes = [len(payload) for *_, payload in read_pcap(file)]
     overhead = captured.overhead
-    assert (len(sizes), sum(sizes), 20 * len(sizes)) == (
+    long = sum(size > 1480 for size in sizes)
+    assert (overhead.fragments, long > 0) == (2 * long, "signalling.label_set" in knobs)
+    assert (len(sizes), sum(sizes), 20 * (len(sizes) + long)) == (
         overhead.datagrams,
         overhead.rsvp.bytes,
         overhead.ip_bytes,
