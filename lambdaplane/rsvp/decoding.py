@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from lambdaplane.rsvp import objects as wire
 from lambdaplane.rsvp.framing import DecodeError, Objects, bundled, message_type, tlvs
+from lambdaplane.rsvp.label_decoding import read_label, read_label_set, read_suggested_label
 from lambdaplane.rsvp.messages import (
     Ack,
     Bundle,
@@ -31,9 +32,6 @@ from lambdaplane.rsvp.messages import (
 _CACHED = 1024  # Entries in each cache; an LSP's objects recur at every hop and every refresh.
 _BUNDLE = wire.MESSAGE_TYPES[Bundle]
 _EPOCH_BITS = 0xFFFFFF
-_LABEL_TYPE_BITS = 0x3FFF
-_EVERY_LABEL = (1 << wire.LABELS) - 1
-_LABEL_BITS = {wire.FIRST_LABEL + label: 1 << label for label in range(wire.LABELS)}
 
 
 def decode(data: bytes, enterprise: int = wire.DEFAULT_ENTERPRISE) -> Datagram:
@@ -91,13 +89,6 @@ def _node(address: int) -> int:
     if not 0 <= node < wire.NODES:
         raise DecodeError(f"{'.'.join(map(str, address.to_bytes(4)))} is no node's address")
     return node
-
-
-def _label(word: int) -> int:
-    label = (word & ~wire.LASER_BITS) - wire.FIRST_LABEL
-    if not 0 <= label < wire.LABELS:
-        raise DecodeError(f"label {word:#010x} is not a wavelength of our grid")
-    return label
 
 
 def _non_negative(value: bytes) -> float:
@@ -164,46 +155,6 @@ def _route_and_hop(recorded: bytes, explicit: bytes) -> tuple[tuple[int, ...], i
     return _checked_route(behind[::-1] + ahead), len(behind)
 
 
-def _label_set(objects: Objects) -> int:
-    """All that is included, less all that is excluded. Exclusions alone leave the rest (RFC 3473 §2.6)."""
-    objects[wire.LABEL_SET]  # Mandatory.
-    included, excluded = 0, 0
-    for inclusive, labels in map(_label_object, objects.take_all(wire.LABEL_SET)):
-        if inclusive:
-            included |= labels
-        else:
-            excluded |= labels
-    labels = (included or _EVERY_LABEL) & ~excluded
-    if not labels:
-        raise DecodeError("the LABEL_SET is empty")
-    return labels
-
-
-@lru_cache(_CACHED)
-def _label_object(body: bytes) -> tuple[bool, int]:
-    """Return whether one LABEL_SET object includes its labels, and those labels."""
-    action, label_type = wire.LABEL_SET_HEAD.unpack_from(body)
-    if action > wire.EXCLUSIVE_RANGE or label_type & _LABEL_TYPE_BITS != wire.GENERALIZED_LABEL:
-        raise DecodeError("the LABEL_SET is not a list or a range of generalized labels")
-    read = _label_list if action in (wire.INCLUSIVE_LIST, wire.EXCLUSIVE_LIST) else _label_range
-    return action in (wire.INCLUSIVE_LIST, wire.INCLUSIVE_RANGE), read(body[wire.LABEL_SET_HEAD.size :])
-
-
-def _label_list(data: bytes) -> int:
-    if not data:
-        raise DecodeError("a list in the LABEL_SET is empty")
-    return sum({_LABEL_BITS.get(word) or 1 << _label(word) for word in _words(data)})
-
-
-def _label_range(data: bytes) -> int:
-    """A zero leaves that end open (RFC 3471 §3.5.1)."""
-    low, high = wire.TWO_WORDS.unpack(data)
-    first, last = _label(low) if low else 0, _label(high) if high else wire.LABELS - 1
-    if first > last:
-        raise DecodeError("a range in the LABEL_SET runs backwards")
-    return (2 << last) - (1 << first)
-
-
 @lru_cache(_CACHED)
 def _role(body: bytes) -> Role:
     flags, _ = wire.TWO_WORDS.unpack(body)
@@ -253,14 +204,6 @@ def _admin_status(objects: Objects) -> int:
     return _word(objects[wire.ADMIN_STATUS]) if wire.ADMIN_STATUS in objects else 0
 
 
-def _suggested_label(objects: Objects) -> int | None:
-    """Errors in a suggestion are ignored (RFC 3473 §2.5)."""
-    try:
-        return _label(_word(objects[wire.SUGGESTED_LABEL])) if wire.SUGGESTED_LABEL in objects else None
-    except (DecodeError, struct.error):
-        return None
-
-
 def _round(objects: Objects) -> int | None:
     body = objects.get(wire.PRIVATE_ROUND)
     return None if body is None else wire.ROUND_BODY.unpack(body)[1]
@@ -299,7 +242,7 @@ def _reservation_key(objects: Objects) -> LspKey:
 
 def _flow_label(objects: Objects) -> int:
     objects[wire.FLOWSPEC]  # Mandatory, though no value in it matters.
-    return _label(_word(objects[wire.LABEL]))
+    return read_label(objects[wire.LABEL])
 
 
 # Messages.
@@ -313,7 +256,7 @@ def _path(objects: Objects) -> Path:
     route, hop = _route_and_hop(objects[wire.RECORD_ROUTE], objects[wire.EXPLICIT_ROUTE])
     if route[0] != key.ingress or route[-1] != key.egress:
         raise DecodeError("the route does not lead from the ingress to the egress")
-    labels = _label_set(objects)
+    labels = read_label_set(objects)
     # Without its private object, a backup could not be admitted by rule 5.
     private = wire.PRIVATE_PATH in objects or wire.PRIMARY_PATH_ROUTE in objects
     dedicated, round_, floor, working, risk, costs = _private_path(
@@ -344,8 +287,8 @@ def _path(objects: Objects) -> Path:
         floor=floor,
         costs=costs,
         probe=bool(status & wire.TESTING),
-        recovery_label=None if recovery is None else _label(_word(recovery)),
-        suggested_label=_suggested_label(objects),
+        recovery_label=None if recovery is None else read_label(recovery),
+        suggested_label=read_suggested_label(objects),
         deleting=bool(status & wire.DELETE),
     )
 

@@ -12,7 +12,7 @@ from lambdaplane.rsvp.codec import decode, encode
 from lambdaplane.rsvp.pcap import IP_HEADER, CaptureError, PcapWriter, read_pcap
 from lambdaplane.rsvp.sizes import ip_packets, size
 from tests.rsvp.samples import SAMPLES, repaired
-from tests.rsvp.tshark import dissect
+from tests.rsvp.tshark import dissect, survey
 
 SENDER, RECEIVER = 8, 65534
 RECORDS = [
@@ -81,6 +81,11 @@ def frames(tmp_path_factory):
 
 def test_the_judge_complains_of_broken_messages_and_of_no_others(frames):
     assert [name for name, frame in frames.items() if frame.complaints] == ["bad checksum", "cut short"]
+
+
+def test_the_quick_judge_complains_of_a_malformed_message(tmp_path):
+    (tmp_path / "c.pcap").write_bytes(capture([RECORDS[0], (1, 0, 1, repaired(RECORDS[0][3][:16]))]))
+    assert [faulty for *_, faulty in survey(tmp_path / "c.pcap")] == [False, True]
 
 
 @pytest.mark.parametrize("name", SAMPLES)

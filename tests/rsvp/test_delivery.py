@@ -9,7 +9,7 @@ from lambdaplane.rsvp.pcap import read_pcap
 from lambdaplane.rsvp.sizes import size
 from tests.protocol.rig import Rig, links, write_trace
 from tests.rsvp.samples import KEY
-from tests.rsvp.tshark import dissect
+from tests.rsvp.tshark import survey
 
 RING = [("A", "B", 10), ("B", "C", 10), ("C", "D", 10), ("A", "E", 50), ("E", "F", 50), ("F", "D", 50)]
 
@@ -42,11 +42,10 @@ def test_a_cut_under_60_lightpaths_at_400_wavelengths_fits_ethernet(knobs, tmp_p
     long = sum(len(payload) > 1480 for payload in payloads)
     assert (long > 0, summary.overhead.fragments) == ("signalling.label_set" in knobs, 2 * long)
 
-    frames = dissect(tmp_path / "out/signalling.pcap")
-    lengths = [frame.numbers("frame.len")[0] for frame in frames]
-    assert max(lengths) <= 1500 and not any(frame.complaints for frame in frames)
-    assert sum(bool(frame["rsvp.msg"]) for frame in frames) == summary.overhead.datagrams
-    assert 20 * len(frames) == summary.overhead.ip_bytes == sum(lengths) - summary.overhead.rsvp.bytes
+    lengths, whole, faulty = zip(*survey(tmp_path / "out/signalling.pcap"), strict=True)
+    assert max(lengths) <= 1500 and not any(faulty)
+    assert sum(whole) == summary.overhead.datagrams
+    assert 20 * len(lengths) == summary.overhead.ip_bytes == sum(lengths) - summary.overhead.rsvp.bytes
 
 
 def test_acknowledgements_ride_only_where_they_fit_and_none_is_lost():

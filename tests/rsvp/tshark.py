@@ -40,14 +40,32 @@ class Frame:
 def _is_warning(element):
     if element.get("name") != "_ws.expert":
         return False
-    severity = int(element.find("field[@name='_ws.expert.severity']").get("show"))
+    return _is_serious(
+        element.find("field[@name='_ws.expert.severity']").get("show"), element.get("showname")
+    )
+
+
+def _is_serious(severity, remark):
     # tshark looks for a SESSION in every Bundle, though one of Ack and Srefresh messages has none.
-    return severity >= _WARNING and "Unknown session type" not in element.get("showname")
+    return int(severity) >= _WARNING and "Unknown session type" not in remark
+
+
+def _tshark(path, *options):
+    program = shutil.which("tshark") or pytest.skip("tshark is not installed")
+    command = [program, "-n", "-r", path, "-o", "ip.check_checksum:TRUE", *options]
+    return subprocess.run(command, check=True, capture_output=True).stdout
 
 
 def dissect(path):
     """Return the Frame of each packet in a pcap file."""
-    program = shutil.which("tshark") or pytest.skip("tshark is not installed")
-    command = [program, "-n", "-r", path, "-T", "pdml", "-o", "ip.check_checksum:TRUE"]
-    output = subprocess.run(command, check=True, capture_output=True).stdout
-    return [Frame(packet) for packet in ElementTree.fromstring(output).iter("packet")]
+    return [Frame(packet) for packet in ElementTree.fromstring(_tshark(path, "-T", "pdml")).iter("packet")]
+
+
+def survey(path):
+    """Quicker, for a long capture: each packet's length, and whether it ends a message, and is faulty."""
+    fields = ["frame.len", "rsvp.msg", "_ws.malformed", "_ws.expert.severity", "_ws.expert.message"]
+    output = _tshark(path, "-T", "fields", "-E", "aggregator=|", *[f"-e{field}" for field in fields])
+    for line in output.decode().splitlines():
+        length, message, malformed, severities, remarks = line.split("\t")
+        items = zip(severities.split("|"), remarks.split("|"), strict=True) if severities else ()
+        yield int(length), bool(message), bool(malformed) or any(_is_serious(*item) for item in items)
