@@ -23,7 +23,7 @@ SCENARIO = kinds.type_info(Scenario)
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _TOKEN = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')|[^\s,={}\[\]](?:[^,={}\[\]]*[^\s,={}\[\]])?""")
-_FILES = ("topology", "trace")
+_FILES = ("topology", "trace", "matrix")
 _UNSAVABLE = re.compile("[\0\ud800-\udfff]")
 _UNFIT = object()
 

@@ -166,6 +166,8 @@ def _with_files_in(folder: Path, scenario: Scenario) -> Scenario:
             network = replace(network, topology=str(path))
     if traffic.trace is not None:
         traffic = replace(traffic, trace=str(_within(folder, traffic.trace)))
+    if traffic.matrix is not None:
+        traffic = replace(traffic, matrix=str(_within(folder, traffic.matrix)))
     return replace(scenario, network=network, traffic=traffic)
 
 

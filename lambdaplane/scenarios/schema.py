@@ -74,6 +74,7 @@ class Traffic(Section, frozen=True):
         NonNegative, doc("The arrival rate at time t is its first value × (1 + growth × t)", "1/s")
     ] = 0.0
     pairs: Annotated[Literal["uniform", "gravity", "matrix"], doc("How the ends are drawn")] = "uniform"
+    matrix: Annotated[str | None, doc("A file with a demand matrix, in place of the topology's")] = None
     symmetric: Annotated[bool, doc("`matrix`: draw each pair in either direction alike")] = False
     protection: Annotated[Protection, doc("For demands that name no class")] = "shared"
     mix: Annotated[dict[Protection, NonNegative], doc("Weights of classes, in place of `protection`")] = (

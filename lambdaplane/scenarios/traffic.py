@@ -26,7 +26,7 @@ def check_model(traffic: Traffic, loaded: LoadedTopology) -> None:
     if traffic.pairs == "matrix" and not loaded.matrix:
         raise InputError(
             f"traffic.pairs is 'matrix', but the topology {loaded.topology.name!r} has no demand matrix; "
-            "use 'uniform' or 'gravity'"
+            "name a file with one in traffic.matrix, or use 'uniform' or 'gravity'"
         )
 
 

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 
 from lambdaplane.errors import InputError
 from lambdaplane.scenarios.limits import MAX_CELLS, MAX_UNPACKED_BYTES
-from lambdaplane.scenarios.names import quoted
+from lambdaplane.scenarios.names import keyword, quoted
 from lambdaplane.scenarios.text import Warn, fault, located
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -78,6 +78,17 @@ def read_workbook(path: Path | str, warn: Warn) -> list[Sheet]:
     if not sheets:
         raise fault(path, None, "the workbook's visible sheets are empty")
     return sheets
+
+
+def choose_sheet(path: Path | str, names: str, fits: Callable[[Sheet], bool], warn: Warn) -> Sheet:
+    """The first sheet with one of these names, or else the first that fits, or else the first."""
+    sheets, wanted = read_workbook(path, warn), {*map(keyword, names.split())}
+    named = [sheet for sheet in sheets if keyword(sheet.name) in wanted]
+    if len(named or sheets) == 1:
+        return (named or sheets)[0]
+    chosen = next(filter(fits, named or sheets), (named or sheets)[0])
+    warn(f"{path}: of {len(sheets)} sheets, read {quoted(chosen.name)}; to choose another, put it first")
+    return chosen
 
 
 def _check_archive(file: BinaryIO) -> None:

@@ -1,5 +1,6 @@
 """A scenario with its topology loaded and its traffic and events checked, ready to be played."""
 
+import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,6 +13,7 @@ from lambdaplane.errors import InputError
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.events import resolved_events
+from lambdaplane.scenarios.matrices import read_matrix
 from lambdaplane.scenarios.names import quoted, some
 from lambdaplane.scenarios.schema import Scenario, Traffic
 from lambdaplane.scenarios.topologies import LoadedTopology, load_topology
@@ -43,8 +45,8 @@ class Workload:
 
 
 def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workload:
-    """Check everything that a run will inject. `loaded` stands in for the scenario's topology."""
-    loaded = loaded or load_topology(scenario.network.topology, scenario.network)
+    """Check everything that a run will inject. `loaded` stands in for the scenario's topology and matrix."""
+    loaded = loaded or _load(scenario)
     scenario = replace(scenario, events=resolved_events(scenario.events, loaded.topology))
     traffic, warnings = scenario.traffic, list(loaded.warnings)
     if traffic.mix and not any(traffic.mix.values()):
@@ -54,6 +56,8 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
         trace = Trace(Path(traffic.trace), loaded.topology, traffic, scenario.seed)
         count, stream = trace.count, trace.arrivals
         warnings += trace.warnings
+        if traffic.matrix is not None:
+            warnings.append("traffic.matrix has no effect on a trace")
         if traffic.warmup and sum(it.warmup for it in islice(stream(), traffic.warmup)) < traffic.warmup:
             warnings.append(
                 f"traffic.warmup has no effect on a trace; to leave {traffic.warmup} arrivals out of the "
@@ -68,10 +72,22 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
     return Workload(scenario, loaded, tuple(warnings), count, stream)
 
 
+def _load(scenario: Scenario) -> LoadedTopology:
+    """The topology, with the demand matrix that the model is to draw from."""
+    loaded, traffic = load_topology(scenario.network.topology, scenario.network), scenario.traffic
+    if traffic.matrix is None or traffic.trace is not None:
+        return loaded
+    warnings = list(loaded.warnings)
+    matrix = read_matrix(Path(traffic.matrix), loaded.topology, warnings.append)
+    return dataclasses.replace(loaded, matrix=matrix, warnings=tuple(dict.fromkeys(warnings)))
+
+
 def _model_warnings(scenario: Scenario, loaded: LoadedTopology) -> Iterator[str]:
     traffic, usual = scenario.traffic, Traffic()
     if traffic.model != "poisson" and (traffic.load, traffic.holding) != (usual.load, usual.holding):
         yield "traffic.load and traffic.holding have no effect unless traffic.model is 'poisson'"
+    if traffic.matrix is not None and traffic.pairs == "uniform":
+        yield "traffic.matrix has no effect while traffic.pairs is 'uniform'; set traffic.pairs=matrix"
     matrix = loaded.matrix or {}
     one_way = not (
         traffic.symmetric or scenario.network.bidirectional or any((b, a) in matrix for a, b in matrix)

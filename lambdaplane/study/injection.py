@@ -62,7 +62,7 @@ def _workload(network: LiveNetwork, trace: Path) -> Workload:
             f"inject has no hand on the processes, and leaves out these events: {', '.join(skipped)}"
         )
         scenario = replace(scenario, events=tuple(e for e in scenario.events if e.action in PLAYABLE))
-    scenario = with_values(scenario, {"traffic.trace": str(trace)})
+    scenario = with_values(scenario, {"traffic.trace": str(trace), "traffic.matrix": None})
     if not is_named_topology(scenario.network.topology):  # A file on the hosts; the results get a copy.
         scenario = replace(scenario, network=replace(scenario.network, topology="topology.json"))
     return prepare(scenario, LoadedTopology(network.topology, tuple(warnings)))

@@ -97,7 +97,8 @@ def checked_workload(
 
 def inputs_of(scenario: Scenario) -> list[Path]:
     """The files that a scenario may name."""
-    return [Path(name) for name in (scenario.network.topology, scenario.traffic.trace) if name]
+    names = scenario.network.topology, scenario.traffic.trace, scenario.traffic.matrix
+    return [Path(name) for name in names if name]
 
 
 def record_run(
@@ -152,5 +153,7 @@ def keep_inputs(workload: Workload, out: Path) -> None:
         scenario = replace(scenario, network=replace(scenario.network, topology="topology.json"))
     if scenario.traffic.trace is not None:
         write_trace(workload.arrivals(), out / "trace.csv")
-        scenario = replace(scenario, traffic=replace(scenario.traffic, trace="trace.csv"))
+        scenario = replace(scenario, traffic=replace(scenario.traffic, trace="trace.csv", matrix=None))
+    elif scenario.traffic.matrix is not None:  # Its weights are the demands of topology.json.
+        scenario = replace(scenario, traffic=replace(scenario.traffic, matrix="topology.json"))
     (out / "scenario.toml").write_text(dump_scenario(scenario), encoding="utf-8")

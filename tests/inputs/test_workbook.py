@@ -5,6 +5,7 @@ import pytest
 from lambdaplane.errors import InputError
 from lambdaplane.scenarios import workbook as module
 from lambdaplane.scenarios.workbook import is_workbook, read_workbook
+from tests.inputs.samples import said, workload
 from tests.inputs.workbooks import edited, workbook, zipped
 
 BOOK = workbook(one=[["a", "b"], [1, 2], [3, "=A3+1"]])
@@ -73,3 +74,29 @@ def test_an_enormous_workbook_is_refused(save, monkeypatch, limit):
     monkeypatch.setattr(module, limit, 5)
     with pytest.raises(InputError, match="than the limit of"):
         read_workbook(save(BOOK), pytest.fail)
+
+
+def test_a_trace_with_dates_and_durations_plays_as_its_csv_does(save):
+    rows = [
+        ["Monday"],
+        ["ID", "Arrival", "From", "To", "Duration", "r", "warmup"],
+        [7, datetime(2025, 2, 1, 23, 59), 1, 2.0, timedelta(hours=26), (0.001, "0.0%"), True],
+        [8, datetime(2025, 2, 2, 0, 0, 1, 500_000), 3, 4, time(0, 1, 30)],
+        [9, datetime(2025, 2, 2, 1), 5, 6, 1.234],
+    ]
+    text = "id,time,source,target,holding,r,warmup\n"
+    text += "7,0,1,2,93600,0.001,true\n8,61.5,3,4,90,,\n9,3660,5,6,1.234,,\n"
+    book = workload(topology="nsfnet", trace=save(workbook(notes=[["none"]], day=rows), "t.xlsx"))
+    assert [*book.arrivals()] == [*workload(topology="nsfnet", trace=save(text)).arrivals()]
+    assert "of 2 sheets, read 'day'" in said(book)
+
+
+def test_a_fault_in_a_trace_names_the_sheet_and_row(save):
+    book = workbook(links=[["a", "b"], [1, 2]], Trace=[[], ["from", "to", "time"], [1, 2, "#REF!"]])
+    with pytest.raises(InputError, match=r"sheet 'Trace', line 3: the time '#REF!'"):
+        workload(topology="nsfnet", trace=save(book))
+
+
+def test_no_csv_is_written_under_a_workbook_s_name(command, tmp_path):
+    status, _, err = command("trace", "--out", tmp_path / "day.xlsx")
+    assert status == 2 and "name a .csv file" in err and not [*tmp_path.iterdir()]

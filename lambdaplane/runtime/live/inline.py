@@ -26,7 +26,8 @@ _PIECE = 30_000  # Characters; Linux takes 128 KiB in one variable.
 def as_environment(scenario: Scenario, topology: Topology) -> dict[str, str]:
     """The keys that are not at their defaults and, unless it has a name, the topology."""
     values, defaults = (_flat(tomllib.loads(dump_scenario(each))) for each in (scenario, Scenario()))
-    values.pop("traffic.trace", None)  # Traces come from `inject`.
+    for key in ("traffic.trace", "traffic.matrix"):  # Demands come from `inject`.
+        values.pop(key, None)
     environment = {}
     if not is_named_topology(scenario.network.topology):
         values["network.topology"] = Path(scenario.network.topology).name

@@ -16,7 +16,7 @@ from lambdaplane.scenarios.names import NodeNames, checked_name, keyword, quoted
 from lambdaplane.scenarios.numbers import MISSING, is_plain
 from lambdaplane.scenarios.schema import Traffic
 from lambdaplane.scenarios.spreadsheet import from_text
-from lambdaplane.scenarios.text import TextStream, fault, located, place_name
+from lambdaplane.scenarios.text import fault, located, place_name
 from lambdaplane.scenarios.traces.rows import open_rows
 from lambdaplane.scenarios.traces.times import clock_or_date
 from lambdaplane.scenarios.traffic import classes
@@ -50,7 +50,7 @@ class Trace:
         self._path, self._names, self._defaults = path, NodeNames(topology.names), defaults
         self._seed = seed
         self._warnings: dict[str, None] = {}
-        self._cells = open_rows(TextStream(path, self._warn, topology.names), topology.index, self._warn)
+        self._file, self._cells = open_rows(path, topology.index, self._warn)
         self._version = self._stat()
         self._sorted: list[_Row] | None = None
         self._origin: Moment = None
@@ -95,13 +95,13 @@ class Trace:
                 cause = (
                     f"the row has {_kind(odd.time)}, but {place_name(other.place)} has {_kind(other.time)}"
                 )
-                raise fault(self._path, odd.place, cause)
+                raise fault(self._file, odd.place, cause)
             in_order = in_order and (last is None or _between(last.time, row.time) >= 0)
             name = row.id or f"d{self.count}"
             ids_rise = ids_rise and (len(name), name) > last_id
             last, last_id, any_id = row, (len(name), name), any_id or bool(row.id)
         if first is None:
-            raise fault(self._path, None, "the trace has no demands")
+            raise fault(self._file, None, "the trace has no demands")
         if not in_order:
             self._sorted = sorted(self._rows(), key=lambda row: row.time or 0.0)
             first = self._sorted[0]
@@ -115,13 +115,13 @@ class Trace:
             return first.time
         if first.time >= _UNIX_MILLISECONDS:
             cause = f"the time {first.time:.0f} is too late for seconds"
-            raise fault(self._path, first.place, f"{cause}; for milliseconds, name the column time_ms")
+            raise fault(self._file, first.place, f"{cause}; for milliseconds, name the column time_ms")
         if first.time >= _UNIX_SECONDS:
-            self._warn(f"{self._path}: the times look like Unix times, so they count from the first arrival")
+            self._warn(f"{self._file}: the times look like Unix times, so they count from the first arrival")
             return first.time
         if _SERIAL_DATES[0] <= first.time < _SERIAL_DATES[1]:
             self._warn(
-                f"{self._path}: times from {first.time:g} on are read as seconds; if they are a "
+                f"{self._file}: times from {first.time:g} on are read as seconds; if they are a "
                 "spreadsheet's dates, name the column time_days"
             )
         return 0.0
@@ -135,7 +135,7 @@ class Trace:
             if repeat := database.execute(repeats).fetchone():
                 name, earlier, later = repeat
                 raise fault(
-                    self._path, later, f"the id {quoted(name)} is already used at {place_name(earlier)}"
+                    self._file, later, f"the id {quoted(name)} is already used at {place_name(earlier)}"
                 )
 
     def _rows(self) -> Iterator[_Row]:
@@ -143,7 +143,7 @@ class Trace:
             try:
                 row = self._row(place, cells)
             except InputError:
-                with located(self._path, place):
+                with located(self._file, place):
                     raise
             yield row
 

@@ -1,6 +1,7 @@
 """The columns of a trace, and its rows as text whichever format holds them."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from lambdaplane.errors import InputError
@@ -9,6 +10,7 @@ from lambdaplane.scenarios.numbers import SECONDS, SHARE, is_plain, parse_number
 from lambdaplane.scenarios.spreadsheet import as_text
 from lambdaplane.scenarios.tables import SOURCE, TARGET, Column, Table, ignored, match_headings
 from lambdaplane.scenarios.text import TextStream, Warn, fault, located, parse_json, read_text
+from lambdaplane.scenarios.workbook import Sheet, choose_sheet, is_workbook
 
 COLUMNS = (
     Column("id demand demand_id request request_id lightpath lightpath_id connection_id service_id name"),
@@ -23,6 +25,7 @@ COLUMNS = (
 )
 _UNITS = {column.name: column.units or {} for column in COLUMNS}
 _MOST_LAYOUTS = 1_000
+_SHEET_NAMES = "trace demands requests arrivals"
 
 
 class JsonRows:
@@ -81,8 +84,12 @@ class JsonRows:
         return "" if value is None else repr(value).removesuffix(".0")
 
 
-def open_rows(lines: TextStream, nodes: Container[str], warn: Warn) -> Table | JsonRows:
-    """Tell CSV from JSON by the first line that holds anything."""
+def open_rows(path: Path, nodes: Collection[str], warn: Warn) -> tuple[str, Table | JsonRows]:
+    """What messages call the file, and its rows. The first line that holds anything tells CSV from JSON."""
+    if is_workbook(path):
+        sheet = choose_sheet(path, _SHEET_NAMES, _has_header, warn)
+        return sheet.origin(path), _table(sheet.lines(), sheet.origin(path), nodes, warn)
+    lines = TextStream(path, warn, nodes)
     try:
         first = next(
             (text for line in lines if (text := line.strip()) and text[:2] not in ("//", "``", "# ")), ""
@@ -90,8 +97,19 @@ def open_rows(lines: TextStream, nodes: Container[str], warn: Warn) -> Table | J
     except InputError:
         first = read_text(lines.path).lstrip()  # An array may be all on one long line.
     if first.startswith("{") or first[:100].replace(" ", "")[:2] in ("[", "[{", "[]"):
-        return JsonRows(lines, first.startswith("["), warn)
-    with located(lines.path):
-        table = Table(lines, lines.path, COLUMNS, warn)
+        return str(path), JsonRows(lines, first.startswith("["), warn)
+    return str(path), _table(lines, str(path), nodes, warn)
+
+
+def _table(lines: Iterable[str], origin: str, nodes: Collection[str], warn: Warn) -> Table:
+    with located(origin):
+        table = Table(lines, origin, COLUMNS, warn)
     table.refuse_lost_rows(nodes)
     return table
+
+
+def _has_header(sheet: Sheet) -> bool:
+    return any(
+        all(any(end.unit_in(cell) is not None for cell in cells) for end in (SOURCE, TARGET))
+        for _, cells in sheet.rows[:20]
+    )

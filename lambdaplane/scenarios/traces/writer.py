@@ -7,6 +7,7 @@ from pathlib import Path
 
 import msgspec
 
+from lambdaplane.errors import InputError
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.spreadsheet import as_text
 
@@ -16,6 +17,8 @@ _FIELDS = ("id", "time", "source", "target", "holding", "protection", "max_unava
 def write_trace(arrivals: Iterable[Arrival], path: Path | str) -> None:
     """Write JSON Lines if the name ends in .jsonl, .ndjson or .json, and otherwise CSV."""
     path = Path(path)
+    if path.suffix.lower() in (".xlsx", ".xls"):
+        raise InputError(f"{path}: workbooks are read but not written; name a .csv file, which Excel opens")
     as_json = path.suffix.lower() in (".jsonl", ".ndjson", ".json")
     unfinished = path.with_name(f".{path.name}.part")  # Half a trace would pass for a whole one.
     try:

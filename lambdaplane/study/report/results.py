@@ -33,7 +33,8 @@ class Run:
         self.folder = folder
         self.summary = read_summary(folder / "summary.json")
         self.scenario = load_scenario(folder / "scenario.toml")
-        self.topology = load_topology(folder / "topology.json").topology
+        loaded = load_topology(folder / "topology.json")
+        self.topology, self._matrix = loaded.topology, loaded.matrix or {}
 
     @contextmanager
     def rows(self, name: str, columns: str) -> Iterator[Iterator[tuple[str, ...]]]:
@@ -72,6 +73,9 @@ class Run:
         """The scenario by key. Files go by a digest, which tells them apart and names no user's folder."""
         values = settings_of(self.scenario)
         values["network.topology"] = f"{self.topology.name} ({self.topology.fingerprint[:8]})"
+        if self.scenario.traffic.matrix is not None:
+            digest = hashlib.sha256(msgspec.json.encode(sorted(self._matrix.items()))).hexdigest()
+            values["traffic.matrix"] = f"in topology.json ({digest[:8]})"
         if self.scenario.traffic.trace is not None:
             values["traffic.trace"] = "trace.csv"
             if (trace := self.folder / "trace.csv").is_file():

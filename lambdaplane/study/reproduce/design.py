@@ -42,7 +42,10 @@ _OPEN = (
     "signalling",
     "link_state",
     "delays",
-    *(f"traffic.{key}" for key in ("pairs", "symmetric", "protection", "mix", "max_unavailability")),
+    *(
+        f"traffic.{key}"
+        for key in ("pairs", "matrix", "symmetric", "protection", "mix", "max_unavailability")
+    ),
     *(f"consolidation.{key}" for key in ("keep", "effort", "time_limit", "solver", "milp_solver")),
 )
 

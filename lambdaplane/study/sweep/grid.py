@@ -5,7 +5,7 @@ import math
 import re
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -29,7 +29,7 @@ MAX_RUNS = 1_000_000
 #: One value of each varied key, as it is written in the results.
 Setting = tuple[str, ...]
 
-_FILES = ("network.topology", "traffic.trace")
+_FILES = ("network.topology", "traffic.trace", "traffic.matrix")
 _PIECE = re.compile(r"""\s*(?:"[^"]*"|'[^']*')|[,\[\]{}]|[^,\[\]{}]+""")
 
 
@@ -73,7 +73,12 @@ class Grid:
     def _digests(self) -> dict[str, str]:
         contents: dict[str, dict[bytes, None]] = {}
         for parcel in self.parcels.values():
-            topology = dump_topology(parcel.loaded).encode()
+            loaded, traffic = parcel.loaded, parcel.scenario.traffic
+            if traffic.matrix is not None and traffic.trace is None:
+                weights = msgspec.json.encode(sorted((loaded.matrix or {}).items()))
+                contents.setdefault(traffic.matrix, {})[weights] = None
+                loaded = replace(loaded, matrix=None)
+            topology = dump_topology(loaded).encode()
             contents.setdefault(parcel.scenario.network.topology, {})[topology] = None
             if parcel.trace is not None:
                 contents.setdefault(str(parcel.scenario.traffic.trace), {})[parcel.trace] = None

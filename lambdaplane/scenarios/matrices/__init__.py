@@ -1,0 +1,43 @@
+"""Demand matrices in files of their own: tables, workbooks, or the demands of a network's file."""
+
+import re
+from pathlib import Path
+
+from lambdaplane.errors import InputError
+from lambdaplane.network.topology import Topology
+from lambdaplane.scenarios.matrices.networks import read_network
+from lambdaplane.scenarios.matrices.tabular import is_matrix, read_table
+from lambdaplane.scenarios.matrices.weights import Weights
+from lambdaplane.scenarios.text import Lines, TextStream, Warn, located, read_text
+from lambdaplane.scenarios.topologies.build import Matrix
+from lambdaplane.scenarios.workbook import choose_sheet, is_workbook
+
+__all__ = ["read_matrix"]
+
+_NETWORK = re.compile(r"\A\s*(<[?!\w]|\{|\?SNDlib)|^[ \t]*(NODES|DEMANDS)[ \t]*\([ \t]*$", re.MULTILINE)
+_SHEET_NAMES = "matrix traffic demand demands traffic_matrix demand_matrix"
+
+
+def read_matrix(path: Path, topology: Topology, warn: Warn) -> Matrix:
+    """The weights above 0, by source and target as the topology names them."""
+    weights = Weights(str(path), topology.names, warn)
+    if is_workbook(path):
+        sheet = choose_sheet(path, _SHEET_NAMES, lambda it: is_matrix(it.lines(), weights), warn)
+        weights.origin, text = sheet.origin(path), "".join(sheet.lines())
+    else:
+        text = _text(path, topology, warn)
+    with located(weights.origin):
+        if not text.strip():
+            raise InputError("the file is empty")
+        if _NETWORK.search(text):
+            read_network(text, weights)
+        else:
+            read_table([*Lines(text)], weights)
+        return weights.matrix()
+
+
+def _text(path: Path, topology: Topology, warn: Warn) -> str:
+    """As for a trace, the topology's names tell a table's code page."""
+    guesses: list[str] = []
+    text = read_text(path, guesses.append)
+    return "".join(TextStream(path, warn, topology.names)) if guesses else text
