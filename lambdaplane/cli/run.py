@@ -32,6 +32,7 @@ OutOption = Annotated[
     typer.Option("--out", metavar="DIR", help="The result folder; by default a new one in results/."),
 ]
 _INTERRUPTED = 130
+_LINE_EVERY = 5.0  # s
 
 
 class Transport(StrEnum):
@@ -99,9 +100,11 @@ def play_and_tell(
 
 def _tell(finished: "Finished", workload: "Workload", out: Path, *, as_json: bool) -> None:
     from lambdaplane.cli.summary import describe_run
+    from lambdaplane.study.recorder import IDLE_TIME_SKIPPED
 
     for warning in finished.summary.warnings[len(workload.warnings) :]:
-        warn(warning)
+        if as_json or warning != IDLE_TIME_SKIPPED:
+            warn(warning)
     if as_json:
         print_json(finished.summary)
     else:
@@ -110,7 +113,7 @@ def _tell(finished: "Finished", workload: "Workload", out: Path, *, as_json: boo
 
 @contextmanager
 def _progress(total: int) -> Iterator[Callable[["Recorder"], None]]:
-    """Show a bar on a terminal, and elsewhere a line every few seconds."""
+    """Show a bar on a terminal, and elsewhere a line every few seconds if there is news."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -120,11 +123,13 @@ def _progress(total: int) -> Iterator[Callable[["Recorder"], None]]:
     task = bar.add_task("demands", total=total)
 
     def follow(recorder: "Recorder") -> None:
-        while not done.wait(0.1 if terminal else 5.0):
+        shown = None
+        while not done.wait(0.1 if terminal else _LINE_EVERY):
             now = recorder.progress()
             text = f"demands, {now.capacity} channels, {now.consolidations} consolidations"
             bar.update(task, completed=now.arrivals, description=text)
-            if not terminal:
+            if not terminal and now != shown:
+                shown = now
                 sys.stderr.write(f"{now.arrivals}/{total} {text}\n")
 
     try:

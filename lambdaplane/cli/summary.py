@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lambdaplane.study.executed import Consolidation
+from lambdaplane.study.recorder import IDLE_TIME_SKIPPED
 from lambdaplane.study.runner import Finished
 from lambdaplane.study.summary import Demands, Summary
 
@@ -63,6 +64,8 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
             f"{summary.spectrum.wavelengths}, after {summary.spectrum.extensions} extension(s)",
         )
     yield "RSVP", f"{overhead.rsvp.count:,} messages, {overhead.rsvp.bytes:,} bytes"
+    if IDLE_TIME_SKIPPED in summary.warnings:
+        yield "", "without the refreshes and Hellos of idle time, which --transport sim counts"
     yield "management", f"{overhead.management.count:,} messages, {overhead.management.bytes:,} bytes"
     yield "interruptions", str(summary.interruptions)
     if recovery.cuts:

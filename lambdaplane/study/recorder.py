@@ -28,6 +28,11 @@ from lambdaplane.study.tables import Inspection
 
 _DETAILS = 50  # Violations spelled out in a summary.
 
+#: True of every lockstep run over MQTT, the default, so a summary in text gives it beside the counts.
+IDLE_TIME_SKIPPED = (
+    "lockstep over MQTT skips idle time, with its refreshes and Hellos; to count them, use --transport sim"
+)
+
 
 class Progress(NamedTuple):
     """How far a run has come."""
@@ -213,7 +218,7 @@ class Recorder:
                 "the trace's; set traffic.pace to a number"
             )
         if transport == "mqtt":
-            self.warn("lockstep over MQTT skips idle time, so refresh and Hello counts are not the trace's")
+            self.warn(IDLE_TIME_SKIPPED)
         elif self._lateness > max(1.0, 0.01 * self._time):
             self.warn(
                 f"lockstep held the last arrival back by {self._lateness:.3g} s, so times and refresh "

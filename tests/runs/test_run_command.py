@@ -46,7 +46,9 @@ def check_whole_job(folder):
 def test_the_paper_scenario_over_the_embedded_broker(paper):
     folder, done = paper
     check_whole_job(folder)
-    assert "40 offered, 40 accepted" in done.stdout and "skips idle time" in done.stderr
+    assert "40 offered, 40 accepted" in done.stdout and "Hellos of idle time" in done.stdout
+    assert "idle time" not in done.stderr and "skips idle time" in str(summary_of(folder)["warnings"])
+    assert len(set(done.stderr.splitlines())) == len(done.stderr.splitlines())
     assert [row["id"] for row in rows(folder / "demands.csv")] == [f"d{n}" for n in range(1, 41)]
     assert rows(folder / "capacity.csv")[-1]["total"] == str(summary_of(folder)["capacity"]["total"])
 
