@@ -30,12 +30,12 @@ def report(
 
     if len(folders) == 1:
         _check_free(out, force=force or out == folders[0] / "report.html")
-        typer.echo(write_report(folders[0], out, lightpaths or ()))
+        typer.echo(write_report(folders[0], out, lightpaths or (), warn))
         return
     if lightpaths:
         raise InputError("--lightpath is for the report of one run, and several were given")
     _check_free(out := out or Path("comparison.html"), force=force)
-    typer.echo(write_comparison(folders, out))
+    typer.echo(write_comparison(folders, out, warn))
 
 
 def _check_free(out: Path | None, *, force: bool) -> None:

@@ -126,7 +126,7 @@ def test_a_long_run_makes_a_small_page_with_its_peak(copy):
             capacity.write(f"{time},{time},blocked,x,1,{held // 2},{held - held // 2},{held},4\n")
             overhead.write(f"{time},setup,{held},1\n")
     assert max(held for _, held in Timeline(Run(copy)).total) == 5999
-    assert report.write_report(copy).stat().st_size < 300_000
+    assert report.write_report(copy, warn=[].append).stat().st_size < 300_000
 
 
 def test_a_grid_of_512_wavelengths_on_many_fibres_is_bounded():
@@ -197,9 +197,12 @@ def test_wrong_arguments_are_named(copy, command, arguments, words):
     ("spoil", "words"),
     [
         (lambda text: "\n".join(sorted(text.split("\n"), reverse=True)), "not in order of time"),
-        (lambda text: text.replace(",", ";"), "line 1: there is no column 'time_s'"),
+        (lambda text: text.replace("time_s", "when"), "line 1: there is no column 'time_s'"),
         (lambda text: text.split("\n")[0] + "\n1.0,1,arrival", "line 2: the row is cut short"),
-        (lambda text: text.split("\n")[0] + "\nsoon,1,arrival,d1,1,2,2,4,9\n", "line 2: could not convert"),
+        (
+            lambda text: text.split("\n")[0] + "\nsoon,1,arrival,d1,1,2,2,4,9\n",
+            "line 2: the time_s 'soon' is not",
+        ),
     ],
 )
 def test_a_spoilt_table_is_named_with_its_line(copy, command, spoil, words):

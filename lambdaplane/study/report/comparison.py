@@ -1,11 +1,13 @@
 """Several runs on one page: what differed in their settings, and in their results."""
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from lambdaplane.errors import InputError
+from lambdaplane.scenarios.text import Warn
 from lambdaplane.study.report.capacity import Timeline
 from lambdaplane.study.report.charts import Axis, Chart
 from lambdaplane.study.report.demands import Demands, latency_chart
@@ -59,7 +61,7 @@ class Column(NamedTuple):
         return overhead.rsvp.count + overhead.management.count
 
 
-def write_comparison(folders: Sequence[Path], out: Path) -> Path:
+def write_comparison(folders: Sequence[Path], out: Path, warn: Warn = warnings.warn) -> Path:
     """Write a page that sets runs side by side, each against the first."""
     if len(folders) > MOST_RUNS:
         raise InputError(f"a page compares at most {MOST_RUNS} runs, and {len(folders)} were given")
@@ -67,6 +69,8 @@ def write_comparison(folders: Sequence[Path], out: Path) -> Path:
         Column(Run(folder), name, f"run{position % _COLOURS}" + " dashed" * (position >= _COLOURS))
         for position, (folder, name) in enumerate(zip(folders, _names(folders), strict=True))
     ]
+    for column in columns:
+        column.run.check_tables(warn)
     summaries = [column.run.summary for column in columns]
     settings = [{"transport": it.run.summary.transport} | it.run.settings() for it in columns]
     values = {key: [each[key] for each in settings] for key in settings[0]}

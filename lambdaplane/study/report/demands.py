@@ -38,7 +38,7 @@ class Demands:
             for position, (cell, time, warmup, outcome, setup, crankbacks, source, *legs) in enumerate(rows):
                 name, is_warmup = from_text(cell), float(warmup)
                 if is_warmup:
-                    self.warmup_end = float(time)
+                    self.warmup_end = max(self.warmup_end, float(time))
                 if outcome != "accepted":
                     if outcome == "blocked":
                         self.examples.setdefault("blocked", name)

@@ -1,10 +1,12 @@
 """report.html: one run on one page."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from lambdaplane.network.state import State
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.text import Warn
 from lambdaplane.study.documents import read_state
 from lambdaplane.study.executed import Consolidation
 from lambdaplane.study.report.atlas import Atlas
@@ -21,9 +23,12 @@ from lambdaplane.study.report.wording import moment
 _MOST_LISTED = 12  # Plans in the table; with more, it lists those that are drawn.
 
 
-def write_report(folder: Path, out: Path | None = None, lightpaths: Sequence[str] = ()) -> Path:
+def write_report(
+    folder: Path, out: Path | None = None, lightpaths: Sequence[str] = (), warn: Warn = warnings.warn
+) -> Path:
     """Write a run's page, by default into its folder, with ladders for `lightpaths` or a few examples."""
     run = Run(folder)
+    run.check_tables(warn)
     timeline, restorations, plans = Timeline(run), Restorations(run), run.consolidations()
     demands = Demands(run, timeline.at_last_arrival if timeline.drained else ())
     state, when = _under_load(run, timeline, demands, plans)

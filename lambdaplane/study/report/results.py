@@ -1,25 +1,24 @@
 """A result folder, read back. Its tables are streamed, as they grow with the run."""
 
-import csv
 import hashlib
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
-from operator import itemgetter
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
-from lambdaplane.errors import InputError
 from lambdaplane.network.plan import Plan
 from lambdaplane.scenarios.loader import load_scenario
 from lambdaplane.scenarios.schema import Scenario
-from lambdaplane.scenarios.text import fault
+from lambdaplane.scenarios.text import Warn, fault
 from lambdaplane.scenarios.topologies import load_topology
 from lambdaplane.study.documents import read_plan, read_summary
 from lambdaplane.study.executed import Consolidation
-
-_RESAVED = "a report needs the file as the run wrote it"
+from lambdaplane.study.report.losses import losses
+from lambdaplane.study.report.sheets import read_sheet
 
 
 class Run:
@@ -35,35 +34,30 @@ class Run:
         self.scenario = load_scenario(folder / "scenario.toml")
         loaded = load_topology(folder / "topology.json")
         self.topology, self._matrix = loaded.topology, loaded.matrix or {}
+        self._notes: dict[str, None] = {}
 
-    @contextmanager
-    def rows(self, name: str, columns: str) -> Iterator[Iterator[tuple[str, ...]]]:
-        """Stream two or more columns of a table. A cell that the caller cannot parse is told by its line."""
-        path, wanted = self.folder / name, columns.split()
-        try:
-            file = path.open(encoding="utf-8-sig", newline="")
-        except OSError as error:
-            raise fault(path, None, f"cannot be read: {error.strerror}") from None
-        with file:
-            reader = csv.reader(file)
-            try:
-                header = next(reader, [])
-                if absent := [column for column in wanted if column not in header]:
-                    raise ValueError(f"there is no column {absent[0]!r}")
-                yield map(itemgetter(*map(header.index, wanted)), filter(any, reader))
-            except UnicodeError:
-                raise fault(path, None, f"it is not UTF-8; {_RESAVED}") from None
-            except IndexError:
-                raise fault(path, reader.line_num, f"the row is cut short; {_RESAVED}") from None
-            except (ValueError, OverflowError, csv.Error, InputError) as error:
-                raise fault(path, reader.line_num, f"{error}; {_RESAVED}") from None
+    def rows(self, name: str, columns: str) -> AbstractContextManager[Iterator[tuple[str, ...]]]:
+        """Stream some columns of a table. A cell that the caller cannot parse is told by its line."""
+        return read_sheet(self.folder / name, columns.split(), self.topology.names, self._note)
+
+    def check_tables(self, warn: Warn) -> None:
+        """Say what the tables have lost since the run, and add that to the warnings on its pages."""
+        for loss in losses(self.rows, self.summary, self.topology):
+            self._note(loss)
+        for note in self._notes:
+            warn(f"{self.folder}: {note}")
+        self.summary = replace(self.summary, warnings=(*self.summary.warnings, *self._notes))
+
+    def _note(self, message: str) -> None:
+        self._notes[message.removeprefix(f"{self.folder}{os.sep}")] = None  # A page names no user's folder.
 
     def consolidations(self) -> list[Consolidation]:
         """The executed plans in figures."""
         fields = Consolidation.__struct_fields__
         with self.rows("consolidations.csv", " ".join(fields)) as rows:
             named = (dict(zip(fields, (cell or None for cell in row), strict=True)) for row in rows)
-            return [msgspec.convert(row, Consolidation, strict=False) for row in named]
+            plans = [msgspec.convert(row, Consolidation, strict=False) for row in named]
+        return sorted(plans, key=lambda it: it.plan)
 
     def plan(self, number: int) -> Plan:
         """One executed plan."""
@@ -87,7 +81,7 @@ class Run:
 def in_order(earlier: int, count: int) -> int:
     """Return a count that only grows down a table, unless somebody has sorted its rows."""
     if count < earlier:
-        raise ValueError("the rows are not in order of time")
+        raise ValueError("the rows are not in order of time, as if they had been sorted by another column")
     return count
 
 
