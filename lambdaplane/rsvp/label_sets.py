@@ -18,7 +18,6 @@ _RANGE = 16
 _EMPTY_LIST = 8
 _LABEL = 4
 _RANGE_IN_LABELS = _RANGE // _LABEL
-_LEAST_WITH_BOTH_LISTS = _RANGE + 2 * (_EMPTY_LIST + _LABEL)
 _ONES = re.compile("1+")
 
 
@@ -50,7 +49,8 @@ def shortest(labels: int) -> tuple[int, int]:
         (length(labels, span := _long_runs(labels)), span),  # No exclusive list.
         (length(labels, span := labels | holes & ~_long_runs(holes)), span),  # No inclusive list.
     )
-    if best[0] <= _LEAST_WITH_BOTH_LISTS:
+    gaps = (holes & ~(holes << 1)).bit_count()
+    if best[0] <= _RANGE + 2 * _EMPTY_LIST + _LABEL * gaps:  # With both lists, no gap is free.
         return best
     span = _best_with_both_lists(labels)
     return min(best, (length(labels, span), span))
