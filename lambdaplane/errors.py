@@ -1,5 +1,6 @@
 """The errors that users see. Their text is a whole message, shown without a traceback."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -18,6 +19,16 @@ class RunError(LambdaplaneError):
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return "; did you mean 'x'?" for the nearest known word, or nothing if none is near."""
-    by_folded = {name.casefold(): name for name in known}
-    nearest = get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5)
-    return f"; did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+    return f"; did you mean {meant!r}?" if (meant := nearest(word, known)) else ""
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.65) -> str | None:
+    """The known word that this may be a misspelling of. One with another number in it is another thing."""
+    numbers = _numbers(word)
+    by_folded = {name.casefold(): name for name in known if not numbers or _numbers(name) in ([], numbers)}
+    close = get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[close[0]] if close else None
+
+
+def _numbers(word: str) -> list[str]:
+    return [digits.lstrip("0") for digits in re.findall(r"\d+", word)]

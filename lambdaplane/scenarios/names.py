@@ -10,6 +10,7 @@ from lambdaplane.errors import InputError, suggestion
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
 _TYPOGRAPHIC = str.maketrans("‘’“”‐‑–—", "''\"\"----")
+_WHOLE = re.compile(r"(\d+)[.,]00?")
 _UNWRITABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -52,6 +53,12 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", tidy(name)).translate(_TYPOGRAPHIC).casefold()
 
 
+def loose(name: str) -> str:
+    """What all spellings of a node's name share. A data frame writes the node 7 as 7.0."""
+    name = folded(name)
+    return whole[1] if (whole := _WHOLE.fullmatch(name)) else name
+
+
 @lru_cache(maxsize=1024)
 def keyword(text: str) -> str:
     """The letters and digits of a column name or keyword: "Holding time" and "holding_time" are one."""
@@ -63,12 +70,12 @@ class NodeNames:
 
     def __init__(self, names: Iterable[str]) -> None:
         self._exact = {name: name for name in names}
-        uses = Counter(map(folded, self._exact))
-        self._loose = {key: name for name in self._exact if uses[key := folded(name)] == 1}
+        uses = Counter(map(loose, self._exact))
+        self._loose = {key: name for name in self._exact if uses[key := loose(name)] == 1}
 
     def find(self, text: str) -> str:
         """Return the node's own name, or raise an error that suggests the nearest."""
-        name = self._exact.get(text) or self._exact.get(tidy(text)) or self._loose.get(folded(text))
+        name = self._exact.get(text) or self._exact.get(tidy(text)) or self._loose.get(loose(text))
         if name is None:
             hint = suggestion(text[:300], self._exact) or f"; it has {some([*map(quoted, self._exact)], 5)}"
             raise InputError(f"the topology has no node {quoted(text)}{hint}")

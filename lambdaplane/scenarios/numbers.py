@@ -98,11 +98,11 @@ def ambiguous(digits: str) -> InputError:
     )
 
 
-def to_number(value: object, what: str, units: Units | None = None) -> float | None:
+def to_number(value: object, what: str, units: Units | None = None, scale: float = 1) -> float | None:
     """Read a number from a structured file, where it may be a string or absent."""
     if value is None or (isinstance(value, str) and value.strip().lower() in MISSING):
         return None
     try:
-        return parse_number(value if isinstance(value, str) else repr(value), point_only, units or {})
+        return parse_number(value if isinstance(value, str) else repr(value), point_only, units or {}, scale)
     except InputError as error:
         raise InputError(f"the {what} {error}") from None

@@ -2,13 +2,14 @@
 
 import csv
 import re
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
-from lambdaplane.errors import InputError, suggestion
+from lambdaplane.errors import InputError, nearest
 from lambdaplane.scenarios.names import folded, keyword, quoted, some, tidy
 from lambdaplane.scenarios.numbers import (
     Units,
@@ -21,9 +22,10 @@ from lambdaplane.scenarios.numbers import (
 )
 from lambdaplane.scenarios.text import Warn, fault, located
 
-_SEPARATORS = ",;\t| "
+SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 200  # lines
 _MARK_WITHIN = 10_000  # rows
+_FIT_WITHIN = 50  # rows
 _LONGEST_HEADING = 100
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](?:in )?(.*)[)\]]")
 _USUAL_MARK = {";": ",", "\t": ".", "|": "."}
@@ -34,7 +36,7 @@ class Column:
     """What a column may be called, its own name first. One with `units` holds numbers."""
 
     names: str
-    units: Units | None = None
+    units: Units | None = field(default=None, hash=False)
     keywords: frozenset[str] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -81,28 +83,34 @@ class Heading:
     scale: float = 1
 
 
-def match_headings(headings: Sequence[str], columns: Sequence[Column]) -> dict[str, Heading]:
-    """Find the columns among `headings`, by name. Of two headings for one column, its own name wins."""
+def match_headings(
+    headings: Sequence[str], columns: Sequence[Column], first_wins: bool = False
+) -> dict[str, Heading]:
+    """Find the columns among `headings`, by name. Of two headings for one column, its own name wins.
+
+    Any other two are refused, or with `first_wins` the first is taken, and a word before a single letter.
+    """
     found = {}
     for column in columns:
         units = {at: unit for at, text in enumerate(headings) if (unit := column.unit_in(text)) is not None}
-        own = [at for at in units if keyword(headings[at]) == keyword(column.name)]
-        if len(own or units) > 1:
-            both = " and ".join(quoted(headings[at]) for at in own or units)
+        rivals = [at for at in units if keyword(headings[at]) == keyword(column.name)] or [*units]
+        if len(rivals) > 1 and not first_wins:
+            both = " and ".join(quoted(headings[at]) for at in rivals)
             raise InputError(f"{both} could each be the {column.name} column; rename or remove one")
-        for at in own or units:
+        if rivals:
+            at = min(rivals, key=lambda at: (headings[at] != column.name, len(headings[at]) == 1))
             found[column.name] = Heading(at, _scale(column, units[at], headings[at]))
     return found
 
 
-def ignored(headings: Iterable[str], columns: Sequence[Column]) -> str:
-    """The warning about columns that mean nothing to us, since one may be a misspelling."""
-    names = [column.name for column in columns]
-    notes = [
-        quoted(text) + suggestion(text[:80], names).replace("; ", " (").replace("?", "?)")
-        for text in headings
-    ]
-    return f"ignored the column{'s' * (len(notes) > 1)} {some(notes, 8)}"
+def ignored(headings: Iterable[str], columns: Sequence[Column], noun: str = "column") -> str:
+    """The warning about columns or keys that mean nothing to us, since one may be a misspelling."""
+    names = {alias: column.name for column in columns for alias in column.names.split() if len(alias) > 2}
+    notes = []
+    for text in headings:
+        meant = nearest(text[:80], names, cutoff=0.75)
+        notes.append(quoted(text) + (f" (did you mean {names[meant]!r}?)" if meant else ""))
+    return f"ignored the {noun}{'s' * (len(notes) > 1)} {some(notes, 8)}"
 
 
 def _scale(column: Column, unit: str, heading: str) -> float:
@@ -117,13 +125,57 @@ class NoHeaderError(InputError):
     """No line names both a source and a target column."""
 
 
-class Table:
-    """Delimited text with a source and a target column. `lines` is read afresh for each pass."""
+class Header(NamedTuple):
+    """A table's headings, the line after which its rows begin, and what parts their cells."""
 
-    def __init__(self, lines: Iterable[str], path: Path | str, columns: Sequence[Column], warn: Warn) -> None:
+    line: int
+    separator: str
+    cells: list[str]
+    is_written: bool = True
+
+
+class DecimalMark:
+    """Settles a number like 1,234: as the table's other numbers show, or as is usual with its separator."""
+
+    def __init__(
+        self, numbers: Callable[[], Iterable[str]], separator: str, path: Path | str, warn: Warn
+    ) -> None:
+        self._numbers, self._separator, self._path, self._warn = numbers, separator, path, warn
+
+    def __call__(self, digits: str) -> str:
+        if self._separator in ", " and "." in digits and "," not in self._shown:
+            return "."
+        if len(self._shown) == 1:
+            return next(iter(self._shown))
+        usual = _USUAL_MARK.get(self._separator)
+        if self._shown or not usual or usual not in digits:
+            raise ambiguous(digits)
+        self._warn(f"{self._path}: {usual!r} in numbers like 1{usual}234 is read as the decimal mark")
+        return usual
+
+    @cached_property
+    def _shown(self) -> set[str]:
+        return {mark for cell in self._numbers() if (mark := decimal_mark_shown(split_unit(cell)[0]))}
+
+
+class Table:
+    """Delimited text under a header: the one given, or else the first with a source and a target column.
+
+    `lines` is read afresh for each pass.
+    """
+
+    def __init__(
+        self,
+        lines: Iterable[str],
+        path: Path | str,
+        columns: Sequence[Column],
+        warn: Warn,
+        header: Header | None = None,
+    ) -> None:
         self._lines, self._path, self._warn = lines, path, warn
         self._columns = {column.name: column for column in columns}
-        self._header_line, self._separator, self._header = _find_header(lines)
+        self._header_line, self._separator, self._header, self._is_headed = header or find_header(lines)
+        self._inferred_mark = DecimalMark(self._numbers, self._separator, path, warn)
         with located(path, self._header_line):
             self._headings = match_headings(self._header, columns)
         used = {heading.position for heading in self._headings.values()}
@@ -145,7 +197,8 @@ class Table:
                     self._warn(f"{self._path}, line {line}: the row is short; its last cells count as empty")
                 cells, warned = cells + [""] * (width - len(cells)), True
             elif len(cells) > width and "".join(cells[width:]).strip():
-                cause = f"{len(cells)} cells under a header of {width}"
+                norm = "under a header" if self._is_headed else "among rows"
+                cause = f"{len(cells)} cells {norm} of {width}"
                 raise fault(
                     self._path, line, f"{cause}; quote any name or number with {self._separator!r} in it"
                 )
@@ -163,7 +216,7 @@ class Table:
         ends = [self._headings[end.name].position for end in (SOURCE, TARGET)]
         is_bare = len(self._headings) == 2 and all(len(self._header[at]) == 1 for at in ends)
         for number, line in enumerate(islice(self._lines, self._header_line - (not is_bare)), 1):
-            cells = _cells(line, self._separator)
+            cells = split(line[:10_000], self._separator)
             names = [tidy(cells[at]) for at in ends if at < len(cells) and cells[at]]
             if len(names) == 2 and any(name in nodes for name in names) and not line.startswith("# "):
                 cause = f"{quoted(line.strip())} looks like data, but no header comes before it"
@@ -175,7 +228,7 @@ class Table:
         def body() -> Iterator[str]:
             nonlocal ended
             for text in islice(self._lines, self._header_line, None):
-                yield "\n" if text.startswith(("# ", "```")) else text
+                yield "\n" if text.startswith(("# ", "```")) else _spaced(text, self._separator)
             ended = True
 
         reader = csv.reader(body(), delimiter=self._separator, skipinitialspace=True)
@@ -199,7 +252,7 @@ class Table:
             for name, at in self._headings.items()
         }
         units = {name: word for name, word in words.items() if word in (self._columns[name].units or ())}
-        has_ends = all(words[end.name].strip("-") for end in (SOURCE, TARGET))
+        has_ends = all(words.get(end.name, end.name).strip("-") for end in (SOURCE, TARGET))
         others = [word for name, word in words.items() if name not in units and self._columns[name].units]
         if any(word.strip("-") for word in others) or (not units and (has_ends or "-" not in words.values())):
             return None
@@ -214,44 +267,64 @@ class Table:
         self._three_decimals = mark == "."
         return mark
 
-    def _inferred_mark(self, digits: str) -> str:
-        """As the file's other numbers show, or else as is usual with its separator."""
-        if self._separator in ", " and "." in digits and "," not in self._marks_shown:
-            return "."
-        if len(self._marks_shown) == 1:
-            return next(iter(self._marks_shown))
-        usual = _USUAL_MARK.get(self._separator)
-        if self._marks_shown or not usual or usual not in digits:
-            raise ambiguous(digits)
-        self._warn(f"{self._path}: {usual!r} in numbers like 1{usual}234 is read as the decimal mark")
-        return usual
-
-    @cached_property
-    def _marks_shown(self) -> set[str]:
+    def _numbers(self) -> Iterator[str]:
         numeric = [name for name in self._headings if self._columns[name].units is not None]
-        cells = (row[name] for _, row in islice(self, _MARK_WITHIN) for name in numeric if name in row)
-        return {mark for cell in cells if (mark := decimal_mark_shown(split_unit(cell)[0]))}
+        return (row[name] for _, row in islice(self, _MARK_WITHIN) for name in numeric if name in row)
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def split(line: str, separator: str) -> list[str]:
     """One line's cells, without empty ones at its end."""
-    text = line[:10_000].rstrip(f"\n {separator}")
-    return [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])]
+    text = _spaced(line, separator).rstrip(f"\n {separator}")
+    try:
+        return [
+            cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+        ]
+    except csv.Error:
+        return [text]
 
 
-def _find_header(lines: Iterable[str]) -> tuple[int, str, list[str]]:
-    """The first line with a source and a target column. A comment or a sentence is the last resort."""
-    found = []
-    for number, line in enumerate(islice(lines, _HEADER_WITHIN), 1):
-        for separator in _SEPARATORS:
-            cells = _cells(line, separator)
-            if all(any(end.unit_in(cell) is not None for cell in cells[:200]) for end in (SOURCE, TARGET)):
-                found.append((number, separator, cells))
-                if separator != " " and not line.startswith("# "):
-                    return found[-1]
+def _spaced(line: str, separator: str) -> str:
+    """Where spaces part the cells, so do tabs."""
+    return line.replace("\t", " ") if separator == " " else line
+
+
+def headers(lines: Iterable[str], is_header: Callable[[list[str]], bool], within: int) -> Iterator[Header]:
+    """The lines, among the first `within`, that some separator parts into the cells of a header."""
+    for number, line in enumerate(islice(lines, within), 1):
+        for separator in SEPARATORS:
+            cells = split(line[:10_000].removeprefix("# "), separator)
+            if len(cells) > 1 and is_header(cells[:200]):
+                if separator.isspace():
+                    separator = _space_or_tab(islice(lines, number, None), len(cells), separator)
+                yield Header(number, separator, cells)
                 break
-    if not found:
-        first = next((line.strip() for line in islice(lines, _HEADER_WITHIN) if line.strip()), None)
+
+
+def _space_or_tab(lines: Iterable[str], width: int, usual: str) -> str:
+    """Whichever gives more rows the header's width, as rows typed by hand need not follow their header."""
+    rows = [line[:10_000] for line in islice(lines, _FIT_WITHIN)]
+
+    def fit(separator: str) -> int:
+        spans = [row.count("\t") + 1 if separator == "\t" else 0 for row in rows]  # Empty last cells count.
+        widths = (len(split(row, separator)) for row in rows)
+        return sum(found == width or found < width <= most for found, most in zip(widths, spans, strict=True))
+
+    return max(usual + "\t ", key=fit)
+
+
+def find_header(lines: Iterable[str], within: int = _HEADER_WITHIN) -> Header:
+    """The first line with a source and a target column. A comment or a sentence is the last resort."""
+    doubtful = []
+    for header in headers(lines, _names_both_ends, within):
+        if header.separator != " " and not next(islice(lines, header.line - 1, None)).startswith("# "):
+            return header
+        doubtful.append(header)
+    if not doubtful:
+        first = next((line.strip() for line in islice(lines, within) if line.strip()), None)
         begins = f"the file begins {quoted(first)}" if first else "the file is empty"
         raise NoHeaderError(f"no header names a source and a target column; {begins}")
-    return found[0]
+    return doubtful[0]
+
+
+def _names_both_ends(cells: list[str]) -> bool:
+    return all(any(end.unit_in(cell) is not None for cell in cells) for end in (SOURCE, TARGET))

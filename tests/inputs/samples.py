@@ -20,6 +20,7 @@ PUBLIC = {
     "CORONET_CONUS_Topology.json": (75, 99, 0, 0),
     "NSFNet_N14_E42_complete.n2p": (14, 21, 182, 3999.996),
     "nsfnet_chen.txt": (14, 22, 0, 0),
+    "repetita_DeutscheTelekom.graph": (30, 55, 0, 0),
 }
 
 

@@ -16,7 +16,7 @@ from lambdaplane.scenarios.loader import (
     with_values,
 )
 from lambdaplane.scenarios.schema import Event, Network, Scenario, Traffic
-from lambdaplane.scenarios.topologies import link_table
+from lambdaplane.scenarios.topologies import attributes
 from lambdaplane.scenarios.traces import rows
 from lambdaplane.scenarios.workload import prepare
 from tests.inputs import key_table
@@ -220,7 +220,7 @@ def test_the_docs_give_every_key_as_the_schema_has_it():
 def test_the_docs_give_every_column_and_limit():
     page = key_table.PAGE.read_text(encoding="utf-8")
     assert [
-        column.name for column in (*rows.COLUMNS, *link_table.COLUMNS) if f"`{column.name}`" not in page
+        column.name for column in (*rows.COLUMNS, *attributes.LINK_COLUMNS) if f"`{column.name}`" not in page
     ] == []
     for figure in (
         limits.MAX_NODES,

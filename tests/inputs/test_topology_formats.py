@@ -227,7 +227,6 @@ def test_an_edge_list_keeps_isolated_nodes_and_may_count_from_zero(save):
         ("from;to;km\nA;B;1.050", "line 2: the length '1.050' is ambiguous"),
         ('from,to,km,note\nA,B,1,"x\nB,C,2,y', "line 2: a quotation mark is never closed"),
         ("from,to,length (furlongs)\nA,B,1", "unknown unit 'furlongs'"),
-        ("A,B\nB,C\nC,A", "line 1: 'A,B' looks like data"),
         ("X,Y,1\nfrom,to,km\nY,Z,2", "line 1: 'X,Y,1' looks like data"),
         ("from,to", "no links"),
         ("Dear reader", "not SNDlib, GML"),

@@ -15,6 +15,8 @@ from lambdaplane.scenarios.topologies.build import LoadedTopology, build
 from lambdaplane.scenarios.topologies.detect import read_any
 from lambdaplane.scenarios.topologies.draft import Draft
 from lambdaplane.scenarios.topologies.native import dump_topology
+from lambdaplane.scenarios.topologies.tabular import read_sheets
+from lambdaplane.scenarios.workbook import is_workbook, read_workbook
 
 __all__ = ["LoadedTopology", "dump_topology", "is_named_topology", "load_topology", "topology_names"]
 
@@ -27,7 +29,10 @@ def load_topology(spec: str | Path, settings: Network = _DEFAULTS) -> LoadedTopo
     path = (_named(spec) if isinstance(spec, str) else None) or _file(str(spec))
     draft = Draft(str(spec), path.stem)
     with located(draft.origin):
-        read_any(read_text(path, draft.warnings.append), draft)
+        if is_workbook(path):
+            read_sheets(read_workbook(path, draft.warnings.append), draft)
+        else:
+            read_any(read_text(path, draft.warnings.append), draft)
         return build(draft, settings)
 
 

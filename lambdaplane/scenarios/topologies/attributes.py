@@ -1,66 +1,172 @@
-"""Nodes and edges of the general graph formats, whose attributes go by custom: GML, GraphML and node-link."""
+"""Nodes and links whose values go by name, under one set of rules for tables, GML, GraphML and JSON."""
 
-from collections.abc import Mapping
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
+from lambdaplane.errors import InputError
 from lambdaplane.scenarios.names import keyword
-from lambdaplane.scenarios.numbers import KILOMETRES, SHARE, scaled, to_number
-from lambdaplane.scenarios.tables import Column
-from lambdaplane.scenarios.topologies.draft import Draft
+from lambdaplane.scenarios.numbers import KILOMETRES, SHARE, split_unit
+from lambdaplane.scenarios.tables import SOURCE, TARGET, Column, ignored, match_headings
+from lambdaplane.scenarios.topologies.draft import Draft, Place, as_key, quantity
+
+#: A node's or a link's place in its file, and its values by name.
+Record = tuple[Place, dict[str, Any]]
+
+_DEGREES = dict.fromkeys(["deg", "degrees", "°"], 1.0)
 
 LENGTH = Column(
     "km length distance dist len link_length fibre_length fiber_length kilometres kilometers miles",
     KILOMETRES,
 )
-UNAVAILABILITY = Column("unavailability failure_probability fp", SHARE)
+LINK_COLUMNS = (
+    SOURCE,
+    TARGET,
+    LENGTH,
+    Column("unavailability failure_probability fp", SHARE),
+    Column("availability", SHARE),
+)
+ID, NAME = Column("id node_id node"), Column("label name node_name")
+COORDINATES = (
+    Column("longitude lon lng long", _DEGREES),
+    Column("latitude lat", _DEGREES),
+    Column("x", {}),
+    Column("y", {}),
+)
+_NODE_COLUMNS = (ID, NAME, *COORDINATES, Column("pos position coordinates"))
+_DEMAND_COLUMNS = (SOURCE, TARGET, Column("weight"))
+#: What networkx, yEd and topohub add for their own use.
+_BOOKKEEPING = frozenset(["id", "key", "gid", "type", "ecmpfwd", "ecmpbwd"])
+_WHAT = {"km": "length"} | {column.name: "coordinate" for column in COORDINATES}
 
 
-def add_graph_node(draft: Draft, key: object, attributes: Mapping[str, Any]) -> None:
-    """Add a node with the name and coordinates that its attributes give."""
-    found = {keyword(name): value for name, value in attributes.items()}
-    x, y = _first(found, "longitude", "lon", "lng", "long"), _first(found, "latitude", "lat")
-    if x is None and y is None:
-        position = _first(found, "pos", "position", "coordinates")
-        if isinstance(position, list) and len(position) >= 2:
-            (x, y), draft.coordinates = position[:2], "unknown"
-        elif "x" in found and "y" in found and not _has_degrees(draft):
-            x, y, draft.coordinates = found["x"], found["y"], "plane"
-    elif draft.coordinates == "plane":  # Degrees outrank where an editor drew the other nodes.
-        draft.nodes = {key: node._replace(x=None, y=None) for key, node in draft.nodes.items()}
-        draft.coordinates = "degrees"
-    draft.add_node(key, _first(found, "label", "name"), x, y)
+def add_graph(
+    draft: Draft, nodes: Sequence[Record], links: Sequence[Record], groups: Sequence[Record] = ()
+) -> None:
+    """Add the nodes, or with none the links' ends, and the links.
+
+    `groups` are the nodes that are boxes drawn round others. One is a site only if a link ends at it.
+    """
+    links = [*_by_column(draft, [(place, _label_as_length(it)) for place, it in links], LINK_COLUMNS)]
+    ends: dict[str, Place] = {}
+    for place, link in links:
+        with draft.at(place):
+            for end in ("source", "target"):
+                ends.setdefault(as_key(link.get(end), f"link's {end}"), place)
+    boxes = {str(group.get("id")) for _, group in groups} - ends.keys()
+    sites = [(place, node) for place, node in nodes if str(node.get("id")) not in boxes]
+    sites = [
+        *_by_column(draft, sites or [(place, {"id": end}) for end, place in ends.items()], _NODE_COLUMNS)
+    ]
+    in_degrees = any("longitude" in site or "latitude" in site for _, site in sites)
+    for key, (place, site) in zip(_keys(draft, sites, set(ends)), sites, strict=True):
+        with draft.at(place):
+            draft.add_node(key, site.get("label", site.get("id")), *_coordinates(draft, site, in_degrees))
+    for place, link in links:
+        with draft.at(place):
+            draft.add_link(link["source"], link["target"], link.get("km"), _unavailability(link))
 
 
-def add_graph_edge(draft: Draft, source: object, target: object, attributes: Mapping[str, Any]) -> None:
-    """Add a link with the length and unavailability that its attributes give."""
-    km = _quantity(attributes, LENGTH)
-    if km is None and "weight" in attributes:
+def add_demands(draft: Draft, demands: Sequence[Record]) -> None:
+    """Add to the demand matrix."""
+    for place, demand in _by_column(draft, demands, _DEMAND_COLUMNS):
+        with draft.at(place):
+            draft.add_demand(demand.get("source"), demand.get("target"), demand.get("weight"))
+
+
+def what(column: str) -> str:
+    """What a message calls a column's value."""
+    return _WHAT.get(column, column)
+
+
+def warn_of_weight(draft: Draft, names: Sequence[str]) -> None:
+    """Say why a link's weight, if it is among these names and a length is not, is not read."""
+    if "weight" in map(keyword, names) and all(LENGTH.unit_in(name) is None for name in names):
         draft.warn(
             "a link's 'weight' may be a cost, so it is not taken as a length; if it is km, call it 'length'"
         )
-    draft.add_link(source, target, km, _quantity(attributes, UNAVAILABILITY))
 
 
-def _has_degrees(draft: Draft) -> bool:
-    return draft.coordinates == "degrees" and any(node.x is not None for node in draft.nodes.values())
+def _by_column(draft: Draft, records: Sequence[Record], columns: tuple[Column, ...]) -> Iterator[Record]:
+    """The records under their columns' own names and in base units, with a warning of all else in them."""
+    others: dict[str, None] = {}
+    uses: Counter[str] = Counter()
+    for place, record in records:
+        names = tuple(name for name, value in record.items() if value not in (None, ""))
+        values = {}
+        with draft.at(place):
+            layout = _layout(names, columns)
+            for name, (column, scale) in layout.items():
+                value = record[name]
+                if column.units is not None:
+                    value = quantity(value, what(column.name), column.units, scale)
+                if value is not None:
+                    values[column.name] = value
+        uses.update(column.name for column, _ in layout.values())
+        others |= {name: None for name in names if name not in layout and keyword(name) not in _BOOKKEEPING}
+        yield place, values
+    if others:
+        missing = [column for column in columns if uses[column.name] < len(records)]
+        draft.warn(ignored(others, missing, "key"))
+        if LENGTH in missing:
+            warn_of_weight(draft, [*others])
 
 
-def _first(found: Mapping[str, Any], *names: str) -> Any:
-    return next((found[name] for name in names if found.get(name) not in (None, "")), None)
+@lru_cache(maxsize=256)
+def _layout(names: tuple[str, ...], columns: tuple[Column, ...]) -> dict[str, tuple[Column, float]]:
+    found = match_headings(names, columns, first_wins=True)
+    return {names[at.position]: (it, at.scale) for it in columns if (at := found.get(it.name))}
 
 
-def _quantity(attributes: Mapping[str, Any], column: Column) -> object:
-    units = column.units or {}
-    for name, value in attributes.items():
-        unit = _unit(name, column.name)
-        if unit == "" and value is not None:
-            return value
-        if unit and unit in units and (number := to_number(value, column.name)) is not None:
-            return scaled(number, units[unit])
-    return None
+def _label_as_length(link: dict[str, Any]) -> dict[str, Any]:
+    """In a drawing, a link's length is its label, as in "200 km". A label such as "155 M" is a bit rate."""
+    label = link.get("label")
+    if not isinstance(label, str) or split_unit(label)[1] not in KILOMETRES or label.endswith("M"):
+        return link
+    if any(LENGTH.unit_in(name) is not None and value not in (None, "") for name, value in link.items()):
+        return link
+    return link | {"label": None, "km": label}
 
 
-@lru_cache(maxsize=1024)
-def _unit(attribute: str, of: str) -> str | None:
-    return (LENGTH if of == LENGTH.name else UNAVAILABILITY).unit_in(attribute)
+def _keys(draft: Draft, nodes: Sequence[Record], ends: set[str]) -> list[str]:
+    """What the links call the nodes: their ids, their names or, as in D3 and REPETITA, their positions."""
+    ids: list[str] = []
+    names = []
+    for place, node in nodes:
+        with draft.at(place):
+            ids.append(as_key(node.get("id", node.get("label", len(ids))), "node's id"))
+            names.append(as_key(node.get("label", ids[-1]), "node's name"))
+    keys = max(ids, names, key=lambda keys: len(ends.intersection(keys)))
+    if ends and ends.isdisjoint(keys) and all(re.fullmatch("[0-9]+", end) for end in ends):
+        first = int(str(len(nodes)) in ends and "0" not in ends)
+        return [str(first + position) for position in range(len(nodes))]
+    return keys
+
+
+def _coordinates(draft: Draft, node: Mapping[str, Any], in_degrees: bool) -> tuple[Any, Any]:
+    """Degrees outrank where an editor drew the other nodes."""
+    if "longitude" in node or "latitude" in node:
+        return node.get("longitude"), node.get("latitude")
+    if isinstance(position := node.get("pos"), list) and len(position) >= 2:
+        draft.coordinates = "unknown"
+        return position[0], position[1]
+    if "x" in node and "y" in node and not in_degrees:
+        draft.coordinates = "plane"
+        return node["x"], node["y"]
+    return None, None
+
+
+def _unavailability(link: Mapping[str, Any]) -> float | None:
+    up = link.get("availability")
+    if "unavailability" in link or up is None:
+        return link.get("unavailability")
+    if 1 < up <= 100:
+        raise InputError(
+            f"the availability {up:.12g} is over 1; for per cent, write {up:.12g}% or head the column "
+            "'availability (%)'"
+        )
+    if not 0 < up <= 1:
+        raise InputError(f"the availability {up:.12g} is not a probability above 0")
+    return float(f"{1 - up:.9g}")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from statistics import fmean
+from statistics import fmean, median
 
 from lambdaplane.errors import InputError
 from lambdaplane.network.topology import Link, Node, Topology
@@ -12,6 +12,9 @@ from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.topologies.connectivity import weaknesses
 from lambdaplane.scenarios.topologies.draft import Draft, DraftLink, check_size
 from lambdaplane.scenarios.topologies.geography import Point, great_circle, on_grid, points, why_not_degrees
+
+_HALF_THE_EQUATOR = 20_000  # km
+_METRES = "if they are metres, give the unit, as in a column or key named length_m"
 
 Matrix = dict[tuple[str, str], float]
 
@@ -118,8 +121,24 @@ def _warn_of_lengths(
         draft.warn(
             "lengths come from coordinates taken to be longitude and latitude; the file does not say so"
         )
+    if sign := _sign_of_metres(links, places):
+        draft.warn(f"the lengths are read as km, but {sign}; {_METRES}")
     if all(link.km == 0 for link in links):
         draft.warn("every link has the length 0, so none delays a message or, by its length, ever fails")
+
+
+def _sign_of_metres(links: list[DraftLink], places: dict[str, Point]) -> str | None:
+    detours = [
+        km / straight
+        for a, b, km, _ in links
+        if km and a in places and b in places and (straight := great_circle(places[a], places[b]))
+    ]
+    if detours and median(detours) > 300:
+        factor = float(f"{median(detours):.1g}")
+        return f"they are about {factor:,.0f} times the great circles between their ends"
+    if median([link.km for link in links if link.km] or [0]) > _HALF_THE_EQUATOR:
+        return "half or more would reach over halfway round the Earth"
+    return None
 
 
 def _link(link: DraftLink, names: dict[str, str], places: dict[str, Point], settings: Network) -> Link:

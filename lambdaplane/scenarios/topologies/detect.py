@@ -4,22 +4,27 @@ import re
 from typing import Any
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.names import quoted, some
+from lambdaplane.scenarios.names import keyword, quoted, some
 from lambdaplane.scenarios.tables import NoHeaderError
 from lambdaplane.scenarios.text import Lines, parse_json
 from lambdaplane.scenarios.topologies.draft import Draft, check_size
-from lambdaplane.scenarios.topologies.edge_list import is_edge_list, read_edge_list
 from lambdaplane.scenarios.topologies.gml import read_gml
 from lambdaplane.scenarios.topologies.gnpy import read_gnpy
-from lambdaplane.scenarios.topologies.link_table import read_link_table
-from lambdaplane.scenarios.topologies.native import read_native
 from lambdaplane.scenarios.topologies.node_link import read_node_link
+from lambdaplane.scenarios.topologies.tabular import read_rows
 
 _XML = re.compile(r"\s*<(\?xml|!|(\w+:)?(graphml|network)\b|\w+ xmlns|html)", re.IGNORECASE)
 _JSON = re.compile(r"\s*(\{|\[\s*[\[{\"\]\d])")
 _GML = re.compile(r"(^|\n)[ \t]*graph\s*\[|\AGraph\s*\[")
 _SNDLIB = re.compile(r"\A\s*\?SNDlib|^[ \t]*NODES[ \t]*\([ \t]*$", re.IGNORECASE | re.MULTILINE)
 _WRAPPING = re.compile(r"^(```|//).*", re.MULTILINE)  # A code fence or a comment, around JSON or XML.
+_NOT_READ = {
+    "Graphviz DOT": re.compile(r'^[ \t]*(strict +)?(di)?graph\b *("[^"\n]*"|\w+)?\s*\{', re.I | re.M),
+    "Pajek": re.compile(r"^\*vertices +\d", re.I | re.M),
+    "DIMACS": re.compile(r"^p +[a-z]+ +\d+ +\d+ *$", re.M),
+    "Matrix Market": re.compile(r"\A%%MatrixMarket"),
+    "the Trivial Graph Format": re.compile(r"\A(\d+ [^\d\n].*\n)+# *\n\d"),
+}
 _HEAD = 2**16
 
 
@@ -36,10 +41,14 @@ def read_any(text: str, draft: Draft) -> None:
         from lambdaplane.scenarios.topologies.sndlib import read_sndlib_native
 
         read_sndlib_native(Lines(text), draft)
+    elif other := next((name for name, form in _NOT_READ.items() if form.search(text, 0, _HEAD)), None):
+        raise InputError(
+            f"the file is in {other}, which is not read; convert it to GraphML or a CSV of links"
+        )
     elif _GML.search(text, 0, _HEAD):
         read_gml(text, draft)
     else:
-        _read_rows(Lines(text), draft)
+        _read_rows([*Lines(text)], draft)
 
 
 def _read_json(document: Any, draft: Draft) -> None:
@@ -47,17 +56,16 @@ def _read_json(document: Any, draft: Draft) -> None:
         raise InputError("a topology in JSON is an object with nodes and links, not a list")
     if isinstance(wrapped := document.get("gnpy-network-topology:topology"), dict):
         document = wrapped
-    nodes, links = document.get("nodes"), document.get("links")
+    members = {keyword(key): value for key, value in document.items()}
+    nodes = members.get("nodes")
     check_size(nodes=len(nodes) if isinstance(nodes, list) else 0)
     if "elements" in document and "connections" in document:
         read_gnpy(document, draft)
-    elif isinstance(links, list) and any(isinstance(link, dict) and "a" in link for link in links):
-        read_native(document, draft)
-    elif "nodes" in document and ("links" in document or "edges" in document):
-        read_node_link(document, draft)
+    elif "links" in members or "edges" in members:
+        read_node_link(members, draft)
     else:
         raise InputError(
-            "a topology in JSON has 'nodes' with 'links' or 'edges', or GNPy's 'elements' and 'connections'; "
+            "a topology in JSON has 'links' or 'edges', or GNPy's 'elements' and 'connections'; "
             f"this has {some([*map(quoted, document)], 6) or 'no keys'}"
         )
 
@@ -80,14 +88,11 @@ def _read_xml(text: str, draft: Draft) -> None:
         )
 
 
-def _read_rows(lines: Lines, draft: Draft) -> None:
-    if is_edge_list(lines):
-        read_edge_list(lines, draft)
-        return
+def _read_rows(lines: list[str], draft: Draft) -> None:
     try:
-        read_link_table(lines, draft)
+        read_rows(lines, draft)
     except NoHeaderError as error:
         raise InputError(
-            "not SNDlib, GML, GraphML, GNPy, Net2Plan, node-link JSON or an edge list; "
+            "not SNDlib, GML, GraphML, GNPy, Net2Plan, node-link JSON, an edge list or a matrix; "
             f"as a CSV of links, {error}"
         ) from None

@@ -1,14 +1,14 @@
 """A topology as a file gives it, before the rules that all formats share."""
 
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.scenarios.limits import MAX_KM, MAX_LINKS, MAX_NAME_BYTES, MAX_NODES
 from lambdaplane.scenarios.names import checked_name, quoted
-from lambdaplane.scenarios.numbers import KILOMETRES, SHARE, to_number
+from lambdaplane.scenarios.numbers import KILOMETRES, SHARE, Units, to_number
 from lambdaplane.scenarios.text import located
 
 Place = int | str | None
@@ -51,25 +51,35 @@ class Draft:
         """Blame errors from within on a line or other place in the file."""
         return located(self.origin, place)
 
+    @contextmanager
+    def within(self, origin: str) -> Iterator[None]:
+        """Have errors and warnings name a part of the file, such as a sheet."""
+        whole, self.origin = self.origin, origin
+        try:
+            with self.at(None):
+                yield
+        finally:
+            self.origin = whole
+
     def warn(self, message: str) -> None:
         """Tell the user what was assumed or changed."""
         self.warnings.append(f"{self.origin}: {message}")
 
     def add_node(self, key: object, name: object = None, x: object = None, y: object = None) -> None:
         """Add a node, named by its key unless it has a name."""
-        key = _text(key, "node's id")
+        key = as_key(key, "node's id")
         if key in self.nodes:
             raise InputError(f"two nodes have the id {quoted(key)}, so links to it are ambiguous")
         check_size(nodes=len(self.nodes) + 1)
-        label = "" if name is None else checked_name(_text(name, "node's name"), "node name", MAX_NAME_BYTES)
+        label = "" if name is None else checked_name(as_key(name, "node's name"), "node name", MAX_NAME_BYTES)
         if not (label := label or checked_name(key, "node name", MAX_NAME_BYTES)):
             raise InputError("a node has no name")
-        self.nodes[key] = DraftNode(label, to_number(x, "coordinate"), to_number(y, "coordinate"))
+        self.nodes[key] = DraftNode(label, *(quantity(it, "coordinate") for it in (x, y)))
 
     def add_link(self, a: object, b: object, km: object = None, unavailability: object = None) -> None:
         """Add one link record."""
         check_size(link_records=len(self.links) + 1)
-        length, down = to_number(km, "length", KILOMETRES), to_number(unavailability, "unavailability", SHARE)
+        length, down = quantity(km, "length", KILOMETRES), quantity(unavailability, "unavailability", SHARE)
         if length is not None and not 0 <= length <= MAX_KM:
             raise InputError(f"the length {length:g} km is not from 0 to {MAX_KM:,.0f} km")
         if down is not None and not 0 <= down < 1:
@@ -86,12 +96,22 @@ class Draft:
             self.demands[pair] = self.demands.get(pair, 0.0) + amount
 
     def _key(self, end: object, of: str) -> str:
-        key = _text(end, f"end of a {of}")
+        key = as_key(end, f"end of a {of}")
         if key not in self.nodes:
             raise InputError(
                 f"a {of} ends at the unknown node {quoted(key)}{suggestion(key[:300], self.nodes)}"
             )
         return key
+
+
+def is_nan(value: object) -> bool:
+    """Whether this is what igraph, numpy and MATLAB write for a missing number."""
+    return isinstance(value, str | float) and str(value).strip().lower() == "nan"
+
+
+def quantity(value: object, what: str, units: Units | None = None, scale: float = 1) -> float | None:
+    """A number of a node or a link, or None if it is missing."""
+    return None if is_nan(value) else to_number(value, what, units, scale)
 
 
 def check_size(nodes: int = 0, link_records: int = 0) -> None:
@@ -102,7 +122,8 @@ def check_size(nodes: int = 0, link_records: int = 0) -> None:
         raise InputError(f"more links than the limit of {MAX_LINKS:,}")
 
 
-def _text(value: object, what: str) -> str:
+def as_key(value: object, what: str) -> str:
+    """A node's id or name as text, in which 7 and 7.0 are one."""
     if value is None:
         raise InputError(f"the {what} is missing")
     if isinstance(value, dict):

@@ -9,7 +9,7 @@ from lambdaplane.errors import InputError
 from lambdaplane.scenarios.limits import MAX_DEPTH
 from lambdaplane.scenarios.names import quoted
 from lambdaplane.scenarios.text import fault, too_deep
-from lambdaplane.scenarios.topologies.attributes import add_graph_edge, add_graph_node
+from lambdaplane.scenarios.topologies.attributes import add_graph
 from lambdaplane.scenarios.topologies.draft import Draft, check_size
 
 _TOKEN = re.compile(r'"[^"]*"?|#.*|```.*|[\[\]\n]|[^\s\[\]"]+')
@@ -32,16 +32,16 @@ def read_gml(text: str, draft: Draft) -> None:
     about = _attributes(graph)
     draft.name = str(about.get("label") or about.get("name") or draft.name)
     draft.directed = about.get("directed") == "1"
-    for line, entries in _blocks(graph, "node"):
-        node = _attributes(entries)
-        for _, graphics in _blocks(entries, "graphics"):
-            node = _attributes(graphics) | node
-        with draft.at(line):
-            add_graph_node(draft, node.get("id", node.get("label")), node)
-    for line, entries in _blocks(graph, "edge"):
-        edge = _attributes(entries)
-        with draft.at(line):
-            add_graph_edge(draft, edge.get("source"), edge.get("target"), edge)
+    nodes = [(line, _with_drawing(entries)) for line, entries in _blocks(graph, "node")]
+    edges = [(line, _with_drawing(entries)) for line, entries in _blocks(graph, "edge")]
+    groups = [node for node in nodes if node[1].pop("isgroup", "0") == "1"]
+    add_graph(draft, nodes, edges, groups)
+
+
+def _with_drawing(entries: list[_Entry]) -> dict[str, Any]:
+    """A node's or an edge's attributes, with where an editor has drawn it."""
+    drawn = [_attributes(graphics) for _, graphics in _blocks(entries, "graphics")]
+    return {key: it[key] for it in drawn for key in "xy" if key in it} | _attributes(entries)
 
 
 def _blocks(entries: list[_Entry], key: str) -> list[tuple[int, list[_Entry]]]:

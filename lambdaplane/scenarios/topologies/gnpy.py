@@ -9,6 +9,8 @@ from lambdaplane.scenarios.topologies.draft import Draft, objects
 
 Elements = dict[str, dict[str, Any]]
 
+_PATCH_CORD_KM = 0.1
+
 
 def read_gnpy(document: dict[str, Any], draft: Draft) -> None:
     """Read a document with "elements" and "connections"."""
@@ -16,10 +18,11 @@ def read_gnpy(document: dict[str, Any], draft: Draft) -> None:
     draft.name = str(document.get("network_name") or draft.name)
     elements = _elements(document, draft)
     onward = _connections(document, elements, draft)
-    _add_nodes(elements, onward, draft)
+    add_drop = _add_drop_paths(elements, onward)
+    _add_nodes(elements, add_drop, draft)
     dead_ends = []
     for start in draft.nodes:
-        for first in onward[start]:
+        for first in (uid for uid in onward[start] if uid not in add_drop):
             with draft.at(f"element {quoted(first)}"):
                 end, km = _follow(first, elements, onward, draft)
                 if end is not None:
@@ -62,17 +65,51 @@ def _member(holder: dict[str, Any], key: str) -> dict[str, Any]:
     return holder[key] if isinstance(holder.get(key), dict) else {}
 
 
-def _add_nodes(elements: Elements, onward: dict[str, dict[str, None]], draft: Draft) -> None:
+def _place(element: dict[str, Any]) -> dict[str, Any]:
+    return _member(_member(element, "metadata"), "location")
+
+
+def _add_drop_paths(elements: Elements, onward: dict[str, dict[str, None]]) -> set[str]:
+    """The transceivers at a ROADM's site, with the amplifiers, splitters and patch cords between them."""
+    beside = {uid: set(others) for uid, others in onward.items()}
+    for uid, others in onward.items():
+        for other in others:
+            beside[other].add(uid)
+    found: set[str] = set()
+    for start in (uid for uid, it in elements.items() if _kind(it) == "transceiver" and uid not in found):
+        site, roadms, leaves = [start], set(), False
+        seen = {start}
+        for uid in site:
+            for other in beside[uid] - seen:
+                seen.add(other)
+                if _kind(elements[other]) == "roadm":
+                    roadms.add(other)
+                elif _leaves_site(elements[other]):
+                    leaves = True
+                else:
+                    site.append(other)
+        if len(roadms) == 1 and not leaves:
+            found.update(site)
+        elif roadms:  # Part of a line too, which must still be followed.
+            found.add(start)
+    return found
+
+
+def _leaves_site(element: dict[str, Any]) -> bool:
+    if "fiber" not in _kind(element):
+        return False
+    try:
+        return (km := _span_km(_member(element, "params"))) is None or km > _PATCH_CORD_KM
+    except InputError:
+        return True  # Following it will give the place and the cause.
+
+
+def _add_nodes(elements: Elements, add_drop: set[str], draft: Draft) -> None:
     """ROADMs, and transceivers that end a line with none. They take their cities' names if all differ."""
-    roadms = {uid for uid, element in elements.items() if _kind(element) == "roadm"}
-    attached = {uid for roadm in roadms for uid in onward[roadm]} | {
-        uid for uid in onward if roadms & set(onward[uid])
-    }
-    terminals = {uid for uid, it in elements.items() if _kind(it) == "transceiver" and uid not in attached}
     places = {
-        uid: _member(_member(it, "metadata"), "location")
+        uid: _place(it)
         for uid, it in elements.items()
-        if uid in roadms or uid in terminals
+        if _kind(it) in ("roadm", "transceiver") and uid not in add_drop
     }
     cities = {str(place["city"]).strip() for place in places.values() if place.get("city")}
     for uid, place in places.items():

@@ -1,7 +1,7 @@
 """GraphML, as the Topology Zoo, networkx, Gephi and yEd write it."""
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.topologies.attributes import add_graph_edge, add_graph_node
+from lambdaplane.scenarios.topologies.attributes import Record, add_graph
 from lambdaplane.scenarios.topologies.draft import Draft
 from lambdaplane.scenarios.topologies.xml_tree import Element
 
@@ -18,15 +18,21 @@ def read_graphml(root: Element, draft: Draft) -> None:
     draft.directed = graph.attributes.get("edgedefault") == "directed"
     about = _data(graph, keys)
     draft.name = about.get("label") or about.get("name") or draft.name
+    nodes, groups = [], []
     for node in graph.all("node"):
-        with draft.at(node.line):
-            drawn = {"name": node.text_of("NodeLabel")}  # yEd's.
-            add_graph_node(draft, node.attributes.get("id"), drawn | _data(node, keys))
-    for edge in graph.all("edge"):
-        with draft.at(edge.line):
-            add_graph_edge(
-                draft, edge.attributes.get("source"), edge.attributes.get("target"), _data(edge, keys)
-            )
+        nodes.append(_record(node, keys, ("id",), "NodeLabel"))
+        if node.own("graph") or "yfiles.foldertype" in node.attributes:
+            groups.append(nodes[-1])
+    edges = [_record(edge, keys, ("source", "target"), "EdgeLabel") for edge in graph.all("edge")]
+    add_graph(draft, nodes, edges, groups)
+
+
+def _record(element: Element, keys: dict[str, Element], own: tuple[str, ...], drawn: str) -> Record:
+    """A node or an edge. The label that yEd has `drawn` counts where the data gives none."""
+    data = _data(element, keys)
+    if not any(text for name, text in data.items() if name.lower() in ("label", "name")):
+        data["label"] = element.text_of(drawn) or ""
+    return element.line, data | {name: element.attributes.get(name) for name in own}
 
 
 def _data(element: Element, keys: dict[str, Element]) -> dict[str, str]:

@@ -1,35 +1,12 @@
-"""Our own format. A state file reads as one too: its nodes are the ends of its links."""
+"""Writes our own format, which `node_link` reads."""
 
 from typing import Any
 
 import msgspec
 
-from lambdaplane.errors import InputError
-from lambdaplane.scenarios.names import quoted
 from lambdaplane.scenarios.topologies.build import LoadedTopology
-from lambdaplane.scenarios.topologies.draft import Draft, objects
 
 FORMAT = 1
-
-
-def read_native(document: dict[str, Any], draft: Draft) -> None:
-    """Read a document with "links" between "a" and "b"."""
-    draft.format, draft.directed = "lambdaplane JSON", False
-    if document.get("format", FORMAT) != FORMAT:
-        raise InputError(f"it is in format {quoted(document['format'])}, and this version reads {FORMAT}")
-    draft.name = str(document.get("name", draft.name))
-    for place, node in objects(document, "nodes"):
-        with draft.at(place):
-            draft.add_node(node.get("name"), None, node.get("longitude"), node.get("latitude"))
-    for place, link in objects(document, "links"):
-        with draft.at(place):
-            for end in () if "nodes" in document else (link.get("a"), link.get("b")):
-                if str(end).strip() not in draft.nodes:
-                    draft.add_node(end)
-            draft.add_link(link.get("a"), link.get("b"), link.get("km"), link.get("unavailability"))
-    for place, demand in objects(document, "demands"):
-        with draft.at(place):
-            draft.add_demand(demand.get("source"), demand.get("target"), demand.get("weight"))
 
 
 def dump_topology(loaded: LoadedTopology, **notes: Any) -> str:

@@ -1,8 +1,11 @@
 """Net2Plan's .n2p. In version 1 nodes go by their position; later ones have ids, and links lie in layers."""
 
-from lambdaplane.scenarios.names import quoted
+from lambdaplane.scenarios.names import counted, quoted, some
 from lambdaplane.scenarios.topologies.draft import Draft
 from lambdaplane.scenarios.topologies.xml_tree import Element
+
+_VIRTUAL = "TAGNODE_INDICATIONVIRTUAL"  # Marks the two ends that stand for any node in an anycast demand.
+_ENDS = ("originNodeId", "destinationNodeId", "ingressNodeId", "egressNodeId")
 
 
 def read_net2plan(root: Element, draft: Draft) -> None:
@@ -10,27 +13,45 @@ def read_net2plan(root: Element, draft: Draft) -> None:
     draft.format, draft.directed, draft.coordinates = "Net2Plan", True, "unknown"
     draft.name = root.attributes.get("name") or draft.name
     old = next(root.all("physicalTopology"), None)
+    virtual, down = set(), []
     for position, node in enumerate((old or root).own("node")):
         given = node.attributes
+        key = str(position if old else given.get("id", position)).strip()
+        if any(_VIRTUAL in tag.attributes.get("value", "") for tag in node.own("tag")):
+            virtual.add(key)
+            continue
         with draft.at(node.line):
-            key = position if old else given.get("id", position)
             draft.add_node(key, given.get("name"), given.get("xCoord"), given.get("yCoord"))
-    layer = _fibre_layer(root, draft)
-    for link in (old or layer).own("link"):
+        down += [draft.nodes[key].name] * (given.get("isUp") == "false")
+    layer = _fibre_layer(root, virtual, draft)
+    for link in _between_sites((old or layer).own("link"), virtual):
         given = link.attributes
         with draft.at(link.line):
             km = given.get("lengthInKm", given.get("linkLengthInKm"))
             draft.add_link(given.get("originNodeId"), given.get("destinationNodeId"), km)
-    for demand in (*layer.own("demand"), *layer.all("demandEntry")):
+        if given.get("isUp") == "false":
+            down.append(
+                "–".join(sorted(draft.nodes[end].name for end in (draft.links[-1].a, draft.links[-1].b)))
+            )
+    demands = [*layer.own("demand"), *layer.all("demandEntry")]
+    for demand in (unicast := _between_sites(demands, virtual)):
         given = demand.attributes
         with draft.at(demand.line):
             weight = given.get("offeredTraffic", given.get("offeredTrafficInErlangs"))
             draft.add_demand(given.get("ingressNodeId"), given.get("egressNodeId"), weight)
+    if len(unicast) < len(demands):
+        draft.warn(f"left out {counted(len(demands) - len(unicast), 'anycast demand')}")
+    if down:
+        draft.warn(f"put in service what the file has as down: {some([*dict.fromkeys(down)], 8)}")
 
 
-def _fibre_layer(root: Element, draft: Draft) -> Element:
+def _between_sites(elements: list[Element], virtual: set[str]) -> list[Element]:
+    return [it for it in elements if virtual.isdisjoint(map(it.attributes.get, _ENDS))]
+
+
+def _fibre_layer(root: Element, virtual: set[str], draft: Draft) -> Element:
     """Of layers with links: one named as optical, else one that rides on no other, else the first."""
-    layers = [layer for layer in root.all("layer") if layer.own("link")]
+    layers = [layer for layer in root.all("layer") if _between_sites(layer.own("link"), virtual)]
     if len(layers) < 2:
         return layers[0] if layers else root
     riding = {coupling.attributes.get("upperLayerLinkId") for coupling in root.all("layerCouplingDemand")}

@@ -1,42 +1,34 @@
-"""networkx's node-link JSON, which is also how topohub keeps its topologies."""
+"""JSON of nodes and links: ours, a state file, networkx's (as topohub keeps it), D3's and Flex Net Sim's."""
 
 import math
 from typing import Any
 
-from lambdaplane.scenarios.topologies.attributes import add_graph_edge, add_graph_node
+from lambdaplane.errors import InputError
+from lambdaplane.scenarios.names import quoted
+from lambdaplane.scenarios.topologies.attributes import add_demands, add_graph
 from lambdaplane.scenarios.topologies.draft import Draft, objects
 from lambdaplane.scenarios.topologies.geography import great_circle, points, why_not_degrees
+from lambdaplane.scenarios.topologies.native import FORMAT
 
 
 def read_node_link(document: dict[str, Any], draft: Draft) -> None:
-    """Read a document with "nodes", and "links" or "edges"."""
-    draft.format = "node-link JSON"
-    draft.directed = bool(document["directed"]) if "directed" in document else None
-    graph = document["graph"] if isinstance(document.get("graph"), dict) else {}
-    draft.name = str(graph.get("name") or draft.name)
+    """Read a document with "links" or "edges". Without "nodes", the nodes are the links' ends."""
     nodes = objects(document, "nodes")
-    edges = objects(document, "edges" if "edges" in document else "links")
-    by_position = _ends_are_positions(nodes, edges)
-    for position, (place, node) in enumerate(nodes):
-        with draft.at(place):
-            key = node.get("id", node.get("name"))
-            add_graph_node(draft, position if by_position else key, {"name": key} | node)
-    for place, edge in edges:
-        with draft.at(place):
-            add_graph_edge(
-                draft, edge.get("source", edge.get("from")), edge.get("target", edge.get("to")), edge
-            )
-    _read_demands(graph.get("demands"), draft)
-    _drop_lengths_made_from_pixels(draft)
-
-
-def _ends_are_positions(
-    nodes: list[tuple[str, dict[str, Any]]], edges: list[tuple[str, dict[str, Any]]]
-) -> bool:
-    """networkx 1 and D3 give an edge's ends as positions in the list of nodes."""
-    ids = {str(node.get("id", node.get("name"))) for _, node in nodes}
-    ends = [edge.get(end) for _, edge in edges for end in ("source", "target")]
-    return all(isinstance(end, int) and str(end) not in ids for end in ends)
+    links = objects(document, "edges" if "edges" in document else "links")
+    graph = document["graph"] if isinstance(document.get("graph"), dict) else {}
+    draft.name = str(graph.get("name") or document.get("name", draft.name))
+    is_ours = isinstance(document.get("format"), int) or any("a" in link for _, link in links)
+    if is_ours and document.get("format", FORMAT) != FORMAT:
+        raise InputError(f"it is in format {quoted(document['format'])}, and this version reads {FORMAT}")
+    add_graph(draft, nodes, links)
+    if is_ours:
+        draft.format, draft.directed = "lambdaplane JSON", False
+        add_demands(draft, objects(document, "demands"))
+    else:
+        draft.format = "node-link JSON"
+        draft.directed = bool(document["directed"]) if "directed" in document else None
+        _read_demands(graph.get("demands"), draft)
+        _drop_lengths_made_from_pixels(draft)
 
 
 def _read_demands(demands: Any, draft: Draft) -> None:

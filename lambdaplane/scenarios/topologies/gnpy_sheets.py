@@ -1,0 +1,75 @@
+"""What GNPy's workbook adds to tables of nodes and links: a length each way, and sites that only amplify."""
+
+from collections.abc import Mapping, Sequence
+
+from lambdaplane.scenarios.names import counted, keyword, quoted, some
+from lambdaplane.scenarios.numbers import KILOMETRES
+from lambdaplane.scenarios.tables import Column, Header
+from lambdaplane.scenarios.topologies.attributes import LENGTH, LINK_COLUMNS, Record
+from lambdaplane.scenarios.topologies.draft import Draft, DraftLink
+
+_WEST = "west"
+#: Its other columns, which describe the physical layer or say where a city is.
+_UNUSED = Column(
+    "fiber_type lineic_att con_in con_out pmd cable_id "
+    "state country region booster_restriction preamp_restriction"
+).keywords
+
+
+def is_links(header: Header) -> bool:
+    """Whether this heads GNPy's Links sheet."""
+    return {"nodea", "nodez"} <= set(map(keyword, header.cells))
+
+
+def link_layout(header: Header) -> tuple[Header, Sequence[Column]]:
+    """The header and its columns. A repeat of the length's heading is the way back, from Z to A."""
+    cells = _used(header.cells)
+    lengths = [at for at, cell in enumerate(cells) if LENGTH.unit_in(cell) is not None]
+    if len(lengths) == 2 and cells[lengths[0]] == cells[lengths[1]]:
+        cells[lengths[1]] = f"{_WEST} ({LENGTH.unit_in(cells[lengths[1]]) or 'km'})"
+    return header._replace(cells=cells), (*LINK_COLUMNS, Column(_WEST, KILOMETRES))
+
+
+def node_layout(header: Header, columns: Sequence[Column]) -> tuple[Header, Sequence[Column]]:
+    """The header of the Nodes sheet, and its columns."""
+    return header._replace(cells=_used(header.cells)), (*columns, Column("type"))
+
+
+def both_ways(links: Sequence[Record]) -> list[Record]:
+    """Each link, and its way back if that has a length of its own."""
+    ways = []
+    for line, link in links:
+        back = link.pop(_WEST, None)
+        ways.append((line, link))
+        if back is not None:
+            ways.append((line, link | {"source": link["target"], "target": link["source"], "km": back}))
+    return ways
+
+
+def join_spans(draft: Draft, types: Mapping[str, str]) -> None:
+    """Join the two links of each site that is no ROADM. As in GNPy, one of another degree is a ROADM."""
+    joined = []
+    for site in (key for key, kind in types.items() if keyword(kind) != "roadm"):
+        spans = [link for link in draft.links if site in (link.a, link.b)]
+        ends = [*dict.fromkeys(end for link in spans for end in (link.a, link.b) if end != site)]
+        if len(ends) != 2 or ("roadm" not in map(keyword, types.values()) and not types[site]):
+            continue
+        draft.links = [link for link in draft.links if link not in spans]
+        for a, b in (ends, ends[::-1]):
+            first, second = _way(spans, a, site), _way(spans, site, b)
+            km = None if first.km is None or second.km is None else round(first.km + second.km, 9)
+            one, other = first.unavailability, second.unavailability
+            down = None if one is None or other is None else one + other - one * other
+            draft.links.append(DraftLink(a, b, km, down))
+        joined.append(quoted(draft.nodes.pop(site).name))
+    if joined:
+        draft.warn(f"took {counted(len(joined), 'site')} with no ROADM as part of a link: {some(joined)}")
+
+
+def _way(spans: list[DraftLink], a: str, b: str) -> DraftLink:
+    """The shortest span from a to b, or else from b to a."""
+    return min((it for it in spans if {it.a, it.b} == {a, b}), key=lambda it: (it.a != a, it.km or 0))
+
+
+def _used(cells: list[str]) -> list[str]:
+    return ["" if keyword(cell) in _UNUSED else cell for cell in cells]
