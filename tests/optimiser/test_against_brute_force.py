@@ -1,12 +1,19 @@
 """Both solvers against every settled state of tiny networks, in which rules 5 and 6 often bind."""
 
+import math
 from functools import cache
+from random import Random
+from types import SimpleNamespace
 
+import pulp
 import pytest
 from msgspec.structs import replace
 
 from lambdaplane.controller.consolidate import consolidate
+from lambdaplane.controller.optimiser.budget import Deadline
+from lambdaplane.controller.optimiser.solvers import solve_integer
 from lambdaplane.network.replay import check_plan
+from tests.mosquitto import program
 from tests.network.cases import random_state
 from tests.optimiser.brute_force import cost_of, job_for, settled_states
 
@@ -93,6 +100,29 @@ def test_only_the_ratios_of_the_weights_matter(unit):
 def test_cbc(seed):
     state, states = tiny(seed)
     assert_proven_best(job_for(state, routes=2, solver="milp", milp_solver="cbc"), states)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_glpk(seed):
+    program("glpsol")
+    state, states = tiny(seed)
+    assert_proven_best(job_for(state, routes=2, solver="milp", milp_solver="glpk"), states)
+
+
+def test_an_incumbent_at_glpks_time_limit_proves_nothing():
+    """A market split problem, whose first solution comes at once and whose proof takes hours."""
+    program("glpsol")
+    lp, random = pulp.LpProblem("split"), Random(1)
+    chosen = [lp.add_variable(f"x{n}", 0, 1, pulp.LpInteger) for n in range(50)]
+    slacks = [lp.add_variable(f"s{n}", 0) for n in range(6)]
+    lp += pulp.lpSum(slacks)
+    for slack in slacks:
+        weights = [random.randrange(100) for _ in chosen]
+        lp += pulp.lpDot(weights, chosen) + slack == sum(weights) // 2
+    deadline = Deadline(1.9)  # GLPK gets one whole second, and so stops before this has passed.
+    outcome = solve_integer(SimpleNamespace(lp=lp), deadline, nodes=None, solver="GLPK_CMD")
+    assert lp.sol_status == pulp.LpSolutionOptimal
+    assert outcome == (True, -math.inf) and deadline.hit
 
 
 def test_rules_5_and_6_bind_in_these_cases():

@@ -23,6 +23,9 @@ _FOR_THE_BOUND = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
 }
+_WHOLE_SECONDS = ("GLPK_CMD", "CHOCO_CMD", "MIPCL_CMD", "XPRESS")
+_LONGEST = 1e6  # Seconds; GLPK counts milliseconds in 32 bits.
+_CLEARLY_IN_TIME = 0.95  # Of a solver's time limit, since its clock is not ours.
 
 
 class Outcome(NamedTuple):
@@ -33,12 +36,12 @@ class Outcome(NamedTuple):
 
 
 def solver_named(name: str) -> str:
-    """PuLP's name for a solver that is present. "cbc" will do for PULP_CBC_CMD."""
+    """PuLP's name for a solver that is present. "cbc" will do for PULP_CBC_CMD, "glpk" for GLPK_CMD."""
     if name.casefold() == HIGHS.casefold():
         return HIGHS
     present: list[str] = pulp.listSolvers(onlyAvailable=True)
     for known in present:
-        if known.casefold() in (name.casefold(), f"pulp_{name}_cmd".casefold()):
+        if known.casefold() in (form.format(name).casefold() for form in ("{}", "{}_cmd", "pulp_{}_cmd")):
             return known
     raise InputError(
         f"consolidation.milp_solver: PuLP finds no solver {name!r} here; "
@@ -63,17 +66,25 @@ def solve_integer(
 
 
 def _solve_with(name: str, model: Model, deadline: Deadline, nodes: int | None) -> Outcome:
-    """PuLP passes on no bound from other solvers, so there is one only where they finish."""
+    """PuLP passes on no bound from other solvers, so there is one only where they finish.
+
+    PuLP calls the incumbent of GLPK, SCIP and others optimal when their time is up. So only a solver that
+    ended before its limit is believed.
+    """
     limits = {"maxNodes": nodes} if nodes is not None and name in ("PULP_CBC_CMD", "COIN_CMD") else {}
     deadline.check()
+    seconds = min(deadline.remaining(), _LONGEST)
+    if name in _WHOLE_SECONDS:
+        seconds = max(1, math.floor(seconds))
+    in_time = Deadline(_CLEARLY_IN_TIME * seconds, deadline)
     try:
-        solver = pulp.getSolver(name, msg=False, timeLimit=deadline.remaining(), **limits)
+        solver = pulp.getSolver(name, msg=False, timeLimit=seconds, **limits)
         if "gapRel" in signature(type(solver)).parameters:
             solver.optionsDict["gapRel"] = 0
         model.lp.solve(solver)
     except pulp.PulpError as error:
         raise RunError(f"the solver {name} failed: {error}") from error
-    proven = not deadline.passed() and model.lp.sol_status == pulp.LpSolutionOptimal
+    proven = not in_time.passed() and model.lp.sol_status == pulp.LpSolutionOptimal
     found = model.lp.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
     return Outcome(found, pulp.value(model.lp.objective) or 0.0 if proven else -math.inf)
 
