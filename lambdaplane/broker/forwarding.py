@@ -2,7 +2,10 @@
 
 amqtt keeps the sessions and subscriptions, and gets every other packet. Left to forward messages itself, it
 spends several tasks on each, matches each against every filter in turn, and drops those still queued when
-their sender disconnects.
+their sender disconnects. CONNECT is looked at here first, since amqtt waits for ever on that of another
+version of MQTT, and mishandles a client id that is in use.
+
+This reads amqtt's sessions and subscriptions, so pyproject.toml allows only the versions that were tested.
 """
 
 import asyncio
@@ -16,6 +19,10 @@ from paho.mqtt.matcher import MQTTMatcher
 
 LISTENER = "default"
 
+_CONNECT = 0x10
+_PROTOCOL = b"\x00\x04MQTT\x04"  # Its name and level (§3.1.2).
+_CLIENT_ID_AT = 10  # In CONNECT's body.
+_WRONG_VERSION = b"\x20\x02\x00\x01"  # CONNACK (§3.1.2.2).
 _PLAIN_PUBLISH = 0x30  # QoS 0, and not retained (MQTT 3.1.1 §3.3.1).
 _ACCEPTED = b"\x20\x02\x00\x00", b"\x20\x02\x01\x00"  # CONNACK, for a new or a resumed session (§3.2).
 _SUBSCRIPTION_ANSWERS = b"\x90", b"\xb0"  # SUBACK and UNSUBACK.
@@ -29,7 +36,8 @@ class Switchboard:
 
     def __init__(self, broker: Broker) -> None:
         self.broker = broker
-        self.clients: dict[Peer, asyncio.Transport] = {}
+        self.clients: set[Client] = set()
+        self.by_id: dict[bytes, Client] = {}
         self.handlers: set[asyncio.Task[None]] = set()
         self.subscribers = lru_cache(_CACHED)(self._find_subscribers)
         self.closed = False
@@ -38,8 +46,8 @@ class Switchboard:
     def cut_off(self) -> None:
         """End every connection, and any that the listener had accepted but not yet handed over."""
         self.closed = True
-        for transport in self.clients.values():
-            transport.abort()
+        for client in self.clients:
+            client.transport.abort()
 
     def forget_routes(self) -> None:
         """Call whenever a connection or a subscription has come or gone."""
@@ -57,10 +65,12 @@ class Switchboard:
         if self._filters is None:
             self._filters = MQTTMatcher()  # type: ignore[no-untyped-call]
             for topic_filter, subscriptions in self.broker.subscriptions.items():
-                self._filters[topic_filter] = [(s.remote_address, s.remote_port) for s, _ in subscriptions]
+                self._filters[topic_filter] = [session.client_id for session, _ in subscriptions]
         matches = self._filters.iter_match(topic)  # type: ignore[no-untyped-call]
-        peers = dict.fromkeys(peer for match in matches for peer in match)
-        return tuple(self.clients[peer] for peer in peers if peer in self.clients)
+        ids, sessions = dict.fromkeys(each for match in matches for each in match), self.broker.sessions
+        # A session outlives its connection, and its present handler writes to the present one.
+        writers = (sessions[each][1].writer for each in ids if each in sessions)
+        return tuple(writer.transport for writer in writers if writer in self.clients and writer.accepted)
 
 
 class Client(asyncio.Protocol):
@@ -70,31 +80,54 @@ class Client(asyncio.Protocol):
         self._switchboard = switchboard
         self._received = bytearray()
         self._for_amqtt = asyncio.StreamReader()
-        self._accepted = False
+        self._handler: asyncio.Task[None] | None = None
+        self._id = b""
+        self.accepted = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast("asyncio.Transport", transport)
+        self.transport = cast("asyncio.Transport", transport)
         self._peer: Peer = (transport.get_extra_info("peername") or ("", 0))[:2]
         switchboard = self._switchboard
         if switchboard.closed:
-            self._transport.abort()
+            self.transport.abort()
             return
         stream = transport.get_extra_info("socket")
         stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         stream.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        switchboard.clients[self._peer] = self._transport
-        handler = asyncio.create_task(switchboard.broker.external_connected(self, self, LISTENER))
-        switchboard.handlers.add(handler)
-        handler.add_done_callback(self._handler_done)
+        switchboard.clients.add(self)
+
+    def _greet(self, kind: int, body: bytes) -> bool:
+        """Hand the connection to amqtt if its first packet is MQTT 3.1.1's CONNECT, and else close it."""
+        if kind != _CONNECT or not body.startswith(_PROTOCOL):
+            if kind == _CONNECT:
+                self.transport.write(_WRONG_VERSION)
+            self.transport.close()
+            return False
+        switchboard, at = self._switchboard, _CLIENT_ID_AT + 2
+        self._id = body[at : at + int.from_bytes(body[_CLIENT_ID_AT:at])]
+        self._handler = asyncio.create_task(self._serve(switchboard.by_id.get(self._id)))
+        if self._id:
+            switchboard.by_id[self._id] = self
+        switchboard.handlers.add(self._handler)
+        self._handler.add_done_callback(self._handler_done)
+        return True
+
+    async def _serve(self, earlier: "Client | None") -> None:
+        if earlier and earlier._handler:  # The new connection takes the session over (§3.1.4).
+            earlier.transport.abort()
+            await asyncio.wait([earlier._handler])
+        await self._switchboard.broker.external_connected(self, self, LISTENER)
 
     def _handler_done(self, handler: asyncio.Task[None]) -> None:
         self._switchboard.handlers.discard(handler)
-        self._transport.close()
+        if self._switchboard.by_id.get(self._id) is self:
+            del self._switchboard.by_id[self._id]
+        self.transport.close()
         if not handler.cancelled():
             handler.exception()  # What a client's bad packet raised in amqtt ends only its own connection.
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._switchboard.clients.pop(self._peer, None)
+        self._switchboard.clients.discard(self)
         self._switchboard.forget_routes()
         self._for_amqtt.feed_eof()
 
@@ -105,6 +138,8 @@ class Client(asyncio.Protocol):
         start = 0
         while bounds := _packet_bounds(received, start):
             body, end = bounds
+            if self._handler is None and not self._greet(received[start], bytes(received[body:end])):
+                return
             subscribers = self._subscribers(received, start, body, end)
             if subscribers is None:
                 self._for_amqtt.feed_data(received[start:end])
@@ -121,7 +156,7 @@ class Client(asyncio.Protocol):
     ) -> tuple[asyncio.Transport, ...] | None:
         """Whom to forward a packet to, or None if it is amqtt's."""
         endless_length = data[body - 1] >= 0x80
-        if data[start] != _PLAIN_PUBLISH or endless_length or not self._accepted:
+        if data[start] != _PLAIN_PUBLISH or endless_length or not self.accepted:
             return None
         topic_end = body + 2 + int.from_bytes(data[body : body + 2])
         return self._switchboard.subscribers(bytes(data[body + 2 : topic_end])) if topic_end <= end else None
@@ -132,15 +167,15 @@ class Client(asyncio.Protocol):
         return await (self._for_amqtt.read() if n < 0 else self._for_amqtt.readexactly(n))
 
     def feed_eof(self) -> None:
-        self._transport.close()
+        self.transport.close()
 
     def write(self, data: bytes) -> None:
         if data in _ACCEPTED:
-            self._accepted = True
+            self.accepted = True
         if data in _ACCEPTED or data.startswith(_SUBSCRIPTION_ANSWERS):
             self._switchboard.forget_routes()
-        if not self._transport.is_closing():
-            self._transport.write(data)
+        if not self.transport.is_closing():
+            self.transport.write(data)
 
     async def drain(self) -> None:
         """Never wait: what a slow subscriber has not read is kept for it, without limit."""
@@ -152,7 +187,7 @@ class Client(asyncio.Protocol):
         return None
 
     async def close(self) -> None:
-        self._transport.close()
+        self.transport.close()
 
 
 def _packet_bounds(data: bytearray, start: int) -> tuple[int, int] | None:
