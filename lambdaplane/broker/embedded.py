@@ -9,6 +9,7 @@ from typing import Self
 from amqtt.broker import Broker
 
 from lambdaplane.broker.forwarding import LISTENER, Client, Switchboard
+from lambdaplane.broker.limits import allow_sockets
 from lambdaplane.broker.ports import listening_socket
 from lambdaplane.broker.settings import BrokerSettings, checked_host
 from lambdaplane.errors import InputError, RunError
@@ -48,6 +49,7 @@ class EmbeddedBroker:
         async with self._changing:
             if self._running is not None:
                 return
+            allow_sockets(1, "the broker and its clients")
             switchboard = Switchboard(_quiet_broker())
             await switchboard.broker.start()
             try:

@@ -1,6 +1,5 @@
 """`lambdaplane chaos`."""
 
-import os
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
@@ -29,6 +28,7 @@ def chaos(
 
     from lambdaplane.study.chaos.trial import trial
     from lambdaplane.study.folder import check_free
+    from lambdaplane.study.sweep.workers import pool_size
 
     if out and seed is None:
         raise InputError("--out keeps the results of one seed, so it needs --seed")
@@ -37,7 +37,7 @@ def chaos(
     chosen = range(first, first + seeds) if seed is None else [seed]
     tally: Counter[str] = Counter()
     failures, console = 0, Console(stderr=True)
-    pool = ProcessPoolExecutor(min(jobs or os.cpu_count() or 1, len(chosen)))
+    pool = ProcessPoolExecutor(min(pool_size(jobs), len(chosen)))
     try:
         verdicts = pool.map(trial, chosen, [out] * len(chosen))
         for verdict in track(

@@ -22,8 +22,8 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def print_json(value: Any) -> None:
-    """Write a value to standard output as JSON."""
-    typer.echo(msgspec.json.format(msgspec.json.encode(value), indent=2).decode())
+    """Write a value to standard output as JSON, which is UTF-8 whatever the locale (RFC 8259 §8.1)."""
+    typer.echo(msgspec.json.format(msgspec.json.encode(value), indent=2))
 
 
 def warn(message: str) -> None:

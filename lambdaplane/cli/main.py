@@ -1,5 +1,6 @@
 """The `lambdaplane` command. Its modules import the heavy parts only inside the commands that need them."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -58,6 +59,8 @@ def _options(
 
 def main() -> None:
     """Run a command. Exit with 0 when done, 1 if the run or audit failed, and 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may have letters that the output's code page lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="lambdaplane")
     except (LambdaplaneError, OSError) as error:

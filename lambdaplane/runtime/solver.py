@@ -49,6 +49,12 @@ class SolverProcess:
 
 
 def _serve() -> None:
+    """On Windows, loading a native library can hang while a thread reads a piped stdin (numpy issue 24290).
+
+    So the libraries are loaded before any thread reads, and the pipe is not left as stdin for later ones.
+    """
+    requests = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a solver prints must not get between the answers.
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
@@ -56,14 +62,14 @@ def _serve() -> None:
     def listen() -> None:
         try:
             while True:
-                jobs.put(pickle.load(sys.stdin.buffer))
+                jobs.put(pickle.load(requests))
         finally:
             os._exit(0)  # The parent is gone, so stop even in the middle of a solve.
 
-    threading.Thread(target=listen, daemon=True).start()
     from lambdaplane.controller.consolidate import consolidate, warm_up
 
     warm_up()
+    threading.Thread(target=listen, daemon=True).start()
     while True:
         job = jobs.get()
         started = time.perf_counter()

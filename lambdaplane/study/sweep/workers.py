@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
@@ -21,6 +22,7 @@ from itertools import islice
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
+from lambdaplane.broker.limits import allow_open_files
 from lambdaplane.errors import InputError, RunError
 from lambdaplane.scenarios.names import quoted
 
@@ -29,6 +31,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
+_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more.
 
 
 @dataclass(frozen=True)
@@ -58,10 +61,17 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def pool_size(jobs: int | None) -> int:
+    """The processes to start: `jobs` or one for each core, so far as the system allows."""
+    count = jobs or cores()
+    return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
+
+
 @contextmanager
 def local_workers(jobs: int | None) -> Iterator[Workers]:
     """Processes that end with the context, or with this process however it dies, even in mid-task."""
-    count = jobs or cores()
+    count = pool_size(jobs)
+    allow_open_files(2 * count, f"{count} worker processes")
     context = multiprocessing.get_context("spawn")  # A forked child would hold our end of the lifeline too.
     their_end, our_end = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, _hold_on, (their_end,))
