@@ -2,6 +2,7 @@
 
 import csv
 import json
+import signal
 from collections import Counter
 
 import pytest
@@ -93,6 +94,36 @@ def test_a_paced_trace_joins_what_is_there_and_plays_the_scenarios_cuts(services
     assert (
         command("run", out / "scenario.toml", "--transport", "sim", "--out", tmp_path / "again").status != 2
     )
+
+
+@pytest.mark.parametrize(
+    ("how", "after"),
+    [(signal.SIGINT, "outcome"), pytest.param(signal.SIGTERM, "moved", marks=pytest.mark.system)],
+)
+def test_an_inject_cut_short_keeps_its_results_and_leaves_the_network_usable(how, after, services, tmp_path):
+    """It is stopped amid the arrivals, or amid the steps of a plan."""
+    planning = ["consolidation.trigger=arrivals", "consolidation.effort=0.02", "delays.management=0.02"]
+    client = services.start_network("default", *planning * (after == "moved"))
+    trace, out = tmp_path / "trace.csv", tmp_path / "out"
+    command("trace", "paper", "--set=traffic.demands=5000", "--out", trace)
+    client.ready()
+    with (
+        Eavesdropper(services.broker.settings.port) as broker,
+        client.spawn("inject", trace, "--out", out, "--json") as inject,
+    ):
+        broker.wait_for(after, 3)
+        inject.send_signal(how)
+        printed, warnings = inject.communicate()
+
+    assert inject.returncode == 130 and "Traceback" not in warnings
+    summary = json.loads(printed)
+    assert summary == json.loads((out / "summary.json").read_text())
+    assert (summary["complete"], summary["interruptions"], summary["audit"]["violations"]) == (False, 0, 0)
+    assert 2 <= summary["demands"]["offered"] == len(rows(out / "demands.csv")) < 5000
+    assert command("verify", out).status == 0
+    assert client.ready()["audit"]["violations"] == 0
+    trace.write_text("source,target\nGyor,Pecs\n")
+    assert client("inject", trace, "--out", tmp_path / "next", "--json").json["complete"]
 
 
 @pytest.mark.slow
