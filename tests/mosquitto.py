@@ -51,7 +51,8 @@ def make_certificate(folder, name="broker"):
 class Mosquitto:
     """Runs from `with` to its end. `settings`, or `url` with `environment`, say how to reach it."""
 
-    def __init__(self, password=None, tls=False):
+    def __init__(self, password=None, tls=False, acl=None, extra=""):
+        """`acl` is the text of an acl_file, and the lines of `extra` override our settings."""
         self._program = program("mosquitto")
         self._process = None
         self._directory = tempfile.TemporaryDirectory(prefix="mosquitto-")
@@ -67,7 +68,10 @@ class Mosquitto:
         if tls:
             certificate, key = make_certificate(self._folder)
             text += f"certfile {certificate}\nkeyfile {key}\n"
-        (self._folder / "mosquitto.conf").write_text(text)
+        if acl is not None:
+            (self._folder / "acl").write_text(acl)
+            text += f"acl_file {self._folder / 'acl'}\n"
+        (self._folder / "mosquitto.conf").write_text(text + extra)
         username = None if password is None else USERNAME
         self.settings = BrokerSettings(HOST, port, tls, username, password, certificate)
         self.url = self.settings.url
@@ -103,6 +107,13 @@ class Mosquitto:
             self._process.kill()
             self._process.wait()
             self._process = None
+
+    def restart_with(self, extra):
+        """Restart with more lines of settings."""
+        self.stop()
+        with (self._folder / "mosquitto.conf").open("a") as file:
+            file.write(extra)
+        self.start()
 
     def counters(self):
         """Return the whole-number `$SYS/broker/` values as of now, by names like "publish/messages/received".

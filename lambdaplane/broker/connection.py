@@ -6,12 +6,14 @@ from collections.abc import Callable, Sequence
 from random import SystemRandom
 from typing import NoReturn
 
-from lambdaplane.broker.session import Session, Unreachable
+from lambdaplane.broker.session import Forbidden, Session, Unreachable
 from lambdaplane.broker.settings import BrokerSettings
+from lambdaplane.broker.topics import Topics
 from lambdaplane.errors import RunError
 
 _FIRST_BACKOFF = 0.05  # Seconds; it doubles.
 _LONGEST_BACKOFF = 2.0
+_ECHOES = 3  # A broker may refuse a message by closing the connection, as one that stops does.
 _jitter = SystemRandom().uniform  # Leaves a user's seeded global generator alone.
 
 
@@ -20,7 +22,8 @@ class Connection:
 
     `on_connect` runs whenever the subscriptions are made anew, before that session's first message. Both
     callbacks may publish. Once either has raised, neither is called again, and `failed` raises the exception.
-    `log(level, event, **context)` hears when the broker is awaited or lost.
+    `log(level, event, **context)` hears when the broker is awaited or lost. With `check_access`, the start
+    fails unless the broker passes on a message under those topics.
     """
 
     def __init__(
@@ -31,7 +34,12 @@ class Connection:
         on_connect: Callable[[], None] | None = None,
         *,
         log: Callable[..., None] | None = None,
+        check_access: Topics | None = None,
     ) -> None:
+        #: The most bytes, of topic and payload, that one publication has had.
+        self.largest = 0
+        self._unchecked = check_access
+        self._failed_echoes = 0
         self._settings = settings
         self._subscriptions = tuple(subscriptions)
         self._on_message = on_message
@@ -54,8 +62,8 @@ class Connection:
     async def start(self, patience: float | None) -> None:
         """Return once subscribed, or raise RunError after `patience` seconds; None waits for ever.
 
-        A refused password or an untrusted certificate raises RunError at once. A start that fails, or is
-        cancelled, closes the connection.
+        A refused password, a forbidden topic or an untrusted certificate raises RunError at once. A start
+        that fails, or is cancelled, closes the connection.
         """
         if self._keeper is not None or self._closed:
             raise RuntimeError("a Connection starts only once")
@@ -68,6 +76,7 @@ class Connection:
 
     def publish(self, topic: str, payload: bytes) -> bool:
         """Hand a message over, in order and without waiting. While disconnected, drop it and return False."""
+        self.largest = max(self.largest, len(topic) + len(payload))
         return self._session is not None and self._session.send(topic, payload)
 
     async def failed(self) -> NoReturn:
@@ -127,6 +136,8 @@ class Connection:
         session = Session(self._settings, self._deliver)
         try:
             await session.open(self._subscriptions)
+            if self._unchecked and not self._closed:
+                await self._check_access(session, self._unchecked)
             if self._closed:  # Python 3.11's wait_for, which aiomqtt uses, can swallow a cancellation.
                 return
             session.listen()
@@ -138,6 +149,21 @@ class Connection:
         finally:
             self._session = None
             session.drop()
+
+    async def _check_access(self, session: Session, topics: Topics) -> None:
+        """Mosquitto grants every subscription, whatever its `acl_file` says, and then delivers nothing."""
+        topic, user = topics.echo(), self._settings.username
+        rules = (
+            f"its access rules must let {'anonymous clients' if user is None else f'the user {user!r}'} "
+            f"read and write {topics.everything()}"
+        )
+        self._obstacle = f"a message on {topic} did not come back; {rules}"
+        if not await session.echoes(topic):
+            self._failed_echoes += 1
+            if session.lost.is_set() and self._failed_echoes < _ECHOES:
+                raise Unreachable("it closed the connection")
+            raise Forbidden(f"the broker at {self._settings.url} dropped a message on {topic}; {rules}")
+        self._unchecked = None
 
     def _announce(self) -> None:
         self._started.set()

@@ -15,6 +15,8 @@ allow_anonymous true
 set_tcp_nodelay true
 # By default a burst of more than 1,000 messages to one client is cut short, silently.
 max_queued_messages 0
+# Mosquitto 2.1 would cut off a client that sends over 2 MB, as a large plan is. This is MQTT's own limit.
+max_packet_size 268435455
 persistence false
 log_dest stderr
 log_type error

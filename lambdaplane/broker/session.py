@@ -24,12 +24,20 @@ from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import InputError, RunError
 
 _STEP_TIMEOUT = 5.0  # Seconds for each step: TCP, TLS, CONNECT, SUBSCRIBE, and the flush before closing.
+_ECHO_GRACE = 2.0  # Seconds, after the broker has shown that it has read the message.
 _KEEPALIVE = 30
+_UNKNOWN_ISSUER = (2, 18, 19, 20, 21)  # OpenSSL's verification codes.
+_OTHER_HOST = (62, 64)
+_SLOWEST = 250_000  # Bytes a second that an echo is given.
 _BATCH = 16  # Messages delivered before timers and other connections have their turn.
 
 
 class Unreachable(Exception):
     """An attempt to connect failed, and another may succeed. The text says why."""
+
+
+class Forbidden(RunError):
+    """The broker's access rules keep us from a topic."""
 
 
 class Session(aiomqtt.Client):
@@ -68,12 +76,18 @@ class Session(aiomqtt.Client):
         self._entering = asyncio.create_task(self.__aenter__())
         try:
             await asyncio.shield(self._entering)  # It connects in a thread, which cannot be cancelled.
+        except aiomqtt.MqttError as error:
+            raise _explained(error, self._settings) from None
+        await self._subscribe(subscriptions)
+
+    async def _subscribe(self, subscriptions: Sequence[str]) -> None:
+        try:
             codes = await self.subscribe([(topic, 0) for topic in subscriptions]) if subscriptions else ()
         except aiomqtt.MqttError as error:
             raise _explained(error, self._settings) from None
         for topic, code in zip(subscriptions, codes, strict=False):
             if code != 0:
-                raise RunError(f"the broker at {self._settings.url} refused the subscription to {topic}")
+                raise Forbidden(f"the broker at {self._settings.url} refused the subscription to {topic}")
         if self.lost.is_set():
             raise Unreachable("it closed the connection")
 
@@ -89,6 +103,25 @@ class Session(aiomqtt.Client):
             return False
         self._write_later()
         return True
+
+    async def echoes(self, topic: str, size: int = 0) -> bool:
+        """Whether a message of this size comes back. Call it before `listen`, with a topic of one's own.
+
+        MQTT 3.1.1 has no way to refuse a publication, so brokers drop it silently or close the connection.
+        """
+        heard = asyncio.Event()
+        self._client.message_callback_add(topic, lambda *_: heard.set())
+        await self._subscribe([topic])
+        self._client.publish(topic, bytes(size))
+        waits = [asyncio.create_task(event.wait()) for event in (heard, self.lost)]
+        try:
+            with suppress(aiomqtt.MqttError):
+                await self.unsubscribe("flush", timeout=_STEP_TIMEOUT + size / _SLOWEST)
+            await asyncio.wait(waits, timeout=_ECHO_GRACE + size / _SLOWEST, return_when="FIRST_COMPLETED")
+        finally:
+            for wait in waits:
+                wait.cancel()
+        return heard.is_set()
 
     async def flush(self) -> None:
         """Wait until the broker has read all that was sent, or is gone, or has taken too long.
@@ -158,10 +191,8 @@ class Session(aiomqtt.Client):
 def _explained(error: aiomqtt.MqttError, settings: BrokerSettings) -> RunError | Unreachable:
     broker, cause = f"the broker at {settings.url}", error.__context__
     if isinstance(cause, ssl.SSLCertVerificationError):
-        return RunError(
-            f"the certificate of {broker} is not trusted: {cause.verify_message.rstrip('.')}; "
-            "$LAMBDAPLANE_CA_FILE names the authority to trust"
-        )
+        reason, remedy = cause.verify_message.rstrip("."), _remedy(cause.verify_code, settings.ca_file)
+        return RunError(f"the certificate of {broker} is not trusted: {reason}{remedy}")
     if isinstance(error, MqttConnectError):
         if error.rc == "Server unavailable":
             return Unreachable("it says that it is unavailable")
@@ -180,6 +211,16 @@ def _explained(error: aiomqtt.MqttError, settings: BrokerSettings) -> RunError |
         return Unreachable(cause.strerror or str(cause))
     hint = "" if settings.tls else "; for a port with TLS, write mqtts://"
     return Unreachable(f"it closed the connection{hint}")
+
+
+def _remedy(verify_code: int, ca_file: Path | None) -> str:
+    if verify_code in _OTHER_HOST:
+        return "; the broker's URL must name the host as its certificate does"
+    if verify_code not in _UNKNOWN_ISSUER:
+        return ""
+    if ca_file is None:
+        return "; $LAMBDAPLANE_CA_FILE names the authority to trust"
+    return f"; $LAMBDAPLANE_CA_FILE is {ca_file}, which must hold the authority that signed it"
 
 
 class _PromptSocket(ssl.SSLSocket):
@@ -202,5 +243,7 @@ def _tls_context(ca_file: Path | None) -> ssl.SSLContext:
         raise InputError(f"{ca_file} holds no certificate in PEM form") from None
     except OSError as error:
         raise InputError(f"cannot read {ca_file}: {error.strerror}") from None
+    # Python 3.13 turns this on, and so refuses an authority without keyUsage, as mosquitto-tls(7) makes.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     context.sslsocket_class = _PromptSocket
     return context

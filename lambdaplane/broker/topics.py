@@ -3,6 +3,7 @@
 An address is "node/<quoted name>", "controller", "client/<quoted id>" or "all", and is used as it is.
 """
 
+import secrets
 from functools import lru_cache
 from urllib.parse import quote, unquote
 
@@ -34,6 +35,10 @@ class Topics:
     def measure(self, address: str) -> str:
         """Return the topic of the emulator's own measuring traffic for an address."""
         return f"{self._root}/measure/{address}"
+
+    def echo(self) -> str:
+        """Return a new topic, on which a client can try whether the broker passes its messages on."""
+        return self.measure(f"live/echo/{secrets.token_hex(4)}")
 
     def everything(self) -> str:
         """Return the filter for all of this network's messages."""

@@ -10,11 +10,14 @@ from typing import NoReturn
 from msgspec.structs import replace
 
 from lambdaplane.broker.embedded import EmbeddedBroker
+from lambdaplane.broker.limits import allow_sockets
+from lambdaplane.broker.session import Forbidden
 from lambdaplane.broker.settings import BrokerSettings
+from lambdaplane.broker.sizes import check_size
 from lambdaplane.errors import InputError, RunError
 from lambdaplane.management.addresses import client_address
 from lambdaplane.runtime.blocking import unless_failed
-from lambdaplane.runtime.logs import log
+from lambdaplane.runtime.logs import log_always
 from lambdaplane.runtime.mqtt import MqttStage
 from lambdaplane.runtime.observer import Witness
 from lambdaplane.runtime.player import Player, expiry_time
@@ -25,6 +28,7 @@ from lambdaplane.scenarios.workload import Workload
 
 _BROKER_PATIENCE = 5.0  # Wall seconds.
 _BROKER_GONE = 20.0  # Wall seconds.
+_SURELY_CARRIED = 1000  # Bytes.
 _WALL_PER_REFRESH = 3.0  # While only waiting for timers, a refresh period takes at most this.
 _NOTABLE_LAG = 0.05  # Emulated seconds; well above the delays that are emulated.
 
@@ -45,10 +49,20 @@ async def play_over_mqtt(workload: Workload, witness: Witness, broker: BrokerSet
         stack.push_async_callback(stage.close)
         stage.add_network()
         seat = stage.add_seat(client_address("player"))
-        await stage.connect(_BROKER_PATIENCE)
+        if embedded:  # Both ends of each connection are here.
+            allow_sockets(2 * len(stage.seats), f"{len(stage.nodes)} agents and the embedded broker")
+        try:
+            await stage.connect(_BROKER_PATIENCE, check_access=not embedded)
+        except Forbidden as error:
+            if scenario is workload.scenario:
+                raise
+            raise RunError(
+                f"{error}. That name is random, since network.name is {Network().name!r}: "
+                "allow lambdaplane/#, or allow another name and set network.name to it"
+            ) from None
         stage.start_network()
         player = Player(workload, seat, witness)
-        await unless_failed(_Conductor(stage, embedded).play(player.script(), seat), stage.failed)
+        await unless_failed(_Conductor(stage, broker, embedded).play(player.script(), seat), stage.failed)
         if stage.worst_lag > _NOTABLE_LAG:
             remedy = "" if scenario.traffic.pace == "lockstep" else "a lower pace, or "
             witness.warn(
@@ -63,7 +77,7 @@ def _on_its_own(scenario: Scenario) -> Scenario:
     if scenario.network.name != unnamed:
         return scenario
     name = secrets.token_hex(len(unnamed))[: len(unnamed)]
-    log(logging.INFO, "named the network", network=name)
+    log_always(logging.INFO, "took a random network name; network.name sets one", network=name)
     return replace(scenario, network=replace(scenario.network, name=name))
 
 
@@ -79,8 +93,10 @@ def _aftermath(scenario: Scenario, event: Event) -> float:
 class _Conductor:
     """Carries out a script's cues in wall time."""
 
-    def __init__(self, stage: MqttStage, embedded: EmbeddedBroker | None) -> None:
+    def __init__(self, stage: MqttStage, broker: BrokerSettings, embedded: EmbeddedBroker | None) -> None:
         self._stage = stage
+        self._broker = broker
+        self._carried = _SURELY_CARRIED
         self._embedded = embedded
         self._lockstep = stage.scenario.traffic.pace == "lockstep"
         self._last_time = -1.0
@@ -90,7 +106,9 @@ class _Conductor:
 
     async def play(self, script: Script, seat: Seat) -> None:
         try:
-            await unless_failed(self._follow(script, seat), self._broker_gone)
+            await unless_failed(self._follow(script, seat), self._watch_broker)
+            self._stage.set_rate(0.0)
+            await self._check_sizes()
         finally:
             if self._outage:
                 self._outage.cancel()
@@ -150,11 +168,18 @@ class _Conductor:
     def _connected(self) -> bool:
         return all(connection.connected for connection in self._stage.connections.values())
 
-    async def _broker_gone(self) -> NoReturn:
+    async def _check_sizes(self) -> None:
+        """A run whose reports the broker drops would go on, and never consolidate."""
+        if not self._embedded and (size := self._stage.largest) > self._carried:
+            await check_size(self._broker, self._stage.topics, size, "the run")
+            self._carried = size
+
+    async def _watch_broker(self) -> NoReturn:
         """Without its broker, a run would go on to record every demand as blocked."""
         seen = time.monotonic()
         while time.monotonic() - seen < _BROKER_GONE:
             await asyncio.sleep(1.0)
+            await self._check_sizes()
             restarting = self._outage is not None and not self._outage.done()
             if restarting or self._connected():
                 seen = time.monotonic()

@@ -7,6 +7,7 @@ from heapq import heappop
 from typing import NoReturn, TypeVar
 
 from lambdaplane.broker.connection import Connection
+from lambdaplane.broker.limits import allow_sockets
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.broker.topics import Topics
 from lambdaplane.controller.job import Job
@@ -60,8 +61,14 @@ class MqttStage(Stage):
         """The emulated time."""
         return self.clock.now()
 
-    async def connect(self, patience: float | None) -> None:
-        """Connect every seat, and start the clock."""
+    @property
+    def largest(self) -> int:
+        """The most bytes that any seat has published at once."""
+        return max((connection.largest for connection in self.connections.values()), default=0)
+
+    async def connect(self, patience: float | None, *, check_access: bool = False) -> None:
+        """Connect every seat, and start the clock. The first can check the broker's access rules for all."""
+        allow_sockets(len(self.seats), f"{len(self.seats)} connections to the broker")
         if CONTROLLER in self.seats and self.scenario.consolidation.triggers != {"never"}:
             self._solver = SolverProcess()
         for address, seat in self.seats.items():
@@ -71,9 +78,13 @@ class MqttStage(Stage):
                     self.topics.rsvp_inbox(self.topology.names[seat.node]),
                     self.topics.inbox(EVERYONE),
                 ]
-            speaks = self.tells_of_outages and not self.connections
+            first = not self.connections
             connection = Connection(
-                self._broker, topics, partial(self._on_message, seat), log=log if speaks else None
+                self._broker,
+                topics,
+                partial(self._on_message, seat),
+                log=log if first and self.tells_of_outages else None,
+                check_access=self.topics if first and check_access else None,
             )
             self.connections[address] = connection
             await connection.start(patience)

@@ -91,6 +91,8 @@ def test_what_is_missing_is_named(services, impatient, tmp_path):
     assert "the agent 'Budapest' and the controller did not answer" in status.err
     done = client("inject", trace, "--out", tmp_path / "out")
     assert done.status == 1 and "'Budapest' did not answer, so nothing was injected" in done.err
+    done = client("consolidate", "--live")
+    assert done.status == 1 and "the controller is down, so nothing was consolidated" in done.err
 
 
 def test_an_agent_that_dies_for_good_ends_inject_with_the_results_so_far(services, monkeypatch, tmp_path):

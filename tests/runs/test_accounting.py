@@ -3,9 +3,9 @@
 from collections import Counter
 
 import pytest
+from paho.mqtt.client import Client
 
 import lambdaplane
-from lambdaplane.broker.connection import Connection
 from lambdaplane.rsvp.pcap import read_pcap
 from lambdaplane.study.statistics import BatchMeans, Durations, mean_interval
 from tests.mosquitto import Mosquitto
@@ -77,14 +77,14 @@ def test_each_message_is_put_down_to_its_cause_node_and_link(tmp_path):
 
 def test_the_mqtt_totals_are_mosquittos_own(monkeypatch):
 
-    measuring, publish = [], Connection.publish
+    measuring, publish = [], Client.publish
 
-    def noting(connection, topic, payload):
+    def noting(client, topic, payload):
         if "/measure/" in topic:
             measuring.append(len(payload))
-        return publish(connection, topic, payload)
+        return publish(client, topic, payload)
 
-    monkeypatch.setattr(Connection, "publish", noting)
+    monkeypatch.setattr(Client, "publish", noting)
     settings = QUICK | {
         "traffic.demands": 15,
         "signalling.hello": 0,

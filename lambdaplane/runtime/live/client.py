@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 from msgspec.structs import replace
 
 from lambdaplane.broker.settings import BrokerSettings
+from lambdaplane.broker.sizes import TooLarge
 from lambdaplane.errors import InputError, RunError, suggestion
 from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.courier import Courier
@@ -34,6 +35,7 @@ from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.live.journal import Journal
 from lambdaplane.runtime.live.messages import HOSTS, Call, Describe, Description, Line, Message, Presence
 from lambdaplane.runtime.live.names import fresh_address, spoken
+from lambdaplane.runtime.live.sizes import check_sizes
 from lambdaplane.runtime.mqtt import MqttStage
 from lambdaplane.scenarios.names import NodeNames, quoted, some
 from lambdaplane.scenarios.schema import Scenario
@@ -129,7 +131,9 @@ class LiveNetwork:
         )
         answered = [answer for answer in answers if isinstance(answer, Report)]
         heard = {report.node for report in answered}
-        return Reports(answered, [name for name in names if name not in heard])
+        missing = [name for name in names if name not in heard]
+        await self._check_sizes([*map(node_address, missing)])
+        return Reports(answered, missing)
 
     async def lightpath(self, name: str, reports: Reports | None = None) -> LightpathReport:
         """Find a lightpath by its id."""
@@ -187,7 +191,14 @@ class LiveNetwork:
 
     async def consolidate(self, dry_run: bool = False) -> Consolidated:
         """Have the controller consolidate now or, in a dry run, only plan."""
-        await self.require(self.seats)
+        present = await self.census(self.seats)
+        if absent := [seat for seat in self.seats if seat not in present]:
+            if CONTROLLER in absent and self._line.connection.connected:
+                raise RunError(
+                    f"the controller is down, so nothing was consolidated ({spoken(absent)} did not answer); "
+                    "start it with the command controller"
+                )
+            raise RunError(f"{self._silence(absent)}, so nothing was consolidated")
         answer = await self._command(CONTROLLER, Consolidate(dry_run))
         assert isinstance(answer, Consolidated)
         return answer
@@ -195,9 +206,16 @@ class LiveNetwork:
     async def _command(self, address: str, body: Body, *, measuring: bool = False) -> Body:
         answer = await self._ask(address, body, _COMMAND_SENDINGS, measuring=measuring)
         if answer is None:
-            raise RunError(f"{self._silence([address])}; the command may or may not have been carried out")
+            cause = self._silence([address])
+            try:
+                await self._check_sizes([address])
+            except TooLarge as too_large:
+                cause = too_large
+            raise RunError(f"{cause}; the command may or may not have been carried out")
         if isinstance(answer, Refused):
             error = InputError if answer.reason in ("invalid", "unknown") else RunError
+            if address == CONTROLLER and error is RunError:  # It may have missed the agents' reports.
+                await self._check_sizes(self.seats)
             raise error(f"{spoken([address])} refused: {answer.detail or answer.reason}")
         return answer
 
@@ -209,6 +227,10 @@ class LiveNetwork:
 
         self._stage.turn(self._seat, send, None)
         return await unless_failed(answers.get(), self._stage.failed)
+
+    async def _check_sizes(self, silent: Sequence[str]) -> None:
+        if self._line.connection.connected and any(seat in self._present for seat in silent):
+            await check_sizes(self.broker, self.name, silent)
 
     def _silence(self, seats: Sequence[str]) -> RunError:
         if not self._line.connection.connected:
@@ -232,6 +254,7 @@ class LiveNetwork:
                 PATIENCE,
             )
         if (found := self._description) is None:
+            await self._check_sizes([*self._present])
             raise RunError(
                 f"no network called {quoted(self.name)} answers at {self.broker.url}; "
                 "start one with docker-compose, or with the commands agent and controller"

@@ -17,6 +17,7 @@ from lambdaplane.runtime.live.client import PATIENCE
 from lambdaplane.runtime.live.collector import Collector
 from lambdaplane.runtime.live.journal import Journal
 from lambdaplane.runtime.live.names import fresh_address
+from lambdaplane.runtime.live.sizes import check_sizes
 from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.mqtt import MqttStage
 from lambdaplane.runtime.player import Player
@@ -45,8 +46,10 @@ async def play_live(
         work = unless_failed(conductor.play(), collector.run)
         try:
             await unless_failed(unless_failed(work, collector.line.connection.failed), conductor.stage.failed)
-        except BaseException:
+        except BaseException as failure:
             collector.abandon()
+            if isinstance(failure, RunError) and collector.line.connection.connected:
+                await check_sizes(broker, workload.scenario.network.name, seats)
             raise
         lag = max(conductor.stage.worst_lag, collector.worst_lag)
         if lag > _NOTABLE_LAG:

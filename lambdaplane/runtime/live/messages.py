@@ -92,7 +92,20 @@ class Detach(_Message, frozen=True):
     """To every host: keep no journal for me any longer."""
 
 
-Message = Claim | Call | Presence | Describe | Description | Poll | Page | Taken | Detach
+class AskLargest(_Message, frozen=True):
+    """To every host: answer with `Largest`."""
+
+
+class Largest(_Message, frozen=True):
+    """The most bytes that a host has published at once."""
+
+    seats: tuple[str, ...]
+    size: int
+
+
+Message = (
+    Claim | Call | Presence | Describe | Description | Poll | Page | Taken | Detach | AskLargest | Largest
+)
 _encode = msgspec.msgpack.Encoder().encode
 _decoder: msgspec.msgpack.Decoder[Message] = msgspec.msgpack.Decoder(Message)
 
@@ -111,7 +124,9 @@ class Line:
         self._topics = Topics(network)
         self._on_message = on_message
         inboxes = [self._topic(address) for address in addresses]
-        self.connection = Connection(broker, inboxes, self._take, on_connect, log=log)
+        self.connection = Connection(
+            broker, inboxes, self._take, on_connect, log=log, check_access=self._topics
+        )
 
     def send(self, address: str, message: Message) -> None:
         """Publish a message, or drop it while the broker is away."""

@@ -17,11 +17,13 @@ from lambdaplane.runtime.live.claims import objection, shared_settings
 from lambdaplane.runtime.live.journal import Journal, Opened, clock_name
 from lambdaplane.runtime.live.messages import (
     HOSTS,
+    AskLargest,
     Call,
     Claim,
     Describe,
     Description,
     Detach,
+    Largest,
     Line,
     Message,
     Page,
@@ -175,6 +177,9 @@ class Service:
                     self._address, scenario, topology.name, topology.nodes, topology.links
                 )
                 self._line.send(message.sender, description)
+            case AskLargest():
+                size = max(self._stage.largest, self._line.connection.largest)
+                self._line.send(message.sender, Largest(self._address, self._seats, size))
             case Detach():
                 if self._held and self._held.sender == message.sender:
                     self._held = None
