@@ -181,3 +181,8 @@ def test_a_sweep_carries_its_matrices_and_notices_a_change(save):
 def test_containers_get_no_path_of_the_host(read):
     played = read(SQUARE)
     assert "input.dat" not in str(as_environment(played.scenario, played.topology))
+
+
+def test_a_matrix_given_as_a_trace_is_pointed_to_its_key(read, save):
+    with pytest.raises(InputError, match=r"not a trace; name it in traffic\.matrix"):
+        read(SQUARE, trace=save(SQUARE, "trace.csv"))

@@ -1,16 +1,15 @@
 """A demand matrix as delimited text: a square table, or rows of source, target and weight."""
 
-import csv
-import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
 from lambdaplane.errors import InputError
 from lambdaplane.scenarios.matrices.weights import Weights
 from lambdaplane.scenarios.names import counted, keyword, quoted, some
-from lambdaplane.scenarios.numbers import MISSING, split_unit
-from lambdaplane.scenarios.tables import SOURCE, TARGET, Column, Table
+from lambdaplane.scenarios.numbers import MISSING, parse_number, split_unit
+from lambdaplane.scenarios.tables import SOURCE, TARGET, Column, DecimalMark, Table, split
 from lambdaplane.scenarios.text import fault, located
 
 _UNITS = {
@@ -28,7 +27,7 @@ _WEIGHT = Column(
     _UNITS,
 )
 _COLUMNS = (SOURCE, TARGET, _WEIGHT)
-_SEPARATORS = ";\t|, "
+_SEPARATORS = ";\t|, "  # On a tie the first wins, as a comma may be a decimal mark.
 _SAMPLE = 200  # lines
 _NOTHING = MISSING | {"–", "—"}
 _TOTALS = ("total", "totals", "sum", "grandtotal")
@@ -58,10 +57,7 @@ def is_matrix(lines: Sequence[str], weights: Weights) -> bool:
 def read_table(lines: Sequence[str], weights: Weights) -> None:
     """Tell the layout from where the nodes' names stand, and add every weight."""
     separator = max(_SEPARATORS, key=lambda it: _sense(lines[:_SAMPLE], it, weights))
-    try:
-        everything = _rows(lines, separator)
-    except csv.Error as error:
-        raise InputError(f"{error}; is a quotation mark not closed?") from None
+    everything = _rows(lines, separator)
     rows = _from_the_top(everything, weights)
     if not rows:
         begins = next(line.strip() for line in lines if line.strip())
@@ -79,10 +75,7 @@ def _rows(lines: Sequence[str], separator: str) -> list[_Row]:
     """The rows that hold anything, without empty cells at their ends."""
     rows = []
     for number, line in enumerate(lines, 1):
-        text = line.replace("\t", " ").strip() if separator == " " else line.rstrip("\n")
-        cells = [
-            cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-        ]
+        cells = split(line.strip() if separator == " " else line, separator)
         while cells and not cells[-1]:
             cells.pop()
         is_comment = line.startswith(("# ", "```", "sep=")) or (len(cells) == 1 and line.startswith("#"))
@@ -98,10 +91,7 @@ def _is_number(cell: str) -> bool:
 
 def _sense(lines: Sequence[str], separator: str, weights: Weights) -> tuple[bool, int, int]:
     """How well a separator parts the lines: a header of columns, then rows and cells that mean something."""
-    try:
-        rows = _rows(lines, separator)
-    except csv.Error:
-        return False, -1, -1
+    rows = _rows(lines, separator)
     known = [
         [_is_number(cell) or weights.is_node(cell) for cell in row.cells[:50] if cell.lower() not in _NOTHING]
         for row in rows
@@ -247,14 +237,11 @@ def _labels(labels: list[tuple[int, str]], kind: str, weights: Weights) -> list[
 
 
 def _add(entries: list[_Entry], separator: str, weights: Weights) -> None:
-    """The weights go through a table of their own, which reads 1,234 as it would in any other."""
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
-    writer.writerows([("source", "target", "weight"), *(("x", "y", entry.weight) for entry in entries)])
-    table = Table(text.getvalue().splitlines(keepends=True), weights.origin, _COLUMNS, weights.tell)
+    mark = DecimalMark(lambda: (entry.weight for entry in entries), separator, weights.origin, weights.tell)
+    number = partial(parse_number, decimal_mark=mark, units=_UNITS)
     for line, source, target, cell in entries:
         with located(weights.origin, line):
-            weights.add(source, target, _weight(table, cell, source, target))
+            weights.add(source, target, _weight(number, cell, source, target))
 
 
 def _read_columns(lines: Sequence[str], weights: Weights) -> None:
@@ -268,11 +255,13 @@ def _read_columns(lines: Sequence[str], weights: Weights) -> None:
             if absent := [column.name for column in _COLUMNS if column.name not in cells]:
                 raise InputError(f"the row has no {absent[0]}; if it is a total or a note, delete it")
             source, target = weights.node(cells["source"]), weights.node(cells["target"])
-            weights.add(source, target, _weight(table, cells["weight"], source, target))
+            weights.add(
+                source, target, _weight(partial(table.number, "weight"), cells["weight"], source, target)
+            )
 
 
-def _weight(table: Table, cell: str, source: str, target: str) -> float:
+def _weight(number: Callable[[str], float], cell: str, source: str, target: str) -> float:
     try:
-        return 0.0 if cell.lower() in _NOTHING else table.number("weight", cell)
+        return 0.0 if cell.lower() in _NOTHING else number(cell)
     except InputError as error:
         raise InputError(f"from {quoted(source)} to {quoted(target)}, the weight {error}") from None

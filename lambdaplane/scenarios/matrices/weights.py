@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.names import NodeNames, counted, folded, quoted, some
+from lambdaplane.scenarios.names import NodeNames, counted, loose, quoted, some
 from lambdaplane.scenarios.spreadsheet import from_text
 from lambdaplane.scenarios.text import Warn
 from lambdaplane.scenarios.topologies.build import Matrix
@@ -16,7 +16,7 @@ class Weights:
 
     def __init__(self, origin: str, names: Sequence[str], warn: Warn) -> None:
         self.origin, self.tell = origin, warn
-        self.names, self._finder, self._folded = names, NodeNames(names), {*map(folded, names)}
+        self.names, self._finder, self._spellings = names, NodeNames(names), {*map(loose, names)}
         self._pairs: Matrix = {}
         self._repeated: dict[str, None] = {}
         self._loops: dict[str, None] = {}
@@ -27,7 +27,7 @@ class Weights:
 
     def is_node(self, text: str) -> bool:
         """Whether the text is a spelling of some node's name."""
-        return folded(from_text(text)) in self._folded
+        return loose(from_text(text)) in self._spellings
 
     def node(self, text: str) -> str:
         """The topology's name for a node."""

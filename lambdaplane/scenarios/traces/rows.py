@@ -8,7 +8,16 @@ from lambdaplane.errors import InputError
 from lambdaplane.scenarios.names import quoted
 from lambdaplane.scenarios.numbers import SECONDS, SHARE, is_plain, parse_number, point_only, scaled
 from lambdaplane.scenarios.spreadsheet import as_text
-from lambdaplane.scenarios.tables import SOURCE, TARGET, Column, Table, ignored, match_headings
+from lambdaplane.scenarios.tables import (
+    SOURCE,
+    TARGET,
+    Column,
+    NoHeaderError,
+    Table,
+    headers,
+    ignored,
+    match_headings,
+)
 from lambdaplane.scenarios.text import TextStream, Warn, fault, located, parse_json, read_text
 from lambdaplane.scenarios.workbook import Sheet, choose_sheet, is_workbook
 
@@ -103,7 +112,12 @@ def open_rows(path: Path, nodes: Collection[str], warn: Warn) -> tuple[str, Tabl
 
 def _table(lines: Iterable[str], origin: str, nodes: Collection[str], warn: Warn) -> Table:
     with located(origin):
-        table = Table(lines, origin, COLUMNS, warn)
+        try:
+            table = Table(lines, origin, COLUMNS, warn)
+        except NoHeaderError:
+            if any(headers(lines, lambda cells: not cells[0] and all(it in nodes for it in cells[1:]), 5)):
+                raise InputError("this is a demand matrix, not a trace; name it in traffic.matrix") from None
+            raise
     table.refuse_lost_rows(nodes)
     return table
 

@@ -4,17 +4,16 @@ import csv
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
 from lambdaplane.errors import InputError
 from lambdaplane.scenarios.names import keyword
-from lambdaplane.scenarios.numbers import SHARE, ambiguous, decimal_mark_shown, parse_number, split_unit
+from lambdaplane.scenarios.numbers import SHARE, parse_number
+from lambdaplane.scenarios.tables import SEPARATORS, DecimalMark, split
 from lambdaplane.scenarios.text import TextStream, Warn, fault
 from lambdaplane.study.executed import Consolidation
 
-_SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 20  # lines
 _MARK_WITHIN = 10_000  # rows
 _REMEDY = "a spreadsheet may have changed it; run the folder's scenario.toml to make it again"
@@ -45,7 +44,7 @@ def read_sheet(
 
     A ValueError from within is told as a fault of the current line.
     """
-    sheet = _Sheet(TextStream(path, warn, names), columns)
+    sheet = _Sheet(TextStream(path, warn, names), columns, warn)
     try:
         yield iter(sheet)
     except (ValueError, OverflowError, csv.Error) as error:
@@ -53,9 +52,10 @@ def read_sheet(
 
 
 class _Sheet:
-    def __init__(self, lines: TextStream, columns: Sequence[str]) -> None:
+    def __init__(self, lines: TextStream, columns: Sequence[str], warn: Warn) -> None:
         self._lines, self._columns = lines, columns
         self._top, self._separator, self._header = self._find_header()
+        self._decimal_mark = DecimalMark(self._numbers, self._separator, lines.path, warn)
         self.line = self._top
 
     def __iter__(self) -> Iterator[tuple[str, ...]]:
@@ -89,9 +89,9 @@ class _Sheet:
     def _find_header(self) -> tuple[int, str, list[str]]:
         """The line, and the separator, that give the most of the columns."""
         candidates = [
-            (number, separator, [*map(keyword, next(csv.reader([line[:10_000]], delimiter=separator), []))])
+            (number, separator, [*map(keyword, split(line[:10_000], separator))])
             for number, line in enumerate(islice(self._lines, _HEADER_WITHIN), 1)
-            for separator in _SEPARATORS
+            for separator in SEPARATORS
         ]
         wanted = {*map(keyword, self._columns)}
         best = max(candidates, key=lambda it: len(wanted.intersection(it[2])), default=(1, ",", []))
@@ -107,17 +107,10 @@ class _Sheet:
         except InputError as error:
             raise ValueError(f"the {column} {error}") from None
 
-    def _decimal_mark(self, digits: str) -> str:
-        if len(self._marks_shown) > 1:
-            raise ambiguous(digits)
-        return next(iter(self._marks_shown), "," if self._separator == ";" else ".")
-
-    @cached_property
-    def _marks_shown(self) -> set[str]:
+    def _numbers(self) -> Iterator[str]:
         positions = [self._header.index(keyword(name)) for name in self._columns if _is_numeric(name)]
         rows = islice(self._records(), _MARK_WITHIN)
-        cells = (row[at] for _, row in rows for at in positions if at < len(row))
-        return {mark for cell in cells if (mark := decimal_mark_shown(split_unit(cell)[0]))}
+        return (row[at] for _, row in rows for at in positions if at < len(row))
 
 
 def _is_numeric(column: str) -> bool:
