@@ -154,7 +154,7 @@ def _entries(rows: list[_Row], is_spaced: bool, weights: Weights) -> Iterator[_E
             return _square(_Row(top, first[has_corner:]), body, is_spaced, weights)
         if len(body) == len(first):
             return _square(rows[0], _named(first, body), is_spaced, weights)
-    elif all(len(row.cells) == len(rows) + 1 for row in rows):
+    if all(len(row.cells) == len(rows) + 1 for row in rows):
         return _square(_Row(top, [row.cells[0] for row in rows]), rows, is_spaced, weights)
     cause = f"{counted(len(rows), 'row')} from here, the first of {len(first)} cells, are no square table"
     raise fault(weights.origin, top, f"{cause}; {_FORMS}")
