@@ -100,6 +100,8 @@ def ambiguous(digits: str) -> InputError:
 
 def to_number(value: object, what: str, units: Units | None = None, scale: float = 1) -> float | None:
     """Read a number from a structured file, where it may be a string or absent."""
+    if isinstance(value, float) and math.isfinite(value):
+        return scaled(value, scale)
     if value is None or (isinstance(value, str) and value.strip().lower() in MISSING):
         return None
     try:

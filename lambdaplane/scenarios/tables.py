@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -42,7 +43,7 @@ class Column:
     def __post_init__(self) -> None:
         object.__setattr__(self, "keywords", frozenset(map(keyword, self.names.split())))
 
-    @property
+    @cached_property
     def name(self) -> str:
         """The name that we write."""
         return self.names.split()[0]
@@ -318,7 +319,9 @@ def find_header(lines: Iterable[str], within: int = _HEADER_WITHIN) -> Header:
     for header in headers(lines, _names_both_ends, within):
         if header.separator != " " and not next(islice(lines, header.line - 1, None)).startswith("# "):
             return header
-        doubtful.append(header)
+        with suppress(InputError):
+            match_headings(header.cells, (SOURCE, TARGET))
+            doubtful.append(header)
     if not doubtful:
         first = next((line.strip() for line in islice(lines, within) if line.strip()), None)
         begins = f"the file begins {quoted(first)}" if first else "the file is empty"

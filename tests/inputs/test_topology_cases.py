@@ -1,11 +1,14 @@
 """Files as people and other programs write them: names, headerless rows, matrices, workbooks and hints."""
 
 import json
+from itertools import combinations
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.scenarios.topologies import load_topology
@@ -124,6 +127,8 @@ def test_every_format_has_the_same_names_and_the_same_warnings(save, kind):
         "Our network\nA B 100\nB C 180\nA C 250",
         "Links from A to B\nA B 100\nB C 180\nA C 250",
         "3 3\nA B 100\nB C 180\nA C 250",
+        "nodes 3\nlinks 3\nA B 100\nB C 180\nA C 250",
+        "3 # nodes\n3 # links\nA B 100 # first\nB C 180\nA C 250",
         "3,3,\nA,B,100\nB,C,180\nA,C,250",
         "A B {'length': 100}\nB C {'length': np.float64(180.0)}\nA C {'length': 250, 'x': 'a, b'}",
         "A,B,{'km': 100, 'x': 1}\nB,C,{'km': 180}\nA,C,{'km': 250}",
@@ -156,6 +161,7 @@ def test_rows_in_any_usual_shape_give_the_same_network(save, text):
         ("Site A,Site B,5\nSite B,Site C,6", {"Site ASite B": 5, "Site BSite C": 6}),
         ("New York\tErie\t5\nErie\tTroy\t", {"ErieNew York": 5, "ErieTroy": 100}),
         ('"Troy, NY" Erie 5\nErie Ayr 6', {"ErieTroy, NY": 5, "AyrErie": 6}),
+        ("New York\t\tErie\t5\nErie\t\t\tTroy\t6", {"ErieNew York": 5, "ErieTroy": 6}),
         ("3 3\n1 2\n2 3\n3 1", {"12": 100, "23": 100, "13": 100}),
         ("3 2\n0 1\n1 2", {"01": 100, "12": 100}),
         ("4 3\n1 2\n2 3\n1 4", {"34": 100, "12": 100, "23": 100, "14": 100}),
@@ -168,6 +174,8 @@ def test_rows_in_any_usual_shape_give_the_same_network(save, text):
         ("9999 5 9999\n5 9999 6\n9999 6 9999", {"01": 5, "12": 6}),
         ("0 5 inf\n5 0 6\n-1 6 0", {"01": 5, "12": 6}),
         ("0\n5 0\n0 6 0\n8 0 7 0", {"01": 5, "12": 6, "23": 7, "03": 8}),
+        (",7,6\n7,,5\n6,5,", {"01": 7, "02": 6, "12": 5}),
+        ("  0 1 2\n0 0 5 0\n1 5 0 6\n2 0 6 0", {"01": 5, "12": 6}),
         (",1,2\n1,0,5\n2,5,0", {"12": 5}),
     ],
 )
@@ -208,6 +216,12 @@ def test_what_networkx_and_numpy_write_is_read_back(tmp_path, seed):
         (",A,B,C\nA,0,1,2\nB,1,0,far\nC,2,3,0", "line 3: 'far' is not"),
         (",A,B,C\nA,0,1,2\nB,1,0,3,5\nC,2,3,0", "line 3: 4 distances in a matrix of 3"),
         ("name,lat,lon\nAyr,1,2\nBath,2,3\nfrom,to\nAyr,Bth", "line 5: .*did you mean 'Bath'"),
+        ("X Y 1 2\nY Z 5\nZ X 7", "line 1: 4 cells"),
+        ("X,,6\nY,Z,5\nZ,X,7", "line 1: the row lacks a target"),
+        ("X,Y,far\nY,Z,5\nZ,X,7", "line 1: the length 'far'"),
+        ("3 3\n0 10.5 50\n1 11.5 51\n2 12.5 50\n0 1 5\n1 2 6\n2 0 7", r"line 2: .*unknown node '10\.5'"),
+        (",A,B,Total\nA,0,1,1\nB,1,0,1\nTotal,1,1,2", "line 4: 'Total' is '2' from itself"),
+        ("0,5,0,1\n5,0,6,0\n0,6,0,2\n1,0,2,0\n" * 2, "no header names"),
         ("*Vertices 2\n1 A\n2 B\n*Edges\n1 2 5", "Pajek"),
         ("1 A\n2 B\n#\n1 2", "Trivial Graph Format"),
         ("digraph {\n a -> b\n}", "DOT"),
@@ -216,6 +230,28 @@ def test_what_networkx_and_numpy_write_is_read_back(tmp_path, seed):
 def test_doubtful_rows_are_refused(save, text, message):
     with pytest.raises(InputError, match=message):
         load_topology(save(text))
+
+
+@given(st.integers(3, 6), st.sampled_from(["0", "0.0", "-", "inf"]), st.sampled_from(",; \t"), st.data())
+def test_a_matrix_of_any_small_numbers_is_read_with_names_or_without(
+    tmp_path_factory, size, none, separator, data
+):
+    """Its distances may look like its nodes' numbers, or like rows of links."""
+    pairs = [*combinations(range(size), 2)]
+    lengths = data.draw(st.dictionaries(st.sampled_from(pairs), st.integers(2, 6), min_size=1))
+    rows = [[lengths.get((min(a, b), max(a, b)), none) for b in range(size)] for a in range(size)]
+    if not none.startswith("0") or data.draw(st.booleans()):
+        rows = [[""] * (separator != " ") + [*range(size)], *([at, *row] for at, row in enumerate(rows))]
+    path = tmp_path_factory.getbasetemp() / "matrix"
+    path.write_text("\n".join(separator.join(map(str, row)) for row in rows))
+    assert network(load_topology(path)) == {f"{a}{b}": km for (a, b), km in lengths.items()}
+
+
+def test_a_matrix_that_is_cut_short_or_full_says_so(save):
+    loaded = load_topology(save(",A,B,C\nA,0,100,250"))
+    assert network(loaded) == {"AB": 100, "AC": 250}
+    assert "no row for 'B', 'C'" in said(loaded)
+    assert "every pair has a link" in said(load_topology(save("0 2 3 4\n2 0 5 6\n3 5 0 7\n4 6 7 0")))
 
 
 def test_a_table_of_nodes_may_be_long(save):

@@ -1,5 +1,6 @@
 """A square matrix of distances, with or without its nodes' names, whole or as one triangle."""
 
+import re
 from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -34,11 +35,13 @@ def read_distances(lines: list[str], draft: Draft, nodes: Sequence[Record] = ())
     filled = [*islice((it for it in text if it[1].strip(SEPARATORS + "\n")), MAX_NODES + 2 * _MOST_TITLES)]
     for separator in ";\t,| ":
         rows = [(number, split(line, separator)) for number, line in filled]
-        for start in range(min(_MOST_TITLES + 1, len(rows) - 2)):
+        for start in range(min(_MOST_TITLES + 1, len(rows) - 1)):
             body = _without_margin(rows[start:])
             if matrix := _named_both_ways(body) or _named_one_way(body):
                 _add(matrix, separator, draft, nodes)
                 return True
+            if sum(map(_is_value, filter(None, rows[start][1]))) > 3:  # Neither a title nor counts.
+                break
     return False
 
 
@@ -52,13 +55,25 @@ def _named_both_ways(rows: list[Row]) -> _Matrix | None:
     (_, head), *body = rows
     row_names = ["".join(cells[:1]) for _, cells in body]
     keys = set(map(loose, row_names))
-    corner, names = ("", head) if not head or loose(head[0]) in keys else (head[0], head[1:])
+    corner, names = ("", head) if not head or loose(head[0]) in keys - {""} else (head[0], head[1:])
     shared = keys.intersection(map(loose, names))
     matrix = _Matrix(names, row_names, [(line, cells[1:]) for line, cells in body], corner)
-    if len(names) < 2 or 2 * len(shared) <= max(len(names), len(body)) or not _holds_numbers(matrix):
+    if len(names) < 2 or 2 * len(shared) <= len(body) or not _holds_numbers(matrix):
         return None
-    is_whole = len(shared) == len(names) == len(body) or not any(map(_is_value, names))
+    if not all(names) or _is_first_row(matrix):
+        return None
+    is_whole = len(shared) == len(names) == len(body) or (len(shared) > 1 and not any(map(_is_value, names)))
     return matrix if not head[0] or (len(names) > 2 and is_whole and _has_no_loops(matrix)) else None
+
+
+def _is_first_row(matrix: _Matrix) -> bool:
+    """Whether the names are distances: a symmetric matrix's first row is its first column too."""
+    if not all(map(_is_value, matrix.names)) or _diagonal(matrix) != {matrix.corner}:
+        return False
+    numbers = [int(name) for name in matrix.names if re.fullmatch("[0-9]{1,9}", name)]
+    return (
+        bool(split_unit(matrix.corner)[0]) or len(numbers) < len(matrix.names) or numbers != sorted(numbers)
+    )
 
 
 def _named_one_way(rows: list[Row]) -> _Matrix | None:
@@ -72,8 +87,12 @@ def _named_one_way(rows: list[Row]) -> _Matrix | None:
     ):
         size = len(matrix.rows)
         is_square = 2 < size == len(matrix.names) == max(len(cells) for _, cells in matrix.rows)
-        is_plain = is_square and len(set(matrix.names)) == size and _holds_numbers(matrix)
-        if is_plain and _has_no_loops(matrix) and (size > 3 or all(len(it) == 3 for _, it in matrix.rows)):
+        is_plain = is_square and len(set(matrix.names) - {""}) == size and _holds_numbers(matrix)
+        if (
+            is_plain
+            and _has_no_loops(matrix)
+            and (size > 3 or all(len(it) == 3 for _, it in matrix.rows[:2]))
+        ):
             return matrix
     return None
 
@@ -129,6 +148,10 @@ def _add(matrix: _Matrix, separator: str, draft: Draft, nodes: Sequence[Record])
                 if cell not in no_link and not _is_blank(cell):
                     check_size(link_records=len(links) + 1)
                     km = parse_number(cell, mark, KILOMETRES, scale)
+                    if source == target and km != 1:
+                        raise InputError(
+                            f"{quoted(source)} is {quoted(cell)} from itself; if it is a total, delete it"
+                        )
                     links.append((line, {"source": source, "target": target, "km": km}))
     if absent := [quoted(name) for name in names if name not in sources]:
         draft.warn(f"the matrix has no row for {some(absent)}; is it cut short?")

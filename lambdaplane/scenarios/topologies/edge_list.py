@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Self
 
-from lambdaplane.errors import InputError
 from lambdaplane.scenarios.names import counted, loose, quoted, some
-from lambdaplane.scenarios.numbers import KILOMETRES, MISSING, split_unit
-from lambdaplane.scenarios.tables import Header, match_headings, split
+from lambdaplane.scenarios.numbers import KILOMETRES, MISSING, is_plain, split_unit
+from lambdaplane.scenarios.tables import Header, split
 from lambdaplane.scenarios.text import fault
-from lambdaplane.scenarios.topologies.attributes import LENGTH, LINK_COLUMNS, Record
+from lambdaplane.scenarios.topologies.attributes import LENGTH, Record
 from lambdaplane.scenarios.topologies.draft import Draft, check_size, is_nan
 
 _SEPARATORS = ";\t,| "  # The first wins a tie: a semicolon is no decimal mark, and a space may be in a name.
@@ -20,22 +19,19 @@ _SAMPLE = 200  # rows
 _MOST_TITLES = 5
 _COUNTS = re.compile(r"[0-9]{1,18}([\s,;|]+[0-9]{1,18}){0,2}[\s,;|]*")
 _ATTRIBUTES = re.compile(r"[\s,;|](\{(?:['\"].*)?\})\s*$")
+_COUNT_IN_WORDS = re.compile(r"(nodes|links|edges)\W* \d+|\d+ (nodes|links|edges)", re.IGNORECASE)
 _NUMPY = re.compile(r"\bnp\.\w+(?=\()")
 
 
 def may_be_data(header: Header, lines: list[str]) -> bool:
     """Whether what passes for a header may be a link such as "A,B,100", or a comment or title above links."""
-    cells = split(_ATTRIBUTES.sub("", lines[header.line - 1][:10_000]), header.separator)
+    cells = split(_ATTRIBUTES.sub("", _plain(lines[header.line - 1][:10_000])), header.separator)
     rows = [split(line, header.separator) for line in lines[:_SAMPLE]]
     if lines[header.line - 1].startswith("# "):
         first = next((row for row in rows[header.line :] if row and not row[0].startswith("#")), [])
         return len(first) != len(header.cells) or all(LENGTH.unit_in(cell) is None for cell in header.cells)
     if len(cells) == 2:
         return any(row[:2] != cells and set(cells) & set(row[:2]) for row in rows) or cells != header.cells
-    try:
-        match_headings(cells, LINK_COLUMNS)
-    except InputError:
-        return header.separator == " "
     return _fit(cells, header.separator) == 2
 
 
@@ -59,7 +55,7 @@ class EdgeList:
                 line = "\n"
             elif line.rstrip().endswith("}") and (found := _ATTRIBUTES.search(line[:10_000])):
                 attributes[number], line = found[1], line[: found.start()] + "\n"
-            lines.append(line)
+            lines.append(_plain(line))
         sample = dict(
             islice(((at, it) for at, it in enumerate(lines, 1) if it.strip(_SEPARATORS + "\n")), _SAMPLE)
         )
@@ -68,7 +64,7 @@ class EdgeList:
         )
         rows = {number: split(line, separator) for number, line in sample.items()}
         first = _first_link(rows, separator) or min(attributes, default=None)
-        if first is None:
+        if first is None or any(line.count('"') % 2 for line in lines[: first - 1]):
             return None
         width = 2 + any(len(split(line, separator)) > 2 for line in lines[first - 1 :])
         above = {number: line.strip() for number, line in sample.items() if number < first}
@@ -106,11 +102,10 @@ class EdgeList:
         with draft.at(min(counts)):
             check_size(nodes=nodes)
         if others and others[0] not in _link_counts(links):
-            draft.warn(
-                f"the file promises {counted(others[0], 'link')} but lists {len(links)}; is it cut short?"
-            )
+            hint = "; is it cut short?" * (others[0] > len(links))
+            draft.warn(f"the file promises {counted(others[0], 'link')} but lists {len(links)}{hint}")
         ends = _ends(links)
-        if all(end.isdecimal() for end in ends):
+        if all(map(is_plain, ends)):
             return [(min(counts), {"id": str(number + ("0" not in ends))}) for number in range(nodes)]
         if len(ends) != nodes:
             draft.warn(f"the file promises {counted(nodes, 'node')} but its links have {len(ends)}")
@@ -119,11 +114,12 @@ class EdgeList:
     def _starts_with_counts(self, links: list[Record], draft: Draft) -> bool:
         """Whether a first row that has the shape of a link counts the nodes and the links after it."""
         line, rest = self.header.line + 1, links[1:]
-        if not rest or not _COUNTS.fullmatch(self.lines[line - 1].strip()):
+        if len(rest) < 2 or not _COUNTS.fullmatch(self.lines[line - 1].strip()):
             return False
         nodes, promised = (int(number) for number in re.findall("[0-9]+", self.lines[line - 1])[:2])
         ends, pairs = _ends(rest), {frozenset(_ends([link])) for link in rest}
-        if nodes != len(ends) or promised not in _link_counts(rest):
+        numbered = [{str(first + at) for at in range(len(ends))} for first in (0, 1)]
+        if nodes != len(ends) or ends not in numbered or promised not in _link_counts(rest):
             return False
         is_link = nodes != promised and (pair := {str(nodes), str(promised)}) <= ends and pair not in pairs
         draft.warn(
@@ -135,6 +131,14 @@ class EdgeList:
             )
         )
         return not is_link
+
+
+def _plain(line: str) -> str:
+    """A line without a comment at its end, or the tabs that only align its three cells."""
+    if '"' not in line:
+        line = re.sub(r"\s# .*", "", line)
+    cells = [cell for cell in line.rstrip().split("\t") if cell.strip()]
+    return "\t".join(cells) + "\n" if len(cells) == 3 else line
 
 
 def _fit(cells: list[str], separator: str) -> int:
@@ -153,7 +157,7 @@ def _fit(cells: list[str], separator: str) -> int:
 def _first_link(rows: dict[int, list[str]], separator: str) -> int | None:
     """The line of the first link, if the rows are links under nothing but counts and titles.
 
-    A bare pair is a link only if another row shares a name with it. An unknown header is no title.
+    A title shares no name with the rows. Nor does an unknown header, which has their width.
     """
     fits = {line: _fit(cells, separator) for line, cells in rows.items()}
     if 2 * sum(map(bool, fits.values())) < sum(len(cells) > 1 for cells in rows.values()):
@@ -162,7 +166,9 @@ def _first_link(rows: dict[int, list[str]], separator: str) -> int | None:
     width = 3 if 2 * [*fits.values()].count(2) >= sum(map(bool, fits.values())) else 2
     for at, (line, cells) in enumerate(islice(rows.items(), _MOST_TITLES + 1)):
         is_counts = at == 0 and len(cells) < width and all(map(str.isdecimal, cells))
-        if fits[line] == 2 or (fits[line] and not is_counts and max(uses[loose(it)] for it in cells) > 1):
+        if len(cells) < 2 or is_counts or _COUNT_IN_WORDS.fullmatch(" ".join(cells)):
+            continue
+        if fits[line] == 2 or any(uses[loose(name)] > 1 for name in cells[:2] if name):
             return line
         if len(cells) == width or (len(cells) > width and separator != " "):
             return line if fits[line] and cells[0].isdecimal() else None
