@@ -114,9 +114,11 @@ class EdgeList:
     def _starts_with_counts(self, links: list[Record], draft: Draft) -> bool:
         """Whether a first row that has the shape of a link counts the nodes and the links after it."""
         line, rest = self.header.line + 1, links[1:]
-        if len(rest) < 2 or not _COUNTS.fullmatch(self.lines[line - 1].strip()):
+        text = self.lines[line - 1].strip()
+        numbers = re.findall("[0-9]+", text) if _COUNTS.fullmatch(text) else []
+        if len(rest) < 2 or len(numbers) < 2:
             return False
-        nodes, promised = (int(number) for number in re.findall("[0-9]+", self.lines[line - 1])[:2])
+        nodes, promised = map(int, numbers[:2])
         ends, pairs = _ends(rest), {frozenset(_ends([link])) for link in rest}
         numbered = [{str(first + at) for at in range(len(ends))} for first in (0, 1)]
         if nodes != len(ends) or ends not in numbered or promised not in _link_counts(rest):
