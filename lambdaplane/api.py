@@ -54,7 +54,7 @@ def run(
     A failed audit raises nothing: look at `summary.audit`.
     """
     loaded = with_values(load_scenario(scenario), settings or {})
-    workload = checked_workload(loaded, topology=topology, trace=trace, seed=seed)
+    workload = checked_workload(loaded, transport, topology=topology, trace=trace, seed=seed)
     play = runtime(transport, broker)
     folder = None if out is None else Path(out)
     if folder:

@@ -11,6 +11,7 @@ from lambdaplane.agents.delivery import CAUSE_MASK, CAUSES, Delivery
 from lambdaplane.agents.ingress import Ingress
 from lambdaplane.agents.link_state import LinkState
 from lambdaplane.agents.lsp import Fibre
+from lambdaplane.agents.lsp_timers import LspTimers
 from lambdaplane.agents.neighbours import Neighbours
 from lambdaplane.agents.restart import Restart
 from lambdaplane.agents.screening import belongs
@@ -62,6 +63,7 @@ class Agent:
             self.outgoing if bidirectional else {other: Fibre(other, limit) for other in self.outgoing}
         )
 
+        self.timers = LspTimers(port)
         self.delivery = Delivery(self)
         self.admission = Admission(self)
         self.signalling = Signalling(self)
@@ -103,8 +105,7 @@ class Agent:
             or self._deferred
             or self.ingress.working_on
             or self.courier.outstanding
-            or self.restart.held is not None
-            or self.restart.survivors
+            or self.restart.busy
         )
 
     def receive_bytes(self, sender: int, payload: bytes) -> None:

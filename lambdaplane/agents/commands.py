@@ -94,12 +94,9 @@ class Commands:
             else:
                 self._agent.courier.reply(request, _DONE)
 
-    def announce_arrival(
-        self, lightpath: Lightpath, time: float | None, *, blocked: bool, again: bool
-    ) -> None:
+    def announce_arrival(self, notice: Arrived) -> None:
         """Tell the controller of a demand's outcome."""
-        if self._tells_arrivals or (blocked and self._tells_blocking):
-            notice = Arrived(lightpath, time, blocked=blocked, again=again)
+        if self._tells_arrivals or (notice.blocked and self._tells_blocking):
             self._agent.courier.request(CONTROLLER, notice, patience=_NOTICE_PATIENCE)
 
     def announce_departure(self, name: str) -> None:

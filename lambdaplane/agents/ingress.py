@@ -59,7 +59,8 @@ class Ingress:
         """Start a procedure on a tunnel that has none."""
         tunnel.procedure, tunnel.activity, tunnel.cause = procedure, activity, cause
         tunnel.deadline = None
-        self.working_on.add(tunnel)
+        if activity != "recovering":  # That may have to wait for a neighbour which is down.
+            self.working_on.add(tunnel)
         self.wake(tunnel)
 
     def commit(
@@ -78,8 +79,9 @@ class Ingress:
         tunnel.protecting, tunnel.backup_taken = Protecting.STANDBY, False
         self._agent.switch.ports[tunnel.demand.id] = tunnel.client_port()
         self._port.observe(Changed(kind, tunnel.lightpath(), tunnel.order, step))
+        signalling = self._agent.signalling
         for lsp in old:
-            self._agent.signalling.tear_down(lsp)
+            (signalling.delete if kind == "step" else signalling.tear_down)(lsp)
         return old
 
     def close(self, tunnel: Tunnel, kind: Literal["departure", "lost"]) -> None:
@@ -93,7 +95,7 @@ class Ingress:
         self._stop(tunnel)
         for leg in (tunnel.working, tunnel.backup):
             if leg:
-                agent.signalling.tear_down(leg.lsp)
+                agent.signalling.delete(leg.lsp)
         if agent.restart.survivors:
             for key in [
                 key
@@ -168,7 +170,7 @@ class Ingress:
     def on_confirmed(self, news: tuple[Lsp, int | None]) -> None:
         """A Resv has come back for an LSP, perhaps confirming a round of activation."""
         lsp, activated = news
-        if lsp.alive and (tunnel := self._numbered.get(lsp.key.tunnel)):
+        if lsp.alive and not lsp.path.deleting and (tunnel := self._numbered.get(lsp.key.tunnel)):
             lsp.ready = True
             if lsp.seized and activated == lsp.path.round:
                 self._protection.on_activated(tunnel)
@@ -177,15 +179,13 @@ class Ingress:
     def on_error(self, lsp: Lsp, error: PathErr) -> None:
         """An LSP was refused or lost, or its activation was. This may be called from within a procedure."""
         if error.removed:
-            lsp.error = error.error
-            if error.toward is not None:
-                lsp.toward = self._agent.topology.neighbours[error.node].get(error.toward)
+            lsp.refusal = error
         if lsp.sent_path or lsp.ready:
             self._agent.later(0.0, self._after_error, (lsp, error))
 
     def on_timeout(self, lsp: Lsp) -> None:
         """Give up on an LSP that has had no answer."""
-        if lsp.alive and not lsp.ready and (tunnel := self._numbered.get(lsp.key.tunnel)):
+        if not lsp.ready and (tunnel := self._numbered.get(lsp.key.tunnel)):
             self._agent.cause = tunnel.cause
             self._agent.signalling.tear_down(lsp)
             self.wake(tunnel)
@@ -233,8 +233,8 @@ class Ingress:
         port = agent.switch.ports[tunnel.demand.id]
         if path.key.lsp != (port.backup if path.working else port.working):
             return False
-        if path.working:
-            role = Role.ACTIVE if port.on_backup else Role.STANDBY
+        role = Role.ACTIVE if port.on_backup else Role.STANDBY
+        if path.working and path.role is not role:
             path = replace(path, role=role, round=(path.round + _GAP) % LAST_ID)
         lsp = agent.signalling.admit(path)
         if lsp.alive:

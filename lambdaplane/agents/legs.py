@@ -59,7 +59,7 @@ def begin_leg(
     lsp = agent.signalling.admit(path)
     if lsp.alive:
         tunnel.building.append(lsp)
-        agent.port.schedule(
+        agent.timers.schedule(
             agent.port.now + agent.scenario.signalling.setup_timeout, agent.ingress.on_timeout, lsp
         )
     return lsp

@@ -5,11 +5,11 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from lambdaplane.agents.signalling import LIFETIME
 from lambdaplane.management.messages import Advert, FibreState
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.network.routes import Route
 from lambdaplane.rsvp.messages import LSP_FAILED, LSP_RECOVERED, Notify, Packet, is_older
+from lambdaplane.scenarios.timers import STRAGGLERS, failure_lifetime
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
@@ -35,6 +35,8 @@ class LinkState:
         self._believed: dict[tuple[int, int], tuple[int, int]] = {}
         self._advertised = dict.fromkeys(agent.outgoing, (0, 0))
         self._latest: dict[tuple[str, int, int], tuple[int, int]] = {}
+        #: Until when to ignore each epoch that a later one has replaced.
+        self._retired: dict[tuple[str, int, int], tuple[int, float]] = {}
         self._sequence = 0
         self._checking = self._reminding = False
 
@@ -106,6 +108,11 @@ class LinkState:
         last_epoch, last_sequence = self._latest.get(source, (0, 0))
         if epoch == last_epoch and is_older(sequence, last_sequence + 1):
             return False
+        if epoch != last_epoch:
+            retired, until = self._retired.get(source, (0, 0.0))
+            if epoch == retired and self._port.now < until:
+                return False
+            self._retired[source] = (last_epoch, self._port.now + STRAGGLERS)
         self._latest[source] = (epoch, sequence)
         return True
 
@@ -114,7 +121,7 @@ class LinkState:
             return
         link = self._links[node][neighbour]
         if not up:
-            until = self._down_until[link] = self._port.now + LIFETIME * self._agent.refresh
+            until = self._down_until[link] = self._port.now + failure_lifetime(self._agent.scenario)
             self._port.schedule(until, self._forget, link)
         self._believe(link, up=up)
 

@@ -6,7 +6,7 @@ from math import inf
 from msgspec import Struct
 
 from lambdaplane.network.channels import ChannelTable, Claim
-from lambdaplane.rsvp.messages import Error, LspKey, Path, Resv
+from lambdaplane.rsvp.messages import LspKey, Path, PathErr, Resv
 
 
 class Fibre(ChannelTable[LspKey]):
@@ -47,11 +47,12 @@ class Lsp(Struct, eq=False):
     sent_resv: Resv | None = None
     sent_resv_id: int = 0
     orphaned: bool = False  # The upstream neighbour has restarted, and not yet sent its Path again.
+    forgotten: bool = False  # The downstream neighbour has restarted, and not yet been sent the Path again.
+    resv_leaves: float = 0.0  # The Resv waits for the switch until then, and no refresh may overtake it.
 
     seized: bool = False  # A backup that holds its channels here for itself alone.
     contending: bool = False  # It waits for a rival's activation to succeed or fail.
     told: bool = False  # Its ingress knows that a channel is taken here, and awaits word of its release.
 
     ready: bool = False  # At the ingress: reserved and switched from end to end.
-    error: Error | None = None  # At the ingress: why it died,
-    toward: int | None = None  # and the link at fault, if one was named.
+    refusal: PathErr | None = None  # At the ingress: why it died, unless it timed out.

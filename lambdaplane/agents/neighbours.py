@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections import deque
 from typing import TYPE_CHECKING
 
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.rsvp.messages import STATE_LOST, Hello, Packet
+from lambdaplane.scenarios.timers import DEAD_INTERVALS
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
 
-_DEAD_INTERVALS = 3.5
-_LINGERING = 2.0  # Seconds that the last messages of a crashed neighbour may still be on their way.
+_RETIRED = 8  # Epochs remembered of each neighbour.
+_CHALLENGES = 8  # Answers in a row that prove a retired epoch to be the neighbour's true one.
 
 
 class Neighbours:
@@ -24,10 +26,10 @@ class Neighbours:
         self.epochs = dict.fromkeys(agent.incoming, 0)
         #: The neighbours that are lost, and since when.
         self.silent: dict[int, float] = {}
-        #: Each neighbour's last epoch, and until when to ignore it. Not for ever: were the change itself
-        #: a stray message, that would shut the neighbour out.
-        self._retired: dict[int, tuple[int, float]] = {}
+        self._retired = {neighbour: deque[int](maxlen=_RETIRED) for neighbour in agent.incoming}
+        self._doubts = dict.fromkeys(agent.incoming, 0)
         self._heard = dict.fromkeys(agent.incoming, self._port.now)
+        self._challenged = dict.fromkeys(agent.incoming, float("-inf"))
         self._asked = dict.fromkeys(agent.incoming, float("-inf"))
         self._restart_times = dict.fromkeys(agent.incoming, agent.scenario.recovery.restart_time)
 
@@ -47,28 +49,44 @@ class Neighbours:
 
     def on_hello(self, sender: int, hello: Hello, packet: Packet) -> None:
         """Note that a neighbour is alive, and answer it."""
-        if sender not in self.epochs or not self.check_epoch(sender, hello.instance):
+        if sender not in self.epochs:
             return
+        if hello.instance in self._retired[sender] and not hello.request:
+            self._doubts[sender] += 1
+            self._challenged[sender] = float("-inf")
+        if not self.check_epoch(sender, hello.instance):
+            if hello.request:  # The sender may doubt this node's epoch in turn.
+                self.greet(sender, request=False, cause=Cause.RECOVERY)
+            return
+        self._doubts[sender] = 0
         self._heard[sender] = self._port.now
         self._restart_times[sender] = hello.restart_time
         self._come_back(sender)
         if hello.peer_instance == self._agent.epoch:
-            self._agent.restart.unaware.discard(sender)
+            self._agent.restart.on_noticed(sender)
         if hello.request:
             self._asked[sender] = self._port.now
             self.greet(sender, request=False)
 
     def check_epoch(self, sender: int, epoch: int) -> bool:
-        """Act on a change of epoch. Return False for a late message from before the sender's restart."""
+        """Act on a change of epoch. Return False for a late message from before the sender's restart.
+
+        The change may itself have been a stray message, which must not shut the neighbour out. So a retired
+        epoch prompts a Hello, and is taken back if the answers keep bearing it.
+        """
         known = self.epochs.get(sender, epoch)
         if known == epoch:
             return True
-        retired, until = self._retired.get(sender, (0, 0.0))
-        if epoch == retired and self._port.now < until:
-            return False
-        self.epochs[sender] = epoch
+        if epoch in (retired := self._retired[sender]):
+            if self._doubts[sender] < _CHALLENGES:
+                if self._port.now >= self._challenged[sender] + self._agent.scenario.signalling.retransmit:
+                    self._challenged[sender] = self._port.now
+                    self.greet(sender, request=True, cause=Cause.RECOVERY)
+                return False
+            retired.remove(epoch)
+        self.epochs[sender], self._doubts[sender] = epoch, 0
         if known:
-            self._retired[sender] = (known, self._port.now + _LINGERING)
+            retired.append(known)
             self._heard[sender] = self._port.now
             self._agent.restart.help_recover(sender)
             self._come_back(sender)
@@ -84,7 +102,7 @@ class Neighbours:
         for neighbour, heard in self._heard.items():
             if now - self._asked[neighbour] >= self._interval:  # Its own request makes ours needless (§5.3).
                 self.greet(neighbour, request=True)
-            deadline = heard + _DEAD_INTERVALS * self._interval
+            deadline = heard + DEAD_INTERVALS * self._interval
             if neighbour not in self.silent and deadline <= now + self._interval:
                 self._port.schedule(max(deadline, now), self._lose, (neighbour, heard))
 

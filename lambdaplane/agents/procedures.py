@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from lambdaplane.agents.legs import answered, begin_leg, held
@@ -21,7 +22,10 @@ from lambdaplane.management.messages import (
     Setup,
 )
 from lambdaplane.management.observations import StepTag
+from lambdaplane.network.channels import lowest
 from lambdaplane.network.routes import Route
+from lambdaplane.rsvp import messages as rsvp
+from lambdaplane.rsvp.messages import LspKey
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
@@ -30,6 +34,14 @@ if TYPE_CHECKING:
 _PLAN_PATIENCE = 30.0
 #: Blocking for these reasons is nothing that a consolidation could cure.
 _INCURABLE = ("no-route", "no-disjoint-route", "too-unreliable")
+_CAUSES = {
+    rsvp.NO_LABEL: "the channel is in use",
+    rsvp.SHARING_REFUSED: "the channel may not be shared",
+    rsvp.LABEL_TAKEN: "another set-up took the channel first",
+    rsvp.NO_ROUTE: "the link is down, or the next node is silent",
+    rsvp.UNANSWERED: "the next node did not answer",
+    rsvp.STATE_LOST: "its state was lost",
+}
 
 
 def set_up(agent: Agent, tunnel: Tunnel, request: Setup) -> Procedure[None]:
@@ -45,7 +57,7 @@ def set_up(agent: Agent, tunnel: Tunnel, request: Setup) -> Procedure[None]:
         and search.reason not in _INCURABLE
     ):
         counted = True
-        if retried := (yield from _consolidation(agent, tunnel, request)):
+        if retried := (yield from _consolidation(agent, tunnel, request, tuple(search.abandoned))):
             search = Search(agent, tunnel)
             legs = yield from search.both_legs()
             crankbacks += search.crankbacks
@@ -59,10 +71,14 @@ def set_up(agent: Agent, tunnel: Tunnel, request: Setup) -> Procedure[None]:
         agent.ingress.close(tunnel, "departure")
     if legs or not counted:
         curable = not legs and search.reason not in _INCURABLE
-        agent.commands.announce_arrival(lightpath, request.time, blocked=curable, again=counted)
+        agent.commands.announce_arrival(
+            Arrived(lightpath, request.time, curable, again=counted, released=tuple(search.abandoned))
+        )
 
 
-def _consolidation(agent: Agent, tunnel: Tunnel, request: Setup) -> Procedure[bool]:
+def _consolidation(
+    agent: Agent, tunnel: Tunnel, request: Setup, released: tuple[LspKey, ...]
+) -> Procedure[bool]:
     """Report a blocked demand, and wait to hear whether the network was consolidated for it."""
     replies: list[Body | None] = []
 
@@ -70,7 +86,7 @@ def _consolidation(agent: Agent, tunnel: Tunnel, request: Setup) -> Procedure[bo
         replies.append(reply)
         agent.ingress.wake(tunnel)
 
-    notice = Arrived(tunnel.lightpath(), request.time, blocked=True, retry=True)
+    notice = Arrived(tunnel.lightpath(), request.time, blocked=True, retry=True, released=released)
     agent.courier.request(CONTROLLER, notice, on_reply, patience=4)
     while not replies:
         yield
@@ -107,8 +123,12 @@ def migrate(agent: Agent, tunnel: Tunnel, step: Migrate) -> Procedure[None]:
         if exposed & agent.link_state.down:  # Restoration cannot wait for the move.
             break
         yield
-    if exposed & agent.link_state.down or not all(lsp.alive for lsp in lsps):
-        ingress.answer(tunnel, Refused("failed", "a link failed, or a hop refused a new leg"))
+    if cut := exposed & agent.link_state.down:
+        link = agent.topology.links[lowest(cut)]
+        ingress.answer(tunnel, Refused("failed", f"the link from {link.a} to {link.b} is down"))
+        return
+    if dead := [lsp for lsp in lsps if not lsp.alive]:
+        ingress.answer(tunnel, Refused("failed", _why_dead(dead[0], agent.topology.names)))
         return
     legs: list[Held | None] = [*map(held, lsps, routes), None, None]
     tunnel.moves += 1
@@ -116,6 +136,15 @@ def migrate(agent: Agent, tunnel: Tunnel, step: Migrate) -> Procedure[None]:
     ingress.answer(tunnel, Moved(tunnel.version, tuple(lsp.key for lsp in released)))
     if tunnel.degraded:
         ingress.set_deadline(tunnel, _PLAN_PATIENCE)
+
+
+def _why_dead(lsp: Lsp, names: Sequence[str]) -> str:
+    leg, refusal = f"the new {'backup' if lsp.claim else 'working leg'}", lsp.refusal
+    if refusal is None:
+        return f"{leg} had no answer within signalling.setup_timeout"
+    hop = names[refusal.node] + ("" if refusal.toward is None else f", towards {names[refusal.toward]},")
+    cause = _CAUSES.get(refusal.error, "error {}/{}".format(*refusal.error))
+    return f"{hop} refused {leg} on wavelength {lowest(lsp.path.labels)}: {cause}"
 
 
 def repair(agent: Agent, tunnel: Tunnel) -> Procedure[None]:

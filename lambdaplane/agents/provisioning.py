@@ -12,7 +12,7 @@ from lambdaplane.agents.tunnel import Held, Procedure, Tunnel
 from lambdaplane.management.messages import BlockingReason
 from lambdaplane.network.reliability import needs_backup
 from lambdaplane.network.routes import Option, Route, adequate
-from lambdaplane.rsvp.messages import LABEL_TAKEN, NO_ROUTE, PROBE_ANSWER, UNANSWERED
+from lambdaplane.rsvp.messages import LABEL_TAKEN, NO_ROUTE, PROBE_ANSWER, UNANSWERED, LspKey
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
@@ -34,6 +34,8 @@ class Search:
         self._doubtful_links = 0
         self._floor = 0
         self.crankbacks = 0
+        #: Legs that were up and have been torn down again.
+        self.abandoned: list[LspKey] = []
         self.reason: BlockingReason | None = None
 
     def both_legs(self) -> Procedure[Legs | None]:
@@ -104,9 +106,10 @@ class Search:
         return offers
 
     def _cost(self, probe: Lsp) -> int | None:
-        if probe.error and probe.error.code == PROBE_ANSWER:
-            return probe.error.value
-        if probe.claim is None or probe.error in (None, UNANSWERED):
+        error = probe.refusal.error if probe.refusal else None
+        if error and error.code == PROBE_ANSWER:
+            return error.value
+        if probe.claim is None or error in (None, UNANSWERED):
             self._learn(probe)
         return None
 
@@ -121,6 +124,8 @@ class Search:
         if backup and working.lsp.alive:
             return working, backup
         for lsp in self._tunnel.building:
+            if lsp.alive:
+                self.abandoned.append(lsp.key)
             self._agent.signalling.tear_down(lsp)
         self._tunnel.building.clear()
         if not self._tunnel.established:  # Later in its life, LSP IDs may have wrapped.
@@ -157,16 +162,20 @@ class Search:
 
     def _learn(self, lsp: Lsp) -> bool:
         """Note why an LSP failed, and return whether the same route deserves another try."""
-        if lsp.error is None or lsp.error == LABEL_TAKEN:
-            self._note("contention" if lsp.error else "timeout")
+        refusal = lsp.refusal
+        if refusal is None or refusal.error == LABEL_TAKEN:
+            self._note("contention" if refusal else "timeout")
             return True
-        if lsp.error == UNANSWERED and lsp.toward is not None:  # Once is bad luck, and twice a dead node.
+        link = self._agent.topology.neighbours[refusal.node].get(
+            -1 if refusal.toward is None else refusal.toward
+        )
+        if refusal.error == UNANSWERED and link is not None:  # Once is bad luck, and twice a dead node.
             self._note("timeout")
-            self._dead_links |= self._doubtful_links & 1 << lsp.toward
-            self._doubtful_links |= 1 << lsp.toward
-            return not self._dead_links >> lsp.toward & 1
-        if lsp.error == NO_ROUTE and lsp.toward is not None:
-            self._dead_links |= 1 << lsp.toward
+            self._dead_links |= self._doubtful_links & 1 << link
+            self._doubtful_links |= 1 << link
+            return not self._dead_links >> link & 1
+        if refusal.error == NO_ROUTE and link is not None:
+            self._dead_links |= 1 << link
             self._note("no-route")
         else:
             self._note("no-backup" if lsp.claim else "no-wavelength")

@@ -10,12 +10,14 @@ from lambdaplane.agents.lsp import Fibre, Lsp
 from lambdaplane.management.observations import Cause, Counted, CrossConnect
 from lambdaplane.network.channels import Claim
 from lambdaplane.rsvp.messages import LspKey, Packet, PathTear, RecoveryPath
+from lambdaplane.scenarios.timers import longest_recovery
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
 
 _GREETINGS = 8
-_OFFERS = 10  # RecoveryPaths for one LSP, spread over the Recovery Time.
+_OVERDUE = 0.55  # Of the Recovery Time: past the half in which Paths come, and before the first reminder.
+_REMINDERS = 64  # To a restarted neighbour that has not answered, a tenth of the Recovery Time apart.
 
 
 class Restart:
@@ -26,14 +28,24 @@ class Restart:
         self._port = agent.port
         self._recovery_time = agent.scenario.recovery.recovery_time
         self.recovering = False
+        self._began = self._ends = 0.0
         #: Cross-connects from before the restart that no Path has claimed yet.
         self.survivors: dict[LspKey, CrossConnect] = {}
         #: The neighbours that may not know of the restart.
-        self.unaware: set[int] = set()
-        #: New set-ups wait here at first, or they could take the channels of backups on standby, of which the
-        #: switch knows nothing.
+        self._unaware: set[int] = set()
+        #: New set-ups wait here until the neighbours know of the restart. From then on their books keep the
+        #: channels of backups on standby, of which the switch knows nothing.
         self.held: list[tuple[Lsp, Cause]] | None = None
         self._relayed: dict[LspKey, int] = {}
+
+    @property
+    def busy(self) -> bool:
+        """Whether recovery is under way, and does not merely wait for a neighbour that is down."""
+        if not self.recovering:
+            return self.held is not None
+        tunnels = self._agent.ingress.tunnels.values()
+        unclaimed = bool(self.survivors) or any(tunnel.activity == "recovering" for tunnel in tunnels)
+        return self.held is not None or (unclaimed and not self._unaware)
 
     def begin(self) -> None:
         """Book what the switch still holds, and announce the restart."""
@@ -46,9 +58,16 @@ class Restart:
                 fibre.take(survivor.wavelength, key, claim)
                 if survivor.backup:
                     fibre.active[survivor.wavelength] = key
-        self.unaware = set(self._agent.incoming)
+        self._unaware, self._began = set(self._agent.incoming), self._port.now
         self._announce(_GREETINGS)
-        self._port.schedule(self._port.now + self._recovery_time, self._end, None)
+        self._end_at(self._began + longest_recovery(self._agent.scenario))
+
+    def on_noticed(self, neighbour: int) -> None:
+        """A neighbour knows this node's epoch. The Recovery Time runs from the last that learns it."""
+        if neighbour in self._unaware:
+            self._unaware.remove(neighbour)
+            if not self._unaware:
+                self._end_at(self._port.now + self._recovery_time)
 
     def reclaim(self, lsp: Lsp) -> int | None:
         """Hand an LSP its surviving cross-connect, and return the label."""
@@ -79,50 +98,89 @@ class Restart:
             self._agent.delivery.send(downstream, PathTear(key))
 
     def on_recovery_path(self, sender: int, recovery: RecoveryPath, packet: Packet) -> None:
-        """A downstream neighbour holds an LSP: take it back, ask further upstream, or tear it down."""
+        """A downstream neighbour holds an LSP: take it back, wait for its Path, or tear it down.
+
+        A transit node waits for the Path (RFC 5063 §4.5.2.1). If that is overdue, the node upstream may have
+        restarted too, and is asked in turn.
+        """
         agent = self._agent
         path = replace(recovery.path, hop=recovery.path.hop - 1)
         if lsp := agent.signalling.lsps.get(path.key):
-            agent.signalling.resend_path(lsp, recovering=True)
-        elif path.hop > 0 and self.recovering:  # The node upstream may have restarted too.
+            if not lsp.resv_id and lsp.sent_path_id not in agent.delivery.unacknowledged:
+                lsp.forgotten = True
+                agent.signalling.resend_path(lsp)
+        elif path.hop > 0 and self.recovering:
             self._relayed[path.key] = sender
-            agent.delivery.send(path.route[path.hop - 1], RecoveryPath(path))
+            if self._port.now > self._began + self._recovery_time * _OVERDUE:
+                agent.delivery.send(path.route[path.hop - 1], RecoveryPath(path))
         elif path.hop > 0 or not agent.ingress.adopt(path):
             self._relayed[path.key] = sender
             self.discard(path.key)
 
     def help_recover(self, neighbour: int) -> None:
-        """A neighbour has restarted: give it every Path that it had from us, and every one that it sent."""
+        """A neighbour has restarted: give it every Path that it had from us, and every one that it sent.
+
+        They are spread over half the Recovery Time (RFC 3473 §9.5.3), and no state expires meanwhile.
+        """
         agent = self._agent
         agent.cause = Cause.RECOVERY
         self._port.observe(Counted("neighbour-restarted"))
+        kept = self._port.now + longest_recovery(agent.scenario) + agent.signalling.lifetime(agent.refresh)
+        shared = []
         for lsp in list(agent.signalling.lsps.values()):
-            if lsp.downstream == neighbour:
+            if lsp.upstream == neighbour:
+                lsp.path_id, lsp.orphaned, lsp.path_expires = 0, True, kept
+                shared.append(lsp)
+            elif lsp.downstream == neighbour and lsp.label is None:  # A set-up cannot wait its turn.
                 lsp.resv_id = 0
-                agent.signalling.resend_path(lsp, recovering=True)
-            elif lsp.upstream == neighbour:
-                lsp.path_id, lsp.orphaned = 0, True
-                self._offer((lsp, _OFFERS))
+                agent.signalling.resend_path(lsp)
+            elif lsp.downstream == neighbour:
+                lsp.resv_id, lsp.forgotten, lsp.resv_expires = 0, True, kept
+                shared.append(lsp)
+        epoch = agent.neighbours.epochs[neighbour]
+        for turn, lsp in enumerate(shared):
+            agent.later(
+                self._recovery_time / 2 * turn / len(shared), self._hand_back, (lsp, neighbour, epoch)
+            )
+        reminder = (shared, neighbour, epoch, _REMINDERS)
+        self._port.schedule(self._port.now + self._recovery_time * 0.6, self._remind, reminder)
 
-    def _offer(self, offer: tuple[Lsp, int]) -> None:
-        lsp, left = offer
-        if not (lsp.alive and lsp.orphaned and left) or lsp.upstream is None:
+    def _hand_back(self, turn: tuple[Lsp, int, int]) -> None:
+        lsp, neighbour, epoch = turn
+        agent = self._agent
+        if not lsp.alive or lsp.label is None or agent.neighbours.epochs[neighbour] != epoch:
             return
-        if lsp.label is not None:
-            self._agent.cause = Cause.RECOVERY
-            path = replace(lsp.path, labels=1 << lsp.label, costs=(), recovery_label=lsp.label)
-            self._agent.delivery.send(lsp.upstream, RecoveryPath(path))
-        self._port.schedule(self._port.now + self._recovery_time / _OFFERS, self._offer, (lsp, left - 1))
+        if lsp.upstream == neighbour:
+            path = replace(lsp.path, labels=1 << lsp.label, costs=(), suggested_label=None)
+            agent.delivery.send(neighbour, RecoveryPath(replace(path, recovery_label=lsp.label)))
+        elif lsp.forgotten:
+            agent.signalling.resend_path(lsp)
+
+    def _remind(self, reminder: tuple[list[Lsp], int, int, int]) -> None:
+        shared, neighbour, epoch, left = reminder
+        if self._agent.neighbours.epochs[neighbour] != epoch:
+            return
+        self._agent.cause = Cause.RECOVERY
+        shared = [
+            lsp
+            for lsp in shared
+            if lsp.alive and (lsp.orphaned if lsp.upstream == neighbour else not lsp.resv_id)
+        ]
+        for lsp in shared:
+            lsp.forgotten |= lsp.downstream == neighbour
+            self._hand_back((lsp, neighbour, epoch))
+        if shared and left:
+            reminder = (shared, neighbour, epoch, left - 1)
+            self._port.schedule(self._port.now + self._recovery_time / 10, self._remind, reminder)
 
     def _announce(self, left: int) -> None:
-        if not left:
-            self.unaware.clear()
-        for neighbour in sorted(self.unaware):
+        greeted = sorted(self._unaware) if left else []
+        for neighbour in greeted:
             self._agent.neighbours.greet(neighbour, request=True, cause=Cause.RECOVERY)
         settings = self._agent.scenario.signalling
-        if self.unaware:
+        if greeted:
             self._port.schedule(self._port.now + settings.retransmit, self._announce, left - 1)
-        else:  # By then the neighbours have sent each Path as often as they will.
+        else:  # By then every Path that was pruned before the crash has been sent as often as it will be.
             self._agent.later(settings.retransmit * (2 ** (settings.transmissions - 1) - 1), self._open, None)
 
     def _open(self, _: None) -> None:
@@ -132,7 +190,14 @@ class Restart:
                 self._agent.signalling.begin(lsp)
         self._agent.ingress.wake_all()
 
-    def _end(self, _: None) -> None:
+    def _end_at(self, time: float) -> None:
+        self._ends = time
+        self._port.schedule(time, self._end, time)
+
+    def _end(self, time: float) -> None:
+        if time != self._ends:
+            return
+        self._unaware.clear()
         self.recovering = False
         self._relayed.clear()
         self._agent.cause = Cause.RECOVERY

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from lambdaplane.agents.lsp import Lsp
 from lambdaplane.management.memory import ShortMemory
-from lambdaplane.management.observations import Counted
+from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.network.channels import lowest
 from lambdaplane.rsvp.messages import (
     LABEL_TAKEN,
@@ -30,12 +31,12 @@ from lambdaplane.rsvp.messages import (
     Role,
     is_older,
 )
+from lambdaplane.scenarios.timers import STRAGGLERS, delivery_time, state_lifetime
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
 
-LIFETIME = 5.25  # Refresh periods that state lives unrefreshed: (K + 0.5) × 1.5 with K = 3 (RFC 2205 §3.7).
-_STRAGGLERS = 20.0  # Seconds that a message may linger in the network, beyond its retransmissions.
+_DELETION_TIMEOUT = 30.0  # Seconds (RFC 3473 §7.2.1).
 
 
 class Signalling:
@@ -50,10 +51,11 @@ class Signalling:
         self._refresh = agent.refresh
         self._switching = agent.scenario.delays.switching
         settings = agent.scenario.signalling
+        self._graceful = settings.graceful_deletion
+        #: How long state lives, given the refresh period of its sender.
+        self.lifetime = lru_cache(8)(partial(state_lifetime, settings))
         #: The last epoch and identifier of each LSP lately removed, so that no late Path brings it back.
-        self._buried: ShortMemory[LspKey, tuple[int, int]] = ShortMemory(
-            settings.retransmit * 2**settings.transmissions + _STRAGGLERS
-        )
+        self._buried: ShortMemory[LspKey, tuple[int, int]] = ShortMemory(delivery_time(settings) + STRAGGLERS)
 
     # Path
 
@@ -64,7 +66,7 @@ class Signalling:
             if not self._is_late(path, packet):
                 self.admit(path, packet.id)
         elif sender == lsp.upstream and not is_older(packet.id, lsp.path_id) and path.route == lsp.path.route:
-            lsp.path_expires = self._port.now + LIFETIME * path.refresh
+            lsp.path_expires = self._port.now + self.lifetime(path.refresh)
             if packet.id != lsp.path_id:
                 lsp.path_id, lsp.orphaned = packet.id, False
                 self._on_changed_path(lsp, path)
@@ -75,7 +77,7 @@ class Signalling:
         lsp = self.lsps[path.key] = self._admission.describe(path)
         if path.hop:
             lsp.path_id = identifier
-            lsp.path_expires = self._port.now + LIFETIME * path.refresh
+            lsp.path_expires = self._port.now + self.lifetime(path.refresh)
         if (label := self._known_label(lsp)) is not None:
             self._readmit(lsp, label)
         elif agent.restart.held is not None:
@@ -118,10 +120,15 @@ class Signalling:
         if lsp.downstream is None:
             self._confirm(lsp, path.round if path.role is Role.ACTIVE else None, 0.0)
         else:
-            self.resend_path(lsp, recovering=lsp.sent_path is None)
+            self.resend_path(lsp)
 
-    def resend_path(self, lsp: Lsp, *, recovering: bool) -> None:
-        """Send the Path again as a trigger; to a neighbour that may have lost it, with RECOVERY_LABEL."""
+    def resend_path(self, lsp: Lsp) -> None:
+        """Send the Path again as a trigger.
+
+        A neighbour that has forgotten the LSP gets RECOVERY_LABEL, and a node that had forgotten it itself
+        sends SUGGESTED_LABEL (RFC 3473 §9.5.2, §9.5.3).
+        """
+        forgotten, lsp.forgotten = lsp.forgotten, False
         if lsp.label is None:
             if lsp.sent_path:
                 self._send_path(lsp, lsp.sent_path)
@@ -129,25 +136,37 @@ class Signalling:
         path = lsp.path
         if path.role is Role.ACTIVE and not lsp.seized:  # The activation has not passed this node.
             path = replace(path, role=Role.STANDBY, round=0)
-        label = lsp.label if recovering else None
+        sent = lsp.sent_path
+        forgotten = forgotten or (sent is not None and sent.recovery_label is not None)
+        relearnt = not forgotten and (sent is None or sent.suggested_label is not None)
         self._send_path(
-            lsp, replace(path, hop=path.hop + 1, labels=1 << lsp.label, costs=(), recovery_label=label)
+            lsp,
+            replace(
+                path,
+                hop=path.hop + 1,
+                labels=1 << lsp.label,
+                costs=(),
+                recovery_label=lsp.label if forgotten else None,
+                suggested_label=lsp.label if relearnt else None,
+            ),
         )
 
     def _is_late(self, path: Path, packet: Packet) -> bool:
+        if path.deleting:  # Nothing here is left to warn, and the PathTear comes without an answer too.
+            return True
         if buried := self._buried.recall(path.key):
             epoch, identifier = buried
             if epoch == packet.epoch and is_older(packet.id, identifier + packet.ack_desired):
                 return True
         # A plain refresh does not say which label the LSP had: wait for the Path that does.
-        return not packet.ack_desired and path.recovery_label is None and self._agent.restart.recovering
+        return not packet.ack_desired and _former_label(path) is None and self._agent.restart.recovering
 
     def _known_label(self, lsp: Lsp) -> int | None:
         """The label of an LSP that is up elsewhere, and that this node has forgotten."""
         restart, path = self._agent.restart, lsp.path
         if restart.survivors and (label := restart.reclaim(lsp)) is not None:
             return label
-        return lowest(path.labels) if path.role is Role.ACTIVE else path.recovery_label
+        return lowest(path.labels) if path.role is Role.ACTIVE else _former_label(path)
 
     def _readmit(self, lsp: Lsp, label: int) -> None:
         if self._admission.usable(lsp, 1 << label):
@@ -165,7 +184,9 @@ class Signalling:
                 self.tear_down(abandoned)
 
     def _on_changed_path(self, lsp: Lsp, path: Path) -> None:
-        if (path.role, path.round) == (lsp.path.role, lsp.path.round):  # The sender has lost our answer.
+        if path.deleting:
+            self._announce_deletion(lsp)
+        elif (path.role, path.round) == (lsp.path.role, lsp.path.round):  # The sender has lost our answer.
             self.resend_resv(lsp)
         elif lsp.claim and lsp.label is not None:
             lsp.path = replace(lsp.path, role=path.role, round=path.round)
@@ -186,7 +207,7 @@ class Signalling:
             if not self._agent.restart.recovering:
                 self._delivery.send(sender, ResvErr(resv.key, self._agent.node, NO_PATH_STATE, resv.label))
         elif sender == lsp.downstream and not is_older(packet.id, lsp.resv_id):
-            lsp.resv_expires = self._port.now + LIFETIME * resv.refresh
+            lsp.resv_expires = self._port.now + self.lifetime(resv.refresh)
             if packet.id != lsp.resv_id:
                 lsp.resv_id = packet.id
                 self._on_changed_resv(lsp, resv, sender)
@@ -200,9 +221,12 @@ class Signalling:
         if not lsp.alive:
             return
         if lsp.label == resv.label:
-            if lsp.sent_path and lsp.sent_path.recovery_label is not None:
-                lsp.sent_path = replace(lsp.sent_path, recovery_label=None)
-            self._confirm(lsp, resv.activated, 0.0)
+            if lsp.sent_path and _former_label(lsp.sent_path) is not None:
+                lsp.sent_path = replace(lsp.sent_path, recovery_label=None, suggested_label=None)
+            if resv.deleting and lsp.path.deleting:
+                self._reflect_deletion(lsp)
+            else:
+                self._confirm(lsp, resv.activated, 0.0)
         elif lsp.label is not None:
             self.refuse(lsp, STATE_LOST)
         elif sender in self._agent.switch.dark:
@@ -234,7 +258,7 @@ class Signalling:
         assert lsp.upstream is not None
         if lsp.sent_resv_id:
             self._delivery.unacknowledged.pop(lsp.sent_resv_id, None)
-        lsp.sent_resv = resv
+        lsp.sent_resv, lsp.resv_leaves = resv, self._port.now + delay
         lsp.sent_resv_id = self._delivery.send(lsp.upstream, resv, delay)
 
     # Errors and teardown
@@ -282,8 +306,16 @@ class Signalling:
         """Remove an LSP here and downstream."""
         if lsp.alive:
             self._remove(lsp)
-            if lsp.downstream is not None and (lsp.sent_path or lsp.path.recovery_label is not None):
+            if lsp.downstream is not None and (lsp.sent_path or _former_label(lsp.path) is not None):
                 self._delivery.send(lsp.downstream, PathTear(lsp.key))
+
+    def delete(self, lsp: Lsp) -> None:
+        """At the ingress: release an LSP that is up; if deletion is graceful, once its nodes expect it."""
+        if self._graceful and lsp.alive:
+            self._agent.timers.schedule(self._port.now + _DELETION_TIMEOUT, self._end_deletion, lsp)
+            self._announce_deletion(lsp)
+        else:
+            self.tear_down(lsp)
 
     def refuse(self, lsp: Lsp, error: Error, toward: int | None = None) -> None:
         """Remove an LSP here and in both directions."""
@@ -305,6 +337,23 @@ class Signalling:
         else:
             self._delivery.send(lsp.upstream, error)
 
+    def _announce_deletion(self, lsp: Lsp) -> None:
+        lsp.path = replace(lsp.path, deleting=True)
+        if lsp.downstream is None:
+            self._reflect_deletion(lsp)
+        else:
+            self.resend_path(lsp)
+
+    def _reflect_deletion(self, lsp: Lsp) -> None:
+        if lsp.upstream is None:
+            self.tear_down(lsp)
+        elif lsp.sent_resv:
+            self._send_resv(lsp, replace(lsp.sent_resv, deleting=True), 0.0)
+
+    def _end_deletion(self, lsp: Lsp) -> None:
+        self._agent.cause = Cause.TEARDOWN
+        self.tear_down(lsp)
+
     def _unreserve(self, lsp: Lsp) -> None:
         self._admission.release(lsp)
         self._delivery.unacknowledged.pop(lsp.sent_resv_id, None)
@@ -324,3 +373,8 @@ class Signalling:
             )
         if agent.commands.confirmations:
             agent.commands.confirm_releases()
+
+
+def _former_label(path: Path) -> int | None:
+    """The label that an LSP had before a restart at either end of this hop."""
+    return path.suggested_label if path.recovery_label is None else path.recovery_label

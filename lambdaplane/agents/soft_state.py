@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from lambdaplane.agents.lsp import Lsp
-from lambdaplane.agents.signalling import LIFETIME
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.rsvp.messages import MTU, MessageId, Packet, Srefresh
 
@@ -22,6 +21,8 @@ class SoftState:
         self._agent = agent
         self._port = agent.port
         self._lsps = agent.signalling.lsps
+        self._timers = agent.timers
+        self._lifetime = agent.signalling.lifetime
         self._random = agent.random.random
         self._period = agent.refresh
         self._in_summary = agent.scenario.signalling.summary_refresh
@@ -34,35 +35,43 @@ class SoftState:
 
     def watch(self, lsp: Lsp) -> None:
         """Keep up a new LSP for as long as it lives."""
-        self._port.schedule(self._next_time(), self._keep_up, lsp)
+        self._timers.schedule(self._next_time(), self._keep_up, lsp)
 
     def resume(self, neighbour: int, silence: float) -> None:
         """The control channel to a neighbour is back: refresh all shared state (RFC 3473 §9.4).
 
         Lifetimes go on from where they stood, or a flapping channel would keep orphans for ever.
         """
-        longest = self._port.now + LIFETIME * self._period
+        longest = self._port.now + self._lifetime(self._period)
+
+        def extended(expires: float) -> float:
+            return max(expires, min(expires + silence, longest))
+
         for lsp in self._lsps.values():
             if lsp.upstream == neighbour:
-                lsp.path_expires = min(lsp.path_expires + silence, longest)
-                self._refresh_resv(lsp)
+                lsp.path_expires = extended(lsp.path_expires)
+                if not self._in_summary:
+                    self._refresh_resv(lsp)
             elif lsp.downstream == neighbour:
-                if lsp.label is not None:
-                    lsp.resv_expires = min(lsp.resv_expires + silence, longest)
-                self._refresh_path(lsp)
+                lsp.resv_expires = extended(lsp.resv_expires)
+                if not self._in_summary:
+                    self._refresh_path(lsp)
+        if self._in_summary:
+            self._send_summary(neighbour)
 
     def on_srefresh(self, sender: int, summary: Srefresh, packet: Packet) -> None:
         """Refresh the state that these identifiers name, and deny the rest."""
-        self._agent.neighbours.check_epoch(sender, summary.epoch)
+        if not self._agent.neighbours.check_epoch(sender, summary.epoch):
+            return
         unknown = dict.fromkeys(summary.ids)
         now = self._port.now
         for lsp in self._lsps.values():
             if lsp.upstream == sender and lsp.path_id in unknown:
                 del unknown[lsp.path_id]
-                lsp.path_expires = now + LIFETIME * lsp.path.refresh
+                lsp.path_expires = now + self._lifetime(lsp.path.refresh)
             elif lsp.downstream == sender and lsp.resv_id in unknown:
                 del unknown[lsp.resv_id]
-                lsp.resv_expires = now + LIFETIME * self._period
+                lsp.resv_expires = now + self._lifetime(self._period)
         self._agent.delivery.deny(sender, [(summary.epoch, identifier) for identifier in unknown])
 
     def on_nacks(self, sender: int, nacks: tuple[MessageId, ...]) -> None:
@@ -72,7 +81,8 @@ class SoftState:
         denied = {identifier for epoch, identifier in nacks if epoch == agent.epoch}
         for lsp in list(self._lsps.values()):
             if lsp.downstream == sender and lsp.sent_path_id in denied:
-                agent.signalling.resend_path(lsp, recovering=True)
+                lsp.forgotten = True
+                agent.signalling.resend_path(lsp)
             elif lsp.upstream == sender and lsp.sent_resv_id in denied:
                 agent.signalling.resend_resv(lsp)
 
@@ -80,24 +90,20 @@ class SoftState:
         return self._port.now + self._period * (0.5 + self._random())
 
     def _keep_up(self, lsp: Lsp) -> None:
-        if not lsp.alive:
-            return
         self._expire(lsp)
         if lsp.alive and not self._in_summary:
             self._refresh_path(lsp)
             self._refresh_resv(lsp)
         if lsp.alive:
             time = self._next_time()
-            self._port.schedule(time, self._keep_up, lsp)
+            self._timers.schedule(time, self._keep_up, lsp)
             for deadline in (lsp.path_expires, lsp.resv_expires):
                 if self._port.now < deadline < time:
-                    self._port.schedule(deadline, self._expire, lsp)
+                    self._timers.schedule(deadline, self._expire, lsp)
 
     def _expire(self, lsp: Lsp) -> None:
         """State shared with a silent neighbour is kept for its Restart Time instead (RFC 3473 §9.3)."""
         agent, now = self._agent, self._port.now
-        if not lsp.alive:
-            return
         agent.cause = Cause.TEARDOWN
         if lsp.path_expires <= now and lsp.upstream not in agent.neighbours.silent:
             self._port.observe(Counted("path-expired"))
@@ -110,25 +116,29 @@ class SoftState:
     def _refresh_path(self, lsp: Lsp) -> None:
         if (
             lsp.sent_path
+            and not lsp.forgotten
             and lsp.downstream is not None
             and lsp.downstream not in self._agent.neighbours.silent
         ):
             self._agent.delivery.transmit(lsp.downstream, lsp.sent_path, Cause.REFRESH, lsp.sent_path_id)
 
     def _refresh_resv(self, lsp: Lsp) -> None:
-        if lsp.orphaned or lsp.upstream in self._agent.neighbours.silent:
+        if lsp.orphaned or self._port.now < lsp.resv_leaves or lsp.upstream in self._agent.neighbours.silent:
             return
         if lsp.sent_resv and lsp.upstream is not None:
             self._agent.delivery.transmit(lsp.upstream, lsp.sent_resv, Cause.REFRESH, lsp.sent_resv_id)
 
     def _summarise(self, neighbour: int) -> None:
         self._port.schedule(self._next_time(), self._summarise, neighbour)
+        self._send_summary(neighbour)
+
+    def _send_summary(self, neighbour: int) -> None:
         agent = self._agent
         if neighbour in agent.neighbours.silent:
             return
         ids = []
         for lsp in self._lsps.values():
-            if lsp.downstream == neighbour and lsp.sent_path:
+            if lsp.downstream == neighbour and lsp.sent_path and not lsp.forgotten:
                 ids.append(lsp.sent_path_id)
             elif lsp.upstream == neighbour and lsp.sent_resv and not lsp.orphaned:
                 ids.append(lsp.sent_resv_id)

@@ -65,7 +65,7 @@ def run(
     from lambdaplane.study.runner import checked_workload, runtime
 
     loaded = load_scenario(scenario, overrides or ())
-    workload = checked_workload(loaded, topology=topology, trace=trace, seed=seed)
+    workload = checked_workload(loaded, transport.value, topology=topology, trace=trace, seed=seed)
     play_and_tell(
         workload, runtime(transport.value, broker), Path(scenario), out, force=force, as_json=as_json
     )

@@ -30,6 +30,7 @@ from lambdaplane.network.plan import Plan
 from lambdaplane.network.rules import violations
 from lambdaplane.network.topology import Topology
 from lambdaplane.network.usage import Usage
+from lambdaplane.rsvp.messages import LspKey
 from lambdaplane.scenarios.schema import Scenario
 
 #: Takes a job away, and later calls back with its plan and the wall seconds that it took.
@@ -45,6 +46,8 @@ class _Round:
     trigger: str | None
     dry_run: bool = False
     requests: list[Envelope] = field(default_factory=list)
+    #: LSPs that no report will list, though they may still hold channels.
+    released: list[LspKey] = field(default_factory=list)
 
 
 class Controller:
@@ -58,7 +61,7 @@ class Controller:
         self._solver = solver
         self._life = life
         self.courier = Courier(port, CONTROLLER, life, self._handle)
-        self._dialogue = Dialogue(self.courier, self._resume)
+        self._dialogue = Dialogue(self.courier, topology.names, self._resume)
         self._triggers = Triggers(self._settings)
         self._waiting: deque[_Round] = deque()
         self._procedure: Procedure[None] | None = None
@@ -106,7 +109,7 @@ class Controller:
             self._usage.put(notice.lightpath)
         time = self._port.now if notice.time is None else notice.time
         if trigger := self._triggers.on_arrival(notice, self._free_share(), time):
-            self._queue(trigger, request if notice.retry else None)
+            self._queue(trigger, request if notice.retry else None).released += notice.released
             return None if notice.retry else Done()
         if not self._triggers.automatic and self._wants_extension() and not self.busy:
             self._queue(None)  # The two-phase lifecycle: extend without consolidating.
@@ -120,7 +123,9 @@ class Controller:
         if not self.busy and (trigger := self._triggers.on_tick(time)):
             self._queue(trigger)
 
-    def _queue(self, trigger: str | None, request: Envelope | None = None, *, dry_run: bool = False) -> None:
+    def _queue(
+        self, trigger: str | None, request: Envelope | None = None, *, dry_run: bool = False
+    ) -> _Round:
         """Triggers that fire during a round are all served by the next."""
         same = (r for r in self._waiting if (r.dry_run, r.trigger is None) == (dry_run, trigger is None))
         if (next_round := next(same, None)) is None:
@@ -130,6 +135,7 @@ class Controller:
         if self._procedure is None:
             self._procedure = self._work()
             self._port.schedule(self._port.now, lambda _: self._resume(), None)
+        return next_round
 
     def _resume(self) -> None:
         if self._procedure and next(self._procedure, True):
@@ -140,6 +146,7 @@ class Controller:
     def _work(self) -> Procedure[None]:
         while self._waiting:
             current = self._waiting.popleft()
+            yield from self._dialogue.await_release(current.released)
             outcome = (
                 (yield from self._consolidate(current.trigger, current.dry_run))
                 if current.trigger
@@ -168,9 +175,9 @@ class Controller:
             self._port.observe(
                 PlanStarted(plan_id, trigger if len(plans) == 1 else "replan", plan, solve_time)
             )
-            executor = Executor(self._dialogue, plan, plan_id, versions)
+            executor = Executor(self._dialogue, plan, plan_id, versions, self._settings.window)
             yield from executor.run()
-            self._port.observe(PlanEnded(plan_id, executor.failed_steps))
+            self._port.observe(PlanEnded(plan_id, executor.failed_steps, tuple(executor.refusals)))
             failed_steps += executor.failed_steps
             if not executor.failed_steps:
                 break

@@ -5,19 +5,22 @@ from itertools import groupby
 from msgspec.structs import replace
 
 from lambdaplane.controller.dialogue import Dialogue, Procedure
-from lambdaplane.management.messages import Body, Confirm, Migrate, Moved, Refused, Repair
+from lambdaplane.management.messages import Body, Migrate, Moved, Refused, Repair
 from lambdaplane.network.plan import Plan, Step
 from lambdaplane.network.state import Channel, Leg
 from lambdaplane.rsvp.messages import LspKey
 
 
 class Executor:
-    """Runs each batch's steps together, and the next batch once the old legs are gone from every hop.
+    """Runs a batch's steps together, `window` at a time, and the next once the old legs are gone.
 
     The hops admit every new leg for themselves, so a step that arrivals have overtaken fails harmlessly.
     """
 
-    def __init__(self, dialogue: Dialogue, plan: Plan, plan_id: str, versions: dict[str, int]) -> None:
+    def __init__(
+        self, dialogue: Dialogue, plan: Plan, plan_id: str, versions: dict[str, int], window: int | None
+    ) -> None:
+        self._window = window
         self._dialogue = dialogue
         self._plan = plan
         self._plan_id = plan_id
@@ -27,28 +30,29 @@ class Executor:
         self._still_lit: set[Channel] = set()
         self._still_held: set[Channel] = set()
         self.failed_steps = 0
+        self.refusals: list[str] = []
 
     def run(self) -> Procedure[None]:
         """Take every step that can be taken, and leave no lightpath without a leg that it needs."""
         for _, batch in groupby(self._plan.steps, lambda step: step.batch):
             steps = [step for step in batch if self._worth_asking(step)]
-            answers = yield from self._dialogue.ask([self._request(step) for step in steps])
-            released: dict[str, list[LspKey]] = {}
+            answers = yield from self._dialogue.ask([self._request(step) for step in steps], self._window)
+            released: list[LspKey] = []
             for step, answer in zip(steps, answers, strict=True):
                 if isinstance(answer, Moved):
                     self._note_move(step, answer.version)
-                    released.setdefault(self._lightpaths[step.lightpath].target, []).extend(answer.released)
+                    released += answer.released
                 elif isinstance(answer, Refused) and answer.reason == "unknown":
                     del self._lightpaths[step.lightpath]  # It has left, which is in no other step's way.
                 else:
                     self._note_failure(step)
-            yield from self._dialogue.ask(
-                [(node, Confirm(tuple(keys))) for node, keys in released.items() if keys]
-            )
+                    why = answer.detail or answer.reason if isinstance(answer, Refused) else "no answer"
+                    self.refusals.append(f"{step.lightpath}: {why}")
+            yield from self._dialogue.await_release(released)
         if self._plan.keep != "protection":
             stuck = [self._lightpaths[name] for name in sorted(self._stuck)]
             yield from self._dialogue.ask(
-                [(path.source, Repair(path.id)) for path in stuck if not path.backup]
+                [(path.source, Repair(path.id)) for path in stuck if not path.backup], self._window
             )
 
     def _worth_asking(self, step: Step) -> bool:

@@ -169,6 +169,7 @@ class Arrived(_Body, frozen=True):
     blocked: bool = False  # For want of channels, so that a consolidation might help.
     retry: bool = False
     again: bool = False  # The demand has been counted already.
+    released: tuple[LspKey, ...] = ()  # Legs that its search gave up, whose PathTears may be on their way.
 
 
 class Departed(_Body, frozen=True):

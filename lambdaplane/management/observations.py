@@ -110,6 +110,7 @@ class PlanEnded(_Observation, frozen=True):
 
     id: str
     failed_steps: int
+    refusals: tuple[str, ...] = ()  # Why, for each step that was asked for and not taken.
 
 
 class NodeChanged(_Observation, frozen=True):

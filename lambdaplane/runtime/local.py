@@ -20,10 +20,11 @@ from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.logs import log_always
 from lambdaplane.runtime.mqtt import MqttStage
 from lambdaplane.runtime.observer import Witness
-from lambdaplane.runtime.player import Player, expiry_time
+from lambdaplane.runtime.player import Player
 from lambdaplane.runtime.script import Idle, Script, Settle
 from lambdaplane.runtime.seat import Seat
 from lambdaplane.scenarios.schema import Event, Network, Scenario
+from lambdaplane.scenarios.timers import expiry_time
 from lambdaplane.scenarios.workload import Workload
 
 _BROKER_PATIENCE = 5.0  # Wall seconds.

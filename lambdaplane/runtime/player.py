@@ -5,7 +5,6 @@ from functools import partial
 from heapq import heappop, heappush
 from math import inf
 
-from lambdaplane.agents.signalling import LIFETIME
 from lambdaplane.errors import RunError
 from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.audit import audit
@@ -30,20 +29,13 @@ from lambdaplane.runtime.observer import Scribe
 from lambdaplane.runtime.script import SETTLE, Cue, Idle, Script
 from lambdaplane.runtime.seat import Seat
 from lambdaplane.scenarios.arrivals import Arrival
-from lambdaplane.scenarios.schema import Event, Scenario
+from lambdaplane.scenarios.schema import Event
+from lambdaplane.scenarios.timers import expiry_time
 from lambdaplane.scenarios.workload import Workload
 
 _PATIENCE = 16  # Sendings of a command, which is about a minute.
 _NOTABLE_LATENESS = 0.001  # Seconds.
 _UNREACHABLE = Outcome(reason="ingress-unreachable")
-
-
-def expiry_time(scenario: Scenario) -> float:
-    """How long state can outlive its owner, whether refresh or Hello is the first to miss it."""
-    signalling, recovery = scenario.signalling, scenario.recovery
-    return max(
-        LIFETIME * signalling.refresh, 4 * signalling.hello + recovery.restart_time, recovery.recovery_time
-    )
 
 
 class Player:

@@ -121,6 +121,7 @@ class Consolidation(Section, frozen=True):
     time_limit: Annotated[Positive, doc("Cap on one solve, in wall time", "s")] = 10.0
     effort: Annotated[Positive, doc("Scales the work that `auto` budgets")] = 1.0
     replans: Annotated[Count, doc("New plans after a step fails or is overtaken")] = 1
+    window: Annotated[PositiveCount | None, doc("Most steps under way at once; without it, a batch")] = None
 
     @property
     def triggers(self) -> frozenset[Trigger]:
@@ -140,7 +141,7 @@ class Extension(Section, frozen=True):
 
 
 class Signalling(Section, frozen=True):
-    refresh: Annotated[Period, doc("R; state expires after 5.25 R", "s")] = 30.0
+    refresh: Annotated[Period, doc("R; state expires after 5.25 R at the earliest", "s")] = 30.0
     summary_refresh: Annotated[bool, doc("Refresh by Srefresh messages")] = False
     bundle: Annotated[bool, doc("Send messages to one neighbour as a Bundle")] = False
     bundle_window: Annotated[NonNegative, doc("How long a Bundle waits to fill", "s")] = 0.002
@@ -148,6 +149,7 @@ class Signalling(Section, frozen=True):
     ack_delay: Annotated[NonNegative, doc("How long an acknowledgement waits for a ride", "s")] = 0.01
     retransmit: Annotated[Period, doc("First wait for an acknowledgement; it doubles", "s")] = 0.5
     transmissions: Annotated[int, Meta(ge=1, le=16), doc("Of one message, in all")] = 3
+    graceful_deletion: Annotated[bool, doc("Warn a leg's nodes before its PathTear")] = False
     hello: Annotated[NonNegative, doc("Hello interval; 0 sends none", "s")] = 9.0
     crankback_limit: Annotated[Count | None, doc("Retries for one demand; without it, every candidate")] = (
         None

@@ -254,6 +254,8 @@ class Recorder:
     def _on_plan_ended(self, time: float, ended: observations.PlanEnded) -> None:
         self.history.on_plan_ended(time, ended)
         self.unaudited = True
+        for refusal in ended.refusals:
+            log(logging.INFO, "step failed", time=round(time, 6), cause=refusal)
         log(
             logging.INFO,
             "consolidated",

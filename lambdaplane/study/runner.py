@@ -1,5 +1,6 @@
 """One run, from a checked workload to its results."""
 
+import dataclasses
 import gc
 import logging
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from lambdaplane.runtime.player import Player
 from lambdaplane.runtime.sim import Simulation
 from lambdaplane.scenarios.loader import dump_scenario, with_values
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.timer_warnings import periodic_load, timer_conflicts
 from lambdaplane.scenarios.topologies import dump_topology
 from lambdaplane.scenarios.workload import Workload, prepare, write_trace
 from lambdaplane.study.executed import Consolidation
@@ -76,6 +78,7 @@ def runtime(transport: str, broker: str | None) -> Play:
 
 def checked_workload(
     scenario: Scenario,
+    transport: str = "sim",
     *,
     topology: str | Path | None = None,
     trace: str | Path | None = None,
@@ -92,7 +95,14 @@ def checked_workload(
         from lambdaplane.controller.optimiser.solvers import solver_named
 
         solver_named(scenario.consolidation.milp_solver)
-    return prepare(scenario)
+    workload = prepare(scenario)
+    warnings = [*workload.warnings, *timer_conflicts(workload.scenario, workload.topology)]
+    skips_idle_time = transport == "mqtt" and scenario.traffic.pace == "lockstep"
+    if not skips_idle_time and (
+        load := periodic_load(scenario, workload.topology, workload.arrivals(), workload.count)
+    ):
+        warnings.append(load)
+    return dataclasses.replace(workload, warnings=tuple(warnings))
 
 
 def inputs_of(scenario: Scenario) -> list[Path]:

@@ -152,6 +152,7 @@ def test_a_run_rides_out_crashes_a_cut_and_a_broker_restart(transport):
         "traffic.demands": 12,
         "consolidation.trigger": "never",
         "faults.broker_outage": 0.2,
+        "recovery.recovery_time": 2,
     }
     summary = lambdaplane.run(transport=transport, settings=values).summary
     assert (summary.demands.accepted, summary.demands.lost, summary.interruptions) == (12, 0, 0)

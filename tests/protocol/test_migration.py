@@ -1,5 +1,7 @@
 """Make-before-break, and the controller that orders it."""
 
+from pathlib import Path
+
 import pytest
 
 import lambdaplane
@@ -7,9 +9,11 @@ from lambdaplane.management.addresses import node_address
 from lambdaplane.management.messages import Consolidate, Envelope, Migrate, Moved, Teardown
 from lambdaplane.management.observations import Cause
 from lambdaplane.network.replay import check_plan
+from lambdaplane.network.topology import Link, Topology
 from tests.protocol.rig import QUICK, Rig, leg, links, rows
 
 MESH = links("ABZ", "ACZ", "ADZ")
+BLOCKING = {"consolidation.trigger": "blocking"}
 
 
 def test_the_new_leg_is_up_before_the_old_is_torn_down():
@@ -169,3 +173,43 @@ def test_a_controller_that_crashes_in_mid_plan_hurts_nothing_and_carries_on():
     assert rig.plans[0].disturbed and not any(map(check_plan, rig.plans))
     assert len(rig.state().lightpaths) == 31 and rig.state().capacity().total < start
     assert rig.record.data_plane.interruptions == 0 and not rig.audit()
+
+
+def test_a_refusal_names_the_hop_and_the_cause():
+    rig = Rig(MESH)
+    rig.place("d", leg("ABZ"), leg("ACZ"))
+    rig.setup("other", "D", "Z", "none")
+    refused = rig.ask("A", Migrate("d", rig.entry("d").version, leg("ADZ"), leg("ACZ")))
+    assert (
+        refused.detail == "D, towards Z, refused the new working leg on wavelength 0: the channel is in use"
+    )
+
+
+@pytest.mark.parametrize("graceful", [False, True])
+@pytest.mark.parametrize("window", [1, 3])
+def test_a_window_limits_the_steps_under_way(window, graceful):
+    rig = Rig(settings={"consolidation.window": window, "signalling.graceful_deletion": graceful})
+    rig.fill(30)
+    check, moving = rig.after_event, set()
+    tunnels = [tunnel for seat in rig.nodes.values() for tunnel in seat.agent.ingress.tunnels.values()]
+    rig.after_event = lambda seat: (check(seat), moving.add(sum(t.activity == "moving" for t in tunnels)))
+    done = rig.ask(None, Consolidate())
+    assert max(moving) == window < sum(step.batch == 0 for step in done.plans[0].steps)
+    assert done.failed_steps == 0 and rig.state() == done.plans[0].after and not rig.audit()
+
+
+def test_a_plan_waits_for_the_teardown_of_a_blocked_demands_working_leg():
+    """The leg's PathTear crawls along A-B-C, and the plan moves a lightpath to the channel from B to C."""
+    far = [Link("A", "B", 9000.0, 1e-4), *links("BC", "BXC").links]
+    rig = Rig(Topology.from_links(far + list(links("AYC").links)), {"network.wavelengths": 1} | BLOCKING)
+    rig.place("detour", leg("BXC"), None)
+    rig.place("plug", leg("AY"), None)
+    assert rig.setup("blocked", "A", "C").reason == "no-backup"
+    assert rig.entry("detour").lightpath.working == leg("BC")
+    assert [row.failed_steps for row in rig.record.history.consolidations] == [0]
+
+
+@pytest.mark.slow
+def test_no_step_fails_under_churn_in_lockstep():
+    summary = lambdaplane.run(Path(__file__).with_name("churn.toml"), transport="sim").summary
+    assert summary.consolidations.failed_steps == 0 < summary.demands.reasons["no-backup"]

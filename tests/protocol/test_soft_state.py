@@ -147,3 +147,24 @@ def test_an_orphan_expires_though_hellos_come_and_go():
 def test_periodic_advertisements_do_not_keep_a_network_from_settling():
     rig = Rig(settings={"link_state.mode": "periodic", "link_state.period": 0.1, "delays.management": 0.2})
     assert rig.setup("d", "Gyor", "Szeged").lightpath and rig.now() < 1
+
+
+@pytest.mark.parametrize("hops", [1, 4])
+def test_graceful_deletion_warns_every_hop_before_the_path_tear(hops):
+    rig = Rig(links(LINE), NO_HELLO | {"signalling.graceful_deletion": True})
+    rig.setup("d", "A", LINE[hops], "none")
+    rig.wire.clear()
+    rig.teardown("d")
+    sent = [it for it in rig.wire if it.kind != "Ack"]
+    assert [it.kind for it in sent] == ["Path"] * hops + ["Resv"] * hops + ["PathTear"] * hops
+    assert all(it.message.deleting for it in sent[: 2 * hops]) and not rig.holding()
+
+
+def test_a_deletion_that_is_not_reflected_goes_ahead_after_30_seconds():
+    rig = Rig(links("ABC"), {"signalling.graceful_deletion": True})
+    rig.setup("d", "A", "C", "none")
+    rig.drop = lambda sent: sent.kind == "Resv"
+    rig.wire.clear()
+    rig.teardown("d")
+    rig.wait(40)
+    assert rig.sent("PathTear")[0].time - rig.sent("Path")[0].time == pytest.approx(30) and not rig.holding()

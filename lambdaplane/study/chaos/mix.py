@@ -1,9 +1,12 @@
 """The network, trace and faults that a seed stands for."""
 
+import math
 from collections.abc import Iterator
 from itertools import combinations
 from random import Random
 from typing import get_args
+
+from msgspec.structs import replace
 
 from lambdaplane.network.plan import Keep
 from lambdaplane.network.state import Demand, Protection
@@ -11,12 +14,13 @@ from lambdaplane.network.topology import Link, Topology
 from lambdaplane.scenarios import schema
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Event, Scenario
+from lambdaplane.scenarios.timers import expiry_time, failure_lifetime
 from lambdaplane.scenarios.topologies import LoadedTopology
 from lambdaplane.scenarios.workload import Workload
 
 _STORM = 30.0  # Seconds of arrivals and faults.
-_REFRESH = 5.0  # With the other timers to match, so that state expires within a short run.
-_CALM = 100.0  # Seconds after the last fault, which is time enough for every timer.
+_PLAN_PATIENCE = 35.0  # Seconds in which a lightpath mends what a broken plan left.
+_MOST_REFRESHES, _MOST_HELLOS = 100, 200  # Of one run, to keep it short.
 
 
 def workload_for(seed: int) -> Workload:
@@ -24,14 +28,46 @@ def workload_for(seed: int) -> Workload:
     random = Random(f"chaos/{seed}")
     topology = _topology(random)
     arrivals = sorted(_arrivals(random, topology), key=lambda arrival: arrival.time)
-    events = sorted(_events(random, topology), key=lambda event: event.time)
-    calm = max((event.time for event in events), default=_STORM)
+    spaced = random.random() < 0.3
+    scenario = _timed(random, _scenario(random, seed, impaired=not spaced and random.random() < 0.8))
+    troubles = _spaced_events(random, topology, scenario) if spaced else _clustered_events(random, topology)
+    events = sorted(troubles, key=lambda event: event.time)
+    calm = max([_STORM, *(event.time for event in events)])
     if random.random() < 0.5:  # One lasting cut shows whether protection still works afterwards.
         link = random.choice(topology.links)
         events.append(Event(time=calm + random.choice([0.0, 5.0]), action="cut", link=(link.a, link.b)))
-    events.append(Event(time=max(calm, _STORM) + _CALM, action="wait"))
-    scenario = _scenario(random, seed, tuple(events), max(calm, _STORM))
+    events.append(Event(time=calm + _aftermath(scenario), action="wait"))
+    scenario = replace(scenario, faults=replace(scenario.faults, until=calm), events=tuple(events))
     return Workload(scenario, LoadedTopology(topology), (), len(arrivals), lambda: iter(arrivals))
+
+
+def _aftermath(scenario: Scenario) -> float:
+    """Time enough after the last fault for every timer."""
+    waits = (expiry_time(scenario), failure_lifetime(scenario))
+    return max(waits) + 2 * scenario.signalling.refresh + _PLAN_PATIENCE
+
+
+def _timed(random: Random, scenario: Scenario) -> Scenario:
+    """Draw each timer over one or two orders of magnitude, whatever the others are."""
+
+    def between(least: float, greatest: float) -> float:
+        return round(least * math.pow(greatest / least, random.random()), 3)
+
+    while True:
+        signalling = replace(
+            scenario.signalling,
+            refresh=between(0.7, 300),
+            hello=between(0.5, 30) if random.random() < 0.8 else 0.0,
+            retransmit=between(0.05, 2),
+            transmissions=random.randint(2, 5),
+            ack_delay=between(0.001, 0.1),
+            setup_timeout=between(1, 20),
+        )
+        recovery = replace(scenario.recovery, restart_time=between(5, 120), recovery_time=between(1, 40))
+        timed = replace(scenario, signalling=signalling, recovery=recovery)
+        length = _STORM + _aftermath(timed)
+        if length <= min(_MOST_REFRESHES * signalling.refresh, _MOST_HELLOS * (signalling.hello or math.inf)):
+            return timed
 
 
 def _topology(random: Random) -> Topology:
@@ -60,7 +96,7 @@ def _arrivals(random: Random, topology: Topology) -> Iterator[Arrival]:
         yield Arrival(random.choice(bursts) + random.choice([0.0, random.uniform(0, 0.1)]), demand, holding)
 
 
-def _events(random: Random, topology: Topology) -> Iterator[Event]:
+def _clustered_events(random: Random, topology: Topology) -> Iterator[Event]:
     """Troubles come in clusters, to land in the middle of each other and of a consolidation."""
     kinds = [
         kind
@@ -76,6 +112,19 @@ def _events(random: Random, topology: Topology) -> Iterator[Event]:
                 [random.uniform(0, 0.05), random.uniform(0, 4), random.uniform(0, 4), random.uniform(0, 40)]
             )
             yield from _trouble(random, topology, kind, time, end)
+
+
+def _spaced_events(random: Random, topology: Topology, scenario: Scenario) -> Iterator[Event]:
+    """Outages that graceful restart must ride out: one at a time, each within the Restart Time."""
+    signalling, recovery = scenario.signalling, scenario.recovery
+    time = random.uniform(1, _STORM)
+    for _ in range(random.randint(1, 2)):
+        yield Event(time=max(0.0, time - random.uniform(0, 0.15)), action="consolidate")
+        end = time + recovery.restart_time * random.choice([random.random(), random.random() ** 4, 0.999])
+        yield from _trouble(random, topology, random.choice(["crash", "crash", "partition"]), time, end)
+        if random.random() < 0.3:
+            yield from _trouble(random, topology, "cut", random.uniform(1, end), end + random.uniform(0, 20))
+        time = end + max(recovery.recovery_time, 2 * signalling.hello + 1.5 * signalling.refresh) + 0.01
 
 
 def _trouble(random: Random, topology: Topology, kind: str, time: float, end: float) -> list[Event]:
@@ -95,14 +144,13 @@ def _trouble(random: Random, topology: Topology, kind: str, time: float, end: fl
             return [Event(time=time, action="restart-broker")]
 
 
-def _scenario(random: Random, seed: int, events: tuple[Event, ...], calm: float) -> Scenario:
+def _scenario(random: Random, seed: int, *, impaired: bool) -> Scenario:
     def maybe(greatest: float) -> float:
         return random.uniform(0, greatest) if impaired and random.random() < 0.6 else 0.0
 
     def coin() -> bool:
         return random.random() < 0.5
 
-    impaired = random.random() < 0.7
     return Scenario(
         seed=seed,
         network=schema.Network(
@@ -123,31 +171,28 @@ def _scenario(random: Random, seed: int, events: tuple[Event, ...], calm: float)
             keep=random.choice(["protection", *get_args(Keep)]),
             change_cost=0.0,
             effort=0.01,
+            window=random.choice([None, 1, 3]),
             time_limit=600.0,  # Never reached, so that a seed replays on any machine.
         ),
         extension=schema.Extension(step=random.choice([0, 0, 1]), free_below=0.6, max_wavelengths=7),
         signalling=schema.Signalling(
-            refresh=_REFRESH,
             summary_refresh=coin(),
             bundle=coin(),
             piggyback=coin(),
-            hello=random.choice([0.0, 2.0, 2.0]),
-            setup_timeout=5.0,
+            graceful_deletion=coin(),
         ),
         link_state=schema.LinkState(
-            mode=random.choice(["off", "off", "periodic", "threshold", "change"]), period=5.0
+            mode=random.choice(["off", "off", "periodic", "threshold", "change"]),
+            period=random.choice([5.0, 30.0]),
         ),
         delays=schema.Delays(solve=random.choice([0.0, 0.05, 1.0])),
-        recovery=schema.Recovery(
-            wait_to_revert=random.choice([0.0, 1.0]), restart_time=15.0, recovery_time=10.0
-        ),
+        recovery=schema.Recovery(wait_to_revert=random.choice([0.0, 1.0])),
         faults=schema.Faults(
             loss=maybe(0.2),
             duplicate=maybe(0.2),
             reorder=maybe(0.3),
             corrupt=maybe(0.05),
             jitter=maybe(0.02),
-            until=calm,
+            reorder_delay=random.choice([0.05, 0.05, 5.0]),
         ),
-        events=events,
     )

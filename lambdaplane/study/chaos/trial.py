@@ -13,6 +13,8 @@ from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.runtime.player import Player
 from lambdaplane.runtime.sim import Simulation
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.timer_warnings import outages, timer_conflicts
+from lambdaplane.scenarios.workload import Workload
 from lambdaplane.study.chaos.mix import workload_for
 from lambdaplane.study.chaos.safety import STATE_DROPPED, Safety, UnsafeError, all_remembered
 from lambdaplane.study.folder import Folder
@@ -47,11 +49,17 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
     except Exception as error:  # Nothing may stop an agent, so any exception is a finding.
         folder.close()
         return Verdict(seed, str(error) if isinstance(error, UnsafeError) else traceback.format_exc(), {})
+    promised = _promises_no_loss(workload)
     faults = [
         *summary.audit.details,
         *_unrestored(simulation, unlit),
         *_harm(workload.scenario, summary, plans),
     ]
+    if promised and (summary.demands.lost or summary.interruptions):
+        faults.append(
+            f"{summary.demands.lost} lost and {summary.interruptions} interrupted, though every outage ended "
+            "within the Restart Time"
+        )
     tally = {
         "events": safety.events,
         "demands": summary.demands.offered,
@@ -59,8 +67,20 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
         "failed-steps": summary.consolidations.failed_steps,
         "restored": summary.recovery.restored,
         "lightpaths-lost": summary.demands.lost,
+        "outages-to-survive": len(list(outages(workload.scenario, workload.topology))) if promised else 0,
     }
     return Verdict(seed, faults[0] if faults else None, tally | summary.counters)
+
+
+def _promises_no_loss(workload: Workload) -> bool:
+    """Whether graceful restart must keep every lightpath lit: it must, unless the run would have warned."""
+    scenario, topology = workload.scenario, workload.topology
+    return (
+        scenario.consolidation.keep == "protection"
+        and not Impairments.any_in(scenario.faults)
+        and all(outage.length <= scenario.recovery.restart_time for outage in outages(scenario, topology))
+        and not any(timer_conflicts(scenario, topology))
+    )
 
 
 def _unrestored(simulation: Simulation, unlit: list[str]) -> Iterator[str]:

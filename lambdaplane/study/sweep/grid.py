@@ -107,7 +107,7 @@ def checked_grid(
     for setting in product(*(axis.values for axis in axes)):
         values = {axis.key: axis.values[label] for axis, label in zip(axes, setting, strict=True)}
         try:
-            workload = checked_workload(with_values(scenario, values))
+            workload = checked_workload(with_values(scenario, values), transport)
         except InputError as error:
             if not axes:
                 raise
