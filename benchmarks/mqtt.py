@@ -16,17 +16,17 @@ import aiomqtt
 
 import lambdaplane
 from lambdaplane.management.addresses import client_address, node_address
-from lambdaplane.management.courier import Courier
 from lambdaplane.management.messages import Setup, Teardown
+from lambdaplane.management.requests import Requests
 from lambdaplane.network.state import Demand
 from lambdaplane.network.topology import Link, Topology
+from lambdaplane.results.folder import Folder
+from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.mqtt import MqttStage
 from lambdaplane.scenarios.loader import with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.topologies import LoadedTopology
 from lambdaplane.scenarios.workload import prepare
-from lambdaplane.study.folder import Folder
-from lambdaplane.study.recorder import Recorder
 from tests.mosquitto import Mosquitto
 
 NODES = 9
@@ -78,13 +78,13 @@ class Client:
 
     def __init__(self, stage, seat):
         self.stage, self.seat = stage, seat
-        self.courier = Courier(seat, seat.address, 0, None)
+        self.requests = Requests(seat, seat.address, 0, None)
         seat.party = self
 
     async def ask(self, node, body):
         answer = asyncio.get_running_loop().create_future()
         self.stage.turn(
-            self.seat, lambda _: self.courier.request(node_address(node), body, answer.set_result), None
+            self.seat, lambda _: self.requests.request(node_address(node), body, answer.set_result), None
         )
         return await answer
 

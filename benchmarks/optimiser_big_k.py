@@ -15,7 +15,7 @@ import pulp
 
 from lambdaplane.network.routes import Router
 from lambdaplane.network.topology import Topology
-from lambdaplane.study.documents import read_state
+from lambdaplane.results.documents import read_state
 
 
 def build(state):

@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import lambdaplane
-from lambdaplane.study.statistics import mean_interval
+from lambdaplane.results.statistics import mean_interval
 
 CASE = {
     "network.topology": "nsfnet",

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from lambdaplane.network.rules import Violation
     from lambdaplane.network.state import Leg, Lightpath, State
     from lambdaplane.network.topology import Link, Topology
-    from lambdaplane.study.summary import Summary
+    from lambdaplane.results.summary import Summary
 
 __all__ = [
     "InputError",
@@ -41,7 +41,7 @@ _HOMES = (
     "network.state",
     "network.rules",
     "network.plan",
-    "study.summary",
+    "results.summary",
     "api",
 )
 

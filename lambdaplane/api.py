@@ -17,14 +17,14 @@ from lambdaplane.network.plan import Plan
 from lambdaplane.network.rules import Violation, violations
 from lambdaplane.network.state import State
 from lambdaplane.network.topology import Topology
+from lambdaplane.results import documents
+from lambdaplane.results.folder import check_free
+from lambdaplane.results.recorder import Recorder
+from lambdaplane.results.summary import Summary, Transport
+from lambdaplane.runner import checked_workload, inputs_of, record_run, runtime
 from lambdaplane.scenarios import topologies
 from lambdaplane.scenarios.loader import load_scenario, with_values
 from lambdaplane.scenarios.schema import Scenario
-from lambdaplane.study import documents
-from lambdaplane.study.folder import check_free
-from lambdaplane.study.recorder import Recorder
-from lambdaplane.study.runner import checked_workload, inputs_of, record_run, runtime
-from lambdaplane.study.summary import Summary, Transport
 
 
 @dataclass(frozen=True)

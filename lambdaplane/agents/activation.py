@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from lambdaplane.agents.lsp import Fibre, Lsp
 from lambdaplane.management.observations import Counted
-from lambdaplane.rsvp.messages import (
+from lambdaplane.wire.rsvp.messages import (
     CHANNEL_BUSY,
     SHARED_AVAILABLE,
     SHARED_UNAVAILABLE,
@@ -23,7 +23,7 @@ from lambdaplane.rsvp.messages import (
     PathErr,
     Role,
 )
-from lambdaplane.rsvp.sizes import KEYS_PER_NOTIFY
+from lambdaplane.wire.rsvp.sizes import KEYS_PER_NOTIFY
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent

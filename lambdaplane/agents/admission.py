@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from lambdaplane.agents.lsp import Fibre, Lsp
 from lambdaplane.management.observations import CrossConnect
 from lambdaplane.network.channels import Claim, lowest, wavelengths_in
-from lambdaplane.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, Path
+from lambdaplane.wire.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, Path
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent

@@ -19,15 +19,15 @@ from lambdaplane.agents.signalling import Signalling
 from lambdaplane.agents.soft_state import SoftState
 from lambdaplane.agents.switch import Switch
 from lambdaplane.management.addresses import node_address
-from lambdaplane.management.courier import Courier
 from lambdaplane.management.observations import Cause, Connected, Counted, Extended, LinkChanged
 from lambdaplane.management.port import Port
+from lambdaplane.management.requests import Requests
 from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.network.routes import Router
-from lambdaplane.rsvp import codec
-from lambdaplane.rsvp import messages as rsvp
-from lambdaplane.rsvp.messages import Ack, Bundle, Notify, Packet
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.wire.rsvp import codec
+from lambdaplane.wire.rsvp import messages as rsvp
+from lambdaplane.wire.rsvp.messages import Ack, Bundle, Notify, Packet
 
 T = TypeVar("T")
 
@@ -74,7 +74,7 @@ class Agent:
         self.link_state = LinkState(self)
         self.ingress = Ingress(self)
         self.commands = Commands(self)
-        self.courier = Courier(port, node_address(self.name), self.epoch, self.commands.handle)
+        self.requests = Requests(port, node_address(self.name), self.epoch, self.commands.handle)
         self._handlers: dict[type, Callable[[int, Any, Packet], None]] = {
             rsvp.Path: self.signalling.on_path,
             rsvp.Resv: self.signalling.on_resv,
@@ -104,7 +104,7 @@ class Agent:
             self.delivery.unacknowledged
             or self._deferred
             or self.ingress.working_on
-            or self.courier.outstanding
+            or self.requests.outstanding
             or self.restart.busy
         )
 

@@ -31,7 +31,7 @@ from lambdaplane.management.observations import Cause, Extended
 from lambdaplane.management.picture import state_of
 from lambdaplane.network.rules import violations
 from lambdaplane.network.state import MAX_ID_BYTES, Demand, Lightpath
-from lambdaplane.rsvp.messages import LspKey
+from lambdaplane.wire.rsvp.messages import LspKey
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
@@ -82,7 +82,7 @@ class Commands:
             case _:
                 answer = Refused("invalid", "an agent does not take this message")
         if answer is not None:
-            self._agent.courier.reply(request, answer)
+            self._agent.requests.reply(request, answer)
 
     def confirm_releases(self) -> None:
         """Answer each `Confirm` whose LSPs are gone."""
@@ -92,17 +92,17 @@ class Commands:
             if any(key in lsps for key in keys):
                 self.confirmations.append((request, keys))
             else:
-                self._agent.courier.reply(request, _DONE)
+                self._agent.requests.reply(request, _DONE)
 
     def announce_arrival(self, notice: Arrived) -> None:
         """Tell the controller of a demand's outcome."""
         if self._tells_arrivals or (notice.blocked and self._tells_blocking):
-            self._agent.courier.request(CONTROLLER, notice, patience=_NOTICE_PATIENCE)
+            self._agent.requests.request(CONTROLLER, notice, patience=_NOTICE_PATIENCE)
 
     def announce_departure(self, name: str) -> None:
         """Tell the controller that a lightpath is gone."""
         if self._tells_usage:
-            self._agent.courier.request(CONTROLLER, Departed(name), patience=_NOTICE_PATIENCE)
+            self._agent.requests.request(CONTROLLER, Departed(name), patience=_NOTICE_PATIENCE)
 
     def _set_up(self, request: Envelope, setup: Setup) -> Body | None:
         agent, demand = self._agent, setup.demand

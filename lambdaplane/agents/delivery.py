@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.rsvp.messages import MTU, Ack, Bundle, Message, MessageId, Packet, PathTear, Resv
-from lambdaplane.rsvp.sizes import IDENTIFIER, size
+from lambdaplane.wire.rsvp.messages import MTU, Ack, Bundle, Message, MessageId, Packet, PathTear, Resv
+from lambdaplane.wire.rsvp.sizes import IDENTIFIER, size
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent

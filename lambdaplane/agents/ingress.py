@@ -14,7 +14,7 @@ from lambdaplane.agents.tunnel import LAST_ID, Held, Procedure, Protecting, Tunn
 from lambdaplane.management.messages import Body, Condition, Outcome, Refused, Setup
 from lambdaplane.management.observations import Cause, Changed, StepTag
 from lambdaplane.network.state import Demand
-from lambdaplane.rsvp.messages import (
+from lambdaplane.wire.rsvp.messages import (
     CHANNEL_BUSY,
     LSP_RECOVERED,
     SHARED_AVAILABLE,
@@ -107,7 +107,7 @@ class Ingress:
     def answer(self, tunnel: Tunnel, body: Body) -> None:
         """Answer the requests that wait for the tunnel's procedure."""
         for request in tunnel.requests:
-            self._agent.courier.reply(request, body)
+            self._agent.requests.reply(request, body)
         tunnel.requests.clear()
 
     def condition(self, tunnel: Tunnel) -> Condition:
@@ -162,7 +162,7 @@ class Ingress:
         tunnel.building.clear()
         for request in tunnel.requests:
             cancelled = Outcome(reason="cancelled") if type(request.body) is Setup else Refused("unknown")
-            self._agent.courier.reply(request, cancelled)
+            self._agent.requests.reply(request, cancelled)
         tunnel.requests.clear()
 
     # News from signalling

@@ -10,7 +10,7 @@ from lambdaplane.agents.lsp import Lsp
 from lambdaplane.agents.tunnel import Held, Procedure, Tunnel
 from lambdaplane.network.routes import Route
 from lambdaplane.network.state import Leg
-from lambdaplane.rsvp.messages import LspKey, Path, Role
+from lambdaplane.wire.rsvp.messages import LspKey, Path, Role
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from lambdaplane.management.messages import Advert, FibreState
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.network.routes import Route
-from lambdaplane.rsvp.messages import LSP_FAILED, LSP_RECOVERED, Notify, Packet, is_older
 from lambdaplane.scenarios.timers import STRAGGLERS, failure_lifetime
+from lambdaplane.wire.rsvp.messages import LSP_FAILED, LSP_RECOVERED, Notify, Packet, is_older
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
@@ -175,7 +175,7 @@ class LinkState:
             up = neighbour not in agent.switch.dark
             states.append(FibreState(agent.topology.names[neighbour], up, f"{lit:x}", f"{reserved:x}"))
         self._sequence += 1
-        agent.courier.advertise(Advert(agent.name, agent.epoch, self._sequence, tuple(states), query))
+        agent.requests.advertise(Advert(agent.name, agent.epoch, self._sequence, tuple(states), query))
 
 
 def _arrived(_: None) -> None:

@@ -6,7 +6,7 @@ from math import inf
 from msgspec import Struct
 
 from lambdaplane.network.channels import ChannelTable, Claim
-from lambdaplane.rsvp.messages import LspKey, Path, PathErr, Resv
+from lambdaplane.wire.rsvp.messages import LspKey, Path, PathErr, Resv
 
 
 class Fibre(ChannelTable[LspKey]):

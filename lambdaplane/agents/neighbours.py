@@ -6,8 +6,8 @@ from collections import deque
 from typing import TYPE_CHECKING
 
 from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.rsvp.messages import STATE_LOST, Hello, Packet
 from lambdaplane.scenarios.timers import DEAD_INTERVALS
+from lambdaplane.wire.rsvp.messages import STATE_LOST, Hello, Packet
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent

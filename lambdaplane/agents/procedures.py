@@ -24,8 +24,8 @@ from lambdaplane.management.messages import (
 from lambdaplane.management.observations import StepTag
 from lambdaplane.network.channels import lowest
 from lambdaplane.network.routes import Route
-from lambdaplane.rsvp import messages as rsvp
-from lambdaplane.rsvp.messages import LspKey
+from lambdaplane.wire.rsvp import messages as rsvp
+from lambdaplane.wire.rsvp.messages import LspKey
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent
@@ -87,7 +87,7 @@ def _consolidation(
         agent.ingress.wake(tunnel)
 
     notice = Arrived(tunnel.lightpath(), request.time, blocked=True, retry=True, released=released)
-    agent.courier.request(CONTROLLER, notice, on_reply, patience=4)
+    agent.requests.request(CONTROLLER, notice, on_reply, patience=4)
     while not replies:
         yield
     return isinstance(replies[0], Done)

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from lambdaplane.agents.tunnel import LAST_ID, Held, Protecting, Tunnel
 from lambdaplane.management.observations import Cause, Switched
-from lambdaplane.rsvp.messages import LSP_RECOVERED, Notify, Role
+from lambdaplane.wire.rsvp.messages import LSP_RECOVERED, Notify, Role
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent

@@ -12,7 +12,7 @@ from lambdaplane.agents.tunnel import Held, Procedure, Tunnel
 from lambdaplane.management.messages import BlockingReason
 from lambdaplane.network.reliability import needs_backup
 from lambdaplane.network.routes import Option, Route, adequate
-from lambdaplane.rsvp.messages import LABEL_TAKEN, NO_ROUTE, PROBE_ANSWER, UNANSWERED, LspKey
+from lambdaplane.wire.rsvp.messages import LABEL_TAKEN, NO_ROUTE, PROBE_ANSWER, UNANSWERED, LspKey
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from lambdaplane.agents.lsp import Fibre
 from lambdaplane.management.messages import ChannelReport, LightpathReport, LspReport, Report, Tables
 from lambdaplane.network.channels import wavelengths_in
-from lambdaplane.rsvp.messages import LspKey
+from lambdaplane.wire.rsvp.messages import LspKey
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent

@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from lambdaplane.agents.lsp import Fibre, Lsp
 from lambdaplane.management.observations import Cause, Counted, CrossConnect
 from lambdaplane.network.channels import Claim
-from lambdaplane.rsvp.messages import LspKey, Packet, PathTear, RecoveryPath
 from lambdaplane.scenarios.timers import longest_recovery
+from lambdaplane.wire.rsvp.messages import LspKey, Packet, PathTear, RecoveryPath
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent

@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from lambdaplane.network.topology import Topology
-from lambdaplane.rsvp.messages import (
+from lambdaplane.wire.rsvp.messages import (
     Ack,
     Hello,
     Notify,

@@ -11,7 +11,8 @@ from lambdaplane.agents.lsp import Lsp
 from lambdaplane.management.memory import ShortMemory
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.network.channels import lowest
-from lambdaplane.rsvp.messages import (
+from lambdaplane.scenarios.timers import STRAGGLERS, delivery_time, state_lifetime
+from lambdaplane.wire.rsvp.messages import (
     LABEL_TAKEN,
     NO_PATH_STATE,
     NO_ROUTE,
@@ -31,7 +32,6 @@ from lambdaplane.rsvp.messages import (
     Role,
     is_older,
 )
-from lambdaplane.scenarios.timers import STRAGGLERS, delivery_time, state_lifetime
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from lambdaplane.agents.lsp import Lsp
 from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.rsvp.messages import MTU, MessageId, Packet, Srefresh
+from lambdaplane.wire.rsvp.messages import MTU, MessageId, Packet, Srefresh
 
 if TYPE_CHECKING:
     from lambdaplane.agents.agent import Agent

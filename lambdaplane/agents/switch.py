@@ -12,7 +12,7 @@ from lambdaplane.management.observations import (
     Observation,
 )
 from lambdaplane.network.state import Demand
-from lambdaplane.rsvp.messages import LspKey
+from lambdaplane.wire.rsvp.messages import LspKey
 
 
 class ClientPort(Struct, frozen=True, gc=False):

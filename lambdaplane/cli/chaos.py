@@ -26,9 +26,9 @@ def chaos(
     from rich.console import Console
     from rich.progress import track
 
-    from lambdaplane.study.chaos.trial import trial
-    from lambdaplane.study.folder import check_free
-    from lambdaplane.study.sweep.workers import pool_size
+    from lambdaplane.results.folder import check_free
+    from lambdaplane.studies.chaos.trial import trial
+    from lambdaplane.studies.sweep.workers import pool_size
 
     if out and seed is None:
         raise InputError("--out keeps the results of one seed, so it needs --seed")

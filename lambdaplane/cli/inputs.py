@@ -19,11 +19,11 @@ def topology(
     force: ForceOption = False,
 ) -> None:
     """Describe, draw or convert a topology."""
+    from lambdaplane.pages import map as drawing
     from lambdaplane.scenarios.loader import apply_overrides
     from lambdaplane.scenarios.schema import Scenario
     from lambdaplane.scenarios.topologies import dump_topology, load_topology
     from lambdaplane.scenarios.topologies.description import describe, describe_as_json
-    from lambdaplane.study import map as drawing
 
     if out and draw and out.resolve() == draw.resolve():
         raise InputError(f"--out and --draw both name {out}")
@@ -56,8 +56,8 @@ def trace(
     force: ForceOption = False,
 ) -> None:
     """Write a scenario's demands as a trace."""
+    from lambdaplane.files.names import counted
     from lambdaplane.scenarios.loader import apply_overrides, load_scenario, with_values
-    from lambdaplane.scenarios.names import counted
     from lambdaplane.scenarios.schema import Scenario
     from lambdaplane.scenarios.traces import trace_lines, write_trace
     from lambdaplane.scenarios.workload import prepare
@@ -80,8 +80,8 @@ def scenarios(
     name: Annotated[str | None, typer.Argument(help="Print this one's file, to copy and edit.")] = None,
 ) -> None:
     """List the bundled scenarios, or print one."""
+    from lambdaplane.files.text import read_text
     from lambdaplane.scenarios.loader import bundled_scenarios, find_scenario
-    from lambdaplane.scenarios.text import read_text
 
     if name is not None:
         typer.echo(read_text(find_scenario(name)).encode(), nl=False)

@@ -14,8 +14,8 @@ from lambdaplane.cli.services import BrokerOption
 from lambdaplane.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from lambdaplane.live.client import LiveNetwork
     from lambdaplane.network.plan import Plan
-    from lambdaplane.runtime.live.client import LiveNetwork
 
 T = TypeVar("T")
 NetworkOption = Annotated[
@@ -44,7 +44,7 @@ def inject(
 ) -> None:
     """Play a trace on a running network, at that network's pace, and write the results as `run` does."""
     from lambdaplane.broker.settings import broker_settings
-    from lambdaplane.study.injection import prepare_injection
+    from lambdaplane.live.workload import prepare_injection
 
     workload, play = prepare_injection(trace, broker_settings(broker), network)
     play_and_tell(workload, play, trace, out, force=force, as_json=as_json)
@@ -61,7 +61,7 @@ def status(
 ) -> None:
     """Show and audit a running network. Exit with 1 if a process is missing or the audit fails."""
     from lambdaplane.cli.live_text import describe_status
-    from lambdaplane.study.status import status
+    from lambdaplane.live.status import status
 
     deadline = monotonic() + wait
     found = _on_network(broker, network, lambda live: status(live, deadline), wait)
@@ -82,8 +82,8 @@ def lightpaths(
 ) -> None:
     """List the lightpaths of a running network, or show one hop by hop."""
     from lambdaplane.cli.live_text import describe_detail, describe_lightpaths
+    from lambdaplane.live.status import detail, listed
     from lambdaplane.management.picture import in_order
-    from lambdaplane.study.status import detail, listed
 
     if name is None:
         reports = _on_network(broker, network, lambda live: live.reports())
@@ -112,9 +112,9 @@ def setup(
     from msgspec.structs import asdict
 
     from lambdaplane.cli.live_text import describe_outcome
+    from lambdaplane.files.names import checked_name
     from lambdaplane.management.messages import Outcome
     from lambdaplane.network.state import MAX_ID_BYTES, Demand
-    from lambdaplane.scenarios.names import checked_name
 
     if max_unavailability is not None and not 0 <= max_unavailability <= 1:
         raise InputError(f"--max-unavailability must be from 0 to 1, not {max_unavailability:g}")
@@ -194,8 +194,8 @@ def _on_network(
     broker: str | None, name: str, work: Callable[["LiveNetwork"], Awaitable[T]], wait: float = 0
 ) -> T:
     from lambdaplane.broker.settings import broker_settings
+    from lambdaplane.live.client import PATIENCE, LiveNetwork
     from lambdaplane.runtime.blocking import run_blocking
-    from lambdaplane.runtime.live.client import PATIENCE, LiveNetwork
 
     network = LiveNetwork(broker_settings(broker), name, max(wait, PATIENCE))
 
@@ -214,8 +214,8 @@ def _show(value: object, text: str, *, as_json: bool) -> None:
 
 
 def _silence(nodes: list[str], *, controller: bool = False) -> RunError:
+    from lambdaplane.live.names import spoken
     from lambdaplane.management.addresses import CONTROLLER, node_address
-    from lambdaplane.runtime.live.names import spoken
 
     seats = [*map(node_address, nodes), *[CONTROLLER] * controller]
     return RunError(f"{spoken(seats)} did not answer" + ", so this is not the whole picture" * bool(nodes))

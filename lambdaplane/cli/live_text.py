@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 
+from lambdaplane.files.names import some
+from lambdaplane.live.status import Detail, Listed, Status
 from lambdaplane.management.messages import Outcome
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Leg
-from lambdaplane.scenarios.names import some
-from lambdaplane.study.status import Detail, Listed, Status
 
 _VIOLATIONS_SHOWN = 5
 

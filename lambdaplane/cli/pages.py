@@ -26,7 +26,7 @@ def report(
     force: ForceOption = False,
 ) -> None:
     """Rebuild a run's report.html from its folder, or compare several runs on one page."""
-    from lambdaplane.study.report import write_comparison, write_report
+    from lambdaplane.pages.report import write_comparison, write_report
 
     if len(folders) == 1:
         _check_free(out, force=force or out == folders[0] / "report.html")
@@ -55,8 +55,8 @@ def dashboard(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         from lambdaplane.broker.settings import broker_settings
+        from lambdaplane.pages.dashboard import Monitor, serving
         from lambdaplane.runtime.blocking import run_blocking
-        from lambdaplane.study.dashboard import Monitor, serving
 
         async def serve() -> None:
             async with serving(Monitor(broker_settings(broker), network), host, port) as served:

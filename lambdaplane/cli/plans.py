@@ -48,7 +48,7 @@ def consolidate(
             "give STATE.json and --out PLAN.json, or else --live; only that takes --dry-run, --broker "
             "and --network"
         )
-    from lambdaplane.study.documents import replacing, write_document
+    from lambdaplane.results.documents import replacing, write_document
 
     job = _job(state, [*(overrides or ()), *([] if seed is None else [f"seed={seed}"])])
     if export_model and export_model.suffix.lower() not in _MODEL_FORMATS:
@@ -72,7 +72,7 @@ def verify(
     path: Annotated[Path, typer.Argument(metavar="STATE.json|PLAN.json|DIR", help="What to check.")],
 ) -> None:
     """Check a state, a plan or a run's folder against the rules. Exit with 1 if any is broken."""
-    from lambdaplane.study.documents import verify_path
+    from lambdaplane.results.documents import verify_path
 
     found = verify_path(path, warn)
     for violation in found:
@@ -109,9 +109,9 @@ def describe_plan(plan: "Plan") -> str:
 
 def _job(path: Path, overrides: list[str]) -> "Job":
     from lambdaplane.controller.job import Job
+    from lambdaplane.results.documents import read_settled_state
     from lambdaplane.scenarios.loader import apply_overrides
     from lambdaplane.scenarios.schema import Scenario
-    from lambdaplane.study.documents import read_settled_state
 
     scenario, state = apply_overrides(Scenario(), overrides), read_settled_state(path)
     settings, ids = scenario.consolidation, [lightpath.id for lightpath in state.lightpaths]

@@ -23,9 +23,9 @@ from lambdaplane.cli.common import (
 )
 
 if TYPE_CHECKING:
+    from lambdaplane.results.recorder import Play, Recorder
+    from lambdaplane.runner import Finished
     from lambdaplane.scenarios.workload import Workload
-    from lambdaplane.study.recorder import Recorder
-    from lambdaplane.study.runner import Finished, Play
 
 OutOption = Annotated[
     Path | None,
@@ -61,8 +61,8 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Provision a scenario's demands by signalling, consolidate, audit, and write the results."""
+    from lambdaplane.runner import checked_workload, runtime
     from lambdaplane.scenarios.loader import load_scenario
-    from lambdaplane.study.runner import checked_workload, runtime
 
     loaded = load_scenario(scenario, overrides or ())
     workload = checked_workload(loaded, transport.value, topology=topology, trace=trace, seed=seed)
@@ -75,8 +75,8 @@ def play_and_tell(
     workload: "Workload", play: "Play", source: Path, out: Path | None, *, force: bool, as_json: bool
 ) -> None:
     """Run a workload into a folder, named after `source` unless given, and print its summary."""
-    from lambdaplane.study.folder import check_free, fresh_path
-    from lambdaplane.study.runner import Interrupted, inputs_of, record_run
+    from lambdaplane.results.folder import check_free, fresh_path
+    from lambdaplane.runner import Interrupted, inputs_of, record_run
 
     made = out is None
     out = out or fresh_path(Path("results"), source.stem)
@@ -100,7 +100,7 @@ def play_and_tell(
 
 def _tell(finished: "Finished", workload: "Workload", out: Path, *, as_json: bool) -> None:
     from lambdaplane.cli.summary import describe_run
-    from lambdaplane.study.recorder import IDLE_TIME_SKIPPED
+    from lambdaplane.results.recorder import IDLE_TIME_SKIPPED
 
     for warning in finished.summary.warnings[len(workload.warnings) :]:
         if as_json or warning != IDLE_TIME_SKIPPED:

@@ -57,7 +57,7 @@ def compose(
     force: ForceOption = False,
 ) -> None:
     """Write a compose file with containers for a scenario's agents, its controller and Mosquitto."""
-    from lambdaplane.runtime.live.compose import compose_file
+    from lambdaplane.live.compose import compose_file
 
     if out and out.exists() and (out.is_dir() or not force):
         raise InputError(
@@ -89,9 +89,9 @@ def agent(
 ) -> None:
     """Run the agents of one or more nodes, until stopped."""
     from lambdaplane.broker.settings import broker_settings
+    from lambdaplane.files.names import NodeNames
+    from lambdaplane.live.service import Service
     from lambdaplane.runtime.blocking import run_blocking
-    from lambdaplane.runtime.live.service import Service
-    from lambdaplane.scenarios.names import NodeNames
 
     loaded, graph = _network_of(scenario, overrides, topology=topology, name=network)
     names, settings = list(dict.fromkeys(map(NodeNames(graph.names).find, nodes))), broker_settings(broker)
@@ -116,8 +116,8 @@ def controller(
 ) -> None:
     """Run the controller, until stopped."""
     from lambdaplane.broker.settings import broker_settings
+    from lambdaplane.live.service import Service
     from lambdaplane.runtime.blocking import run_blocking
-    from lambdaplane.runtime.live.service import Service
     from lambdaplane.scenarios.schema import Consolidation
 
     loaded, graph = _network_of(scenario, overrides, topology=topology, name=network, seed=seed)
@@ -169,7 +169,7 @@ def _network_of(
     seed: int | None = None,
 ) -> tuple["Scenario", "Topology"]:
     """The scenario and topology that the usual arguments name."""
-    from lambdaplane.runtime.live.inline import ARGUMENT, inline_scenario, inline_topology
+    from lambdaplane.live.inline import ARGUMENT, inline_scenario, inline_topology
     from lambdaplane.scenarios.events import resolved_events
     from lambdaplane.scenarios.loader import apply_overrides, load_scenario, with_values
     from lambdaplane.scenarios.topologies import load_topology

@@ -46,10 +46,10 @@ def sweep(
     force: ForceOption = False,
 ) -> None:
     """Run every combination of some keys' values with several seeds. The same command resumes."""
-    from lambdaplane.study.sweep import results, sweeping
-    from lambdaplane.study.sweep.grid import checked_grid
-    from lambdaplane.study.sweep.metrics import chosen_metrics
-    from lambdaplane.study.sweep.workers import dask_workers, local_workers
+    from lambdaplane.studies.sweep import results, sweeping
+    from lambdaplane.studies.sweep.grid import checked_grid
+    from lambdaplane.studies.sweep.metrics import chosen_metrics
+    from lambdaplane.studies.sweep.workers import dask_workers, local_workers
 
     if scheduler is not None and jobs:
         raise InputError("--jobs counts local processes, and --scheduler uses none")
@@ -76,11 +76,11 @@ def reproduce(
     force: ForceOption = False,
 ) -> None:
     """Do the paper's experiment through the agents, draw its figures and test its conclusions."""
-    from lambdaplane.study.reproduce import results
-    from lambdaplane.study.reproduce.design import checked_design
-    from lambdaplane.study.reproduce.experiment import conduct
-    from lambdaplane.study.sweep.output import claim_folder
-    from lambdaplane.study.sweep.workers import local_workers
+    from lambdaplane.studies.reproduce import results
+    from lambdaplane.studies.reproduce.design import checked_design
+    from lambdaplane.studies.reproduce.experiment import conduct
+    from lambdaplane.studies.sweep.output import claim_folder
+    from lambdaplane.studies.sweep.workers import local_workers
 
     design = checked_design(overrides or (), quick=quick)
     claim_folder(out, results.FILES, [results.MARK], force=force)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from lambdaplane.study.executed import Consolidation
-from lambdaplane.study.recorder import IDLE_TIME_SKIPPED
-from lambdaplane.study.runner import Finished
-from lambdaplane.study.summary import Demands, Summary
+from lambdaplane.results.executed import Consolidation
+from lambdaplane.results.recorder import IDLE_TIME_SKIPPED
+from lambdaplane.results.summary import Demands, Summary
+from lambdaplane.runner import Finished
 
 _PLANS_SHOWN = 10
 _VIOLATIONS_SHOWN = 5

@@ -9,7 +9,6 @@ from lambdaplane.controller.executor import Executor
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.triggers import Triggers
 from lambdaplane.management.addresses import CONTROLLER, node_address
-from lambdaplane.management.courier import Courier
 from lambdaplane.management.messages import (
     Arrived,
     Body,
@@ -26,12 +25,13 @@ from lambdaplane.management.messages import (
 from lambdaplane.management.observations import Counted, PlanEnded, PlanStarted
 from lambdaplane.management.picture import in_order, reported_state
 from lambdaplane.management.port import Port
+from lambdaplane.management.requests import Requests
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.rules import violations
 from lambdaplane.network.topology import Topology
 from lambdaplane.network.usage import Usage
-from lambdaplane.rsvp.messages import LspKey
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.wire.rsvp.messages import LspKey
 
 #: Takes a job away, and later calls back with its plan and the wall seconds that it took.
 Solver = Callable[[Job, Callable[[Plan, float], None]], None]
@@ -60,8 +60,8 @@ class Controller:
         self._port = port
         self._solver = solver
         self._life = life
-        self.courier = Courier(port, CONTROLLER, life, self._handle)
-        self._dialogue = Dialogue(self.courier, topology.names, self._resume)
+        self.requests = Requests(port, CONTROLLER, life, self._handle)
+        self._dialogue = Dialogue(self.requests, topology.names, self._resume)
         self._triggers = Triggers(self._settings)
         self._waiting: deque[_Round] = deque()
         self._procedure: Procedure[None] | None = None
@@ -102,7 +102,7 @@ class Controller:
             case _:
                 answer = Refused("invalid", "the controller does not take this message")
         if answer is not None:
-            self.courier.reply(request, answer)
+            self.requests.reply(request, answer)
 
     def _on_arrival(self, request: Envelope, notice: Arrived) -> Body | None:
         if self._counts and notice.lightpath.working:
@@ -155,7 +155,7 @@ class Controller:
             if self._counts and not current.dry_run:
                 yield from self._extend()
             for request in current.requests:
-                self.courier.reply(request, outcome if isinstance(request.body, Consolidate) else Done())
+                self.requests.reply(request, outcome if isinstance(request.body, Consolidate) else Done())
 
     def _consolidate(self, trigger: str, dry_run: bool) -> Procedure[Body]:
         plans: list[Plan] = []
@@ -272,7 +272,7 @@ class Controller:
             else:
                 self._laggards.discard(node)
 
-        self.courier.request(node_address(node), Extend(wavelengths), on_reply, patience=1)
+        self.requests.request(node_address(node), Extend(wavelengths), on_reply, patience=1)
 
     def _wants_extension(self) -> bool:
         extension = self._scenario.extension

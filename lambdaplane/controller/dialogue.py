@@ -6,9 +6,9 @@ from itertools import islice
 from typing import TypeVar
 
 from lambdaplane.management.addresses import node_address
-from lambdaplane.management.courier import Courier
 from lambdaplane.management.messages import Body, Confirm
-from lambdaplane.rsvp.messages import LspKey
+from lambdaplane.management.requests import Requests
+from lambdaplane.wire.rsvp.messages import LspKey
 
 T = TypeVar("T")
 #: A procedure that spans several messages. It yields to wait, and is resumed whenever there is news.
@@ -18,8 +18,8 @@ Procedure = Generator[None, None, T]
 class Dialogue:
     """Sends requests for a procedure, and calls `resume` when all their answers are in."""
 
-    def __init__(self, courier: Courier, names: Sequence[str], resume: Callable[[], None]) -> None:
-        self._courier = courier
+    def __init__(self, requests: Requests, names: Sequence[str], resume: Callable[[], None]) -> None:
+        self._requests = requests
         self._names = names
         self._resume = resume
 
@@ -32,7 +32,7 @@ class Dialogue:
 
         def send(count: int | None) -> None:
             for position, (node, body) in islice(unsent, count):
-                self._courier.request(node_address(node), body, partial(take, position))
+                self._requests.request(node_address(node), body, partial(take, position))
 
         def take(position: int, answer: Body | None) -> None:
             answers[position] = answer

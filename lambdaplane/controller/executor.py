@@ -8,7 +8,7 @@ from lambdaplane.controller.dialogue import Dialogue, Procedure
 from lambdaplane.management.messages import Body, Migrate, Moved, Refused, Repair
 from lambdaplane.network.plan import Plan, Step
 from lambdaplane.network.state import Channel, Leg
-from lambdaplane.rsvp.messages import LspKey
+from lambdaplane.wire.rsvp.messages import LspKey
 
 
 class Executor:

@@ -7,8 +7,8 @@ from msgspec import Meta, Struct
 
 from lambdaplane.network.plan import Keep, Plan
 from lambdaplane.network.state import Demand, Leg, Lightpath
-from lambdaplane.rsvp.messages import LspKey
 from lambdaplane.scenarios.schema import Wavelengths
+from lambdaplane.wire.rsvp.messages import LspKey
 
 BlockingReason = Literal[
     "no-route",  # The ends are not connected, or only by links that are down.

@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 
 from lambdaplane.management.messages import Envelope
 from lambdaplane.management.observations import Cause, Observation
-from lambdaplane.rsvp.messages import Bundle, Packet
+from lambdaplane.wire.rsvp.messages import Bundle, Packet
 
 T = TypeVar("T")
 

@@ -8,7 +8,6 @@ from math import inf
 from lambdaplane.errors import RunError
 from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.audit import audit
-from lambdaplane.management.courier import Courier
 from lambdaplane.management.messages import (
     Body,
     Collect,
@@ -22,6 +21,7 @@ from lambdaplane.management.messages import (
 )
 from lambdaplane.management.observations import Draining
 from lambdaplane.management.picture import reported_state
+from lambdaplane.management.requests import Requests
 from lambdaplane.network.state import Demand
 from lambdaplane.runtime import timeline
 from lambdaplane.runtime.impairments import Impairments
@@ -56,7 +56,7 @@ class Player:
         )
         self._inspects_plans = self._lockstep and undisturbed
         self._addresses = {name: node_address(name) for name in workload.topology.names}
-        self.courier = Courier(seat, seat.address, 0, self._refuse)
+        self.requests = Requests(seat, seat.address, 0, self._refuse)
         seat.party = self
 
         self._departures: list[tuple[float, int, Demand]] = []
@@ -71,7 +71,7 @@ class Player:
     @property
     def busy(self) -> bool:
         """Whether a command awaits its answer."""
-        return bool(self.courier.outstanding)
+        return bool(self.requests.outstanding)
 
     def script(self) -> Script:
         """The whole run. At one instant, departures come first, then arrivals, then events."""
@@ -84,7 +84,7 @@ class Player:
             time = min(leaving, arrival.time if arrival else inf, event.time if event else inf)
             if tick < time:
                 yield tick
-                self.courier.request(CONTROLLER, Consolidate(tick=tick), patience=4, measuring=True)
+                self.requests.request(CONTROLLER, Consolidate(tick=tick), patience=4, measuring=True)
                 tick = next(ticks)
             elif leaving == time:
                 demand = heappop(departures)[2]
@@ -123,7 +123,7 @@ class Player:
             self._answered(arrival, _UNREACHABLE)
         else:
             setup = Setup(demand, self._order, arrival.time if self._lockstep else None)
-            self.courier.request(
+            self.requests.request(
                 self._addresses[demand.source], setup, partial(self._answered, arrival), patience=_PATIENCE
             )
         self._order += 1
@@ -156,7 +156,7 @@ class Player:
         if demand.source in self._crashed:
             check(None)
         else:
-            self.courier.request(
+            self.requests.request(
                 self._addresses[demand.source], Teardown(demand.id), check, patience=_PATIENCE
             )
 
@@ -169,7 +169,7 @@ class Player:
         if event.action == "wait":
             return
         if event.action == "consolidate":
-            self.courier.request(CONTROLLER, Consolidate())
+            self.requests.request(CONTROLLER, Consolidate())
             return
         if self._times_events:
             self._latest_event = max(self._latest_event, self._seat.record_time - event.time)
@@ -210,7 +210,7 @@ class Player:
         answers: list[Body | None] = []
         for name, address in self._addresses.items():
             if name not in self._crashed:
-                self.courier.request(
+                self.requests.request(
                     address, Collect(tables=True), answers.append, patience=_PATIENCE, measuring=True
                 )
         yield SETTLE
@@ -227,4 +227,4 @@ class Player:
         )
 
     def _refuse(self, request: Envelope) -> None:
-        self.courier.reply(request, Refused("invalid", "a client takes no requests"))
+        self.requests.reply(request, Refused("invalid", "a client takes no requests"))

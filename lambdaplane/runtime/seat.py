@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from lambdaplane.agents.agent import Agent
 from lambdaplane.management import messages
-from lambdaplane.management.courier import Courier
 from lambdaplane.management.messages import Envelope
 from lambdaplane.management.observations import Cause, Counted, Observation
-from lambdaplane.rsvp import codec
-from lambdaplane.rsvp.messages import Bundle, Datagram, Packet
-from lambdaplane.rsvp.sizes import HEADER, size
+from lambdaplane.management.requests import Requests
 from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.runtime.logs import log
+from lambdaplane.wire.rsvp import codec
+from lambdaplane.wire.rsvp.messages import Bundle, Datagram, Packet
+from lambdaplane.wire.rsvp.sizes import HEADER, size
 
 if TYPE_CHECKING:
     from lambdaplane.runtime.stage import Stage
@@ -29,7 +29,7 @@ _DISTANT = 2.0  # Seconds.
 class Party(Protocol):
     """An agent, the controller, or a client such as the player of a trace."""
 
-    courier: Courier
+    requests: Requests
 
     @property
     def busy(self) -> bool:
@@ -165,4 +165,4 @@ class Seat:
     def take_envelope(self, envelope: Envelope) -> None:
         """Hand over a management message that is already decoded."""
         if self.party and not self._stage.parted(envelope.sender, self.address):
-            self.party.courier.receive(envelope)
+            self.party.requests.receive(envelope)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from lambdaplane.errors import InputError
+from lambdaplane.files.names import NodeNames, quoted, some
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.keys import SettingError
-from lambdaplane.scenarios.names import NodeNames, quoted, some
 from lambdaplane.scenarios.schema import Action, Event
 
 #: The key that says where each action happens. The other actions take none.

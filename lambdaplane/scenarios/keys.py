@@ -14,7 +14,7 @@ import msgspec
 from msgspec import inspect as kinds
 
 from lambdaplane.errors import InputError, suggestion
-from lambdaplane.scenarios.names import keyword, quoted, tidy
+from lambdaplane.files.names import keyword, quoted, tidy
 from lambdaplane.scenarios.schema import Scenario
 
 KeyPath = tuple[str | int, ...]

@@ -10,11 +10,11 @@ import msgspec
 import tomli_w
 
 from lambdaplane.errors import InputError, suggestion
+from lambdaplane.files.names import keyword, quoted
+from lambdaplane.files.text import fault, is_too_deep, read_text, too_deep
 from lambdaplane.scenarios.events import check_event_keys
 from lambdaplane.scenarios.keys import KeyPath, SettingError, checked, find_key, from_command_line, is_section
-from lambdaplane.scenarios.names import keyword, quoted
 from lambdaplane.scenarios.schema import Scenario
-from lambdaplane.scenarios.text import fault, is_too_deep, read_text, too_deep
 from lambdaplane.scenarios.topologies import is_named_topology
 
 _TOML_HINTS = (

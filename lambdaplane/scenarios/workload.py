@@ -10,11 +10,11 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from lambdaplane.errors import InputError
+from lambdaplane.files.names import quoted, some
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.events import resolved_events
 from lambdaplane.scenarios.matrices import read_matrix
-from lambdaplane.scenarios.names import quoted, some
 from lambdaplane.scenarios.schema import Scenario, Traffic
 from lambdaplane.scenarios.topologies import LoadedTopology, load_topology
 from lambdaplane.scenarios.traces import Trace, write_trace

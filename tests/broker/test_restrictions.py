@@ -67,7 +67,7 @@ def test_a_run_ends_when_its_reports_are_too_large(cap, tmp_path):
 
 
 def test_a_network_that_cannot_describe_itself_is_not_called_absent(monkeypatch):
-    monkeypatch.setattr("lambdaplane.runtime.live.client.PATIENCE", 1.0)
+    monkeypatch.setattr("lambdaplane.live.client.PATIENCE", 1.0)
     with Mosquitto(extra="message_size_limit 2000\n") as broker, Services(broker) as services:
         done = services.start_network("default")("status", "--wait", 20)
     assert done.status == 1 and "drops such large ones" in done.err

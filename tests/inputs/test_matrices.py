@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 from lambdaplane.errors import InputError
-from lambdaplane.runtime.live.inline import as_environment
-from lambdaplane.study.report.results import Run
-from lambdaplane.study.sweep.grid import checked_grid
+from lambdaplane.live.inline import as_environment
+from lambdaplane.pages.report.results import Run
+from lambdaplane.studies.sweep.grid import checked_grid
 from tests.inputs.samples import public, said, workload
 from tests.inputs.workbooks import workbook
 

@@ -6,7 +6,7 @@ import json
 import networkx as nx
 import pytest
 
-from lambdaplane.scenarios.spreadsheet import from_text
+from lambdaplane.files.spreadsheet import from_text
 from tests.inputs.samples import AWKWARD, PUBLIC, awkward_ring, public
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios import limits
+from lambdaplane.files import limits
 from lambdaplane.scenarios.keys import all_keys
 from lambdaplane.scenarios.loader import (
     apply_overrides,

@@ -3,10 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.limits import MAX_FILE_BYTES
-from lambdaplane.scenarios.numbers import KILOMETRES, to_number
-from lambdaplane.scenarios.spreadsheet import as_text, from_text
-from lambdaplane.scenarios.text import read_text
+from lambdaplane.files.limits import MAX_FILE_BYTES
+from lambdaplane.files.numbers import KILOMETRES, to_number
+from lambdaplane.files.spreadsheet import as_text, from_text
+from lambdaplane.files.text import read_text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])

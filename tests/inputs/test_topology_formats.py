@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.limits import MAX_NODES
+from lambdaplane.files.limits import MAX_NODES
 from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.topologies import dump_topology, load_topology, topology_names
 from tests.inputs.samples import AWKWARD, PUBLIC, lengths, public, said

@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lambdaplane.network.topology import Link, Node, Topology
+from lambdaplane.pages.map import positions
 from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.topologies import dump_topology, load_topology
 from lambdaplane.scenarios.topologies.connectivity import bridges, parts, weaknesses
 from lambdaplane.scenarios.topologies.geography import great_circle
-from lambdaplane.study.map import positions
 from tests.inputs.samples import AWKWARD, awkward_ring, lengths, said
 
 CLEAN = "source,target,km\nBudapest,Győr,140.5\nGyőr,New York,7050\nNew York,Budapest,7000.125\n"

@@ -3,8 +3,8 @@ from datetime import datetime, time, timedelta
 import pytest
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios import workbook as module
-from lambdaplane.scenarios.workbook import is_workbook, read_workbook
+from lambdaplane.files import workbook as module
+from lambdaplane.files.workbook import is_workbook, read_workbook
 from tests.inputs.samples import said, workload
 from tests.inputs.workbooks import edited, workbook, zipped
 

@@ -1,6 +1,6 @@
 import pytest
 
-from lambdaplane.runtime.live import client
+from lambdaplane.live import client
 from tests.live.network import Services
 from tests.mosquitto import Mosquitto
 

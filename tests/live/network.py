@@ -14,7 +14,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from lambdaplane.cli.main import main
-from lambdaplane.runtime.live.service import Service
+from lambdaplane.live.service import Service
 from lambdaplane.scenarios.loader import load_scenario
 from lambdaplane.scenarios.topologies import load_topology
 

@@ -9,8 +9,8 @@ from typing import get_args
 
 import pytest
 
+from lambdaplane.live import collector
 from lambdaplane.management.messages import Body
-from lambdaplane.runtime.live import collector
 from tests.live.network import NODES, PATIENCE, Client, Services, code_blocks, command
 from tests.live.survival import Eavesdropper
 from tests.mosquitto import Mosquitto, free_port, make_certificate, program

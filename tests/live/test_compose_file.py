@@ -7,7 +7,7 @@ import pytest
 import yaml
 from msgspec.structs import replace
 
-from lambdaplane.runtime.live.inline import inline_scenario, inline_topology
+from lambdaplane.live.inline import inline_scenario, inline_topology
 from lambdaplane.scenarios.loader import bundled_scenarios, load_scenario
 from lambdaplane.scenarios.topologies import load_topology
 from tests.live.network import command

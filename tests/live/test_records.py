@@ -5,6 +5,10 @@ from msgspec.structs import replace
 
 from lambdaplane.agents.switch import Switch
 from lambdaplane.errors import InputError
+from lambdaplane.live.chronicle import Chronicle
+from lambdaplane.live.journal import Journal, Observed, Opened, decode_entry
+from lambdaplane.live.merging import Offset, Source, in_time_order
+from lambdaplane.live.store import SwitchFile
 from lambdaplane.management.observations import (
     Changed,
     Connected,
@@ -18,17 +22,13 @@ from lambdaplane.management.observations import (
 from lambdaplane.network.plan import Plan, Step
 from lambdaplane.network.replay import check_plan, replay
 from lambdaplane.network.state import Leg, Lightpath
-from lambdaplane.rsvp.messages import LspKey
-from lambdaplane.runtime.live.chronicle import Chronicle
-from lambdaplane.runtime.live.journal import Journal, Observed, Opened, decode_entry
-from lambdaplane.runtime.live.merging import Offset, Source, in_time_order
-from lambdaplane.runtime.live.store import SwitchFile
+from lambdaplane.results.documents import write_document
+from lambdaplane.results.folder import Folder
+from lambdaplane.results.recorder import Recorder
 from lambdaplane.scenarios.schema import Network, Scenario
 from lambdaplane.scenarios.topologies import load_topology
 from lambdaplane.scenarios.workload import prepare
-from lambdaplane.study.documents import write_document
-from lambdaplane.study.folder import Folder
-from lambdaplane.study.recorder import Recorder
+from lambdaplane.wire.rsvp.messages import LspKey
 from tests.live.network import command
 
 WORKLOAD = prepare(Scenario())

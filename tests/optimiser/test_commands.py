@@ -10,7 +10,7 @@ import pytest
 
 from lambdaplane.cli.main import main
 from lambdaplane.errors import InputError
-from lambdaplane.study.documents import read_plan, read_state, verify_path, write_document
+from lambdaplane.results.documents import read_plan, read_state, verify_path, write_document
 from tests.network.cases import leg, lightpath, network
 
 STATE = network(

@@ -24,7 +24,7 @@ from lambdaplane.controller.optimiser.solvers import solve_integer, solve_linear
 from lambdaplane.network.replay import check_plan
 from lambdaplane.network.state import Leg, Lightpath, State
 from lambdaplane.network.topology import Link
-from lambdaplane.study.documents import read_state
+from lambdaplane.results.documents import read_state
 from tests.network.cases import leg, lightpath, network, random_state
 from tests.optimiser.brute_force import job_for
 from tests.planner.execution import execute

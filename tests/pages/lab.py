@@ -10,9 +10,9 @@ from urllib.parse import urlsplit
 
 from lambdaplane.broker.connection import Connection
 from lambdaplane.broker.embedded import EmbeddedBroker
-from lambdaplane.runtime.live.service import Service
+from lambdaplane.live.service import Service
+from lambdaplane.pages.dashboard import Monitor, serving
 from lambdaplane.scenarios.topologies import load_topology
-from lambdaplane.study.dashboard import Monitor, serving
 from tests.pages.browser import PATIENCE
 from tests.pages.runs import scenario
 

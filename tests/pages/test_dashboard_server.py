@@ -13,9 +13,9 @@ import pytest
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.broker.topics import Topics
 from lambdaplane.errors import RunError
-from lambdaplane.rsvp.pcap import read_pcap
-from lambdaplane.study.dashboard import Monitor, serving
-from lambdaplane.study.dashboard.meter import WINDOW, Meter
+from lambdaplane.pages.dashboard import Monitor, serving
+from lambdaplane.pages.dashboard.meter import WINDOW, Meter
+from lambdaplane.wire.capture import read_pcap
 from tests.mosquitto import free_port
 from tests.pages.browser import PATIENCE, until
 from tests.pages.lab import PERIOD, TOKEN, Lab

@@ -14,16 +14,16 @@ from msgspec.structs import replace
 from lambdaplane.cli.main import main
 from lambdaplane.network.state import Leg, Lightpath, State
 from lambdaplane.network.topology import Link
-from lambdaplane.study import report
-from lambdaplane.study.documents import read_summary, write_document
-from lambdaplane.study.report.capacity import Timeline
-from lambdaplane.study.report.capture import Capture
-from lambdaplane.study.report.charts import Envelope
-from lambdaplane.study.report.demands import Demands
-from lambdaplane.study.report.occupancy import Grid
-from lambdaplane.study.report.overhead import rates_over_time
-from lambdaplane.study.report.results import Run
-from lambdaplane.study.runner import Interrupted, checked_workload, record_run, simulate
+from lambdaplane.pages import report
+from lambdaplane.pages.report.capacity import Timeline
+from lambdaplane.pages.report.capture import Capture
+from lambdaplane.pages.report.charts import Envelope
+from lambdaplane.pages.report.demands import Demands
+from lambdaplane.pages.report.occupancy import Grid
+from lambdaplane.pages.report.overhead import rates_over_time
+from lambdaplane.pages.report.results import Run
+from lambdaplane.results.documents import read_summary, write_document
+from lambdaplane.runner import Interrupted, checked_workload, record_run, simulate
 from tests.pages.runs import POISSON, ring, run, scenario, table
 
 

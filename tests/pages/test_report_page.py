@@ -6,9 +6,9 @@ from itertools import pairwise
 import pytest
 from msgspec.structs import replace
 
-from lambdaplane.study.documents import write_document
-from lambdaplane.study.report import write_comparison, write_report
-from lambdaplane.study.summary import Audit
+from lambdaplane.pages.report import write_comparison, write_report
+from lambdaplane.results.documents import write_document
+from lambdaplane.results.summary import Audit
 from tests.pages.runs import NAMES, POISSON, ring, run, table, trace
 
 

@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from lambdaplane.errors import InputError
-from lambdaplane.study.report import write_comparison, write_report
+from lambdaplane.pages.report import write_comparison, write_report
 from tests.pages.runs import run
 
 LINKS = "source,target,km\nZürich,007,90\n007,Köln,80\nKöln,Bern,70\nBern,Zürich,60\nBern,007,50\n"

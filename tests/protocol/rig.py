@@ -8,21 +8,21 @@ from typing import NamedTuple
 from lambdaplane.controller.consolidate import consolidate
 from lambdaplane.management.addresses import CONTROLLER, client_address, node_address
 from lambdaplane.management.audit import audit
-from lambdaplane.management.courier import Courier
 from lambdaplane.management.messages import Collect, Migrate, Setup, Teardown
 from lambdaplane.management.picture import in_order, reported_state
+from lambdaplane.management.requests import Requests
 from lambdaplane.network.state import Demand, Leg
 from lambdaplane.network.topology import Link, Topology
-from lambdaplane.rsvp.codec import decode
-from lambdaplane.rsvp.messages import Bundle, Packet
+from lambdaplane.results.folder import Folder
+from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.sim import Simulation
 from lambdaplane.scenarios.loader import with_values
 from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.scenarios.topologies import LoadedTopology
 from lambdaplane.scenarios.workload import prepare
-from lambdaplane.study.chaos.safety import Safety
-from lambdaplane.study.folder import Folder
-from lambdaplane.study.recorder import Recorder
+from lambdaplane.studies.chaos.safety import Safety
+from lambdaplane.wire.rsvp.codec import decode
+from lambdaplane.wire.rsvp.messages import Bundle, Packet
 
 _PLANS = {}
 QUICK = {"consolidation.effort": 0.02, "consolidation.time_limit": 600, "output.report": False}
@@ -78,12 +78,12 @@ class Rig(Simulation):
         self.after_event = Safety(self.record).check
         self.seat = self.add_seat(client_address("test"))
         self.seat.party = self
-        self.courier = Courier(self.seat, self.seat.address, 0, None)
+        self.requests = Requests(self.seat, self.seat.address, 0, None)
         self.arrivals = 0
 
     @property
     def busy(self):
-        return bool(self.courier.outstanding)
+        return bool(self.requests.outstanding)
 
     def carry_rsvp(self, sender, receiver, payload, delay):
         datagram, names = decode(payload), self.topology.names
@@ -108,7 +108,7 @@ class Rig(Simulation):
         answers = []
         self.seat.now = self.now()
         address = CONTROLLER if node is None else node_address(node)
-        self.courier.request(address, body, answers.append, measuring=measuring)
+        self.requests.request(address, body, answers.append, measuring=measuring)
         return answers
 
     def ask(self, node, body):

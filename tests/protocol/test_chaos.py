@@ -6,7 +6,7 @@ from lambdaplane.agents.admission import Admission
 from lambdaplane.agents.signalling import Signalling
 from lambdaplane.agents.switch import Switch
 from lambdaplane.network.channels import ChannelTable, Claim
-from lambdaplane.study.chaos.trial import trial
+from lambdaplane.studies.chaos.trial import trial
 
 
 @pytest.mark.parametrize("seed", range(1, 37))

@@ -7,7 +7,7 @@ import pytest
 
 import lambdaplane
 from lambdaplane.management.messages import Consolidate
-from lambdaplane.rsvp.codec import encode
+from lambdaplane.wire.rsvp.codec import encode
 from tests.protocol.rig import QUICK, Rig, links, write_trace
 from tests.rsvp.samples import SAMPLES
 

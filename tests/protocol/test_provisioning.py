@@ -5,11 +5,11 @@ import pytest
 import lambdaplane
 from lambdaplane.management.messages import Refused, Setup, Teardown
 from lambdaplane.network.state import Demand
+from lambdaplane.runner import record_run, runtime
 from lambdaplane.runtime.stage import Stage
 from lambdaplane.scenarios.loader import load_scenario, with_values
 from lambdaplane.scenarios.workload import prepare
-from lambdaplane.study.chaos.safety import Safety
-from lambdaplane.study.runner import record_run, runtime
+from lambdaplane.studies.chaos.safety import Safety
 from tests.protocol.central import Central
 from tests.protocol.rig import Rig, leg, links, write_trace
 

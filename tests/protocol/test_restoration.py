@@ -7,7 +7,7 @@ import pytest
 
 import lambdaplane
 from lambdaplane.management.messages import Consolidate
-from lambdaplane.rsvp.messages import SHARED_AVAILABLE, SHARED_UNAVAILABLE
+from lambdaplane.wire.rsvp.messages import SHARED_AVAILABLE, SHARED_UNAVAILABLE
 from tests.protocol.rig import QUICK, Rig, leg, links, rows
 
 HUNGARY = lambdaplane.load_topology("hungary9")

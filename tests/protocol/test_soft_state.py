@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 
 from lambdaplane.management.messages import Teardown
-from lambdaplane.rsvp.codec import encode
+from lambdaplane.wire.rsvp.codec import encode
 from tests.protocol.rig import Rig, links
 
 NO_HELLO = {"signalling.hello": 0}

@@ -7,11 +7,11 @@ import pytest
 
 import lambdaplane
 from lambdaplane.agents.lsp import Lsp
-from lambdaplane.rsvp.codec import encode
-from lambdaplane.rsvp.messages import Hello, Packet
+from lambdaplane.runner import checked_workload
 from lambdaplane.scenarios.loader import with_values
 from lambdaplane.scenarios.schema import Scenario
-from lambdaplane.study.runner import checked_workload
+from lambdaplane.wire.rsvp.codec import encode
+from lambdaplane.wire.rsvp.messages import Hello, Packet
 from tests.protocol.rig import Rig, links
 
 RING = links("ABCDA")

@@ -4,7 +4,7 @@ import struct
 
 from msgspec.structs import replace
 
-from lambdaplane.rsvp import messages as m
+from lambdaplane.wire.rsvp import messages as m
 
 KEY = m.LspKey(ingress=0, egress=299, tunnel=513, lsp=7)
 OTHER_KEY = m.LspKey(ingress=0, egress=4, tunnel=2, lsp=1)

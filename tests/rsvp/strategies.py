@@ -2,7 +2,7 @@
 
 from hypothesis import strategies as st
 
-from lambdaplane.rsvp import messages as m
+from lambdaplane.wire.rsvp import messages as m
 
 
 def unsigned(bits, least=0):

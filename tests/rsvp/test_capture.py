@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from lambdaplane.rsvp import messages as m
-from lambdaplane.rsvp.codec import decode, encode
-from lambdaplane.rsvp.pcap import IP_HEADER, CaptureError, PcapWriter, read_pcap
-from lambdaplane.rsvp.sizes import ip_packets, size
+from lambdaplane.wire.capture import IP_HEADER, CaptureError, PcapWriter, read_pcap
+from lambdaplane.wire.rsvp import messages as m
+from lambdaplane.wire.rsvp.codec import decode, encode
+from lambdaplane.wire.rsvp.sizes import ip_packets, size
 from tests.rsvp.samples import SAMPLES, repaired
 from tests.rsvp.tshark import dissect, survey
 

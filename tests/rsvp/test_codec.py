@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from lambdaplane.rsvp import messages as m
-from lambdaplane.rsvp.codec import DecodeError, decode, encode
+from lambdaplane.wire.rsvp import messages as m
+from lambdaplane.wire.rsvp.codec import DecodeError, decode, encode
 from tests.rsvp.samples import (
     ACTIVE,
     KEY,

@@ -3,10 +3,10 @@
 import pytest
 
 import lambdaplane
-from lambdaplane.rsvp.codec import decode
-from lambdaplane.rsvp.messages import Bundle, Notify, Packet, PathTear, is_older
-from lambdaplane.rsvp.pcap import read_pcap
-from lambdaplane.rsvp.sizes import size
+from lambdaplane.wire.capture import read_pcap
+from lambdaplane.wire.rsvp.codec import decode
+from lambdaplane.wire.rsvp.messages import Bundle, Notify, Packet, PathTear, is_older
+from lambdaplane.wire.rsvp.sizes import size
 from tests.protocol.rig import Rig, links, write_trace
 from tests.rsvp.samples import KEY
 from tests.rsvp.tshark import survey

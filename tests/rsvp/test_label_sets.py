@@ -5,8 +5,8 @@ from itertools import product
 
 from msgspec.structs import replace
 
-from lambdaplane.rsvp.codec import decode, encode
-from lambdaplane.rsvp.messages import Packet
+from lambdaplane.wire.rsvp.codec import decode, encode
+from lambdaplane.wire.rsvp.messages import Packet
 from tests.rsvp.samples import PLAIN, split
 
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lambdaplane.rsvp.codec import decode, encode
-from lambdaplane.rsvp.sizes import size, type_name
+from lambdaplane.wire.rsvp.codec import decode, encode
+from lambdaplane.wire.rsvp.sizes import size, type_name
 from tests.rsvp.strategies import DATAGRAMS, nodes, unsigned
 
 

@@ -6,8 +6,8 @@ import pytest
 from paho.mqtt.client import Client
 
 import lambdaplane
-from lambdaplane.rsvp.pcap import read_pcap
-from lambdaplane.study.statistics import BatchMeans, Durations, mean_interval
+from lambdaplane.results.statistics import BatchMeans, Durations, mean_interval
+from lambdaplane.wire.capture import read_pcap
 from tests.mosquitto import Mosquitto
 from tests.protocol.rig import QUICK, rows, write_trace
 

@@ -12,7 +12,7 @@ import pytest
 
 from lambdaplane.broker.limits import allow_sockets
 from lambdaplane.errors import RunError
-from lambdaplane.study.sweep.workers import pool_size
+from lambdaplane.studies.sweep.workers import pool_size
 from tests.runs.commands import QUICK, lambdaplane, summary_of
 
 CHECKOUT = Path(__file__).parents[2]

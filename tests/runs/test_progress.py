@@ -4,7 +4,7 @@ import threading
 from types import SimpleNamespace
 
 from lambdaplane.cli import run
-from lambdaplane.study.recorder import Progress
+from lambdaplane.results.recorder import Progress
 
 
 def test_a_line_is_not_repeated_while_a_solve_holds_the_run(monkeypatch, capsys):

@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from lambdaplane import load_results, load_topology, run
-from lambdaplane.rsvp.codec import decode
-from lambdaplane.rsvp.messages import Path
-from lambdaplane.rsvp.objects import MESSAGE_TYPES
-from lambdaplane.rsvp.pcap import read_pcap
+from lambdaplane.wire.capture import read_pcap
+from lambdaplane.wire.rsvp.codec import decode
+from lambdaplane.wire.rsvp.messages import Path
+from lambdaplane.wire.rsvp.objects import MESSAGE_TYPES
 from tests.mosquitto import Mosquitto, free_port
 from tests.protocol.rig import rows, write_trace
 from tests.rsvp.tshark import dissect

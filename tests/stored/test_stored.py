@@ -8,7 +8,7 @@ import msgspec
 import pytest
 
 import lambdaplane
-from lambdaplane.study.report import write_report
+from lambdaplane.pages.report import write_report
 
 FOLDERS = sorted(Path(__file__).parent.glob("format-*"))
 

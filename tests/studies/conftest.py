@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from lambdaplane.study.sweep.workers import Workers
+from lambdaplane.studies.sweep.workers import Workers
 
 
 @pytest.fixture(scope="session")

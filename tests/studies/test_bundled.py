@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import lambdaplane
-from lambdaplane.study.sweep.grid import checked_grid
-from lambdaplane.study.sweep.metrics import chosen_metrics
-from lambdaplane.study.sweep.trial import run_trial
+from lambdaplane.studies.sweep.grid import checked_grid
+from lambdaplane.studies.sweep.metrics import chosen_metrics
+from lambdaplane.studies.sweep.trial import run_trial
 from tests.studies import commands
 
 ROOT = Path(__file__).parents[2]

@@ -3,8 +3,8 @@
 import pytest
 
 from lambdaplane.errors import InputError
-from lambdaplane.study.sweep.grid import checked_grid
-from lambdaplane.study.sweep.metrics import chosen_metrics
+from lambdaplane.studies.sweep.grid import checked_grid
+from lambdaplane.studies.sweep.metrics import chosen_metrics
 
 
 def test_keys_are_crossed_with_the_last_changing_fastest_and_then_the_seeds():

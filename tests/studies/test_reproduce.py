@@ -8,11 +8,11 @@ from scipy import stats
 
 import lambdaplane
 from lambdaplane.errors import InputError
-from lambdaplane.study.reproduce import annex, offline, results
-from lambdaplane.study.reproduce.conclusions import Conclusion
-from lambdaplane.study.reproduce.design import POINTS, SNAPSHOTS, STRATEGIES, Case, checked_design
-from lambdaplane.study.reproduce.experiment import Experiment
-from lambdaplane.study.reproduce.played import play
+from lambdaplane.studies.reproduce import annex, offline, results
+from lambdaplane.studies.reproduce.conclusions import Conclusion
+from lambdaplane.studies.reproduce.design import POINTS, SNAPSHOTS, STRATEGIES, Case, checked_design
+from lambdaplane.studies.reproduce.experiment import Experiment
+from lambdaplane.studies.reproduce.played import play
 from tests.studies import commands
 from tests.studies.commands import rows
 

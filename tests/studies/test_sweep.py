@@ -10,13 +10,13 @@ from scipy import stats
 
 import lambdaplane
 from lambdaplane.errors import InputError
-from lambdaplane.study.recorder import Recorder
-from lambdaplane.study.sweep import chart
-from lambdaplane.study.sweep.grid import checked_grid
-from lambdaplane.study.sweep.metrics import USUAL
-from lambdaplane.study.sweep.results import caveats, describe_means
-from lambdaplane.study.sweep.sweeping import sweep
-from lambdaplane.study.sweep.trial import run_trial
+from lambdaplane.results.recorder import Recorder
+from lambdaplane.studies.sweep import chart
+from lambdaplane.studies.sweep.grid import checked_grid
+from lambdaplane.studies.sweep.metrics import USUAL
+from lambdaplane.studies.sweep.results import caveats, describe_means
+from lambdaplane.studies.sweep.sweeping import sweep
+from lambdaplane.studies.sweep.trial import run_trial
 from tests.studies.commands import rows
 
 SMALL = ["traffic.demands=6", "consolidation.trigger=never"]

@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 
 from lambdaplane.errors import InputError
+from lambdaplane.files.text import Lines, TextStream, Warn, located, read_text
+from lambdaplane.files.workbook import choose_sheet, is_workbook
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.matrices.networks import read_network
 from lambdaplane.scenarios.matrices.tabular import is_matrix, read_table
 from lambdaplane.scenarios.matrices.weights import Weights
-from lambdaplane.scenarios.text import Lines, TextStream, Warn, located, read_text
 from lambdaplane.scenarios.topologies.build import Matrix
-from lambdaplane.scenarios.workbook import choose_sheet, is_workbook
 
 __all__ = ["read_matrix"]
 

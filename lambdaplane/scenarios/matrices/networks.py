@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from lambdaplane.errors import InputError
+from lambdaplane.files.names import quoted
+from lambdaplane.files.text import Lines
 from lambdaplane.scenarios.matrices.weights import Weights
-from lambdaplane.scenarios.names import quoted
-from lambdaplane.scenarios.text import Lines
 from lambdaplane.scenarios.topologies.detect import read_any
 from lambdaplane.scenarios.topologies.draft import Draft
 

@@ -6,11 +6,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from lambdaplane.errors import InputError
+from lambdaplane.files.names import counted, keyword, quoted, some
+from lambdaplane.files.numbers import MISSING, parse_number, split_unit
+from lambdaplane.files.tables import SOURCE, TARGET, Column, DecimalMark, Table, split
+from lambdaplane.files.text import fault, located
 from lambdaplane.scenarios.matrices.weights import Weights
-from lambdaplane.scenarios.names import counted, keyword, quoted, some
-from lambdaplane.scenarios.numbers import MISSING, parse_number, split_unit
-from lambdaplane.scenarios.tables import SOURCE, TARGET, Column, DecimalMark, Table, split
-from lambdaplane.scenarios.text import fault, located
 
 _UNITS = {
     **dict.fromkeys(("erlang", "erlangs", "erl"), 1.0),

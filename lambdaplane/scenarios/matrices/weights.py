@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.names import NodeNames, counted, loose, quoted, some
-from lambdaplane.scenarios.spreadsheet import from_text
-from lambdaplane.scenarios.text import Warn
+from lambdaplane.files.names import NodeNames, counted, loose, quoted, some
+from lambdaplane.files.spreadsheet import from_text
+from lambdaplane.files.text import Warn
 from lambdaplane.scenarios.topologies.build import Matrix
 
 _MOST = 1e100  # Sums stay finite.

@@ -8,15 +8,15 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from lambdaplane.errors import InputError, suggestion
-from lambdaplane.scenarios.names import folded, quoted
+from lambdaplane.files.names import folded, quoted
+from lambdaplane.files.text import located, read_text
+from lambdaplane.files.workbook import is_workbook, read_workbook
 from lambdaplane.scenarios.schema import Network
-from lambdaplane.scenarios.text import located, read_text
 from lambdaplane.scenarios.topologies.build import LoadedTopology, build
 from lambdaplane.scenarios.topologies.detect import read_any
 from lambdaplane.scenarios.topologies.draft import Draft
 from lambdaplane.scenarios.topologies.native import dump_topology
 from lambdaplane.scenarios.topologies.tabular import read_sheets
-from lambdaplane.scenarios.workbook import is_workbook, read_workbook
 
 __all__ = ["LoadedTopology", "dump_topology", "is_named_topology", "load_topology", "topology_names"]
 

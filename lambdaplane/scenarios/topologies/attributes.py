@@ -7,9 +7,9 @@ from functools import lru_cache
 from typing import Any
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.names import keyword
-from lambdaplane.scenarios.numbers import KILOMETRES, SHARE, split_unit
-from lambdaplane.scenarios.tables import SOURCE, TARGET, Column, ignored, match_headings
+from lambdaplane.files.names import keyword
+from lambdaplane.files.numbers import KILOMETRES, SHARE, split_unit
+from lambdaplane.files.tables import SOURCE, TARGET, Column, ignored, match_headings
 from lambdaplane.scenarios.topologies.draft import Draft, Place, as_key, quantity
 
 #: A node's or a link's place in its file, and its values by name.

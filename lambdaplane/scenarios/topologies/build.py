@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from statistics import fmean, median
 
 from lambdaplane.errors import InputError
+from lambdaplane.files.limits import MAX_NAME_BYTES
+from lambdaplane.files.names import counted, quoted, some
 from lambdaplane.network.topology import Link, Node, Topology
-from lambdaplane.scenarios.limits import MAX_NAME_BYTES
-from lambdaplane.scenarios.names import counted, quoted, some
 from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.topologies.connectivity import weaknesses
 from lambdaplane.scenarios.topologies.draft import Draft, DraftLink, check_size

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from lambdaplane.files.names import counted, quoted, some
 from lambdaplane.network.topology import Link, Topology
-from lambdaplane.scenarios.names import counted, quoted, some
 
 
 def parts(topology: Topology, without: frozenset[Link] = frozenset()) -> list[list[str]]:

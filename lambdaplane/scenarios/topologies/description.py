@@ -2,7 +2,7 @@
 
 from statistics import fmean
 
-from lambdaplane.scenarios.names import counted, some
+from lambdaplane.files.names import counted, some
 from lambdaplane.scenarios.topologies.build import LoadedTopology
 from lambdaplane.scenarios.topologies.connectivity import bridges, parts
 from lambdaplane.scenarios.topologies.native import dump_topology

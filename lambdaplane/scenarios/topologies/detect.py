@@ -4,9 +4,9 @@ import re
 from typing import Any
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.names import keyword, quoted, some
-from lambdaplane.scenarios.tables import NoHeaderError
-from lambdaplane.scenarios.text import Lines, parse_json
+from lambdaplane.files.names import keyword, quoted, some
+from lambdaplane.files.tables import NoHeaderError
+from lambdaplane.files.text import Lines, parse_json
 from lambdaplane.scenarios.topologies.draft import Draft, check_size
 from lambdaplane.scenarios.topologies.gml import read_gml
 from lambdaplane.scenarios.topologies.gnpy import read_gnpy

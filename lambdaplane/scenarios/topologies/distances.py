@@ -6,11 +6,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.limits import MAX_NODES
-from lambdaplane.scenarios.names import loose, quoted, some, tidy
-from lambdaplane.scenarios.numbers import KILOMETRES, MISSING, parse_number, split_unit
-from lambdaplane.scenarios.spreadsheet import from_text
-from lambdaplane.scenarios.tables import SEPARATORS, DecimalMark, split
+from lambdaplane.files.limits import MAX_NODES
+from lambdaplane.files.names import loose, quoted, some, tidy
+from lambdaplane.files.numbers import KILOMETRES, MISSING, parse_number, split_unit
+from lambdaplane.files.spreadsheet import from_text
+from lambdaplane.files.tables import SEPARATORS, DecimalMark, split
 from lambdaplane.scenarios.topologies.attributes import LENGTH, Record, add_graph
 from lambdaplane.scenarios.topologies.draft import Draft, check_size
 

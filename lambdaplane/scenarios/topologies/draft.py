@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from lambdaplane.errors import InputError, suggestion
-from lambdaplane.scenarios.limits import MAX_KM, MAX_LINKS, MAX_NAME_BYTES, MAX_NODES
-from lambdaplane.scenarios.names import checked_name, quoted
-from lambdaplane.scenarios.numbers import KILOMETRES, SHARE, Units, to_number
-from lambdaplane.scenarios.text import located
+from lambdaplane.files.limits import MAX_KM, MAX_LINKS, MAX_NAME_BYTES, MAX_NODES
+from lambdaplane.files.names import checked_name, quoted
+from lambdaplane.files.numbers import KILOMETRES, SHARE, Units, to_number
+from lambdaplane.files.text import located
 
 Place = int | str | None
 

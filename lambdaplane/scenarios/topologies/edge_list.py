@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Self
 
-from lambdaplane.scenarios.names import counted, loose, quoted, some
-from lambdaplane.scenarios.numbers import KILOMETRES, MISSING, is_plain, split_unit
-from lambdaplane.scenarios.tables import Header, split
-from lambdaplane.scenarios.text import fault
+from lambdaplane.files.names import counted, loose, quoted, some
+from lambdaplane.files.numbers import KILOMETRES, MISSING, is_plain, split_unit
+from lambdaplane.files.tables import Header, split
+from lambdaplane.files.text import fault
 from lambdaplane.scenarios.topologies.attributes import LENGTH, Record
 from lambdaplane.scenarios.topologies.draft import Draft, check_size, is_nan
 

@@ -6,9 +6,9 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.limits import MAX_DEPTH
-from lambdaplane.scenarios.names import quoted
-from lambdaplane.scenarios.text import fault, too_deep
+from lambdaplane.files.limits import MAX_DEPTH
+from lambdaplane.files.names import quoted
+from lambdaplane.files.text import fault, too_deep
 from lambdaplane.scenarios.topologies.attributes import add_graph
 from lambdaplane.scenarios.topologies.draft import Draft, check_size
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from lambdaplane.errors import InputError, suggestion
-from lambdaplane.scenarios.names import quoted, some
-from lambdaplane.scenarios.numbers import KILOMETRES, scaled, to_number
+from lambdaplane.files.names import quoted, some
+from lambdaplane.files.numbers import KILOMETRES, scaled, to_number
 from lambdaplane.scenarios.topologies.draft import Draft, objects
 
 Elements = dict[str, dict[str, Any]]

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from lambdaplane.scenarios.names import counted, keyword, quoted, some
-from lambdaplane.scenarios.numbers import KILOMETRES
-from lambdaplane.scenarios.tables import Column, Header
+from lambdaplane.files.names import counted, keyword, quoted, some
+from lambdaplane.files.numbers import KILOMETRES
+from lambdaplane.files.tables import Column, Header
 from lambdaplane.scenarios.topologies.attributes import LENGTH, LINK_COLUMNS, Record
 from lambdaplane.scenarios.topologies.draft import Draft, DraftLink
 

@@ -1,6 +1,6 @@
 """Net2Plan's .n2p. In version 1 nodes go by their position; later ones have ids, and links lie in layers."""
 
-from lambdaplane.scenarios.names import counted, quoted, some
+from lambdaplane.files.names import counted, quoted, some
 from lambdaplane.scenarios.topologies.draft import Draft
 from lambdaplane.scenarios.topologies.xml_tree import Element
 

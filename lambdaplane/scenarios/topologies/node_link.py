@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.names import quoted
+from lambdaplane.files.names import quoted
 from lambdaplane.scenarios.topologies.attributes import add_demands, add_graph
 from lambdaplane.scenarios.topologies.draft import Draft, objects
 from lambdaplane.scenarios.topologies.geography import great_circle, points, why_not_degrees

@@ -3,8 +3,8 @@
 import re
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.names import quoted
-from lambdaplane.scenarios.text import Lines, fault
+from lambdaplane.files.names import quoted
+from lambdaplane.files.text import Lines, fault
 from lambdaplane.scenarios.topologies.draft import Draft
 from lambdaplane.scenarios.topologies.xml_tree import Element
 

@@ -7,11 +7,12 @@ from contextlib import suppress
 from typing import Any
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.limits import MAX_NODES
-from lambdaplane.scenarios.names import keyword, loose, quoted, some, tidy
-from lambdaplane.scenarios.numbers import MISSING
-from lambdaplane.scenarios.spreadsheet import from_text
-from lambdaplane.scenarios.tables import Column, Header, NoHeaderError, Table, find_header, headers
+from lambdaplane.files.limits import MAX_NODES
+from lambdaplane.files.names import keyword, loose, quoted, some, tidy
+from lambdaplane.files.numbers import MISSING
+from lambdaplane.files.spreadsheet import from_text
+from lambdaplane.files.tables import Column, Header, NoHeaderError, Table, find_header, headers
+from lambdaplane.files.workbook import Sheet
 from lambdaplane.scenarios.topologies import gnpy_sheets
 from lambdaplane.scenarios.topologies.attributes import (
     COORDINATES,
@@ -26,7 +27,6 @@ from lambdaplane.scenarios.topologies.attributes import (
 from lambdaplane.scenarios.topologies.distances import read_distances
 from lambdaplane.scenarios.topologies.draft import Draft, check_size, is_nan
 from lambdaplane.scenarios.topologies.edge_list import EdgeList, may_be_data
-from lambdaplane.scenarios.workbook import Sheet
 
 _NODE_COLUMNS = (ID, Column(f"{NAME.names} city site"), *COORDINATES)
 _WITHIN = MAX_NODES + 200  # Lines before a header, since a table of nodes may come first.

@@ -9,8 +9,8 @@ from xml.sax.xmlreader import AttributesImpl, Locator
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import DefusedExpatParser
 
-from lambdaplane.scenarios.limits import MAX_DEPTH
-from lambdaplane.scenarios.text import fault, too_deep
+from lambdaplane.files.limits import MAX_DEPTH
+from lambdaplane.files.text import fault, too_deep
 from lambdaplane.scenarios.topologies.draft import check_size
 
 

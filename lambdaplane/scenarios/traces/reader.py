@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import NamedTuple, get_args
 
 from lambdaplane.errors import InputError, RunError, suggestion
+from lambdaplane.files.limits import MAX_SECONDS
+from lambdaplane.files.names import NodeNames, checked_name, keyword, quoted
+from lambdaplane.files.numbers import MISSING, is_plain
+from lambdaplane.files.spreadsheet import from_text
+from lambdaplane.files.text import fault, located, place_name
 from lambdaplane.network.state import MAX_ID_BYTES, Demand, Protection
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
-from lambdaplane.scenarios.limits import MAX_SECONDS
-from lambdaplane.scenarios.names import NodeNames, checked_name, keyword, quoted
-from lambdaplane.scenarios.numbers import MISSING, is_plain
 from lambdaplane.scenarios.schema import Traffic
-from lambdaplane.scenarios.spreadsheet import from_text
-from lambdaplane.scenarios.text import fault, located, place_name
 from lambdaplane.scenarios.traces.rows import open_rows
 from lambdaplane.scenarios.traces.times import clock_or_date
 from lambdaplane.scenarios.traffic import classes

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.names import quoted
-from lambdaplane.scenarios.numbers import SECONDS, SHARE, is_plain, parse_number, point_only, scaled
-from lambdaplane.scenarios.spreadsheet import as_text
-from lambdaplane.scenarios.tables import (
+from lambdaplane.files.names import quoted
+from lambdaplane.files.numbers import SECONDS, SHARE, is_plain, parse_number, point_only, scaled
+from lambdaplane.files.spreadsheet import as_text
+from lambdaplane.files.tables import (
     SOURCE,
     TARGET,
     Column,
@@ -18,8 +18,8 @@ from lambdaplane.scenarios.tables import (
     ignored,
     match_headings,
 )
-from lambdaplane.scenarios.text import TextStream, Warn, fault, located, parse_json, read_text
-from lambdaplane.scenarios.workbook import Sheet, choose_sheet, is_workbook
+from lambdaplane.files.text import TextStream, Warn, fault, located, parse_json, read_text
+from lambdaplane.files.workbook import Sheet, choose_sheet, is_workbook
 
 COLUMNS = (
     Column("id demand demand_id request request_id lightpath lightpath_id connection_id service_id name"),

@@ -4,7 +4,7 @@ import re
 from datetime import datetime
 
 from lambdaplane.errors import InputError
-from lambdaplane.scenarios.names import quoted
+from lambdaplane.files.names import quoted
 
 _CLOCK = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _YEAR_FIRST = re.compile(r"(?P<y>\d{4})[-/.] ?(?P<m>\d\d?)[-/.] ?(?P<d>\d\d?)\.?(?P<rest>[ Tt].*|)")

@@ -8,8 +8,8 @@ from pathlib import Path
 import msgspec
 
 from lambdaplane.errors import InputError
+from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.scenarios.arrivals import Arrival
-from lambdaplane.scenarios.spreadsheet import as_text
 
 _FIELDS = ("id", "time", "source", "target", "holding", "protection", "max_unavailability", "warmup")
 

@@ -1,0 +1,61 @@
+"""Whether a process may join a network. Only running ones are asked, so a dead one is in nobody's way."""
+
+from collections.abc import Collection
+from typing import Any
+
+import msgspec
+
+from lambdaplane.live.messages import Claim
+from lambdaplane.live.names import spoken
+from lambdaplane.scenarios.schema import Scenario
+
+#: Sections that only the controller or a client reads, but for these keys.
+_PRIVATE = {
+    "traffic": ("pace",),
+    "consolidation": ("trigger", "retry_blocked"),
+    "extension": ("step",),
+    "output": (),
+}
+
+
+def shared_settings(scenario: Scenario) -> dict[str, Any]:
+    """The keys on which all processes must agree. The topology is compared by its content instead."""
+    sections = msgspec.json.decode(msgspec.json.encode(scenario))
+    sections["consolidation"]["trigger"] = sorted(scenario.consolidation.triggers)
+    for key in ("topology", "unavailability_per_km", "default_km"):
+        del sections["network"][key]
+    return {
+        f"{name}.{key}": value
+        for name, section in sections.items()
+        if isinstance(section, dict)
+        for key, value in section.items()
+        if key in _PRIVATE.get(name, section)
+    }
+
+
+def objection(mine: Claim, others: Collection[Claim]) -> str | None:
+    """Why this process must give way, if it must: to one that serves already, or else to an older one."""
+    # Once the network has accepted our settings, a rival with others is itself about to be refused.
+    confirmed = any(other.serving and not _difference(mine, other) for other in others)
+    for other in sorted(others, key=_seniority):
+        if _seniority(other) > _seniority(mine):
+            break
+        if (other.serving or not confirmed) and (difference := _difference(mine, other)):
+            return difference
+        if taken := [seat for seat in mine.seats if seat in other.seats]:
+            return f"another process runs {spoken(taken)} already"
+    return None
+
+
+def _seniority(claim: Claim) -> tuple[bool, float, str]:
+    return not claim.serving, claim.started, claim.sender
+
+
+def _difference(mine: Claim, other: Claim) -> str | None:
+    witness = spoken(other.seats[:1])
+    if mine.fingerprint != other.fingerprint:
+        return f"{witness} has another topology (its nodes, links, lengths or unavailabilities differ)"
+    for key, value in mine.settings.items():
+        if (theirs := other.settings.get(key)) != value:
+            return f"{key} is {value!r} here, but {theirs!r} at {witness}"
+    return None

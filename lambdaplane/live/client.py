@@ -1,0 +1,288 @@
+"""A client of a running network. It needs only the broker and the network's name, and learns the rest."""
+
+import asyncio
+import secrets
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack, suppress
+from itertools import count
+from time import monotonic
+from typing import NamedTuple, Self
+
+from msgspec.structs import replace
+
+from lambdaplane.broker.settings import BrokerSettings
+from lambdaplane.broker.sizes import TooLarge
+from lambdaplane.errors import InputError, RunError, suggestion
+from lambdaplane.files.names import NodeNames, quoted, some
+from lambdaplane.live.journal import Journal
+from lambdaplane.live.messages import HOSTS, Call, Describe, Description, Line, Message, Presence
+from lambdaplane.live.names import fresh_address, spoken
+from lambdaplane.live.sizes import check_sizes
+from lambdaplane.management.addresses import CONTROLLER, node_address
+from lambdaplane.management.messages import (
+    Body,
+    Collect,
+    Consolidate,
+    Consolidated,
+    LightpathReport,
+    Outcome,
+    Refused,
+    Report,
+    SetLink,
+    Setup,
+    Teardown,
+)
+from lambdaplane.management.picture import in_order
+from lambdaplane.management.requests import Requests
+from lambdaplane.network.state import Demand, Lightpath
+from lambdaplane.network.topology import Topology
+from lambdaplane.runtime.blocking import unless_failed
+from lambdaplane.runtime.mqtt import MqttStage
+from lambdaplane.scenarios.schema import Scenario
+
+PATIENCE = 3.0  # Seconds to wait for the broker, and for a process to show that it is there.
+_REPEAT = 0.3  # Seconds between calls.
+_SENDINGS = 3  # Of a question, which takes 3.5 s.
+_COMMAND_SENDINGS = 5  # Of a command to a process that has just answered; it may say that it needs longer.
+
+
+class Reports(NamedTuple):
+    """The agents' answers in the topology's order, and the names of the nodes that gave none."""
+
+    answered: list[Report]
+    missing: list[str]
+
+
+class LiveNetwork:
+    """Use as `async with LiveNetwork(broker, name) as network`. Calls may overlap.
+
+    A wrong name or id raises InputError, and a broker or process that does not answer raises RunError.
+    """
+
+    scenario: Scenario
+    topology: Topology
+
+    def __init__(self, broker: BrokerSettings, name: str = "default", patience: float = PATIENCE) -> None:
+        """Entering waits up to `patience` seconds for the broker and the network's first process."""
+        self.broker = broker
+        self.name = name
+        self._patience = patience
+        self._address = fresh_address()
+        self._line = Line(broker, name, [self._address], self._take)
+        self._stack = AsyncExitStack()
+        self._calls = count(1)
+        self._present: dict[str, Presence] = {}
+        self._description: Description | None = None
+        self._news = asyncio.Event()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            await self._line.connection.start(self._patience)
+            stack.push_async_callback(self._line.connection.close)
+            await self._discover()
+            # A client's patience is in wall time, whatever the network's pace.
+            unpaced = replace(self.scenario, traffic=replace(self.scenario.traffic, pace=1.0))
+            self._stage = MqttStage(
+                unpaced, self.topology, Journal(capture=False), self.broker, self._address
+            )
+            stack.push_async_callback(self._stage.close)
+            self._seat = self._stage.add_seat(self._address)
+            self.requests = Requests(self._seat, self._address, secrets.randbits(24), lambda request: None)
+            self._seat.party = self
+            await self._stage.connect(PATIENCE)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._stack.aclose()
+
+    @property
+    def busy(self) -> bool:
+        """Whether a request awaits its answer."""
+        return bool(self.requests.outstanding)
+
+    @property
+    def seats(self) -> list[str]:
+        """The addresses of all agents, and the controller's."""
+        return [*map(node_address, self.topology.names), CONTROLLER]
+
+    async def census(self, seats: Sequence[str]) -> dict[str, Presence]:
+        """The processes that hold these seats now, by seat. Those that stay silent are left out."""
+        first = next(self._calls)
+
+        def heard() -> dict[str, Presence]:
+            known = self._present
+            return {seat: known[seat] for seat in seats if seat in known and known[seat].number >= first}
+
+        await self._until(lambda: len(heard()) == len(seats), self._call, PATIENCE)
+        return heard()
+
+    async def require(self, seats: Sequence[str]) -> None:
+        """Raise RunError unless these seats are held."""
+        present = await self.census(seats)
+        if absent := [seat for seat in seats if seat not in present]:
+            raise self._silence(absent)
+
+    async def reports(self, tables: bool = False, nodes: Sequence[str] | None = None) -> Reports:
+        """Ask every agent, or some, for its lightpaths and perhaps its tables. This counts as measuring."""
+        names = self.topology.names if nodes is None else nodes
+        answers = await asyncio.gather(
+            *(self._ask(node_address(name), Collect(tables), _SENDINGS, measuring=True) for name in names)
+        )
+        answered = [answer for answer in answers if isinstance(answer, Report)]
+        heard = {report.node for report in answered}
+        missing = [name for name in names if name not in heard]
+        await self._check_sizes([*map(node_address, missing)])
+        return Reports(answered, missing)
+
+    async def lightpath(self, name: str, reports: Reports | None = None) -> LightpathReport:
+        """Find a lightpath by its id."""
+        answered, missing = reports or await self.reports()
+        entries = {entry.lightpath.id: entry for entry in in_order(answered)}
+        if name in entries:
+            return entries[name]
+        if missing:
+            raise RunError(f"no lightpath {quoted(name)} was found, but {self._silence_of(missing)}")
+        raise InputError(f"no lightpath has the id {quoted(name)}{suggestion(name, entries)}")
+
+    async def setup(self, demand: Demand) -> Outcome:
+        """Provision a demand. An empty id is replaced by the next of d1, d2, d3..."""
+        nodes = NodeNames(self.topology.names)
+        demand = replace(demand, source=nodes.find(demand.source), target=nodes.find(demand.target))
+        answered, missing = await self.reports()
+        if ends := [name for name in (demand.source, demand.target) if name in missing]:
+            raise self._silence_of(ends)
+        entries = in_order(answered)
+        taken = {entry.lightpath.id for entry in entries}
+        if demand.id in taken:
+            raise InputError(f"a lightpath with the id {quoted(demand.id)} is up already")
+        if not demand.id:  # A silent agent may hold any of the usual ids.
+            demand = replace(
+                demand, id=f"d-{secrets.token_hex(3)}" if missing else f"d{last_number(taken) + 1}"
+            )
+        order = 1 + max((entry.order for entry in entries), default=0)
+        outcome = await self._command(node_address(demand.source), Setup(demand, order))
+        assert isinstance(outcome, Outcome)
+        return outcome
+
+    async def teardown(self, name: str) -> Lightpath:
+        """Release a lightpath, and return it as it was."""
+        lightpath = (await self.lightpath(name)).lightpath
+        await self._command(node_address(lightpath.source), Teardown(name))
+        return lightpath
+
+    async def set_link(self, a: str, b: str, up: bool) -> tuple[str, str]:
+        """Cut or repair a link at both its ends, and return their names as the topology spells them."""
+        topology = self.topology
+        a, b = map(NodeNames(topology.names).find, (a, b))
+        if topology.link_between(a, b) is None:
+            neighbours = [quoted(topology.names[other]) for other in topology.neighbours[topology.index[a]]]
+            raise InputError(
+                f"no link joins {a!r} to {b!r}; its neighbours are {some(neighbours, 8) or 'none'}"
+            )
+        await self.require([node_address(a), node_address(b)])  # Never one end alone.
+        await asyncio.gather(
+            *(
+                self._command(node_address(end), SetLink(other, up), measuring=True)
+                for end, other in ((a, b), (b, a))
+            )
+        )
+        return a, b
+
+    async def consolidate(self, dry_run: bool = False) -> Consolidated:
+        """Have the controller consolidate now or, in a dry run, only plan."""
+        present = await self.census(self.seats)
+        if absent := [seat for seat in self.seats if seat not in present]:
+            if CONTROLLER in absent and self._line.connection.connected:
+                raise RunError(
+                    f"the controller is down, so nothing was consolidated ({spoken(absent)} did not answer); "
+                    "start it with the command controller"
+                )
+            raise RunError(f"{self._silence(absent)}, so nothing was consolidated")
+        answer = await self._command(CONTROLLER, Consolidate(dry_run))
+        assert isinstance(answer, Consolidated)
+        return answer
+
+    async def _command(self, address: str, body: Body, *, measuring: bool = False) -> Body:
+        answer = await self._ask(address, body, _COMMAND_SENDINGS, measuring=measuring)
+        if answer is None:
+            cause = self._silence([address])
+            try:
+                await self._check_sizes([address])
+            except TooLarge as too_large:
+                cause = too_large
+            raise RunError(f"{cause}; the command may or may not have been carried out")
+        if isinstance(answer, Refused):
+            error = InputError if answer.reason in ("invalid", "unknown") else RunError
+            if address == CONTROLLER and error is RunError:  # It may have missed the agents' reports.
+                await self._check_sizes(self.seats)
+            raise error(f"{spoken([address])} refused: {answer.detail or answer.reason}")
+        return answer
+
+    async def _ask(self, address: str, body: Body, sendings: int, *, measuring: bool) -> Body | None:
+        answers: asyncio.Queue[Body | None] = asyncio.Queue()
+
+        def send(_: None) -> None:
+            self.requests.request(address, body, answers.put_nowait, patience=sendings, measuring=measuring)
+
+        self._stage.turn(self._seat, send, None)
+        return await unless_failed(answers.get(), self._stage.failed)
+
+    async def _check_sizes(self, silent: Sequence[str]) -> None:
+        if self._line.connection.connected and any(seat in self._present for seat in silent):
+            await check_sizes(self.broker, self.name, silent)
+
+    def _silence(self, seats: Sequence[str]) -> RunError:
+        if not self._line.connection.connected:
+            return RunError(f"the broker at {self.broker.url} is gone")
+        return RunError(f"{spoken(seats)} did not answer")
+
+    def _silence_of(self, nodes: Sequence[str]) -> RunError:
+        return self._silence([*map(node_address, nodes)])
+
+    # Finding the network
+
+    async def _discover(self) -> None:
+        """The controller's scenario goes first, since only its consolidation settings count."""
+        await self._until(lambda: bool(self._present), self._call, self._patience)
+        if self._present:
+            await self._until(lambda: CONTROLLER in self._present, self._call, 1.0)
+            host = self._present.get(CONTROLLER, next(iter(self._present.values()))).sender
+            await self._until(
+                lambda: self._description is not None,
+                lambda: self._line.send(host, Describe(self._address)),
+                PATIENCE,
+            )
+        if (found := self._description) is None:
+            await self._check_sizes([*self._present])
+            raise RunError(
+                f"no network called {quoted(self.name)} answers at {self.broker.url}; "
+                "start one with docker-compose, or with the commands agent and controller"
+            )
+        self.scenario, self.topology = found.scenario, Topology(found.nodes, found.links, found.name)
+
+    def _call(self) -> None:
+        self._line.send(HOSTS, Call(self._address, next(self._calls)))
+
+    def _take(self, message: Message) -> None:
+        if isinstance(message, Presence):
+            self._present |= dict.fromkeys(message.seats, message)
+        elif isinstance(message, Description):
+            self._description = message
+        self._news.set()
+
+    async def _until(self, done: Callable[[], bool], ask: Callable[[], None], seconds: float) -> None:
+        deadline = monotonic() + seconds
+        while not done() and (left := deadline - monotonic()) > 0:
+            ask()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(min(left, _REPEAT)):
+                    while not done():
+                        self._news.clear()
+                        await self._news.wait()
+
+
+def last_number(ids: set[str]) -> int:
+    """The highest n among ids of the form dn, or 0."""
+    numbers = (name[1:] for name in ids if name.startswith("d") and name.isascii() and len(name) < 20)
+    return max((int(number) for number in numbers if number.isdigit()), default=0)

@@ -1,0 +1,245 @@
+"""One process of a live network: some of its agents, or its controller."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from lambdaplane.agents.report import report
+from lambdaplane.broker.settings import BrokerSettings
+from lambdaplane.errors import InputError
+from lambdaplane.live.claims import objection, shared_settings
+from lambdaplane.live.journal import Journal, Opened, clock_name
+from lambdaplane.live.messages import (
+    HOSTS,
+    AskLargest,
+    Call,
+    Claim,
+    Describe,
+    Description,
+    Detach,
+    Largest,
+    Line,
+    Message,
+    Page,
+    Poll,
+    Presence,
+    Taken,
+)
+from lambdaplane.live.names import fresh_address, spoken
+from lambdaplane.live.store import SwitchFile
+from lambdaplane.management.addresses import CONTROLLER, node_address
+from lambdaplane.network.topology import Topology
+from lambdaplane.runtime.blocking import unless_failed
+from lambdaplane.runtime.logs import log_always
+from lambdaplane.runtime.mqtt import MqttStage
+from lambdaplane.runtime.seat import Seat
+from lambdaplane.scenarios.schema import Scenario
+
+_HEARING = 0.75  # Seconds that a new process listens for objections.
+_STRAGGLERS = 2.0  # And at most this longer after waiting for the broker, which the others did as well.
+_HEARTBEAT = 2.0
+
+
+class _ServiceStage(MqttStage):
+    """Publishes a turn's messages only once `before_publishing` has seen what the turn did."""
+
+    before_publishing: Callable[[], None]
+    tells_of_outages = False  # The service's own line does.
+
+    def __init__(
+        self, scenario: Scenario, topology: Topology, journal: Journal, broker: BrokerSettings, salt: str
+    ) -> None:
+        super().__init__(scenario, topology, journal, broker, salt)
+        self._outbox: list[tuple[Seat, str, bytes]] = []
+
+    def publish(self, message: tuple[Seat, str, bytes]) -> None:
+        self._outbox.append(message)
+
+    def end_turn(self) -> None:
+        self.before_publishing()
+        outbox, self._outbox = self._outbox, []
+        for message in outbox:
+            super().publish(message)
+        super().end_turn()
+
+
+class Service:
+    """Seats the agents of `nodes` or, without any, the controller. Make it on the loop that will run it."""
+
+    def __init__(
+        self, scenario: Scenario, topology: Topology, broker: BrokerSettings, nodes: Sequence[str] = ()
+    ) -> None:
+        self._address = fresh_address()
+        self._started = time.time()
+        self._clock = clock_name()
+        self._broker = broker
+        self._journal = Journal(capture=scenario.output.capture)
+        self._stage = stage = _ServiceStage(scenario, topology, self._journal, broker, self._address)
+        stage.before_publishing = self._after_turn
+        for name in nodes:
+            stage.add_seat(node_address(name), topology.index[name])
+        if not nodes:
+            stage.add_seat(CONTROLLER)
+        self._seats = tuple(stage.seats)
+        self._line = Line(broker, scenario.network.name, [HOSTS, self._address], self._take, self._announce)
+        self._files: list[SwitchFile] = []
+        self._kept: set[int] = set()  # The nodes whose switch is older than this process.
+        self._admitted = self._serving = self._busy = False
+        self._rivals: dict[str, Claim] = {}
+        self._recovering = True
+        self._activity = 0
+        self._held: Poll | None = None
+        self._answered: Poll | None = None
+
+    def keep_switches(self, folder: Path, *, fresh: bool = False) -> None:
+        """Keep the switches in a folder and, unless `fresh`, take them as they were left there."""
+        stage = self._stage
+        for node, switch in stage.switches.items():
+            name = stage.topology.names[node]
+            self._files.append(
+                file := SwitchFile(folder, stage.scenario.network, stage.topology, name, switch)
+            )
+            if not fresh and file.load():
+                self._kept.add(node)
+
+    async def run(self, health_file: Path | None = None) -> NoReturn:
+        """Wait for the broker, join the network, and serve until cancelled."""
+        try:
+            await unless_failed(self._serve(health_file), self._line.connection.failed)
+        finally:
+            self._serving = False
+            await self._stage.close()
+            await self._line.connection.close()
+            if health_file:
+                health_file.unlink(missing_ok=True)  # noqa: ASYNC240
+
+    async def _serve(self, health_file: Path | None) -> NoReturn:
+        began = time.monotonic()
+        await self._line.connection.start(None)
+        await asyncio.sleep(_HEARING + min(time.monotonic() - began, _STRAGGLERS))
+        self._give_way(list(self._rivals.values()))
+        self._admitted = True
+        await self._stage.connect(None)
+        self._start()
+        await unless_failed(self._beat(health_file), self._stage.failed)
+
+    def _start(self) -> None:
+        stage, poll, self._held = self._stage, self._held, None
+        if poll:  # A run is being recorded, and recovery belongs in it.
+            self._open_journal(poll.sender)
+        for seat in stage.seats.values():
+            stage.start(seat, restarted=seat.node < 0 or seat.node in self._kept)
+        self._describe()
+        self._serving = True
+        stage.end_turn()
+        log_always(
+            logging.INFO,
+            f"serving as {spoken(self._seats)}",
+            network=stage.scenario.network.name,
+            broker=self._broker.url,
+            cross_connects=sum(len(switch.cross_connects) for switch in stage.switches.values()),
+        )
+
+    async def _beat(self, health_file: Path | None) -> NoReturn:
+        while True:
+            if health_file and all(connection.connected for connection in self._stage.connections.values()):
+                health_file.touch()  # noqa: ASYNC240
+            await asyncio.sleep(_HEARTBEAT)
+
+    def _after_turn(self) -> None:
+        for file in self._files:
+            file.save()
+        self._busy = self._stage.busy_party() is not None
+        self._activity += self._busy
+        if self._held and self._serving and not self._busy:
+            poll, self._held = self._held, None
+            self._on_poll(poll)
+        if self._journal.urgent and self._answered:
+            self._on_poll(self._answered)
+
+    def _take(self, message: Message) -> None:
+        match message:
+            case Claim() if message.sender != self._address:
+                self._on_claim(message)
+            case Poll() if not self._serving or (message.when_idle and self._busy):
+                self._held = message
+            case Poll():
+                self._on_poll(message)
+            case Call() if self._serving:
+                presence = Presence(self._address, message.number, self._seats, self._busy, self._activity)
+                self._line.send(message.sender, presence)
+            case Describe():
+                scenario, topology = self._stage.scenario, self._stage.topology
+                description = Description(
+                    self._address, scenario, topology.name, topology.nodes, topology.links
+                )
+                self._line.send(message.sender, description)
+            case AskLargest():
+                size = max(self._stage.largest, self._line.connection.largest)
+                self._line.send(message.sender, Largest(self._address, self._seats, size))
+            case Detach():
+                if self._held and self._held.sender == message.sender:
+                    self._held = None
+                if self._journal.recorder == message.sender:
+                    self._journal.close()
+
+    # Who may serve
+
+    def _claim(self, *, answer: bool = False) -> Claim:
+        fingerprint, settings = self._stage.topology.fingerprint, shared_settings(self._stage.scenario)
+        return Claim(self._address, self._seats, fingerprint, settings, self._started, self._admitted, answer)
+
+    def _announce(self) -> None:
+        """Also after a broker's restart, during which a rival could have started unopposed."""
+        self._line.send(HOSTS, self._claim())
+
+    def _on_claim(self, claim: Claim) -> None:
+        if not claim.answer:
+            self._line.send(claim.sender, self._claim(answer=True))
+        if self._admitted:
+            self._give_way([claim])
+        else:
+            self._rivals[claim.sender] = claim
+
+    def _give_way(self, rivals: list[Claim]) -> None:
+        if reason := objection(self._claim(), rivals):
+            network = self._stage.scenario.network.name
+            raise InputError(f"cannot join the network {network!r} at {self._broker.url}: {reason}")
+
+    # The journal
+
+    def _on_poll(self, poll: Poll) -> None:
+        journal = self._journal
+        if journal.recorder != poll.sender:
+            if not journal.vacant:
+                self._line.send(poll.sender, Taken(self._address))
+                return
+            self._open_journal(poll.sender)
+            self._describe()
+        self._answered = poll
+        self._recovering = self._recovering and any(
+            entry.condition == "recovering"
+            for seat in self._stage.nodes.values()
+            if seat.agent
+            for entry in report(seat.agent, tables=False).lightpaths
+        )
+        first, entries, more = journal.read(poll.cursors.get(journal.volume, 0))
+        presence = (self._address, poll.number, self._seats, self._busy, self._activity)
+        now, lag = time.monotonic(), self._stage.worst_lag
+        page = Page(*presence, journal.volume, first, entries, self._clock, now, more, self._recovering, lag)
+        self._line.send(poll.sender, page)
+
+    def _open_journal(self, recorder: str) -> None:
+        self._journal.open(recorder)
+        self._stage.worst_lag = 0.0
+        for node, switch in self._stage.switches.items():
+            new_switch = not self._serving and node not in self._kept
+            self._journal.add(Opened(time.monotonic(), node, frozenset(switch.ports), new_switch))
+
+    def _describe(self) -> None:
+        for seat in self._stage.nodes.values():
+            if seat.agent:
+                seat.agent.describe()

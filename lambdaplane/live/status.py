@@ -1,0 +1,184 @@
+"""What a running network looks like now."""
+
+import asyncio
+from itertools import pairwise
+from time import monotonic
+from typing import Literal
+
+from msgspec import Struct
+from msgspec.structs import astuple
+
+from lambdaplane.live.client import LiveNetwork, Reports
+from lambdaplane.management.addresses import CONTROLLER, node_address
+from lambdaplane.management.audit import audit
+from lambdaplane.management.messages import Condition, LightpathReport, Report, Tables
+from lambdaplane.management.picture import in_order, reported_state
+from lambdaplane.network.state import Capacity, Channel, Leg, Lightpath
+
+#: "taken" is a reserved channel that another sharer has activated.
+Use = Literal["lit", "reserved", "activated", "taken", "free", "unknown"]
+
+_RETRY = 0.1  # Seconds between looks at a network that is not ready.
+_BRIEFLY = 1.0  # Seconds to wait, unasked, for a busy network to settle.
+
+
+class Verdict(Struct, frozen=True):
+    """What the audit found."""
+
+    violations: int
+    details: tuple[str, ...]
+
+
+class Status(Struct, frozen=True, kw_only=True):
+    """`audit` is absent unless every agent reported, and the network stood still meanwhile."""
+
+    format: Literal[1] = 1
+    network: str
+    broker: str
+    topology: str
+    agents: int
+    missing: list[str]
+    controller: bool
+    settled: bool
+    wavelengths: int
+    lightpaths: int
+    conditions: dict[Condition, int]
+    capacity: Capacity
+    channels: int
+    links_down: list[tuple[str, str]]
+    audit: Verdict | None
+
+    @property
+    def complete(self) -> bool:
+        """Whether every process answered."""
+        return self.controller and not self.missing
+
+
+class Listed(Lightpath, frozen=True, kw_only=True):
+    """A lightpath, as in `state.json`, with what its ingress is doing about it."""
+
+    condition: Condition
+    moves: int
+
+
+class Hop(Struct, frozen=True):
+    """One link of a leg, as the node at its upstream end has booked it. That is unknown if it is silent."""
+
+    leg: Literal["working", "backup"]
+    source: str
+    target: str
+    km: float
+    wavelength: int
+    link_up: bool
+    channel: Use
+    shared_with: list[str]
+
+
+class Detail(Listed, frozen=True, kw_only=True):
+    """A lightpath, hop by hop."""
+
+    hops: list[Hop]
+
+
+async def status(network: LiveNetwork, deadline: float) -> Status:
+    """Look at the network. Until `deadline`, on the monotonic clock, wait for it to be whole and settled."""
+    briefly = monotonic() + _BRIEFLY
+    while True:
+        found = await _look(network)
+        if found.complete and found.settled:
+            return found
+        if monotonic() > (max(deadline, briefly) if found.complete else deadline):
+            return found
+        await asyncio.sleep(_RETRY)
+
+
+async def _look(network: LiveNetwork) -> Status:
+    before = await network.census(network.seats)
+    present = [name for name in network.topology.names if node_address(name) in before]
+    answered, _ = await network.reports(tables=True, nodes=present)
+    after = await network.census([*before])
+    settled = all(
+        seat in after
+        and not was.busy
+        and (after[seat].sender, after[seat].activity) == (was.sender, was.activity)
+        for seat, was in before.items()
+    )
+    heard = {report.node for report in answered}
+    missing = [name for name in network.topology.names if name not in heard]
+    state = reported_state(network.scenario, network.topology, answered)
+    found = [*map(str, audit(state, answered))] if settled and not missing else None
+    conditions = [entry.condition for entry in in_order(answered)]
+    return Status(
+        network=network.name,
+        broker=network.broker.url,
+        topology=network.topology.name,
+        agents=len(answered),
+        missing=missing,
+        controller=CONTROLLER in before,
+        settled=settled,
+        wavelengths=state.wavelengths,
+        lightpaths=len(state.lightpaths),
+        conditions={condition: conditions.count(condition) for condition in dict.fromkeys(conditions)},
+        capacity=state.capacity(),
+        channels=state.channels,
+        links_down=[(link.a, link.b) for link in state.links if _is_cut(answered, link.a, link.b)],
+        audit=None if found is None else Verdict(len(found), tuple(found)),
+    )
+
+
+def listed(entry: LightpathReport) -> Listed:
+    """An ingress's report, as users see it."""
+    return Listed(*astuple(entry.lightpath), condition=entry.condition, moves=entry.moves)
+
+
+async def detail(network: LiveNetwork, name: str) -> tuple[Detail, Reports]:
+    """A lightpath with what each node along it holds, and the reports that say so."""
+    reports = await network.reports(tables=True)
+    entry = await network.lightpath(name, reports)
+    lightpath = entry.lightpath
+    hops = [
+        *_hops(network, reports.answered, name, "working", lightpath.working),
+        *_hops(network, reports.answered, name, "backup", lightpath.backup),
+    ]
+    return Detail(*astuple(lightpath), condition=entry.condition, moves=entry.moves, hops=hops), reports
+
+
+def _hops(
+    network: LiveNetwork,
+    reports: list[Report],
+    name: str,
+    role: Literal["working", "backup"],
+    leg: Leg | None,
+) -> list[Hop]:
+    if leg is None:
+        return []
+    tables, hops = {report.node: report.tables for report in reports}, []
+    channels = leg.channels(network.scenario.network.bidirectional)
+    for (a, b), channel in zip(pairwise(leg.path), channels, strict=True):
+        number = network.topology.link_between(a, b)
+        assert number is not None
+        where = (role, a, b, network.topology.links[number].km, leg.wavelength, not _is_cut(reports, a, b))
+        hops.append(Hop(*where, *_booking(tables.get(a), channel, name)))
+    return hops
+
+
+def _booking(tables: Tables | None, channel: Channel, name: str) -> tuple[Use, list[str]]:
+    if tables is None:
+        return "unknown", []
+    names = {lsp.key: lsp.lightpath for lsp in tables.lsps}
+    for booked in tables.channels:
+        holders = list(dict.fromkeys(names[key] for key in booked.holders if key in names))
+        if (booked.source, booked.target, booked.wavelength) != channel or name not in holders:
+            continue
+        holders.remove(name)
+        if booked.active is None:
+            return "lit" if booked.lit else "reserved", holders
+        return "activated" if names.get(booked.active) == name else "taken", holders
+    return "free", []
+
+
+def _is_cut(reports: list[Report], a: str, b: str) -> bool:
+    return any(
+        (report.node == a and b in report.links_down) or (report.node == b and a in report.links_down)
+        for report in reports
+    )

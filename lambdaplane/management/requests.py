@@ -1,0 +1,131 @@
+"""Reliable requests over a channel that loses, repeats and reorders."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from lambdaplane.management.addresses import EVERYONE
+from lambdaplane.management.memory import ShortMemory
+from lambdaplane.management.messages import Advert, Body, Collect, Envelope, Pending
+from lambdaplane.management.observations import Cause, Counted
+from lambdaplane.management.port import Port
+
+OnReply = Callable[[Body | None], None]
+
+_FIRST_WAIT = 0.5
+_LONGEST_WAIT = 4.0
+_REPLY_MEMORY = 120.0  # Longer than any requester keeps trying.
+_PENDING = Pending()
+
+
+@dataclass(slots=True)
+class _Request:
+    address: str
+    envelope: Envelope
+    on_reply: OnReply | None
+    patience: int
+    due: float
+    wait: float = _FIRST_WAIT
+    unanswered: int = 1
+
+
+class Requests:
+    """Repeats each request until it is answered, and hands each incoming one to `handler` only once.
+
+    `life` makes request ids differ from those of the same address before a restart.
+    """
+
+    def __init__(self, port: Port, address: str, life: int, handler: Callable[[Envelope], None]) -> None:
+        self.address = address
+        self.outstanding: dict[str, _Request] = {}
+        self._port = port
+        self._handler = handler
+        self._prefix = f"{life:06x}-"
+        self._sent = 0
+        self._alarm: float | None = None
+        self._in_hand: set[tuple[str, str]] = set()
+        self._answers: ShortMemory[tuple[str, str], Body] = ShortMemory(_REPLY_MEMORY)
+
+    def request(
+        self,
+        address: str,
+        body: Body,
+        on_reply: OnReply | None = None,
+        *,
+        patience: int = 8,
+        measuring: bool = False,
+    ) -> None:
+        """Send a request. `on_reply` gets the answer, or None after `patience` unanswered sendings."""
+        self._sent += 1
+        envelope = Envelope(1, f"{self._prefix}{self._sent}", self.address, body, False, measuring)
+        due = self._port.now + _FIRST_WAIT
+        self.outstanding[envelope.id] = _Request(address, envelope, on_reply, patience, due)
+        self._port.post(address, envelope, Cause.MANAGEMENT)
+        self._wake_at(due)
+
+    def reply(self, request: Envelope, body: Body) -> None:
+        """Answer a request, now or long after it came."""
+        key = (request.sender, request.id)
+        self._in_hand.discard(key)
+        if type(request.body) is not Collect:  # It changes nothing, and its answer is large.
+            self._answers.remember(key, body, self._port.now)
+        self._answer(request, body, Cause.MANAGEMENT)
+
+    def advertise(self, advert: Advert) -> None:
+        """Send to every agent, once."""
+        self._port.post(EVERYONE, Envelope(1, "", self.address, advert), Cause.LINK_STATE)
+
+    def receive(self, envelope: Envelope) -> None:
+        """Take in a management message."""
+        if envelope.reply:
+            self._take_reply(envelope)
+            return
+        if type(envelope.body) is Advert:
+            self._handler(envelope)
+            return
+        key = (envelope.sender, envelope.id)
+        answer = _PENDING if key in self._in_hand else self._answers.recall(key)
+        if answer is None:
+            self._in_hand.add(key)
+            self._handler(envelope)
+        else:
+            self._answer(envelope, answer, Cause.RETRANSMISSION)
+
+    def _answer(self, request: Envelope, body: Body, cause: Cause) -> None:
+        self._port.post(
+            request.sender, Envelope(1, request.id, self.address, body, True, request.measuring), cause
+        )
+
+    def _take_reply(self, envelope: Envelope) -> None:
+        request = self.outstanding.get(envelope.id)
+        if request is None:
+            return
+        if type(envelope.body) is Pending:
+            request.unanswered = 0
+            return
+        del self.outstanding[envelope.id]
+        if request.on_reply:
+            request.on_reply(envelope.body)
+
+    def _wake_at(self, time: float) -> None:
+        if self._alarm is None or time < self._alarm:
+            self._alarm = time
+            self._port.schedule(time, self._repeat, time)
+
+    def _repeat(self, alarm: float) -> None:
+        if alarm != self._alarm:
+            return
+        self._alarm = None
+        now = self._port.now
+        for request in [request for request in self.outstanding.values() if request.due <= now]:
+            if request.unanswered < request.patience:
+                request.unanswered += 1
+                request.wait = min(2 * request.wait, _LONGEST_WAIT)
+                request.due = now + request.wait
+                self._port.post(request.address, request.envelope, Cause.RETRANSMISSION)
+                continue
+            del self.outstanding[request.envelope.id]
+            self._port.observe(Counted("request-unanswered"))
+            if request.on_reply:
+                request.on_reply(None)
+        if self.outstanding:
+            self._wake_at(min(request.due for request in self.outstanding.values()))

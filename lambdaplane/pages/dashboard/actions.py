@@ -1,0 +1,81 @@
+"""What the dashboard's buttons ask for, and what each says of the result."""
+
+from msgspec import Struct
+
+from lambdaplane.files.names import counted
+from lambdaplane.network.state import Demand, Protection
+from lambdaplane.pages.dashboard.monitor import Watch
+from lambdaplane.pages.report.wording import seconds
+
+
+class Result(Struct, frozen=True):
+    """A sentence, whether it is good news, and a lightpath to show."""
+
+    text: str
+    ok: bool = True
+    lightpath: str | None = None
+
+
+class _Action(Struct, frozen=True, tag_field="action", tag=str.lower, forbid_unknown_fields=True):
+    pass
+
+
+class Add(_Action, frozen=True):
+    """Provision a demand, with the scenario's requirement."""
+
+    source: str
+    target: str
+    protection: Protection
+
+    async def carry_out(self, watch: Watch) -> Result:
+        requirement = watch.network.scenario.traffic.max_unavailability
+        async with watch.naming:
+            outcome = await watch.network.setup(
+                Demand("", self.source, self.target, self.protection, requirement)
+            )
+        ends, crankbacks = f"{self.source} → {self.target}", counted(outcome.crankbacks, "crankback")
+        if outcome.lightpath is None:
+            return Result(f"{ends} is blocked: {outcome.reason}, after {crankbacks}.", ok=False)
+        name = outcome.lightpath.id
+        return Result(f"{name}, {ends}, is up after {seconds(outcome.latency)} and {crankbacks}.", True, name)
+
+
+class Release(_Action, frozen=True):
+    """Tear a lightpath down."""
+
+    lightpath: str
+
+    async def carry_out(self, watch: Watch) -> Result:
+        await watch.network.teardown(self.lightpath)
+        return Result(f"{self.lightpath} is released.")
+
+
+class Link(_Action, frozen=True):
+    """Cut or repair a link."""
+
+    a: str
+    b: str
+    up: bool
+
+    async def carry_out(self, watch: Watch) -> Result:
+        a, b = await watch.network.set_link(self.a, self.b, self.up)
+        return Result(f"The link {a} – {b} is {'repaired' if self.up else 'cut'}.")
+
+
+class Consolidate(_Action, frozen=True):
+    """Have the controller consolidate now."""
+
+    async def carry_out(self, watch: Watch) -> Result:
+        answer = await watch.network.consolidate()
+        if not any(plan.steps for plan in answer.plans):
+            return Result("The controller found nothing worth moving.")
+        first, last = answer.plans[0], answer.plans[-1]
+        steps = counted(sum(len(plan.steps) for plan in answer.plans), "step")
+        if answer.failed_steps:  # The plans' own figures are then not what happened.
+            return Result(f"Consolidated in part: {answer.failed_steps} of {steps} were not taken.", ok=False)
+        before, after = first.figures.capacity_before, last.figures.capacity_after
+        bound = f"the lower bound is {last.lower_bound:,}"
+        return Result(f"Consolidated from {before:,} to {after:,} channels in {steps}; {bound}.")
+
+
+Action = Add | Release | Link | Consolidate

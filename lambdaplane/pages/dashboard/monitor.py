@@ -1,0 +1,158 @@
+"""Keeps a picture of a live network, for as long as a page asks for it."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from itertools import pairwise
+from time import monotonic
+from typing import NoReturn, TypeVar
+
+from lambdaplane.broker.connection import Connection
+from lambdaplane.broker.settings import BrokerSettings
+from lambdaplane.errors import RunError
+from lambdaplane.live.client import PATIENCE, LiveNetwork
+from lambdaplane.management.addresses import CONTROLLER, node_address
+from lambdaplane.management.messages import Report
+from lambdaplane.network.topology import MAX_WAVELENGTHS, Topology
+from lambdaplane.pages.dashboard.meter import Meter
+from lambdaplane.pages.report.atlas import Atlas
+from lambdaplane.runtime.blocking import unless_failed
+
+T = TypeVar("T")
+
+
+class Watch:
+    """One stay on a network, and the latest that its processes have said."""
+
+    def __init__(self, network: LiveNetwork, atlas: Atlas, meter: Meter) -> None:
+        self.network = network
+        self.atlas = atlas
+        self.meter = meter
+        self.reports: list[Report] = []
+        #: Held while a demand is given the next free id.
+        self.naming = asyncio.Lock()
+        self.ended = asyncio.Event()
+        self._hosts: dict[str, str] = {}  # By seat.
+        self._polling = asyncio.Lock()
+
+    @property
+    def missing(self) -> list[str]:
+        """The nodes whose agents gave no report."""
+        heard = {report.node for report in self.reports}
+        return [name for name in self.network.topology.names if name not in heard]
+
+    @property
+    def has_controller(self) -> bool:
+        """Whether the controller answered the last call."""
+        return CONTROLLER in self._hosts
+
+    async def lost(self) -> NoReturn:
+        """Raise when the stay ends, since no request of its client is answered or timed out after that."""
+        await self.ended.wait()
+        raise RunError("the network has stopped answering; this may or may not have been done")
+
+    async def call_roll(self) -> None:
+        """Find who is there. If no process is left of those before, what follows may be another network."""
+        present = await self.network.census(self.network.seats)
+        earlier, self._hosts = set(self._hosts.values()), {seat: it.sender for seat, it in present.items()}
+        if not self._hosts or (earlier and earlier.isdisjoint(self._hosts.values())):
+            raise RunError("the network has stopped answering")
+
+    async def poll(self) -> None:
+        """Ask the agents that are there, so that a missing one does not hold up the rest."""
+        topology = self.network.topology
+        async with self._polling:
+            nodes = [name for name in topology.names if node_address(name) in self._hosts]
+            answered, _ = await self.network.reports(nodes=nodes)
+            self.reports = [report for report in answered if _fits(report, topology)]
+
+
+class Monitor:
+    """Joins a network when a page asks, waits until it is there, and leaves when no page is open."""
+
+    def __init__(self, broker: BrokerSettings, name: str, period: float = 1.0, linger: float = 10.0) -> None:
+        """It polls every `period` seconds, until no page has asked for `linger` seconds."""
+        self.broker = broker
+        self.name = name
+        self.period = period
+        self.watch: Watch | None = None
+        #: Why there is no watch.
+        self.obstacle = ""
+        self._linger = linger
+        self._asked = asyncio.Event()
+        self._wanted_until = 0.0
+        self._acting = 0
+
+    def want(self) -> None:
+        """A page is open."""
+        self._wanted_until = monotonic() + self._linger
+        self._asked.set()
+
+    async def act(self, action: Callable[[Watch], Awaitable[T]]) -> T:
+        """Stay on the network for the length of an action, and look at it again afterwards."""
+        if (watch := self.watch) is None:
+            raise RunError(self.obstacle or "the dashboard has not reached the network yet")
+
+        async def carry_out() -> T:
+            result = await action(watch)
+            await watch.poll()
+            return result
+
+        self._acting += 1
+        try:
+            return await unless_failed(carry_out(), watch.lost)
+        finally:
+            self._acting -= 1
+
+    async def run(self) -> NoReturn:
+        """Serve until cancelled."""
+        while True:
+            await self._asked.wait()
+            try:
+                await self._stay()
+                self.obstacle = ""
+            except RunError as error:
+                self.obstacle = str(error)
+                await asyncio.sleep(self.period)
+            if not self._is_wanted():
+                self._asked.clear()
+
+    def _is_wanted(self) -> bool:
+        return bool(self._acting) or monotonic() < self._wanted_until
+
+    async def _stay(self) -> None:
+        async with LiveNetwork(self.broker, self.name) as network:
+            atlas, meter = await asyncio.to_thread(Atlas, network.topology), Meter(self.name)
+            listener = Connection(self.broker, meter.subscriptions, meter.count)
+            await listener.start(PATIENCE)
+            watch = Watch(network, atlas, meter)
+            try:
+                await watch.call_roll()
+                await unless_failed(self._keep_polling(watch), lambda: self._keep_calling(watch))
+            finally:
+                self.watch = None
+                watch.ended.set()
+                await listener.close()
+
+    async def _keep_polling(self, watch: Watch) -> None:
+        while self._is_wanted():
+            await watch.poll()
+            self.watch = watch
+            await asyncio.sleep(self.period)
+
+    async def _keep_calling(self, watch: Watch) -> NoReturn:
+        while True:
+            await asyncio.sleep(2 * self.period)
+            await watch.call_roll()
+
+
+def _fits(report: Report, topology: Topology) -> bool:
+    """Whether a report can be drawn on this map, as one from a network that has taken its place cannot."""
+    legs = [leg for it in report.lightpaths for leg in (it.lightpath.working, it.lightpath.backup) if leg]
+    hops = [hop for leg in legs for hop in pairwise(leg.path)] + [
+        (report.node, it) for it in report.links_down
+    ]
+    return (
+        0 < report.wavelengths <= MAX_WAVELENGTHS
+        and all(len(leg.path) > 1 and 0 <= leg.wavelength < report.wavelengths for leg in legs)
+        and all(topology.link_between(*hop) is not None for hop in hops)
+    )

@@ -1,0 +1,122 @@
+"""Several runs on one page: what differed in their settings, and in their results."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from lambdaplane.errors import InputError
+from lambdaplane.files.text import Warn
+from lambdaplane.pages.report.capacity import Timeline
+from lambdaplane.pages.report.charts import Axis, Chart
+from lambdaplane.pages.report.demands import Demands, latency_chart
+from lambdaplane.pages.report.rendering import write_page
+from lambdaplane.pages.report.results import Run
+from lambdaplane.pages.report.wording import number, percent, seconds, size
+from lambdaplane.results.summary import Summary
+
+_COLOURS = 8
+MOST_RUNS = 2 * _COLOURS  # The second eight are dashed.
+
+Figure = Callable[[Summary], float | None]
+_FIGURES: tuple[tuple[str, Figure, Callable[[float], str]], ...] = (
+    ("Demands offered", lambda it: it.demands.offered, number),
+    ("Blocking", lambda it: it.demands.blocking, percent),
+    ("Crankbacks", lambda it: it.demands.crankbacks, number),
+    ("Channels at the end", lambda it: it.capacity.total, number),
+    ("Channels, mean at arrivals", lambda it: it.spectrum.mean_capacity, number),
+    ("Channels, peak", lambda it: it.spectrum.peak_capacity, number),
+    ("Wavelengths at the end", lambda it: it.spectrum.wavelengths, number),
+    ("Consolidations", lambda it: it.consolidations.count, number),
+    ("Channels saved", lambda it: it.consolidations.channels_saved, number),
+    ("Migration steps", lambda it: it.consolidations.steps, number),
+    ("Messages per channel saved", lambda it: it.consolidations.messages_per_channel_saved, number),
+    ("RSVP messages", lambda it: it.overhead.rsvp.count, number),
+    ("RSVP bytes", lambda it: it.overhead.rsvp.bytes, size),
+    ("Management messages", lambda it: it.overhead.management.count, number),
+    ("Messages per demand", lambda it: it.overhead.messages_per_demand, number),
+    ("Set-up, median", lambda it: it.setup_time.p50 if it.setup_time else None, seconds),
+    ("Set-up, 99th percentile", lambda it: it.setup_time.p99 if it.setup_time else None, seconds),
+    ("Working legs cut", lambda it: it.recovery.affected, number),
+    ("Restored", lambda it: it.recovery.restored, number),
+    ("Restoration, median", lambda it: of.p50 if (of := it.recovery.restoration_time) else None, seconds),
+    ("Interruptions", lambda it: it.interruptions, number),
+    ("Audit violations", lambda it: it.audit.violations, number),
+    ("Emulated time", lambda it: it.duration, seconds),
+)
+
+
+class Column(NamedTuple):
+    """A run, its name on the page, and the CSS classes of its lines."""
+
+    run: Run
+    name: str
+    style: str
+
+    @property
+    def messages(self) -> int:
+        """All that the run sent."""
+        overhead = self.run.summary.overhead
+        return overhead.rsvp.count + overhead.management.count
+
+
+def write_comparison(folders: Sequence[Path], out: Path, warn: Warn = warnings.warn) -> Path:
+    """Write a page that sets runs side by side, each against the first."""
+    if len(folders) > MOST_RUNS:
+        raise InputError(f"a page compares at most {MOST_RUNS} runs, and {len(folders)} were given")
+    columns = [
+        Column(Run(folder), name, f"run{position % _COLOURS}" + " dashed" * (position >= _COLOURS))
+        for position, (folder, name) in enumerate(zip(folders, _names(folders), strict=True))
+    ]
+    for column in columns:
+        column.run.check_tables(warn)
+    summaries = [column.run.summary for column in columns]
+    settings = [{"transport": it.run.summary.transport} | it.run.settings() for it in columns]
+    values = {key: [each[key] for each in settings] for key in settings[0]}
+    write_page(
+        out,
+        "comparison.html",
+        columns=columns,
+        settings={key: found for key, found in values.items() if len(set(found)) > 1},
+        figures={name: _cells(list(map(figure, summaries)), text) for name, figure, text in _FIGURES},
+        capacity=_capacity_chart(columns),
+        latency=latency_chart({(it.style, it.name): Demands(it.run).latencies for it in columns}),
+    )
+    return out
+
+
+def _names(folders: Sequence[Path]) -> list[str]:
+    """As much of the end of each path as tells them apart."""
+    parts = [Path(os.path.normpath(folder.absolute())).parts for folder in folders]
+    for depth in range(1, max(map(len, parts)) + 1):
+        if len(set(names := ["/".join(each[-depth:]) for each in parts])) == len(names):
+            return [os.fsencode(name).decode(errors="replace") for name in names]
+    twice = next(folder for folder, each in zip(folders, parts, strict=True) if parts.count(each) > 1)
+    raise InputError(f"{twice}: is given twice")
+
+
+def _cells(values: Sequence[float | None], text: Callable[[float], str]) -> list[tuple[str | None, str]]:
+    """Each value as text, and its change from the first."""
+    return [(None, "") if value is None else (text(value), _change(values[0], value)) for value in values]
+
+
+def _change(base: float | None, value: float) -> str:
+    if not base or base < 0 or value == base:
+        return ""
+    ratio = value / base
+    return (
+        f"×{number(ratio)}"
+        if ratio >= 2
+        else f"{'+' if ratio > 1 else '−'}{number(100 * abs(ratio - 1))}\u00a0%"
+    )
+
+
+def _capacity_chart(columns: Sequence[Column]) -> Chart:
+    series = [Timeline(column.run).total for column in columns]
+    end = max(column.run.summary.duration for column in columns)
+    top = max(6, *(held for points in series for _, held in points))
+    chart = Chart("Capacity over time", Axis("emulated time (s)", end, exact=True), Axis("channels", top))
+    for column, points in zip(columns, series, strict=True):
+        chart.add(chart.steps(points, column.run.summary.duration), f"line {column.style}", column.name)
+    return chart

@@ -1,0 +1,156 @@
+"""Message ladders: who sent what to whom for one lightpath, a ladder for each episode of its life."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from lambdaplane.errors import InputError
+from lambdaplane.files.names import quoted
+from lambdaplane.pages.report.capture import Capture, Sent, Story
+from lambdaplane.pages.report.results import Run
+from lambdaplane.wire.rsvp import messages as rsvp
+
+_MOST_MESSAGES, _MOST_PACKETS = 160, 100_000  # For the examples.
+_MOST_MESSAGES_ASKED_FOR = 2_000
+_PAUSE = 2.0  # Seconds of silence that end an episode.
+_LEFT, _TOP, _ROW, _COLUMN, _NARROW_COLUMN = 62, 50, 23, 96, 80
+_ROLES = {rsvp.Role.STANDBY: "backup", rsvp.Role.ACTIVE: "backup"}
+_ERRORS = {
+    rsvp.CHANNEL_BUSY: "channel busy",
+    rsvp.NO_PATH_STATE: "no state",
+    rsvp.UNANSWERED: "unanswered",
+    rsvp.NO_ROUTE: "no route",
+    rsvp.LABEL_TAKEN: "label taken",
+    rsvp.NO_LABEL: "no label",
+    rsvp.SHARING_REFUSED: "no sharing",
+    rsvp.STATE_LOST: "state lost",
+    rsvp.LSP_RECOVERED: "recovered",
+    rsvp.LSP_FAILED: "failed",
+    rsvp.SHARED_UNAVAILABLE: "backup taken",
+    rsvp.SHARED_AVAILABLE: "backup free",
+}
+
+
+class Rung(NamedTuple):
+    """One message, from the pixel of its sender to that of its receiver."""
+
+    y: int
+    start: int
+    end: int
+    text: str
+    style: str
+    offset: str
+
+
+class Episode(NamedTuple):
+    """Messages of one cause that follow each other closely, and the pixel of each node that they touch."""
+
+    cause: str
+    time: float
+    nodes: dict[str, int]
+    rungs: list[Rung]
+    width: int
+    height: int
+
+
+class Ladder(NamedTuple):
+    """A lightpath's episodes, and why it is shown."""
+
+    name: str
+    reason: str
+    ends: tuple[str, str]
+    episodes: list[Episode]
+    story: Story
+
+
+def ladders(run: Run, examples: Mapping[str, str | None], asked: Sequence[str]) -> tuple[list[Ladder], str]:
+    """The ladders of those `asked` for, or else of some examples by their reason; and any caveat."""
+    pcap = run.folder / "signalling.pcap"
+    if not pcap.is_file():
+        if asked:
+            raise InputError(f"{pcap}: there is no capture to draw from; run with output.capture = true")
+        return [], "This run has no signalling.pcap, from which ladders are drawn; see output.capture."
+    reasons = dict.fromkeys(asked, "")
+    for reason, name in () if asked else examples.items():
+        if name is not None:
+            reasons[name] = f"{reasons[name]}, {reason}" if name in reasons else reason
+    limits = (_MOST_MESSAGES_ASKED_FOR, None) if asked else (_MOST_MESSAGES, _MOST_PACKETS)
+    capture = Capture(run, reasons, *limits)
+    for name in asked:
+        if not capture.stories[name].sent:
+            cause = (
+                capture.caveat
+                or "The ids are in demands.csv; a demand that its ingress blocks sends nothing."
+            )
+            raise InputError(f"{pcap}: no message is about the lightpath {quoted(name)}. {cause}")
+    names = run.topology.names
+    told = [(name, story, story.sent[0].key) for name, story in capture.stories.items() if story.sent]
+    return [
+        Ladder(
+            name, reasons[name], (names[key.ingress], names[key.egress]), list(_episodes(story, names)), story
+        )
+        for name, story, key in told
+    ], capture.caveat
+
+
+def _episodes(story: Story, names: Sequence[str]) -> Iterator[Episode]:
+    paths = [sent.message for sent in story.sent if isinstance(sent.message, rsvp.Path)]
+    roles = {path.key: _ROLES.get(path.role, "working") for path in paths}
+    episodes: list[list[Sent]] = []
+    latest: dict[int, list[Sent]] = {}  # By cause, since two may interleave.
+    for sent in story.sent:
+        episode = latest.get(sent.cause)
+        if episode is None or (sent.time - episode[-1].time > _PAUSE and not sent.repeated):
+            episodes.append(episode := [])
+            latest[sent.cause] = episode
+        episode.append(sent)
+    for episode in episodes:
+        yield _drawn(episode, roles, names)
+
+
+def _drawn(messages: list[Sent], roles: Mapping[rsvp.LspKey, str], names: Sequence[str]) -> Episode:
+    first = messages[0]
+    touched = dict.fromkeys(node for sent in messages for node in (sent.sender, sent.receiver))
+    order = sorted(touched, key=lambda node: (node == first.key.egress) - (node == first.key.ingress))
+    column = _COLUMN if len(order) <= 9 else _NARROW_COLUMN
+    x = {node: _LEFT + column // 2 + column * position for position, node in enumerate(order)}
+    rungs = [
+        Rung(
+            _TOP + _ROW * row,
+            x[sent.sender],
+            x[sent.receiver],
+            _text(sent.message) + " again" * sent.repeated,
+            _style(sent, roles),
+            f"+{1000 * (sent.time - first.time):,.1f}",
+        )
+        for row, sent in enumerate(messages)
+    ]
+    nodes = {names[node]: pixel for node, pixel in x.items()}
+    return Episode(first.cause.label, first.time, nodes, rungs, _LEFT + column * len(order), rungs[-1].y + 14)
+
+
+def _style(sent: Sent, roles: Mapping[rsvp.LspKey, str]) -> str:
+    message, role = sent.message, roles.get(sent.key, "working")
+    if isinstance(message, rsvp.PathTear | rsvp.ResvTear):
+        return f"{role} tear"
+    if isinstance(message, rsvp.PathErr | rsvp.ResvErr):
+        return role if message.error.code == rsvp.PROBE_ANSWER else "error"
+    return "notify" if isinstance(message, rsvp.Notify) else role
+
+
+def _text(message: rsvp.Message) -> str:
+    kind = type(message).__name__
+    match message:
+        case rsvp.Path(probe=True):
+            return "Path probe"
+        case rsvp.Path(role=rsvp.Role.ACTIVE):
+            return "Path activate"
+        case rsvp.Path(labels=labels):
+            count = labels.bit_count()
+            return f"Path λ{labels.bit_length() - 1}" if count == 1 else f"Path, {count} labels"
+        case rsvp.Resv(label=label):
+            return f"Resv λ{label}"
+        case rsvp.PathErr(error=(rsvp.PROBE_ANSWER, cost)):
+            return f"PathErr cost {cost}"
+        case rsvp.PathErr(error=error) | rsvp.ResvErr(error=error) | rsvp.Notify(error=error):
+            return f"{kind} {_ERRORS.get(error, f'{error.code}/{error.value}')}"
+    return kind

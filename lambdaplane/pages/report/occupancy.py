@@ -1,0 +1,120 @@
+"""Which channels are in use: a column for each fibre, and a row for each wavelength."""
+
+import math
+from collections import Counter, defaultdict
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+from lambdaplane.network.state import Channel, Fibre, Lightpath, State
+from lambdaplane.pages.report.charts import round_step
+
+Use = Literal["working", "backup", "shared", "freed"]
+
+_MOST_COLUMNS, _MOST_ROWS = 240, 80  # Beyond these, a cell stands for several channels.
+_ALWAYS_SHOWN = 16  # Wavelengths; higher ones only as far as any is in use.
+_MOST_NARROW = 48  # Columns that fit half a page.
+_LEFT, _TOP = 34, 6
+_LEAST_LABEL_GAP = 14
+
+
+class Group(NamedTuple):
+    """The fibres that leave one node: the pixels where they start and where its name goes."""
+
+    name: str
+    start: float
+    middle: float
+
+
+class Grid:
+    """The frame that some states of one network are drawn in, so that they can be compared."""
+
+    def __init__(self, *states: State, wide: bool = False) -> None:
+        state = states[-1]
+        self.bidirectional = state.bidirectional
+        self.wavelengths = max(it.wavelengths for it in states)
+        legs = [leg for it in states for path in it.lightpaths for leg in (path.working, path.backup) if leg]
+        highest = max((leg.wavelength for leg in legs), default=0)
+        self.shown = min(self.wavelengths, max(_ALWAYS_SHOWN, highest // 8 * 8 + 8))
+        self.fibres = _fibres(state)
+        self.across = math.ceil(len(self.fibres) / _MOST_COLUMNS)  # Fibres to a cell.
+        self.up = math.ceil(self.shown / _MOST_ROWS)  # Wavelengths to a cell.
+        self.columns, self.rows = math.ceil(len(self.fibres) / self.across), math.ceil(self.shown / self.up)
+        self.wide = wide or self.columns > _MOST_NARROW
+        self.left, self.top, self.width = _LEFT, _TOP, 1140 if self.wide else 560
+        self.cell_width = round(min(56, (self.width - _LEFT - 2) / self.columns), 3)
+        self.cell_height = round(min(17, max(self.cell_width, 5), 240 / self.rows), 3)
+        self.bottom = round(_TOP + self.rows * self.cell_height, 1)
+        self._column = {fibre: position // self.across for position, fibre in enumerate(self.fibres)}
+
+    @property
+    def groups(self) -> list[Group]:
+        """The nodes along the foot, as many as there is room for."""
+        groups: list[Group] = []
+        for name, fibres in groupby(self.fibres, key=lambda fibre: fibre[0]):
+            columns = [self._column[fibre] for fibre in fibres]
+            start, end = (_LEFT + it * self.cell_width for it in (columns[0], columns[-1] + 1))
+            if not groups or (start + end) / 2 - groups[-1].middle >= _LEAST_LABEL_GAP:
+                groups.append(Group(name, round(start, 1), round((start + end) / 2, 1)))
+        return groups
+
+    @property
+    def ticks(self) -> list[tuple[float, int]]:
+        """Some wavelengths, and the height of each."""
+        step = round(round_step(max(1, 15 * self.up / self.cell_height)))
+        return [
+            (round(self.bottom - (it + 0.5) / self.up * self.cell_height, 1), it)
+            for it in range(0, self.shown, step)
+        ]
+
+    def layers(self, state: State, earlier: State | None = None) -> dict[str, str]:
+        """By CSS classes, a path in units of cells. Channels that only `earlier` used are marked as freed."""
+        uses: dict[Channel, Use] = dict.fromkeys(_uses(earlier), "freed") if earlier else {}
+        return self._paths(uses | _uses(state))
+
+    def outline(self, lightpath: Lightpath) -> str:
+        """The cells of one lightpath, in units of cells."""
+        legs = [leg for leg in (lightpath.working, lightpath.backup) if leg]
+        cells = {self._cell(channel) for leg in legs for channel in leg.channels(self.bidirectional)}
+        return "".join(f"M{column} {row}h1v1h-1z" for column, row in sorted(cells))
+
+    def _cell(self, channel: Channel) -> tuple[int, int]:
+        return self._column[channel[:2]], channel[2] // self.up
+
+    def _paths(self, uses: dict[Channel, Use]) -> dict[str, str]:
+        cells: dict[tuple[int, int], list[Use]] = defaultdict(list)
+        for channel, use in uses.items():
+            cells[self._cell(channel)].append(use)
+        runs: dict[str, list[list[int]]] = defaultdict(list)  # Each is a column, a first row and a length.
+        for (column, row), found in sorted(cells.items()):
+            earlier = runs[self._style(found)]
+            if earlier and earlier[-1][0] == column and earlier[-1][1] + earlier[-1][2] == row:
+                earlier[-1][2] += 1
+            else:
+                earlier.append([column, row, 1])
+        return {style: "".join("M{} {}v{}".format(*run) for run in found) for style, found in runs.items()}
+
+    def _style(self, found: list[Use]) -> str:
+        """A cell of several channels takes their commonest use, and is pale if most are free."""
+        used = sorted(use for use in found if use != "freed")
+        if not used:
+            return "freed"
+        return max(used, key=used.count) + (" pale" if 2 * len(used) < self.across * self.up else "")
+
+
+def _fibres(state: State) -> list[Fibre]:
+    """Every fibre, or every pair where they count as one, grouped by the node that it leaves."""
+    if state.bidirectional:
+        fibres = [(min(link.a, link.b), max(link.a, link.b)) for link in state.links]
+    else:
+        fibres = [ends for link in state.links for ends in ((link.a, link.b), (link.b, link.a))]
+    return sorted(
+        fibres, key=lambda fibre: [(0, len(it), it) if it.isdigit() else (1, 0, it) for it in fibre]
+    )
+
+
+def _uses(state: State) -> dict[Channel, Use]:
+    both = state.bidirectional
+    sharers = Counter(channel for it in state.lightpaths if it.backup for channel in it.backup.channels(both))
+    uses: dict[Channel, Use] = {it: "shared" if count > 1 else "backup" for it, count in sharers.items()}
+    lit = (channel for it in state.lightpaths if it.working for channel in it.working.channels(both))
+    return uses | dict.fromkeys(lit, "working")

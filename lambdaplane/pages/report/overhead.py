@@ -1,0 +1,88 @@
+"""Messages over time, and where they were sent."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from lambdaplane.files.spreadsheet import from_text
+from lambdaplane.management.observations import Cause
+from lambdaplane.pages.report import wording
+from lambdaplane.pages.report.charts import Axis, Chart, box, round_step
+from lambdaplane.pages.report.results import Run, in_order
+
+_COLUMNS = 120
+_TIME = "emulated time (s)"
+
+
+class Rates(NamedTuple):
+    """Mean rates by cause over `width` seconds and, if a column joins several bins, the busiest of each."""
+
+    chart: Chart
+    width: float
+    peaks: Chart | None
+
+
+def rates_over_time(run: Run) -> Rates:
+    """Draw overhead_time.csv."""
+    interval = run.scenario.output.interval
+    bins = int(run.summary.duration / interval) + 1
+    joined = round(round_step(max(1, bins / _COLUMNS)))
+    counts: dict[int, Counter[str]] = defaultdict(Counter)
+    peaks: dict[int, int] = defaultdict(int)
+    latest = in_bin = 0
+    with run.rows("overhead_time.csv", "time_s cause messages") as rows:
+        for time, cause, messages in rows:
+            position, count = in_order(latest, round(float(time) / interval)), int(messages)
+            latest, in_bin = position, count + (in_bin if position == latest else 0)
+            column = position // joined
+            counts[column][cause] += count
+            peaks[column] = max(peaks[column], in_bin)
+    end, width = max(bins, latest + 1) * interval, joined * interval
+    spans = {column: (column * width, min(end, (column + 1) * width)) for column in counts}
+    means = [
+        (start, stop, {cause: count / (stop - start) for cause, count in counts[column].items()})
+        for column, (start, stop) in spans.items()
+    ]
+    causes = [(cause.label, wording.cause(cause.label)) for cause in Cause]
+    chart = stacked(
+        "Messages over time", Axis(_TIME, end, exact=True), means, causes, 280 if joined == 1 else 200
+    )
+    if joined == 1:
+        return Rates(chart, width, None)
+    highest = [(*spans[column], {"peak": count / interval}) for column, count in peaks.items()]
+    kinds = [("peak", f"the busiest {wording.seconds(interval)} of each column")]
+    return Rates(chart, width, stacked("Peak rates", Axis(_TIME, end, exact=True), highest, kinds, 130))
+
+
+def stacked(
+    title: str,
+    x: Axis,
+    columns: Sequence[tuple[float, float, Mapping[str, float]]],
+    kinds: Sequence[tuple[str, str]],
+    height: int,
+) -> Chart:
+    """Columns, each from one time to another with a rate for some kinds. A kind has a class and a name."""
+    top = max((math.fsum(rates.values()) for _, _, rates in columns), default=0)
+    chart = Chart(title, x, Axis("messages/s", top), height=height)
+    y, floors = chart.y, [0.0] * len(columns)
+    for kind, name in kinds:
+        boxes = []
+        for position, (start, stop, rates) in enumerate(columns):
+            if rate := rates.get(kind):
+                floor, gap = floors[position], (x(stop) - x(start)) * 0.07
+                boxes.append(box(x(start) + gap, y(floor + rate), x(stop) - gap, y(floor)))
+                floors[position] += rate
+        chart.add("".join(boxes), f"fill {kind}", name)
+    return chart
+
+
+def messages_by_link(run: Run) -> list[int]:
+    """The RSVP messages between the ends of each link, both ways."""
+    counts = [0] * len(run.topology.links)
+    with run.rows("overhead.csv", "protocol sender receiver messages") as rows:
+        for protocol, sender, receiver, messages in rows:
+            link = run.topology.link_between(from_text(sender), from_text(receiver))
+            if protocol == "rsvp" and link is not None:
+                counts[link] += int(messages)
+    return counts

@@ -1,0 +1,228 @@
+"""Follows each lightpath's light through the switches' cross-connects, to see whether it gets through."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from lambdaplane.files.spreadsheet import as_text
+from lambdaplane.management.observations import (
+    Changed,
+    Connected,
+    CrossConnect,
+    Disconnected,
+    LinkChanged,
+    Switched,
+)
+from lambdaplane.network.state import Leg, Lightpath
+from lambdaplane.network.topology import Topology
+from lambdaplane.results.folder import Folder
+from lambdaplane.results.statistics import Durations
+from lambdaplane.results.summary import Recovery
+
+
+@dataclass(slots=True)
+class _Service:
+    """A lightpath as its client experiences it."""
+
+    lightpath: Lightpath
+    start: float
+    on_backup: bool = False
+    dark_since: float | None = None
+    downtime: float = 0.0
+    cut_at: float | None = None  # While its working leg is cut.
+    restored: bool = False  # Since then.
+    interrupted: bool = False
+    cuts: int = 0
+    interruptions: int = 0
+    steps: int = 0
+
+
+class DataPlane:
+    """Judges interruptions, restoration and downtime from what the switches did."""
+
+    def __init__(self, topology: Topology, folder: Folder) -> None:
+        self._index = topology.index
+        self._links = topology.neighbours
+        #: By node, the neighbour that the light comes from, and wavelength.
+        self._inputs: dict[tuple[int, int | None, int], CrossConnect] = {}
+        self._added: set[CrossConnect] = set()  # Those at a client's transmitter.
+        self._down: set[int] = set()
+        self._services: dict[str, _Service] = {}
+        self._dark: dict[str, _Service] = {}
+        self._write_life = folder.sheet(
+            "lightpaths.csv", "id start_s end_s fate steps interruptions cuts downtime_s unavailability"
+        )
+        self._write_cut = folder.sheet("restorations.csv", "id cut_s restored restoration_s")
+        self._restorations = Durations()
+        self._affected = self._restored = self._cuts = 0
+        self._downtime = 0.0
+        self._watching = True
+        self.interruptions = 0
+        self.lost = 0
+        #: Light that reached another lightpath's client.
+        self.misconnections: list[str] = []
+
+    def on_connected(self, time: float, event: Connected) -> None:
+        """A switch made a cross-connect."""
+        made = event.cross_connect
+        if made.upstream is None:
+            self._added.add(made)
+        else:
+            self._inputs[made.node, made.upstream, made.wavelength] = made
+        if self._dark:
+            for service in list(self._dark.values()):
+                self._follow(time, service)
+
+    def on_disconnected(self, time: float, event: Disconnected) -> None:
+        """A switch removed a cross-connect."""
+        gone = event.cross_connect
+        if gone.upstream is None:
+            self._added.discard(gone)
+        else:
+            self._inputs.pop((gone.node, gone.upstream, gone.wavelength), None)
+        if service := self._services.get(gone.lightpath):
+            self._follow(time, service)
+
+    def on_link(self, time: float, event: LinkChanged) -> None:
+        """A link was cut or repaired. Both its ends say so."""
+        if (event.link in self._down) == event.up:
+            self._down ^= {event.link}
+            self._cuts += not event.up
+            for service in self._services.values():
+                self._follow(time, service)
+
+    def on_changed(self, time: float, event: Changed) -> None:
+        """An ingress gave a lightpath new legs, or released it."""
+        name = event.lightpath.id
+        service = self._services.get(name)
+        if event.kind in ("departure", "lost"):
+            self.end(time, name, "departed" if event.kind == "departure" else "lost")
+            return
+        if service is None:
+            service = self._services[name] = _Service(event.lightpath, time)
+        service.lightpath, service.on_backup = event.lightpath, event.on_backup
+        service.steps += event.kind == "step"
+        self._follow(time, service)
+
+    def on_switched(self, time: float, event: Switched) -> None:
+        """An ingress moved a lightpath's traffic."""
+        if service := self._services.get(event.lightpath):
+            service.on_backup = event.on_backup
+            self._follow(time, service)
+
+    def end(self, time: float, name: str, fate: str) -> None:
+        """Close a lightpath's record."""
+        service = self._services.pop(name, None)
+        if service is None:
+            return
+        if fate == "lost":
+            self.lost += 1
+            self._interrupt(service)
+        self._light(time, service)
+        self._end_cut(service)
+        self._downtime += service.downtime
+        life = time - service.start
+        unavailability = service.downtime / life if service.downtime else 0
+        counts = (service.steps, service.interruptions, service.cuts)
+        self._write_life(
+            (
+                as_text(name),
+                f"{service.start:.6f}",
+                f"{time:.6f}",
+                fate,
+                *counts,
+                round(service.downtime, 6),
+                unavailability,
+            )
+        )
+
+    def look_away(self) -> None:
+        """Judge nothing for now, since some switches' records are missing."""
+        self._watching = False
+
+    def look_again(self, time: float) -> None:
+        """The records are whole again: judge every lightpath as it is now."""
+        self._watching = True
+        for service in self._services.values():
+            self._follow(time, service)
+
+    def unlit(self) -> list[str]:
+        """The lightpaths whose light does not get through now."""
+        return list(self._dark)
+
+    def finish(self, time: float) -> Recovery:
+        """Close every record."""
+        for name, service in list(self._services.items()):
+            self.end(time, name, "up" if service.dark_since is None else "down")
+        return Recovery(
+            self._affected,
+            self._restored,
+            self._cuts,
+            round(self._downtime, 6),
+            self._restorations.percentiles(),
+        )
+
+    def _follow(self, time: float, service: _Service) -> None:
+        if not self._watching:
+            return
+        lightpath = service.lightpath
+        if not (self._down and self._is_cut(lightpath.working)):
+            self._end_cut(service)
+        elif service.cut_at is None:
+            service.cut_at, service.restored = time, False
+            service.cuts += 1
+            self._affected += 1
+        leg = lightpath.backup if service.on_backup else lightpath.working
+        if leg and self._arrives(lightpath.id, leg, service.on_backup):
+            self._light(time, service)
+            if service.cut_at is not None and not service.restored:
+                service.restored = True
+                self._restored += 1
+                self._restorations.add(time - service.cut_at)
+                self._write_cut(
+                    (as_text(lightpath.id), round(service.cut_at, 6), 1, round(time - service.cut_at, 6))
+                )
+            return
+        if service.dark_since is None:
+            service.dark_since = time
+            self._dark[lightpath.id] = service
+        if service.cut_at is None and not self._is_cut(leg):
+            self._interrupt(service)
+
+    def _arrives(self, name: str, leg: Leg, backup: bool) -> bool:
+        """Trace the light from the transmitter. Only its first hop is taken from the leg."""
+        previous, node, wavelength = self._index[leg.path[0]], self._index[leg.path[1]], leg.wavelength
+        if CrossConnect(previous, None, node, wavelength, name, backup) not in self._added:
+            return False
+        for _ in self._links:  # Light in a loop arrives nowhere.
+            found = self._inputs.get((node, previous, wavelength))
+            if found is None or self._links[previous][node] in self._down:
+                break
+            if found.downstream is None:
+                if found.lightpath != name:
+                    self.misconnections.append(f"the light of {name} reached the client of {found.lightpath}")
+                return found.lightpath == name
+            previous, node = node, found.downstream
+        return False
+
+    def _is_cut(self, leg: Leg | None) -> bool:
+        hops = pairwise(map(self._index.__getitem__, leg.path)) if leg else ()
+        return any(self._links[a][b] in self._down for a, b in hops)
+
+    def _interrupt(self, service: _Service) -> None:
+        """The light is out, and no cut is to blame."""
+        if not service.interrupted:
+            service.interrupted = True
+            service.interruptions += 1
+            self.interruptions += 1
+
+    def _light(self, time: float, service: _Service) -> None:
+        service.interrupted = False
+        if service.dark_since is not None:
+            service.downtime += time - service.dark_since
+            service.dark_since = None
+            del self._dark[service.lightpath.id]
+
+    def _end_cut(self, service: _Service) -> None:
+        if service.cut_at is not None and not service.restored:
+            self._write_cut((as_text(service.lightpath.id), round(service.cut_at, 6), 0, ""))
+        service.cut_at = None

@@ -1,0 +1,215 @@
+"""The network's lightpaths over time: capacity, executed plans, and the phases of its life."""
+
+from collections.abc import Callable
+
+from msgspec.structs import astuple, replace
+
+from lambdaplane.files.spreadsheet import as_text
+from lambdaplane.management.observations import Changed, Extended, PlanEnded, PlanStarted
+from lambdaplane.management.picture import arrival_rank, state_of
+from lambdaplane.network.plan import Changes, Plan
+from lambdaplane.network.rules import violations
+from lambdaplane.network.state import Lightpath, State
+from lambdaplane.network.topology import Topology
+from lambdaplane.network.usage import Usage
+from lambdaplane.results.documents import write_document
+from lambdaplane.results.executed import Consolidation, Execution
+from lambdaplane.results.folder import Folder
+from lambdaplane.results.overhead import Ledger
+from lambdaplane.results.summary import Consolidations, Spectrum
+from lambdaplane.scenarios.schema import Scenario
+
+
+class History:
+    """Keeps the legs that the ingresses commit to. The last inspection checks them against the tables."""
+
+    def __init__(self, scenario: Scenario, topology: Topology, folder: Folder, ledger: Ledger) -> None:
+        self._scenario = scenario
+        self._topology = topology
+        self._folder = folder
+        self._ledger = ledger
+        self.usage = Usage(scenario.network.bidirectional)
+        self.wavelengths = scenario.network.wavelengths
+        self.consolidations: list[Consolidation] = []
+        self.on_plan: Callable[[Plan], None] | None = None
+        #: Whether some ingress may have changed legs without its being on record.
+        self.blind = False
+        self._orders: dict[str, int] = {}
+        self._execution: Execution | None = None
+        self._abandoned: float | None = None
+        self._last_row = 0.0
+        self._messages_counted = 0
+        self._arrivals = 0
+        self._extensions: list[int] = []
+        self._peak = self._samples = self._capacity_sum = self._wavelength_sum = 0
+        self._write_capacity = folder.sheet(
+            "capacity.csv", "time_s arrivals event lightpath lightpaths working backup total wavelengths"
+        )
+        self._write_plan = folder.sheet("consolidations.csv", " ".join(Consolidation.__struct_fields__))
+        self._write_phase = folder.sheet("phases.csv", "phase start_s end_s arrivals capacity wavelengths")
+        self._phase = ("provisioning", 0.0)
+
+    @property
+    def capacity(self) -> int:
+        """Channels lit or reserved now."""
+        return self.usage.working + self.usage.backup
+
+    def state(self) -> State:
+        """The present state."""
+        ordered = sorted(
+            self.usage.lightpaths.values(), key=lambda path: arrival_rank(self._orders[path.id], path.id)
+        )
+        return state_of(self._scenario, self._topology, self.wavelengths, ordered)
+
+    def look_away(self) -> None:
+        """From now on, the record may be out of date."""
+        self.blind = True
+        if self._execution:
+            self._execution.records_missing = True
+
+    def look_again(self) -> None:
+        """The record is up to date again. A plan that ran meanwhile stays marked."""
+        self.blind = False
+
+    def on_arrival(self, *, warmup: bool) -> None:
+        """A demand is being injected."""
+        self._arrivals += 1
+        if not warmup:
+            self._samples += 1
+            self._capacity_sum += self.capacity
+            self._wavelength_sum += self.wavelengths
+
+    def on_changed(self, time: float, change: Changed) -> None:
+        """An ingress gave a lightpath new legs, or released it."""
+        self._close_if_abandoned(time)
+        lightpath, before = change.lightpath, self.capacity
+        known = self.usage.lightpaths.get(lightpath.id)
+        if change.kind in ("departure", "lost"):
+            if known is None:
+                return
+            self.usage.remove(lightpath.id)
+            del self._orders[lightpath.id]
+        elif known == lightpath:
+            return
+        else:
+            self.usage.put(lightpath)
+            self._orders[lightpath.id] = change.order
+        if self._execution:
+            unprotected = change.kind == "step" and self._lacks_backup(lightpath)
+            if known is None:
+                change = replace(change, kind="arrival")
+            self._execution.note(time, change, before - self.capacity, unprotected=unprotected)
+        self.record(time, change.kind, lightpath.id)
+
+    def on_plan_started(self, time: float, started: PlanStarted) -> None:
+        """The controller began a plan."""
+        self._close_plan(time, None)
+        self._execution = Execution(started, time, self._arrivals, self.state())
+        self._execution.records_missing = self.blind
+        self._enter(time, "consolidation")
+        self.record(time, "before-consolidation")
+
+    def on_plan_ended(self, time: float, ended: PlanEnded) -> None:
+        """The controller finished a plan."""
+        if self._execution and self._execution.id == ended.id:
+            self._close_plan(time, ended.failed_steps)
+
+    def on_controller_crashed(self, time: float) -> None:
+        """The plan under way will not be finished, but the steps already asked for still belong to it."""
+        if self._execution and self._abandoned is None:
+            self._abandoned = time
+
+    def on_extended(self, time: float, extended: Extended) -> None:
+        """A node gained wavelengths. The first to say so speaks for all."""
+        if extended.wavelengths <= self.wavelengths:
+            return
+        if self._arrivals:  # Before any arrival, it is how the network was found.
+            self._extensions.append(self._arrivals)
+            self._enter(time, "extension")
+        self.wavelengths = extended.wavelengths
+        self._enter(time, "provisioning")
+        self.record(time, "extension")
+
+    def record(self, time: float, event: str, name: str = "") -> None:
+        """Write a row of capacity.csv."""
+        self._last_row = time
+        usage = self.usage
+        total = usage.working + usage.backup
+        if total > self._peak:
+            self._peak = total
+        if self._folder.path:
+            counts = (len(usage.lightpaths), usage.working, usage.backup, total, self.wavelengths)
+            self._write_capacity((f"{time:.6f}", self._arrivals, event, as_text(name), *counts))
+
+    def finish(self, time: float) -> tuple[Consolidations, Spectrum]:
+        """Close what is open, and sum up."""
+        self._close_plan(time, None)
+        self._enter(time, "end")
+        rows, messages = self.consolidations, self._ledger.consolidation_messages
+        saved = sum(row.saved for row in rows)
+        consolidations = Consolidations(
+            count=len(rows),
+            channels_saved=saved,
+            steps=sum(row.steps for row in rows),
+            failed_steps=sum(row.failed_steps for row in rows),
+            changes=Changes(*map(sum, zip(*(astuple(row.changes) for row in rows), strict=True))),
+            buffer_channels=max((row.buffer_channels for row in rows), default=0),
+            unprotected_time=round(sum(row.unprotected_s for row in rows), 6),
+            messages=messages,
+            messages_per_channel_saved=messages / saved if saved > 0 else None,
+        )
+        spectrum = Spectrum(
+            self.wavelengths,
+            len(self._extensions),
+            self._extensions[0] if self._extensions else None,
+            self._wavelength_sum / self._samples if self._samples else self.wavelengths,
+            self._peak,
+            self._capacity_sum / self._samples if self._samples else None,
+        )
+        return consolidations, spectrum
+
+    def _lacks_backup(self, lightpath: Lightpath) -> bool:
+        if lightpath.backup or lightpath.working is None:
+            return False
+        return bool(violations(state_of(self._scenario, self._topology, self.wavelengths, [lightpath])))
+
+    def _close_if_abandoned(self, time: float) -> None:
+        if self._abandoned is not None and time > self._abandoned + self._scenario.signalling.setup_timeout:
+            self._close_plan(time, None)
+
+    def _close_plan(self, time: float, failed_steps: int | None) -> None:
+        if self._execution is None:
+            return
+        if self._abandoned is not None:
+            time, self._abandoned = max(self._abandoned, self._last_row), None
+        execution, self._execution = self._execution, None
+        messages, self._messages_counted = (
+            self._ledger.consolidation_messages - self._messages_counted,
+            self._ledger.consolidation_messages,
+        )
+        plan, row = execution.close(time, len(self.consolidations) + 1, failed_steps, messages)
+        self.consolidations.append(row)
+        self._write_plan(astuple(row))
+        if self._folder.path:
+            write_document(self._folder.path / "plans" / f"{row.plan:03}.json", plan)
+        if self.on_plan:
+            self.on_plan(plan)
+        self.record(time, "after-consolidation")
+        self._enter(time, "provisioning")
+
+    def _enter(self, time: float, phase: str) -> None:
+        """End the present phase, with the figures as they are at its end."""
+        present, start = self._phase
+        if phase != present:
+            if time > start or present != "provisioning":
+                self._write_phase(
+                    (
+                        present,
+                        round(start, 6),
+                        round(time, 6),
+                        self._arrivals,
+                        self.capacity,
+                        self.wavelengths,
+                    )
+                )
+            self._phase = (phase, time)

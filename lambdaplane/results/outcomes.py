@@ -1,0 +1,117 @@
+"""What became of each demand."""
+
+from collections import Counter, deque
+
+from lambdaplane.files.spreadsheet import as_text
+from lambdaplane.management.messages import Outcome
+from lambdaplane.network.state import Leg
+from lambdaplane.results.folder import Folder
+from lambdaplane.results.statistics import BatchMeans, Durations
+from lambdaplane.results.summary import Demands
+from lambdaplane.scenarios.arrivals import Arrival
+
+_COLUMNS = (
+    "id time source target protection max_unavailability holding warmup outcome reason setup_s crankbacks "
+    "retried working_path working_wavelength backup_path backup_wavelength"
+)
+
+
+class Outcomes:
+    """Writes demands.csv in order of arrival, and counts the demands that follow the warm-up."""
+
+    def __init__(self, arrivals: int, folder: Folder) -> None:
+        self._arrivals = arrivals
+        self._folder = folder
+        self._write = folder.sheet("demands.csv", _COLUMNS)
+        self._waiting: deque[Arrival] = deque()
+        self._answers: dict[str, Outcome] = {}
+        self._batches: BatchMeans | None = None
+        self._reasons: Counter[str] = Counter()
+        self._accepted = self._crankbacks = self._retried = 0
+        self.setup_times = Durations()
+        #: Arrivals so far, the warm-up included.
+        self.seen = 0
+        self.offered = 0
+
+    def offer(self, arrival: Arrival) -> None:
+        """A demand is being injected."""
+        if not arrival.warmup:
+            self._batches = self._batches or BatchMeans(self._arrivals - self.seen)
+            self.offered += 1
+        self.seen += 1
+        self._waiting.append(arrival)
+
+    def answer(self, arrival: Arrival, outcome: Outcome) -> None:
+        """A demand was served or blocked."""
+        self._answers[arrival.demand.id] = outcome
+        while self._waiting and self._waiting[0].demand.id in self._answers:
+            self._record(self._waiting.popleft())
+
+    def finish(self, lost: int, *, complete: bool) -> Demands:
+        """Write what is left, and return the counts."""
+        while self._waiting:
+            self._record(self._waiting.popleft())
+        blocked = self._reasons.total()
+        answered = self._accepted + blocked
+        batches = self._batches if complete else None
+        write = self._folder.sheet("blocking.csv", "reason blocked share low high")
+        for reason, count in sorted(self._reasons.items()):
+            write((reason, count, count / answered, *((batches and batches.interval(reason)) or ("", ""))))
+        return Demands(
+            offered=self.offered,
+            accepted=self._accepted,
+            blocked=blocked,
+            blocking=blocked / answered if answered else None,
+            blocking_interval=batches.interval() if batches else None,
+            reasons=dict(sorted(self._reasons.items())),
+            crankbacks=self._crankbacks,
+            retried=self._retried,
+            lost=lost,
+        )
+
+    def _record(self, arrival: Arrival) -> None:
+        demand = arrival.demand
+        outcome = self._answers.pop(demand.id, None)
+        if outcome and not arrival.warmup:
+            self._count(outcome)
+        if self._folder.path is None:
+            return
+        names = map(as_text, (demand.source, demand.target))
+        row = [
+            as_text(demand.id),
+            arrival.time,
+            *names,
+            demand.protection,
+            demand.max_unavailability,
+            arrival.holding,
+            int(arrival.warmup),
+        ]
+        if outcome is None:
+            self._write([*row, "unanswered", *[None] * 8])
+            return
+        served = outcome.lightpath
+        row += [
+            "accepted" if served else "blocked",
+            outcome.reason,
+            outcome.latency and round(outcome.latency, 6),
+            outcome.crankbacks,
+            int(outcome.retried),
+        ]
+        self._write(
+            [*row, *_cells(served.working if served else None), *_cells(served.backup if served else None)]
+        )
+
+    def _count(self, outcome: Outcome) -> None:
+        self._crankbacks += outcome.crankbacks
+        self._retried += outcome.retried
+        if outcome.reason is None:
+            self._accepted += 1
+            if outcome.latency is not None:
+                self.setup_times.add(outcome.latency)
+        elif self._batches:
+            self._batches.hit(self._accepted + self._reasons.total(), outcome.reason)
+            self._reasons[outcome.reason] += 1
+
+
+def _cells(leg: Leg | None) -> tuple[str | None, int | None]:
+    return (as_text(" > ".join(leg.path)), leg.wavelength) if leg else (None, None)

@@ -1,0 +1,269 @@
+"""Turns what a runtime sees into a run's results."""
+
+import logging
+import time as wall
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from lambdaplane.management import observations
+from lambdaplane.management.audit import audit
+from lambdaplane.management.messages import Outcome, Report
+from lambdaplane.management.observations import Changed, Counted, Observation
+from lambdaplane.management.picture import reported_state
+from lambdaplane.network.rules import violations
+from lambdaplane.network.state import State
+from lambdaplane.results.dataplane import DataPlane
+from lambdaplane.results.documents import write_document
+from lambdaplane.results.folder import Folder
+from lambdaplane.results.history import History
+from lambdaplane.results.outcomes import Outcomes
+from lambdaplane.results.overhead import Ledger
+from lambdaplane.results.summary import Audit, Summary, Transport
+from lambdaplane.results.tables import Inspection
+from lambdaplane.runtime.logs import log
+from lambdaplane.scenarios.arrivals import Arrival
+from lambdaplane.scenarios.workload import Workload
+from lambdaplane.wire.capture import PcapWriter
+
+_DETAILS = 50  # Violations spelled out in a summary.
+
+#: True of every lockstep run over MQTT, the default, so a summary in text gives it beside the counts.
+IDLE_TIME_SKIPPED = (
+    "lockstep over MQTT skips idle time, with its refreshes and Hellos; to count them, use --transport sim"
+)
+
+
+class Progress(NamedTuple):
+    """How far a run has come."""
+
+    arrivals: int
+    total: int
+    capacity: int
+    consolidations: int
+
+
+class Recorder:
+    """The `Witness` of a run. It streams to the folder, so that memory stays flat however long the run."""
+
+    def __init__(self, workload: Workload, folder: Folder) -> None:
+        self._workload = workload
+        self._folder = folder
+        scenario, topology = workload.scenario, workload.topology
+        self._began = wall.perf_counter()
+        self._ledger = Ledger(scenario, topology, folder)
+        self._outcomes = Outcomes(workload.count, folder)
+        self.history = History(scenario, topology, folder, self._ledger)
+        self.data_plane = DataPlane(topology, folder)
+        self.counters: Counter[str] = Counter()
+        self.unaudited = False
+        #: False if observations may have been lost, as with a killed process.
+        self.gapless = True
+        self._warnings = list(workload.warnings)
+        self._findings: list[str] = []
+        self._inspections = 0
+        self._reports: list[Report] = []
+        self._time = self._lateness = 0.0
+        self._warmup_messages = 0
+        self._drain: tuple[float, int] | None = None  # When it began, and the messages until then.
+        self._crashed: set[str] = set()
+
+        capture = folder.binary("signalling.pcap") if scenario.output.capture else None
+        self._pcap = PcapWriter(capture) if capture else None
+        self.capturing = self._pcap is not None
+        self.signalled, self.posted = self._ledger.signalled, self._ledger.posted
+        self._handlers: dict[type, Callable[[float, Any], None]] = {
+            observations.Connected: self.data_plane.on_connected,
+            observations.Disconnected: self._on_disconnected,
+            observations.LinkChanged: self.data_plane.on_link,
+            observations.Switched: self.data_plane.on_switched,
+            observations.Changed: self._on_changed,
+            observations.Counted: self._on_counted,
+            observations.PlanStarted: self.history.on_plan_started,
+            observations.PlanEnded: self._on_plan_ended,
+            observations.NodeChanged: self._on_node_changed,
+            observations.Draining: self._on_draining,
+            observations.Extended: self.history.on_extended,
+        }
+
+    def captured(self, time: float, sender: int, receiver: int, payload: bytes) -> None:
+        """Add a datagram to signalling.pcap."""
+        if self._pcap:
+            self._pcap.write(time, sender, receiver, payload)
+
+    def observe(self, time: float, observation: Observation) -> None:
+        """Hand an observation to the record that it belongs in."""
+        self._time = time
+        self._handlers[type(observation)](time, observation)
+
+    def offered(self, time: float, arrival: Arrival) -> None:
+        """A demand is being injected."""
+        self._time, self._lateness = time, time - arrival.time
+        if not arrival.warmup and not self._outcomes.offered:
+            self._warmup_messages = self._ledger.messages
+        self._outcomes.offer(arrival)
+        self.history.on_arrival(warmup=arrival.warmup)
+
+    def answered(self, time: float, arrival: Arrival, outcome: Outcome) -> None:
+        """A demand was served or blocked."""
+        self._outcomes.answer(arrival, outcome)
+        if outcome.lightpath is None:
+            self.history.record(time, "blocked", arrival.demand.id)
+            log(logging.INFO, "blocked", time=round(time, 6), demand=arrival.demand.id, reason=outcome.reason)
+
+    def inspected(self, time: float, reports: list[Report], missing: list[str]) -> None:
+        """Audit the agents' tables."""
+        self._time, self._reports, self.unaudited = time, reports, False
+        self._inspections += 1
+        self._findings += map(str, audit(self._reported(), reports))
+        self._findings += [f"missing: the agent {name} did not report" for name in missing]
+
+    def look_away(self) -> None:
+        """Some nodes' doings are not on record, so judge nothing for now."""
+        self.data_plane.look_away()
+        self.history.look_away()
+
+    def look_again(self, time: float) -> None:
+        """The records are whole again."""
+        self.data_plane.look_again(time)
+        self.history.look_again()
+
+    def warn(self, message: str) -> None:
+        """Note something that limits what the results mean."""
+        self._warnings.append(message)
+
+    def progress(self) -> Progress:
+        """Safe to call from another thread."""
+        history = self.history
+        return Progress(
+            self._outcomes.seen, self._workload.count, history.capacity, len(history.consolidations)
+        )
+
+    def finish(self, transport: Transport, *, complete: bool) -> tuple[Summary, State]:
+        """Write the remaining files. A run cut short has only the legs that the ingresses announced."""
+        if complete:
+            state = self._reconcile()
+        else:
+            state = self.history.state()
+            if not self.history.blind:
+                self._findings += map(str, violations(state, need_working=False, need_backup=False))
+        self._findings += [f"misconnection: {text}" for text in dict.fromkeys(self.data_plane.misconnections)]
+        consolidations, spectrum = self.history.finish(self._time)
+        recovery = self.data_plane.finish(self._time)
+        demands = self._outcomes.finish(self.data_plane.lost, complete=complete)
+        trace_end, trace_messages = self._drain or (self._time, self._ledger.messages)
+        measured = trace_messages - self._warmup_messages
+        rsvp, management, overhead = self._ledger.finish(
+            measured / demands.offered if demands.offered else None
+        )
+        self._add_caveats(transport)
+        summary = Summary(
+            transport=transport,
+            complete=complete,
+            demands=demands,
+            capacity=state.capacity(),
+            spectrum=spectrum,
+            rsvp=rsvp,
+            management=management,
+            overhead=overhead,
+            setup_time=self._outcomes.setup_times.percentiles(),
+            consolidations=consolidations,
+            interruptions=self.data_plane.interruptions,
+            recovery=recovery,
+            audit=Audit(len(self._findings), self._inspections, tuple(self._findings[:_DETAILS])),
+            counters=dict(sorted(self.counters.items())),
+            duration=round(self._time, 6),
+            drain_time=round(self._time - trace_end, 6),
+            wall_time=round(wall.perf_counter() - self._began, 3),
+            warnings=tuple(self._warnings),
+        )
+        self._folder.close()
+        if path := self._folder.path:
+            write_document(path / "state.json", state)
+            write_document(path / "summary.json", summary)
+            if complete:
+                write_document(path / "tables.json", Inspection(reports=tuple(self._reports)))
+        return summary, state
+
+    def _reported(self) -> State:
+        return reported_state(self._workload.scenario, self._workload.topology, self._reports)
+
+    def _reconcile(self) -> State:
+        """The final state is the reported one. The running record, behind every other figure, must agree."""
+        state, present = self._reported(), {report.node for report in self._reports}
+        for lightpath in list(self.history.usage.lightpaths.values()):
+            if lightpath.source not in present:
+                self._on_changed(self._time, Changed("lost", lightpath, 0))
+        if self.gapless and set(state.lightpaths) != set(self.history.state().lightpaths):
+            self._findings.append(
+                "record: the lightpaths reported differ from those that the ingresses announced"
+            )
+        return state
+
+    def _add_caveats(self, transport: Transport) -> None:
+        if any(row.time_limit_hit for row in self.history.consolidations):
+            self.warn("a solve hit consolidation.time_limit, so the same seed may give other plans")
+        if self._drain:
+            seconds, messages = self._time - self._drain[0], self._ledger.messages - self._drain[1]
+            self.warn(
+                f"the last {seconds:.3g} s only waited for left-over state to expire; their {messages} "
+                "messages are in the totals, but not in messages_per_demand"
+            )
+        scenario = self._workload.scenario
+        if scenario.traffic.pace != "lockstep":
+            return
+        if transport == "mqtt" and scenario.link_state.mode == "periodic":
+            self.warn(
+                "lockstep over MQTT skips most periodic advertisements, so blocking and crankbacks are not "
+                "the trace's; set traffic.pace to a number"
+            )
+        if transport == "mqtt":
+            self.warn(IDLE_TIME_SKIPPED)
+        elif self._lateness > max(1.0, 0.01 * self._time):
+            self.warn(
+                f"lockstep held the last arrival back by {self._lateness:.3g} s, so times and refresh "
+                "counts are not the trace's; set traffic.pace to a number for those"
+            )
+
+    def _on_changed(self, time: float, change: Changed) -> None:
+        if change.lightpath.working is None and change.lightpath.id not in self.history.usage.lightpaths:
+            return  # It was counted as lost, and its ingress is back but has no new legs for it yet.
+        self.history.on_changed(time, change)
+        self.data_plane.on_changed(time, change)
+
+    def _on_disconnected(self, time: float, event: observations.Disconnected) -> None:
+        """A crashed ingress cannot announce that its lightpath is gone, so the first node to drop it does."""
+        self.data_plane.on_disconnected(time, event)
+        if self._crashed and not event.cross_connect.backup:
+            lightpath = self.history.usage.lightpaths.get(event.cross_connect.lightpath)
+            if lightpath and lightpath.source in self._crashed and lightpath.id in self.data_plane.unlit():
+                self._on_changed(time, Changed("lost", lightpath, 0))
+
+    def _on_node_changed(self, time: float, change: observations.NodeChanged) -> None:
+        self._crashed = self._crashed - {change.node} if change.up else self._crashed | {change.node}
+
+    def _on_draining(self, time: float, _: observations.Draining) -> None:
+        self._drain = (time, self._ledger.messages)
+
+    def _on_counted(self, time: float, counted: Counted) -> None:
+        self.counters[counted.what] += 1
+        log(logging.DEBUG, counted.what, time=round(time, 6))
+        if counted.what == "controller-crashed":
+            self.history.on_controller_crashed(time)
+
+    def _on_plan_ended(self, time: float, ended: observations.PlanEnded) -> None:
+        self.history.on_plan_ended(time, ended)
+        self.unaudited = True
+        for refusal in ended.refusals:
+            log(logging.INFO, "step failed", time=round(time, 6), cause=refusal)
+        log(
+            logging.INFO,
+            "consolidated",
+            time=round(time, 6),
+            capacity=self.history.capacity,
+            failed_steps=ended.failed_steps,
+        )
+
+
+#: Plays a workload for a recorder.
+Play = Callable[[Workload, Recorder], None]

@@ -1,0 +1,70 @@
+"""Percentiles and confidence intervals, in memory that does not grow with the run."""
+
+import math
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Sequence
+from itertools import accumulate
+from statistics import fmean, stdev
+
+from lambdaplane.results.summary import Percentiles
+
+_BATCHES = 20
+
+
+def mean_interval(samples: Sequence[float]) -> tuple[float, float] | None:
+    """The 95 % Student-t interval of the mean of independent samples; none for fewer than two."""
+    if len(samples) < 2:
+        return None
+    from scipy.special import stdtrit
+
+    mean = fmean(samples)
+    half = float(stdtrit(len(samples) - 1, 0.975)) * stdev(samples) / math.sqrt(len(samples))
+    return mean - half, mean + half
+
+
+class Durations:
+    """Counts durations, rounded to four significant figures."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._total = 0.0
+
+    def add(self, seconds: float) -> None:
+        """Take a sample."""
+        self._counts[f"{seconds:.4g}"] += 1
+        self._total += seconds
+
+    def percentiles(self) -> Percentiles | None:
+        """The mean, and percentiles by nearest rank."""
+        if not self._counts:
+            return None
+        values = sorted(self._counts, key=float)
+        ranks = list(accumulate(self._counts[value] for value in values))
+        samples = ranks[-1]
+        chosen = (values[bisect_left(ranks, -(-samples * percent // 100))] for percent in (50, 90, 99, 100))
+        return Percentiles(samples, float(f"{self._total / samples:.4g}"), *map(float, chosen))
+
+
+class BatchMeans:
+    """The interval of a share among successive trials that are not independent, such as blocked arrivals.
+
+    The trials are cut into 20 runs of equal length, whose shares are taken as independent samples.
+    """
+
+    def __init__(self, trials: int) -> None:
+        self._trials = trials
+        self._hits: dict[str, list[int]] = {}
+
+    def hit(self, trial: int, kind: str) -> None:
+        """Count an outcome of some kind in a trial, numbered from 0."""
+        self._hits.setdefault(kind, [0] * _BATCHES)[trial * _BATCHES // self._trials] += 1
+
+    def interval(self, kind: str | None = None) -> tuple[float, float] | None:
+        """For one kind or for all. There is none with under 10 trials to a batch, or with no hit at all."""
+        rows = [hits for name, hits in self._hits.items() if kind in (None, name)]
+        if self._trials < 10 * _BATCHES or not rows:
+            return None
+        shares = [sum(hits) * _BATCHES / self._trials for hits in zip(*rows, strict=True)]
+        interval = mean_interval(shares)
+        return interval and (max(interval[0], 0.0), min(interval[1], 1.0))

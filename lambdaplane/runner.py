@@ -1,0 +1,166 @@
+"""One run, from a checked workload to its results."""
+
+import dataclasses
+import gc
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from lambdaplane.broker.settings import broker_settings
+from lambdaplane.errors import InputError
+from lambdaplane.management.addresses import client_address
+from lambdaplane.network.state import State
+from lambdaplane.results.executed import Consolidation
+from lambdaplane.results.folder import Folder
+from lambdaplane.results.recorder import Play, Recorder
+from lambdaplane.results.summary import Summary, Transport
+from lambdaplane.runtime.logs import log
+from lambdaplane.runtime.player import Player
+from lambdaplane.runtime.sim import Simulation
+from lambdaplane.scenarios.loader import dump_scenario, with_values
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.timer_warnings import periodic_load, timer_conflicts
+from lambdaplane.scenarios.topologies import dump_topology
+from lambdaplane.scenarios.workload import Workload, prepare, write_trace
+
+_YOUNG_OBJECTS = 20_000  # A simulation makes hardly any cycles, so the collector need seldom look.
+
+
+class Finished(NamedTuple):
+    """What a run leaves in memory."""
+
+    summary: Summary
+    state: State
+    consolidations: list[Consolidation]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a run, whose results so far are written."""
+
+    def __init__(self, finished: Finished) -> None:
+        super().__init__()
+        self.finished = finished
+
+
+def simulate(workload: Workload, recorder: Recorder) -> None:
+    """Play in simulated time."""
+    simulation = Simulation(workload.scenario, workload.topology, recorder)
+    seat = simulation.add_seat(client_address("player"))
+    player = Player(workload, seat, recorder)
+    thresholds = gc.get_threshold()
+    gc.set_threshold(max(thresholds[0], _YOUNG_OBJECTS), *thresholds[1:])
+    try:
+        simulation.play(player.script(), seat)
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+def runtime(transport: str, broker: str | None) -> Play:
+    """The way to play that a user has named."""
+    if transport not in ("mqtt", "sim"):
+        raise InputError(f"the transport is 'mqtt' or 'sim', not {transport!r}")
+    if transport == "sim":
+        if broker is not None:
+            raise InputError("a broker was given, but the transport 'sim' uses none")
+        return simulate
+    from lambdaplane.runtime.blocking import run_blocking
+    from lambdaplane.runtime.local import play_over_mqtt
+
+    settings = None if broker is None else broker_settings(broker)
+    return lambda workload, recorder: run_blocking(play_over_mqtt(workload, recorder, settings))
+
+
+def checked_workload(
+    scenario: Scenario,
+    transport: str = "sim",
+    *,
+    topology: str | Path | None = None,
+    trace: str | Path | None = None,
+    seed: int | None = None,
+) -> Workload:
+    """Apply the usual overrides, and find whatever is wrong before anything is injected."""
+    files = {
+        key: str(path)
+        for key, path in (("network.topology", topology), ("traffic.trace", trace))
+        if path is not None
+    }
+    scenario = with_values(scenario, files | ({} if seed is None else {"seed": seed}))
+    if scenario.consolidation.milp_solver != Scenario().consolidation.milp_solver:
+        from lambdaplane.controller.optimiser.solvers import solver_named
+
+        solver_named(scenario.consolidation.milp_solver)
+    workload = prepare(scenario)
+    warnings = [*workload.warnings, *timer_conflicts(workload.scenario, workload.topology)]
+    skips_idle_time = transport == "mqtt" and scenario.traffic.pace == "lockstep"
+    if not skips_idle_time and (
+        load := periodic_load(scenario, workload.topology, workload.arrivals(), workload.count)
+    ):
+        warnings.append(load)
+    return dataclasses.replace(workload, warnings=tuple(warnings))
+
+
+def inputs_of(scenario: Scenario) -> list[Path]:
+    """The files that a scenario may name."""
+    names = scenario.network.topology, scenario.traffic.trace, scenario.traffic.matrix
+    return [Path(name) for name in names if name]
+
+
+def record_run(
+    workload: Workload,
+    play: Play = simulate,
+    out: Path | None = None,
+    on_start: Callable[[Recorder], None] | None = None,
+) -> Finished:
+    """Run a workload, with its results in `out` if that is given. However it ends, they are written."""
+    transport: Transport = "sim" if play is simulate else "mqtt"
+    folder = Folder(out)
+    if out:
+        keep_inputs(workload, out)
+    recorder = Recorder(workload, folder)
+    if on_start:
+        on_start(recorder)
+
+    def finish(*, complete: bool) -> Finished:
+        summary, state = recorder.finish(transport, complete=complete)
+        if out and workload.scenario.output.report:
+            _try_report(out)
+        return Finished(summary, state, recorder.history.consolidations)
+
+    try:
+        play(workload, recorder)
+    except KeyboardInterrupt:
+        raise Interrupted(finish(complete=False)) from None
+    except Exception:
+        if recorder.progress().arrivals:
+            finish(complete=False)
+        else:  # It never began, and must not stand in the way of the next try.
+            folder.discard()
+        raise
+    return finish(complete=True)
+
+
+def _try_report(out: Path) -> None:
+    """The results are on disk by now, and no failure to draw them may cost the run."""
+    try:
+        from lambdaplane.pages.report import write_report
+
+        write_report(out)
+    except Exception as error:
+        log(logging.WARNING, "no report.html; `lambdaplane report` tries again", cause=repr(error))
+
+
+def keep_inputs(workload: Workload, out: Path) -> None:
+    """Make the folder runnable again by itself, wherever it is moved."""
+    scenario = workload.scenario
+    (out / "topology.json").write_text(dump_topology(workload.loaded), encoding="utf-8")
+    if Path(scenario.network.topology).is_file():
+        scenario = replace(scenario, network=replace(scenario.network, topology="topology.json"))
+    if scenario.traffic.trace is not None:
+        write_trace(workload.arrivals(), out / "trace.csv")
+        scenario = replace(scenario, traffic=replace(scenario.traffic, trace="trace.csv", matrix=None))
+    elif scenario.traffic.matrix is not None:  # Its weights are the demands of topology.json.
+        scenario = replace(scenario, traffic=replace(scenario.traffic, matrix="topology.json"))
+    (out / "scenario.toml").write_text(dump_scenario(scenario), encoding="utf-8")

@@ -1,0 +1,1 @@
+"""Many runs with one question: sweeps, the paper's study and chaos trials."""

@@ -1,0 +1,133 @@
+"""What must hold at every instant of a simulation, whatever goes wrong in it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import combinations, pairwise
+from math import prod
+
+from lambdaplane.agents.agent import Agent
+from lambdaplane.agents.lsp import Lsp
+from lambdaplane.network.rules import violations
+from lambdaplane.results.recorder import Recorder
+from lambdaplane.runtime.seat import Seat
+from lambdaplane.wire.rsvp.messages import LspKey
+
+#: After one of these, a node has rightly dropped state that an ingress may still believe in.
+STATE_DROPPED = ("path-expired", "resv-expired", "abandoned", "unclaimed-cross-connect", "not-readmitted")
+_Channel = tuple[int, int, int]
+
+
+class UnsafeError(Exception):
+    """A check failed."""
+
+
+def all_remembered(counters: Mapping[str, int]) -> bool:
+    """Whether every leg that an ingress believes in must still be booked on each of its links.
+
+    A backup on standby is forgotten if both ends of one of its links crash.
+    """
+    return counters.get("agent-crashed", 0) < 2 and not any(what in counters for what in STATE_DROPPED)
+
+
+class Safety:
+    """Looks at the node that has just had its turn, and at the network when a lightpath has changed.
+
+    It works from the LSPs' own Paths, not from the books that admission keeps, so that it can judge those.
+    """
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._lightpaths: list[object] = []
+        self._outlines: dict[int, object] = {}
+        self.events = 0
+
+    def check(self, seat: Seat) -> None:
+        """Raise UnsafeError at the first fault."""
+        self.events += 1
+        for fault in self._faults(seat.agent):
+            raise UnsafeError(f"at {seat.now:.6f} s, after a turn of {seat.address}: {fault}")
+
+    def _faults(self, agent: Agent | None) -> Iterator[str]:
+        recorder = self._recorder
+        if agent and (outline := _outline(agent)) != self._outlines.get(
+            agent.node
+        ):  # Most turns only refresh.
+            self._outlines[agent.node] = outline
+            yield from _channel_faults(agent)
+            yield from _switch_faults(agent)
+        yield from recorder.data_plane.misconnections
+        if (lightpaths := list[object](recorder.history.usage.lightpaths.values())) != self._lightpaths:
+            self._lightpaths = lightpaths
+            if all_remembered(recorder.counters):
+                yield from map(
+                    str, violations(recorder.history.state(), need_working=False, need_backup=False)
+                )
+
+
+def _outline(agent: Agent) -> object:
+    fibres = (*agent.incoming.values(), *agent.outgoing.values())
+    return (
+        [(lsp, lsp.label) for lsp in agent.signalling.lsps.values()],
+        [(fibre.lit, fibre.reserved, len(fibre.active)) for fibre in fibres],
+        list(agent.switch.cross_connects),
+        len(agent.restart.survivors),
+    )
+
+
+def _channels(agent: Agent, upstream: int | None, downstream: int | None, label: int) -> list[_Channel]:
+    hops = [
+        (a, b)
+        for a, b in ((upstream, agent.node), (agent.node, downstream))
+        if a is not None and b is not None
+    ]
+    if agent.scenario.network.bidirectional:
+        return [(min(hop), max(hop), label) for hop in hops]
+    return [(*hop, label) for hop in hops]
+
+
+def _channel_faults(agent: Agent) -> Iterator[str]:
+    holders: dict[_Channel, list[Lsp]] = defaultdict(list)
+    for lsp in agent.signalling.lsps.values():
+        for channel in () if lsp.label is None else _channels(agent, lsp.upstream, lsp.downstream, lsp.label):
+            holders[channel].append(lsp)
+    for channel, lsps in holders.items():
+        if len(lsps) > 1:
+            yield from (f"channel {channel}: {fault}" for fault in _sharing_faults(agent, lsps))
+    held = {(channel[2], lsp.key) for channel, lsps in holders.items() for lsp in lsps}
+    held |= {(survivor.wavelength, key) for key, survivor in agent.restart.survivors.items()}
+    booked: set[tuple[int, LspKey]] = set()
+    for fibre in {*agent.incoming.values(), *agent.outgoing.values()}:
+        booked.update(fibre.workings.items(), fibre.active.items())
+        booked.update((label, key) for label, sharers in fibre.backups.items() for key in sharers)
+    if booked != held:
+        yield f"the books and the LSPs differ in {sorted(booked ^ held)}"
+
+
+def _sharing_faults(agent: Agent, lsps: list[Lsp]) -> Iterator[str]:
+    if not all(lsp.path.working for lsp in lsps):
+        yield f"it is lit, and held by {[lsp.path.name for lsp in lsps]} (rule 2)"
+        return
+    topology = agent.topology
+    links = {lsp: {topology.neighbours[a][b] for a, b in pairwise(lsp.path.working)} for lsp in lsps}
+    for one, other in combinations(lsps, 2):
+        if one.key[:3] != other.key[:3] and (
+            links[one] & links[other] or one.path.dedicated or other.path.dedicated
+        ):
+            yield f"{one.path.name} and {other.path.name} may not share it (rule 4)"
+    worst: dict[object, float] = {}
+    for lsp in lsps:
+        available = prod(1 - topology.links[link].unavailability for link in links[lsp])
+        worst[lsp.key[:3]] = min(available, worst.get(lsp.key[:3], 1.0))
+    if 1 - prod(sorted(worst.values())[:-1]) > agent.scenario.provisioning.sharing_threshold * (1 + 1e-6):
+        yield "it is shared beyond the threshold (rule 5)"
+
+
+def _switch_faults(agent: Agent) -> Iterator[str]:
+    used: set[_Channel] = set()
+    for key, made in agent.switch.cross_connects.items():
+        if key not in agent.signalling.lsps and key not in agent.restart.survivors:
+            yield f"the cross-connect of {made.lightpath} belongs to no LSP"
+        for channel in _channels(agent, made.upstream, made.downstream, made.wavelength):
+            if channel in used:
+                yield f"channel {channel} is in two cross-connects"
+            used.add(channel)

@@ -1,0 +1,110 @@
+"""One chaos seed, from its mix to its verdict."""
+
+import traceback
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from lambdaplane.management.addresses import client_address
+from lambdaplane.network.plan import Plan
+from lambdaplane.network.replay import check_plan
+from lambdaplane.results.folder import Folder
+from lambdaplane.results.recorder import Recorder
+from lambdaplane.results.summary import Summary
+from lambdaplane.runner import keep_inputs
+from lambdaplane.runtime.impairments import Impairments
+from lambdaplane.runtime.player import Player
+from lambdaplane.runtime.sim import Simulation
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.timer_warnings import outages, timer_conflicts
+from lambdaplane.scenarios.workload import Workload
+from lambdaplane.studies.chaos.mix import workload_for
+from lambdaplane.studies.chaos.safety import STATE_DROPPED, Safety, UnsafeError, all_remembered
+
+
+class Verdict(NamedTuple):
+    """What a seed came to. `tally` shows how much of the protocol it exercised."""
+
+    seed: int
+    fault: str | None
+    tally: dict[str, int]
+
+
+def trial(seed: int, out: Path | None = None) -> Verdict:
+    """Play a seed's mix under the checker, with an ordinary result folder in `out` if that is given."""
+    workload, folder = workload_for(seed), Folder(out)
+    if out:
+        keep_inputs(workload, out)
+    recorder, plans = Recorder(workload, folder), list[Plan]()
+    recorder.history.on_plan = plans.append
+    simulation, safety = Simulation(workload.scenario, workload.topology, recorder), Safety(recorder)
+    simulation.after_event = safety.check
+    seat = simulation.add_seat(client_address("player"))
+    player = Player(workload, seat, recorder)
+    try:
+        simulation.play(player.script(), seat)
+        unlit = recorder.data_plane.unlit()
+        summary, _ = recorder.finish("sim", complete=True)
+    except Exception as error:  # Nothing may stop an agent, so any exception is a finding.
+        folder.close()
+        return Verdict(seed, str(error) if isinstance(error, UnsafeError) else traceback.format_exc(), {})
+    promised = _promises_no_loss(workload)
+    faults = [
+        *summary.audit.details,
+        *_unrestored(simulation, unlit),
+        *_harm(workload.scenario, summary, plans),
+    ]
+    if promised and (summary.demands.lost or summary.interruptions):
+        faults.append(
+            f"{summary.demands.lost} lost and {summary.interruptions} interrupted, though every outage ended "
+            "within the Restart Time"
+        )
+    tally = {
+        "events": safety.events,
+        "demands": summary.demands.offered,
+        "steps": summary.consolidations.steps,
+        "failed-steps": summary.consolidations.failed_steps,
+        "restored": summary.recovery.restored,
+        "lightpaths-lost": summary.demands.lost,
+        "outages-to-survive": len(list(outages(workload.scenario, workload.topology))) if promised else 0,
+    }
+    return Verdict(seed, faults[0] if faults else None, tally | summary.counters)
+
+
+def _promises_no_loss(workload: Workload) -> bool:
+    """Whether graceful restart must keep every lightpath lit: it must, unless the run would have warned."""
+    scenario, topology = workload.scenario, workload.topology
+    return (
+        scenario.consolidation.keep == "protection"
+        and not Impairments.any_in(scenario.faults)
+        and all(outage.length <= scenario.recovery.restart_time for outage in outages(scenario, topology))
+        and not any(timer_conflicts(scenario, topology))
+    )
+
+
+def _unrestored(simulation: Simulation, unlit: list[str]) -> Iterator[str]:
+    """With at most one link down at the end, only an unprotected lightpath across it may be dark."""
+    for seat in simulation.nodes.values():
+        assert seat.agent
+        ingress = seat.agent.ingress
+        for name, tunnel in ingress.tunnels.items():
+            condition = ingress.condition(tunnel)
+            cut = tunnel.working and any(
+                b in simulation.switches[a].dark for a, b in pairwise(tunnel.working.route.nodes)
+            )
+            expected = "up" if not cut else "on-backup" if tunnel.backup else "failed"
+            if condition != expected or (name in unlit) != (expected == "failed"):
+                yield f"{name} ends {condition} and {'dark' if name in unlit else 'lit'}, not {expected}"
+
+
+def _harm(scenario: Scenario, summary: Summary, plans: list[Plan]) -> Iterator[str]:
+    if dropped := [what for what in STATE_DROPPED if what in summary.counters]:
+        actions = {event.action for event in scenario.events}
+        if not Impairments.any_in(scenario.faults) and not actions & {"crash", "partition", "restart-broker"}:
+            yield f"{dropped[0]}, though no message was lost"
+        return
+    if summary.interruptions and scenario.consolidation.keep == "protection":
+        yield f"{summary.interruptions} interruption(s), though no state had to be dropped"
+    for number, plan in enumerate(plans if all_remembered(summary.counters) else (), 1):
+        yield from (f"plan {number}: {violation}" for violation in check_plan(plan))

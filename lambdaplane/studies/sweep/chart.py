@@ -1,0 +1,142 @@
+"""A sweep's figure: a panel for each metric, the first varied key across, and lines for the others."""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
+
+from lambdaplane.pages.figures import COLOURS, GREY, MARKERS, drawing
+from lambdaplane.scenarios.keys import all_keys
+from lambdaplane.studies.sweep.estimates import Mean, Means
+from lambdaplane.studies.sweep.grid import Grid, printable
+from lambdaplane.studies.sweep.metrics import METRICS
+
+_MOST_LINES = 14
+_MOST_TICKS = 12
+
+
+class _Across(NamedTuple):
+    """The horizontal axis."""
+
+    title: str
+    labels: list[str]
+    places: list[float]
+    scale: str  # "linear", "log", or "names" where the values are not all numbers.
+
+
+def draw(grid: Grid, means: Means, metrics: Sequence[str], stem: Path) -> None:
+    """Draw the means and their intervals."""
+    across = _across(grid)
+    every_line = list(product(*(axis.values for axis in grid.axes[1:])))
+    lines = every_line[:_MOST_LINES]
+    names = [_name(grid.keys[1:], line) for line in lines]
+    columns = 2 if len(metrics) == 4 else min(3, len(metrics))
+    rows, width = math.ceil(len(metrics) / columns), max(5.0, 3.0 * columns)
+    per_row = max(1, min(len(lines), int(width / (0.7 + 0.065 * max(map(len, names))))))
+    height = 2.6 * rows + 0.2 + 0.2 * math.ceil(len(lines) / per_row) * (len(lines) > 1)
+    with drawing(stem, width, height) as figure:
+        for number, metric in enumerate(metrics, 1):
+            panel = figure.add_subplot(rows, columns, number)
+            for position, line in enumerate(lines):
+                settings = [(label, *line) for label in across.labels] if grid.axes else [()]
+                _plot(panel, across, [means[setting][metric] for setting in settings], position, len(lines))
+            _label(panel, across, METRICS[metric].title)
+        if len(lines) > 1:
+            handles = [Line2D([], [], color=_colour(n), marker=_marker(n)) for n in range(len(lines))]
+            figure.legend(handles, names, loc="outside upper center", ncols=per_row)
+        shown = [means[setting][metric] for setting in means for metric in metrics]
+        figure.supxlabel(_footnote(grid, shown, len(every_line)), fontsize=7.5, color=GREY)
+
+
+def _colour(position: int) -> str:
+    return COLOURS[position % len(COLOURS)]
+
+
+def _marker(position: int) -> str:
+    return MARKERS[position % len(MARKERS)]
+
+
+def _plot(panel: Axes, across: _Across, means: list[Mean], position: int, lines: int) -> None:
+    colour, named = _colour(position), across.scale == "names"
+    aside = (position - (lines - 1) / 2) * min(0.15, 0.7 / lines) if named else 0.0
+    points = sorted(zip((place + aside for place in across.places), means, strict=True), key=lambda p: p[0])
+    if not named:
+        heights = [mean.value.mean if mean.value else math.nan for _, mean in points]
+        panel.plot([place for place, _ in points], heights, color=colour)
+    for place, mean in points:
+        if mean.value:
+            panel.errorbar(
+                place,
+                mean.value.mean,
+                mean.value.margin or None,
+                color=colour,
+                marker=_marker(position),
+                markerfacecolor=colour if mean.clean else "white",
+                elinewidth=0.9,
+            )
+
+
+def _label(panel: Axes, across: _Across, title: str) -> None:
+    panel.set(xlabel=across.title, ylabel=title)
+    if across.scale == "names":
+        panel.set_xlim(-0.5, len(across.labels) - 0.5)
+    else:
+        panel.set_xscale(across.scale)
+    stride = math.ceil(len(across.labels) / _MOST_TICKS)
+    labels = [_short(label) for label in across.labels[::stride]]
+    if across.scale != "linear":
+        slanted = max(map(len, labels)) * len(labels) > 32
+        rotation, side = (30, "right") if slanted else (0, "center")
+        panel.set_xticks(across.places[::stride], labels, rotation=rotation, ha=side, rotation_mode="anchor")
+    elif all(place.is_integer() for place in across.places):
+        panel.locator_params("x", integer=True)
+    panel.minorticks_off()
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0.0:,.10g}"))
+    if not panel.containers:
+        panel.text(0.5, 0.5, "undefined in every run", transform=panel.transAxes, ha="center", color=GREY)
+        panel.set_yticks([])
+
+
+def _across(grid: Grid) -> _Across:
+    if not grid.axes:
+        return _Across("", [""], [0.0], "names")
+    key, labels = grid.axes[0].key, list(grid.axes[0].values)
+    title = f"{key} ({unit})" if (unit := _unit(key)) else key
+    try:
+        places = [float(label) for label in labels]
+    except ValueError:
+        places = [math.nan]
+    if len(places) < 2 or not all(map(math.isfinite, places)):
+        return _Across(title, labels, [float(place) for place in range(len(labels))], "names")
+    return _Across(title, labels, places, "log" if 0 < 20 * min(places) <= max(places) else "linear")
+
+
+def _unit(key: str) -> str:
+    kind = next((field.type for name, field in all_keys() if name == key), None)
+    return str((getattr(kind, "extra", None) or {}).get("unit", ""))
+
+
+def _name(keys: list[str], line: tuple[str, ...]) -> str:
+    return ", ".join(
+        f"{key.partition('.')[2]} = {_short(value)}" for key, value in zip(keys, line, strict=True)
+    )
+
+
+def _short(label: str) -> str:
+    text = printable(label)
+    return text if len(text) <= 30 else f"{text[:12]}…{text[-17:]}"
+
+
+def _footnote(grid: Grid, shown: list[Mean], lines: int) -> str:
+    seeds = len(grid.seeds)
+    notes = [f"Means of {seeds} seeds with 95 % intervals." if seeds > 1 else "One seed, so no intervals."]
+    if not all(mean.clean for mean in shown if mean.value):
+        notes.append("Hollow: some runs are left out or flagged; see means.csv.")
+    if lines > _MOST_LINES:
+        notes.append(f"Only the first {_MOST_LINES} of {lines} lines are drawn.")
+    return "\n".join(notes)

@@ -1,0 +1,192 @@
+"""The settings of a sweep: every combination of the varied values, each checked before anything runs."""
+
+import hashlib
+import math
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from lambdaplane.errors import InputError
+from lambdaplane.files.names import quoted
+from lambdaplane.results.summary import Transport
+from lambdaplane.runner import checked_workload
+from lambdaplane.scenarios.keys import find_key, from_command_line
+from lambdaplane.scenarios.loader import load_scenario, with_values
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.topologies import dump_topology
+from lambdaplane.studies.sweep.parcel import Parcel, own_version
+
+MAX_SETTINGS = 10_000
+MAX_RUNS = 1_000_000
+
+#: One value of each varied key, as it is written in the results.
+Setting = tuple[str, ...]
+
+_FILES = ("network.topology", "traffic.trace", "traffic.matrix")
+_PIECE = re.compile(r"""\s*(?:"[^"]*"|'[^']*')|[,\[\]{}]|[^,\[\]{}]+""")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A varied key, and its values by the way they are written."""
+
+    key: str
+    values: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A checked sweep. `parcels` has the inputs of each setting, with the last axis changing fastest."""
+
+    scenario: Scenario
+    axes: tuple[Axis, ...]
+    seeds: range
+    transport: Transport
+    parcels: dict[Setting, Parcel]
+
+    @property
+    def keys(self) -> list[str]:
+        """The varied keys."""
+        return [axis.key for axis in self.axes]
+
+    def runs(self) -> Iterator[tuple[Setting, int]]:
+        """Every setting with every seed, in the order of the results."""
+        return product(self.parcels, self.seeds)
+
+    def definition(self) -> dict[str, Any]:
+        """All that decides what a setting and a seed give. Runs may be mixed only where this is equal."""
+        return {
+            "version": own_version(),
+            "transport": self.transport,
+            "vary": [[axis.key, list(axis.values)] for axis in self.axes],
+            "scenario": msgspec.json.decode(msgspec.json.encode(self.scenario)),
+            "inputs": self._digests(),
+        }
+
+    def _digests(self) -> dict[str, str]:
+        contents: dict[str, dict[bytes, None]] = {}
+        for parcel in self.parcels.values():
+            loaded, traffic = parcel.loaded, parcel.scenario.traffic
+            if traffic.matrix is not None and traffic.trace is None:
+                weights = msgspec.json.encode(sorted((loaded.matrix or {}).items()))
+                contents.setdefault(traffic.matrix, {})[weights] = None
+                loaded = replace(loaded, matrix=None)
+            topology = dump_topology(loaded).encode()
+            contents.setdefault(parcel.scenario.network.topology, {})[topology] = None
+            if parcel.trace is not None:
+                contents.setdefault(str(parcel.scenario.traffic.trace), {})[parcel.trace] = None
+        return {name: hashlib.sha256(b"".join(parts)).hexdigest() for name, parts in contents.items()}
+
+
+def checked_grid(
+    source: str | Path,
+    overrides: Sequence[str],
+    variations: Sequence[str],
+    seeds: int,
+    transport: Transport = "sim",
+) -> Grid:
+    """Cross "section.key=v1,v2" texts with `seeds` seeds, which count up from the scenario's."""
+    scenario = load_scenario(source, overrides)
+    axes = tuple(_axis(scenario, text) for text in variations)
+    _refuse_overlaps([axis.key for axis in axes], [_proper(text.partition("=")[0]) for text in overrides])
+    settings = math.prod(len(axis.values) for axis in axes)
+    if settings > MAX_SETTINGS or settings * seeds > MAX_RUNS:
+        raise InputError(
+            f"that makes {settings:,} settings and {settings * seeds:,} runs; "
+            f"the limits are {MAX_SETTINGS:,} and {MAX_RUNS:,}"
+        )
+    packed = cache(lambda trace: zlib.compress(Path(trace).read_bytes(), 1))
+    parcels = {}
+    for setting in product(*(axis.values for axis in axes)):
+        values = {axis.key: axis.values[label] for axis, label in zip(axes, setting, strict=True)}
+        try:
+            workload = checked_workload(with_values(scenario, values), transport)
+        except InputError as error:
+            if not axes:
+                raise
+            raise InputError(f"with {describe(list(values), setting)}: {error}") from None
+        trace = workload.scenario.traffic.trace
+        parcels[setting] = Parcel(
+            workload.scenario, workload.loaded, workload.warnings, None if trace is None else packed(trace)
+        )
+    return Grid(scenario, axes, range(scenario.seed, scenario.seed + seeds), transport, parcels)
+
+
+def describe(keys: Sequence[str], setting: Setting) -> str:
+    """A setting as `--set` would take it."""
+    return ", ".join(f"{key}={printable(value)}" for key, value in zip(keys, setting, strict=True))
+
+
+def printable(text: str) -> str:
+    """A user's text, with escapes for whatever a terminal would act on."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def _axis(scenario: Scenario, variation: str) -> Axis:
+    try:
+        name, equals, listed = variation.partition("=")
+        if not equals:
+            raise InputError("write section.key=value,value...")
+        path, kind = find_key(name)
+        key = ".".join(path)
+        if key == "seed":
+            raise InputError("use --seeds N for how many, and --set seed=S for the first")
+        values: dict[str, Any] = {}
+        for text in _split(listed):
+            value = from_command_line(text, kind)
+            resolved = msgspec.to_builtins(with_values(scenario, {key: value}))
+            for part in path:
+                resolved = resolved[part]
+            label = _written(value if key in _FILES else resolved)
+            if label in values:
+                raise InputError(f"the value {quoted(label)} is given twice")
+            values[label] = value
+    except InputError as error:
+        raise InputError(f"--vary {quoted(variation)}: {error}") from None
+    return Axis(key, values)
+
+
+def _split(listed: str) -> list[str]:
+    """Cut at the commas that stand outside brackets and quotation marks."""
+    values, depth = [""], 0
+    for piece in _PIECE.findall(listed):
+        depth += (piece in ("[", "{")) - (piece in ("]", "}"))
+        if piece == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += piece
+    if depth:
+        raise InputError("the brackets do not match")
+    if not all(value.strip() for value in values):
+        raise InputError("a value is empty; to leave an optional key unset, write none")
+    return values
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}={_written(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ",".join(map(_written, value)) + "]"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return value if isinstance(value, str) else str(value).lower()
+
+
+def _proper(key: str) -> str:
+    return ".".join(find_key(key)[0])
+
+
+def _refuse_overlaps(varied: list[str], fixed: list[str]) -> None:
+    for position, key in enumerate(varied):
+        if key in fixed:
+            raise InputError(f"{key} is given to both --set and --vary")
+        for other in varied[:position]:
+            if f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}."):
+                raise InputError(f"--vary names {key} twice; list all its values in one")

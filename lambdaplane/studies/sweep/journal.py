@@ -1,0 +1,105 @@
+"""The finished runs of a sweep. SQLite keeps them whole through a kill, and keeps a second sweep out."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from lambdaplane.errors import InputError, RunError
+from lambdaplane.files.names import quoted, some
+from lambdaplane.studies.sweep.grid import Grid, Setting
+from lambdaplane.studies.sweep.trial import Trial
+
+NAME = "progress.sqlite"
+
+Run = tuple[Setting, int]
+
+_WAY_OUT = "choose another --out, or start again with --force"
+
+
+class Journal:
+    """`trials` has every run of the grid that is finished, by this process or an earlier one."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+        records = database.execute("SELECT record FROM runs")
+        self.trials = dict(msgspec.json.decode(record, type=tuple[Run, Trial]) for (record,) in records)
+
+    def add(self, run: Run, trial: Trial) -> None:
+        """Note a run's end. One that failed is not stored, so that the next sweep tries it again."""
+        self.trials[run] = trial
+        if trial.status != "failed":
+            with self._database:
+                self._database.execute("INSERT INTO runs VALUES (?)", [msgspec.json.encode((run, trial))])
+
+
+@contextmanager
+def open_journal(folder: Path, grid: Grid, *, force: bool) -> Iterator[Journal]:
+    """Begin a folder's journal, or take it up if it is of the same sweep. `force` empties it."""
+    path = folder / NAME
+    try:
+        with closing(_locked(path, force=force)) as database:
+            with database:
+                _begin(database, folder, grid, force=force)
+            yield Journal(database)
+    except sqlite3.Error as error:
+        if getattr(error, "sqlite_errorname", "") == "SQLITE_BUSY":
+            raise InputError(f"{folder}: another sweep is running there") from None
+        raise RunError(f"{path}: {error}") from None
+
+
+def _locked(path: Path, *, force: bool) -> sqlite3.Connection:
+    database = sqlite3.connect(path, timeout=0)
+    try:
+        database.execute("PRAGMA locking_mode = EXCLUSIVE")
+        database.execute("BEGIN EXCLUSIVE")
+        database.execute("CREATE TABLE IF NOT EXISTS sweep (definition, seeds)")
+        database.execute("CREATE TABLE IF NOT EXISTS runs (record)")
+        database.execute("SELECT sum(length(record)) FROM runs")
+    except sqlite3.Error as error:
+        database.close()
+        if error.sqlite_errorname not in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
+            raise
+        if not force:
+            raise InputError(f"{path}: is damaged; {_WAY_OUT}") from None
+        path.unlink()
+        return _locked(path, force=False)
+    return database
+
+
+def _begin(database: sqlite3.Connection, folder: Path, grid: Grid, *, force: bool) -> None:
+    definition = grid.definition()
+    if force:
+        database.execute("DELETE FROM runs")
+    elif database.execute("SELECT 1 FROM runs").fetchone():
+        earlier, seeds = database.execute("SELECT definition, seeds FROM sweep").fetchone()
+        if differences := list(_differences(msgspec.json.decode(earlier), definition)):
+            raise InputError(f"{folder}: holds another sweep ({some(differences)}); {_WAY_OUT}")
+        if seeds > len(grid.seeds):
+            raise InputError(f"{folder}: holds a sweep of {seeds} seeds; ask for as many or more, {_WAY_OUT}")
+    database.execute("DELETE FROM sweep")
+    database.execute("INSERT INTO sweep VALUES (?, ?)", [msgspec.json.encode(definition), len(grid.seeds)])
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    if old["vary"] != new["vary"]:
+        varied = " ".join(f"{key}={','.join(values)}" for key, values in old["vary"])
+        yield f"it varied {quoted(varied) if varied else 'nothing'}"
+    for part in ("version", "transport", "scenario"):
+        yield from _changed_keys("" if part == "scenario" else part, old[part], new[part])
+    for name, digest in new["inputs"].items():
+        if name not in old["inputs"]:
+            yield f"it did not read {name!r}"
+        elif old["inputs"][name] != digest and old["scenario"]["network"] == new["scenario"]["network"]:
+            yield f"{name!r} has changed"
+
+
+def _changed_keys(key: str, old: Any, new: Any) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _changed_keys(f"{key}.{name}".lstrip("."), old.get(name), new.get(name))
+    elif old != new:
+        yield f"{key} was {quoted(old)}"

@@ -1,0 +1,95 @@
+"""What a finished sweep writes and says."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import msgspec
+
+from lambdaplane.files.names import counted
+from lambdaplane.studies.sweep.estimates import Estimate, Mean, Means
+from lambdaplane.studies.sweep.grid import Grid, describe, printable
+from lambdaplane.studies.sweep.journal import Run
+from lambdaplane.studies.sweep.metrics import METRICS
+from lambdaplane.studies.sweep.output import Cell, text_table, write_sheet
+from lambdaplane.studies.sweep.trial import Status, Trial
+
+FILES = ("sweep.json", "runs.csv", "means.csv", "figure.png", "figure.pdf")
+
+_MEANS = "metric runs left_out flagged mean low high difference difference_low difference_high"
+_CAVEATS: dict[Status, str] = {
+    "failed": "failed, and will be tried again by the same command",
+    "audit-failed": "failed the audit, and the means leave them out",
+    "time-limit": "hit consolidation.time_limit and may not repeat, but are in the means",
+    "warning": "carry a warning, but are in the means",
+}
+
+
+def write_tables(folder: Path, grid: Grid, trials: Mapping[Run, Trial], means: Means) -> None:
+    """Write sweep.json, runs.csv and means.csv."""
+    about = {"format": 1, "seeds": list(grid.seeds), **grid.definition()}
+    (folder / "sweep.json").write_bytes(msgspec.json.format(msgspec.json.encode(about)) + b"\n")
+    write_sheet(
+        folder / "runs.csv",
+        [*grid.keys, "seed", "status", *METRICS, "notes"],
+        (_run_row(run, trials[run]) for run in grid.runs()),
+    )
+    write_sheet(
+        folder / "means.csv",
+        [*grid.keys, *_MEANS.split()],
+        ([*setting, name, *_mean_cells(mean)] for setting in means for name, mean in means[setting].items()),
+    )
+
+
+def _run_row(run: Run, trial: Trial) -> list[Cell]:
+    setting, seed = run
+    return [*setting, seed, trial.status, *map(trial.figures.get, METRICS), " | ".join(trial.notes)]
+
+
+def _mean_cells(mean: Mean) -> list[Cell]:
+    nothing = (None, None, None)
+    return [mean.runs, mean.left_out, mean.flagged, *(mean.value or nothing), *(mean.difference or nothing)]
+
+
+def describe_means(grid: Grid, means: Means, metrics: Sequence[str]) -> str:
+    """A table of each setting's means, with half the width of each interval."""
+    rows = [
+        [*map(printable, setting), *(_mean_text(means[setting][metric]) for metric in metrics)]
+        for setting in means
+    ]
+    return text_table([[*grid.keys, *metrics], *rows])
+
+
+def _mean_text(mean: Mean) -> str:
+    if mean.value is None:
+        return ""
+    counts = [f"{mean.runs} of {mean.runs + mean.left_out} runs"] * bool(mean.left_out)
+    counts += [f"{mean.flagged} flagged"] * bool(mean.flagged)
+    return _rounded(mean.value) + (f" ({', '.join(counts)})" if counts else "")
+
+
+def _rounded(estimate: Estimate) -> str:
+    """To the margin's second significant figure."""
+    if estimate.margin < 1e-9 * abs(estimate.mean) or not estimate.margin:
+        exact = f"{estimate.mean:,.0f}" if abs(estimate.mean) >= 1000 else f"{estimate.mean:.4g}"
+        return exact if estimate.high is None else f"{exact} ± 0"
+    places = max(0, 1 - math.floor(math.log10(estimate.margin)))
+    return f"{estimate.mean:,.{places}f} ± {estimate.margin:,.{places}f}"
+
+
+def caveats(grid: Grid, trials: Mapping[Run, Trial]) -> Iterator[str]:
+    """What the user must know before trusting the means."""
+    for status, consequence in _CAVEATS.items():
+        if runs := [run for run in grid.runs() if trials[run].status == status]:
+            (setting, seed), notes = runs[0], printable("; ".join(trials[runs[0]].notes))
+            first = describe([*grid.keys, "seed"], (*setting, str(seed)))
+            yield f"{len(runs)} of {counted(len(trials), 'run')} {consequence}. The first, {first}: {notes}"
+    if len(grid.seeds) > 1 and any(parcel.trace is not None for parcel in grid.parcels.values()):
+        yield "every seed plays the same trace, so the intervals leave out the variation in traffic"
+    for position, axis in enumerate(grid.axes):
+        first = next(iter(axis.values))
+        if len(axis.values) > 1 and all(
+            trial.sound and trial == trials[(*setting[:position], first, *setting[position + 1 :]), seed]
+            for (setting, seed), trial in trials.items()
+        ):
+            yield f"{axis.key} made no difference to any run; does another key switch it off?"

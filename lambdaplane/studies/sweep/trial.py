@@ -1,0 +1,47 @@
+"""One run of a sweep, as a worker does it."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from lambdaplane.errors import LambdaplaneError
+from lambdaplane.results.summary import Transport
+from lambdaplane.runner import Finished, record_run, runtime
+from lambdaplane.studies.sweep.metrics import METRICS
+from lambdaplane.studies.sweep.parcel import Parcel
+
+#: From best to worst. A run has the worst that applies.
+Status = Literal["ok", "warning", "time-limit", "audit-failed", "failed"]
+
+
+class Trial(Struct, frozen=True):
+    """How a run went, what it had to say, and those of its metrics that are defined."""
+
+    status: Status
+    notes: tuple[str, ...]
+    figures: dict[str, int | float]
+
+    @property
+    def sound(self) -> bool:
+        """Whether its figures may go into a mean."""
+        return self.status not in ("audit-failed", "failed")
+
+
+def run_trial(parcel: Parcel, transport: Transport) -> Trial:
+    """Run a parcel. A failure is a result, so that one run cannot take the others with it."""
+    try:
+        with parcel.unpacked() as workload:
+            return trial_of(record_run(workload, runtime(transport, None)))
+    except Exception as error:
+        return Trial("failed", (str(error) if isinstance(error, LambdaplaneError) else repr(error),), {})
+
+
+def trial_of(finished: Finished) -> Trial:
+    """What is kept of a finished run."""
+    summary = finished.summary
+    figures = {name: value for name, metric in METRICS.items() if (value := metric.read(summary)) is not None}
+    if summary.audit.violations:
+        return Trial("audit-failed", (*summary.audit.details[:3], *summary.warnings), figures)
+    if any(row.time_limit_hit for row in finished.consolidations):
+        return Trial("time-limit", summary.warnings, figures)
+    return Trial("warning" if summary.warnings else "ok", summary.warnings, figures)

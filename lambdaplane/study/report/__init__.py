@@ -1,6 +1,0 @@
-"""Offline pages about finished runs, built from their result folders alone."""
-
-from lambdaplane.study.report.comparison import write_comparison
-from lambdaplane.study.report.page import write_report
-
-__all__ = ["write_comparison", "write_report"]

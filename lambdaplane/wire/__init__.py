@@ -1,0 +1,1 @@
+"""The control plane's protocols as bytes, and their capture."""

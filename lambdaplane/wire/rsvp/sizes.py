@@ -1,0 +1,128 @@
+"""What a datagram would be on the wire, without encoding it. A property test holds `size` to the codec."""
+
+from typing import cast
+
+from lambdaplane.wire.rsvp.label_sets import length, shortest
+from lambdaplane.wire.rsvp.messages import (
+    MTU,
+    Ack,
+    Datagram,
+    Hello,
+    Notify,
+    Packet,
+    Path,
+    PathErr,
+    PathTear,
+    RecoveryPath,
+    Resv,
+    ResvErr,
+    ResvTear,
+    Role,
+    Srefresh,
+)
+from lambdaplane.wire.rsvp.objects import MESSAGE_TYPES
+
+HEADER = 8
+IDENTIFIER = 12  # A MESSAGE_ID, or an acknowledgement of one.
+
+# Objects, in bytes with their headers.
+_WORD = 8  # TIME_VALUES, STYLE, LABEL_REQUEST, NOTIFY_REQUEST, ADMIN_STATUS, CAPABILITY, or any label.
+_SESSION = 16
+_HOP = 24  # With its IF_INDEX TLV.
+_ERROR = _PROTECTION = _ASSOCIATION = _FILTER = _HELLO = _RESTART_CAP = 12
+_SENDER = _FLOW = 12 + 36  # SENDER_TEMPLATE and SENDER_TSPEC, or FLOWSPEC and FILTER_SPEC.
+_PRIVATE_PATH = 16
+_PRIVATE_ROUND = _INTERFACE_TLV = _FLOAT_TLV = 12
+_EMPTY_ROUTE = _EMPTY_TLV = 4
+_EMPTY_LIST = 8  # SESSION_ATTRIBUTE or MESSAGE_ID_LIST.
+
+# Messages, without their optional objects and the entries of their lists.
+_PATH = (HEADER + _SESSION + _HOP + _PROTECTION + _SENDER) + (3 * _WORD + 2 * _EMPTY_ROUTE + _EMPTY_LIST)
+_RESV = HEADER + _SESSION + _HOP + _FLOW + 4 * _WORD
+_PATH_ERR = HEADER + _SESSION + _ERROR + _SENDER
+_FIXED: dict[type, int] = {
+    Ack: HEADER,
+    PathTear: HEADER + _SESSION + _HOP + _SENDER,
+    ResvTear: HEADER + _SESSION + _HOP + _WORD + _FILTER,
+    ResvErr: HEADER + _SESSION + _HOP + _ERROR + _FLOW + 2 * _WORD,
+    Hello: HEADER + _HELLO + _RESTART_CAP + _WORD,
+}
+
+#: The most entries with which a message still fits the MTU.
+KEYS_PER_NOTIFY = (MTU - HEADER - IDENTIFIER - _ERROR - _INTERFACE_TLV) // (_SESSION + _SENDER)
+
+_NAMES = {kind: kind.__name__ for kind in MESSAGE_TYPES}
+_UNPROTECTED, _STANDBY = Role.UNPROTECTED, Role.STANDBY  # Looking up an enum's member is slow.
+
+
+def type_name(datagram: Datagram) -> str:
+    """Return "Path", "Resv" and so on, or "Bundle"."""
+    return _NAMES[type(datagram.message)] if isinstance(datagram, Packet) else "Bundle"
+
+
+def size(datagram: Datagram, label_list: bool = False) -> int:
+    """Return the number of RSVP bytes, without IP or MQTT framing. `label_list` is as for `encode`."""
+    if not isinstance(datagram, Packet):  # A test that succeeds is much the quicker.
+        return HEADER + sum([size(packet, label_list) for packet in datagram.packets])
+    total = IDENTIFIER if datagram.id else 0
+    if datagram.acks:
+        total += IDENTIFIER * len(datagram.acks)
+    if datagram.nacks:
+        total += IDENTIFIER * len(datagram.nacks)
+    message = datagram.message
+    if type(message) in _FIXED:
+        return total + _FIXED[type(message)]
+    if type(message) is Path:
+        return total + _path_size(message, label_list)
+    if type(message) is Resv:
+        if message.deleting:
+            total += _WORD
+        return total + (_RESV if message.activated is None else _RESV + _PROTECTION + _PRIVATE_ROUND)
+    if type(message) is PathErr:
+        total += 0 if message.toward is None else _INTERFACE_TLV
+        return total + (_PATH_ERR if message.round is None else _PATH_ERR + _PRIVATE_ROUND)
+    if type(message) is Srefresh:
+        return total + HEADER + _EMPTY_LIST + 4 * len(message.ids)
+    if type(message) is Notify:
+        total += 0 if message.toward is None else _INTERFACE_TLV
+        return total + HEADER + _ERROR + (_SESSION + _SENDER) * len(message.keys)
+    return total + _path_size(cast("RecoveryPath", message).path, label_list)
+
+
+def ip_packets(payload: int) -> int:
+    """Return how many IP packets carry a datagram of so many RSVP bytes: one, or its fragments."""
+    return max(1, -(-payload // MTU))
+
+
+def has_private_object(path: Path) -> bool:
+    """Whether a Path says anything that the RFCs have no object for. A plain working leg's does not."""
+    return bool(path.working or path.floor or path.round or path.costs or path.dedicated or path.working_risk)
+
+
+def _path_size(path: Path, label_list: bool) -> int:
+    total = _PATH + 8 * len(path.route) + _padded(len(path.name.encode()))
+    total += length(path.labels, 0) if label_list else shortest(path.labels)[0]
+    if path.partner or path.role is not _UNPROTECTED:
+        total += _ASSOCIATION
+    if has_private_object(path):
+        total += _PRIVATE_PATH
+        if path.working:
+            nodes = len(path.working)
+            total += _EMPTY_ROUTE + 8 * nodes if path.role is _STANDBY else _EMPTY_TLV + 4 * nodes
+        if path.working_risk:
+            total += _FLOAT_TLV
+        if path.costs:
+            total += _EMPTY_TLV + _padded(2 * len(path.costs))
+    if path.bidirectional:
+        total += _WORD
+    if path.probe or path.deleting:
+        total += _WORD
+    if path.suggested_label is not None:
+        total += _WORD
+    if path.recovery_label is not None:
+        total += _WORD
+    return total
+
+
+def _padded(count: int) -> int:
+    return count + -count % 4
