@@ -1,1 +1,1 @@
-"""One optical node: signalling, admission, reliable delivery, soft state, recovery and link state."""
+"""One node, as a stack: books < delivery < signalling and routing < ingress < management."""

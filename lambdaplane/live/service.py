@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from lambdaplane.agents.report import report
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import InputError
 from lambdaplane.live.claims import objection, shared_settings
@@ -221,10 +220,7 @@ class Service:
             self._describe()
         self._answered = poll
         self._recovering = self._recovering and any(
-            entry.condition == "recovering"
-            for seat in self._stage.nodes.values()
-            if seat.agent
-            for entry in report(seat.agent, tables=False).lightpaths
+            seat.agent.ingress.recovering for seat in self._stage.nodes.values() if seat.agent
         )
         first, entries, more = journal.read(poll.cursors.get(journal.volume, 0))
         presence = (self._address, poll.number, self._seats, self._busy, self._activity)

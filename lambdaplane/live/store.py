@@ -8,7 +8,7 @@ from urllib.parse import quote
 import msgspec
 from msgspec import Struct
 
-from lambdaplane.agents.switch import Switch, SwitchImage
+from lambdaplane.agents.books.switch import Switch, SwitchImage
 from lambdaplane.errors import InputError, RunError
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.schema import Network

@@ -8,7 +8,7 @@ from random import Random
 from typing import Any
 
 from lambdaplane.agents.agent import Agent
-from lambdaplane.agents.switch import Switch
+from lambdaplane.agents.books.switch import Switch
 from lambdaplane.controller.controller import Controller
 from lambdaplane.controller.job import Job
 from lambdaplane.management.addresses import CONTROLLER, node_address
@@ -190,7 +190,7 @@ class Stage(ABC):
             seat = self.nodes[node]
             seat.now = self.now()
             if self.switches[node].set_light(neighbour, self.topology.neighbours[a][b], up=up) and seat.agent:
-                seat.agent.link_state.on_light(neighbour, up=up)
+                seat.agent.on_light(neighbour, up)
 
     def _in_transit(self, entry: Entry) -> bool:
         """Whether a queued call is the runtime's own, and so a message on its way."""

@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from lambdaplane.agents.switch import Switch
+from lambdaplane.agents.books.switch import Switch
 from lambdaplane.errors import InputError
 from lambdaplane.live.chronicle import Chronicle
 from lambdaplane.live.journal import Journal, Observed, Opened, decode_entry

@@ -75,7 +75,7 @@ class Rig(Simulation):
         self.drop = lambda sent: False
         super().__init__(workload.scenario, workload.topology, self.record)
         self.direct = False
-        self.after_event = Safety(self.record).check
+        self.after_event = Safety(self.record, workload.scenario.provisioning.sharing_threshold).check
         self.seat = self.add_seat(client_address("test"))
         self.seat.party = self
         self.requests = Requests(self.seat, self.seat.address, 0, None)

@@ -2,9 +2,9 @@
 
 import pytest
 
-from lambdaplane.agents.admission import Admission
-from lambdaplane.agents.signalling import Signalling
-from lambdaplane.agents.switch import Switch
+from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.books.switch import Switch
+from lambdaplane.agents.signalling.teardown import Teardown
 from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.studies.chaos.trial import trial
 
@@ -33,7 +33,7 @@ def ignores_the_threshold(initialise):
 
 
 def keeps_backup_channels(release):
-    return lambda admission, lsp: None if lsp.claim else release(admission, lsp)
+    return lambda books, lsp: None if lsp.claim else release(books, lsp)
 
 
 def keeps_cross_connects(disconnect):
@@ -41,10 +41,10 @@ def keeps_cross_connects(disconnect):
 
 
 def stops_teardowns_halfway(on_path_tear):
-    def planted(signalling, sender, tear, packet):
-        if lsp := signalling.lsps.get(tear.key):
+    def planted(teardown, sender, tear, packet):
+        if lsp := teardown._books.lsps.get(tear.key):
             lsp.sent_path = None
-        on_path_tear(signalling, sender, tear, packet)
+        on_path_tear(teardown, sender, tear, packet)
 
     return planted
 
@@ -55,9 +55,9 @@ def stops_teardowns_halfway(on_path_tear):
         (ChannelTable, "usable", ignores_what_is_lit, "rule 2"),
         (ChannelTable, "usable", ignores_the_working_links, "rule 4"),
         (ChannelTable, "__init__", ignores_the_threshold, "rule 5"),
-        (Admission, "release", keeps_backup_channels, "the books and the LSPs differ"),
+        (Books, "release", keeps_backup_channels, "the books and the LSPs differ"),
         (Switch, "disconnect", keeps_cross_connects, "belongs to no LSP"),
-        (Signalling, "on_path_tear", stops_teardowns_halfway, "though no message was lost"),
+        (Teardown, "on_path_tear", stops_teardowns_halfway, "though no message was lost"),
     ],
 )
 def test_a_planted_bug_is_caught(owner, method, bug, finding, monkeypatch):

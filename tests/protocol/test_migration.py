@@ -191,7 +191,7 @@ def test_a_window_limits_the_steps_under_way(window, graceful):
     rig = Rig(settings={"consolidation.window": window, "signalling.graceful_deletion": graceful})
     rig.fill(30)
     check, moving = rig.after_event, set()
-    tunnels = [tunnel for seat in rig.nodes.values() for tunnel in seat.agent.ingress.tunnels.values()]
+    tunnels = [tunnel for seat in rig.nodes.values() for tunnel in seat.agent.ingress.tunnels.named.values()]
     rig.after_event = lambda seat: (check(seat), moving.add(sum(t.activity == "moving" for t in tunnels)))
     done = rig.ask(None, Consolidate())
     assert max(moving) == window < sum(step.batch == 0 for step in done.plans[0].steps)

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 import lambdaplane
-from lambdaplane.agents.lsp import Lsp
+from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.runner import checked_workload
 from lambdaplane.scenarios.loader import with_values
 from lambdaplane.scenarios.schema import Scenario

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from lambdaplane.agents.delivery import CAUSE_MASK
+from lambdaplane.agents.delivery.reliable import CAUSE_MASK
 from lambdaplane.management.observations import Cause
 from lambdaplane.pages.report.results import Run
 from lambdaplane.pages.report.wording import moment

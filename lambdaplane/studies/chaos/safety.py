@@ -6,7 +6,9 @@ from itertools import combinations, pairwise
 from math import prod
 
 from lambdaplane.agents.agent import Agent
-from lambdaplane.agents.lsp import Lsp
+from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.books.lsp import Lsp
+from lambdaplane.management.observations import CrossConnect
 from lambdaplane.network.rules import violations
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.seat import Seat
@@ -15,6 +17,7 @@ from lambdaplane.wire.rsvp.messages import LspKey
 #: After one of these, a node has rightly dropped state that an ingress may still believe in.
 STATE_DROPPED = ("path-expired", "resv-expired", "abandoned", "unclaimed-cross-connect", "not-readmitted")
 _Channel = tuple[int, int, int]
+_Survivors = Mapping[LspKey, CrossConnect]
 
 
 class UnsafeError(Exception):
@@ -35,7 +38,8 @@ class Safety:
     It works from the LSPs' own Paths, not from the books that admission keeps, so that it can judge those.
     """
 
-    def __init__(self, recorder: Recorder) -> None:
+    def __init__(self, recorder: Recorder, sharing_threshold: float) -> None:
+        self._threshold = sharing_threshold
         self._recorder = recorder
         self._lightpaths: list[object] = []
         self._outlines: dict[int, object] = {}
@@ -49,12 +53,14 @@ class Safety:
 
     def _faults(self, agent: Agent | None) -> Iterator[str]:
         recorder = self._recorder
-        if agent and (outline := _outline(agent)) != self._outlines.get(
-            agent.node
-        ):  # Most turns only refresh.
-            self._outlines[agent.node] = outline
-            yield from _channel_faults(agent)
-            yield from _switch_faults(agent)
+        if agent:
+            books, survivors = agent.books, agent.signalling.recovery.survivors
+            if (outline := _outline(books, survivors)) != self._outlines.get(
+                books.node
+            ):  # Not a mere refresh.
+                self._outlines[books.node] = outline
+                yield from _channel_faults(books, survivors, self._threshold)
+                yield from _switch_faults(books, survivors)
         yield from recorder.data_plane.misconnections
         if (lightpaths := list[object](recorder.history.usage.lightpaths.values())) != self._lightpaths:
             self._lightpaths = lightpaths
@@ -64,50 +70,50 @@ class Safety:
                 )
 
 
-def _outline(agent: Agent) -> object:
-    fibres = (*agent.incoming.values(), *agent.outgoing.values())
+def _outline(books: Books, survivors: _Survivors) -> object:
+    fibres = (*books.incoming.values(), *books.outgoing.values())
     return (
-        [(lsp, lsp.label) for lsp in agent.signalling.lsps.values()],
+        [(lsp, lsp.label) for lsp in books.lsps.values()],
         [(fibre.lit, fibre.reserved, len(fibre.active)) for fibre in fibres],
-        list(agent.switch.cross_connects),
-        len(agent.restart.survivors),
+        list(books.switch.cross_connects),
+        len(survivors),
     )
 
 
-def _channels(agent: Agent, upstream: int | None, downstream: int | None, label: int) -> list[_Channel]:
+def _channels(books: Books, upstream: int | None, downstream: int | None, label: int) -> list[_Channel]:
     hops = [
         (a, b)
-        for a, b in ((upstream, agent.node), (agent.node, downstream))
+        for a, b in ((upstream, books.node), (books.node, downstream))
         if a is not None and b is not None
     ]
-    if agent.scenario.network.bidirectional:
+    if books.incoming is books.outgoing:
         return [(min(hop), max(hop), label) for hop in hops]
     return [(*hop, label) for hop in hops]
 
 
-def _channel_faults(agent: Agent) -> Iterator[str]:
+def _channel_faults(books: Books, survivors: _Survivors, threshold: float) -> Iterator[str]:
     holders: dict[_Channel, list[Lsp]] = defaultdict(list)
-    for lsp in agent.signalling.lsps.values():
-        for channel in () if lsp.label is None else _channels(agent, lsp.upstream, lsp.downstream, lsp.label):
+    for lsp in books.lsps.values():
+        for channel in () if lsp.label is None else _channels(books, lsp.upstream, lsp.downstream, lsp.label):
             holders[channel].append(lsp)
     for channel, lsps in holders.items():
         if len(lsps) > 1:
-            yield from (f"channel {channel}: {fault}" for fault in _sharing_faults(agent, lsps))
+            yield from (f"channel {channel}: {fault}" for fault in _sharing_faults(books, lsps, threshold))
     held = {(channel[2], lsp.key) for channel, lsps in holders.items() for lsp in lsps}
-    held |= {(survivor.wavelength, key) for key, survivor in agent.restart.survivors.items()}
+    held |= {(survivor.wavelength, key) for key, survivor in survivors.items()}
     booked: set[tuple[int, LspKey]] = set()
-    for fibre in {*agent.incoming.values(), *agent.outgoing.values()}:
+    for fibre in {*books.incoming.values(), *books.outgoing.values()}:
         booked.update(fibre.workings.items(), fibre.active.items())
         booked.update((label, key) for label, sharers in fibre.backups.items() for key in sharers)
     if booked != held:
         yield f"the books and the LSPs differ in {sorted(booked ^ held)}"
 
 
-def _sharing_faults(agent: Agent, lsps: list[Lsp]) -> Iterator[str]:
+def _sharing_faults(books: Books, lsps: list[Lsp], threshold: float) -> Iterator[str]:
     if not all(lsp.path.working for lsp in lsps):
         yield f"it is lit, and held by {[lsp.path.name for lsp in lsps]} (rule 2)"
         return
-    topology = agent.topology
+    topology = books.topology
     links = {lsp: {topology.neighbours[a][b] for a, b in pairwise(lsp.path.working)} for lsp in lsps}
     for one, other in combinations(lsps, 2):
         if one.key[:3] != other.key[:3] and (
@@ -118,16 +124,16 @@ def _sharing_faults(agent: Agent, lsps: list[Lsp]) -> Iterator[str]:
     for lsp in lsps:
         available = prod(1 - topology.links[link].unavailability for link in links[lsp])
         worst[lsp.key[:3]] = min(available, worst.get(lsp.key[:3], 1.0))
-    if 1 - prod(sorted(worst.values())[:-1]) > agent.scenario.provisioning.sharing_threshold * (1 + 1e-6):
+    if 1 - prod(sorted(worst.values())[:-1]) > threshold * (1 + 1e-6):
         yield "it is shared beyond the threshold (rule 5)"
 
 
-def _switch_faults(agent: Agent) -> Iterator[str]:
+def _switch_faults(books: Books, survivors: _Survivors) -> Iterator[str]:
     used: set[_Channel] = set()
-    for key, made in agent.switch.cross_connects.items():
-        if key not in agent.signalling.lsps and key not in agent.restart.survivors:
+    for key, made in books.switch.cross_connects.items():
+        if key not in books.lsps and key not in survivors:
             yield f"the cross-connect of {made.lightpath} belongs to no LSP"
-        for channel in _channels(agent, made.upstream, made.downstream, made.wavelength):
+        for channel in _channels(books, made.upstream, made.downstream, made.wavelength):
             if channel in used:
                 yield f"channel {channel} is in two cross-connects"
             used.add(channel)

@@ -38,7 +38,8 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
         keep_inputs(workload, out)
     recorder, plans = Recorder(workload, folder), list[Plan]()
     recorder.history.on_plan = plans.append
-    simulation, safety = Simulation(workload.scenario, workload.topology, recorder), Safety(recorder)
+    simulation = Simulation(workload.scenario, workload.topology, recorder)
+    safety = Safety(recorder, workload.scenario.provisioning.sharing_threshold)
     simulation.after_event = safety.check
     seat = simulation.add_seat(client_address("player"))
     player = Player(workload, seat, recorder)
@@ -88,7 +89,7 @@ def _unrestored(simulation: Simulation, unlit: list[str]) -> Iterator[str]:
     for seat in simulation.nodes.values():
         assert seat.agent
         ingress = seat.agent.ingress
-        for name, tunnel in ingress.tunnels.items():
+        for name, tunnel in ingress.tunnels.named.items():
             condition = ingress.condition(tunnel)
             cut = tunnel.working and any(
                 b in simulation.switches[a].dark for a, b in pairwise(tunnel.working.route.nodes)

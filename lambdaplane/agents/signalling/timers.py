@@ -4,7 +4,7 @@ from collections.abc import Callable
 from heapq import heapify, heappop, heappush
 from itertools import count
 
-from lambdaplane.agents.lsp import Lsp
+from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.management.port import Port
 
 _FEW = 32

@@ -1,50 +1,75 @@
 """Noticing that a neighbour has fallen silent, come back or restarted (RFC 3209 §5, RFC 3473 §9)."""
 
-from __future__ import annotations
-
 from collections import deque
-from typing import TYPE_CHECKING
+from collections.abc import Collection
+from random import Random
+from typing import Protocol
 
 from lambdaplane.management.observations import Cause, Counted
+from lambdaplane.management.port import Port
+from lambdaplane.scenarios import schema
 from lambdaplane.scenarios.timers import DEAD_INTERVALS
-from lambdaplane.wire.rsvp.messages import STATE_LOST, Hello, Packet
-
-if TYPE_CHECKING:
-    from lambdaplane.agents.agent import Agent
+from lambdaplane.wire.rsvp.messages import Hello, Packet
 
 _RETIRED = 8  # Epochs remembered of each neighbour.
 _CHALLENGES = 8  # Answers in a row that prove a retired epoch to be the neighbour's true one.
 
 
+class NeighbourListener(Protocol):
+    """Hears what becomes of the neighbours."""
+
+    def on_restarted(self, neighbour: int) -> None:
+        """It has restarted."""
+
+    def on_noticed(self, neighbour: int) -> None:
+        """It knows this node's present epoch."""
+
+    def on_back(self, neighbour: int, silence: float) -> None:
+        """It was lost for this long, and is heard again."""
+
+    def on_gone(self, neighbour: int) -> None:
+        """It has been lost for longer than its Restart Time."""
+
+
 class Neighbours:
     """Exchanges Hellos. A node's Hello instance is its epoch, so any message of its can reveal a restart."""
 
-    def __init__(self, agent: Agent) -> None:
-        self._agent = agent
-        self._port = agent.port
-        self._interval = agent.scenario.signalling.hello
-        self.epochs = dict.fromkeys(agent.incoming, 0)
+    listener: NeighbourListener
+
+    def __init__(
+        self,
+        port: Port,
+        epoch: int,
+        neighbours: Collection[int],
+        signalling: schema.Signalling,
+        recovery: schema.Recovery,
+        random: Random,
+    ) -> None:
+        self._port = port
+        self._epoch = epoch
+        self._interval, self._retransmit = signalling.hello, signalling.retransmit
+        self._recovery = recovery
+        self._random = random
+        self.epochs = dict.fromkeys(neighbours, 0)
         #: The neighbours that are lost, and since when.
         self.silent: dict[int, float] = {}
-        self._retired = {neighbour: deque[int](maxlen=_RETIRED) for neighbour in agent.incoming}
-        self._doubts = dict.fromkeys(agent.incoming, 0)
-        self._heard = dict.fromkeys(agent.incoming, self._port.now)
-        self._challenged = dict.fromkeys(agent.incoming, float("-inf"))
-        self._asked = dict.fromkeys(agent.incoming, float("-inf"))
-        self._restart_times = dict.fromkeys(agent.incoming, agent.scenario.recovery.restart_time)
+        self._retired = {neighbour: deque[int](maxlen=_RETIRED) for neighbour in neighbours}
+        self._doubts = dict.fromkeys(neighbours, 0)
+        self._heard = dict.fromkeys(neighbours, port.now)
+        self._challenged = dict.fromkeys(neighbours, float("-inf"))
+        self._asked = dict.fromkeys(neighbours, float("-inf"))
+        self._restart_times = dict.fromkeys(neighbours, recovery.restart_time)
 
     def start(self) -> None:
         """Begin sending Hellos, out of step with other nodes."""
         if self._interval:
-            self._port.schedule(
-                self._port.now + self._interval * self._agent.random.random(), self._tick, None
-            )
+            self._port.schedule(self._port.now + self._interval * self._random.random(), self._tick, None)
 
     def greet(self, neighbour: int, *, request: bool, cause: Cause = Cause.HELLO) -> None:
         """Send one Hello."""
-        recovery = self._agent.scenario.recovery
+        recovery = self._recovery
         peer = 0 if neighbour in self.silent else self.epochs[neighbour]
-        hello = Hello(request, self._agent.epoch, peer, recovery.restart_time, recovery.recovery_time)
+        hello = Hello(request, self._epoch, peer, recovery.restart_time, recovery.recovery_time)
         self._port.signal(neighbour, Packet(hello), cause)
 
     def on_hello(self, sender: int, hello: Hello, packet: Packet) -> None:
@@ -62,8 +87,8 @@ class Neighbours:
         self._heard[sender] = self._port.now
         self._restart_times[sender] = hello.restart_time
         self._come_back(sender)
-        if hello.peer_instance == self._agent.epoch:
-            self._agent.restart.on_noticed(sender)
+        if hello.peer_instance == self._epoch:
+            self.listener.on_noticed(sender)
         if hello.request:
             self._asked[sender] = self._port.now
             self.greet(sender, request=False)
@@ -79,7 +104,7 @@ class Neighbours:
             return True
         if epoch in (retired := self._retired[sender]):
             if self._doubts[sender] < _CHALLENGES:
-                if self._port.now >= self._challenged[sender] + self._agent.scenario.signalling.retransmit:
+                if self._port.now >= self._challenged[sender] + self._retransmit:
                     self._challenged[sender] = self._port.now
                     self.greet(sender, request=True, cause=Cause.RECOVERY)
                 return False
@@ -88,13 +113,13 @@ class Neighbours:
         if known:
             retired.append(known)
             self._heard[sender] = self._port.now
-            self._agent.restart.help_recover(sender)
+            self.listener.on_restarted(sender)
             self._come_back(sender)
         return True
 
     def _come_back(self, neighbour: int) -> None:
         if (since := self.silent.pop(neighbour, None)) is not None:
-            self._agent.soft_state.resume(neighbour, self._port.now - since)
+            self.listener.on_back(neighbour, self._port.now - since)
 
     def _tick(self, _: None) -> None:
         now = self._port.now
@@ -115,11 +140,5 @@ class Neighbours:
 
     def _give_up(self, lost: tuple[int, float]) -> None:
         neighbour, since = lost
-        if self.silent.get(neighbour) != since:
-            return
-        signalling = self._agent.signalling
-        self._agent.cause = Cause.RECOVERY
-        for lsp in list(signalling.lsps.values()):
-            if lsp.alive and neighbour in (lsp.upstream, lsp.downstream):
-                self._port.observe(Counted("abandoned"))
-                signalling.refuse(lsp, STATE_LOST, neighbour)
+        if self.silent.get(neighbour) == since:
+            self.listener.on_gone(neighbour)

@@ -1,19 +1,21 @@
 """The ingress's side of shared-mesh restoration: activate the backup, and revert (RFC 4872 §9, §12)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from lambdaplane.agents.tunnel import LAST_ID, Held, Protecting, Tunnel
+from lambdaplane.agents.books.switch import Switch
+from lambdaplane.agents.ingress.tunnel import LAST_ID, Held, Protecting, Tunnel
+from lambdaplane.agents.ingress.tunnels import Tunnels
+from lambdaplane.agents.routing.database import LinkStateDatabase
+from lambdaplane.agents.signalling.layer import Signalling
 from lambdaplane.management.observations import Cause, Switched
-from lambdaplane.wire.rsvp.messages import LSP_RECOVERED, Notify, Role
+from lambdaplane.management.port import Port
+from lambdaplane.scenarios import schema
+from lambdaplane.wire.rsvp.messages import Role
 
-if TYPE_CHECKING:
-    from lambdaplane.agents.agent import Agent
 
-
+@dataclass(eq=False)
 class Protection:
     """Compares what each lightpath needs now with what it is doing, so no order of news can strand it.
 
@@ -23,17 +25,20 @@ class Protection:
                                REFUSED
     """
 
-    def __init__(self, agent: Agent) -> None:
-        self._agent = agent
-        self._port = agent.port
-        self._timeout = agent.scenario.signalling.setup_timeout
+    _switch: Switch
+    _signalling: Signalling
+    _database: LinkStateDatabase
+    _tunnels: Tunnels
+    _port: Port
+    _settings: schema.Recovery
+    _timeout: float
 
     def review(self, tunnel: Tunnel) -> None:
         """Take whatever step the links' state and the timers call for."""
-        working, backup, down = tunnel.working, tunnel.backup, self._agent.link_state.down
+        working, backup, down = tunnel.working, tunnel.backup, self._database.down
         if working is None or backup is None:
             return
-        self._agent.cause = Cause.RECOVERY
+        self._signalling.scheduler.cause = Cause.RECOVERY
         needed, usable = working.route.mask & down, not backup.route.mask & down
         overdue = tunnel.deadline is not None and tunnel.deadline <= self._port.now
         match tunnel.protecting:
@@ -67,7 +72,7 @@ class Protection:
     def stand_down(self, tunnel: Tunnel, then: Protecting) -> None:
         """Signal the backup as reserved only, which frees its channels for their other sharers."""
         # A refused backup hears when its channel is released. The timer covers the loss of that Notify.
-        self._enter(tunnel, then, self._agent.refresh if then is Protecting.REFUSED else None)
+        self._enter(tunnel, then, self._signalling.refresh if then is Protecting.REFUSED else None)
         if tunnel.backup and tunnel.backup.lsp.alive:
             self._signal(tunnel.backup, Role.STANDBY)
 
@@ -78,23 +83,22 @@ class Protection:
 
     def _revert(self, tunnel: Tunnel, working: Held) -> None:
         self._enter(tunnel, Protecting.REVERTING, self._timeout)
-        key = working.lsp.key
-        self._agent.delivery.send(key.egress, Notify(self._agent.node, LSP_RECOVERED, (key,), to_egress=True))
+        self._signalling.ask_to_revert(working.lsp.key)
 
     def _wait_to_revert(self) -> float:
         """Just after a restart, the ingress may not yet have heard that the working leg is still cut."""
-        recovery = self._agent.scenario.recovery
-        return max(recovery.wait_to_revert, recovery.recovery_time if self._agent.restart.recovering else 0.0)
+        settings, restarted = self._settings, self._signalling.recovery.active
+        return max(settings.wait_to_revert, settings.recovery_time if restarted else 0.0)
 
     def _signal(self, backup: Held, role: Role) -> None:
         lsp = backup.lsp
         lsp.path = replace(lsp.path, role=role, round=lsp.path.round % LAST_ID + 1)
-        self._agent.signalling.advance(lsp)
+        self._signalling.advance(lsp)
 
     def _enter(self, tunnel: Tunnel, state: Protecting, wait: float | None = None) -> None:
         was_on_backup = tunnel.on_backup
         tunnel.protecting = state
-        self._agent.ingress.set_deadline(tunnel, wait)
+        self._tunnels.set_deadline(tunnel, wait)
         if tunnel.on_backup != was_on_backup:
-            self._agent.switch.ports[tunnel.demand.id] = tunnel.client_port()
+            self._switch.ports[tunnel.demand.id] = tunnel.client_port()
             self._port.observe(Switched(tunnel.demand.id, tunnel.on_backup))

@@ -1,36 +1,44 @@
 """Refreshing state, in full or in summary, and letting it expire (RFC 2205 §3.7, RFC 2961 §5)."""
 
-from __future__ import annotations
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
-from typing import TYPE_CHECKING
-
-from lambdaplane.agents.lsp import Lsp
+from lambdaplane.agents.books.lsp import Lsp
+from lambdaplane.agents.delivery.neighbours import Neighbours
+from lambdaplane.agents.delivery.reliable import Delivery
+from lambdaplane.agents.scheduler import Scheduler
+from lambdaplane.agents.signalling.sender import Sender
+from lambdaplane.agents.signalling.teardown import Teardown
+from lambdaplane.agents.signalling.timers import LspTimers
 from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.wire.rsvp.messages import MTU, MessageId, Packet, Srefresh
-
-if TYPE_CHECKING:
-    from lambdaplane.agents.agent import Agent
+from lambdaplane.management.port import Port
+from lambdaplane.wire.rsvp.messages import MTU, LspKey, MessageId, Packet, Srefresh
 
 _IDS_PER_SREFRESH = (MTU - 16) // 4
 
 
+@dataclass(eq=False)
 class SoftState:
     """One timer for each LSP checks both its lifetimes, and refreshes both its neighbours."""
 
-    def __init__(self, agent: Agent) -> None:
-        self._agent = agent
-        self._port = agent.port
-        self._lsps = agent.signalling.lsps
-        self._timers = agent.timers
-        self._lifetime = agent.signalling.lifetime
-        self._random = agent.random.random
-        self._period = agent.refresh
-        self._in_summary = agent.scenario.signalling.summary_refresh
+    _lsps: Mapping[LspKey, Lsp]
+    _delivery: Delivery
+    _neighbours: Neighbours
+    _sender: Sender
+    _teardown: Teardown
+    _timers: LspTimers
+    _scheduler: Scheduler
+    _port: Port
+    _random: Callable[[], float]
+    _period: float
+    _in_summary: bool
+    #: How long state lives, given the refresh period of its sender.
+    lifetime: Callable[[float], float]
 
     def start(self) -> None:
         """Begin summary refresh, if it is on."""
         if self._in_summary:
-            for neighbour in self._agent.incoming:
+            for neighbour in self._neighbours.epochs:
                 self._port.schedule(self._next_time(), self._summarise, neighbour)
 
     def watch(self, lsp: Lsp) -> None:
@@ -42,7 +50,7 @@ class SoftState:
 
         Lifetimes go on from where they stood, or a flapping channel would keep orphans for ever.
         """
-        longest = self._port.now + self._lifetime(self._period)
+        longest = self._port.now + self.lifetime(self._period)
 
         def extended(expires: float) -> float:
             return max(expires, min(expires + silence, longest))
@@ -61,30 +69,29 @@ class SoftState:
 
     def on_srefresh(self, sender: int, summary: Srefresh, packet: Packet) -> None:
         """Refresh the state that these identifiers name, and deny the rest."""
-        if not self._agent.neighbours.check_epoch(sender, summary.epoch):
+        if not self._neighbours.check_epoch(sender, summary.epoch):
             return
         unknown = dict.fromkeys(summary.ids)
         now = self._port.now
         for lsp in self._lsps.values():
             if lsp.upstream == sender and lsp.path_id in unknown:
                 del unknown[lsp.path_id]
-                lsp.path_expires = now + self._lifetime(lsp.path.refresh)
+                lsp.path_expires = now + self.lifetime(lsp.path.refresh)
             elif lsp.downstream == sender and lsp.resv_id in unknown:
                 del unknown[lsp.resv_id]
-                lsp.resv_expires = now + self._lifetime(self._period)
-        self._agent.delivery.deny(sender, [(summary.epoch, identifier) for identifier in unknown])
+                lsp.resv_expires = now + self.lifetime(self._period)
+        self._delivery.deny(sender, [(summary.epoch, identifier) for identifier in unknown])
 
     def on_nacks(self, sender: int, nacks: tuple[MessageId, ...]) -> None:
         """Send in full whatever a neighbour did not recognise."""
-        agent = self._agent
-        agent.cause = Cause.REFRESH
-        denied = {identifier for epoch, identifier in nacks if epoch == agent.epoch}
+        self._scheduler.cause = Cause.REFRESH
+        denied = {identifier for epoch, identifier in nacks if epoch == self._delivery.epoch}
         for lsp in list(self._lsps.values()):
             if lsp.downstream == sender and lsp.sent_path_id in denied:
                 lsp.forgotten = True
-                agent.signalling.resend_path(lsp)
+                self._sender.resend_path(lsp)
             elif lsp.upstream == sender and lsp.sent_resv_id in denied:
-                agent.signalling.resend_resv(lsp)
+                self._sender.resend_resv(lsp)
 
     def _next_time(self) -> float:
         return self._port.now + self._period * (0.5 + self._random())
@@ -103,38 +110,37 @@ class SoftState:
 
     def _expire(self, lsp: Lsp) -> None:
         """State shared with a silent neighbour is kept for its Restart Time instead (RFC 3473 §9.3)."""
-        agent, now = self._agent, self._port.now
-        agent.cause = Cause.TEARDOWN
-        if lsp.path_expires <= now and lsp.upstream not in agent.neighbours.silent:
+        now = self._port.now
+        self._scheduler.cause = Cause.TEARDOWN
+        if lsp.path_expires <= now and lsp.upstream not in self._neighbours.silent:
             self._port.observe(Counted("path-expired"))
-            agent.signalling.tear_down(lsp)
-        elif lsp.resv_expires <= now and lsp.downstream not in agent.neighbours.silent:
+            self._teardown.tear_down(lsp)
+        elif lsp.resv_expires <= now and lsp.downstream not in self._neighbours.silent:
             self._port.observe(Counted("resv-expired"))
             lsp.resv_expires = float("inf")
-            agent.signalling.withdraw(lsp)
+            self._teardown.withdraw(lsp)
 
     def _refresh_path(self, lsp: Lsp) -> None:
         if (
             lsp.sent_path
             and not lsp.forgotten
             and lsp.downstream is not None
-            and lsp.downstream not in self._agent.neighbours.silent
+            and lsp.downstream not in self._neighbours.silent
         ):
-            self._agent.delivery.transmit(lsp.downstream, lsp.sent_path, Cause.REFRESH, lsp.sent_path_id)
+            self._delivery.transmit(lsp.downstream, lsp.sent_path, Cause.REFRESH, lsp.sent_path_id)
 
     def _refresh_resv(self, lsp: Lsp) -> None:
-        if lsp.orphaned or self._port.now < lsp.resv_leaves or lsp.upstream in self._agent.neighbours.silent:
+        if lsp.orphaned or self._port.now < lsp.resv_leaves or lsp.upstream in self._neighbours.silent:
             return
         if lsp.sent_resv and lsp.upstream is not None:
-            self._agent.delivery.transmit(lsp.upstream, lsp.sent_resv, Cause.REFRESH, lsp.sent_resv_id)
+            self._delivery.transmit(lsp.upstream, lsp.sent_resv, Cause.REFRESH, lsp.sent_resv_id)
 
     def _summarise(self, neighbour: int) -> None:
         self._port.schedule(self._next_time(), self._summarise, neighbour)
         self._send_summary(neighbour)
 
     def _send_summary(self, neighbour: int) -> None:
-        agent = self._agent
-        if neighbour in agent.neighbours.silent:
+        if neighbour in self._neighbours.silent:
             return
         ids = []
         for lsp in self._lsps.values():
@@ -142,7 +148,7 @@ class SoftState:
                 ids.append(lsp.sent_path_id)
             elif lsp.upstream == neighbour and lsp.sent_resv and not lsp.orphaned:
                 ids.append(lsp.sent_resv_id)
-        ids = [identifier for identifier in ids if identifier not in agent.delivery.unacknowledged]
+        ids = [identifier for identifier in ids if identifier not in self._delivery.unacknowledged]
         for start in range(0, len(ids), _IDS_PER_SREFRESH):
-            summary = Srefresh(agent.epoch, tuple(ids[start : start + _IDS_PER_SREFRESH]))
-            agent.delivery.transmit(neighbour, summary, Cause.REFRESH)
+            summary = Srefresh(self._delivery.epoch, tuple(ids[start : start + _IDS_PER_SREFRESH]))
+            self._delivery.transmit(neighbour, summary, Cause.REFRESH)

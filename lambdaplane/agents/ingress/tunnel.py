@@ -4,8 +4,8 @@ from collections.abc import Generator
 from enum import Enum, auto
 from typing import NamedTuple, TypeVar
 
-from lambdaplane.agents.lsp import Lsp
-from lambdaplane.agents.switch import ClientPort
+from lambdaplane.agents.books.lsp import Lsp
+from lambdaplane.agents.books.switch import ClientPort
 from lambdaplane.management.messages import Condition, Envelope
 from lambdaplane.management.observations import Cause
 from lambdaplane.network.reliability import needs_backup

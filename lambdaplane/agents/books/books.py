@@ -1,48 +1,64 @@
 """Which wavelengths this node can give an LSP, and its books of them."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
-from lambdaplane.agents.lsp import Fibre, Lsp
+from lambdaplane.agents.books.lsp import Fibre, Lsp
+from lambdaplane.agents.books.switch import Switch
+from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.observations import CrossConnect
 from lambdaplane.network.channels import Claim, lowest, wavelengths_in
-from lambdaplane.wire.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, Path
-
-if TYPE_CHECKING:
-    from lambdaplane.agents.agent import Agent
+from lambdaplane.network.topology import Topology
+from lambdaplane.wire.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, LspKey, Path
 
 
-class Admission:
+class Books:
     """Applies rules 2, 4 and 5 to this node's own fibres, from what a Path says (RFC 4872 §15.4)."""
 
-    def __init__(self, agent: Agent) -> None:
-        self._agent = agent
-        self._switch = agent.switch
+    #: Called when a channel has been booked or released, if anybody cares.
+    on_change: Callable[[], None] | None = None
+    #: Called when an LSP is gone.
+    on_removed: Callable[[], None] | None = None
+
+    def __init__(
+        self,
+        node: int,
+        topology: Topology,
+        switch: Switch,
+        scheduler: Scheduler,
+        sharing_limit: float,
+        bidirectional: bool,
+    ) -> None:
+        self.node = node
+        self.topology = topology
+        self.switch = switch
+        #: The link to each neighbour.
+        self.links = topology.neighbours[node]
+        self.outgoing = {other: Fibre(other, sharing_limit) for other in self.links}
+        self.incoming = (
+            self.outgoing if bidirectional else {other: Fibre(other, sharing_limit) for other in self.links}
+        )
+        #: Every LSP through this node. The ingress's own are at hop 0 of the same table.
+        self.lsps: dict[LspKey, Lsp] = {}
+        self._scheduler = scheduler
 
     def describe(self, path: Path) -> Lsp:
         """The state that a new Path asks this node to keep."""
-        agent, route, hop = self._agent, path.route, path.hop
+        route, hop = path.route, path.hop
         claim = self._claim(path) if path.working else None
         if hop == 0:
-            return Lsp(path.key, path, None, route[1], (agent.outgoing[route[1]],), claim)
+            return Lsp(path.key, path, None, route[1], (self.outgoing[route[1]],), claim)
         upstream = route[hop - 1]
         if hop == len(route) - 1:
-            return Lsp(path.key, path, upstream, None, (agent.incoming[upstream],), claim)
+            return Lsp(path.key, path, upstream, None, (self.incoming[upstream],), claim)
         downstream = route[hop + 1]
         return Lsp(
-            path.key,
-            path,
-            upstream,
-            downstream,
-            (agent.incoming[upstream], agent.outgoing[downstream]),
-            claim,
+            path.key, path, upstream, downstream, (self.incoming[upstream], self.outgoing[downstream]), claim
         )
 
     def usable(self, lsp: Lsp, labels: int) -> int:
         """Prune a label set to what both fibres can give (RFC 3473 §2.6.1). This reserves nothing."""
-        labels &= (1 << self._switch.wavelengths) - 1
+        labels &= (1 << self.switch.wavelengths) - 1
         for fibre in lsp.fibres:
             labels = fibre.usable(labels, lsp.claim)
         return labels
@@ -73,29 +89,27 @@ class Admission:
             fibre.take(label, lsp.key, lsp.claim)
         if lsp.claim is None:
             self.connect(lsp, label)
-        if self._agent.link_state.follows_changes:
-            self._agent.link_state.fibres_changed()
+        if self.on_change:
+            self.on_change()
 
     def connect(self, lsp: Lsp, label: int) -> None:
         """Set the switch."""
         name, backup = lsp.path.name, lsp.claim is not None
-        cross_connect = CrossConnect(self._agent.node, lsp.upstream, lsp.downstream, label, name, backup)
-        self._switch.connect(lsp.key, cross_connect)
+        cross_connect = CrossConnect(self.node, lsp.upstream, lsp.downstream, label, name, backup)
+        self.switch.connect(lsp.key, cross_connect)
 
     def release(self, lsp: Lsp) -> None:
-        """Undo `reserve`, if it was done."""
+        """Undo `reserve`, if it was done. A backup must be on standby."""
         if lsp.label is None:
             return
-        if lsp.seized:
-            self._agent.activation.release(lsp)
-        self._switch.disconnect(lsp.key)
+        self.switch.disconnect(lsp.key)
         for fibre in lsp.fibres:
             fibre.release(lsp.label, lsp.key)
             if fibre.parked:
                 self._wake(fibre)
         lsp.label = None
-        if self._agent.link_state.follows_changes:
-            self._agent.link_state.fibres_changed()
+        if self.on_change:
+            self.on_change()
 
     def loses_contention(self, lsp: Lsp, label: int) -> bool:
         """Whether this label is held only by set-ups that the next node is about to refuse.
@@ -103,19 +117,19 @@ class Admission:
         Two bidirectional set-ups can cross on a link, each booked at one end. The booking of the node with
         the higher ID stands (RFC 3471 §4.2), so the lower one waits for its own to be withdrawn.
         """
-        if lsp.downstream is None or lsp.downstream < self._agent.node:
+        if lsp.downstream is None or lsp.downstream < self.node:
             return False
-        lsps = self._agent.signalling.lsps
+        lsps = self.lsps
         return any(
             key in lsps and lsps[key].upstream == lsp.downstream for key in lsp.fibres[-1].holders(label)
         )
 
     def _wake(self, fibre: Fibre) -> None:
         for retry in fibre.parked:
-            self._agent.later(0.0, retry, None)
+            self._scheduler.later(0.0, retry, None)
         fibre.parked.clear()
 
     def _claim(self, path: Path) -> Claim:
-        neighbours = self._agent.topology.neighbours
+        neighbours = self.topology.neighbours
         links = sum(1 << neighbours[a][b] for a, b in pairwise(path.working))
         return Claim(path.key[:3], links, path.working_risk, path.dedicated)

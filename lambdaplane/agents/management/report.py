@@ -1,41 +1,35 @@
 """An agent's account of itself."""
 
-from __future__ import annotations
+from collections.abc import Iterable, Iterator
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
-
-from lambdaplane.agents.lsp import Fibre
+from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.books.lsp import Fibre
+from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.management.messages import ChannelReport, LightpathReport, LspReport, Report, Tables
 from lambdaplane.network.channels import wavelengths_in
 from lambdaplane.wire.rsvp.messages import LspKey
 
-if TYPE_CHECKING:
-    from lambdaplane.agents.agent import Agent
 
-
-def report(agent: Agent, *, tables: bool) -> Report:
+def report(books: Books, silent: Iterable[int], ingress: Ingress, *, tables: bool) -> Report:
     """The lightpaths that start at a node, its links' health and, if asked, everything it holds."""
-    names = agent.topology.names
+    names = books.topology.names
     lightpaths = tuple(
-        LightpathReport(
-            t.lightpath(), t.order, t.version, t.moves, agent.ingress.condition(t), t.backup_taken
-        )
-        for t in agent.ingress.tunnels.values()
+        LightpathReport(t.lightpath(), t.order, t.version, t.moves, ingress.condition(t), t.backup_taken)
+        for t in ingress.tunnels.named.values()
         if t.established
     )
     return Report(
-        agent.name,
-        agent.switch.wavelengths,
+        names[books.node],
+        books.switch.wavelengths,
         lightpaths,
-        tuple(names[neighbour] for neighbour in sorted(agent.switch.dark)),
-        tuple(names[neighbour] for neighbour in sorted(agent.neighbours.silent)),
-        _tables(agent) if tables else None,
+        tuple(names[neighbour] for neighbour in sorted(books.switch.dark)),
+        tuple(names[neighbour] for neighbour in sorted(silent)),
+        _tables(books) if tables else None,
     )
 
 
-def _tables(agent: Agent) -> Tables:
-    names = agent.topology.names
+def _tables(books: Books) -> Tables:
+    names = books.topology.names
 
     def entry(
         key: LspKey, name: str, backup: bool, ends: tuple[int | None, int | None], label: int | None
@@ -45,19 +39,19 @@ def _tables(agent: Agent) -> Tables:
 
     lsps = (
         entry(key, lsp.path.name, lsp.claim is not None, (lsp.upstream, lsp.downstream), lsp.label)
-        for key, lsp in agent.signalling.lsps.items()
+        for key, lsp in books.lsps.items()
     )
     cross_connects = (
         entry(key, made.lightpath, made.backup, (made.upstream, made.downstream), made.wavelength)
-        for key, made in agent.switch.cross_connects.items()
+        for key, made in books.switch.cross_connects.items()
     )
     channels: list[ChannelReport] = []
-    for neighbour, outgoing in agent.outgoing.items():
-        ends = (agent.name, names[neighbour])
-        if agent.scenario.network.bidirectional:
+    for neighbour, outgoing in books.outgoing.items():
+        ends = (names[books.node], names[neighbour])
+        if books.incoming is books.outgoing:
             channels += _channels(outgoing, min(ends), max(ends))
         else:
-            channels += [*_channels(outgoing, *ends), *_channels(agent.incoming[neighbour], *reversed(ends))]
+            channels += [*_channels(outgoing, *ends), *_channels(books.incoming[neighbour], *reversed(ends))]
     return Tables(tuple(lsps), tuple(channels), tuple(cross_connects))
 
 

@@ -1,6 +1,6 @@
 """The emulated data plane of one node. It outlives its agent, as real hardware does."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from msgspec import Struct
 
@@ -8,6 +8,7 @@ from lambdaplane.management.observations import (
     Connected,
     CrossConnect,
     Disconnected,
+    Extended,
     LinkChanged,
     Observation,
 )
@@ -58,6 +59,12 @@ class Switch:
         if cross_connect := self.cross_connects.pop(key, None):
             self._observe(Disconnected(cross_connect))
 
+    def extend(self, wavelengths: int) -> None:
+        """Give every fibre at least this many wavelengths."""
+        if wavelengths > self.wavelengths:
+            self.wavelengths = wavelengths
+            self._observe(Extended(wavelengths))
+
     def set_light(self, neighbour: int, link: int, *, up: bool) -> bool:
         """Note that a link is cut or repaired. Return whether that is a change."""
         if (neighbour in self.dark) != up:
@@ -65,6 +72,14 @@ class Switch:
         self.dark ^= {neighbour}
         self._observe(LinkChanged(link, up))
         return True
+
+    def describe(self, links: Mapping[int, int]) -> None:
+        """Put the contents on record again, given the link to each neighbour."""
+        self._observe(Extended(self.wavelengths))
+        for neighbour in sorted(self.dark):
+            self._observe(LinkChanged(links[neighbour], False))
+        for cross_connect in self.cross_connects.values():
+            self._observe(Connected(cross_connect))
 
     def image(self) -> SwitchImage:
         """A copy of the contents."""

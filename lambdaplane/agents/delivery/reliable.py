@@ -1,16 +1,13 @@
 """Reliable delivery between nodes: message identifiers, acknowledgements and bundling (RFC 2961)."""
 
-from __future__ import annotations
-
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
+from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.observations import Cause, Counted
+from lambdaplane.scenarios import schema
 from lambdaplane.wire.rsvp.messages import MTU, Ack, Bundle, Message, MessageId, Packet, PathTear, Resv
 from lambdaplane.wire.rsvp.sizes import IDENTIFIER, size
-
-if TYPE_CHECKING:
-    from lambdaplane.agents.agent import Agent
 
 # Identifiers need only grow (§4.5). Their low bits carry the message's cause, so that each hop can account
 # for what it sends in turn, without a byte of measuring traffic.
@@ -39,10 +36,17 @@ class _Outbox:
 class Delivery:
     """Sends messages, repeats them until they are acknowledged, and acknowledges those of others."""
 
-    def __init__(self, agent: Agent) -> None:
-        self._agent = agent
-        self._port = agent.port
-        self._settings = agent.scenario.signalling
+    #: Called with a message that was never acknowledged.
+    on_undelivered: Callable[[Message], None]
+
+    def __init__(
+        self, scheduler: Scheduler, epoch: int, neighbours: Container[int], settings: schema.Signalling
+    ) -> None:
+        self.epoch = epoch
+        self._scheduler = scheduler
+        self._port = scheduler.port
+        self._neighbours = neighbours
+        self._settings = settings
         self._dispatch = self._bundle_later if self._settings.bundle else self._port.signal
         self._label_list = self._settings.label_set == "list"
         self._count = 0
@@ -53,7 +57,7 @@ class Delivery:
 
     def send(self, receiver: int, message: Message, delay: float = 0.0) -> int:
         """Send a trigger message reliably, and return its identifier."""
-        cause = self._agent.cause
+        cause = self._scheduler.cause
         self._count = self._count % _LAST_COUNT + 1
         identifier = self._count << _CAUSE_BITS | cause
         due = self._port.now + delay + self._settings.retransmit
@@ -81,7 +85,7 @@ class Delivery:
                 room = max(0, MTU - size(Packet(message, 0, identifier), self._label_list)) // IDENTIFIER
             acks = tuple(outbox.acks[:room])
             del outbox.acks[:room]
-        packet = Packet(message, self._agent.epoch if identifier else 0, identifier, ack_desired, acks)
+        packet = Packet(message, self.epoch if identifier else 0, identifier, ack_desired, acks)
         self._dispatch(receiver, packet, cause, delay)
 
     def acknowledge(self, sender: int, packet: Packet) -> None:
@@ -102,7 +106,7 @@ class Delivery:
 
     def take_acks(self, acks: tuple[MessageId, ...]) -> None:
         """Stop repeating what has arrived."""
-        own = self._agent.epoch
+        own = self.epoch
         for epoch, identifier in acks:
             if epoch == own:
                 self.unacknowledged.pop(identifier, None)
@@ -131,7 +135,7 @@ class Delivery:
 
     def _bundle(self, entry: tuple[int, Packet, Cause]) -> None:
         receiver, packet, cause = entry
-        if receiver not in self._agent.incoming:  # A Bundle goes only to a neighbour (§3.3).
+        if receiver not in self._neighbours:  # A Bundle goes only to a neighbour (§3.3).
             self._port.signal(receiver, packet, cause)
             return
         outbox, length = self._outbox(receiver), size(packet, self._label_list)
@@ -171,7 +175,7 @@ class Delivery:
             else:
                 del waiting[identifier]
                 self._port.observe(Counted("unacknowledged"))
-                self._agent.cause = CAUSES[identifier & CAUSE_MASK]
-                self._agent.signalling.undelivered(message)
+                self._scheduler.cause = CAUSES[identifier & CAUSE_MASK]
+                self.on_undelivered(message)
         if waiting and (due := min(entry[0] for entry in waiting.values())) != self._alarm:
             self._wake_at(due)

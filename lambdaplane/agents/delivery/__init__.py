@@ -1,0 +1,1 @@
+"""Getting RSVP messages to and from other nodes, and knowing which neighbours are there."""

@@ -1,0 +1,274 @@
+"""The ingress as one layer: it takes requests from above, and news from signalling below."""
+
+from functools import partial
+from random import Random
+
+from msgspec.structs import replace
+
+from lambdaplane.agents.books.lsp import Lsp
+from lambdaplane.agents.books.switch import Switch
+from lambdaplane.agents.ingress.legs import Legs, held
+from lambdaplane.agents.ingress.notices import Notices
+from lambdaplane.agents.ingress.procedures import Procedures
+from lambdaplane.agents.ingress.protection import Protection
+from lambdaplane.agents.ingress.provisioning import Attempt
+from lambdaplane.agents.ingress.tunnel import LAST_ID, Protecting, Tunnel
+from lambdaplane.agents.ingress.tunnels import Tunnels
+from lambdaplane.agents.routing.database import LinkStateDatabase
+from lambdaplane.agents.signalling.layer import Signalling
+from lambdaplane.management.messages import (
+    Body,
+    Condition,
+    Done,
+    Envelope,
+    Migrate,
+    Moved,
+    Outcome,
+    Refused,
+    Repair,
+    Setup,
+    Teardown,
+)
+from lambdaplane.management.observations import Cause
+from lambdaplane.management.picture import state_of
+from lambdaplane.management.requests import Requests
+from lambdaplane.network.routes import Router
+from lambdaplane.network.rules import violations
+from lambdaplane.network.state import MAX_ID_BYTES, Demand, Lightpath
+from lambdaplane.policies.builtin import POLICIES
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.wire.rsvp.messages import (
+    CHANNEL_BUSY,
+    LSP_RECOVERED,
+    SHARED_AVAILABLE,
+    SHARED_UNAVAILABLE,
+    Notify,
+    Path,
+    PathErr,
+    Role,
+)
+
+_GAP = 64  # LSP IDs and rounds to skip after a restart, since later ones may still be in flight.
+_DONE = Done()
+
+
+class Ingress:
+    """Starts the procedure that a request calls for, and in between keeps each lightpath protected.
+
+    A request that gets no answer at once is answered when its procedure ends.
+    """
+
+    def __init__(
+        self,
+        router: Router,
+        switch: Switch,
+        signalling: Signalling,
+        database: LinkStateDatabase,
+        requests: Requests,
+        scenario: Scenario,
+        random: Random,
+    ) -> None:
+        self._router = router
+        self._switch = switch
+        self._signalling = signalling
+        self._scheduler = scheduler = signalling.scheduler
+        self._database = database
+        self._random = random
+        self._state_of = partial(state_of, scenario, router.topology)
+
+        port, settings, timeout = scheduler.port, scenario.provisioning, scenario.signalling.setup_timeout
+        notices = Notices(requests, scenario.consolidation, scenario.extension.step > 0)
+        self.tunnels = tunnels = Tunnels(switch, signalling, requests, notices, scheduler, port, self._review)
+        priced = settings.policy == "least-cost"
+        legs = Legs(switch, signalling, tunnels, port, scenario.network.bidirectional, timeout, priced)
+        policy, limit = POLICIES[settings.policy], scenario.signalling.crankback_limit
+        attempt = partial(Attempt, router, database, legs, policy, settings.sharing_threshold, limit)
+        self._procedures = Procedures(
+            router, database, signalling.recovery, tunnels, legs, notices, port, attempt
+        )
+        self._protection = Protection(switch, signalling, database, tunnels, port, scenario.recovery, timeout)
+
+    # Requests
+
+    def set_up(self, request: Envelope, setup: Setup) -> Body | None:
+        """Provision a demand, unless it is being or has been."""
+        demand = setup.demand
+        if fault := self._fault(demand):
+            return Refused("invalid", fault)
+        tunnel = self.tunnels.named.get(demand.id)
+        if tunnel is None:
+            tunnel = self.tunnels.open(demand, setup.order)
+            tunnel.requests.append(request)
+            self.tunnels.run(tunnel, self._procedures.set_up(tunnel, setup), None, Cause.SETUP)
+        elif tunnel.demand != demand:
+            return Refused("invalid", f"another lightpath has the id {demand.id!r}")
+        elif tunnel.established and tunnel.activity != "recovering":
+            return Outcome(tunnel.lightpath())
+        else:
+            tunnel.requests.append(request)
+        return None
+
+    def tear_down(self, teardown: Teardown) -> Body:
+        """Release a lightpath, or give up setting it up."""
+        tunnel = self.tunnels.named.get(teardown.lightpath)
+        if tunnel is None:
+            return Refused("unknown")
+        self._scheduler.cause = Cause.TEARDOWN
+        self.tunnels.close(tunnel, "departure")
+        return _DONE
+
+    def migrate(self, request: Envelope, step: Migrate) -> Body | None:
+        """Take one step of a plan."""
+        tunnel = self.tunnels.named.get(step.lightpath)
+        if tunnel is None or not tunnel.established:
+            return Refused("unknown")
+        if (condition := self.condition(tunnel)) not in ("up", "degraded"):
+            return Refused("busy", f"the lightpath is {condition}")
+        if step.version != tunnel.version:
+            return Refused("overtaken")
+        if breach := self._breach(tunnel, step):
+            return Refused("invalid", breach)
+        if Lightpath.serving(tunnel.demand, step.working, step.backup) == tunnel.lightpath():
+            return Moved(tunnel.version)
+        tunnel.requests.append(request)
+        self.tunnels.run(tunnel, self._procedures.migrate(tunnel, step), "moving", Cause.MIGRATION)
+        return None
+
+    def repair(self, request: Envelope, repair: Repair) -> Body | None:
+        """Provision whatever legs a lightpath lacks."""
+        tunnel = self.tunnels.named.get(repair.lightpath)
+        if tunnel is None or not tunnel.established:
+            return Refused("unknown")
+        if self.condition(tunnel) != "degraded":
+            return _DONE
+        tunnel.requests.append(request)
+        self.tunnels.run(tunnel, self._procedures.repair(tunnel), "repairing", Cause.MIGRATION)
+        return None
+
+    def condition(self, tunnel: Tunnel) -> Condition:
+        """What is going on with an established lightpath."""
+        if tunnel.activity:
+            return tunnel.activity
+        if tunnel.working is None or tunnel.degraded:
+            return "degraded"
+        if tunnel.protecting in (Protecting.CARRYING, Protecting.REVERTING):
+            return "on-backup"
+        return "failed" if tunnel.working.route.mask & self._database.down else "up"
+
+    def describe(self) -> None:
+        """Put every lightpath that is whole on record, for an observer that has just arrived."""
+        for tunnel in self.tunnels.named.values():
+            if tunnel.established and tunnel.activity != "recovering":
+                self.tunnels.describe(tunnel)
+
+    def _fault(self, demand: Demand) -> str | None:
+        name = self._router.topology.names[self._signalling.node]
+        if demand.source != name:
+            return f"the source is {demand.source!r}, and this is {name!r}"
+        if demand.target == name or demand.target not in self._router.topology.index:
+            return f"the target {demand.target!r} is not another node of this network"
+        if not 0 < len(demand.id.encode()) <= MAX_ID_BYTES:
+            return f"an id has 1 to {MAX_ID_BYTES} bytes"
+        return "this ingress has no tunnel ID left" if len(self.tunnels.named) == LAST_ID else None
+
+    def _breach(self, tunnel: Tunnel, step: Migrate) -> str | None:
+        """The ingress answers for rules 1, 3 and 6, whoever sends the step; the hops for the rest."""
+        moved = Lightpath.serving(tunnel.demand, step.working, step.backup)
+        alone = self._state_of(self._switch.wavelengths, [moved])
+        found = violations(alone, need_working=step.keep != "nothing", need_backup=step.keep == "protection")
+        return str(found[0]) if found else None
+
+    # News from below
+
+    def on_confirmed(self, news: tuple[Lsp, int | None]) -> None:
+        """A Resv has come back for an LSP, perhaps confirming a round of activation."""
+        lsp, activated = news
+        if lsp.alive and not lsp.path.deleting and (tunnel := self.tunnels.numbered.get(lsp.key.tunnel)):
+            lsp.ready = True
+            if lsp.seized and activated == lsp.path.round:
+                self._protection.on_activated(tunnel)
+            self.tunnels.wake(tunnel)
+
+    def on_error(self, lsp: Lsp, error: PathErr) -> None:
+        """An LSP was refused or lost, or its activation was. This may be called from within a procedure."""
+        if error.removed:
+            lsp.refusal = error
+        if lsp.sent_path or lsp.ready:
+            self._scheduler.later(0.0, self._after_error, (lsp, error))
+
+    def on_notify(self, notify: Notify) -> None:
+        """A shared channel was taken or released (RFC 9270 §5.5), or the egress has reverted."""
+        self._scheduler.cause = Cause.RECOVERY
+        for key in notify.keys:
+            tunnel = self.tunnels.numbered.get(key.tunnel)
+            if tunnel is None or tunnel.backup is None:
+                continue
+            if notify.error == LSP_RECOVERED and tunnel.protecting is Protecting.REVERTING:
+                self._protection.stand_down(tunnel, Protecting.STANDBY)
+            elif notify.error in (SHARED_AVAILABLE, SHARED_UNAVAILABLE) and key == tunnel.backup.lsp.key:
+                tunnel.backup_taken = notify.error == SHARED_UNAVAILABLE
+                tunnel.channel_released |= not tunnel.backup_taken
+            self.tunnels.wake(tunnel)
+
+    def wake_all(self) -> None:
+        """Look at every tunnel again, as after news of a link."""
+        for tunnel in self.tunnels.named.values():
+            self._scheduler.later(0.0, self.tunnels.wake, tunnel)
+
+    def _after_error(self, news: tuple[Lsp, PathErr]) -> None:
+        lsp, error = news
+        if tunnel := self.tunnels.numbered.get(lsp.key.tunnel):
+            current = tunnel.backup and tunnel.backup.lsp is lsp and lsp.path.role is Role.ACTIVE
+            if current and error.error == CHANNEL_BUSY and error.round == lsp.path.round:
+                tunnel.backup_taken = True
+                self._protection.stand_down(tunnel, Protecting.REFUSED)
+            self.tunnels.wake(tunnel)
+
+    def _review(self, tunnel: Tunnel) -> None:
+        working, backup = tunnel.working, tunnel.backup
+        lost = (working and not working.lsp.alive) or (backup and not backup.lsp.alive)
+        if lost or (
+            tunnel.degraded and (tunnel.deadline is None or tunnel.deadline <= self._scheduler.port.now)
+        ):
+            self.tunnels.run(tunnel, self._procedures.repair(tunnel), "repairing", Cause.RECOVERY)
+        elif backup and (self._database.down or tunnel.protecting is not Protecting.STANDBY):
+            self._protection.review(tunnel)
+
+    # After a restart
+
+    @property
+    def recovering(self) -> bool:
+        """Whether a lightpath still waits for its legs."""
+        return any(tunnel.activity == "recovering" for tunnel in self.tunnels.named.values())
+
+    def recover(self) -> None:
+        """Reopen a tunnel for each client port. Its legs come back in RecoveryPaths."""
+        self.tunnels.last_number = self._random.randrange(LAST_ID)  # Away from sessions that may linger.
+        for port in list(self._switch.ports.values()):
+            tunnel = self.tunnels.open(port.demand, port.order, port.tunnel)
+            tunnel.established, tunnel.moves = True, port.moves
+            tunnel.last_lsp = max(port.working, port.backup) + _GAP
+            self.tunnels.run(tunnel, self._procedures.recover(tunnel, port), "recovering", Cause.RECOVERY)
+
+    def adopt(self, path: Path) -> bool:
+        """Take back a leg from its RecoveryPath, if a lightpath still wants it."""
+        tunnel = self.tunnels.numbered.get(path.key.tunnel)
+        if tunnel is None or tunnel.activity != "recovering" or path.recovery_label is None:
+            return False
+        port = self._switch.ports[tunnel.demand.id]
+        if path.key.lsp != (port.backup if path.working else port.working):
+            return False
+        role = Role.ACTIVE if port.on_backup else Role.STANDBY
+        if path.working and path.role is not role:
+            path = replace(path, role=role, round=(path.round + _GAP) % LAST_ID)
+        lsp = self._signalling.admit(path)
+        if lsp.alive:
+            lsp.ready = True
+            leg = held(lsp, self._router.route(path.route))
+            if path.working:
+                tunnel.backup = leg
+                tunnel.protecting = Protecting.CARRYING if port.on_backup else Protecting.STANDBY
+            else:
+                tunnel.working = leg
+        self.tunnels.wake(tunnel)
+        return True

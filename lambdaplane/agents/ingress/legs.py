@@ -1,0 +1,102 @@
+"""Signalling one leg from the ingress."""
+
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from lambdaplane.agents.books.lsp import Lsp
+from lambdaplane.agents.books.switch import Switch
+from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
+from lambdaplane.agents.ingress.tunnels import Tunnels
+from lambdaplane.agents.signalling.layer import Signalling
+from lambdaplane.management.port import Port
+from lambdaplane.network.routes import Route
+from lambdaplane.network.state import Leg
+from lambdaplane.wire.rsvp.messages import LspKey, Path, Role
+
+
+@dataclass(eq=False)
+class Legs:
+    """Starts LSPs for a tunnel's procedure, and gives up on those that have no answer in time."""
+
+    _switch: Switch
+    _signalling: Signalling
+    _tunnels: Tunnels
+    _port: Port
+    _bidirectional: bool
+    _timeout: float
+    #: Whether a backup's Path adds up what each wavelength would cost.
+    _priced: bool
+
+    def begin(
+        self,
+        tunnel: Tunnel,
+        route: Route,
+        *,
+        protects: Route | None = None,
+        partner: int = 0,
+        wavelength: int | None = None,
+        floor: int = 0,
+        probe: bool = False,
+    ) -> Lsp:
+        """Send the Path of a working leg or, given the route it `protects`, of a backup (RFC 4872 §9)."""
+        key = LspKey(self._signalling.node, route.nodes[-1], tunnel.number, tunnel.next_lsp_id())
+        demand, wavelengths = tunnel.demand, self._switch.wavelengths
+        labels = (1 << wavelengths) - 1 if wavelength is None else 1 << wavelength
+        path = Path(
+            key,
+            route.nodes,
+            0,
+            labels,
+            Role.UNPROTECTED,
+            demand.id,
+            self._signalling.refresh,
+            self._bidirectional,
+            floor=floor,
+            probe=probe,
+        )
+        if protects:
+            priced = wavelength is None and self._priced
+            path = replace(
+                path,
+                role=Role.STANDBY,
+                partner=partner,
+                working=protects.nodes,
+                working_risk=protects.risk,
+                dedicated=demand.protection == "dedicated",
+                costs=(0,) * wavelengths if priced else (),
+            )
+        elif demand.protection != "none":
+            path = replace(path, role=Role.WORKING, partner=key.lsp)  # Its own ID: no other is known yet.
+        lsp = self._signalling.admit(path)
+        if lsp.alive:
+            tunnel.building.append(lsp)
+            self._signalling.timers.schedule(self._port.now + self._timeout, self._on_timeout, lsp)
+        return lsp
+
+    def abandon(self, tunnel: Tunnel) -> tuple[LspKey, ...]:
+        """Tear down what the procedure has begun, and return those of the LSPs that were still alive."""
+        alive = tuple(lsp.key for lsp in tunnel.building if lsp.alive)
+        for lsp in tunnel.building:
+            self._signalling.tear_down(lsp)
+        tunnel.building.clear()
+        return alive
+
+    def _on_timeout(self, lsp: Lsp) -> None:
+        if not lsp.ready and (tunnel := self._tunnels.numbered.get(lsp.key.tunnel)):
+            self._signalling.scheduler.cause = tunnel.cause
+            self._signalling.tear_down(lsp)
+            self._tunnels.wake(tunnel)
+
+
+def answered(*lsps: Lsp) -> Procedure[None]:
+    """Wait until each LSP is up or dead."""
+    for lsp in lsps:
+        while lsp.alive and not lsp.ready:
+            yield
+
+
+def held(lsp: Lsp, route: Route) -> Held:
+    """The leg that a reserved LSP makes."""
+    assert lsp.label is not None
+    return Held(lsp, route, Leg(route.names, lsp.label))

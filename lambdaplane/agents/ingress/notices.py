@@ -1,0 +1,31 @@
+"""What an ingress tells the controller unasked."""
+
+from lambdaplane.management.addresses import CONTROLLER
+from lambdaplane.management.messages import Arrived, Departed
+from lambdaplane.management.requests import OnReply, Requests
+from lambdaplane.scenarios import schema
+
+_PATIENCE = 4  # Provisioning must not wait long for a controller that is down.
+
+
+class Notices:
+    """The controller is told only what its triggers use, so that overhead is not inflated."""
+
+    def __init__(self, requests: Requests, consolidation: schema.Consolidation, extends: bool) -> None:
+        self._requests = requests
+        triggers = consolidation.triggers
+        self._tells_usage = "free-capacity" in triggers or extends
+        self._tells_arrivals = self._tells_usage or "arrivals" in triggers
+        self._tells_blocking = "blocking" in triggers
+        #: Whether a blocked demand waits for a consolidation, and is then tried again.
+        self.retries = self._tells_blocking and consolidation.retry_blocked
+
+    def arrived(self, notice: Arrived, on_reply: OnReply | None = None) -> None:
+        """A demand was served or blocked."""
+        if self._tells_arrivals or (notice.blocked and self._tells_blocking):
+            self._requests.request(CONTROLLER, notice, on_reply, patience=_PATIENCE)
+
+    def departed(self, name: str) -> None:
+        """A lightpath is gone."""
+        if self._tells_usage:
+            self._requests.request(CONTROLLER, Departed(name), patience=_PATIENCE)

@@ -1,0 +1,180 @@
+"""What an ingress does to a lightpath: set it up, move it, repair it, or win it back after a restart."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from lambdaplane.agents.books.lsp import Lsp
+from lambdaplane.agents.books.switch import ClientPort
+from lambdaplane.agents.ingress.legs import Legs, answered, held
+from lambdaplane.agents.ingress.notices import Notices
+from lambdaplane.agents.ingress.provisioning import Attempt
+from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
+from lambdaplane.agents.ingress.tunnels import Tunnels
+from lambdaplane.agents.routing.database import LinkStateDatabase
+from lambdaplane.agents.signalling.recovery import Recovery
+from lambdaplane.management.messages import (
+    Arrived,
+    Body,
+    Done,
+    Migrate,
+    Moved,
+    Outcome,
+    Refused,
+    Setup,
+)
+from lambdaplane.management.observations import StepTag
+from lambdaplane.management.port import Port
+from lambdaplane.network.channels import lowest
+from lambdaplane.network.routes import Route, Router
+from lambdaplane.policies.reasons import INCURABLE
+from lambdaplane.wire.rsvp import messages as rsvp
+from lambdaplane.wire.rsvp.messages import LspKey
+
+#: How long a lightpath that a step left without a leg waits for the plan's next, before it mends itself.
+_PLAN_PATIENCE = 30.0
+_CAUSES = {
+    rsvp.NO_LABEL: "the channel is in use",
+    rsvp.SHARING_REFUSED: "the channel may not be shared",
+    rsvp.LABEL_TAKEN: "another set-up took the channel first",
+    rsvp.NO_ROUTE: "the link is down, or the next node is silent",
+    rsvp.UNANSWERED: "the next node did not answer",
+    rsvp.STATE_LOST: "its state was lost",
+}
+
+
+@dataclass(eq=False)
+class Procedures:
+    """Each method is a procedure for `Tunnels.run`."""
+
+    _router: Router
+    _database: LinkStateDatabase
+    _recovery: Recovery
+    _tunnels: Tunnels
+    _legs: Legs
+    _notices: Notices
+    _port: Port
+    _attempt: Callable[[Tunnel], Attempt]
+
+    def set_up(self, tunnel: Tunnel, request: Setup) -> Procedure[None]:
+        """Provision a demand; if it is blocked, perhaps once more after a consolidation."""
+        started = self._port.now
+        attempt = self._attempt(tunnel)
+        legs = yield from attempt.both_legs()
+        crankbacks, counted, retried = attempt.crankbacks, False, False
+        if not legs and self._notices.retries and attempt.reason not in INCURABLE:
+            counted = True
+            if retried := (yield from self._consolidation(tunnel, request, attempt.abandoned)):
+                attempt = self._attempt(tunnel)
+                legs = yield from attempt.both_legs()
+                crankbacks += attempt.crankbacks
+        if legs:
+            self._tunnels.commit(tunnel, *legs, "arrival")
+        lightpath, latency = tunnel.lightpath(), round(self._port.now - started, 9)
+        if legs:
+            self._tunnels.answer(tunnel, Outcome(lightpath, None, crankbacks, latency, retried))
+        else:
+            self._tunnels.answer(tunnel, Outcome(None, attempt.reason, crankbacks, latency, retried))
+            self._tunnels.close(tunnel, "departure")
+        if legs or not counted:
+            curable = not legs and attempt.reason not in INCURABLE
+            self._notices.arrived(
+                Arrived(lightpath, request.time, curable, again=counted, released=attempt.abandoned)
+            )
+
+    def _consolidation(self, tunnel: Tunnel, request: Setup, released: tuple[LspKey, ...]) -> Procedure[bool]:
+        """Report a blocked demand, and wait to hear whether the network was consolidated for it."""
+        replies: list[Body | None] = []
+
+        def on_reply(reply: Body | None) -> None:
+            replies.append(reply)
+            self._tunnels.wake(tunnel)
+
+        notice = Arrived(tunnel.lightpath(), request.time, blocked=True, retry=True, released=released)
+        self._notices.arrived(notice, on_reply)
+        while not replies:
+            yield
+        return isinstance(replies[0], Done)
+
+    def migrate(self, tunnel: Tunnel, step: Migrate) -> Procedure[None]:
+        """Make the new legs beside the old, switch, and release the old. A failure leaves the old alone.
+
+        The backup is always signalled afresh, even where it stays, so that every hop admits it for the
+        new working leg.
+        """
+        old = tunnel.working
+        working = old if old and old.leg == step.working else None
+        lsps: list[Lsp] = []
+        routes: list[Route] = []
+        for leg in (step.working, step.backup):
+            if leg is None:
+                continue
+            route = self._router.named_route(leg.path)
+            if working and leg is step.working:
+                lsp = working.lsp
+            elif leg is step.working:
+                lsp = self._legs.begin(tunnel, route, wavelength=leg.wavelength)
+            else:
+                partner = lsps[0].key.lsp
+                lsp = self._legs.begin(
+                    tunnel, route, protects=routes[0], partner=partner, wavelength=leg.wavelength
+                )
+            lsps.append(lsp)
+            routes.append(route)
+        exposed = sum(
+            {1 << link for route in [*routes, *([old.route] if old else [])] for link in route.links}
+        )
+        for _ in answered(*lsps):
+            if exposed & self._database.down:  # Restoration cannot wait for the move.
+                break
+            yield
+        if cut := exposed & self._database.down:
+            link = self._router.topology.links[lowest(cut)]
+            self._tunnels.answer(tunnel, Refused("failed", f"the link from {link.a} to {link.b} is down"))
+            return
+        if dead := [lsp for lsp in lsps if not lsp.alive]:
+            self._tunnels.answer(tunnel, Refused("failed", _why_dead(dead[0], self._router.topology.names)))
+            return
+        legs: list[Held | None] = [*map(held, lsps, routes), None, None]
+        tunnel.moves += 1
+        released = self._tunnels.commit(
+            tunnel, legs[0], legs[1], "step", StepTag(step.plan, step.batch, step.parking)
+        )
+        self._tunnels.answer(tunnel, Moved(tunnel.version, tuple(lsp.key for lsp in released)))
+        if tunnel.degraded:
+            self._tunnels.set_deadline(tunnel, _PLAN_PATIENCE)
+
+    def repair(self, tunnel: Tunnel) -> Procedure[None]:
+        """Replace lost legs. A lightpath that cannot have what it asked for is released, as lost."""
+        working = tunnel.working if tunnel.working and tunnel.working.lsp.alive else None
+        self._tunnels.commit(tunnel, working, None, "repair")
+        if working is None:
+            if legs := (yield from self._attempt(tunnel).both_legs()):
+                self._tunnels.commit(tunnel, *legs, "repair")
+        elif tunnel.degraded and (backup := (yield from self._attempt(tunnel).backup_for(working))):
+            self._tunnels.commit(tunnel, working, backup, "repair")
+        if not tunnel.degraded:
+            self._tunnels.answer(tunnel, Done())
+        elif working is None or working.lsp.alive:  # If it died meanwhile, the next repair starts afresh.
+            self._tunnels.close(tunnel, "lost")
+
+    def recover(self, tunnel: Tunnel, port: ClientPort) -> Procedure[None]:
+        """Wait for the legs that the client port names, until the Recovery Time ends."""
+        while (
+            self._recovery.active and tunnel.version != port.tunnel << 32 | port.working << 16 | port.backup
+        ):
+            yield
+        if (tunnel.working is None) != (not port.working) or (tunnel.backup is None) != (not port.backup):
+            self._tunnels.commit(tunnel, tunnel.working, None, "repair")
+        else:
+            self._tunnels.describe(tunnel)
+        if tunnel.working:
+            self._tunnels.answer(tunnel, Outcome(tunnel.lightpath()))
+
+
+def _why_dead(lsp: Lsp, names: Sequence[str]) -> str:
+    leg, refusal = f"the new {'backup' if lsp.claim else 'working leg'}", lsp.refusal
+    if refusal is None:
+        return f"{leg} had no answer within signalling.setup_timeout"
+    hop = names[refusal.node] + ("" if refusal.toward is None else f", towards {names[refusal.toward]},")
+    cause = _CAUSES.get(refusal.error, "error {}/{}".format(*refusal.error))
+    return f"{hop} refused {leg} on wavelength {lowest(lsp.path.labels)}: {cause}"

@@ -1,0 +1,163 @@
+"""Carrying a policy's choices out by signalling, with crankback (RFC 4920)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from lambdaplane.agents.books.lsp import Lsp
+from lambdaplane.agents.ingress.legs import Legs, answered, held
+from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
+from lambdaplane.agents.routing.database import LinkStateDatabase
+from lambdaplane.management.messages import BlockingReason
+from lambdaplane.network.routes import Option, Route, Router, adequate
+from lambdaplane.policies.reasons import nearer, why_no_candidate
+from lambdaplane.policies.request import Policy, Probe, Request
+from lambdaplane.wire.rsvp.messages import LABEL_TAKEN, NO_ROUTE, PROBE_ANSWER, UNANSWERED, LspKey
+
+_TRIES = 3  # Of one route, where it fails by a race or a lost message and not for want of channels.
+Provisioned = tuple[Held, Held | None]
+
+
+@dataclass(eq=False, slots=True)
+class Attempt:
+    """One attempt to provision a demand. The ingress learns what is really free only by trying."""
+
+    _router: Router
+    _database: LinkStateDatabase
+    _legs: Legs
+    _policy: Policy
+    _threshold: float
+    _limit: int | None
+    _tunnel: Tunnel
+    _failed: bool = False  # The last leg signalled came back refused, so the next is a crankback.
+    _dead_links: int = 0  # Those that a PathErr has named as down.
+    _doubtful_links: int = 0
+    _floor: int = 0
+    crankbacks: int = 0
+    #: Legs that were up and have been torn down again.
+    abandoned: tuple[LspKey, ...] = ()
+    reason: BlockingReason | None = None
+
+    def both_legs(self) -> Procedure[Provisioned | None]:
+        """Provision the demand, or set `reason`."""
+        demand = self._tunnel.demand
+        options = self._router.options(demand, self._threshold, self._database.down)
+        request = Request(demand, filter(self._worth_trying, options))
+        for choice in self._policy(request):
+            option = choice.option
+            if isinstance(choice, Probe):
+                choice.offers = yield from self._probe(option)
+            elif working := (yield from self._leg(option.working)):
+                backups = option.backups if choice.backup is None else [choice.backup]
+                if legs := (yield from self._complete(working, backups)):
+                    return legs
+            else:
+                request.refused.append(option)
+            if self.reason == "crankback-limit":
+                break
+        self.reason = self.reason or why_no_candidate(self._router, demand, self._database.down)
+        return None
+
+    def backup_for(self, working: Held) -> Procedure[Held | None]:
+        """Provision a backup beside a working leg that is up."""
+        routes = self._router.backups(working.route, self._database.down)
+        return self._first_backup(
+            working, adequate(self._tunnel.demand, working.route, routes, self._threshold)
+        )
+
+    def _probe(self, option: Option) -> Procedure[list[tuple[int, int]]]:
+        probes = {
+            rank: self._legs.begin(
+                self._tunnel, route, protects=option.working, floor=self._floor, probe=True
+            )
+            for rank, route in enumerate(option.backups)
+            if self._open(route, backup=True)
+        }
+        yield from answered(*probes.values())
+        offers = [(rank, cost) for rank, lsp in probes.items() if (cost := self._cost(lsp)) is not None]
+        if not offers and self.reason != "no-backup":  # That is the reason only if a working leg would fit.
+            working = self._legs.begin(self._tunnel, option.working, floor=self._floor, probe=True)
+            yield from answered(working)
+            if self._cost(working) is not None:
+                self._note("no-backup")
+        return offers
+
+    def _cost(self, probe: Lsp) -> int | None:
+        error = probe.refusal.error if probe.refusal else None
+        if error and error.code == PROBE_ANSWER:
+            return error.value
+        if probe.claim is None or error in (None, UNANSWERED):
+            self._learn(probe)
+        return None
+
+    def _complete(self, working: Held, backups: Iterable[Route]) -> Procedure[Provisioned | None]:
+        if not backups:
+            return working, None
+        backup = yield from self._first_backup(working, backups)
+        if backup and working.lsp.alive:
+            return working, backup
+        self.abandoned += self._legs.abandon(self._tunnel)
+        if not self._tunnel.established:  # Later in its life, LSP IDs may have wrapped.
+            self._floor = self._tunnel.last_lsp + 1
+        return None
+
+    def _first_backup(self, working: Held, routes: Iterable[Route]) -> Procedure[Held | None]:
+        for route in routes:
+            if self._open(route, backup=True) and (backup := (yield from self._leg(route, working))):
+                return backup
+            if self.reason == "crankback-limit":
+                return None
+        self._note("no-backup")
+        return None
+
+    def _leg(self, route: Route, working: Held | None = None) -> Procedure[Held | None]:
+        protects, partner = (working.route, working.lsp.key.lsp) if working else (None, 0)
+        for _ in range(_TRIES):
+            if self._failed and self.crankbacks == self._limit:
+                self.reason = "crankback-limit"
+                return None
+            lsp = self._legs.begin(self._tunnel, route, protects=protects, partner=partner, floor=self._floor)
+            if lsp.alive:  # A refusal by the ingress's own fibre sends nothing, and is no crankback.
+                self.crankbacks += self._failed
+                yield from answered(lsp)
+                self._failed = not lsp.alive
+            if lsp.alive:
+                return held(lsp, route)
+            if not self._learn(lsp):
+                break
+        return None
+
+    def _learn(self, lsp: Lsp) -> bool:
+        """Note why an LSP failed, and return whether the same route deserves another try."""
+        refusal = lsp.refusal
+        if refusal is None or refusal.error == LABEL_TAKEN:
+            self._note("contention" if refusal else "timeout")
+            return True
+        link = self._router.topology.neighbours[refusal.node].get(
+            -1 if refusal.toward is None else refusal.toward
+        )
+        if refusal.error == UNANSWERED and link is not None:  # Once is bad luck, and twice a dead node.
+            self._note("timeout")
+            self._dead_links |= self._doubtful_links & 1 << link
+            self._doubtful_links |= 1 << link
+            return not self._dead_links >> link & 1
+        if refusal.error == NO_ROUTE and link is not None:
+            self._dead_links |= 1 << link
+            self._note("no-route")
+        else:
+            self._note("no-backup" if lsp.claim else "no-wavelength")
+        return False
+
+    def _note(self, reason: BlockingReason) -> None:
+        self.reason = nearer(self.reason, reason)
+
+    def _worth_trying(self, option: Option) -> bool:
+        if not self._open(option.working, backup=False):
+            self._note("no-route" if option.working.mask & self._dead_links else "no-wavelength")
+            return False
+        if option.backups and not any(self._open(route, backup=True) for route in option.backups):
+            self._note("no-backup")
+            return False
+        return True
+
+    def _open(self, route: Route, *, backup: bool) -> bool:
+        return not route.mask & self._dead_links and self._database.looks_open(route, backup=backup)

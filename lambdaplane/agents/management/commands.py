@@ -1,0 +1,94 @@
+"""Handing each management request to the part that carries it out."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+
+from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.ingress.ingress import Ingress
+from lambdaplane.agents.management.report import report
+from lambdaplane.management.messages import (
+    Advert,
+    Body,
+    Collect,
+    Confirm,
+    Done,
+    Envelope,
+    Extend,
+    Migrate,
+    Refused,
+    Repair,
+    SetLink,
+    Setup,
+    Teardown,
+)
+from lambdaplane.management.requests import Requests
+from lambdaplane.wire.rsvp.messages import LspKey
+
+_DONE = Done()
+
+
+@dataclass(eq=False)
+class Commands:
+    """A handler that returns nothing answers later."""
+
+    _books: Books
+    _silent: Collection[int]
+    _ingress: Ingress
+    _requests: Requests
+    _on_advert: Callable[[Advert], None]
+    _on_light: Callable[[int, bool], None]
+    #: `Confirm` requests whose LSPs are still here.
+    _confirmations: list[tuple[Envelope, tuple[LspKey, ...]]] = field(default_factory=list)
+
+    def handle(self, request: Envelope) -> None:
+        """Carry out one request."""
+        answer: Body | None
+        match body := request.body:
+            case Setup():
+                answer = self._ingress.set_up(request, body)
+            case Teardown():
+                answer = self._ingress.tear_down(body)
+            case Advert():
+                self._on_advert(body)
+                return
+            case Migrate():
+                answer = self._ingress.migrate(request, body)
+            case Confirm():
+                self._confirmations.append((request, body.lsps))
+                self.confirm_releases()
+                return
+            case Collect():
+                answer = report(self._books, self._silent, self._ingress, tables=body.tables)
+            case Repair():
+                answer = self._ingress.repair(request, body)
+            case Extend():
+                self._books.switch.extend(body.wavelengths)
+                answer = _DONE
+            case SetLink():
+                answer = self._set_link(body)
+            case _:
+                answer = Refused("invalid", "an agent does not take this message")
+        if answer is not None:
+            self._requests.reply(request, answer)
+
+    def confirm_releases(self) -> None:
+        """Answer each `Confirm` whose LSPs are gone."""
+        if not self._confirmations:
+            return
+        lsps, waiting = self._books.lsps, self._confirmations
+        self._confirmations = []
+        for request, keys in waiting:
+            if any(key in lsps for key in keys):
+                self._confirmations.append((request, keys))
+            else:
+                self._requests.reply(request, _DONE)
+
+    def _set_link(self, change: SetLink) -> Body:
+        topology, name = self._books.topology, self._books.topology.names[self._books.node]
+        link = topology.link_between(name, change.neighbour)
+        if link is None:
+            return Refused("invalid", f"{name!r} has no link to {change.neighbour!r}")
+        neighbour = topology.index[change.neighbour]
+        if self._books.switch.set_light(neighbour, link, up=change.up):
+            self._on_light(neighbour, change.up)
+        return _DONE

@@ -1,0 +1,85 @@
+"""What one node believes of the network's links."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+from lambdaplane.agents.books.books import Books
+from lambdaplane.management.port import Port
+from lambdaplane.network.routes import Route
+from lambdaplane.scenarios.timers import STRAGGLERS
+from lambdaplane.wire.rsvp.messages import LSP_RECOVERED, Notify, Packet, is_older
+
+
+class LinkStateDatabase:
+    """This node's own books, and what messages have told it of other links. The unknown counts as free.
+
+    That a link is down is soft state: its ends repeat it, and it expires otherwise. So a lost advertisement
+    only delays the news.
+    """
+
+    #: Called when `down` has changed.
+    on_failures_changed: Callable[[], None]
+
+    def __init__(self, books: Books, port: Port, failure_lifetime: float) -> None:
+        self._books = books
+        self._port = port
+        self._failure_lifetime = failure_lifetime
+        #: The links believed to be down, as a bit mask.
+        self.down = sum(1 << books.links[neighbour] for neighbour in books.switch.dark)
+        self._down_until: dict[int, float] = {}
+        #: The lit and the reserved wavelengths of other nodes' fibres, as last advertised.
+        self.fibres: dict[tuple[int, int], tuple[int, int]] = {}
+        self._latest: dict[tuple[str, int, int], tuple[int, int]] = {}
+        #: Until when to ignore each epoch that a later one has replaced.
+        self._retired: dict[tuple[str, int, int], tuple[int, float]] = {}
+
+    def looks_open(self, route: Route, *, backup: bool) -> bool:
+        """Whether the advertisements, stale as they may be, leave a route some wavelength."""
+        if not self.fibres:
+            return True
+        own = self._books.outgoing[route.nodes[1]]  # The wavelength must be the same on the first fibre too.
+        taken = own.lit if backup else own.lit | own.reserved
+        for fibre in pairwise(route.nodes[1:]):
+            lit, reserved = self.fibres.get(fibre, (0, 0))
+            taken |= lit if backup else lit | reserved
+        return bool(~taken & (1 << self._books.switch.wavelengths) - 1)
+
+    def on_notify(self, notify: Notify, packet: Packet) -> None:
+        """Take a link's state from a Notify that names it."""
+        if notify.toward is not None and self.is_news(
+            ("notify", notify.node, notify.toward), packet.epoch, packet.id
+        ):
+            self.hear(notify.node, notify.toward, up=notify.error == LSP_RECOVERED)
+
+    def is_news(self, source: tuple[str, int, int], epoch: int, sequence: int) -> bool:
+        """Whether a message is the latest yet of its kind about one fibre."""
+        last_epoch, last_sequence = self._latest.get(source, (0, 0))
+        if epoch == last_epoch and is_older(sequence, last_sequence + 1):
+            return False
+        if epoch != last_epoch:
+            retired, until = self._retired.get(source, (0, 0.0))
+            if epoch == retired and self._port.now < until:
+                return False
+            self._retired[source] = (last_epoch, self._port.now + STRAGGLERS)
+        self._latest[source] = (epoch, sequence)
+        return True
+
+    def hear(self, node: int, neighbour: int, *, up: bool) -> None:
+        """Take another node's word for a link, until it expires."""
+        if self._books.node in (node, neighbour):  # This node sees that link for itself.
+            return
+        link = self._books.topology.neighbours[node][neighbour]
+        if not up:
+            until = self._down_until[link] = self._port.now + self._failure_lifetime
+            self._port.schedule(until, self._forget, link)
+        self.believe(link, up=up)
+
+    def believe(self, link: int, *, up: bool) -> None:
+        """Take a link for up or down."""
+        if bool(self.down >> link & 1) == up:
+            self.down ^= 1 << link
+            self.on_failures_changed()
+
+    def _forget(self, link: int) -> None:
+        if self._down_until[link] <= self._port.now:
+            self.believe(link, up=True)

@@ -1,0 +1,1 @@
+"""Hop-by-hop RSVP-TE: what every node on an LSP does for it."""

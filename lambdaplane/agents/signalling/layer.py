@@ -1,0 +1,166 @@
+"""Hop-by-hop signalling as one layer, with what it offers above and below."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+from random import Random
+
+from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.delivery.neighbours import Neighbours
+from lambdaplane.agents.delivery.reception import Handler
+from lambdaplane.agents.delivery.reliable import Delivery
+from lambdaplane.agents.scheduler import Scheduler
+from lambdaplane.agents.signalling.activation import Activation
+from lambdaplane.agents.signalling.recovery import Recovery
+from lambdaplane.agents.signalling.reservation import Reservation
+from lambdaplane.agents.signalling.restart import Restart
+from lambdaplane.agents.signalling.sender import IngressListener, Sender
+from lambdaplane.agents.signalling.soft_state import SoftState
+from lambdaplane.agents.signalling.teardown import Teardown
+from lambdaplane.agents.signalling.timers import LspTimers
+from lambdaplane.management.memory import ShortMemory
+from lambdaplane.management.observations import Cause
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.timers import STRAGGLERS, delivery_time, longest_recovery, state_lifetime
+from lambdaplane.wire.rsvp.messages import (
+    LSP_FAILED,
+    LSP_RECOVERED,
+    Hello,
+    LspKey,
+    Notify,
+    Packet,
+    Path,
+    PathErr,
+    PathTear,
+    RecoveryPath,
+    Resv,
+    ResvErr,
+    ResvTear,
+    Srefresh,
+)
+
+
+class Signalling:
+    """Wires the parts of this folder together, each over the ones before it."""
+
+    _on_link_news: Callable[[Notify, Packet], None]
+
+    def __init__(
+        self,
+        books: Books,
+        delivery: Delivery,
+        neighbours: Neighbours,
+        scheduler: Scheduler,
+        scenario: Scenario,
+        random: Random,
+    ) -> None:
+        port, settings = scheduler.port, scenario.signalling
+        self.node, self.scheduler = books.node, scheduler
+        self.refresh = round(settings.refresh, 3)  # As TIME_VALUES carries it.
+        self.timers = timers = LspTimers(port)
+        self._lsps, self._delivery, self._neighbours = books.lsps, delivery, neighbours
+        lifetime = lru_cache(8)(partial(state_lifetime, settings))
+
+        self._sender = sender = Sender(books.node, delivery, scheduler)
+        activation = Activation(books, sender, scheduler, self.refresh, scenario.delays.switching)
+        self.recovery = recovery = Recovery(books, activation, delivery)
+        teardown = Teardown(
+            books,
+            delivery,
+            sender,
+            activation,
+            recovery,
+            timers,
+            scheduler,
+            neighbours.epochs,
+            settings.graceful_deletion,
+            ShortMemory(delivery_time(settings) + STRAGGLERS),
+        )
+        self._soft_state = soft_state = SoftState(
+            books.lsps,
+            delivery,
+            neighbours,
+            sender,
+            teardown,
+            timers,
+            scheduler,
+            port,
+            random.random,
+            self.refresh,
+            settings.summary_refresh,
+            lifetime,
+        )
+        reservation = Reservation(
+            books,
+            delivery,
+            sender,
+            activation,
+            recovery,
+            teardown,
+            soft_state,
+            scheduler,
+            port,
+            neighbours.silent,
+        )
+        self._restart = restart = Restart(
+            books.lsps,
+            delivery,
+            neighbours,
+            sender,
+            recovery,
+            reservation,
+            scheduler,
+            port,
+            settings,
+            scenario.recovery.recovery_time,
+            longest_recovery(scenario),
+            lifetime(self.refresh),
+        )
+
+        # For the ingress.
+        self.admit, self.advance = reservation.admit, activation.advance
+        self.tear_down, self.delete = teardown.tear_down, teardown.delete
+        # For the layer below.
+        self.undelivered, self.on_nacks = teardown.undelivered, soft_state.on_nacks
+        self.on_restarted, self.on_noticed = restart.help_recover, restart.on_noticed
+        self.on_back, self.on_gone = soft_state.resume, teardown.abandon
+        self.handlers: dict[type, Handler] = {
+            Path: reservation.on_path,
+            Resv: reservation.on_resv,
+            PathErr: teardown.on_path_err,
+            ResvErr: teardown.on_resv_err,
+            PathTear: teardown.on_path_tear,
+            ResvTear: teardown.on_resv_tear,
+            Srefresh: soft_state.on_srefresh,
+            Hello: neighbours.on_hello,
+            RecoveryPath: restart.on_recovery_path,
+            Notify: self._on_notify,
+        }
+
+    def attach(self, ingress: IngressListener, on_link_news: Callable[[Notify, Packet], None]) -> None:
+        """Say who hears of this node's own LSPs, and who of a Notify that names a link."""
+        self._sender.ingress, self._on_link_news = ingress, on_link_news
+
+    def start(self, *, restarted: bool) -> None:
+        """Start Hello and summary refresh and, after a restart, recovery."""
+        self._neighbours.start()
+        self._soft_state.start()
+        if restarted:
+            self._restart.begin()
+
+    def on_light(self, neighbour: int, *, up: bool) -> None:
+        """Tell the ingress of each LSP on a link that it was cut or repaired."""
+        self.scheduler.cause = Cause.RECOVERY
+        crossing = [lsp for lsp in self._lsps.values() if lsp.downstream == neighbour]
+        self._sender.notify(crossing, LSP_RECOVERED if up else LSP_FAILED, neighbour)
+
+    def ask_to_revert(self, key: LspKey) -> None:
+        """Ask a working leg's egress to take the traffic from it again (RFC 4872 §12)."""
+        self._delivery.send(key.egress, Notify(self.node, LSP_RECOVERED, (key,), to_egress=True))
+
+    def _on_notify(self, sender: int, notify: Notify, packet: Packet) -> None:
+        if notify.to_egress:  # The ingress is reverting, and waits for this answer.
+            self._delivery.send(sender, Notify(self.node, notify.error, notify.keys))
+        elif notify.toward is not None:
+            self._on_link_news(notify, packet)
+        else:
+            self._sender.ingress.on_notify(notify)

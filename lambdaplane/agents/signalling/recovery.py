@@ -1,0 +1,75 @@
+"""What a restarted node holds until its neighbours have given it its state back (RFC 3473 §9.5.2)."""
+
+from dataclasses import dataclass, field
+
+from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.books.lsp import Fibre, Lsp
+from lambdaplane.agents.delivery.reliable import Delivery
+from lambdaplane.agents.signalling.activation import Activation
+from lambdaplane.management.observations import Cause, CrossConnect
+from lambdaplane.network.channels import Claim
+from lambdaplane.wire.rsvp.messages import LspKey, PathTear
+
+
+@dataclass(eq=False)
+class Recovery:
+    """The switch's surviving cross-connects, and the set-ups that must wait."""
+
+    _books: Books
+    _activation: Activation
+    _delivery: Delivery
+    #: Whether the Recovery Time is still running.
+    active: bool = False
+    #: Cross-connects from before the restart that no Path has claimed yet.
+    survivors: dict[LspKey, CrossConnect] = field(default_factory=dict)
+    #: The neighbours that may not know of the restart.
+    unaware: set[int] = field(default_factory=set)
+    #: New set-ups wait here until the neighbours know of the restart. From then on their books keep the
+    #: channels of backups on standby, of which the switch knows nothing.
+    held: list[tuple[Lsp, Cause]] | None = None
+    #: For each LSP known only from a RecoveryPath, who sent that.
+    offered: dict[LspKey, int] = field(default_factory=dict)
+
+    def begin(self) -> None:
+        """Book what the switch still holds."""
+        self.active, self.held, self.unaware = True, [], set(self._books.links)
+        self.survivors = dict(self._books.switch.cross_connects)
+        for key, survivor in self.survivors.items():
+            # A backup's real claim comes with its Path. Until then it keeps out only working legs.
+            claim = Claim(key[:3], 0, 0.0, False) if survivor.backup else None
+            for fibre in self._fibres(survivor):
+                fibre.take(survivor.wavelength, key, claim)
+                if survivor.backup:
+                    fibre.active[survivor.wavelength] = key
+
+    def reclaim(self, lsp: Lsp) -> int | None:
+        """Hand an LSP its surviving cross-connect, and return the label."""
+        survivor = self.survivors.get(lsp.key)
+        if survivor is None:
+            return None
+        found = (survivor.upstream, survivor.downstream, survivor.backup)
+        if found != (lsp.upstream, lsp.downstream, lsp.claim is not None):
+            self.discard(lsp.key)
+            return None
+        del self.survivors[lsp.key]
+        for fibre in lsp.fibres:
+            fibre.release(survivor.wavelength, lsp.key)
+        lsp.seized = survivor.backup
+        return survivor.wavelength
+
+    def discard(self, key: LspKey) -> None:
+        """Remove what is left, here and downstream, of an LSP that nobody upstream wants."""
+        downstream = self.offered.pop(key, None)
+        if survivor := self.survivors.pop(key, None):
+            downstream = survivor.downstream
+            self._books.switch.disconnect(key)
+            for fibre in self._fibres(survivor):
+                fibre.release(survivor.wavelength, key)
+            if survivor.backup:
+                self._activation.vacate(self._fibres(survivor), survivor.wavelength)
+        if downstream is not None:
+            self._delivery.send(downstream, PathTear(key))
+
+    def _fibres(self, survivor: CrossConnect) -> tuple[Fibre, ...]:
+        sides = ((self._books.incoming, survivor.upstream), (self._books.outgoing, survivor.downstream))
+        return tuple(fibres[neighbour] for fibres, neighbour in sides if neighbour is not None)

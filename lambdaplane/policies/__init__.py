@@ -1,0 +1,1 @@
+"""Provisioning decisions: functions from a request and a view of the network to choices."""
