@@ -172,6 +172,10 @@ class LinkState(Section, frozen=True):
     hold: Annotated[NonNegative, doc("Wait before advertising that a link went down or up", "s")] = 0.1
 
 
+class Controller(Section, frozen=True):
+    protocol: Annotated[Literal["json"], doc("What the controller and the ingresses speak")] = "json"
+
+
 class Delays(Section, frozen=True):
     propagation: Annotated[NonNegative, doc("Along a fibre", "s/km")] = 5e-6
     processing: Annotated[NonNegative, doc("At a node, for each RSVP message sent", "s")] = 0.0002
@@ -227,6 +231,7 @@ class Scenario(Section, frozen=True):
     extension: Extension = Extension()
     signalling: Signalling = Signalling()
     link_state: LinkState = LinkState()
+    controller: Controller = Controller()
     delays: Delays = Delays()
     recovery: Recovery = Recovery()
     faults: Faults = Faults()
