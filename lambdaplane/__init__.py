@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from lambdaplane.network.rules import Violation
     from lambdaplane.network.state import Leg, Lightpath, State
     from lambdaplane.network.topology import Link, Topology
+    from lambdaplane.policies.plugins import consolidator, policy
     from lambdaplane.results.summary import Summary
 
 __all__ = [
@@ -29,8 +30,10 @@ __all__ = [
     "Topology",
     "Violation",
     "consolidate",
+    "consolidator",
     "load_results",
     "load_topology",
+    "policy",
     "run",
     "verify",
 ]
@@ -41,6 +44,7 @@ _HOMES = (
     "network.state",
     "network.rules",
     "network.plan",
+    "policies.plugins",
     "results.summary",
     "api",
 )

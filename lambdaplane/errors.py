@@ -17,6 +17,10 @@ class RunError(LambdaplaneError):
     """The input was fine but the work failed, as when a broker is unreachable. Commands exit with 1."""
 
 
+class PluginError(RunError):
+    """A user's policy or consolidator raised, or returned nonsense."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return "; did you mean 'x'?" for the nearest known word, or nothing if none is near."""
     return f"; did you mean {meant!r}?" if (meant := nearest(word, known)) else ""

@@ -13,6 +13,7 @@ from lambdaplane.broker.settings import broker_settings
 from lambdaplane.errors import InputError
 from lambdaplane.management.addresses import client_address
 from lambdaplane.network.state import State
+from lambdaplane.policies.plugins import plugins_of
 from lambdaplane.results.executed import Consolidation
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.recorder import Play, Recorder
@@ -92,6 +93,7 @@ def checked_workload(
         from lambdaplane.controller.optimiser.solvers import solver_named
 
         solver_named(scenario.consolidation.milp_solver)
+    plugins_of(scenario)
     workload = prepare(scenario)
     warnings = [*workload.warnings, *timer_conflicts(workload.scenario, workload.topology)]
     skips_idle_time = transport == "mqtt" and scenario.traffic.pace == "lockstep"

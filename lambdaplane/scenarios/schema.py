@@ -10,6 +10,8 @@ from lambdaplane.network.state import Protection
 from lambdaplane.network.topology import MAX_WAVELENGTHS
 
 Move = Literal["everything", "keep-working-path", "keep-working", "wavelengths"]
+Policy = Literal["first-fit", "least-cost", "least-loaded", "lowest-wavelength"]
+Solver = Literal["auto", "milp"]
 Trigger = Literal["never", "arrivals", "interval", "free-capacity", "blocking", "request"]
 Strategy = Literal["all", "recent", "permanent-working", "permanent-working-path", "recent-backups"]
 Action = Literal[
@@ -87,7 +89,7 @@ class Traffic(Section, frozen=True):
 
 
 class Provisioning(Section, frozen=True):
-    policy: Annotated[Literal["first-fit", "least-cost"], doc("How the ingress chooses")] = "first-fit"
+    policy: Annotated[Policy | str, doc("How the ingress chooses; or a plug-in's name")] = "first-fit"
     routes: Annotated[RouteCount, doc("Working candidates")] = 5
     backup_routes: Annotated[RouteCount, doc("Backup candidates for each working one")] = 5
     metric: Annotated[Metric, doc("Ranks the candidates")] = "hops"
@@ -116,7 +118,7 @@ class Consolidation(Section, frozen=True):
         NonNegative, doc("Weight of each factor of ten by which a lightpath beats r")
     ] = 0.0
     change_cost: Annotated[NonNegative, doc("Weight of a changed path or wavelength")] = 0.05
-    solver: Annotated[Literal["auto", "milp"], doc("`milp` is the full model alone")] = "auto"
+    solver: Annotated[Solver | str, doc("`milp` is the full model alone; or a plug-in's name")] = "auto"
     milp_solver: Annotated[str, doc("Any solver that PuLP finds")] = "HiGHS"
     time_limit: Annotated[Positive, doc("Cap on one solve, in wall time", "s")] = 10.0
     effort: Annotated[Positive, doc("Scales the work that `auto` budgets")] = 1.0
