@@ -15,6 +15,7 @@ routes = st.lists(nodes, min_size=2, max_size=8, unique=True).map(tuple)
 keys = st.builds(m.LspKey, nodes, nodes, unsigned(16), unsigned(16))
 errors = st.builds(m.Error, unsigned(8), unsigned(16))
 periods = unsigned(32, least=1).map(lambda milliseconds: milliseconds / 1000)
+widths = st.just(0) | st.integers(1, 512)
 rounds = st.none() | unsigned(16)
 names = st.text(max_size=9) | st.integers(250, 255).map("x".__mul__)
 
@@ -44,6 +45,16 @@ def paths(draw):
         recovery_label=draw(st.none() | labels),
         suggested_label=draw(st.none() | labels),
         deleting=draw(st.booleans()),
+        slot_width=draw(widths),
+    )
+
+
+@st.composite
+def notifies(draw):
+    lsps, width = draw(tuples_of(keys, 1)), draw(widths)
+    slot_widths = tuple(range(width, width + len(lsps))) if width else ()
+    return m.Notify(
+        draw(nodes), draw(errors), lsps, draw(st.none() | nodes), draw(st.booleans()), slot_widths
     )
 
 
@@ -54,12 +65,12 @@ def tuples_of(elements, least):
 MESSAGES = {
     "Path": paths(),
     "RecoveryPath": st.builds(m.RecoveryPath, paths()),
-    "Resv": st.builds(m.Resv, keys, labels, periods, rounds, st.booleans()),
-    "PathErr": st.builds(m.PathErr, keys, nodes, errors, st.booleans(), st.none() | nodes, rounds),
-    "ResvErr": st.builds(m.ResvErr, keys, nodes, errors, labels),
-    "PathTear": st.builds(m.PathTear, keys),
+    "Resv": st.builds(m.Resv, keys, labels, periods, rounds, st.booleans(), widths),
+    "PathErr": st.builds(m.PathErr, keys, nodes, errors, st.booleans(), st.none() | nodes, rounds, widths),
+    "ResvErr": st.builds(m.ResvErr, keys, nodes, errors, labels, widths),
+    "PathTear": st.builds(m.PathTear, keys, widths),
     "ResvTear": st.builds(m.ResvTear, keys),
-    "Notify": st.builds(m.Notify, nodes, errors, tuples_of(keys, 1), st.none() | nodes, st.booleans()),
+    "Notify": notifies(),
     "Ack": st.just(m.Ack()),
     "Srefresh": st.builds(m.Srefresh, unsigned(24), tuples_of(unsigned(32), 1)),
     "Hello": st.builds(m.Hello, st.booleans(), unsigned(32), unsigned(32), periods, st.just(0.0) | periods),

@@ -56,9 +56,10 @@ def _tshark(path, *options):
     return subprocess.run(command, check=True, capture_output=True).stdout
 
 
-def dissect(path):
+def dissect(path, *options):
     """Return the Frame of each packet in a pcap file."""
-    return [Frame(packet) for packet in ElementTree.fromstring(_tshark(path, "-T", "pdml")).iter("packet")]
+    document = ElementTree.fromstring(_tshark(path, "-T", "pdml", *options))
+    return [Frame(packet) for packet in document.iter("packet")]
 
 
 def survey(path):

@@ -6,7 +6,12 @@ from functools import lru_cache
 
 from lambdaplane.wire.rsvp import objects as wire
 from lambdaplane.wire.rsvp.framing import DecodeError, Objects, bundled, message_type, tlvs
-from lambdaplane.wire.rsvp.label_decoding import read_label, read_label_set, read_suggested_label
+from lambdaplane.wire.rsvp.label_decoding import (
+    is_unassigned,
+    read_label,
+    read_label_set,
+    read_suggested_label,
+)
 from lambdaplane.wire.rsvp.messages import (
     Ack,
     Bundle,
@@ -32,6 +37,8 @@ from lambdaplane.wire.rsvp.messages import (
 _CACHED = 1024  # Entries in each cache; an LSP's objects recur at every hop and every refresh.
 _BUNDLE = wire.MESSAGE_TYPES[Bundle]
 _EPOCH_BITS = 0xFFFFFF
+_TSPECS = wire.SENDER_TSPEC, wire.FLEXI_TSPEC
+_FLOWSPECS = wire.FLOWSPEC, wire.FLEXI_FLOWSPEC
 
 
 def decode(data: bytes, enterprise: int = wire.DEFAULT_ENTERPRISE) -> Datagram:
@@ -229,9 +236,27 @@ def _far_end(link: bytes, reporter: int) -> int:
     return int(interface) - 1
 
 
-def _sender_key(objects: Objects) -> LspKey:
-    objects[wire.SENDER_TSPEC]  # Mandatory, though no value in it matters.
-    return _key(objects[wire.SESSION], objects[wire.SENDER_TEMPLATE])
+def _slot_width(objects: Objects, fixed: int, flexible: int) -> int:
+    """Read the traffic parameters, in whichever of their two forms. No value of the fixed grid's matters."""
+    if flexible not in objects:
+        objects[fixed]  # Mandatory.
+        return 0
+    if fixed in objects:
+        raise DecodeError("traffic parameters of both grids")
+    return _width(objects[flexible])
+
+
+def _width(body: bytes) -> int:
+    width: int = wire.SLOT_WIDTH.unpack(body)[0]
+    if not 1 <= width <= wire.SLOTS:
+        raise DecodeError(f"the impossible slot width {width}")
+    return width
+
+
+def _sender(objects: Objects) -> tuple[LspKey, int]:
+    """Return the LSP of a sender descriptor, and its slot width."""
+    width = _slot_width(objects, *_TSPECS)
+    return _key(objects[wire.SESSION], objects[wire.SENDER_TEMPLATE]), width
 
 
 def _reservation_key(objects: Objects) -> LspKey:
@@ -240,9 +265,10 @@ def _reservation_key(objects: Objects) -> LspKey:
     return _key(objects[wire.SESSION], objects[wire.FILTER_SPEC])
 
 
-def _flow_label(objects: Objects) -> int:
-    objects[wire.FLOWSPEC]  # Mandatory, though no value in it matters.
-    return read_label(objects[wire.LABEL])
+def _flow(objects: Objects) -> tuple[int, int]:
+    """Return the label of a flow descriptor, and its slot width."""
+    width = _slot_width(objects, *_FLOWSPECS)
+    return read_label(objects[wire.LABEL], width), width
 
 
 # Messages.
@@ -250,13 +276,13 @@ def _flow_label(objects: Objects) -> int:
 
 def _path(objects: Objects) -> Path:
     _check_hop(objects)
-    if not objects[wire.LABEL_REQUEST].startswith(wire.LAMBDA_REQUEST):
-        raise DecodeError("the LABEL_REQUEST is not for a lambda")
-    key = _sender_key(objects)
+    key, width = _sender(objects)
+    if not objects[wire.LABEL_REQUEST].startswith(wire.FLEXI_REQUEST if width else wire.LAMBDA_REQUEST):
+        raise DecodeError(f"the LABEL_REQUEST is not for a {'frequency slot' if width else 'lambda'}")
     route, hop = _route_and_hop(objects[wire.RECORD_ROUTE], objects[wire.EXPLICIT_ROUTE])
     if route[0] != key.ingress or route[-1] != key.egress:
         raise DecodeError("the route does not lead from the ingress to the egress")
-    labels = read_label_set(objects)
+    labels = read_label_set(objects, width)
     # Without its private object, a backup could not be admitted by rule 5.
     private = wire.PRIVATE_PATH in objects or wire.PRIMARY_PATH_ROUTE in objects
     dedicated, round_, floor, working, risk, costs = _private_path(
@@ -267,7 +293,7 @@ def _path(objects: Objects) -> Path:
     if wire.PRIMARY_PATH_ROUTE in objects:
         working = _checked_route(_hops(objects[wire.PRIMARY_PATH_ROUTE]))
     upstream, recovery = objects.get(wire.UPSTREAM_LABEL), objects.get(wire.RECOVERY_LABEL)
-    if upstream is not None and _word(upstream) != wire.UNASSIGNED_LABEL:
+    if upstream is not None and not is_unassigned(upstream, width):
         raise DecodeError("the UPSTREAM_LABEL is not the unassigned one")
     status = _admin_status(objects)
     return Path(
@@ -287,9 +313,10 @@ def _path(objects: Objects) -> Path:
         floor=floor,
         costs=costs,
         probe=bool(status & wire.TESTING),
-        recovery_label=None if recovery is None else read_label(recovery),
-        suggested_label=read_suggested_label(objects),
+        recovery_label=None if recovery is None else read_label(recovery, width),
+        suggested_label=read_suggested_label(objects, width),
         deleting=bool(status & wire.DELETE),
+        slot_width=width,
     )
 
 
@@ -299,23 +326,26 @@ def _recovery_path(objects: Objects) -> RecoveryPath:
 
 def _resv(objects: Objects) -> Resv:
     key, deleting = _reservation_key(objects), bool(_admin_status(objects) & wire.DELETE)
-    return Resv(key, _flow_label(objects), _refresh(objects[wire.TIME_VALUES]), _round(objects), deleting)
+    label, width = _flow(objects)
+    return Resv(key, label, _refresh(objects[wire.TIME_VALUES]), _round(objects), deleting, width)
 
 
 def _path_err(objects: Objects) -> PathErr:
     node, flags, error, toward = _error_spec(objects)
     removed = bool(flags & wire.PATH_STATE_REMOVED)
-    return PathErr(_sender_key(objects), node, error, removed, toward, _round(objects))
+    key, width = _sender(objects)
+    return PathErr(key, node, error, removed, toward, _round(objects), width)
 
 
 def _resv_err(objects: Objects) -> ResvErr:
     node, _, error, _ = _error_spec(objects)
-    return ResvErr(_reservation_key(objects), node, error, _flow_label(objects))
+    return ResvErr(_reservation_key(objects), node, error, *_flow(objects))
 
 
 def _path_tear(objects: Objects) -> PathTear:
     _check_hop(objects)
-    return PathTear(_key(objects[wire.SESSION], objects[wire.SENDER_TEMPLATE]))
+    width = _slot_width(objects, *_TSPECS) if wire.FLEXI_TSPEC in objects else 0
+    return PathTear(_key(objects[wire.SESSION], objects[wire.SENDER_TEMPLATE]), width)
 
 
 def _resv_tear(objects: Objects) -> ResvTear:
@@ -329,10 +359,13 @@ def _notify(objects: Objects) -> Notify:
         raise DecodeError("a Notify has entries for both an ingress and an egress")
     sessions = objects.take_all(wire.SESSION)
     senders = objects.take_all(wire.FILTER_SPEC if to_egress else wire.SENDER_TEMPLATE)
-    traffic = objects.take_all(wire.FLOWSPEC if to_egress else wire.SENDER_TSPEC)
-    if not 0 < len(sessions) == len(senders) == len(traffic):
+    fixed, flexible = map(objects.take_all, _FLOWSPECS if to_egress else _TSPECS)
+    if fixed and flexible:
+        raise DecodeError("traffic parameters of both grids")
+    if not 0 < len(sessions) == len(senders) == len(fixed or flexible):
         raise DecodeError("a Notify has no entry, or an incomplete one")
-    return Notify(node, error, tuple(map(_key, sessions, senders)), toward, to_egress)
+    keys = tuple(map(_key, sessions, senders))
+    return Notify(node, error, keys, toward, to_egress, tuple(map(_width, flexible)))
 
 
 def _ack(objects: Objects) -> Ack:

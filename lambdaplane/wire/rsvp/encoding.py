@@ -3,11 +3,10 @@
 import struct
 from collections.abc import Callable
 from functools import cache, lru_cache
-from itertools import count
 from typing import Any, NamedTuple
 
 from lambdaplane.wire.rsvp import objects as wire
-from lambdaplane.wire.rsvp.label_sets import runs, shortest
+from lambdaplane.wire.rsvp.label_encoding import label_bytes, label_set_bodies
 from lambdaplane.wire.rsvp.messages import (
     Ack,
     Bundle,
@@ -26,7 +25,7 @@ from lambdaplane.wire.rsvp.messages import (
     Role,
     Srefresh,
 )
-from lambdaplane.wire.rsvp.objects import FIRST_ADDRESS, FIRST_LABEL
+from lambdaplane.wire.rsvp.objects import FIRST_ADDRESS
 from lambdaplane.wire.rsvp.sizes import has_private_object
 
 _CACHED = 1024  # Entries in each cache; an LSP's objects recur at every hop and every refresh.
@@ -108,17 +107,22 @@ def _identifier(kind: int, flags: int, epoch: int, identifier: int) -> bytes:
     return _ID_OBJECT.pack(12, kind, flags, epoch >> 16, epoch & 0xFFFF, identifier)
 
 
-def _traffic(kind: int, service: int) -> bytes:
-    """A token bucket (RFC 2210 §3) for a 10 Gb/s lambda; only its peak rate counts (RFC 3473 §2.2)."""
+@lru_cache(_CACHED)
+def _traffic(width: int, *, flow: bool) -> bytes:
+    """SENDER_TSPEC or FLOWSPEC: a slot width (RFC 7792 §4.1), or a token bucket (RFC 2210 §3).
+
+    That is for a 10 Gb/s lambda, and only its peak rate counts (RFC 3473 §2.2).
+    """
+    if width:
+        return _object(wire.FLEXI_FLOWSPEC if flow else wire.FLEXI_TSPEC, wire.SLOT_WIDTH.pack(width))
+    kind, service = (wire.FLOWSPEC, 5) if flow else (wire.SENDER_TSPEC, 1)
     peak_rate = 10e9 / 8
     return _object(kind, struct.pack("!IIIfffII", 7, service << 24 | 6, 0x7F000005, 0, 0, peak_rate, 0, 0))
 
 
-_SENDER_TSPEC = _traffic(wire.SENDER_TSPEC, service=1)
-_FLOWSPEC = _traffic(wire.FLOWSPEC, service=5)
 _SHARED_EXPLICIT = _word(wire.STYLE, 0x12)  # RFC 2205 §A.7.
 _LABEL_REQUEST = _object(wire.LABEL_REQUEST, wire.LAMBDA_REQUEST)  # The padding is G-PID 0, unknown.
-_UPSTREAM_LABEL = _word(wire.UPSTREAM_LABEL, wire.UNASSIGNED_LABEL)
+_FLEXI_REQUEST = _object(wire.LABEL_REQUEST, wire.FLEXI_REQUEST)
 _CAPABILITY = _word(wire.CAPABILITY, 0x4 | 0x2)  # Sends RecoveryPath, and wants it (RFC 5063 §4.2).
 _LOWEST_PRIORITY = 7
 _SE_WANTED = 0x04  # RFC 3209 §4.7.1.
@@ -131,9 +135,9 @@ def _session(key: LspKey) -> bytes:
 
 
 @lru_cache(_CACHED)
-def _sender_descriptor(key: LspKey) -> bytes:
+def _sender_descriptor(key: LspKey, width: int) -> bytes:
     body = wire.SENDER_BODY.pack(FIRST_ADDRESS + key.ingress, key.lsp)
-    return _object(wire.SENDER_TEMPLATE, body) + _SENDER_TSPEC
+    return _object(wire.SENDER_TEMPLATE, body) + _traffic(width, flow=False)
 
 
 @lru_cache(_CACHED)
@@ -178,30 +182,14 @@ def _protection(role: Role) -> bytes:
     return _object(wire.PROTECTION, wire.TWO_WORDS.pack(role.value, 0))
 
 
-@cache
-def _eight_labels(place: int, bits: int) -> bytes:
-    """The labels that one byte of a mask stands for."""
-    return b"".join([wire.WORD.pack(FIRST_LABEL + 8 * place + bit) for bit in range(8) if bits >> bit & 1])
-
-
-def _label_object(action: int, words: bytes) -> bytes:
-    return _object(wire.LABEL_SET, wire.LABEL_SET_HEAD.pack(action, wire.GENERALIZED_LABEL) + words)
-
-
-def _label_list(action: int, labels: int) -> bytes:
-    mask = labels.to_bytes((labels.bit_length() + 7) // 8, "little")
-    return _label_object(action, b"".join(map(_eight_labels, count(), mask))) if labels else b""
+@lru_cache(_CACHED)
+def _label(kind: int, label: int | None, width: int) -> bytes:
+    return b"" if label is None else _object(kind, label_bytes(label, width))
 
 
 @lru_cache(_CACHED)
-def _label_set(labels: int, span: int) -> bytes:
-    """Ranges over `span`, then the labels outside them, then their holes."""
-    ranges = [
-        _label_object(wire.INCLUSIVE_RANGE, wire.TWO_WORDS.pack(FIRST_LABEL + start, FIRST_LABEL + stop - 1))
-        for start, stop in runs(span)
-    ]
-    listed = _label_list(wire.INCLUSIVE_LIST, labels & ~span)
-    return b"".join(ranges) + listed + _label_list(wire.EXCLUSIVE_LIST, span & ~labels)
+def _label_set(labels: int, width: int, as_list: bool) -> bytes:
+    return b"".join([_object(wire.LABEL_SET, body) for body in label_set_bodies(labels, width, as_list)])
 
 
 @lru_cache(_CACHED)
@@ -213,10 +201,6 @@ def _session_attribute(text: str) -> bytes:
 
 def _admin_status(bits: int) -> bytes:
     return _word(wire.ADMIN_STATUS, bits) if bits else b""
-
-
-def _optional_label(kind: int, label: int | None) -> bytes:
-    return b"" if label is None else _word(kind, FIRST_LABEL + label)
 
 
 def _association(path: Path) -> bytes:
@@ -251,8 +235,13 @@ def _error_spec(message: PathErr | ResvErr | Notify, flags: int, toward: int | N
     return _object(wire.IF_ID_ERROR_SPEC, body + _interface(message.node, toward))
 
 
-def _flow_descriptor(key: LspKey, label: int) -> bytes:
-    return _FLOWSPEC + _filter_spec(key) + _word(wire.LABEL, FIRST_LABEL + label)
+def _flow_descriptor(key: LspKey, width: int, label: int | None = None) -> bytes:
+    return _traffic(width, flow=True) + _filter_spec(key) + _label(wire.LABEL, label, width)
+
+
+@lru_cache(_CACHED)
+def _upstream_label(width: int) -> bytes:
+    return _object(wire.UPSTREAM_LABEL, wire.UNASSIGNED * len(label_bytes(0, width)))
 
 
 # Messages.
@@ -263,27 +252,27 @@ def _path(path: Path, sending: _Sending) -> bytes:
 
 
 def _path_objects(path: Path, hop: bytes, sending: _Sending) -> bytes:
-    key, role = path.key, path.role
+    key, role, width = path.key, path.role, path.slot_width
     standby = role is Role.STANDBY  # Only then may it have a PRIMARY_PATH_ROUTE (RFC 4872 §15.3).
     objects = [
         _session(key),
         hop,
         _time_values(path.refresh),
         _route(wire.EXPLICIT_ROUTE, path.route[path.hop :]),
-        _LABEL_REQUEST,
+        _FLEXI_REQUEST if width else _LABEL_REQUEST,
         _protection(role),
-        _label_set(path.labels, 0 if sending.label_list else shortest(path.labels)[1]),
+        _label_set(path.labels, width, sending.label_list),
         _session_attribute(path.name),
         _word(wire.NOTIFY_REQUEST, FIRST_ADDRESS + key.ingress),
         _admin_status(wire.TESTING * path.probe | (wire.REFLECT | wire.DELETE) * path.deleting),
         _association(path) if path.partner or role is not Role.UNPROTECTED else b"",
         _route(wire.PRIMARY_PATH_ROUTE, path.working) if standby and path.working else b"",
         _private_path(path, () if standby else path.working, sending.enterprise),
-        _sender_descriptor(key),
+        _sender_descriptor(key, width),
         _route(wire.RECORD_ROUTE, path.route[: path.hop][::-1]),
-        _optional_label(wire.SUGGESTED_LABEL, path.suggested_label),
-        _optional_label(wire.RECOVERY_LABEL, path.recovery_label),
-        _UPSTREAM_LABEL if path.bidirectional else b"",
+        _label(wire.SUGGESTED_LABEL, path.suggested_label, width),
+        _label(wire.RECOVERY_LABEL, path.recovery_label, width),
+        _upstream_label(width) if path.bidirectional else b"",
     ]
     return b"".join(objects)
 
@@ -303,7 +292,7 @@ def _resv(resv: Resv, sending: _Sending) -> bytes:
         _admin_status(wire.DELETE * resv.deleting),
         _private_round(resv.activated, sending.enterprise),
         _SHARED_EXPLICIT,
-        _flow_descriptor(resv.key, resv.label),
+        _flow_descriptor(resv.key, resv.slot_width, resv.label),
     ]
     return b"".join(objects)
 
@@ -311,16 +300,18 @@ def _resv(resv: Resv, sending: _Sending) -> bytes:
 def _path_err(message: PathErr, sending: _Sending) -> bytes:
     error = _error_spec(message, wire.PATH_STATE_REMOVED if message.removed else 0, message.toward)
     private = _private_round(message.round, sending.enterprise)
-    return _session(message.key) + error + private + _sender_descriptor(message.key)
+    return _session(message.key) + error + private + _sender_descriptor(message.key, message.slot_width)
 
 
 def _resv_err(message: ResvErr, sending: _Sending) -> bytes:
     head = _session(message.key) + _hop_downstream(sending) + _error_spec(message, 0, None)
-    return head + _SHARED_EXPLICIT + _flow_descriptor(message.key, message.label)
+    return head + _SHARED_EXPLICIT + _flow_descriptor(message.key, message.slot_width, message.label)
 
 
 def _path_tear(message: PathTear, sending: _Sending) -> bytes:
-    return _session(message.key) + _hop_downstream(sending) + _sender_descriptor(message.key)
+    return (
+        _session(message.key) + _hop_downstream(sending) + _sender_descriptor(message.key, message.slot_width)
+    )
 
 
 def _resv_tear(message: ResvTear, sending: _Sending) -> bytes:
@@ -328,10 +319,9 @@ def _resv_tear(message: ResvTear, sending: _Sending) -> bytes:
 
 
 def _notify(notify: Notify, sending: _Sending) -> bytes:
-    entries = [
-        _session(key) + (_FLOWSPEC + _filter_spec(key) if notify.to_egress else _sender_descriptor(key))
-        for key in notify.keys
-    ]
+    describe = _flow_descriptor if notify.to_egress else _sender_descriptor
+    widths = notify.slot_widths or (0,) * len(notify.keys)
+    entries = [_session(key) + describe(key, width) for key, width in zip(notify.keys, widths, strict=True)]
     return _error_spec(notify, 0, notify.toward) + b"".join(entries)
 
 

@@ -7,6 +7,9 @@ plain list.
 Two forms are never needed. An exclusive range is no shorter than ending one inclusive range and opening
 another. Exclusions alone, or a range with an open end, would mean "every other label that you have", and
 neighbours disagree on that while an extension spreads.
+
+On the flexible grid a range also holds the centres half a slot from ours. Between two usable blocks those are
+usable too, but beside a hole they are not, so there a range has no holes.
 """
 
 import re
@@ -17,6 +20,8 @@ from functools import lru_cache
 _RANGE = 16
 _EMPTY_LIST = 8
 _LABEL = 4
+_FLEXI_RANGE = 24
+_FLEXI_LABEL = 8
 _RANGE_IN_LABELS = _RANGE // _LABEL
 _ONES = re.compile("1+")
 
@@ -26,22 +31,27 @@ def runs(labels: int) -> Iterator[tuple[int, int]]:
     return map(re.Match.span, _ONES.finditer(f"{labels:b}"[::-1]))
 
 
-def length(labels: int, span: int) -> int:
+def length(labels: int, span: int, flexible: bool = False) -> int:
     """Return the bytes of the objects that say `labels` with ranges over `span`."""
-    total = _RANGE * (span & ~(span << 1)).bit_count()
+    each_range, each_label = (_FLEXI_RANGE, _FLEXI_LABEL) if flexible else (_RANGE, _LABEL)
+    total = each_range * (span & ~(span << 1)).bit_count()
     if listed := labels & ~span:
-        total += _EMPTY_LIST + _LABEL * listed.bit_count()
+        total += _EMPTY_LIST + each_label * listed.bit_count()
     if excluded := span & ~labels:
-        total += _EMPTY_LIST + _LABEL * excluded.bit_count()
+        total += _EMPTY_LIST + each_label * excluded.bit_count()
     return total
 
 
 @lru_cache(4096)
-def shortest(labels: int) -> tuple[int, int]:
+def shortest(labels: int, flexible: bool = False) -> tuple[int, int]:
     """Return the length and the span of the shortest form.
 
     Each list has a header to pay for, so this tries the best span for each choice of lists.
     """
+    if flexible:  # A run of three takes no more room as a range.
+        firsts = labels & labels >> 1 & labels >> 2
+        spans = 0, labels, firsts | firsts << 1 | firsts << 2
+        return min((length(labels, span, True), span) for span in spans)
     holes = ~labels & (1 << labels.bit_length()) - (labels & -labels)
     best = min(
         (length(labels, 0), 0),  # No range.

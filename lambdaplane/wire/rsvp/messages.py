@@ -1,7 +1,8 @@
 """RSVP-TE messages as the agents see them: fields, not objects. `codec` maps them to the wire.
 
-Nodes are numbers (node n has the address 10.0.0.1 + n), a label is a wavelength's number, and a set of labels
-is a bit mask.
+Nodes are numbers (node n has the address 10.0.0.1 + n), a label is the number of a block's first slot, and a
+set of labels is a bit mask. A `slot_width` is the m of the traffic parameters (RFC 7792 §4.1): the slots in
+the block of each label of that message. It is 0 on the fixed grid, where a label is a wavelength.
 """
 
 from enum import Enum
@@ -79,6 +80,7 @@ class Path(Struct, frozen=True, gc=False):
     recovery_label: int | None = None
     suggested_label: int | None = None  # Only a hint (RFC 3473 §2.5).
     deleting: bool = False  # ADMIN_STATUS Reflect and Delete: a PathTear will follow (RFC 3473 §7.2.1).
+    slot_width: int = 0
 
 
 class RecoveryPath(Struct, frozen=True, gc=False):
@@ -96,6 +98,7 @@ class Resv(Struct, frozen=True, gc=False):
     #: The round of the activation that this confirms, sent as PROTECTION with S = 0 and a private object.
     activated: int | None = None
     deleting: bool = False  # ADMIN_STATUS Delete, reflected from the Path (RFC 3473 §7.2.1).
+    slot_width: int = 0
 
 
 class PathErr(Struct, frozen=True, gc=False):
@@ -107,6 +110,7 @@ class PathErr(Struct, frozen=True, gc=False):
     removed: bool = True  # Path_State_Removed (RFC 3473 §4.4).
     toward: int | None = None  # The other end of the link at fault, as an IF_ID TLV.
     round: int | None = None  # Private: the activation that this refuses.
+    slot_width: int = 0
 
 
 class ResvErr(Struct, frozen=True, gc=False):
@@ -116,12 +120,14 @@ class ResvErr(Struct, frozen=True, gc=False):
     node: int
     error: Error
     label: int
+    slot_width: int = 0
 
 
 class PathTear(Struct, frozen=True, gc=False):
     """Removes an LSP, going downstream."""
 
     key: LspKey
+    slot_width: int = 0
 
 
 class ResvTear(Struct, frozen=True, gc=False):
@@ -138,6 +144,7 @@ class Notify(Struct, frozen=True, gc=False):
     keys: tuple[LspKey, ...]
     toward: int | None = None  # The other end of the link concerned, as an IF_ID TLV.
     to_egress: bool = False  # Entries for an egress have a flow descriptor in place of the sender's.
+    slot_widths: tuple[int, ...] = ()  # One for each key, or none on the fixed grid.
 
 
 class Ack(Struct, frozen=True, gc=False):

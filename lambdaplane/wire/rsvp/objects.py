@@ -11,7 +11,10 @@ NODES = 65535
 FIRST_LABEL = 0x24000000  # DWDM grid, 50 GHz spacing, n = 0 (RFC 6205 §3.2).
 LABELS = 512
 LASER_BITS = 0x01FF0000  # A label's node-local identifier, which means nothing to the receiver.
-UNASSIGNED_LABEL = 0xFFFFFFFF  # RFC 8359 §3.
+UNASSIGNED = b"\xff"  # Every byte of the unassigned label (RFC 8359 §3).
+FLEXI_GRID = 0x6A000000  # The flexible grid, with centres 6.25 GHz apart (RFC 7699 §4.1).
+BAND_EDGE = -288  # Slot 0 begins at 191.3 THz, which is this many steps of 6.25 GHz from 193.1.
+SLOTS = 1024
 
 #: Version and flags, message type, checksum, Send_TTL, length (RFC 2205 §3.1.1).
 HEADER = Struct("!BBHBxH")
@@ -49,9 +52,11 @@ ERROR_SPEC = 6 << 8 | 1
 IF_ID_ERROR_SPEC = 6 << 8 | 3
 STYLE = 8 << 8 | 1
 FLOWSPEC = 9 << 8 | 2
+FLEXI_FLOWSPEC = 9 << 8 | 8
 FILTER_SPEC = 10 << 8 | 7
 SENDER_TEMPLATE = 11 << 8 | 7
 SENDER_TSPEC = 12 << 8 | 2
+FLEXI_TSPEC = 12 << 8 | 8
 LABEL = 16 << 8 | 2
 LABEL_REQUEST = 19 << 8 | 4
 EXPLICIT_ROUTE = 20 << 8 | 1
@@ -94,6 +99,8 @@ ROUTE_HOP = Struct("!BBIBx")  # Type, length, address, prefix length (RFC 3209 �
 PATH_HEAD = Struct("!IB3xHH")  # Enterprise, flags, round, floor; then TLVs.
 ROUND_BODY = Struct("!I2xH")  # Enterprise, round.
 DOUBLE = Struct("!d")
+FLEXI_LABEL = Struct("!HhH2x")  # Grid, spacing and laser; n; m (RFC 7699 §4.1).
+SLOT_WIDTH = Struct("!H2x")  # m (RFC 7792 §4.1).
 
 # Values of fields.
 ACK_DESIRED = 0x01  # RFC 2961 §4.2.
@@ -105,6 +112,7 @@ IF_INDEX = 3  # RFC 3471 §9.1.1.
 INCLUSIVE_LIST, EXCLUSIVE_LIST, INCLUSIVE_RANGE, EXCLUSIVE_RANGE = range(4)  # RFC 3471 §3.5.1.
 GENERALIZED_LABEL = 2  # The type of the labels in a set (RFC 3473 §2.6).
 LAMBDA_REQUEST = bytes([8, 150])  # Lambda encoding, lambda switching (RFC 3471 §3.1.1).
+FLEXI_REQUEST = bytes([8, 152])  # Lambda encoding, flexi-grid switching (RFC 8363 §4.1).
 
 # The private object of a Path: its flag, and the types of its TLVs.
 DEDICATED = 0x01

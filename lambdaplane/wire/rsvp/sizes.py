@@ -26,11 +26,13 @@ HEADER = 8
 IDENTIFIER = 12  # A MESSAGE_ID, or an acknowledgement of one.
 
 # Objects, in bytes with their headers.
-_WORD = 8  # TIME_VALUES, STYLE, LABEL_REQUEST, NOTIFY_REQUEST, ADMIN_STATUS, CAPABILITY, or any label.
+_WORD = 8  # TIME_VALUES, STYLE, LABEL_REQUEST, NOTIFY_REQUEST, ADMIN_STATUS, CAPABILITY, or a wavelength.
 _SESSION = 16
 _HOP = 24  # With its IF_INDEX TLV.
 _ERROR = _PROTECTION = _ASSOCIATION = _FILTER = _HELLO = _RESTART_CAP = 12
 _SENDER = _FLOW = 12 + 36  # SENDER_TEMPLATE and SENDER_TSPEC, or FLOWSPEC and FILTER_SPEC.
+_FLEXI_TRAFFIC = 8 - 36  # What the flexible grid adds to a SENDER_TSPEC or a FLOWSPEC,
+_FLEXI_LABEL = 4  # and to a label.
 _PRIVATE_PATH = 16
 _PRIVATE_ROUND = _INTERFACE_TLV = _FLOAT_TLV = 12
 _EMPTY_ROUTE = _EMPTY_TLV = 4
@@ -40,11 +42,11 @@ _EMPTY_LIST = 8  # SESSION_ATTRIBUTE or MESSAGE_ID_LIST.
 _PATH = (HEADER + _SESSION + _HOP + _PROTECTION + _SENDER) + (3 * _WORD + 2 * _EMPTY_ROUTE + _EMPTY_LIST)
 _RESV = HEADER + _SESSION + _HOP + _FLOW + 4 * _WORD
 _PATH_ERR = HEADER + _SESSION + _ERROR + _SENDER
+_RESV_ERR = HEADER + _SESSION + _HOP + _ERROR + _FLOW + 2 * _WORD
+_PATH_TEAR = HEADER + _SESSION + _HOP + _SENDER
 _FIXED: dict[type, int] = {
     Ack: HEADER,
-    PathTear: HEADER + _SESSION + _HOP + _SENDER,
     ResvTear: HEADER + _SESSION + _HOP + _WORD + _FILTER,
-    ResvErr: HEADER + _SESSION + _HOP + _ERROR + _FLOW + 2 * _WORD,
     Hello: HEADER + _HELLO + _RESTART_CAP + _WORD,
 }
 
@@ -77,13 +79,21 @@ def size(datagram: Datagram, label_list: bool = False) -> int:
     if type(message) is Resv:
         if message.deleting:
             total += _WORD
+        if message.slot_width:
+            total += _FLEXI_TRAFFIC + _FLEXI_LABEL
         return total + (_RESV if message.activated is None else _RESV + _PROTECTION + _PRIVATE_ROUND)
+    if type(message) is PathTear:
+        return total + _PATH_TEAR + (_FLEXI_TRAFFIC if message.slot_width else 0)
+    if type(message) is ResvErr:
+        return total + _RESV_ERR + (_FLEXI_TRAFFIC + _FLEXI_LABEL if message.slot_width else 0)
     if type(message) is PathErr:
+        total += _FLEXI_TRAFFIC if message.slot_width else 0
         total += 0 if message.toward is None else _INTERFACE_TLV
         return total + (_PATH_ERR if message.round is None else _PATH_ERR + _PRIVATE_ROUND)
     if type(message) is Srefresh:
         return total + HEADER + _EMPTY_LIST + 4 * len(message.ids)
     if type(message) is Notify:
+        total += _FLEXI_TRAFFIC * len(message.slot_widths)
         total += 0 if message.toward is None else _INTERFACE_TLV
         return total + HEADER + _ERROR + (_SESSION + _SENDER) * len(message.keys)
     return total + _path_size(cast("RecoveryPath", message).path, label_list)
@@ -101,7 +111,11 @@ def has_private_object(path: Path) -> bool:
 
 def _path_size(path: Path, label_list: bool) -> int:
     total = _PATH + 8 * len(path.route) + _padded(len(path.name.encode()))
-    total += length(path.labels, 0) if label_list else shortest(path.labels)[0]
+    label, flexible = _WORD, path.slot_width > 0
+    if flexible:
+        total += _FLEXI_TRAFFIC
+        label += _FLEXI_LABEL
+    total += length(path.labels, 0, flexible) if label_list else shortest(path.labels, flexible)[0]
     if path.partner or path.role is not _UNPROTECTED:
         total += _ASSOCIATION
     if has_private_object(path):
@@ -114,13 +128,13 @@ def _path_size(path: Path, label_list: bool) -> int:
         if path.costs:
             total += _EMPTY_TLV + _padded(2 * len(path.costs))
     if path.bidirectional:
-        total += _WORD
+        total += label
     if path.probe or path.deleting:
         total += _WORD
     if path.suggested_label is not None:
-        total += _WORD
+        total += label
     if path.recovery_label is not None:
-        total += _WORD
+        total += label
     return total
 
 
