@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lambdaplane.api import Results, consolidate, load_results, load_topology, run, verify
+    from lambdaplane.api import Results, consolidate, failures, load_results, load_topology, run, verify
     from lambdaplane.errors import InputError, LambdaplaneError, RunError
     from lambdaplane.network.plan import Plan
     from lambdaplane.network.rules import Violation
@@ -31,6 +31,7 @@ __all__ = [
     "Violation",
     "consolidate",
     "consolidator",
+    "failures",
     "load_results",
     "load_topology",
     "policy",

@@ -13,6 +13,7 @@ from typing import Any
 
 from lambdaplane.controller.job import Job
 from lambdaplane.errors import InputError
+from lambdaplane.network.failures import Failures, analyse
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.rules import Violation, violations
 from lambdaplane.network.state import State
@@ -75,11 +76,7 @@ def consolidate(
     from lambdaplane.controller.consolidate import consolidate as solve
 
     scenario = with_values(Scenario(), {**(settings or {}), "seed": seed})
-    if not isinstance(state, State):
-        state = documents.read_settled_state(state)
-    elif found := violations(state):
-        raise InputError(f"the state is not settled: {found[0]}")
-    return solve(Job.for_stored(state, scenario))
+    return solve(Job.for_stored(_settled(state), scenario))
 
 
 def verify(subject: State | Plan | str | Path) -> list[Violation]:
@@ -89,6 +86,21 @@ def verify(subject: State | Plan | str | Path) -> list[Violation]:
     if isinstance(subject, Plan):
         return documents.verify_plan(subject, "the plan")
     return documents.verify_path(subject)
+
+
+def failures(state: State | str | Path, *, depth: int = 1) -> Failures:
+    """What goes dark when each risk fails, or at depth 2 each pair, and each lightpath's unavailability."""
+    if depth not in (1, 2):
+        raise InputError(f"depth must be 1 or 2, not {depth!r}")
+    return analyse(_settled(state), depth)
+
+
+def _settled(state: State | str | Path) -> State:
+    if not isinstance(state, State):
+        return documents.read_settled_state(state)
+    if found := violations(state):
+        raise InputError(f"the state is not settled: {found[0]}")
+    return state
 
 
 def load_topology(topology: str | Path) -> Topology:

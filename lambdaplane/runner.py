@@ -25,6 +25,7 @@ from lambdaplane.scenarios.loader import dump_scenario, with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.timer_warnings import periodic_load, timer_conflicts
 from lambdaplane.scenarios.topologies import dump_topology
+from lambdaplane.scenarios.unsupported import refuse_unsupported
 from lambdaplane.scenarios.workload import Workload, prepare, write_trace
 
 _YOUNG_OBJECTS = 20_000  # A simulation makes hardly any cycles, so the collector need seldom look.
@@ -95,6 +96,7 @@ def checked_workload(
         solver_named(scenario.consolidation.milp_solver)
     plugins_of(scenario)
     workload = prepare(scenario)
+    refuse_unsupported(scenario, workload.topology, workload.arrivals() if scenario.traffic.trace else ())
     warnings = [*workload.warnings, *timer_conflicts(workload.scenario, workload.topology)]
     skips_idle_time = transport == "mqtt" and scenario.traffic.pace == "lockstep"
     if not skips_idle_time and (
@@ -106,7 +108,8 @@ def checked_workload(
 
 def inputs_of(scenario: Scenario) -> list[Path]:
     """The files that a scenario may name."""
-    names = scenario.network.topology, scenario.traffic.trace, scenario.traffic.matrix
+    network, traffic = scenario.network, scenario.traffic
+    names = network.topology, network.equipment, traffic.trace, traffic.matrix
     return [Path(name) for name in names if name]
 
 
@@ -158,8 +161,9 @@ def keep_inputs(workload: Workload, out: Path) -> None:
     """Make the folder runnable again by itself, wherever it is moved."""
     scenario = workload.scenario
     (out / "topology.json").write_text(dump_topology(workload.loaded), encoding="utf-8")
-    if Path(scenario.network.topology).is_file():
-        scenario = replace(scenario, network=replace(scenario.network, topology="topology.json"))
+    if workload.topology.optics or Path(scenario.network.topology).is_file():
+        network = replace(scenario.network, topology="topology.json", equipment=None)
+        scenario = replace(scenario, network=network)
     if scenario.traffic.trace is not None:
         write_trace(workload.arrivals(), out / "trace.csv")
         scenario = replace(scenario, traffic=replace(scenario.traffic, trace="trace.csv", matrix=None))

@@ -66,6 +66,8 @@ def trace(
         _refuse_to_overwrite(out, force)
     settings = apply_overrides(Scenario() if scenario is None else load_scenario(scenario), overrides or ())
     flags = {"network.topology": spec, "seed": seed}
+    if settings.traffic.rate is not None:  # The grid is for the run that plays the trace to choose.
+        flags["network.grid"] = "flexible"
     workload = prepare(with_values(settings, {key: it for key, it in flags.items() if it is not None}))
     for warning in workload.warnings:
         warn(warning)

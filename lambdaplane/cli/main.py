@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from lambdaplane.cli import chaos, inputs, live, pages, plans, run, services, studies
+from lambdaplane.cli import chaos, failures, inputs, live, pages, plans, run, services, studies
 from lambdaplane.errors import InputError, LambdaplaneError
 
 app = typer.Typer(
@@ -15,6 +15,7 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(plans.consolidate)
 app.command()(plans.verify)
+app.command()(failures.failures)
 app.command()(studies.sweep)
 app.command()(studies.reproduce)
 app.command()(chaos.chaos)

@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lambdaplane.cli.common import ForceOption, JsonOption, SeedOption, SetOption, print_json, warn
+from lambdaplane.cli.common import ForceOption, JsonOption, SeedOption, SetOption, print_json, printable, warn
 from lambdaplane.cli.live import NetworkOption, consolidate_live
 from lambdaplane.cli.services import BrokerOption
-from lambdaplane.errors import InputError, suggestion
+from lambdaplane.errors import InputError
 
 if TYPE_CHECKING:
     from lambdaplane.controller.job import Job
     from lambdaplane.network.plan import Plan
 
 _MODEL_FORMATS = {".lp": "writeLP", ".mps": "writeMPS"}
+_STORED_KEYS = ("network.", "traffic.", "provisioning.sharing_threshold", "provisioning.disjoint")
 
 
 def consolidate(
@@ -48,7 +49,7 @@ def consolidate(
             "give STATE.json and --out PLAN.json, or else --live; only that takes --dry-run, --broker "
             "and --network"
         )
-    from lambdaplane.results.documents import replacing, write_document
+    from lambdaplane.results.documents import as_document, replacing, write_document
 
     job = _job(state, [*(overrides or ()), *([] if seed is None else [f"seed={seed}"])])
     if export_model and export_model.suffix.lower() not in _MODEL_FORMATS:
@@ -63,7 +64,7 @@ def consolidate(
         with replacing(export_model) as draft:
             getattr(optimiser.full_model(job), _MODEL_FORMATS[export_model.suffix.lower()])(str(draft))
     if as_json:
-        print_json(plan)
+        print_json(as_document(plan))
     else:
         typer.echo(describe_plan(plan))
 
@@ -76,7 +77,7 @@ def verify(
 
     found = verify_path(path, warn)
     for violation in found:
-        typer.echo("".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(violation)))
+        typer.echo(printable(str(violation)))
     typer.echo(f"{path}: {_counted(len(found), 'violation') if found else 'no violations'}")
     if found:
         raise typer.Exit(1)
@@ -109,20 +110,18 @@ def describe_plan(plan: "Plan") -> str:
 
 def _job(path: Path, overrides: list[str]) -> "Job":
     from lambdaplane.controller.job import Job
+    from lambdaplane.files.text import located
     from lambdaplane.results.documents import read_settled_state
     from lambdaplane.scenarios.loader import apply_overrides
     from lambdaplane.scenarios.schema import Scenario
 
     scenario, state = apply_overrides(Scenario(), overrides), read_settled_state(path)
-    settings, ids = scenario.consolidation, [lightpath.id for lightpath in state.lightpaths]
-    for name in settings.pinned:
-        if name not in ids:
-            raise InputError(f"consolidation.pinned: {path} has no lightpath {name!r}{suggestion(name, ids)}")
+    with located(path):
+        job = Job.for_stored(state, scenario)
     for key in (override.partition("=")[0].strip() for override in overrides):
-        if key == "provisioning.sharing_threshold" or key.startswith(("network.", "traffic.")):
+        if key.startswith(_STORED_KEYS):
             warn(f"{key} has no effect here: the network and its lightpaths come from {path}")
-    # A state does not record its last consolidation, so the latest `every` arrivals are the recent ones.
-    return Job(state, scenario.provisioning, settings, scenario.seed, frozenset(ids[-settings.every :]))
+    return job
 
 
 def _check_outputs(state: Path, outputs: list[Path], force: bool) -> None:

@@ -26,6 +26,8 @@ class Job(Struct, frozen=True):
     @classmethod
     def for_stored(cls, state: State, scenario: Scenario) -> "Job":
         """The job for a state with no history, in which the latest `every` arrivals count as recent."""
+        if state.format > 1:
+            raise InputError("a state with the flexible grid, groups, nodes or 1+1 cannot be consolidated")
         settings, ids = scenario.consolidation, [lightpath.id for lightpath in state.lightpaths]
         for name in settings.pinned:
             if name not in ids:

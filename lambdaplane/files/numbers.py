@@ -27,12 +27,21 @@ SECONDS = _units(
 KILOMETRES = _units(
     (1, "km kms kilometres kilometers"), (1e-3, "m metres meters"), (1.609344, "mi mile miles")
 )
+GIGABITS = _units(
+    (1e-9, "bps b/s bit/s"),
+    (1e-6, "kbps kb/s kbit/s"),
+    (1e-3, "m mbps mbs mb/s mbit mbit/s"),
+    (1, "g gb gbe gbps gbs gb/s gbit gbit/s"),
+    (1e3, "t tbps tbs tb/s tbit tbit/s"),
+)
 SHARE = _units((0.01, "% pct percent"), (1e-6, "ppm"))
 
 #: What spreadsheets and data frames write for a missing value.
 MISSING = frozenset(["", "-", "na", "n/a", "null"])
 
-_WRITTEN = re.compile(r"([+-]?[\d.,][\d.,' ]*?(?:e[+-]?\d+)?) ?([^\W\d]+|%)?", re.ASCII | re.IGNORECASE)
+_WRITTEN = re.compile(
+    r"([+-]?[\d.,][\d.,' ]*?(?:e[+-]?\d+)?) ?([^\W\d]+(?:/s)?|%)?", re.ASCII | re.IGNORECASE
+)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS = {
     mark: re.compile(

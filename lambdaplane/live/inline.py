@@ -11,7 +11,8 @@ import msgspec
 import tomli_w
 
 from lambdaplane.errors import InputError
-from lambdaplane.network.topology import Link, Node, Topology
+from lambdaplane.network.optics import Optics
+from lambdaplane.network.topology import Group, Link, Node, Topology
 from lambdaplane.scenarios.loader import dump_scenario, with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.topologies import is_named_topology
@@ -23,15 +24,24 @@ ARGUMENT = f"env:{_SCENARIO}"
 _PIECE = 30_000  # Characters; Linux takes 128 KiB in one variable.
 
 
+class _Topology(msgspec.Struct, array_like=True, omit_defaults=True):
+    name: str
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    groups: tuple[Group, ...] = ()
+    optics: Optics | None = None
+
+
 def as_environment(scenario: Scenario, topology: Topology) -> dict[str, str]:
     """The keys that are not at their defaults and, unless it has a name, the topology."""
     values, defaults = (_flat(tomllib.loads(dump_scenario(each))) for each in (scenario, Scenario()))
-    for key in ("traffic.trace", "traffic.matrix"):  # Demands come from `inject`.
+    for key in ("traffic.trace", "traffic.matrix", "network.equipment"):  # Their files stay behind.
         values.pop(key, None)
     environment = {}
-    if not is_named_topology(scenario.network.topology):
+    if topology.optics or not is_named_topology(scenario.network.topology):
         values["network.topology"] = Path(scenario.network.topology).name
-        environment[_TOPOLOGY] = msgspec.json.encode([topology.name, topology.nodes, topology.links]).decode()
+        parts = _Topology(topology.name, topology.nodes, topology.links, topology.groups, topology.optics)
+        environment[_TOPOLOGY] = msgspec.json.encode(parts).decode()
     document: dict[str, Any] = {"format": scenario.format}
     for key, value in values.items():
         if value != defaults.get(key):
@@ -59,8 +69,8 @@ def inline_topology() -> Topology | None:
     if not (text := _joined(_TOPOLOGY)):
         return None
     try:
-        name, nodes, links = msgspec.json.decode(text, type=tuple[str, list[Node], list[Link]])
-        return Topology(nodes, links, name)
+        parts = msgspec.json.decode(text, type=_Topology)
+        return Topology(parts.nodes, parts.links, parts.name, parts.groups, parts.optics)
     except (msgspec.DecodeError, ValueError, KeyError, RecursionError):
         raise InputError(f"${_TOPOLOGY} is not as `lambdaplane compose` writes it") from None
 

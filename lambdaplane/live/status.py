@@ -6,7 +6,7 @@ from time import monotonic
 from typing import Literal
 
 from msgspec import Struct
-from msgspec.structs import astuple
+from msgspec.structs import asdict
 
 from lambdaplane.live.client import LiveNetwork, Reports
 from lambdaplane.management.addresses import CONTROLLER, node_address
@@ -128,7 +128,7 @@ async def _look(network: LiveNetwork) -> Status:
 
 def listed(entry: LightpathReport) -> Listed:
     """An ingress's report, as users see it."""
-    return Listed(*astuple(entry.lightpath), condition=entry.condition, moves=entry.moves)
+    return Listed(**asdict(entry.lightpath), condition=entry.condition, moves=entry.moves)
 
 
 async def detail(network: LiveNetwork, name: str) -> tuple[Detail, Reports]:
@@ -140,7 +140,7 @@ async def detail(network: LiveNetwork, name: str) -> tuple[Detail, Reports]:
         *_hops(network, reports.answered, name, "working", lightpath.working),
         *_hops(network, reports.answered, name, "backup", lightpath.backup),
     ]
-    return Detail(*astuple(lightpath), condition=entry.condition, moves=entry.moves, hops=hops), reports
+    return Detail(**asdict(lightpath), condition=entry.condition, moves=entry.moves, hops=hops), reports
 
 
 def _hops(

@@ -23,10 +23,18 @@ def state_of(
     scenario: Scenario, topology: Topology, wavelengths: int, lightpaths: Iterable[Lightpath]
 ) -> State:
     """The scenario's network with these lightpaths."""
+    grid = scenario.network.spectrum(topology)
     return State(
+        grid=grid.kind,
         wavelengths=wavelengths,
+        guard=grid.guard,
+        modulations=grid.modulations,
+        gsnr=grid.gsnr,
         bidirectional=scenario.network.bidirectional,
         sharing_threshold=scenario.provisioning.sharing_threshold,
+        disjoint=scenario.provisioning.disjoint,
+        node_unavailability=scenario.network.node_unavailability,
+        groups=topology.groups,
         links=topology.links,
         lightpaths=tuple(lightpaths),
     )
@@ -35,5 +43,5 @@ def state_of(
 def reported_state(scenario: Scenario, topology: Topology, reports: Iterable[Report]) -> State:
     """The state that the ingresses report."""
     reports = list(reports)
-    wavelengths = max((report.wavelengths for report in reports), default=scenario.network.wavelengths)
+    wavelengths = max((report.wavelengths for report in reports), default=scenario.network.slots_per_fibre)
     return state_of(scenario, topology, wavelengths, (entry.lightpath for entry in in_order(reports)))

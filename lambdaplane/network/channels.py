@@ -1,22 +1,19 @@
 """The channels of one fibre, and admission to them by rules 2, 4 and 5.
 
-Sets of wavelengths are bit masks: wavelength n is bit n.
+Sets of slots are bit masks: slot n is bit n. On the fixed grid a slot is a wavelength, and every width is 1.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from typing import Generic, TypeVar
 
 from msgspec import Struct
 
+from lambdaplane.network.blocks import bits_in, spanned, starts
+
 Holder = TypeVar("Holder", bound=Hashable)
 
 
-def wavelengths_in(mask: int) -> Iterator[int]:
-    """Yield the set bits of a mask, lowest first."""
-    while mask:
-        bit = mask & -mask
-        yield bit.bit_length() - 1
-        mask ^= bit
+wavelengths_in = bits_in
 
 
 def lowest(mask: int) -> int:
@@ -28,13 +25,13 @@ class Claim(Struct, frozen=True):
     """What admission needs to know of a backup: whose it is, and what its working leg is exposed to."""
 
     lightpath: Hashable
-    working_links: int
+    working_links: int  # The working route's `risks`: its links, and any groups and nodes.
     working_risk: float
     dedicated: bool
 
 
 class ChannelTable(Generic[Holder]):
-    """Who holds each wavelength of a fibre.
+    """Who holds each slot of a fibre.
 
     During make-before-break a lightpath may hold a channel twice, for its old and its new backup. The two
     never conflict with each other. Other lightpaths must be disjoint from both working legs, and count the
@@ -50,8 +47,14 @@ class ChannelTable(Generic[Holder]):
         self.workings: dict[int, Holder] = {}
         self.backups: dict[int, dict[Holder, Claim]] = {}
 
-    def usable(self, among: int, claim: Claim | None) -> int:
-        """Those of `among` that a backup with this claim, or a working leg with none, may take."""
+    def usable(self, among: int, claim: Claim | None, width: int = 1) -> int:
+        """The first slots, of those in `among`, of the blocks that a leg may take.
+
+        A leg that reserves has a claim, and one that is lit has none. The table does not know where the band
+        ends, so `among` must hold only blocks that lie within it.
+        """
+        if width > 1:
+            return among & starts(self._usable_slots(among, claim, width), width)
         usable = among & ~(self.lit | self.reserved)  # Rule 2.
         if claim is not None:
             for wavelength in wavelengths_in(among & self.reserved):
@@ -59,32 +62,53 @@ class ChannelTable(Generic[Holder]):
                     usable |= 1 << wavelength
         return usable
 
-    def take(self, wavelength: int, holder: Holder, claim: Claim | None) -> None:
-        """Light a usable channel or, given a claim, reserve it."""
-        if claim is None:
+    def take(self, wavelength: int, holder: Holder, claim: Claim | None, width: int = 1) -> None:
+        """Light a usable block or, given a claim, reserve it."""
+        if width > 1:
+            for slot in range(wavelength, wavelength + width):
+                self.take(slot, holder, claim)
+        elif claim is None:
             self.lit |= 1 << wavelength
             self.workings[wavelength] = holder
         else:
             self.reserved |= 1 << wavelength
             self.backups.setdefault(wavelength, {})[holder] = claim
 
-    def release(self, wavelength: int, holder: Holder) -> None:
-        """Give up a channel that was taken."""
-        if self.lit >> wavelength & 1:
+    def release(self, wavelength: int, holder: Holder, width: int = 1) -> None:
+        """Give up a block that was taken."""
+        if width > 1:
+            for slot in range(wavelength, wavelength + width):
+                self.release(slot, holder)
+        elif self.lit >> wavelength & 1:
             del self.workings[wavelength]
             self.lit ^= 1 << wavelength
-            return
-        sharers = self.backups[wavelength]
-        del sharers[holder]
-        if not sharers:
-            del self.backups[wavelength]
-            self.reserved ^= 1 << wavelength
+        else:
+            sharers = self.backups[wavelength]
+            del sharers[holder]
+            if not sharers:
+                del self.backups[wavelength]
+                self.reserved ^= 1 << wavelength
 
-    def holders(self, wavelength: int) -> list[Holder]:
-        """Everyone who holds a channel."""
+    def holders(self, wavelength: int, width: int = 1) -> list[Holder]:
+        """Everyone who holds any slot of a block."""
+        if width > 1:
+            slots = range(wavelength, wavelength + width)
+            return list(dict.fromkeys(holder for slot in slots for holder in self.holders(slot)))
         if wavelength in self.workings:
             return [self.workings[wavelength]]
         return list(self.backups.get(wavelength, ()))
+
+    def _usable_slots(self, firsts: int, claim: Claim | None, width: int) -> int:
+        """Slot by slot. Adjacent ones mostly have the same sharers, and are then judged once."""
+        slots = spanned(firsts & starts(~self.lit, width), width)
+        usable = slots & ~self.reserved
+        if claim is not None:
+            sharers, allowed = None, False
+            for slot in bits_in(slots & self.reserved):
+                if self.backups[slot] != sharers:
+                    sharers, allowed = self.backups[slot], self._may_share(slot, claim)
+                usable |= allowed << slot
+        return usable
 
     def _may_share(self, wavelength: int, claim: Claim) -> bool:
         risks = {claim.lightpath: claim.working_risk}

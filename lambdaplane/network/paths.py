@@ -4,11 +4,12 @@ networkx's k-shortest-paths search breaks ties by insertion order, so an agent a
 links in different orders could disagree on the candidates. It would also double an agent's memory.
 """
 
+from collections.abc import Mapping
 from heapq import heappop, heappush
 from itertools import pairwise
 from typing import Literal
 
-from lambdaplane.network.topology import Topology
+from lambdaplane.network.topology import Disjoint, Topology
 
 Metric = Literal["hops", "km"]
 Nodes = tuple[int, ...]
@@ -52,17 +53,24 @@ class PathFinder:
                     heappush(waiting, (*detour, spur))
         return [self._nodes(path) for path in found]
 
-    def disjoint_pair(self, source: int, target: int, avoid: int = 0) -> list[Nodes]:
-        """The two link-disjoint paths of least total weight, the better one first, or nothing."""
+    def disjoint_pair(
+        self, source: int, target: int, avoid: int = 0, disjoint: Disjoint = "link"
+    ) -> list[Nodes]:
+        """The two link- or node-disjoint paths of least total weight, the better one first, or nothing."""
         import networkx as nx  # Rarely needed, and heavy.
 
         start, goal = self._rank[source], self._rank[target]
         graph: nx.DiGraph[int] = nx.DiGraph()
         graph.add_nodes_from([(start, {"demand": -2}), (goal, {"demand": 2})])
         for node, links in enumerate(self._links):
+            way_out = node
+            if (
+                disjoint == "node" and node != start
+            ):  # All that leaves the node passes one edge, for one path.
+                graph.add_edge(node, way_out := ~node, capacity=1, weight=0)
             for other, link in sorted(links.items()):
                 if not avoid >> link & 1:
-                    graph.add_edge(node, other, capacity=1, weight=self._weights[link])
+                    graph.add_edge(way_out, other, capacity=1, weight=self._weights[link])
         try:
             flow = nx.min_cost_flow(graph)
         except nx.NetworkXUnfeasible:
@@ -74,8 +82,13 @@ class PathFinder:
                 step = next(other for other, units in flow[path[-1]].items() if units)
                 flow[path[-1]][step] = 0
                 path.append(step)
-            pair.append((self._weight(tuple(path)), tuple(path)))
-        return [self._nodes(path) for _, path in sorted(pair)]
+            pair.append(self._nodes(tuple(node for node in path if node >= 0)))
+        return sorted(pair, key=self.rank)
+
+    def rank(self, nodes: Nodes) -> tuple[int, Nodes]:
+        """Sorts paths best first."""
+        path = tuple(self._rank[node] for node in nodes)
+        return self._weight(path), path
 
     def _extend(self, root: Nodes, goal: int, avoid: int) -> tuple[int, Nodes] | None:
         """The best loop-free path that begins with `root`, by A*."""
@@ -114,3 +127,22 @@ class PathFinder:
 
     def _nodes(self, path: Nodes) -> Nodes:
         return tuple(self._node_at[rank] for rank in path)
+
+
+def cheapest(
+    topology: Topology, costs: Mapping[tuple[str, str], float], source: int, target: int, avoid: int
+) -> Nodes | None:
+    """The path of least cost, where each fibre has its own, that uses no link in `avoid` (Dijkstra)."""
+    names = topology.names
+    frontier: list[tuple[float, str, Nodes]] = [(0.0, names[source], (source,))]
+    visited = set()
+    while frontier:
+        cost, name, path = heappop(frontier)
+        if (node := path[-1]) == target:
+            return path
+        if node not in visited:
+            visited.add(node)
+            for other, link in topology.neighbours[node].items():
+                if other not in visited and not avoid >> link & 1:
+                    heappush(frontier, (cost + costs[name, names[other]], names[other], (*path, other)))
+    return None

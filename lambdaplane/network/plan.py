@@ -3,8 +3,9 @@
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import force_setattr
 
-from lambdaplane.network.state import Leg, Lightpath, State
+from lambdaplane.network.state import Format, Leg, Lightpath, State
 
 Keep = Literal["protection", "traffic", "nothing"]
 Status = Literal["optimal", "feasible"]
@@ -76,7 +77,7 @@ class Plan(Struct, frozen=True, kw_only=True):
     killed process may have taken steps or events with it, so some legs here may be out of date.
     """
 
-    format: Literal[1] = 1
+    format: Format = 1  # Follows from the rest, as a state's does.
     keep: Keep
     target_capacity: int
     lower_bound: int
@@ -91,6 +92,10 @@ class Plan(Struct, frozen=True, kw_only=True):
     after: State
     steps: tuple[Step, ...]
     events: tuple[PlanEvent, ...] = ()
+
+    def __post_init__(self) -> None:
+        passing = self.before.with_lightpaths(event.lightpath for event in self.events)
+        force_setattr(self, "format", max(self.before.format, self.after.format, passing.format))
 
 
 def gap_of(capacity: int, lower_bound: int) -> float:

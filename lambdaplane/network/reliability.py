@@ -1,6 +1,6 @@
 """The arithmetic of rules 5 and 6.
 
-A path's *risk* is −ln(1 − U), so that the risks of independent links and paths add.
+As a number, a path's *risk* is −ln(1 − U), so that those of things that fail independently add.
 """
 
 import math
@@ -27,10 +27,10 @@ def sharing_limit(threshold: float) -> float:
 
 
 def protected_unavailability(
-    demand: Demand, working_risk: float, backup_risk: float, backup_hops: int, threshold: float
+    demand: Demand, working_risk: float, backup_risk: float, backup_channels: int, threshold: float
 ) -> float:
-    """Rule 6's bound U(w) × UB(p) for a lightpath with a backup."""
-    contention = 0.0 if demand.protection == "dedicated" else backup_hops * risk_of(threshold)
+    """Rule 6's bound U(w) × UB(p) for a lightpath with a backup, which holds hops × width channels."""
+    contention = 0.0 if demand.dedicated else backup_channels * risk_of(threshold)
     return unavailability_of(working_risk) * unavailability_of(backup_risk + contention)
 
 

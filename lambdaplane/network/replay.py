@@ -10,9 +10,9 @@ from math import isclose, prod
 
 from msgspec.structs import asdict, replace
 
-from lambdaplane.network.plan import Changes, Figures, Keep, Plan, PlanEvent, Step, gap_of
+from lambdaplane.network.plan import Changes, Figures, Plan, PlanEvent, Step, gap_of
 from lambdaplane.network.reliability import needs_backup, risk_of
-from lambdaplane.network.rules import Violation, describe, exceeds, links_of, violations
+from lambdaplane.network.rules import Rules, Violation, exceeds, violations
 from lambdaplane.network.state import Channel, Leg, Lightpath, State
 
 _GAP_ROUNDING = 1e-4  # A writer may round the gap.
@@ -89,7 +89,8 @@ def check_plan(plan: Plan) -> list[Violation]:
 
 def _differences(old: Leg | None, new: Leg | None) -> tuple[bool, bool]:
     if old and new:
-        return old.path != new.path, old.wavelength != new.wavelength
+        resized = old.path == new.path and old.width != new.width
+        return old.path != new.path, old.wavelength != new.wavelength or resized
     return old != new, False
 
 
@@ -110,8 +111,11 @@ class _Network:
 
     def __init__(self, state: State) -> None:
         self._origin = state
-        self._unavailability = {frozenset((link.a, link.b)): link.unavailability for link in state.links}
-        self.lightpaths = {lightpath.id: lightpath for lightpath in state.lightpaths}
+        self.rules = Rules(state)
+        self.lightpaths: dict[str, Lightpath] = {}
+        self._holders: dict[Channel, dict[str, None]] = {}
+        for lightpath in state.lightpaths:
+            self._put(lightpath)
 
     def state(self) -> State:
         return self._origin.with_lightpaths(self.lightpaths.values())
@@ -126,26 +130,51 @@ class _Network:
 
     def apply(self, stage: list[Step] | PlanEvent) -> None:
         if isinstance(stage, list):
-            self.lightpaths.update((new.id, new) for _, new in self.moves(stage))
+            for _, new in self.moves(stage):
+                self._put(new)
         elif stage.kind == "departure":
+            self._release(stage.lightpath.id)
             self.lightpaths.pop(stage.lightpath.id, None)
         else:
-            self.lightpaths[stage.lightpath.id] = stage.lightpath
+            self._put(stage.lightpath)
 
     def channels(self, leg: Leg | None) -> list[Channel]:
         return leg.channels(self._origin.bidirectional) if leg else []
 
     def held_with(self, others: Iterable[Lightpath]) -> int:
         """How many channels are held once `others` stand beside the present lightpaths."""
-        return self._origin.with_lightpaths((*self.lightpaths.values(), *others)).capacity().total
+        more = {
+            channel for other in others for channel in self._held_by(other) if channel not in self._holders
+        }
+        return len(self._holders) + len(more)
 
-    def availability(self, leg: Leg) -> float:
-        return prod(1 - self._unavailability.get(frozenset(ends), 0.0) for ends in pairwise(leg.path))
+    def beside(self, others: Sequence[Lightpath]) -> list[Lightpath]:
+        """The present lightpaths that have the id of one of `others`, or hold one of their channels."""
+        names = dict.fromkeys(other.id for other in others)
+        for other in others:
+            for channel in self._held_by(other):
+                names.update(self._holders.get(channel, {}))
+        return [self.lightpaths[name] for name in names]
 
     def lacks_backup(self, lightpath: Lightpath) -> bool:
         if lightpath.backup or not lightpath.working:
             return False
-        return needs_backup(lightpath, risk_of(1 - self.availability(lightpath.working)))
+        return needs_backup(lightpath, risk_of(1 - self.rules.availability(lightpath.working)))
+
+    def _held_by(self, lightpath: Lightpath) -> dict[Channel, None]:
+        return dict.fromkeys(self.channels(lightpath.working) + self.channels(lightpath.backup))
+
+    def _put(self, lightpath: Lightpath) -> None:
+        self._release(lightpath.id)
+        self.lightpaths[lightpath.id] = lightpath
+        for channel in self._held_by(lightpath):
+            self._holders.setdefault(channel, {})[lightpath.id] = None
+
+    def _release(self, name: str) -> None:
+        for channel in self._held_by(self.lightpaths[name]) if name in self.lightpaths else ():
+            del self._holders[channel][name]
+            if not self._holders[channel]:
+                del self._holders[channel]
 
 
 def _check_order(plan: Plan) -> Iterator[Violation]:
@@ -165,11 +194,14 @@ def _check_stages(plan: Plan) -> list[Violation]:
         if isinstance(stage, PlanEvent):
             place = f"the {stage.kind} of {stage.lightpath.id}"
             found = list(_check_event(network, stage, plan))
+            changed = [] if stage.kind == "departure" else [stage.lightpath]
         else:
             place = f"batch {stage[0].batch}"
             found = list(_check_steps(network, stage, plan)) or list(_check_overlap(network, stage, plan))
+            changed = [new for _, new in network.moves(stage)]
         network.apply(stage)
-        if found := found or violations(network.state(), need_working=False, need_backup=False):
+        near = network.beside(changed)  # All else was sound, and is as it was.
+        if found := found or network.rules.violations(near, need_working=False, need_backup=False):
             return [violation.at(place) for violation in found]
     return list(_check_end(network, plan))
 
@@ -188,7 +220,7 @@ def _check_event(network: _Network, event: PlanEvent, plan: Plan) -> Iterator[Vi
     if present == (event.kind == "arrival"):
         yield Violation("plan", f"the lightpath is {'already' if present else 'not'} there")
     if event.kind != "departure" and not plan.disturbed:
-        yield from violations(plan.before.with_lightpaths([event.lightpath]))
+        yield from network.rules.violations([event.lightpath])
 
 
 def _check_steps(network: _Network, steps: list[Step], plan: Plan) -> Iterator[Violation]:
@@ -196,52 +228,55 @@ def _check_steps(network: _Network, steps: list[Step], plan: Plan) -> Iterator[V
     for step in steps:
         if step.lightpath not in network.lightpaths:
             yield Violation("plan", f"there is no lightpath {step.lightpath}")
-    yield from (
-        violation for _, new in network.moves(steps) for violation in _kept(plan.before, new, plan.keep)
-    )
-
-
-def _kept(state: State, lightpath: Lightpath, keep: Keep) -> list[Violation]:
-    alone = state.with_lightpaths([lightpath])
-    return violations(alone, need_working=keep != "nothing", need_backup=keep == "protection")
+    working, backup = plan.keep != "nothing", plan.keep == "protection"
+    for _, new in network.moves(steps):
+        yield from network.rules.violations([new], need_working=working, need_backup=backup)
 
 
 def _check_overlap(network: _Network, steps: list[Step], plan: Plan) -> Iterator[Violation]:
     """Make-before-break, in any order: every new leg must fit beside all old legs and all other new ones."""
     moved = [new for _, new in network.moves(steps)]
     lit: dict[Channel, set[tuple[str, Leg | None]]] = defaultdict(set)
-    reserved: dict[Channel, dict[str, list[Lightpath]]] = defaultdict(lambda: defaultdict(list))
-    for lightpath in (*network.lightpaths.values(), *moved):
+    reserved: dict[Channel, list[Lightpath]] = defaultdict(list)
+    for lightpath in (*network.beside(moved), *moved):
         for channel in network.channels(lightpath.working):
-            lit[channel].add((lightpath.id, lightpath.working))
+            lit[channel].add((f"a working leg of {lightpath.id}", lightpath.working))
         for channel in network.channels(lightpath.backup):
-            reserved[channel][lightpath.id].append(lightpath)
-    taken = (
-        channel for new in moved for leg in (new.working, new.backup) for channel in network.channels(leg)
-    )
-    for channel in dict.fromkeys(taken):
-        where, sharers = describe(channel), reserved[channel]
-        users = sorted(f"a working leg of {name}" for name, _ in lit[channel])
-        if users and len(users) + len(sharers) > 1:
-            users += [f"a backup of {name}" for name in sharers]
+            if lightpath.protection == "1+1":
+                lit[channel].add((f"a 1+1 backup of {lightpath.id}", lightpath.backup))
+            else:
+                reserved[channel].append(lightpath)
+    contested = {
+        channel: (tuple(sorted(user for user, _ in lit[channel])), tuple(reserved[channel]))
+        for new in moved
+        for channel in network.channels(new.working) + network.channels(new.backup)
+        if len(lit[channel]) + len(reserved[channel]) > 1
+    }
+    for where, (users, backups) in network.rules.places(contested):
+        sharers: dict[str, list[Lightpath]] = defaultdict(list)
+        for lightpath in backups:
+            sharers[lightpath.id].append(lightpath)
+        if users:
+            users += tuple(f"a backup of {name}" for name in sharers)
             yield Violation("2", f"{where} is needed at once by {' and '.join(users)}")
         elif len(sharers) > 1:
-            yield from _check_sharers(network, where, sharers, plan.before.sharing_threshold)
+            yield from _check_sharers(network.rules, where, sharers, plan.before.sharing_threshold)
 
 
 def _check_sharers(
-    network: _Network, where: str, sharers: dict[str, list[Lightpath]], threshold: float
+    rules: Rules, where: str, sharers: dict[str, list[Lightpath]], threshold: float
 ) -> Iterator[Violation]:
     """Rules 4 and 5, whichever of its old and new working legs each sharer is on."""
     legs = {name: [each.working for each in held if each.working] for name, held in sharers.items()}
-    worst = {name: min(map(network.availability, legs[name]), default=1.0) for name in legs}
+    worst = {name: min(map(rules.availability, legs[name]), default=1.0) for name in legs}
     for name, held in sharers.items():
         others = [other for other in sharers if other != name]
         if held[0].protection == "dedicated":
             yield Violation("protection", f"the dedicated backup of {name} may have to share {where}")
         for other in others:
-            if name < other and any(links_of(a) & links_of(b) for a, b in product(legs[name], legs[other])):
-                yield Violation("4", f"{name} and {other} may share {where} and a working link")
+            risks = (rules.common_risk(a, b) for a, b in product(legs[name], legs[other]))
+            if name < other and (risk := next(filter(None, risks), None)):
+                yield Violation("4", f"{name} and {other} may share {where} while both work over {risk}")
         if exceeds(taken := 1 - prod(worst[other] for other in others), threshold):
             yield Violation("5", f"{name} may find {where} taken with probability {taken:.3g}")
 

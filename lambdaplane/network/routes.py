@@ -1,20 +1,25 @@
 """Candidate routes, and which of them a demand may use."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import Literal
 
 from msgspec import Struct
 
-from lambdaplane.network.paths import Metric, Nodes, PathFinder
+from lambdaplane.network.blocks import bits_in
+from lambdaplane.network.grid import FIXED, Grid
+from lambdaplane.network.pairs import PairSearch
+from lambdaplane.network.paths import Metric, Nodes, PathFinder, cheapest
 from lambdaplane.network.reliability import (
     meets_requirement,
     needs_backup,
     protected_unavailability,
     risk_of,
 )
-from lambdaplane.network.state import Demand
-from lambdaplane.network.topology import Topology
+from lambdaplane.network.risks import Risk, Risks
+from lambdaplane.network.state import Demand, Leg, State
+from lambdaplane.network.topology import Disjoint, Topology
 
 _CACHED = 1 << 15
 
@@ -27,7 +32,8 @@ class Route(Struct, frozen=True):
     links: tuple[int, ...]
     mask: int  # One bit per link.
     km: float
-    risk: float
+    risk: float  # −ln(1 − U), over all of `risks`.
+    risks: int  # One bit per risk, as `Risks` numbers them. With links alone it equals `mask`.
 
 
 class Option(Struct, frozen=True):
@@ -37,44 +43,100 @@ class Option(Struct, frozen=True):
     backups: Sequence[Route]
 
 
-class Router:
-    """Computes candidates from the static topology, leaving out the links in the bit mask `avoid`."""
+class Obstacle(Struct, frozen=True):
+    """Why a demand has no candidate. Any two of its routes share one of `risks`, if those are given."""
 
-    def __init__(self, topology: Topology, routes: int, backup_routes: int, metric: Metric) -> None:
+    reason: Literal["no-route", "out-of-reach", "no-disjoint-route", "too-unreliable"]
+    risks: tuple[Risk, ...] = ()
+
+    @property
+    def detail(self) -> str:
+        """The risks in words, or nothing."""
+        if len(self.risks) > 1:
+            return f"any two routes share one of {', '.join(map(str, self.risks))}"
+        return f"no route avoids {self.risks[0]}" if self.risks else ""
+
+
+class Router:
+    """Computes candidates from the static topology, leaving out the links in the bit mask `avoid`.
+
+    Every route that it finds is within reach.
+    """
+
+    def __init__(
+        self,
+        topology: Topology,
+        routes: int,
+        backup_routes: int,
+        metric: Metric,
+        *,
+        grid: Grid = FIXED,
+        disjoint: Disjoint = "link",
+        node_unavailability: float = 0.0,
+    ) -> None:
         self.topology = topology
+        self.grid = grid
+        self.risks = Risks(topology, disjoint, node_unavailability)
         self._routes = routes
         self._backup_routes = backup_routes
         self._finder = PathFinder(topology, metric)
         self._shortest = lru_cache(_CACHED)(self._find_shortest)
         self._pair = lru_cache(_CACHED)(self._find_pair)
+        self._why_no_pair = lru_cache(_CACHED)(self._find_why_no_pair)
+
+    @classmethod
+    def of_state(cls, state: State, routes: int, backup_routes: int, metric: Metric) -> "Router":
+        """The router of the network that a state describes."""
+        return cls(
+            state.topology(),
+            routes,
+            backup_routes,
+            metric,
+            grid=state.spectrum,
+            disjoint=state.disjoint,
+            node_unavailability=state.node_unavailability,
+        )
 
     def route(self, nodes: Nodes) -> Route:
         """Describe the path through these numbered nodes."""
         topology = self.topology
         links = tuple(topology.neighbours[a][b] for a, b in pairwise(nodes))
+        mask, risks = sum(1 << link for link in links), self.risks.of_path(nodes, links)
         return Route(
             nodes,
             tuple(topology.names[node] for node in nodes),
             links,
-            sum(1 << link for link in links),
+            mask,
             sum(topology.links[link].km for link in links),
-            sum(risk_of(topology.links[link].unavailability) for link in links),
+            sum(risk_of(topology.links[link].unavailability) for link in links)
+            + self.risks.total(risks ^ mask),
+            risks,
         )
 
     def named_route(self, names: Sequence[str]) -> Route:
         """Describe the path through these named nodes."""
         return self.route(tuple(self.topology.index[name] for name in names))
 
+    def leg(self, demand: Demand, route: Route, first: int) -> Leg:
+        """The leg that carries a demand from slot `first` upwards, on a route that is within reach."""
+        fit = self.grid.fit(route, demand.gbps)
+        assert fit
+        return Leg(route.names, first, fit.width, fit.modulation)
+
     def workings(self, source: int, target: int, avoid: int = 0) -> list[Route]:
         """The working candidates, best first."""
         return self._shortest(source, target, self._routes, avoid)
 
     def backups(self, working: Route, avoid: int = 0) -> list[Route]:
-        """The backup candidates of a working route, best first."""
-        return self._shortest(working.nodes[0], working.nodes[-1], self._backup_routes, avoid | working.mask)
+        """The backup candidates of a working route, which share no risk with it, best first."""
+        avoid |= working.mask if working.risks == working.mask else self.risks.links_down(working.risks)
+        return self._shortest(working.nodes[0], working.nodes[-1], self._backup_routes, avoid)
 
     def disjoint_pair(self, source: int, target: int, avoid: int = 0) -> list[Route]:
-        """The shortest pair of link-disjoint routes, or nothing where a bridge parts the ends."""
+        """Two routes that share no risk, the better one first, or nothing if there are no such two.
+
+        They are the shortest pair, unless that shares a group or is out of reach.
+        """
         return self._pair(source, target, avoid)
 
     def options(self, demand: Demand, threshold: float, avoid: int = 0) -> Iterator[Option]:
@@ -87,28 +149,73 @@ class Router:
                 yield Option(working, ())
                 continue
             wanted_backup = True
-            if backups := adequate(demand, working, self.backups(working, avoid), threshold):
+            if backups := adequate(demand, working, self.backups(working, avoid), threshold, self.grid):
                 yield Option(working, backups)
         if wanted_backup and not any(self.backups(working, avoid) for working in workings):
             pair = self.disjoint_pair(source, target, avoid)
             if pair and not needs_backup(demand, pair[0].risk):
                 yield Option(pair[0], ())
-            elif pair and adequate(demand, pair[0], pair[1:], threshold):
+            elif pair and adequate(demand, pair[0], pair[1:], threshold, self.grid):
                 yield Option(pair[0], pair[1:])
 
+    def obstacle(self, demand: Demand, avoid: int = 0) -> Obstacle:
+        """Why `options` yields nothing for a demand."""
+        source, target = self.topology.index[demand.source], self.topology.index[demand.target]
+        if not (workings := self.workings(source, target, avoid)):
+            return Obstacle("out-of-reach" if self._finder.shortest(source, target, 1, avoid) else "no-route")
+        if needs_backup(demand, workings[0].risk) and not self.disjoint_pair(source, target, avoid):
+            return self._why_no_pair(source, target, avoid)
+        return Obstacle("too-unreliable")
+
     def _find_shortest(self, source: int, target: int, count: int, avoid: int) -> list[Route]:
-        return [self.route(nodes) for nodes in self._finder.shortest(source, target, count, avoid)]
+        routes = [self.route(nodes) for nodes in self._finder.shortest(source, target, count, avoid)]
+        if (reached := list(filter(self.grid.reaches, routes))) or not routes:
+            return reached
+        # The metric need not rank routes as reach does, so the one that is easiest to reach may be left.
+        nodes = cheapest(self.topology, self._impairments, source, target, avoid)
+        return [route] if nodes and self.grid.reaches(route := self.route(nodes)) else []
+
+    @cached_property
+    def _impairments(self) -> dict[tuple[str, str], float]:
+        """What each fibre adds towards the limit of reach."""
+        if self.grid.gsnr:
+            return self.grid.gsnr.noise
+        return {ends: it.km for it in self.topology.links for ends in ((it.a, it.b), (it.b, it.a))}
 
     def _find_pair(self, source: int, target: int, avoid: int) -> list[Route]:
-        return [self.route(nodes) for nodes in self._finder.disjoint_pair(source, target, avoid)]
+        shortest = self._finder.disjoint_pair(source, target, avoid, self.risks.disjoint)
+        pair = [self.route(nodes) for nodes in shortest]
+        if not pair or (not pair[0].risks & pair[1].risks and all(map(self.grid.reaches, pair))):
+            return pair
+
+        def best(risks: int) -> Route | None:
+            routes = self._find_shortest(source, target, 1, avoid | self.risks.links_down(risks))
+            return routes[0] if routes else None
+
+        return sorted(PairSearch(best).pair() or (), key=lambda route: self._finder.rank(route.nodes))
+
+    def _find_why_no_pair(self, source: int, target: int, avoid: int) -> Obstacle:
+        def best_at_any_length(risks: int) -> Route | None:
+            paths = self._finder.shortest(source, target, 1, avoid | self.risks.links_down(risks))
+            return self.route(paths[0]) if paths else None
+
+        if risks := PairSearch(best_at_any_length).unavoidable():
+            return Obstacle("no-disjoint-route", tuple(self.risks.all[number] for number in bits_in(risks)))
+        return Obstacle("out-of-reach")
 
 
-def adequate(demand: Demand, working: Route, backups: Sequence[Route], threshold: float) -> list[Route]:
-    """Those of `backups` with which `working` obeys rule 6."""
+def adequate(
+    demand: Demand, working: Route, backups: Sequence[Route], threshold: float, grid: Grid = FIXED
+) -> list[Route]:
+    """Those of `backups` that are within reach, and with which `working` obeys rule 6."""
     return [
         backup
         for backup in backups
-        if meets_requirement(
-            demand, protected_unavailability(demand, working.risk, backup.risk, len(backup.links), threshold)
+        if (fit := grid.fit(backup, demand.gbps))
+        and meets_requirement(
+            demand,
+            protected_unavailability(
+                demand, working.risk, backup.risk, len(backup.links) * fit.width, threshold
+            ),
         )
     ]

@@ -1,19 +1,25 @@
 """The six rules of a settled state, checked straight from their definitions.
 
-This shares no logic with admission (`channels`) or the optimiser, so that it can judge them.
+This shares no logic with admission (`channels`), `risks`, `grid` or the optimiser, so that it can judge them.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from itertools import combinations, pairwise
-from math import prod
+from math import log10, prod
+from typing import TypeVar
 
 from msgspec import Struct
 
+from lambdaplane.network.optics import Gsnr
 from lambdaplane.network.reliability import TOLERANCE
 from lambdaplane.network.state import Channel, Leg, Lightpath, State
 
 _ROUNDING = 1e-15  # What 1 − ∏(1 − x) can lose.
+_GBAUD_PER_SLOT = 12.5
+
+_Risk = tuple[str, ...]  # ("link", a, b), ("group", name) or ("node", name).
+_Holders = TypeVar("_Holders", bound=Hashable)
 
 
 class Violation(Struct, frozen=True):
@@ -32,84 +38,83 @@ class Violation(Struct, frozen=True):
 
 def violations(state: State, *, need_working: bool = True, need_backup: bool = True) -> list[Violation]:
     """Every breach of the rules. The flags excuse absent legs, which some plans allow between steps."""
-    checker = _Checker(state, need_working, need_backup)
-    counts = Counter(lightpath.id for lightpath in state.lightpaths)
-    found = [Violation("1", f"{n} lightpaths have the id {id_!r}") for id_, n in counts.items() if n > 1]
-    sound = []
-    for lightpath in state.lightpaths:
-        if malformed := list(checker.legs(lightpath)):
-            found += malformed
-        elif lightpath.working:
-            sound.append((lightpath, lightpath.working))
-            found += checker.protection(lightpath, lightpath.working)
-    return [*found, *checker.channels(sound)]
+    return Rules(state).violations(state.lightpaths, need_working=need_working, need_backup=need_backup)
 
 
-def links_of(leg: Leg) -> set[frozenset[str]]:
-    """The links that a leg crosses, whichever way."""
-    return {frozenset(ends) for ends in pairwise(leg.path)}
+class Rules:
+    """Judges lightpaths on the network of a state."""
 
-
-class _Checker:
-    def __init__(self, state: State, need_working: bool, need_backup: bool) -> None:
+    def __init__(self, state: State) -> None:
         self._state = state
-        self._need_working = need_working
-        self._need_backup = need_backup
-        self._availability = {frozenset((link.a, link.b)): 1 - link.unavailability for link in state.links}
+        self._unit = "slot" if state.grid == "flexible" else "wavelength"
+        self._links = {ends: link for link in state.links for ends in ((link.a, link.b), (link.b, link.a))}
+        self._groups = {group.name: group.unavailability for group in state.groups}
+        self._modulations = {modulation.name: modulation for modulation in state.modulations}
+        self._worst_gsnr = (
+            {(it.source, it.target): it.worst for it in state.gsnr.fibres} if state.gsnr else {}
+        )
+        self._known_risks: dict[tuple[str, ...], dict[_Risk, float]] = {}
 
-    def legs(self, lightpath: Lightpath) -> Iterator[Violation]:
-        if lightpath.working is None and (self._need_working or lightpath.backup):
+    def violations(
+        self, lightpaths: Collection[Lightpath], *, need_working: bool = True, need_backup: bool = True
+    ) -> list[Violation]:
+        """Every breach among these lightpaths."""
+        counts = Counter(lightpath.id for lightpath in lightpaths)
+        found = [Violation("1", f"{n} lightpaths have the id {id_!r}") for id_, n in counts.items() if n > 1]
+        sound = []
+        for lightpath in lightpaths:
+            if malformed := list(self._legs(lightpath, need_working)):
+                found += malformed
+            elif lightpath.working:
+                sound.append((lightpath, lightpath.working))
+                found += self._signals(lightpath)
+                found += self._protection(lightpath, lightpath.working, need_backup)
+        return [*found, *self._channels(sound)]
+
+    def availability(self, leg: Leg) -> float:
+        """The probability that none of a leg's risks has failed."""
+        return prod(self._risks(leg).values())
+
+    def common_risk(self, one: Leg, other: Leg) -> str | None:
+        """The name of a risk that takes both legs down, if there is one."""
+        common = self._risks(one).keys() & self._risks(other).keys()
+        if not common:
+            return None
+        kind, *name = min(common, key=lambda risk: (risk[0] != "link", risk))
+        return f"{kind} {'–'.join(name)}"
+
+    def places(self, holders: Mapping[Channel, _Holders]) -> Iterator[tuple[str, _Holders]]:
+        """Name the channels, taking as one the adjacent slots of a fibre that have the same holders."""
+        for (a, b, first), held in holders.items():
+            if self._unit == "wavelength":
+                yield describe((a, b, first)), held
+            elif holders.get((a, b, first - 1)) != held:
+                last = first
+                while holders.get((a, b, last + 1)) == held:
+                    last += 1
+                yield (
+                    f"slot {first} of {a}–{b}" if first == last else f"slots {first} to {last} of {a}–{b}",
+                    held,
+                )
+
+    def _risks(self, leg: Leg) -> dict[_Risk, float]:
+        """A leg's risks, each with its availability."""
+        if leg.path not in self._known_risks:
+            risks = self._known_risks[leg.path] = {}
+            for link in filter(None, map(self._links.get, pairwise(leg.path))):
+                risks["link", link.a, link.b] = 1 - link.unavailability
+                for name in link.risks:
+                    risks["group", name] = 1 - self._groups.get(name, 0.0)
+            for node in leg.path[1:-1] if self._state.disjoint == "node" else ():
+                risks["node", node] = 1 - self._state.node_unavailability
+        return self._known_risks[leg.path]
+
+    def _legs(self, lightpath: Lightpath, need_working: bool) -> Iterator[Violation]:
+        if lightpath.working is None and (need_working or lightpath.backup):
             yield Violation("1", f"{lightpath.id} has no working leg")
         for role, leg in (("working", lightpath.working), ("backup", lightpath.backup)):
             if leg and (fault := self._fault(lightpath, leg)):
                 yield Violation("1", f"the {role} leg of {lightpath.id} {fault}")
-
-    def protection(self, lightpath: Lightpath, working: Leg) -> Iterator[Violation]:
-        backup, name = lightpath.backup, lightpath.id
-        if lightpath.protection == "none":
-            if backup:
-                yield Violation("protection", f"{name} is unprotected but has a backup")
-            return
-        unavailability = 1 - self._available(working)
-        if backup:
-            if links_of(working) & links_of(backup):
-                yield Violation("3", f"the legs of {name} have a link in common")
-            threshold = 0 if lightpath.protection == "dedicated" else self._state.sharing_threshold
-            unavailability *= 1 - self._available(backup) * (1 - threshold) ** (len(backup.path) - 1)
-        elif not self._need_backup:
-            return
-        elif lightpath.protection != "auto":
-            yield Violation("protection", f"{name} is {lightpath.protection} but has no backup")
-        required = lightpath.max_unavailability
-        if required is not None and exceeds(unavailability, required):
-            yield Violation("6", f"{name} has unavailability {unavailability:.3g}, above {required:g}")
-
-    def channels(self, lightpaths: list[tuple[Lightpath, Leg]]) -> Iterator[Violation]:
-        lit: dict[Channel, list[str]] = defaultdict(list)
-        reserved: dict[Channel, list[tuple[Lightpath, Leg]]] = defaultdict(list)
-        for lightpath, working in lightpaths:
-            for channel in working.channels(self._state.bidirectional):
-                lit[channel].append(lightpath.id)
-            for channel in lightpath.backup.channels(self._state.bidirectional) if lightpath.backup else ():
-                reserved[channel].append((lightpath, working))
-        for channel, users in lit.items():
-            users += [f"the backup of {lightpath.id}" for lightpath, _ in reserved.get(channel, ())]
-            if len(users) > 1:
-                yield Violation("2", f"{describe(channel)} is lit, and held by {' and '.join(users)}")
-        for channel, sharers in reserved.items():
-            if len(sharers) > 1:
-                yield from self._sharing(describe(channel), sharers)
-
-    def _sharing(self, where: str, sharers: list[tuple[Lightpath, Leg]]) -> Iterator[Violation]:
-        for (one, working), (other, other_working) in combinations(sharers, 2):
-            if links_of(working) & links_of(other_working):
-                yield Violation("4", f"{one.id} and {other.id} share {where} and a working link")
-        for lightpath, _ in sharers:
-            if lightpath.protection == "dedicated":
-                yield Violation("protection", f"the dedicated backup of {lightpath.id} shares {where}")
-            taken = 1 - prod(self._available(leg) for other, leg in sharers if other is not lightpath)
-            if exceeds(taken, self._state.sharing_threshold):
-                yield Violation("5", f"{lightpath.id} finds {where} taken with probability {taken:.3g}")
 
     def _fault(self, lightpath: Lightpath, leg: Leg) -> str | None:
         if len(leg.path) < 2 or (leg.path[0], leg.path[-1]) != (lightpath.source, lightpath.target):
@@ -117,14 +122,108 @@ class _Checker:
         if len(set(leg.path)) < len(leg.path):
             return "has a loop"
         for a, b in pairwise(leg.path):
-            if frozenset((a, b)) not in self._availability:
+            if (a, b) not in self._links:
                 return f"needs a link {a}–{b}, and there is none"
-        if not 0 <= leg.wavelength < self._state.wavelengths:
-            return f"is on wavelength {leg.wavelength}, outside 0 to {self._state.wavelengths - 1}"
+        if self._state.grid == "fixed" and leg.width != 1:
+            return f"is {leg.width} slots wide, and the grid is fixed"
+        first, last, top = leg.wavelength, leg.wavelength + leg.width - 1, self._state.wavelengths - 1
+        if not 0 <= first <= last <= top:
+            held = f"{self._unit} {first}" if first == last else f"slots {first} to {last}"
+            return f"is on {held}, outside 0 to {top}"
         return None
 
-    def _available(self, leg: Leg) -> float:
-        return prod(self._availability[frozenset(ends)] for ends in pairwise(leg.path))
+    def _signals(self, lightpath: Lightpath) -> Iterator[Violation]:
+        """On the flexible grid, each leg's modulation reaches, and its block holds the rate and the guard."""
+        if self._state.grid == "fixed":
+            return
+        if (gbps := lightpath.gbps) is None:
+            yield Violation("width", f"{lightpath.id} has no gbps, and the grid is flexible")
+            return
+        for role, leg in (("working", lightpath.working), ("backup", lightpath.backup)):
+            if leg:
+                name = f"the {role} leg of {lightpath.id}"
+                yield from (Violation(rule, f"{name} {fault}") for rule, fault in self._signal(leg, gbps))
+
+    def _signal(self, leg: Leg, gbps: float) -> Iterator[tuple[str, str]]:
+        if (used := self._modulations.get(leg.modulation or "")) is None:
+            given = "no modulation" if leg.modulation is None else f"the modulation {leg.modulation!r}"
+            yield "reach", f"has {given}, and the state knows {', '.join(self._modulations)}"
+            return
+        km = sum(self._links[ends].km for ends in pairwise(leg.path))
+        if table := self._state.gsnr:
+            if used.gsnr is not None and (gsnr := self._gsnr(leg, table)) < used.gsnr - TOLERANCE:
+                yield "reach", f"has a GSNR of {gsnr:.2f} dB, and {used.name} needs {used.gsnr:g} dB"
+        elif used.reach is not None and exceeds(km, used.reach):
+            yield "reach", f"is {km:g} km long, and {used.name} reaches {used.reach:g} km"
+        guard = self._state.guard
+        slots = max(0, leg.width - guard)
+        carried = (
+            slots * _GBAUD_PER_SLOT * used.bits
+            if used.bits
+            else slots // (used.width or 1) * (used.rate or 0)
+        )
+        if exceeds(gbps, carried):
+            block = f"{leg.width} slots of {used.name}, {guard} of them guard"
+            yield "width", f"carries {carried:g} of its {gbps:g} Gb/s in {block}"
+
+    def _gsnr(self, leg: Leg, table: Gsnr) -> float:
+        slots = table.baud / _GBAUD_PER_SLOT
+        line = prod(1 + slots * 10 ** (-self._worst_gsnr[ends] / 10) for ends in pairwise(leg.path)) - 1
+        return -10 * log10(line / slots + 10 ** (-table.terminals / 10))
+
+    def _protection(self, lightpath: Lightpath, working: Leg, need_backup: bool) -> Iterator[Violation]:
+        backup, name = lightpath.backup, lightpath.id
+        if lightpath.protection == "none":
+            if backup:
+                yield Violation("protection", f"{name} is unprotected but has a backup")
+            return
+        unavailability = 1 - self.availability(working)
+        if backup:
+            if risk := self.common_risk(working, backup):
+                yield Violation("3", f"the legs of {name} have {risk} in common")
+            threshold = 0 if lightpath.protection in ("dedicated", "1+1") else self._state.sharing_threshold
+            channels = (len(backup.path) - 1) * backup.width
+            unavailability *= 1 - self.availability(backup) * (1 - threshold) ** channels
+        elif not need_backup:
+            return
+        elif lightpath.protection != "auto":
+            yield Violation("protection", f"{name} is {lightpath.protection} but has no backup")
+        required = lightpath.max_unavailability
+        if required is not None and exceeds(unavailability, required):
+            yield Violation("6", f"{name} has unavailability {unavailability:.3g}, above {required:g}")
+
+    def _channels(self, lightpaths: list[tuple[Lightpath, Leg]]) -> Iterator[Violation]:
+        lit: dict[Channel, tuple[str, ...]] = defaultdict(tuple)
+        reserved: dict[Channel, tuple[int, ...]] = defaultdict(tuple)
+        for number, (lightpath, working) in enumerate(lightpaths):
+            for channel in working.channels(self._state.bidirectional):
+                lit[channel] += (lightpath.id,)
+            for channel in lightpath.backup.channels(self._state.bidirectional) if lightpath.backup else ():
+                if lightpath.protection == "1+1":
+                    lit[channel] += (f"the 1+1 backup of {lightpath.id}",)
+                else:
+                    reserved[channel] += (number,)
+        clashes = {
+            channel: (*users, *(f"the backup of {lightpaths[n][0].id}" for n in reserved.get(channel, ())))
+            for channel, users in lit.items()
+            if len(users) > 1 or channel in reserved
+        }
+        for where, users in self.places(clashes):
+            yield Violation("2", f"{where} is lit, and held by {' and '.join(users)}")
+        for where, sharers in self.places({key: held for key, held in reserved.items() if len(held) > 1}):
+            yield from self._sharing(where, [lightpaths[number] for number in sharers])
+
+    def _sharing(self, where: str, sharers: list[tuple[Lightpath, Leg]]) -> Iterator[Violation]:
+        for (one, working), (other, other_working) in combinations(sharers, 2):
+            if risk := self.common_risk(working, other_working):
+                yield Violation("4", f"{one.id} and {other.id} share {where}, and both work over {risk}")
+        up = [self.availability(working) for _, working in sharers]
+        for place, (lightpath, _) in enumerate(sharers):
+            if lightpath.protection == "dedicated":
+                yield Violation("protection", f"the dedicated backup of {lightpath.id} shares {where}")
+            taken = 1 - prod(up[:place] + up[place + 1 :])
+            if exceeds(taken, self._state.sharing_threshold):
+                yield Violation("5", f"{lightpath.id} finds {where} taken with probability {taken:.3g}")
 
 
 def describe(channel: Channel) -> str:
@@ -133,5 +232,5 @@ def describe(channel: Channel) -> str:
 
 
 def exceeds(value: float, limit: float) -> bool:
-    """Whether a probability is above its limit by more than rounding explains."""
+    """Whether a quantity is above its limit by more than rounding explains."""
     return value > limit * (1 + 2 * TOLERANCE) + _ROUNDING

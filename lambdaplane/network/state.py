@@ -1,15 +1,19 @@
 """Demands, lightpaths and the state of a network, in the shape of `state.json`."""
 
+import sys
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
-from msgspec import Meta, Struct
-from msgspec.structs import replace
+from msgspec import Meta, Struct, field
+from msgspec.structs import force_setattr, replace
 
-from lambdaplane.network.topology import MAX_WAVELENGTHS, Link
+from lambdaplane.network.grid import Gbps, Grid, GridKind, Guard
+from lambdaplane.network.optics import MODULATIONS, Gsnr, Modulation
+from lambdaplane.network.topology import MAX_SLOTS, Disjoint, Group, Link, Topology, Unavailability
 
-Protection = Literal["auto", "none", "shared", "dedicated"]
+Protection = Literal["auto", "none", "shared", "dedicated", "1+1"]
+Format = Literal[1, 2]
 Probability = Annotated[float, Meta(ge=0, le=1)]
 Fibre = tuple[str, str]
 Channel = tuple[str, str, int]
@@ -17,22 +21,53 @@ Channel = tuple[str, str, int]
 #: A lightpath's id travels as an RSVP session name, whose length is one byte (RFC 3209 §4.7.1).
 MAX_ID_BYTES = 255
 
+_NEVER = 0.0
+_Value = TypeVar("_Value")
 
-class Demand(Struct, frozen=True):
-    """A request for a lightpath."""
+
+def _written(default: _Value) -> _Value:
+    """A default that files spell out. Fields that came after format 1 are left out while at theirs."""
+    return field(default_factory=lambda: default)
+
+
+class _Rated(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Makes `gbps` a keyword, which then follows the fields of any subclass."""
+
+    gbps: Gbps | None = None
+
+
+class Demand(_Rated, frozen=True):
+    """A request for a lightpath. On the flexible grid it has a bit rate, `gbps`."""
 
     id: str
     source: str
     target: str
-    protection: Protection = "shared"
-    max_unavailability: Probability | None = None
+    protection: Protection = _written("shared")
+    max_unavailability: Probability | None = _written(None)
+
+    @property
+    def dedicated(self) -> bool:
+        """Whether its backup shares nothing."""
+        return self.protection in ("dedicated", "1+1")
+
+    @property
+    def lights_backup(self) -> bool:
+        """Whether its backup is lit all the time, and so holds its channels as a working leg does."""
+        return self.protection == "1+1"
 
 
-class Leg(Struct, frozen=True):
-    """One path, on one wavelength from end to end."""
+class Leg(Struct, frozen=True, omit_defaults=True):
+    """One path, on the same `width` slots from end to end. `wavelength` is the first of them."""
 
     path: tuple[str, ...]
     wavelength: int
+    width: Annotated[int, Meta(ge=1, le=MAX_SLOTS)] = 1
+    modulation: str | None = None
+
+    @property
+    def slots(self) -> range:
+        """The slots held on each fibre, guard included."""
+        return range(self.wavelength, self.wavelength + self.width)
 
     def fibres(self, bidirectional: bool) -> list[Fibre]:
         """The fibres held. A bidirectional pair counts once, and is named by its sorted ends."""
@@ -42,14 +77,15 @@ class Leg(Struct, frozen=True):
 
     def channels(self, bidirectional: bool) -> list[Channel]:
         """The channels held."""
-        return [(a, b, self.wavelength) for a, b in self.fibres(bidirectional)]
+        slots = self.slots
+        return [(a, b, slot) for a, b in self.fibres(bidirectional) for slot in slots]
 
 
 class Lightpath(Demand, frozen=True):
     """A demand and its legs as provisioned. Only in the middle of a plan can `working` be absent."""
 
-    working: Leg | None = None
-    backup: Leg | None = None
+    working: Leg | None = _written(None)
+    backup: Leg | None = _written(None)
 
     @classmethod
     def serving(cls, demand: Demand, working: Leg | None, backup: Leg | None) -> "Lightpath":
@@ -62,6 +98,7 @@ class Lightpath(Demand, frozen=True):
             demand.max_unavailability,
             working,
             backup,
+            gbps=demand.gbps,
         )
 
 
@@ -73,15 +110,49 @@ class Capacity(Struct, frozen=True):
     total: int
 
 
-class State(Struct, frozen=True, kw_only=True):
-    """A network and its lightpaths, in order of arrival."""
+class State(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """A network and its lightpaths, in order of arrival.
 
-    format: Literal[1] = 1
-    wavelengths: Annotated[int, Meta(ge=1, le=MAX_WAVELENGTHS)]
-    bidirectional: bool = False
+    `format` follows from the rest: it is 2 where a reader of format 1 would misjudge the state.
+    """
+
+    format: Format = _written(1)
+    grid: GridKind = "fixed"
+    wavelengths: Annotated[int, Meta(ge=1, le=MAX_SLOTS)]  # Slots, on the flexible grid.
+    guard: Guard = 1
+    modulations: Annotated[tuple[Modulation, ...], Meta(min_length=1)] = MODULATIONS
+    gsnr: Gsnr | None = None  # Where reach comes from GNPy.
+    bidirectional: bool = _written(False)
     sharing_threshold: Probability
+    disjoint: Disjoint = "link"
+    node_unavailability: Unavailability = _NEVER
+    groups: tuple[Group, ...] = ()  # One that links name, and that is not here, never fails at random.
     links: tuple[Link, ...]
     lightpaths: tuple[Lightpath, ...]
+
+    def __post_init__(self) -> None:
+        # msgspec leaves out a value only if it is the very object that is the default.
+        force_setattr(self, "grid", sys.intern(self.grid))
+        force_setattr(self, "disjoint", sys.intern(self.disjoint))
+        force_setattr(self, "node_unavailability", self.node_unavailability or _NEVER)
+        if self.grid == "fixed":
+            force_setattr(self, "guard", 1)
+            force_setattr(self, "modulations", MODULATIONS)
+        plain = (
+            (self.grid, self.disjoint, self.node_unavailability) == ("fixed", "link", 0)
+            and not any(link.risks for link in self.links)
+            and not any(lightpath.protection == "1+1" for lightpath in self.lightpaths)
+        )
+        force_setattr(self, "format", 1 if plain else 2)
+
+    @property
+    def spectrum(self) -> Grid:
+        """The grid, with its guard and modulations."""
+        return Grid(self.grid, self.guard, self.modulations, self.gsnr)
+
+    def topology(self) -> Topology:
+        """The links and groups, with nodes numbered as the links first name them."""
+        return Topology.from_links(self.links, self.groups)
 
     @property
     def channels(self) -> int:

@@ -3,12 +3,18 @@
 import hashlib
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Struct
 
+from lambdaplane.network.optics import Optics
+
 MAX_WAVELENGTHS = 512
+MAX_SLOTS = 1024  # 12.8 THz, which holds the C and L bands together.
+
+Disjoint = Literal["link", "node"]
+Unavailability = Annotated[float, Meta(ge=0, lt=1)]
 
 
 class Node(Struct, frozen=True, omit_defaults=True):
@@ -19,13 +25,21 @@ class Node(Struct, frozen=True, omit_defaults=True):
     longitude: float | None = None
 
 
-class Link(Struct, frozen=True):
-    """A pair of fibres that fail together, independently of all other links."""
+class Link(Struct, frozen=True, omit_defaults=True):
+    """A pair of fibres that fail together: by themselves, or with any of the groups named in `risks`."""
 
     a: str
     b: str
     km: Annotated[float, Meta(ge=0, le=1e9)]
-    unavailability: Annotated[float, Meta(ge=0, lt=1)]
+    unavailability: Unavailability
+    risks: tuple[str, ...] = ()
+
+
+class Group(Struct, frozen=True):
+    """A shared-risk group, such as a duct. When it fails, so does every link that names it."""
+
+    name: str
+    unavailability: Unavailability = 0.0
 
 
 class Topology:
@@ -34,10 +48,22 @@ class Topology:
     Names are unique, and there are no self-loops or parallel links: the readers see to that.
     """
 
-    def __init__(self, nodes: Iterable[Node], links: Iterable[Link], name: str = "") -> None:
+    def __init__(
+        self,
+        nodes: Iterable[Node],
+        links: Iterable[Link],
+        name: str = "",
+        groups: Iterable[Group] = (),
+        optics: Optics | None = None,
+    ) -> None:
         self.name = name
+        self.optics = optics
         self.nodes = tuple(nodes)
         self.links = tuple(links)
+        given = {group.name: group for group in groups}
+        named = sorted({name for link in self.links for name in link.risks})
+        #: Every group that a link names, in order of name.
+        self.groups = tuple(given.get(name, Group(name)) for name in named)
         self.names = tuple(node.name for node in self.nodes)
         self.index = {name: number for number, name in enumerate(self.names)}
         #: For each node, its neighbours' numbers and the number of the link to each.
@@ -47,11 +73,11 @@ class Topology:
             self.neighbours[a][b] = self.neighbours[b][a] = number
 
     @classmethod
-    def from_links(cls, links: Iterable[Link]) -> "Topology":
+    def from_links(cls, links: Iterable[Link], groups: Iterable[Group] = ()) -> "Topology":
         """Build the topology whose nodes are the ends of `links`."""
         links = tuple(links)
         names = dict.fromkeys(end for link in links for end in (link.a, link.b))
-        return cls(map(Node, names), links)
+        return cls(map(Node, names), links, groups=groups)
 
     def link_between(self, a: str, b: str) -> int | None:
         """Return the number of the link that joins two named nodes, if there is one."""
@@ -61,6 +87,12 @@ class Topology:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest that is equal only where the numbering, lengths and unavailabilities are."""
+        """A digest that is equal only where the numbering, lengths, risks and optics are."""
         links = [(link.a, link.b, float(link.km), float(link.unavailability)) for link in self.links]
-        return hashlib.sha256(msgspec.json.encode([self.names, links])).hexdigest()[:16]
+        described: list[object] = [self.names, links]
+        if self.groups:
+            described.append([sorted(link.risks) for link in self.links])
+            described.append([float(group.unavailability) for group in self.groups])
+        if self.optics:
+            described.append(self.optics)
+        return hashlib.sha256(msgspec.json.encode(described)).hexdigest()[:16]

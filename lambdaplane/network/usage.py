@@ -32,7 +32,7 @@ class Usage:
 
     def _count(self, lightpath: Lightpath, change: int) -> None:
         if lightpath.working:
-            self.working += change * (len(lightpath.working.path) - 1)
+            self.working += change * (len(lightpath.working.path) - 1) * lightpath.working.width
         if lightpath.backup:
             self._share(lightpath.backup, change)
 

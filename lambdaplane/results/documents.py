@@ -4,7 +4,7 @@ import os
 import re
 import secrets
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
@@ -20,12 +20,14 @@ from lambdaplane.network.plan import Plan
 from lambdaplane.network.replay import check_plan, steps_judged_alone
 from lambdaplane.network.rules import Violation, violations
 from lambdaplane.network.state import Capacity, State
+from lambdaplane.network.topology import MAX_WAVELENGTHS
 from lambdaplane.results.summary import Summary
 from lambdaplane.results.tables import Inspection
+from lambdaplane.scenarios.topologies.attributes import RISKS
+from lambdaplane.scenarios.topologies.reach import gsnr_fault, modulation_fault
 
 Document = TypeVar("Document", bound=Struct)
 
-FORMAT = 1
 _PLACE = re.compile(r"(.*) - at `\$\.?(.*)`", re.DOTALL)
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
@@ -36,16 +38,16 @@ class _Summary(Struct):
 
 def read_document(path: Path | str) -> State | Plan:
     """Read a state or a plan. Its shape is checked here, and its rules by `verify_path`."""
-    data = _read_object(path)
+    data = _read_object(path, newest=2)
     if data.keys() & {"steps", "before", "after"}:
         plan = _convert(data, Plan, path)
-        _check_links(plan.before, path, "before.")
-        _check_links(plan.after, path, "after.")
+        _check_network(plan.before, path, "before.")
+        _check_network(plan.after, path, "after.")
         return plan
     if not data.keys() & {"links", "lightpaths"}:
         raise fault(path, None, "neither a state, which has `lightpaths`, nor a plan, which has `steps`")
     state = _convert(data, State, path)
-    _check_links(state, path, "")
+    _check_network(state, path, "")
     return state
 
 
@@ -80,7 +82,29 @@ def read_summary(path: Path) -> Summary:
 def write_document(path: Path | str, value: object) -> None:
     """Write JSON with one link, lightpath or step to a line. A reader never sees half a file."""
     with replacing(Path(path)) as draft:
-        draft.write_text(_laid_out(msgspec.to_builtins(value), "") + "\n", encoding="utf-8")
+        draft.write_text(_laid_out(as_document(value), "") + "\n", encoding="utf-8")
+
+
+def as_document(value: object) -> Any:
+    """A value as JSON has it. Format 2 spells out its defaults, so that a file stands by itself."""
+    document = msgspec.to_builtins(value)
+    if isinstance(value, Plan):
+        document |= {"before": as_document(value.before), "after": as_document(value.after)}
+        if value.before.grid == "flexible":
+            _give_widths([*document["steps"], *(event["lightpath"] for event in document["events"])])
+    elif isinstance(value, State) and value.format > 1:
+        spelt = ["grid", "disjoint", *(["guard", "modulations"] if value.grid == "flexible" else [])]
+        document |= {key: msgspec.to_builtins(getattr(value, key)) for key in spelt}
+        document = {key: document[key] for key in State.__struct_fields__ if key in document}
+        if value.grid == "flexible":
+            _give_widths(document["lightpaths"])
+    return document
+
+
+def _give_widths(holders: Iterable[dict[str, Any]]) -> None:
+    for holder in holders:
+        for leg in filter(None, (holder["working"], holder["backup"])):
+            leg.setdefault("width", 1)
 
 
 @contextmanager
@@ -134,12 +158,13 @@ def _verify_folder(folder: Path, warn: Callable[[str], None]) -> Iterator[Violat
         yield Violation("summary", f"summary.json gives {stated}, and state.json has {state.capacity()}")
 
 
-def _read_object(path: Path | str) -> dict[str, Any]:
+def _read_object(path: Path | str, newest: int = 1) -> dict[str, Any]:
     data = parse_json(text := read_text(path), path)
     if not isinstance(data, dict):
         raise fault(path, None, "expected a JSON object at the top")
-    if (version := data.get("format", FORMAT)) != FORMAT:
-        raise fault(path, "format", f"version {version!r:.40} is unknown; this lambdaplane reads {FORMAT}")
+    if (version := data.get("format", 1)) not in range(1, newest + 1):
+        known = " and ".join(map(str, range(1, newest + 1)))
+        raise fault(path, "format", f"version {version!r:.40} is unknown; this lambdaplane reads {known}")
     if _SURROGATE.search(text):
         try:
             msgspec.json.encode(data)
@@ -161,7 +186,7 @@ def _convert(data: dict[str, Any], kind: type[Document], path: Path | str) -> Do
 def _check_spelling(data: Any, value: Any, path: Path | str, place: str) -> None:
     """Other programs may add keys, but a misspelt optional key must not pass for an absent one."""
     if isinstance(value, tuple) and value and isinstance(value[0], Struct):
-        for position, (raw, item) in enumerate(zip(data, value, strict=True)):
+        for position, (raw, item) in enumerate(zip(data, value, strict=False)):
             _check_spelling(raw, item, path, f"{place}[{position}]")
     elif isinstance(value, Struct):
         fields = value.__struct_fields__
@@ -169,8 +194,27 @@ def _check_spelling(data: Any, value: Any, path: Path | str, place: str) -> None
             inner = f"{place}.{key}".removeprefix(".")
             if key in fields:
                 _check_spelling(raw, getattr(value, key), path, inner)
-            elif meant := get_close_matches(key.casefold(), set(fields) - data.keys(), n=1, cutoff=0.85):
+                continue
+            word = "risks" if RISKS.unit_in(key) is not None else key.casefold()
+            if meant := get_close_matches(word, set(fields) - data.keys(), n=1, cutoff=0.85):
                 raise fault(path, place, f"unknown key {key!r}; did you mean {meant[0]!r}?")
+
+
+def _check_network(state: State, path: Path | str, prefix: str) -> None:
+    _check_links(state, path, prefix)
+    if state.grid == "fixed" and state.wavelengths > MAX_WAVELENGTHS:
+        raise fault(path, f"{prefix}wavelengths", f"the fixed grid has at most {MAX_WAVELENGTHS}")
+    named, seen = {name for link in state.links for name in link.risks}, set()
+    for position, group in enumerate(state.groups):
+        if group.name in seen or group.name not in named:
+            cause = "is listed twice" if group.name in seen else "is in no link's risks"
+            raise fault(path, f"{prefix}groups[{position}]", f"the group {group.name!r} {cause}")
+        seen.add(group.name)
+    if state.grid == "flexible":
+        if found := modulation_fault(state.modulations, by_gsnr=bool(state.gsnr)):
+            raise fault(path, f"{prefix}modulations", found)
+        if state.gsnr and (found := gsnr_fault(state.gsnr, state.links)):
+            raise fault(path, f"{prefix}gsnr", found)
 
 
 def _check_links(state: State, path: Path | str, prefix: str) -> None:

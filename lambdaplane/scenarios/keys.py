@@ -23,7 +23,7 @@ SCENARIO = kinds.type_info(Scenario)
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _TOKEN = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')|[^\s,={}\[\]](?:[^,={}\[\]]*[^\s,={}\[\]])?""")
-_FILES = ("topology", "trace", "matrix")
+_FILES = ("topology", "equipment", "trace", "matrix")
 _UNSAVABLE = re.compile("[\0\ud800-\udfff]")
 _UNFIT = object()
 
@@ -87,7 +87,7 @@ def from_command_line(text: str, kind: kinds.Type) -> Any:
         return None
     if re.fullmatch(r"'[^']*'|\"[^\"]*\"", text):
         return text[1:-1]
-    if kinds.DictType in takes and not text.startswith("{"):
+    if kinds.DictType in takes and not text.startswith("{") and (len(takes) == 1 or re.search("[:=]", text)):
         text = "{}" if text.lower() == "none" else f"{{{text.replace(':', '=')}}}"
     elif kinds.VarTupleType in takes and not text.startswith("[") and ("," in text or len(takes) == 1):
         text = "[]" if text.lower() == "none" else f"[{text}]"

@@ -79,7 +79,7 @@ def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
 
 def dump_scenario(scenario: Scenario) -> str:
     """TOML with every key resolved, which loads to an equal scenario."""
-    data = _without_none(msgspec.to_builtins(scenario))
+    data = _without_none(msgspec.to_builtins(scenario, str_keys=True))
     if not scenario.events:
         del data["events"]  # After "events = []", TOML would refuse an [[events]] table added by hand.
     return tomli_w.dumps(data)
@@ -164,6 +164,8 @@ def _with_files_in(folder: Path, scenario: Scenario) -> Scenario:
         path = _within(folder, network.topology)
         if path.suffix or path.is_file():  # Anything else is a mistyped name, and is reported as one.
             network = replace(network, topology=str(path))
+    if network.equipment is not None:
+        network = replace(network, equipment=str(_within(folder, network.equipment)))
     if traffic.trace is not None:
         traffic = replace(traffic, trace=str(_within(folder, traffic.trace)))
     if traffic.matrix is not None:

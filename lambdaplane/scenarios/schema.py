@@ -4,10 +4,13 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
+from lambdaplane.network.grid import FIXED, Gbps, Grid, GridKind, Guard
+from lambdaplane.network.optics import MODULATIONS, Modulation
 from lambdaplane.network.paths import Metric
 from lambdaplane.network.plan import Keep
+from lambdaplane.network.routes import Router
 from lambdaplane.network.state import Protection
-from lambdaplane.network.topology import MAX_WAVELENGTHS
+from lambdaplane.network.topology import MAX_SLOTS, MAX_WAVELENGTHS, Disjoint, Topology, Unavailability
 
 Move = Literal["everything", "keep-working-path", "keep-working", "wavelengths"]
 Policy = Literal["first-fit", "least-cost", "least-loaded", "lowest-wavelength"]
@@ -45,6 +48,9 @@ Count = Annotated[int, Meta(ge=0)]
 PositiveCount = Annotated[int, Meta(ge=1)]
 Wavelengths = Annotated[int, Meta(ge=1, le=MAX_WAVELENGTHS)]
 RouteCount = Annotated[int, Meta(ge=1, le=100)]
+WholeGbps = Annotated[int, Meta(ge=1, le=10**6)]
+# The range is a tuple of any length, since msgspec 0.23 corrupts memory on this union with a pair in it.
+Rate = Gbps | tuple[WholeGbps, ...] | dict[Gbps, NonNegative]
 
 
 def doc(description: str, unit: str = "") -> Any:
@@ -63,6 +69,35 @@ class Network(Section, frozen=True):
     bidirectional: Annotated[bool, doc("Lightpaths hold both fibres of a link")] = False
     unavailability_per_km: Annotated[Probability, doc("For links that give none", "1/km")] = 4e-6
     default_km: Annotated[Positive, doc("For links with no length and no coordinates", "km")] = 100.0
+    node_unavailability: Annotated[Unavailability, doc("Of each node")] = 0.0
+    group_unavailability: Annotated[
+        dict[str, Unavailability], doc("Of shared-risk groups, by name, in place of the topology's")
+    ] = field(default_factory=dict)
+    grid: Annotated[GridKind, doc("`flexible` gives each leg the slots that its rate needs")] = "fixed"
+    slots: Annotated[
+        int, Meta(ge=1, le=MAX_SLOTS), doc("`flexible`: on each fibre, in place of `wavelengths`", "12.5 GHz")
+    ] = 320
+    guard: Annotated[Guard, doc("`flexible`: guard slots in each block")] = 1
+    modulations: Annotated[
+        tuple[Modulation, ...] | None, doc("`flexible`: formats or transceiver modes, with their reach")
+    ] = None
+    reach: Annotated[Literal["km", "gnpy"], doc("`flexible`: what decides a route's modulation")] = "km"
+    equipment: Annotated[str | None, doc("`gnpy`: an equipment file, in place of GNPy's sample")] = None
+
+    def spectrum(self, topology: Topology) -> Grid:
+        """The grid, with its guard and modulations, and the topology's GSNR if reach comes from GNPy."""
+        if self.grid == "fixed":
+            return FIXED
+        if self.reach == "km":
+            return Grid(self.grid, self.guard, self.modulations or MODULATIONS)
+        assert topology.optics, "the topology was not loaded for this scenario"
+        gsnr = topology.optics.gsnr.both_ways() if self.bidirectional else topology.optics.gsnr
+        return Grid(self.grid, self.guard, self.modulations or topology.optics.modes, gsnr)
+
+    @property
+    def slots_per_fibre(self) -> int:
+        """W on either grid."""
+        return self.slots if self.grid == "flexible" else self.wavelengths
 
 
 class Traffic(Section, frozen=True):
@@ -83,6 +118,13 @@ class Traffic(Section, frozen=True):
         field(default_factory=dict)
     )
     max_unavailability: Annotated[Probability | None, doc("r, for demands that give none")] = None
+    rate: Annotated[
+        Rate | None,
+        doc(
+            "`flexible`: one (100 if unset), `[low, high]` drawn alike, or weights by rate",
+            "Gb/s",
+        ),
+    ] = None
     pace: Annotated[
         Literal["lockstep"] | Positive, doc("`lockstep`, or emulated seconds per wall second")
     ] = "lockstep"
@@ -94,6 +136,7 @@ class Provisioning(Section, frozen=True):
     backup_routes: Annotated[RouteCount, doc("Backup candidates for each working one")] = 5
     metric: Annotated[Metric, doc("Ranks the candidates")] = "hops"
     sharing_threshold: Annotated[Probability, doc("q_s; `consolidate` takes it from the state")] = 0.005
+    disjoint: Annotated[Disjoint, doc("`node` makes a risk of each node that a leg passes through")] = "link"
 
 
 class Consolidation(Section, frozen=True):
@@ -239,3 +282,16 @@ class Scenario(Section, frozen=True):
     faults: Faults = Faults()
     events: tuple[Event, ...] = ()
     output: Output = Output()
+
+    def router(self, topology: Topology) -> Router:
+        """What computes this scenario's candidates."""
+        provisioning = self.provisioning
+        return Router(
+            topology,
+            provisioning.routes,
+            provisioning.backup_routes,
+            provisioning.metric,
+            grid=self.network.spectrum(topology),
+            disjoint=provisioning.disjoint,
+            node_unavailability=self.network.node_unavailability,
+        )

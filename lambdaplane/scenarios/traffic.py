@@ -1,7 +1,7 @@
 """Traffic models.
 
-Ends, times, holding times and classes each have their own random stream, so a change of load or mix leaves
-the pairs as they were. Only `Random.random` is drawn from: Python promises its sequence for a seed.
+Ends, times, holding times, classes and rates each have their own random stream, so a change of load or mix
+leaves the pairs as they were. Only `Random.random` is drawn from: Python promises its sequence for a seed.
 """
 
 import math
@@ -37,10 +37,10 @@ def generate(traffic: Traffic, loaded: LoadedTopology, seed: int) -> Iterator[Ar
     holdings = _exponential(traffic.holding, _stream("holding", seed)) if poisson else repeat(None)
     ends = _ends(traffic, loaded, _stream("ends", seed))
     numbers = range(1, traffic.warmup + traffic.demands + 1)
-    for number, time, holding, (source, target), protection in zip(
-        numbers, times, holdings, ends, classes(traffic, seed), strict=False
+    for number, time, holding, (source, target), protection, gbps in zip(
+        numbers, times, holdings, ends, classes(traffic, seed), rates(traffic, seed), strict=False
     ):
-        demand = Demand(f"d{number}", source, target, protection, traffic.max_unavailability)
+        demand = Demand(f"d{number}", source, target, protection, traffic.max_unavailability, gbps=gbps)
         yield Arrival(time, demand, holding, number <= traffic.warmup)
 
 
@@ -49,6 +49,17 @@ def classes(traffic: Traffic, seed: int) -> Iterator[Protection]:
     if not traffic.mix:
         return repeat(traffic.protection)
     return _weighted(dict(sorted(traffic.mix.items())), _stream("classes", seed))
+
+
+def rates(traffic: Traffic, seed: int) -> Iterator[float | None]:
+    """The Gb/s of each demand in turn, for those that give none."""
+    draw = _stream("rates", seed)
+    if isinstance(traffic.rate, dict):
+        return _weighted(dict(sorted(traffic.rate.items())), draw)
+    if isinstance(traffic.rate, tuple):
+        low, high = traffic.rate
+        return (float(low + int(draw() * (high - low + 1))) for _ in count())
+    return repeat(traffic.rate)
 
 
 def _stream(purpose: str, seed: int) -> Draw:

@@ -15,17 +15,21 @@ from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.events import resolved_events
 from lambdaplane.scenarios.matrices import read_matrix
-from lambdaplane.scenarios.schema import Scenario, Traffic
+from lambdaplane.scenarios.schema import Network, Scenario, Traffic
 from lambdaplane.scenarios.topologies import LoadedTopology, load_topology
 from lambdaplane.scenarios.traces import Trace, write_trace
 from lambdaplane.scenarios.traffic import check_model, generate
 
 __all__ = ["Workload", "prepare", "write_trace"]
 
+_USUAL_GBPS = 100.0
+
 
 @dataclass(frozen=True)
 class Workload:
-    """All that a run needs. In `scenario`, events name their nodes as the topology does."""
+    """All that a run needs. In `scenario`, events name their nodes as the topology does, and
+    `traffic.rate` is set exactly if the grid is flexible.
+    """
 
     scenario: Scenario
     loaded: LoadedTopology
@@ -47,8 +51,8 @@ class Workload:
 def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workload:
     """Check everything that a run will inject. `loaded` stands in for the scenario's topology and matrix."""
     loaded = loaded or _load(scenario)
-    scenario = replace(scenario, events=resolved_events(scenario.events, loaded.topology))
-    traffic, warnings = scenario.traffic, list(loaded.warnings)
+    warnings, traffic = [*loaded.warnings, *_grid_warnings(scenario)], _with_rate(scenario)
+    scenario = replace(scenario, traffic=traffic, events=resolved_events(scenario.events, loaded.topology))
     if traffic.mix and not any(traffic.mix.values()):
         raise InputError("traffic.mix gives every class the weight 0")
     stream: Callable[[], Iterator[Arrival]]
@@ -80,6 +84,34 @@ def _load(scenario: Scenario) -> LoadedTopology:
     warnings = list(loaded.warnings)
     matrix = read_matrix(Path(traffic.matrix), loaded.topology, warnings.append)
     return dataclasses.replace(loaded, matrix=matrix, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _with_rate(scenario: Scenario) -> Traffic:
+    rate = _USUAL_GBPS if scenario.traffic.rate is None else scenario.traffic.rate
+    if isinstance(rate, tuple) and (len(rate) != 2 or rate[0] > rate[1]):
+        raise InputError(
+            f"traffic.rate as a list is [low, high], not {quoted([*rate])}; "
+            "for a choice of rates give their weights, as in {100 = 3, 400 = 1}"
+        )
+    if isinstance(rate, dict) and not any(rate.values()):
+        raise InputError("traffic.rate gives no rate a weight above 0")
+    return replace(scenario.traffic, rate=rate if scenario.network.grid == "flexible" else None)
+
+
+def _grid_warnings(scenario: Scenario) -> Iterator[str]:
+    network, usual = scenario.network, Network()
+    if network.grid == "fixed":
+        keys = [
+            key for key in ("slots", "guard", "modulations") if getattr(network, key) != getattr(usual, key)
+        ]
+        for key in [f"network.{key}" for key in keys] + ["traffic.rate"] * (
+            scenario.traffic.rate is not None
+        ):
+            yield f"{key} has no effect unless network.grid is 'flexible'"
+    elif network.wavelengths != usual.wavelengths and network.slots == usual.slots:
+        yield f"network.wavelengths has no effect on the flexible grid; network.slots is {network.slots}"
+    if network.equipment and network.reach != "gnpy":
+        yield "network.equipment has no effect unless network.reach is 'gnpy'"
 
 
 def _model_warnings(scenario: Scenario, loaded: LoadedTopology) -> Iterator[str]:

@@ -16,6 +16,7 @@ from lambdaplane.scenarios.topologies.build import LoadedTopology, build
 from lambdaplane.scenarios.topologies.detect import read_any
 from lambdaplane.scenarios.topologies.draft import Draft
 from lambdaplane.scenarios.topologies.native import dump_topology
+from lambdaplane.scenarios.topologies.reach import check_reach
 from lambdaplane.scenarios.topologies.tabular import read_sheets
 
 __all__ = ["LoadedTopology", "dump_topology", "is_named_topology", "load_topology", "topology_names"]
@@ -26,6 +27,7 @@ _DEFAULTS = Network()
 
 def load_topology(spec: str | Path, settings: Network = _DEFAULTS) -> LoadedTopology:
     """Load a bundled topology, a topohub name such as "sndlib/polska", or a file."""
+    check_reach(settings)
     path = (_named(spec) if isinstance(spec, str) else None) or _file(str(spec))
     draft = Draft(str(spec), path.stem)
     with located(draft.origin):

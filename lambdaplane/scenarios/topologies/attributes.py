@@ -11,6 +11,7 @@ from lambdaplane.files.names import keyword
 from lambdaplane.files.numbers import KILOMETRES, SHARE, split_unit
 from lambdaplane.files.tables import SOURCE, TARGET, Column, ignored, match_headings
 from lambdaplane.scenarios.topologies.draft import Draft, Place, as_key, quantity
+from lambdaplane.scenarios.topologies.groups import group_name, named_groups
 
 #: A node's or a link's place in its file, and its values by name.
 Record = tuple[Place, dict[str, Any]]
@@ -21,13 +22,9 @@ LENGTH = Column(
     "km length distance dist len link_length fibre_length fiber_length kilometres kilometers miles",
     KILOMETRES,
 )
-LINK_COLUMNS = (
-    SOURCE,
-    TARGET,
-    LENGTH,
-    Column("unavailability failure_probability fp", SHARE),
-    Column("availability", SHARE),
-)
+RISKS = Column("risks srlg srlgs srlg_id srlg_ids srg srgs risk_group risk_groups")
+_RELIABILITY = (Column("unavailability failure_probability fp", SHARE), Column("availability", SHARE))
+LINK_COLUMNS = (SOURCE, TARGET, LENGTH, *_RELIABILITY, RISKS)
 ID, NAME = Column("id node_id node"), Column("label name node_name")
 COORDINATES = (
     Column("longitude lon lng long", _DEGREES),
@@ -64,9 +61,17 @@ def add_graph(
     for key, (place, site) in zip(_keys(draft, sites, set(ends)), sites, strict=True):
         with draft.at(place):
             draft.add_node(key, site.get("label", site.get("id")), *_coordinates(draft, site, in_degrees))
-    for place, link in links:
+    named = named_groups(draft, [(place, link.get("risks")) for place, link in links])
+    for (place, link), risks in zip(links, named, strict=True):
         with draft.at(place):
-            draft.add_link(link["source"], link["target"], link.get("km"), _unavailability(link))
+            draft.add_link(link["source"], link["target"], link.get("km"), _unavailability(link), risks)
+
+
+def add_groups(draft: Draft, groups: Sequence[Record]) -> None:
+    """Add the unavailabilities of shared-risk groups."""
+    for place, group in _by_column(draft, groups, (Column("name id"), *_RELIABILITY)):
+        with draft.at(place):
+            draft.add_group(group_name(group.get("name")), _unavailability(group))
 
 
 def add_demands(draft: Draft, demands: Sequence[Record]) -> None:

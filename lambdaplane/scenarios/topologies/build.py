@@ -12,6 +12,8 @@ from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.topologies.connectivity import weaknesses
 from lambdaplane.scenarios.topologies.draft import Draft, DraftLink, check_size
 from lambdaplane.scenarios.topologies.geography import Point, great_circle, on_grid, points, why_not_degrees
+from lambdaplane.scenarios.topologies.groups import groups_of
+from lambdaplane.scenarios.topologies.reach import optics_for
 
 _HALF_THE_EQUATOR = 20_000  # km
 _METRES = "if they are metres, give the unit, as in a column or key named length_m"
@@ -41,7 +43,9 @@ def build(draft: Draft, settings: Network) -> LoadedTopology:
     links = [_link(link, names, places, settings) for link in merged]
     _warn_of_unused_rate(draft, merged, links, settings)
     nodes = [Node(name, *reversed(places.get(key, ()))) for key, name in names.items()]
-    topology = Topology(nodes, links, "".join(filter(str.isprintable, draft.name)).strip()[:MAX_NAME_BYTES])
+    title = "".join(filter(str.isprintable, draft.name)).strip()[:MAX_NAME_BYTES]
+    topology = Topology(nodes, links, title, groups_of(draft, links, settings.group_unavailability))
+    topology.optics = optics_for(topology, draft, names, settings)
     for weakness in weaknesses(topology):
         draft.warn(weakness)
     matrix = {(names[a], names[b]): weight for (a, b), weight in draft.demands.items()}
@@ -86,8 +90,9 @@ def _merged(draft: Draft, names: dict[str, str]) -> list[DraftLink]:
         ways = [min(way, key=lambda link: (link.km is None, link.km)) for way in (forth, back) if way]
         lengths = [link.km for link in ways if link.km is not None]
         downs = [link.unavailability for link in ways if link.unavailability is not None]
+        risks = tuple(dict.fromkeys(name for link in ways for name in link.risks))
         merged.append(
-            DraftLink(first.a, first.b, fmean(lengths) if lengths else None, max(downs, default=None))
+            DraftLink(first.a, first.b, fmean(lengths) if lengths else None, max(downs, default=None), risks)
         )
         label = _label(first, names)
         parallel += [label] * (len(forth) > 1 or len(back) > 1)
@@ -130,7 +135,7 @@ def _warn_of_lengths(
 def _sign_of_metres(links: list[DraftLink], places: dict[str, Point]) -> str | None:
     detours = [
         km / straight
-        for a, b, km, _ in links
+        for a, b, km, *_ in links
         if km and a in places and b in places and (straight := great_circle(places[a], places[b]))
     ]
     if detours and median(detours) > 300:
@@ -152,7 +157,7 @@ def _link(link: DraftLink, names: dict[str, str], places: dict[str, Point], sett
             f"at {km:g} km, the link {_label(link, names)} would always be down; lower "
             "network.unavailability_per_km or, if the lengths are in metres, name their column length_m"
         )
-    return Link(names[link.a], names[link.b], float(km), unavailability)
+    return Link(names[link.a], names[link.b], float(km), unavailability, link.risks)
 
 
 def _by_length(km: float, settings: Network) -> float:

@@ -30,6 +30,11 @@ def describe(loaded: LoadedTopology) -> str:
         if matrix
         else "none",
     }
+    if groups := [group.name for group in topology.groups]:
+        facts["risk groups"] = f"{len(groups):,}: {some(groups, 8)}"
+    if topology.optics:
+        gsnr = [topology.optics.gsnr.mean((it.source, it.target)) for it in topology.optics.gsnr.fibres]
+        facts["GSNR of a link"] = f"{min(gsnr):.2f} to {max(gsnr):.2f} dB in 0.1 nm"
     return "".join(f"{label:16} {fact}\n" for label, fact in facts.items())
 
 

@@ -10,6 +10,7 @@ from lambdaplane.files.limits import MAX_KM, MAX_LINKS, MAX_NAME_BYTES, MAX_NODE
 from lambdaplane.files.names import checked_name, quoted
 from lambdaplane.files.numbers import KILOMETRES, SHARE, Units, to_number
 from lambdaplane.files.text import located
+from lambdaplane.network.optics import Optics
 
 Place = int | str | None
 
@@ -29,6 +30,7 @@ class DraftLink(NamedTuple):
     b: str
     km: float | None
     unavailability: float | None
+    risks: tuple[str, ...] = ()
 
 
 @dataclass
@@ -45,6 +47,11 @@ class Draft:
     nodes: dict[str, DraftNode] = field(default_factory=dict)
     links: list[DraftLink] = field(default_factory=list)
     demands: dict[tuple[str, str], float] = field(default_factory=dict)
+    #: The unavailability of each group that the file describes.
+    groups: dict[str, float] = field(default_factory=dict)
+    #: The whole of a GNPy network, whose uids are the nodes' keys; or what GNPy once made of this one.
+    gnpy: dict[str, Any] | None = None
+    optics: Optics | None = None
     warnings: list[str] = field(default_factory=list)
 
     def at(self, place: Place) -> AbstractContextManager[None]:
@@ -76,15 +83,26 @@ class Draft:
             raise InputError("a node has no name")
         self.nodes[key] = DraftNode(label, *(quantity(it, "coordinate") for it in (x, y)))
 
-    def add_link(self, a: object, b: object, km: object = None, unavailability: object = None) -> None:
+    def add_link(
+        self,
+        a: object,
+        b: object,
+        km: object = None,
+        unavailability: object = None,
+        risks: tuple[str, ...] = (),
+    ) -> None:
         """Add one link record."""
         check_size(link_records=len(self.links) + 1)
-        length, down = quantity(km, "length", KILOMETRES), quantity(unavailability, "unavailability", SHARE)
+        length, down = quantity(km, "length", KILOMETRES), _unavailability(unavailability)
         if length is not None and not 0 <= length <= MAX_KM:
             raise InputError(f"the length {length:g} km is not from 0 to {MAX_KM:,.0f} km")
-        if down is not None and not 0 <= down < 1:
-            raise InputError(f"the unavailability {down:g} is not a probability below 1")
-        self.links.append(DraftLink(self._key(a, "link"), self._key(b, "link"), length, down))
+        self.links.append(DraftLink(self._key(a, "link"), self._key(b, "link"), length, down, risks))
+
+    def add_group(self, name: str, unavailability: object = None) -> None:
+        """Describe a shared-risk group."""
+        if name in self.groups:
+            raise InputError(f"two groups are called {quoted(name)}")
+        self.groups[name] = _unavailability(unavailability) or 0.0
 
     def add_demand(self, source: object, target: object, weight: object) -> None:
         """Add to the demand matrix."""
@@ -102,6 +120,13 @@ class Draft:
                 f"a {of} ends at the unknown node {quoted(key)}{suggestion(key[:300], self.nodes)}"
             )
         return key
+
+
+def _unavailability(value: object) -> float | None:
+    down = quantity(value, "unavailability", SHARE)
+    if down is not None and not 0 <= down < 1:
+        raise InputError(f"the unavailability {down:g} is not a probability below 1")
+    return down
 
 
 def is_nan(value: object) -> bool:

@@ -14,7 +14,7 @@ _PATCH_CORD_KM = 0.1
 
 def read_gnpy(document: dict[str, Any], draft: Draft) -> None:
     """Read a document with "elements" and "connections"."""
-    draft.format, draft.directed = "GNPy", True
+    draft.format, draft.directed, draft.gnpy = "GNPy", True, document
     draft.name = str(document.get("network_name") or draft.name)
     elements = _elements(document, draft)
     onward = _connections(document, elements, draft)

@@ -60,7 +60,7 @@ def join_spans(draft: Draft, types: Mapping[str, str]) -> None:
             km = None if first.km is None or second.km is None else round(first.km + second.km, 9)
             one, other = first.unavailability, second.unavailability
             down = None if one is None or other is None else one + other - one * other
-            draft.links.append(DraftLink(a, b, km, down))
+            draft.links.append(DraftLink(a, b, km, down, first.risks + second.risks))
         joined.append(quoted(draft.nodes.pop(site).name))
     if joined:
         draft.warn(f"took {counted(len(joined), 'site')} with no ROADM as part of a link: {some(joined)}")

@@ -6,13 +6,20 @@ import msgspec
 
 from lambdaplane.scenarios.topologies.build import LoadedTopology
 
-FORMAT = 1
+FORMATS = (1, 2)  # A reader of format 1 would overlook risks and optics.
 
 
 def dump_topology(loaded: LoadedTopology, **notes: Any) -> str:
     """JSON that loads to an identical topology and matrix. `notes` are added keys, which a reader ignores."""
     topology = loaded.topology
-    document = {"format": FORMAT, "name": topology.name, "nodes": topology.nodes, "links": topology.links}
+    newer = {key: it for key, it in (("groups", topology.groups), ("optics", topology.optics)) if it}
+    document: dict[str, object] = {
+        "format": 2 if newer else 1,
+        "name": topology.name,
+        "nodes": topology.nodes,
+        "links": topology.links,
+        **newer,
+    }
     if loaded.matrix:
         document["demands"] = [
             {"source": a, "target": b, "weight": it} for (a, b), it in loaded.matrix.items()

@@ -3,12 +3,15 @@
 import math
 from typing import Any
 
+import msgspec
+
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted
-from lambdaplane.scenarios.topologies.attributes import add_demands, add_graph
+from lambdaplane.network.optics import Optics
+from lambdaplane.scenarios.topologies.attributes import add_demands, add_graph, add_groups
 from lambdaplane.scenarios.topologies.draft import Draft, objects
 from lambdaplane.scenarios.topologies.geography import great_circle, points, why_not_degrees
-from lambdaplane.scenarios.topologies.native import FORMAT
+from lambdaplane.scenarios.topologies.native import FORMATS
 
 
 def read_node_link(document: dict[str, Any], draft: Draft) -> None:
@@ -18,10 +21,16 @@ def read_node_link(document: dict[str, Any], draft: Draft) -> None:
     graph = document["graph"] if isinstance(document.get("graph"), dict) else {}
     draft.name = str(graph.get("name") or document.get("name", draft.name))
     is_ours = isinstance(document.get("format"), int) or any("a" in link for _, link in links)
-    if is_ours and document.get("format", FORMAT) != FORMAT:
-        raise InputError(f"it is in format {quoted(document['format'])}, and this version reads {FORMAT}")
+    if is_ours and document.get("format", 1) not in FORMATS:
+        raise InputError(f"it is in format {quoted(document['format'])}, and this version reads 1 and 2")
     add_graph(draft, nodes, links)
+    if is_ours or any(link.risks for link in draft.links):  # Elsewhere, "groups" may be anything.
+        add_groups(draft, objects(document, "groups"))
     if is_ours:
+        try:
+            draft.optics = msgspec.convert(document.get("optics"), Optics | None)
+        except msgspec.ValidationError as error:
+            raise InputError(f"optics: {error}") from None
         draft.format, draft.directed = "lambdaplane JSON", False
         add_demands(draft, objects(document, "demands"))
     else:
@@ -51,7 +60,7 @@ def _drop_lengths_made_from_pixels(draft: Draft) -> None:
         return
     if all(
         km is not None and math.isclose(km, great_circle(places[a], places[b]), rel_tol=0.002, abs_tol=0.01)
-        for a, b, km, _ in draft.links
+        for a, b, km, *_ in draft.links
     ):
         draft.links = [link._replace(km=None) for link in draft.links]
         draft.warn(

@@ -13,16 +13,17 @@ from lambdaplane.files.names import NodeNames, checked_name, keyword, quoted
 from lambdaplane.files.numbers import MISSING, is_plain
 from lambdaplane.files.spreadsheet import from_text
 from lambdaplane.files.text import fault, located, place_name
+from lambdaplane.network.grid import MAX_GBPS
 from lambdaplane.network.state import MAX_ID_BYTES, Demand, Protection
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Traffic
-from lambdaplane.scenarios.traces.rows import open_rows
+from lambdaplane.scenarios.traces.rows import COLUMNS, RATE, open_rows
 from lambdaplane.scenarios.traces.times import clock_or_date
-from lambdaplane.scenarios.traffic import classes
+from lambdaplane.scenarios.traffic import classes, rates
 
 _CLASSES: dict[str, Protection] = {name: name for name in get_args(Protection)}
-_CLASSES |= {"unprotected": "none", "1+1": "dedicated"}
+_CLASSES |= {"unprotected": "none"}
 _FLAGS = dict.fromkeys(["true", "yes", "y", "1"], True) | dict.fromkeys(["false", "no", "n", "0", ""], False)
 _FOR_EVER = MISSING | {"none", "inf", "infinity", "∞", "forever", "permanent"}
 _UNIX_SECONDS, _UNIX_MILLISECONDS = 1e9, 1e11
@@ -41,6 +42,7 @@ class _Row(NamedTuple):
     max_unavailability: float | None
     holding: float | None
     warmup: bool
+    gbps: float | None
 
 
 class Trace:
@@ -50,7 +52,8 @@ class Trace:
         self._path, self._names, self._defaults = path, NodeNames(topology.names), defaults
         self._seed = seed
         self._warnings: dict[str, None] = {}
-        self._file, self._cells = open_rows(path, topology.index, self._warn)
+        columns = COLUMNS if defaults.rate is None else (*COLUMNS, RATE)
+        self._file, self._cells = open_rows(path, topology.index, self._warn, columns)
         self._version = self._stat()
         self._sorted: list[_Row] | None = None
         self._origin: Moment = None
@@ -67,11 +70,12 @@ class Trace:
         if self._sorted is None and self._stat() != self._version:
             raise RunError(f"{self._path} has changed since it was checked")
         origin, number, drawn = self._origin, 0, classes(self._defaults, self._seed)
+        drawn_rates = rates(self._defaults, self._seed)
         for number, row in enumerate(self._sorted or self._rows(), 1):
             time = float(number) if row.time is None else _between(origin, row.time)
-            protection = row.protection or next(drawn)
+            protection, gbps = row.protection or next(drawn), row.gbps or next(drawn_rates)
             demand = Demand(
-                row.id or f"d{number}", row.source, row.target, protection, row.max_unavailability
+                row.id or f"d{number}", row.source, row.target, protection, row.max_unavailability, gbps=gbps
             )
             yield Arrival(time, demand, row.holding, row.warmup)
         if number != self.count:
@@ -168,7 +172,22 @@ class Trace:
             self._requirement(cells.get("max_unavailability", "")),
             self._holding(cells, time),
             _flag(cells.get("warmup", "")),
+            self._rate(cells["gbps"]) if "gbps" in cells else None,
         )
+
+    def _rate(self, text: str) -> float | None:
+        if text.lower() in MISSING:
+            return None
+        try:
+            gbps = self._cells.number("gbps", text)
+        except InputError as error:
+            raise InputError(f"the rate {error}") from None
+        if not 0 < gbps <= MAX_GBPS:
+            raise InputError(
+                f"the rate {quoted(text)} is not above 0 and at most {MAX_GBPS:,.0f} Gb/s; "
+                "for another unit, name the column as in rate_bps"
+            )
+        return gbps
 
     def _moment(self, column: str, text: str) -> Moment:
         if text.lower() in MISSING:
@@ -214,7 +233,7 @@ def _protection(text: str) -> Protection | None:
     if protection := _CLASSES.get(text) or _CLASSES.get(keyword(text)):
         return protection
     hint = suggestion(text[:80], get_args(Protection))
-    raise InputError(f"the protection must be auto, none, shared or dedicated, not {quoted(text)}{hint}")
+    raise InputError(f"the protection must be auto, none, shared, dedicated or 1+1, not {quoted(text)}{hint}")
 
 
 def _in_range(seconds: float, text: str) -> float:

@@ -1,12 +1,12 @@
 """The columns of a trace, and its rows as text whichever format holds them."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted
-from lambdaplane.files.numbers import SECONDS, SHARE, is_plain, parse_number, point_only, scaled
+from lambdaplane.files.numbers import GIGABITS, SECONDS, SHARE, is_plain, parse_number, point_only, scaled
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.files.tables import (
     SOURCE,
@@ -32,7 +32,11 @@ COLUMNS = (
     Column("max_unavailability maximum_unavailability unavailability r", SHARE),
     Column("warmup"),
 )
-_UNITS = {column.name: column.units or {} for column in COLUMNS}
+#: A column only where demands have rates.
+RATE = Column(
+    "gbps gbs gbit_s mbps mbs tbps tbs rate bit_rate data_rate line_rate bandwidth capacity", GIGABITS
+)
+_UNITS = {column.name: column.units or {} for column in (*COLUMNS, RATE)}
 _MOST_LAYOUTS = 1_000
 _SHEET_NAMES = "trace demands requests arrivals"
 
@@ -40,7 +44,8 @@ _SHEET_NAMES = "trace demands requests arrivals"
 class JsonRows:
     """JSON Lines, or one array of objects, with the same interface as a `Table`."""
 
-    def __init__(self, lines: TextStream, is_array: bool, warn: Warn) -> None:
+    def __init__(self, lines: TextStream, is_array: bool, columns: Sequence[Column], warn: Warn) -> None:
+        self._columns = columns
         self._lines, self._is_array, self._warn = lines, is_array, warn
         self._layouts: dict[tuple[str, ...], list[tuple[str, str, float]]] = {}
         self._scales: dict[str, float] = {}
@@ -76,12 +81,12 @@ class JsonRows:
 
     def _layout(self, keys: tuple[str, ...], place: int | str) -> list[tuple[str, str, float]]:
         with located(self._lines.path, place):
-            headings = match_headings(keys, COLUMNS)
+            headings = match_headings(keys, self._columns)
         layout = [(name, keys[heading.position], heading.scale) for name, heading in headings.items()]
         if len(self._layouts) < _MOST_LAYOUTS:
             self._layouts[keys] = layout
             if others := sorted(set(keys) - {key for _, key, _ in layout}):
-                missing = [column for column in COLUMNS if column.name not in headings]
+                missing = [column for column in self._columns if column.name not in headings]
                 self._warn(f"{self._lines.path}: {ignored(others, missing)}")
         return layout
 
@@ -93,11 +98,13 @@ class JsonRows:
         return "" if value is None else repr(value).removesuffix(".0")
 
 
-def open_rows(path: Path, nodes: Collection[str], warn: Warn) -> tuple[str, Table | JsonRows]:
+def open_rows(
+    path: Path, nodes: Collection[str], warn: Warn, columns: Sequence[Column] = COLUMNS
+) -> tuple[str, Table | JsonRows]:
     """What messages call the file, and its rows. The first line that holds anything tells CSV from JSON."""
     if is_workbook(path):
         sheet = choose_sheet(path, _SHEET_NAMES, _has_header, warn)
-        return sheet.origin(path), _table(sheet.lines(), sheet.origin(path), nodes, warn)
+        return sheet.origin(path), _table(sheet.lines(), sheet.origin(path), nodes, columns, warn)
     lines = TextStream(path, warn, nodes)
     try:
         first = next(
@@ -106,14 +113,16 @@ def open_rows(path: Path, nodes: Collection[str], warn: Warn) -> tuple[str, Tabl
     except InputError:
         first = read_text(lines.path).lstrip()  # An array may be all on one long line.
     if first.startswith("{") or first[:100].replace(" ", "")[:2] in ("[", "[{", "[]"):
-        return str(path), JsonRows(lines, first.startswith("["), warn)
-    return str(path), _table(lines, str(path), nodes, warn)
+        return str(path), JsonRows(lines, first.startswith("["), columns, warn)
+    return str(path), _table(lines, str(path), nodes, columns, warn)
 
 
-def _table(lines: Iterable[str], origin: str, nodes: Collection[str], warn: Warn) -> Table:
+def _table(
+    lines: Iterable[str], origin: str, nodes: Collection[str], columns: Sequence[Column], warn: Warn
+) -> Table:
     with located(origin):
         try:
-            table = Table(lines, origin, COLUMNS, warn)
+            table = Table(lines, origin, columns, warn)
         except NoHeaderError:
             if any(headers(lines, lambda cells: not cells[0] and all(it in nodes for it in cells[1:]), 5)):
                 raise InputError("this is a demand matrix, not a trace; name it in traffic.matrix") from None

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from pathlib import Path
 
 import msgspec
@@ -11,7 +12,7 @@ from lambdaplane.errors import InputError
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.scenarios.arrivals import Arrival
 
-_FIELDS = ("id", "time", "source", "target", "holding", "protection", "max_unavailability", "warmup")
+_FIELDS = ("id", "time", "source", "target", "holding", "protection", "max_unavailability", "warmup", "gbps")
 
 
 def write_trace(arrivals: Iterable[Arrival], path: Path | str) -> None:
@@ -31,19 +32,28 @@ def write_trace(arrivals: Iterable[Arrival], path: Path | str) -> None:
 
 def trace_lines(arrivals: Iterable[Arrival], as_json: bool = False) -> Iterator[str]:
     """The lines of a trace, each with its line end."""
+    arrivals = iter(arrivals)
+    first = [*islice(arrivals, 1)]  # All have rates, or none has.
+    fields = _FIELDS if first and first[0].demand.gbps else _FIELDS[:-1]
+    rows = (_values(arrival)[: len(fields)] for arrival in chain(first, arrivals))
     if as_json:
-        for arrival in arrivals:
-            yield msgspec.json.encode(dict(zip(_FIELDS, _values(arrival), strict=True))).decode() + "\n"
+        for row in rows:
+            yield msgspec.json.encode(dict(zip(fields, row, strict=True))).decode() + "\n"
         return
-    yield ",".join(_FIELDS) + "\n"
+    yield ",".join(fields) + "\n"
     line = io.StringIO()
     writer = csv.writer(line, lineterminator="\n")
-    for arrival in arrivals:
-        *values, warmup = _values(arrival)
-        writer.writerow([*(as_text(it) if isinstance(it, str) else it for it in values), str(warmup).lower()])
+    for row in rows:
+        writer.writerow(map(_cell, row))
         yield line.getvalue()
         line.seek(0)
         line.truncate()
+
+
+def _cell(value: str | float | None) -> str | float | None:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return as_text(value) if isinstance(value, str) else value
 
 
 def _values(arrival: Arrival) -> tuple[str | float | None, ...]:
@@ -59,4 +69,5 @@ def _values(arrival: Arrival) -> tuple[str | float | None, ...]:
         demand.protection,
         requirement,
         arrival.warmup,
+        demand.gbps,
     )

@@ -29,7 +29,7 @@ MAX_RUNS = 1_000_000
 #: One value of each varied key, as it is written in the results.
 Setting = tuple[str, ...]
 
-_FILES = ("network.topology", "traffic.trace", "traffic.matrix")
+_FILES = ("network.topology", "network.equipment", "traffic.trace", "traffic.matrix")
 _PIECE = re.compile(r"""\s*(?:"[^"]*"|'[^']*')|[,\[\]{}]|[^,\[\]{}]+""")
 
 

@@ -1,0 +1,78 @@
+"""How many slots a demand needs on a route, and with which modulation."""
+
+import math
+from typing import Annotated, Literal, Protocol
+
+from msgspec import Meta, Struct
+
+from lambdaplane.network.optics import MODULATIONS, Gsnr, Modulation
+
+MAX_GBPS = 1e6
+
+GridKind = Literal["fixed", "flexible"]
+Gbps = Annotated[float, Meta(gt=0, le=MAX_GBPS)]
+Guard = Annotated[int, Meta(ge=0, le=64)]
+
+#: Relative slack, so that rounding neither adds a slot nor puts a route of exactly the reach beyond it.
+_SLACK = 1e-9
+
+
+class Fit(Struct, frozen=True):
+    """What a leg needs: its slots, guard included, and the modulation that makes them enough."""
+
+    width: int
+    modulation: str | None
+
+
+class Line(Protocol):
+    """What reach depends on. A `Route` is one."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def km(self) -> float: ...
+
+
+class Grid(Struct, frozen=True):
+    """The fixed grid, on which every leg is one wavelength wide, or a flexible one."""
+
+    kind: GridKind = "fixed"
+    guard: int = 1
+    modulations: tuple[Modulation, ...] = MODULATIONS
+    gsnr: Gsnr | None = None  # If given, it stands in for km.
+
+    @property
+    def flexible(self) -> bool:
+        """Whether legs differ in width."""
+        return self.kind == "flexible"
+
+    def fit(self, route: Line, gbps: float | None) -> Fit | None:
+        """The narrowest block that carries `gbps` over a route, or None if no modulation reaches.
+
+        Of modulations that need equally many slots, the one with most bits in a slot is taken.
+        """
+        if self.kind == "fixed":
+            return _WAVELENGTH
+        if gbps is None:
+            raise ValueError("a demand on the flexible grid needs a bit rate")
+        best: tuple[int, float, str] | None = None
+        for modulation in self._reaching(route):
+            rate, slots = modulation.carrier
+            offer = math.ceil(gbps / rate * (1 - _SLACK)) * slots, -rate / slots, modulation.name
+            best = min(best, offer) if best else offer
+        return Fit(best[0] + self.guard, best[2]) if best else None
+
+    def reaches(self, route: Line) -> bool:
+        """Whether any modulation serves a route. The rate plays no part: a block may have many carriers."""
+        return self.kind == "fixed" or bool(self._reaching(route))
+
+    def _reaching(self, route: Line) -> list[Modulation]:
+        if self.gsnr:
+            gsnr = self.gsnr.worst(route.names)
+            return [it for it in self.modulations if it.gsnr is None or gsnr >= it.gsnr]
+        return [it for it in self.modulations if it.reach is None or route.km <= it.reach * (1 + _SLACK)]
+
+
+_WAVELENGTH = Fit(1, None)
+FIXED = Grid()

@@ -1,0 +1,85 @@
+"""Checks what decides a route's modulation, and gives a topology its GSNR where that is GNPy's to say."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from pathlib import Path
+
+import msgspec
+
+from lambdaplane.errors import InputError
+from lambdaplane.files.names import quoted
+from lambdaplane.files.text import read_text
+from lambdaplane.network.optics import Gsnr, Modulation, Optics
+from lambdaplane.network.topology import Link, Topology
+from lambdaplane.scenarios.schema import Network
+from lambdaplane.scenarios.topologies.draft import Draft
+from lambdaplane.scenarios.topologies.gsnr import GnpyNetwork, optics_of
+
+
+def check_reach(settings: Network) -> None:
+    """Refuse keys that contradict each other."""
+    if settings.reach == "gnpy" and settings.grid == "fixed":
+        raise InputError("network.reach is 'gnpy', which needs network.grid = 'flexible'")
+    if settings.modulations == ():
+        raise InputError("network.modulations is empty; leave it unset for the default table")
+    if fault := modulation_fault(settings.modulations or (), by_gsnr=settings.reach == "gnpy"):
+        raise InputError(f"network.modulations: {fault}")
+
+
+def modulation_fault(modulations: Iterable[Modulation], *, by_gsnr: bool) -> str | None:
+    """What is wrong with a table. A limit of the other kind alone must not pass for no limit."""
+    names: Counter[str] = Counter()
+    for it in modulations:
+        names[it.name] += 1
+        if names[it.name] > 1:
+            return f"two are called {quoted(it.name)}"
+        if by_gsnr and it.gsnr is None:
+            return f"{quoted(it.name)} needs `gsnr`, as reach comes from GNPy"
+        if not by_gsnr and it.gsnr is not None and it.reach is None:
+            return f"{quoted(it.name)} has `gsnr` and no `reach`, but reach does not come from GNPy"
+    return None
+
+
+def gsnr_fault(gsnr: Gsnr, links: Iterable[Link]) -> str | None:
+    """What is wrong with a stored table, which must have each fibre of the links once."""
+    counts = Counter((it.source, it.target) for it in gsnr.fibres)
+    counts.subtract(ends for link in links for ends in ((link.a, link.b), (link.b, link.a)))
+    for (source, target), surplus in counts.items():
+        if surplus:
+            cause = "a GSNR too many" if surplus > 0 else "no GSNR"
+            return f"the fibre from {quoted(source)} to {quoted(target)} has {cause}"
+    return None
+
+
+def optics_for(
+    topology: Topology, draft: Draft, names: Mapping[str, str], settings: Network
+) -> Optics | None:
+    """The optics that the file holds, or else GNPy's. `names` are the nodes' by their keys in the file."""
+    if settings.reach != "gnpy":
+        return None
+    if stored := draft.optics:
+        if fault := gsnr_fault(stored.gsnr, topology.links):
+            raise InputError(f"optics: {fault}; delete `optics` to have GNPy work them out again")
+        if not (stored.modes or settings.modulations):
+            raise InputError("its optics have no modes, so network.modulations must list some")
+        if fault := modulation_fault(stored.modes, by_gsnr=True):
+            raise InputError(f"optics.modes: {fault}")
+        if settings.equipment:
+            draft.warn("network.equipment has no effect, as the file holds each fibre's GSNR under `optics`")
+        return stored
+    if draft.format == "GNPy workbook":
+        draft.warn(
+            "of a workbook only the lengths count; for its spans and amplifiers, have GNPy convert it to JSON"
+        )
+    own = draft.gnpy and GnpyNetwork(draft.gnpy, {name: key for key, name in names.items()})
+    network = msgspec.json.encode([[(link.a, link.b, link.km, 0) for link in topology.links], own or None])
+    equipment = Path(settings.equipment) if settings.equipment else None
+    return _optics(network, equipment, equipment and read_text(equipment), not settings.modulations)
+
+
+@lru_cache(maxsize=4)  # A design takes seconds, and a sweep loads its topology for every setting.
+def _optics(network: bytes, equipment: Path | None, _content: str | None, modes: bool) -> Optics:
+    links, own = msgspec.json.decode(network)
+    topology = Topology.from_links(Link(*link) for link in links)
+    return optics_of(topology, own and GnpyNetwork(*own), equipment, modes=modes)

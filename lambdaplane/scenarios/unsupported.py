@@ -1,0 +1,24 @@
+"""Settings that the model knows, and that no runtime carries."""
+
+from collections.abc import Iterable
+
+from lambdaplane.errors import InputError
+from lambdaplane.network.topology import Topology
+from lambdaplane.scenarios.arrivals import Arrival
+from lambdaplane.scenarios.schema import Scenario
+
+
+def refuse_unsupported(scenario: Scenario, topology: Topology, trace: Iterable[Arrival] = ()) -> None:
+    """Refuse by name what a run would otherwise ignore."""
+    traffic = scenario.traffic
+    classes = {traffic.protection, *traffic.mix, *(arrival.demand.protection for arrival in trace)}
+    asked = {
+        "network.grid = 'flexible'": scenario.network.grid == "flexible",
+        # Risks:
+        "a topology with shared-risk groups": bool(topology.groups),
+        "provisioning.disjoint = 'node'": scenario.provisioning.disjoint == "node",
+        "network.node_unavailability": scenario.network.node_unavailability > 0,
+        "protection '1+1'": "1+1" in classes,
+    }
+    if names := [name for name, is_asked in asked.items() if is_asked]:
+        raise InputError(f"a run cannot have {' or '.join(names)}")

@@ -1,0 +1,71 @@
+"""Reach from GNPy, against GNPy's own command."""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from lambdaplane.errors import InputError
+from lambdaplane.network.grid import Fit, Grid
+from lambdaplane.network.routes import Router
+from lambdaplane.network.topology import Link, Topology
+from lambdaplane.scenarios.topologies.gsnr import bare_network, optics_of
+
+RING = Topology.from_links(
+    Link(a, b, km, 0) for a, b, km in [("A", "B", 60), ("B", "C", 700), ("C", "D", 1500), ("D", "A", 900)]
+)
+
+
+@pytest.fixture(scope="module")
+def samples():
+    gnpy = pytest.importorskip("gnpy", reason="needs the extra gnpy")
+    return Path(gnpy.__file__).parent / "example-data"
+
+
+@pytest.fixture(scope="module")
+def optics(samples):
+    return optics_of(RING)
+
+
+def printed_gsnr(network, uids, capsys):
+    from gnpy.tools.cli_examples import transmission_main_example
+
+    transmission_main_example([str(network), "--path", ",".join(uids)])
+    return float(re.search(r"Final GSNR \(0\.1 nm\): \S*?(\d+\.\d+) dB", capsys.readouterr().out)[1])
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("path", ["AB", "CBA", "BCDA"])
+def test_a_routes_gsnr_is_what_gnpy_prints(optics, path, tmp_path, capsys):
+    network = bare_network(RING)
+    (file := tmp_path / "ring.json").write_text(json.dumps(network.document))
+    printed = printed_gsnr(file, map(network.uids.get, path), capsys)
+    assert optics.gsnr.mean(path) == pytest.approx(printed, abs=0.02)
+    assert 0 < optics.gsnr.mean(path) - optics.gsnr.worst(path) < 0.2
+
+
+@pytest.mark.system
+def test_the_modes_thresholds_and_the_margin_decide(optics):
+    grid = Grid("flexible", 0, optics.modes, optics.gsnr)
+    router = Router(RING, 2, 2, "hops", grid=grid)
+    assert optics.gsnr.worst("AB") > 21 + 2 > 18 + 2 > optics.gsnr.worst("CD") > 15 + 2
+    assert grid.fit(router.named_route("AB"), 400) == Fit(6, "Voyager mode 2")
+    assert grid.fit(router.named_route("CD"), 400).width == 12
+
+
+@pytest.mark.system
+@pytest.mark.parametrize(("text", "fault"), [("{", "line 1"), ("{}", "GNPy cannot"), (None, "has penalties")])
+def test_equipment_that_cannot_be_used(samples, text, fault, tmp_path):
+    (file := tmp_path / "kit.json").write_text(
+        text or (samples / "eqpt_config_openroadm_ver5.json").read_text()
+    )
+    with pytest.raises(InputError, match=rf"kit\.json.*{fault}"):
+        optics_of(RING, equipment=file)
+
+
+def test_without_gnpy_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gnpy.tools", None)
+    with pytest.raises(InputError, match=r"lambdaplane\[gnpy\]"):
+        optics_of(RING)
