@@ -7,13 +7,13 @@ It builds on the base image of `make test-compose`, and removes all that it made
 
 import argparse
 import json
+import sys
 import tempfile
 import time
 from pathlib import Path
 
-from tests.compose.base import run
-from tests.compose.project import Project, base_image
-from tests.live.network import command
+from testbed.compose import Project, base_image
+from testbed.image import run
 
 _UNITS = {"KiB": 2**10, "MiB": 2**20, "GiB": 2**30}
 
@@ -36,8 +36,18 @@ def main() -> None:
     scenario = ["paper", *(f"--set={key}={value}" for key, value in settings.items())]
     with base_image() as base, tempfile.TemporaryDirectory() as scratch:
         folder, file = Path(scratch), Path(scratch, "compose.yml")
-        command("compose", *scenario, "--agents-per-container", options.pack, "--out", file)
-        command("trace", *scenario, "--out", folder / "trace.csv")
+        run(
+            sys.executable,
+            "-m",
+            "lambdaplane",
+            "compose",
+            *scenario,
+            "--agents-per-container",
+            options.pack,
+            "--out",
+            file,
+        )
+        run(sys.executable, "-m", "lambdaplane", "trace", *scenario, "--out", folder / "trace.csv")
         with Project(base, file, folder) as project:
             measure(project)
 

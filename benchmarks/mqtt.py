@@ -22,12 +22,12 @@ from lambdaplane.network.state import Demand
 from lambdaplane.network.topology import Link, Topology
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.recorder import Recorder
-from lambdaplane.runtime.mqtt import MqttStage
+from lambdaplane.runtime.mqtt import MqttRuntime
 from lambdaplane.scenarios.loader import with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.topologies import LoadedTopology
 from lambdaplane.scenarios.workload import prepare
-from tests.mosquitto import Mosquitto
+from testbed.mosquitto import Mosquitto
 
 NODES = 9
 IN_FLIGHT = 32
@@ -76,15 +76,15 @@ class Client:
 
     busy = False
 
-    def __init__(self, stage, seat):
-        self.stage, self.seat = stage, seat
-        self.requests = Requests(seat, seat.address, 0, None)
-        seat.party = self
+    def __init__(self, runtime, endpoint):
+        self.runtime, self.endpoint = runtime, endpoint
+        self.requests = Requests(endpoint, endpoint.address, 0, None)
+        endpoint.entity = self
 
     async def ask(self, node, body):
         answer = asyncio.get_running_loop().create_future()
-        self.stage.turn(
-            self.seat, lambda _: self.requests.request(node_address(node), body, answer.set_result), None
+        self.runtime.turn(
+            self.endpoint, lambda _: self.requests.request(node_address(node), body, answer.set_result), None
         )
         return await answer
 
@@ -93,15 +93,15 @@ class Client:
 async def network(broker, topology=None):
     workload = prepare(with_values(Scenario(), SETTINGS), topology and LoadedTopology(topology))
     recorder = Recorder(workload, Folder(None))
-    stage = MqttStage(workload.scenario, workload.topology, recorder, broker)
-    stage.add_network()
-    client = Client(stage, stage.add_seat(client_address("benchmark")))
-    await stage.connect(5)
-    stage.start_network()
+    runtime = MqttRuntime(workload.scenario, workload.topology, recorder, broker)
+    runtime.add_network()
+    client = Client(runtime, runtime.add_endpoint(client_address("benchmark")))
+    await runtime.connect(5)
+    runtime.start_network()
     try:
         yield client, recorder
     finally:
-        await stage.close()
+        await runtime.close()
 
 
 async def saturated(broker, demands):
@@ -110,7 +110,7 @@ async def saturated(broker, demands):
 
     async def churn(client):
         for number in numbers:
-            demand = Demand(f"d{number}", *draw.sample(client.stage.topology.names, 2))
+            demand = Demand(f"d{number}", *draw.sample(client.runtime.topology.names, 2))
             await client.ask(demand.source, Setup(demand))
             await client.ask(demand.source, Teardown(demand.id))
 
@@ -132,7 +132,7 @@ async def set_up(broker, hops):
             at_client.append(time.perf_counter() - started)
             at_ingress.append(outcome.latency)
             await client.ask("n0", Teardown(f"d{number}"))
-            await client.stage.settle()
+            await client.runtime.settle()
     return statistics.median(at_ingress), statistics.median(at_client)
 
 

@@ -50,12 +50,12 @@ class Interrupted(KeyboardInterrupt):
 def simulate(workload: Workload, recorder: Recorder) -> None:
     """Play in simulated time."""
     simulation = Simulation(workload.scenario, workload.topology, recorder)
-    seat = simulation.add_seat(client_address("player"))
-    player = Player(workload, seat, recorder)
+    endpoint = simulation.add_endpoint(client_address("player"))
+    player = Player(workload, endpoint, recorder)
     thresholds = gc.get_threshold()
     gc.set_threshold(max(thresholds[0], _YOUNG_OBJECTS), *thresholds[1:])
     try:
-        simulation.play(player.script(), seat)
+        simulation.play(player.instructions(), endpoint)
     finally:
         gc.set_threshold(*thresholds)
 

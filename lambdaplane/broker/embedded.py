@@ -8,7 +8,7 @@ from typing import Self
 
 from amqtt.broker import Broker
 
-from lambdaplane.broker.forwarding import LISTENER, Client, Switchboard
+from lambdaplane.broker.forwarding import LISTENER, Client, Forwarder
 from lambdaplane.broker.limits import allow_sockets
 from lambdaplane.broker.ports import listening_socket
 from lambdaplane.broker.settings import BrokerSettings, checked_host
@@ -27,7 +27,7 @@ class EmbeddedBroker:
             raise InputError(f"the broker's port must be from 0 to 65535, not {port}")
         self._host = checked_host(host, "the broker's address")
         self._port = port
-        self._running: tuple[asyncio.Server, Switchboard] | None = None
+        self._running: tuple[asyncio.Server, Forwarder] | None = None
         self._changing = asyncio.Lock()
 
     @property
@@ -50,33 +50,33 @@ class EmbeddedBroker:
             if self._running is not None:
                 return
             allow_sockets(1, "the broker and its clients")
-            switchboard = Switchboard(_quiet_broker())
-            await switchboard.broker.start()
+            forwarder = Forwarder(_quiet_broker())
+            await forwarder.broker.start()
             try:
-                server = await self._listen(switchboard)
+                server = await self._listen(forwarder)
             except BaseException:
-                await _shut_down(switchboard)
+                await _shut_down(forwarder)
                 raise
             self._port = server.sockets[0].getsockname()[1]
-            self._running = server, switchboard
+            self._running = server, forwarder
 
     async def stop(self) -> None:
         """Cut every connection and free the port. Do nothing if already stopped."""
         async with self._changing:
             if self._running is None:
                 return
-            (server, switchboard), self._running = self._running, None
+            (server, forwarder), self._running = self._running, None
             server.close()
-            await _shut_down(switchboard)
+            await _shut_down(forwarder)
 
-    async def _listen(self, switchboard: Switchboard) -> asyncio.Server:
+    async def _listen(self, forwarder: Forwarder) -> asyncio.Server:
         try:
             listener = listening_socket(self._host, self._port)
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
             raise RunError(f"the broker cannot listen on {self._host} port {self._port}: {cause}") from None
         loop = asyncio.get_running_loop()
-        return await loop.create_server(lambda: Client(switchboard), sock=listener, backlog=_BACKLOG)
+        return await loop.create_server(lambda: Client(forwarder), sock=listener, backlog=_BACKLOG)
 
 
 def _quiet_broker() -> Broker:
@@ -92,12 +92,12 @@ def _quiet_broker() -> Broker:
     )
 
 
-async def _shut_down(switchboard: Switchboard) -> None:
-    switchboard.cut_off()
-    if switchboard.handlers:
-        _, stuck = await asyncio.wait(switchboard.handlers, timeout=_SHUTDOWN_TIMEOUT)
+async def _shut_down(forwarder: Forwarder) -> None:
+    forwarder.cut_off()
+    if forwarder.handlers:
+        _, stuck = await asyncio.wait(forwarder.handlers, timeout=_SHUTDOWN_TIMEOUT)
         for handler in stuck:
             handler.cancel()
     with suppress(TimeoutError):
         async with asyncio.timeout(_SHUTDOWN_TIMEOUT):
-            await switchboard.broker.shutdown()
+            await forwarder.broker.shutdown()

@@ -31,7 +31,7 @@ _CACHED = 16384  # Topics.
 Peer = tuple[str, int]
 
 
-class Switchboard:
+class Forwarder:
     """The open connections, and which of them subscribe to a topic."""
 
     def __init__(self, broker: Broker) -> None:
@@ -76,8 +76,8 @@ class Switchboard:
 class Client(asyncio.Protocol):
     """One client's socket. To amqtt it is both the reader and the writer of an external connection."""
 
-    def __init__(self, switchboard: Switchboard) -> None:
-        self._switchboard = switchboard
+    def __init__(self, forwarder: Forwarder) -> None:
+        self._forwarder = forwarder
         self._received = bytearray()
         self._for_amqtt = asyncio.StreamReader()
         self._handler: asyncio.Task[None] | None = None
@@ -87,14 +87,14 @@ class Client(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast("asyncio.Transport", transport)
         self._peer: Peer = (transport.get_extra_info("peername") or ("", 0))[:2]
-        switchboard = self._switchboard
-        if switchboard.closed:
+        forwarder = self._forwarder
+        if forwarder.closed:
             self.transport.abort()
             return
         stream = transport.get_extra_info("socket")
         stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         stream.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        switchboard.clients.add(self)
+        forwarder.clients.add(self)
 
     def _greet(self, kind: int, body: bytes) -> bool:
         """Hand the connection to amqtt if its first packet is MQTT 3.1.1's CONNECT, and else close it."""
@@ -103,12 +103,12 @@ class Client(asyncio.Protocol):
                 self.transport.write(_WRONG_VERSION)
             self.transport.close()
             return False
-        switchboard, at = self._switchboard, _CLIENT_ID_AT + 2
+        forwarder, at = self._forwarder, _CLIENT_ID_AT + 2
         self._id = body[at : at + int.from_bytes(body[_CLIENT_ID_AT:at])]
-        self._handler = asyncio.create_task(self._serve(switchboard.by_id.get(self._id)))
+        self._handler = asyncio.create_task(self._serve(forwarder.by_id.get(self._id)))
         if self._id:
-            switchboard.by_id[self._id] = self
-        switchboard.handlers.add(self._handler)
+            forwarder.by_id[self._id] = self
+        forwarder.handlers.add(self._handler)
         self._handler.add_done_callback(self._handler_done)
         return True
 
@@ -116,19 +116,19 @@ class Client(asyncio.Protocol):
         if earlier and earlier._handler:  # The new connection takes the session over (§3.1.4).
             earlier.transport.abort()
             await asyncio.wait([earlier._handler])
-        await self._switchboard.broker.external_connected(self, self, LISTENER)
+        await self._forwarder.broker.external_connected(self, self, LISTENER)
 
     def _handler_done(self, handler: asyncio.Task[None]) -> None:
-        self._switchboard.handlers.discard(handler)
-        if self._switchboard.by_id.get(self._id) is self:
-            del self._switchboard.by_id[self._id]
+        self._forwarder.handlers.discard(handler)
+        if self._forwarder.by_id.get(self._id) is self:
+            del self._forwarder.by_id[self._id]
         self.transport.close()
         if not handler.cancelled():
             handler.exception()  # What a client's bad packet raised in amqtt ends only its own connection.
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._switchboard.clients.discard(self)
-        self._switchboard.forget_routes()
+        self._forwarder.clients.discard(self)
+        self._forwarder.forget_routes()
         self._for_amqtt.feed_eof()
 
     def data_received(self, data: bytes) -> None:
@@ -159,7 +159,7 @@ class Client(asyncio.Protocol):
         if data[start] != _PLAIN_PUBLISH or endless_length or not self.accepted:
             return None
         topic_end = body + 2 + int.from_bytes(data[body : body + 2])
-        return self._switchboard.subscribers(bytes(data[body + 2 : topic_end])) if topic_end <= end else None
+        return self._forwarder.subscribers(bytes(data[body + 2 : topic_end])) if topic_end <= end else None
 
     # amqtt's ReaderAdapter and WriterAdapter.
 
@@ -173,7 +173,7 @@ class Client(asyncio.Protocol):
         if data in _ACCEPTED:
             self.accepted = True
         if data in _ACCEPTED or data.startswith(_SUBSCRIPTION_ANSWERS):
-            self._switchboard.forget_routes()
+            self._forwarder.forget_routes()
         if not self.transport.is_closing():
             self.transport.write(data)
 

@@ -217,5 +217,7 @@ def _silence(nodes: list[str], *, controller: bool = False) -> RunError:
     from lambdaplane.live.names import spoken
     from lambdaplane.management.addresses import CONTROLLER, node_address
 
-    seats = [*map(node_address, nodes), *[CONTROLLER] * controller]
-    return RunError(f"{spoken(seats)} did not answer" + ", so this is not the whole picture" * bool(nodes))
+    endpoints = [*map(node_address, nodes), *[CONTROLLER] * controller]
+    return RunError(
+        f"{spoken(endpoints)} did not answer" + ", so this is not the whole picture" * bool(nodes)
+    )

@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from lambdaplane.controller.dialogue import Dialogue, Procedure
 from lambdaplane.controller.executor import Executor
 from lambdaplane.controller.job import Job
+from lambdaplane.controller.requester import Procedure, Requester
 from lambdaplane.controller.triggers import Triggers
 from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.messages import (
@@ -61,7 +61,7 @@ class Controller:
         self._solver = solver
         self._life = life
         self.requests = Requests(port, CONTROLLER, life, self._handle)
-        self._dialogue = Dialogue(self.requests, topology.names, self._resume)
+        self._requester = Requester(self.requests, topology.names, self._resume)
         self._triggers = Triggers(self._settings)
         self._waiting: deque[_Round] = deque()
         self._procedure: Procedure[None] | None = None
@@ -146,7 +146,7 @@ class Controller:
     def _work(self) -> Procedure[None]:
         while self._waiting:
             current = self._waiting.popleft()
-            yield from self._dialogue.await_release(current.released)
+            yield from self._requester.await_release(current.released)
             outcome = (
                 (yield from self._consolidate(current.trigger, current.dry_run))
                 if current.trigger
@@ -175,7 +175,7 @@ class Controller:
             self._port.observe(
                 PlanStarted(plan_id, trigger if len(plans) == 1 else "replan", plan, solve_time)
             )
-            executor = Executor(self._dialogue, plan, plan_id, versions, self._settings.window)
+            executor = Executor(self._requester, plan, plan_id, versions, self._settings.window)
             yield from executor.run()
             self._port.observe(PlanEnded(plan_id, executor.failed_steps, tuple(executor.refusals)))
             failed_steps += executor.failed_steps
@@ -187,7 +187,7 @@ class Controller:
         return Consolidated(tuple(plans), failed_steps)
 
     def _collect(self) -> Procedure[list[Report]]:
-        answers = yield from self._dialogue.ask([(name, Collect()) for name in self._topology.names])
+        answers = yield from self._requester.ask([(name, Collect()) for name in self._topology.names])
         return [answer for answer in answers if isinstance(answer, Report)]
 
     def _collect_job(self) -> Procedure[tuple[Job, dict[str, int]] | None]:
@@ -251,7 +251,7 @@ class Controller:
             self._wavelengths = min(self._wavelengths + extension.step, extension.max_wavelengths)
         behind = {report.node for report in reports if report.wavelengths < self._wavelengths}
         asked = [name for name in self._topology.names if name in behind]
-        answers = yield from self._dialogue.ask([(node, Extend(self._wavelengths)) for node in asked])
+        answers = yield from self._requester.ask([(node, Extend(self._wavelengths)) for node in asked])
         reached = {report.node for report in reports} - {
             n for n, a in zip(asked, answers, strict=True) if a is None
         }

@@ -4,7 +4,7 @@ from itertools import groupby
 
 from msgspec.structs import replace
 
-from lambdaplane.controller.dialogue import Dialogue, Procedure
+from lambdaplane.controller.requester import Procedure, Requester
 from lambdaplane.management.messages import Body, Migrate, Moved, Refused, Repair
 from lambdaplane.network.plan import Plan, Step
 from lambdaplane.network.state import Channel, Leg
@@ -18,10 +18,10 @@ class Executor:
     """
 
     def __init__(
-        self, dialogue: Dialogue, plan: Plan, plan_id: str, versions: dict[str, int], window: int | None
+        self, requester: Requester, plan: Plan, plan_id: str, versions: dict[str, int], window: int | None
     ) -> None:
         self._window = window
-        self._dialogue = dialogue
+        self._requester = requester
         self._plan = plan
         self._plan_id = plan_id
         self._versions = versions
@@ -36,7 +36,7 @@ class Executor:
         """Take every step that can be taken, and leave no lightpath without a leg that it needs."""
         for _, batch in groupby(self._plan.steps, lambda step: step.batch):
             steps = [step for step in batch if self._worth_asking(step)]
-            answers = yield from self._dialogue.ask([self._request(step) for step in steps], self._window)
+            answers = yield from self._requester.ask([self._request(step) for step in steps], self._window)
             released: list[LspKey] = []
             for step, answer in zip(steps, answers, strict=True):
                 if isinstance(answer, Moved):
@@ -48,10 +48,10 @@ class Executor:
                     self._note_failure(step)
                     why = answer.detail or answer.reason if isinstance(answer, Refused) else "no answer"
                     self.refusals.append(f"{step.lightpath}: {why}")
-            yield from self._dialogue.await_release(released)
+            yield from self._requester.await_release(released)
         if self._plan.keep != "protection":
             stuck = [self._lightpaths[name] for name in sorted(self._stuck)]
-            yield from self._dialogue.ask(
+            yield from self._requester.ask(
                 [(path.source, Repair(path.id)) for path in stuck if not path.backup], self._window
             )
 

@@ -42,7 +42,7 @@ def objection(mine: Claim, others: Collection[Claim]) -> str | None:
             break
         if (other.serving or not confirmed) and (difference := _difference(mine, other)):
             return difference
-        if taken := [seat for seat in mine.seats if seat in other.seats]:
+        if taken := [endpoint for endpoint in mine.endpoints if endpoint in other.endpoints]:
             return f"another process runs {spoken(taken)} already"
     return None
 
@@ -52,10 +52,10 @@ def _seniority(claim: Claim) -> tuple[bool, float, str]:
 
 
 def _difference(mine: Claim, other: Claim) -> str | None:
-    witness = spoken(other.seats[:1])
+    peer = spoken(other.endpoints[:1])
     if mine.fingerprint != other.fingerprint:
-        return f"{witness} has another topology (its nodes, links, lengths or unavailabilities differ)"
+        return f"{peer} has another topology (its nodes, links, lengths or unavailabilities differ)"
     for key, value in mine.settings.items():
         if (theirs := other.settings.get(key)) != value:
-            return f"{key} is {value!r} here, but {theirs!r} at {witness}"
+            return f"{key} is {value!r} here, but {theirs!r} at {peer}"
     return None

@@ -37,7 +37,7 @@ from lambdaplane.management.requests import Requests
 from lambdaplane.network.state import Demand, Lightpath
 from lambdaplane.network.topology import Topology
 from lambdaplane.runtime.blocking import unless_failed
-from lambdaplane.runtime.mqtt import MqttStage
+from lambdaplane.runtime.mqtt import MqttRuntime
 from lambdaplane.scenarios.schema import Scenario
 
 PATIENCE = 3.0  # Seconds to wait for the broker, and for a process to show that it is there.
@@ -82,14 +82,16 @@ class LiveNetwork:
             await self._discover()
             # A client's patience is in wall time, whatever the network's pace.
             unpaced = replace(self.scenario, traffic=replace(self.scenario.traffic, pace=1.0))
-            self._stage = MqttStage(
+            self._runtime = MqttRuntime(
                 unpaced, self.topology, Journal(capture=False), self.broker, self._address
             )
-            stack.push_async_callback(self._stage.close)
-            self._seat = self._stage.add_seat(self._address)
-            self.requests = Requests(self._seat, self._address, secrets.randbits(24), lambda request: None)
-            self._seat.party = self
-            await self._stage.connect(PATIENCE)
+            stack.push_async_callback(self._runtime.close)
+            self._endpoint = self._runtime.add_endpoint(self._address)
+            self.requests = Requests(
+                self._endpoint, self._address, secrets.randbits(24), lambda request: None
+            )
+            self._endpoint.entity = self
+            await self._runtime.connect(PATIENCE)
             self._stack = stack.pop_all()
         return self
 
@@ -102,25 +104,29 @@ class LiveNetwork:
         return bool(self.requests.outstanding)
 
     @property
-    def seats(self) -> list[str]:
+    def endpoints(self) -> list[str]:
         """The addresses of all agents, and the controller's."""
         return [*map(node_address, self.topology.names), CONTROLLER]
 
-    async def census(self, seats: Sequence[str]) -> dict[str, Presence]:
-        """The processes that hold these seats now, by seat. Those that stay silent are left out."""
+    async def census(self, endpoints: Sequence[str]) -> dict[str, Presence]:
+        """The processes that hold these endpoints now, by endpoint. Those that stay silent are left out."""
         first = next(self._calls)
 
         def heard() -> dict[str, Presence]:
             known = self._present
-            return {seat: known[seat] for seat in seats if seat in known and known[seat].number >= first}
+            return {
+                endpoint: known[endpoint]
+                for endpoint in endpoints
+                if endpoint in known and known[endpoint].number >= first
+            }
 
-        await self._until(lambda: len(heard()) == len(seats), self._call, PATIENCE)
+        await self._until(lambda: len(heard()) == len(endpoints), self._call, PATIENCE)
         return heard()
 
-    async def require(self, seats: Sequence[str]) -> None:
-        """Raise RunError unless these seats are held."""
-        present = await self.census(seats)
-        if absent := [seat for seat in seats if seat not in present]:
+    async def require(self, endpoints: Sequence[str]) -> None:
+        """Raise RunError unless these endpoints are held."""
+        present = await self.census(endpoints)
+        if absent := [endpoint for endpoint in endpoints if endpoint not in present]:
             raise self._silence(absent)
 
     async def reports(self, tables: bool = False, nodes: Sequence[str] | None = None) -> Reports:
@@ -191,8 +197,8 @@ class LiveNetwork:
 
     async def consolidate(self, dry_run: bool = False) -> Consolidated:
         """Have the controller consolidate now or, in a dry run, only plan."""
-        present = await self.census(self.seats)
-        if absent := [seat for seat in self.seats if seat not in present]:
+        present = await self.census(self.endpoints)
+        if absent := [endpoint for endpoint in self.endpoints if endpoint not in present]:
             if CONTROLLER in absent and self._line.connection.connected:
                 raise RunError(
                     f"the controller is down, so nothing was consolidated ({spoken(absent)} did not answer); "
@@ -215,7 +221,7 @@ class LiveNetwork:
         if isinstance(answer, Refused):
             error = InputError if answer.reason in ("invalid", "unknown") else RunError
             if address == CONTROLLER and error is RunError:  # It may have missed the agents' reports.
-                await self._check_sizes(self.seats)
+                await self._check_sizes(self.endpoints)
             raise error(f"{spoken([address])} refused: {answer.detail or answer.reason}")
         return answer
 
@@ -225,17 +231,17 @@ class LiveNetwork:
         def send(_: None) -> None:
             self.requests.request(address, body, answers.put_nowait, patience=sendings, measuring=measuring)
 
-        self._stage.turn(self._seat, send, None)
-        return await unless_failed(answers.get(), self._stage.failed)
+        self._runtime.turn(self._endpoint, send, None)
+        return await unless_failed(answers.get(), self._runtime.failed)
 
     async def _check_sizes(self, silent: Sequence[str]) -> None:
-        if self._line.connection.connected and any(seat in self._present for seat in silent):
+        if self._line.connection.connected and any(endpoint in self._present for endpoint in silent):
             await check_sizes(self.broker, self.name, silent)
 
-    def _silence(self, seats: Sequence[str]) -> RunError:
+    def _silence(self, endpoints: Sequence[str]) -> RunError:
         if not self._line.connection.connected:
             return RunError(f"the broker at {self.broker.url} is gone")
-        return RunError(f"{spoken(seats)} did not answer")
+        return RunError(f"{spoken(endpoints)} did not answer")
 
     def _silence_of(self, nodes: Sequence[str]) -> RunError:
         return self._silence([*map(node_address, nodes)])
@@ -266,7 +272,7 @@ class LiveNetwork:
 
     def _take(self, message: Message) -> None:
         if isinstance(message, Presence):
-            self._present |= dict.fromkeys(message.seats, message)
+            self._present |= dict.fromkeys(message.endpoints, message)
         elif isinstance(message, Description):
             self._description = message
         self._news.set()

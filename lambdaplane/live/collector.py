@@ -10,11 +10,11 @@ from typing import NoReturn
 
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import RunError
-from lambdaplane.live.chronicle import Chronicle, LiveWitness
 from lambdaplane.live.journal import clock_name, decode_entry
-from lambdaplane.live.merging import Deed, Offset, Source, in_time_order
+from lambdaplane.live.merging import Action, Offset, Source, in_time_order
 from lambdaplane.live.messages import HOSTS, Detach, Line, Message, Page, Poll, Taken
 from lambdaplane.live.names import fresh_address, spoken
+from lambdaplane.live.replay import JournalReplay, LiveObserver
 from lambdaplane.management.addresses import CONTROLLER
 from lambdaplane.management.observations import Counted
 from lambdaplane.scenarios.workload import Workload
@@ -32,35 +32,35 @@ class _Track(Source):
     def __init__(self, page: Page, offset: Offset) -> None:
         super().__init__(offset)
         self.page = page  # The latest.
-        self.agents = set(page.seats) - {CONTROLLER}
+        self.agents = set(page.endpoints) - {CONTROLLER}
         self.cursor = 0
         self.heard = monotonic()
         self.idle_at = 0  # The latest poll that found it idle, and its activity then.
         self.idle_activity = 0
         self.described = False
-        self.mourned = False
+        self.broken = False
 
 
 class Collector:
-    """Feeds a witness from a live network. `run` must be running beside any other call."""
+    """Feeds a recorder from a live network. `run` must be running beside any other call."""
 
     def __init__(
-        self, workload: Workload, witness: LiveWitness, broker: BrokerSettings, seats: Sequence[str]
+        self, workload: Workload, recorder: LiveObserver, broker: BrokerSettings, endpoints: Sequence[str]
     ) -> None:
-        """The record begins once every one of `seats` has answered."""
+        """The record begins once every one of `endpoints` has answered."""
         pace = workload.scenario.traffic.pace
         self._rate = 1.0 if pace == "lockstep" else pace
-        self._witness = witness
-        self._chronicle = Chronicle(witness, workload.topology)
+        self._recorder = recorder
+        self._replay = JournalReplay(recorder, workload.topology)
         self._broker = broker
-        self._seats = seats
+        self._endpoints = endpoints
         self._address = fresh_address()
         self.line = Line(broker, workload.scenario.network.name, [self._address], self._take)
         self._clock = clock_name()
         self._offsets: dict[str, Offset] = defaultdict(Offset)
         self._own = Source(self._offsets[self._clock])
         self._tracks: dict[str, _Track] = {}  # By volume.
-        self._holders: dict[str, _Track] = {}  # By seat.
+        self._holders: dict[str, _Track] = {}  # By endpoint.
         self._polls: dict[int, float] = {}  # When each was sent.
         self._number = 0
         self._news = asyncio.Event()
@@ -71,17 +71,17 @@ class Collector:
 
     async def begin(self) -> float:
         """Wait until every host has described itself. Return time 0 of the record, on the monotonic clock."""
-        self._chronicle.lose_sight(0.0, set(self._seats) - {CONTROLLER})
+        self._replay.begin_gap(0.0, set(self._endpoints) - {CONTROLLER})
         self._poll()
-        await self._until(lambda: all(seat in self._holders for seat in self._seats))
+        await self._until(lambda: all(endpoint in self._holders for endpoint in self._endpoints))
         await self._catch_up()
         self._release(self._awaited())
         self._origin = monotonic()
         return self._origin
 
-    def note(self, deed: Deed) -> None:
-        """Put a deed of this process in its place among the hosts' entries."""
-        self._own.deeds.append((monotonic(), deed))
+    def note(self, action: Action) -> None:
+        """Put an action of this process in its place among the hosts' entries."""
+        self._own.actions.append((monotonic(), action))
 
     def skip(self, seconds: float) -> None:
         """Let the record's time jump ahead, as lockstep does between events."""
@@ -94,7 +94,7 @@ class Collector:
     async def settle(self) -> None:
         """Wait for an instant at which no host is busy.
 
-        Every message but the periodic ones keeps some party busy until it has had its effect. If two waves
+        Every message but the periodic ones keeps some entity busy until it has had its effect. If two waves
         of polls find each host idle with the same activity, all were idle between the waves.
         """
         earlier = None
@@ -110,17 +110,17 @@ class Collector:
         """Fetch and pass on all that has happened so far."""
         await self._catch_up()
         self._release(self._awaited())
-        while self._own.deeds:  # Only where another clock's offset is a little out.
-            self._own.deeds.popleft()[1](self._time)
-        self._chronicle.finish(self._time)
+        while self._own.actions:  # Only where another clock's offset is a little out.
+            self._own.actions.popleft()[1](self._time)
+        self._replay.finish(self._time)
 
     def abandon(self) -> None:
         """Pass on what has come, though it has holes."""
         self._release(self._awaited())
-        self._witness.gapless = False
-        self._chronicle.lose_sight(self._time, set(self._seats))
+        self._recorder.gapless = False
+        self._replay.begin_gap(self._time, set(self._endpoints))
         self._release([])
-        self._chronicle.finish(self._time)
+        self._replay.finish(self._time)
 
     async def close(self) -> None:
         """Let the hosts drop their journals, and disconnect."""
@@ -144,29 +144,32 @@ class Collector:
             await asyncio.sleep(_PERIOD)
             if monotonic() - self._polls.get(self._number, 0.0) >= _PERIOD / 2:
                 self._poll()
-            self._check_attendance()
+            self._check_liveness()
             if self._origin < inf:
                 self._release(self._awaited())
 
-    def _check_attendance(self) -> None:
+    def _check_liveness(self) -> None:
         now, holders = monotonic(), self._holders
-        heard = {seat: holders[seat].heard if seat in holders else self._created for seat in self._seats}
+        heard = {
+            endpoint: holders[endpoint].heard if endpoint in holders else self._created
+            for endpoint in self._endpoints
+        }
         if self._taken and (self._origin < inf or now - self._created > _TAKEOVER):
             raise RunError("another inject is recording this network")
-        silent = [seat for seat, time in heard.items() if now - time > GONE]
+        silent = [endpoint for endpoint, time in heard.items() if now - time > GONE]
         if silent and not self.line.connection.connected:
             raise RunError(f"the broker at {self._broker.url} has been gone for {GONE:g} s")
-        if any(seat != CONTROLLER or seat not in holders for seat in silent):
+        if any(endpoint != CONTROLLER or endpoint not in holders for endpoint in silent):
             raise RunError(f"nothing has been heard of {spoken(silent)} for {GONE:g} s")
         controller = holders.get(CONTROLLER)
-        if controller and now - controller.heard > GONE and not controller.mourned:
-            self._mourn(controller, "fell silent")  # Provisioning goes on without it.
-            self.note(partial(self._witness.observe, observation=Counted("controller-crashed")))
+        if controller and now - controller.heard > GONE and not controller.broken:
+            self._mark_broken(controller, "fell silent")  # Provisioning goes on without it.
+            self.note(partial(self._recorder.observe, observation=Counted("controller-crashed")))
             self._news.set()
 
     def _awaited(self) -> list[_Track]:
         tracks = dict.fromkeys(self._holders.values())
-        return [track for track in tracks if track.agents or not track.mourned]
+        return [track for track in tracks if track.agents or not track.broken]
 
     def _all_idle_since(self, number: int) -> bool:
         return all(track.idle_at >= number for track in self._awaited())
@@ -191,10 +194,10 @@ class Collector:
         return self._number
 
     def _release(self, awaited: list[_Track]) -> None:
-        for time, deed in in_time_order([self._own, *self._tracks.values()], awaited):
+        for time, action in in_time_order([self._own, *self._tracks.values()], awaited):
             if self._origin < inf:
                 self._time = max(self._time, (time - self._origin) * self._rate + self._skipped)
-            deed(self._time)
+            action(self._time)
 
     # The hosts' answers
 
@@ -214,7 +217,7 @@ class Collector:
         track.page, track.heard = page, monotonic()
         fresh = page.entries[track.cursor - page.first :]
         for entry in map(decode_entry, fresh):
-            track.deeds.append((entry.time, partial(self._chronicle.tell, entry=entry)))
+            track.actions.append((entry.time, partial(self._replay.feed, entry=entry)))
             track.horizon = entry.time
         track.cursor += len(fresh)
         if not page.busy:
@@ -226,32 +229,32 @@ class Collector:
         track.horizon = page.now
         if not track.described and not page.recovering:
             track.described = True
-            track.deeds.append((page.now, partial(self._chronicle.regain_sight, seats=track.agents)))
+            track.actions.append((page.now, partial(self._replay.end_gap, endpoints=track.agents)))
 
     def _begin_track(self, page: Page, offset: Offset) -> _Track:
         track = self._tracks[page.volume] = _Track(page, offset)
         start = decode_entry(page.entries[0]).time if page.entries else page.now
-        for seat in page.seats:
-            if (old := self._holders.get(seat)) is not None:
+        for endpoint in page.endpoints:
+            if (old := self._holders.get(endpoint)) is not None:
                 died = old.page.sender != page.sender
-                if died and (old.agents or not old.mourned):
+                if died and (old.agents or not old.broken):
                     crash = Counted("agent-crashed" if old.agents else "controller-crashed")
-                    track.deeds.append((start, partial(self._witness.observe, observation=crash)))
-                self._mourn(old, "restarted" if died else "had more to record than could be fetched")
-            self._holders[seat] = track
+                    track.actions.append((start, partial(self._recorder.observe, observation=crash)))
+                self._mark_broken(old, "restarted" if died else "had more to record than could be fetched")
+            self._holders[endpoint] = track
         return track
 
-    def _mourn(self, track: _Track, fate: str) -> None:
+    def _mark_broken(self, track: _Track, fate: str) -> None:
         """A volume has broken off, somewhere after its horizon."""
-        if track.mourned:
+        if track.broken:
             return
-        track.mourned, self._witness.gapless = True, False
+        track.broken, self._recorder.gapless = True, False
 
-        def confess(time: float) -> None:
-            self._chronicle.lose_sight(time, track.agents)
-            self._witness.warn(
-                f"the process of {spoken(track.page.seats)} {fate} after {time:.3f} s; its last records "
+        def warn_of_gap(time: float) -> None:
+            self._replay.begin_gap(time, track.agents)
+            self._recorder.warn(
+                f"the process of {spoken(track.page.endpoints)} {fate} after {time:.3f} s; its last records "
                 "may be lost, so counts of messages, steps and consolidations may fall short"
             )
 
-        track.deeds.append((track.horizon, confess))
+        track.actions.append((track.horizon, warn_of_gap))

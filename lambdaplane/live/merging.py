@@ -7,7 +7,7 @@ from math import inf
 from operator import itemgetter
 
 #: Called with the record's time, when its turn has come.
-Deed = Callable[[float], object]
+Action = Callable[[float], object]
 
 
 class Offset:
@@ -28,22 +28,22 @@ class Offset:
 
 
 class Source:
-    """The deeds of one process, by its own clock. None will be added that is older than `horizon`."""
+    """The actions of one process, by its own clock. None will be added that is older than `horizon`."""
 
     def __init__(self, offset: Offset) -> None:
         self.offset = offset
-        self.deeds: deque[tuple[float, Deed]] = deque()
+        self.actions: deque[tuple[float, Action]] = deque()
         self.horizon = -inf
 
 
-def in_time_order(sources: Iterable[Source], awaited: Iterable[Source]) -> Iterator[tuple[float, Deed]]:
+def in_time_order(sources: Iterable[Source], awaited: Iterable[Source]) -> Iterator[tuple[float, Action]]:
     """Take from `sources` all that the `awaited` ones can no longer precede, with its time on our clock."""
     sources, awaited = list(sources), list(awaited)
     offsets = {offset: offset.estimate()[0] for offset in {source.offset for source in sources + awaited}}
     horizon = min((source.horizon + offsets[source.offset] for source in awaited), default=inf)
 
-    def due(source: Source) -> Iterator[tuple[float, Deed]]:
-        while source.deeds and (time := source.deeds[0][0] + offsets[source.offset]) <= horizon:
-            yield time, source.deeds.popleft()[1]
+    def due(source: Source) -> Iterator[tuple[float, Action]]:
+        while source.actions and (time := source.actions[0][0] + offsets[source.offset]) <= horizon:
+            yield time, source.actions.popleft()[1]
 
     return merge(*map(due, sources), key=itemgetter(0))

@@ -1,6 +1,6 @@
 """What the processes of a network and their clients say to each other, beside the protocol.
 
-A host is one process, with one or more seats. All this is the emulator's own traffic, and never counted.
+A host is one process, with one or more endpoints. All this is the emulator's own traffic, and never counted.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,14 +20,14 @@ from lambdaplane.scenarios.schema import Scenario
 HOSTS = "hosts"  # The address of every host.
 
 
-class _Message(Struct, frozen=True, tag=True):
+class _Message(Struct, frozen=True, tag=True, rename={"endpoints": "seats"}):  # As releases send it.
     sender: Address
 
 
 class Claim(_Message, frozen=True):
-    """To every host, on connecting: these seats are mine, in such a network. Each answers with its own."""
+    """To every host, on connecting: these endpoints are mine, in such a network. Each answers alike."""
 
-    seats: tuple[str, ...]
+    endpoints: tuple[str, ...]
     fingerprint: str
     settings: dict[str, Any]
     started: float  # Seconds since 1970.
@@ -45,7 +45,7 @@ class Presence(_Message, frozen=True):
     """A host is serving. If it is not busy, and `activity` is as before, it has been idle ever since."""
 
     number: int
-    seats: tuple[str, ...]
+    endpoints: tuple[str, ...]
     busy: bool
     activity: int
 
@@ -99,7 +99,7 @@ class AskLargest(_Message, frozen=True):
 class Largest(_Message, frozen=True):
     """The most bytes that a host has published at once."""
 
-    seats: tuple[str, ...]
+    endpoints: tuple[str, ...]
     size: int
 
 

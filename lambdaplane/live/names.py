@@ -1,4 +1,4 @@
-"""The names of hosts, clients and seats."""
+"""The names of hosts, clients and endpoints."""
 
 import secrets
 import string
@@ -14,9 +14,11 @@ def fresh_address() -> str:
     return client_address("".join(secrets.choice(string.ascii_letters + string.digits) for _ in "player"))
 
 
-def spoken(seats: Iterable[str]) -> str:
-    """Seats, as a message names them: "the agents 'A', 'B' and the controller"."""
-    seats = list(seats)
-    nodes = [quoted(unquote(seat.removeprefix("node/"))) for seat in seats if seat != CONTROLLER]
+def spoken(endpoints: Iterable[str]) -> str:
+    """Endpoints, as a message names them: "the agents 'A', 'B' and the controller"."""
+    endpoints = list(endpoints)
+    nodes = [
+        quoted(unquote(endpoint.removeprefix("node/"))) for endpoint in endpoints if endpoint != CONTROLLER
+    ]
     agents = [f"the agent{'s' * (len(nodes) > 1)} {some(nodes, 8)}"] if nodes else []
-    return " and ".join(agents + ["the controller"] * (CONTROLLER in seats))
+    return " and ".join(agents + ["the controller"] * (CONTROLLER in endpoints))

@@ -32,9 +32,9 @@ from lambdaplane.live.store import SwitchFile
 from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.network.topology import Topology
 from lambdaplane.runtime.blocking import unless_failed
+from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.logs import log_always
-from lambdaplane.runtime.mqtt import MqttStage
-from lambdaplane.runtime.seat import Seat
+from lambdaplane.runtime.mqtt import MqttRuntime
 from lambdaplane.scenarios.schema import Scenario
 
 _HEARING = 0.75  # Seconds that a new process listens for objections.
@@ -42,7 +42,7 @@ _STRAGGLERS = 2.0  # And at most this longer after waiting for the broker, which
 _HEARTBEAT = 2.0
 
 
-class _ServiceStage(MqttStage):
+class _ServiceRuntime(MqttRuntime):
     """Publishes a turn's messages only once `before_publishing` has seen what the turn did."""
 
     before_publishing: Callable[[], None]
@@ -52,9 +52,9 @@ class _ServiceStage(MqttStage):
         self, scenario: Scenario, topology: Topology, journal: Journal, broker: BrokerSettings, salt: str
     ) -> None:
         super().__init__(scenario, topology, journal, broker, salt)
-        self._outbox: list[tuple[Seat, str, bytes]] = []
+        self._outbox: list[tuple[Endpoint, str, bytes]] = []
 
-    def publish(self, message: tuple[Seat, str, bytes]) -> None:
+    def publish(self, message: tuple[Endpoint, str, bytes]) -> None:
         self._outbox.append(message)
 
     def end_turn(self) -> None:
@@ -66,7 +66,7 @@ class _ServiceStage(MqttStage):
 
 
 class Service:
-    """Seats the agents of `nodes` or, without any, the controller. Make it on the loop that will run it."""
+    """Runs the agents of `nodes` or, without any, the controller. Make it on the loop that will run it."""
 
     def __init__(
         self, scenario: Scenario, topology: Topology, broker: BrokerSettings, nodes: Sequence[str] = ()
@@ -76,13 +76,13 @@ class Service:
         self._clock = clock_name()
         self._broker = broker
         self._journal = Journal(capture=scenario.output.capture)
-        self._stage = stage = _ServiceStage(scenario, topology, self._journal, broker, self._address)
-        stage.before_publishing = self._after_turn
+        self._runtime = runtime = _ServiceRuntime(scenario, topology, self._journal, broker, self._address)
+        runtime.before_publishing = self._after_turn
         for name in nodes:
-            stage.add_seat(node_address(name), topology.index[name])
+            runtime.add_endpoint(node_address(name), topology.index[name])
         if not nodes:
-            stage.add_seat(CONTROLLER)
-        self._seats = tuple(stage.seats)
+            runtime.add_endpoint(CONTROLLER)
+        self._endpoints = tuple(runtime.endpoints)
         self._line = Line(broker, scenario.network.name, [HOSTS, self._address], self._take, self._announce)
         self._files: list[SwitchFile] = []
         self._kept: set[int] = set()  # The nodes whose switch is older than this process.
@@ -95,11 +95,11 @@ class Service:
 
     def keep_switches(self, folder: Path, *, fresh: bool = False) -> None:
         """Keep the switches in a folder and, unless `fresh`, take them as they were left there."""
-        stage = self._stage
-        for node, switch in stage.switches.items():
-            name = stage.topology.names[node]
+        runtime = self._runtime
+        for node, switch in runtime.switches.items():
+            name = runtime.topology.names[node]
             self._files.append(
-                file := SwitchFile(folder, stage.scenario.network, stage.topology, name, switch)
+                file := SwitchFile(folder, runtime.scenario.network, runtime.topology, name, switch)
             )
             if not fresh and file.load():
                 self._kept.add(node)
@@ -110,7 +110,7 @@ class Service:
             await unless_failed(self._serve(health_file), self._line.connection.failed)
         finally:
             self._serving = False
-            await self._stage.close()
+            await self._runtime.close()
             await self._line.connection.close()
             if health_file:
                 health_file.unlink(missing_ok=True)  # noqa: ASYNC240
@@ -121,37 +121,37 @@ class Service:
         await asyncio.sleep(_HEARING + min(time.monotonic() - began, _STRAGGLERS))
         self._give_way(list(self._rivals.values()))
         self._admitted = True
-        await self._stage.connect(None)
+        await self._runtime.connect(None)
         self._start()
-        await unless_failed(self._beat(health_file), self._stage.failed)
+        await unless_failed(self._beat(health_file), self._runtime.failed)
 
     def _start(self) -> None:
-        stage, poll, self._held = self._stage, self._held, None
+        runtime, poll, self._held = self._runtime, self._held, None
         if poll:  # A run is being recorded, and recovery belongs in it.
             self._open_journal(poll.sender)
-        for seat in stage.seats.values():
-            stage.start(seat, restarted=seat.node < 0 or seat.node in self._kept)
+        for endpoint in runtime.endpoints.values():
+            runtime.start(endpoint, restarted=endpoint.node < 0 or endpoint.node in self._kept)
         self._describe()
         self._serving = True
-        stage.end_turn()
+        runtime.end_turn()
         log_always(
             logging.INFO,
-            f"serving as {spoken(self._seats)}",
-            network=stage.scenario.network.name,
+            f"serving as {spoken(self._endpoints)}",
+            network=runtime.scenario.network.name,
             broker=self._broker.url,
-            cross_connects=sum(len(switch.cross_connects) for switch in stage.switches.values()),
+            cross_connects=sum(len(switch.cross_connects) for switch in runtime.switches.values()),
         )
 
     async def _beat(self, health_file: Path | None) -> NoReturn:
         while True:
-            if health_file and all(connection.connected for connection in self._stage.connections.values()):
+            if health_file and all(connection.connected for connection in self._runtime.connections.values()):
                 health_file.touch()  # noqa: ASYNC240
             await asyncio.sleep(_HEARTBEAT)
 
     def _after_turn(self) -> None:
         for file in self._files:
             file.save()
-        self._busy = self._stage.busy_party() is not None
+        self._busy = self._runtime.busy_entity() is not None
         self._activity += self._busy
         if self._held and self._serving and not self._busy:
             poll, self._held = self._held, None
@@ -168,17 +168,19 @@ class Service:
             case Poll():
                 self._on_poll(message)
             case Call() if self._serving:
-                presence = Presence(self._address, message.number, self._seats, self._busy, self._activity)
+                presence = Presence(
+                    self._address, message.number, self._endpoints, self._busy, self._activity
+                )
                 self._line.send(message.sender, presence)
             case Describe():
-                scenario, topology = self._stage.scenario, self._stage.topology
+                scenario, topology = self._runtime.scenario, self._runtime.topology
                 description = Description(
                     self._address, scenario, topology.name, topology.nodes, topology.links
                 )
                 self._line.send(message.sender, description)
             case AskLargest():
-                size = max(self._stage.largest, self._line.connection.largest)
-                self._line.send(message.sender, Largest(self._address, self._seats, size))
+                size = max(self._runtime.largest, self._line.connection.largest)
+                self._line.send(message.sender, Largest(self._address, self._endpoints, size))
             case Detach():
                 if self._held and self._held.sender == message.sender:
                     self._held = None
@@ -188,8 +190,10 @@ class Service:
     # Who may serve
 
     def _claim(self, *, answer: bool = False) -> Claim:
-        fingerprint, settings = self._stage.topology.fingerprint, shared_settings(self._stage.scenario)
-        return Claim(self._address, self._seats, fingerprint, settings, self._started, self._admitted, answer)
+        fingerprint, settings = self._runtime.topology.fingerprint, shared_settings(self._runtime.scenario)
+        return Claim(
+            self._address, self._endpoints, fingerprint, settings, self._started, self._admitted, answer
+        )
 
     def _announce(self) -> None:
         """Also after a broker's restart, during which a rival could have started unopposed."""
@@ -205,7 +209,7 @@ class Service:
 
     def _give_way(self, rivals: list[Claim]) -> None:
         if reason := objection(self._claim(), rivals):
-            network = self._stage.scenario.network.name
+            network = self._runtime.scenario.network.name
             raise InputError(f"cannot join the network {network!r} at {self._broker.url}: {reason}")
 
     # The journal
@@ -220,22 +224,22 @@ class Service:
             self._describe()
         self._answered = poll
         self._recovering = self._recovering and any(
-            seat.agent.ingress.recovering for seat in self._stage.nodes.values() if seat.agent
+            endpoint.agent.ingress.recovering for endpoint in self._runtime.nodes.values() if endpoint.agent
         )
         first, entries, more = journal.read(poll.cursors.get(journal.volume, 0))
-        presence = (self._address, poll.number, self._seats, self._busy, self._activity)
-        now, lag = time.monotonic(), self._stage.worst_lag
+        presence = (self._address, poll.number, self._endpoints, self._busy, self._activity)
+        now, lag = time.monotonic(), self._runtime.worst_lag
         page = Page(*presence, journal.volume, first, entries, self._clock, now, more, self._recovering, lag)
         self._line.send(poll.sender, page)
 
     def _open_journal(self, recorder: str) -> None:
         self._journal.open(recorder)
-        self._stage.worst_lag = 0.0
-        for node, switch in self._stage.switches.items():
+        self._runtime.worst_lag = 0.0
+        for node, switch in self._runtime.switches.items():
             new_switch = not self._serving and node not in self._kept
             self._journal.add(Opened(time.monotonic(), node, frozenset(switch.ports), new_switch))
 
     def _describe(self) -> None:
-        for seat in self._stage.nodes.values():
-            if seat.agent:
-                seat.agent.describe()
+        for endpoint in self._runtime.nodes.values():
+            if endpoint.agent:
+                endpoint.agent.describe()

@@ -15,12 +15,12 @@ _ASKINGS = 3  # A host that the broker has just cut off misses one.
 _REPEAT = 0.2  # Seconds.
 
 
-async def check_sizes(broker: BrokerSettings, network: str, seats: Collection[str]) -> None:
-    """Raise TooLarge if the process of one of these seats has sent more at once than the broker passes on."""
+async def check_sizes(broker: BrokerSettings, network: str, endpoints: Collection[str]) -> None:
+    """Raise TooLarge if one of these endpoints' hosts has sent more at once than the broker passes on."""
     heard: list[Largest] = []
 
     def take(message: Message) -> None:
-        if isinstance(message, Largest) and any(seat in seats for seat in message.seats):
+        if isinstance(message, Largest) and any(endpoint in endpoints for endpoint in message.endpoints):
             heard.append(message)
 
     address = fresh_address()
@@ -37,4 +37,4 @@ async def check_sizes(broker: BrokerSettings, network: str, seats: Collection[st
         await line.connection.close()
     if heard:
         host = max(heard, key=lambda each: each.size)
-        await check_size(broker, Topics(network), host.size, spoken(host.seats))
+        await check_size(broker, Topics(network), host.size, spoken(host.endpoints))

@@ -93,15 +93,15 @@ async def status(network: LiveNetwork, deadline: float) -> Status:
 
 
 async def _look(network: LiveNetwork) -> Status:
-    before = await network.census(network.seats)
+    before = await network.census(network.endpoints)
     present = [name for name in network.topology.names if node_address(name) in before]
     answered, _ = await network.reports(tables=True, nodes=present)
     after = await network.census([*before])
     settled = all(
-        seat in after
+        endpoint in after
         and not was.busy
-        and (after[seat].sender, after[seat].activity) == (was.sender, was.activity)
-        for seat, was in before.items()
+        and (after[endpoint].sender, after[endpoint].activity) == (was.sender, was.activity)
+        for endpoint, was in before.items()
     )
     heard = {report.node for report in answered}
     missing = [name for name in network.topology.names if name not in heard]

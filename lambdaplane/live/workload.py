@@ -27,31 +27,35 @@ def prepare_injection(trace: Path, broker: BrokerSettings, name: str) -> tuple[W
     if not trace.exists():
         raise InputError(f"{trace}: no such file")
     network = LiveNetwork(broker, name)
-    seats, entries = run_blocking(_survey(network))
+    endpoints, entries = run_blocking(_survey(network))
     workload = _beside(_workload(network, trace), {entry.lightpath.id for entry in entries})
     first_order = 1 + max((entry.order for entry in entries), default=0)
 
     def play(workload: Workload, recorder: Recorder) -> None:
-        run_blocking(play_live(workload, recorder, broker, seats, first_order))
+        run_blocking(play_live(workload, recorder, broker, endpoints, first_order))
 
     return workload, play
 
 
 async def _survey(network: LiveNetwork) -> tuple[list[str], list[LightpathReport]]:
     async with network:
-        scenario, present = network.scenario, await network.census(network.seats)
+        scenario, present = network.scenario, await network.census(network.endpoints)
         needs_controller = (
             scenario.consolidation.triggers - {"never", "request"}
             or scenario.extension.step
             or any(event.action == "consolidate" for event in scenario.events)
         )
-        seats = [seat for seat in network.seats if seat != CONTROLLER or needs_controller or seat in present]
-        if absent := [seat for seat in seats if seat not in present]:
+        endpoints = [
+            endpoint
+            for endpoint in network.endpoints
+            if endpoint != CONTROLLER or needs_controller or endpoint in present
+        ]
+        if absent := [endpoint for endpoint in endpoints if endpoint not in present]:
             raise RunError(f"{spoken(absent)} did not answer, so nothing was injected")
         answered, missing = await network.reports()
         if missing:
             raise RunError(f"{some([*map(quoted, missing)])} gave no report, so nothing was injected")
-        return seats, in_order(answered)
+        return endpoints, in_order(answered)
 
 
 def _workload(network: LiveNetwork, trace: Path) -> Workload:

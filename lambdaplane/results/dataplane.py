@@ -135,11 +135,11 @@ class DataPlane:
             )
         )
 
-    def look_away(self) -> None:
+    def suspend_checks(self) -> None:
         """Judge nothing for now, since some switches' records are missing."""
         self._watching = False
 
-    def look_again(self, time: float) -> None:
+    def resume_checks(self, time: float) -> None:
         """The records are whole again: judge every lightpath as it is now."""
         self._watching = True
         for service in self._services.values():

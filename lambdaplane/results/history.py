@@ -61,13 +61,13 @@ class History:
         )
         return state_of(self._scenario, self._topology, self.wavelengths, ordered)
 
-    def look_away(self) -> None:
+    def suspend_checks(self) -> None:
         """From now on, the record may be out of date."""
         self.blind = True
         if self._execution:
             self._execution.records_missing = True
 
-    def look_again(self) -> None:
+    def resume_checks(self) -> None:
         """The record is up to date again. A plan that ran meanwhile stays marked."""
         self.blind = False
 

@@ -20,7 +20,7 @@ _FIGURES = ("messages", "bytes", "ip_bytes", "mqtt_bytes", "publications", "deli
 
 
 class Flow(NamedTuple):
-    """The messages of one type and cause from one party to another."""
+    """The messages of one type and cause from one endpoint to another."""
 
     protocol: str
     type: str
@@ -138,7 +138,7 @@ class Ledger:
             framing = publish_overhead(self._topics.inbox(address), size)
             each = (1, size, 0, framing, 1, len(names) if address == EVERYONE else 1)
             yield (
-                Flow("management", kind, cause.label, _party(source), _party(address), ""),
+                Flow("management", kind, cause.label, _endpoint_name(source), _endpoint_name(address), ""),
                 [n * count for n in each],
             )
 
@@ -154,7 +154,7 @@ class Ledger:
         self._bin_end = (self._bin + 1) * self._interval
 
 
-def _party(address: str) -> str:
+def _endpoint_name(address: str) -> str:
     """A node's name, or else a word in brackets."""
     kind, _, name = address.partition("/")
     return unquote(name) if kind == "node" else f"({kind})"

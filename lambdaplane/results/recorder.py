@@ -44,7 +44,7 @@ class Progress(NamedTuple):
 
 
 class Recorder:
-    """The `Witness` of a run. It streams to the folder, so that memory stays flat however long the run."""
+    """The `RunObserver` of a run. It streams to the folder, so memory stays flat however long the run."""
 
     def __init__(self, workload: Workload, folder: Folder) -> None:
         self._workload = workload
@@ -118,15 +118,15 @@ class Recorder:
         self._findings += map(str, audit(self._reported(), reports))
         self._findings += [f"missing: the agent {name} did not report" for name in missing]
 
-    def look_away(self) -> None:
+    def suspend_checks(self) -> None:
         """Some nodes' doings are not on record, so judge nothing for now."""
-        self.data_plane.look_away()
-        self.history.look_away()
+        self.data_plane.suspend_checks()
+        self.history.suspend_checks()
 
-    def look_again(self, time: float) -> None:
+    def resume_checks(self, time: float) -> None:
         """The records are whole again."""
-        self.data_plane.look_again(time)
-        self.history.look_again()
+        self.data_plane.resume_checks(time)
+        self.history.resume_checks()
 
     def warn(self, message: str) -> None:
         """Note something that limits what the results mean."""

@@ -17,12 +17,12 @@ from lambdaplane.broker.sizes import check_size
 from lambdaplane.errors import InputError, RunError
 from lambdaplane.management.addresses import client_address
 from lambdaplane.runtime.blocking import unless_failed
+from lambdaplane.runtime.endpoint import Endpoint
+from lambdaplane.runtime.instructions import Idle, Instructions, Settle
 from lambdaplane.runtime.logs import log_always
-from lambdaplane.runtime.mqtt import MqttStage
-from lambdaplane.runtime.observer import Witness
+from lambdaplane.runtime.mqtt import MqttRuntime
+from lambdaplane.runtime.observer import RunObserver
 from lambdaplane.runtime.player import Player
-from lambdaplane.runtime.script import Idle, Script, Settle
-from lambdaplane.runtime.seat import Seat
 from lambdaplane.scenarios.schema import Event, Network, Scenario
 from lambdaplane.scenarios.timers import expiry_time
 from lambdaplane.scenarios.workload import Workload
@@ -34,7 +34,7 @@ _WALL_PER_REFRESH = 3.0  # While only waiting for timers, a refresh period takes
 _NOTABLE_LAG = 0.05  # Emulated seconds; well above the delays that are emulated.
 
 
-async def play_over_mqtt(workload: Workload, witness: Witness, broker: BrokerSettings | None) -> None:
+async def play_over_mqtt(workload: Workload, recorder: RunObserver, broker: BrokerSettings | None) -> None:
     """Play a workload through `broker`, or through an embedded one."""
     scenario = workload.scenario
     if broker and any(event.action == "restart-broker" for event in scenario.events):
@@ -46,14 +46,14 @@ async def play_over_mqtt(workload: Workload, witness: Witness, broker: BrokerSet
             broker = embedded.settings
         else:
             scenario = _on_its_own(scenario)
-        stage = MqttStage(scenario, workload.topology, witness, broker)
-        stack.push_async_callback(stage.close)
-        stage.add_network()
-        seat = stage.add_seat(client_address("player"))
+        runtime = MqttRuntime(scenario, workload.topology, recorder, broker)
+        stack.push_async_callback(runtime.close)
+        runtime.add_network()
+        endpoint = runtime.add_endpoint(client_address("player"))
         if embedded:  # Both ends of each connection are here.
-            allow_sockets(2 * len(stage.seats), f"{len(stage.nodes)} agents and the embedded broker")
+            allow_sockets(2 * len(runtime.endpoints), f"{len(runtime.nodes)} agents and the embedded broker")
         try:
-            await stage.connect(_BROKER_PATIENCE, check_access=not embedded)
+            await runtime.connect(_BROKER_PATIENCE, check_access=not embedded)
         except Forbidden as error:
             if scenario is workload.scenario:
                 raise
@@ -61,13 +61,15 @@ async def play_over_mqtt(workload: Workload, witness: Witness, broker: BrokerSet
                 f"{error}. That name is random, since network.name is {Network().name!r}: "
                 "allow lambdaplane/#, or allow another name and set network.name to it"
             ) from None
-        stage.start_network()
-        player = Player(workload, seat, witness)
-        await unless_failed(_Conductor(stage, broker, embedded).play(player.script(), seat), stage.failed)
-        if stage.worst_lag > _NOTABLE_LAG:
+        runtime.start_network()
+        player = Player(workload, endpoint, recorder)
+        await unless_failed(
+            _Driver(runtime, broker, embedded).play(player.instructions(), endpoint), runtime.failed
+        )
+        if runtime.worst_lag > _NOTABLE_LAG:
             remedy = "" if scenario.traffic.pace == "lockstep" else "a lower pace, or "
-            witness.warn(
-                f"the host fell up to {stage.worst_lag:.3g} emulated s behind the pace, so latencies and "
+            recorder.warn(
+                f"the host fell up to {runtime.worst_lag:.3g} emulated s behind the pace, so latencies and "
                 f"retransmissions measure the host; for exact ones use {remedy}--transport sim"
             )
 
@@ -91,88 +93,88 @@ def _aftermath(scenario: Scenario, event: Event) -> float:
     return expiry_time(scenario) if event.action in ("crash", "partition") else 0.0
 
 
-class _Conductor:
-    """Carries out a script's cues in wall time."""
+class _Driver:
+    """Carries out the player's instructions in wall time."""
 
-    def __init__(self, stage: MqttStage, broker: BrokerSettings, embedded: EmbeddedBroker | None) -> None:
-        self._stage = stage
+    def __init__(self, runtime: MqttRuntime, broker: BrokerSettings, embedded: EmbeddedBroker | None) -> None:
+        self._runtime = runtime
         self._broker = broker
         self._carried = _SURELY_CARRIED
         self._embedded = embedded
-        self._lockstep = stage.scenario.traffic.pace == "lockstep"
+        self._lockstep = runtime.scenario.traffic.pace == "lockstep"
         self._last_time = -1.0
         #: By node or link, until when lockstep must live through idle time and not skip it.
         self._eventful: dict[object, float] = {}
         self._outage: asyncio.Task[None] | None = None
 
-    async def play(self, script: Script, seat: Seat) -> None:
+    async def play(self, instructions: Instructions, endpoint: Endpoint) -> None:
         try:
-            await unless_failed(self._follow(script, seat), self._watch_broker)
-            self._stage.set_rate(0.0)
+            await unless_failed(self._follow(instructions, endpoint), self._watch_broker)
+            self._runtime.set_rate(0.0)
             await self._check_sizes()
         finally:
             if self._outage:
                 self._outage.cancel()
 
-    async def _follow(self, script: Script, seat: Seat) -> None:
-        stage = self._stage
-        seat.now = stage.now()
-        for cue in script:
-            stage.end_turn()
-            if isinstance(cue, float):
-                await self._reach(cue)
-            elif isinstance(cue, Settle):
+    async def _follow(self, instructions: Instructions, endpoint: Endpoint) -> None:
+        runtime = self._runtime
+        endpoint.now = runtime.now()
+        for instruction in instructions:
+            runtime.end_turn()
+            if isinstance(instruction, float):
+                await self._reach(instruction)
+            elif isinstance(instruction, Settle):
                 if self._outage:
                     await self._outage
-                await stage.settle()
-            elif isinstance(cue, Idle):
-                await self._idle(cue.seconds)
-            elif cue.action == "restart-broker":
+                await runtime.settle()
+            elif isinstance(instruction, Idle):
+                await self._idle(instruction.seconds)
+            elif instruction.action == "restart-broker":
                 self._outage = asyncio.create_task(self._restart_broker(self._outage))
             else:
-                stage.befall(cue)
-                if aftermath := _aftermath(stage.scenario, cue):
-                    self._eventful[cue.node or cue.link] = stage.now() + aftermath
-            seat.now = stage.now()
+                runtime.apply_event(instruction)
+                if aftermath := _aftermath(runtime.scenario, instruction):
+                    self._eventful[instruction.node or instruction.link] = runtime.now() + aftermath
+            endpoint.now = runtime.now()
 
     async def _reach(self, time: float) -> None:
-        stage = self._stage
+        runtime = self._runtime
         if self._lockstep:
-            until = min(time - stage.skipped, max(self._eventful.values(), default=0.0))
-            if until > stage.now():
-                await self._idle(until - stage.now())
-                await stage.settle()
-            stage.skipped = max(stage.skipped, time - stage.now())
+            until = min(time - runtime.skipped, max(self._eventful.values(), default=0.0))
+            if until > runtime.now():
+                await self._idle(until - runtime.now())
+                await runtime.settle()
+            runtime.skipped = max(runtime.skipped, time - runtime.now())
         elif time != self._last_time:  # A burst goes out as one.
-            await asyncio.sleep(stage.clock.wall_until(time))
-            stage.worst_lag = max(stage.worst_lag, stage.now() - time)
+            await asyncio.sleep(runtime.clock.wall_until(time))
+            runtime.worst_lag = max(runtime.worst_lag, runtime.now() - time)
         self._last_time = time
 
     async def _idle(self, seconds: float) -> None:
-        stage, usual = self._stage, self._stage.clock.rate
-        rate, lag = max(usual, stage.scenario.signalling.refresh / _WALL_PER_REFRESH), stage.worst_lag
-        stage.set_rate(rate)
+        runtime, usual = self._runtime, self._runtime.clock.rate
+        rate, lag = max(usual, runtime.scenario.signalling.refresh / _WALL_PER_REFRESH), runtime.worst_lag
+        runtime.set_rate(rate)
         await asyncio.sleep(seconds / rate)
-        stage.set_rate(usual)
-        stage.worst_lag = lag
+        runtime.set_rate(usual)
+        runtime.worst_lag = lag
 
     async def _restart_broker(self, earlier: asyncio.Task[None] | None) -> None:
         assert self._embedded
         if earlier:
             await earlier
         await self._embedded.stop()
-        await asyncio.sleep(self._stage.scenario.faults.broker_outage / self._stage.clock.rate)
+        await asyncio.sleep(self._runtime.scenario.faults.broker_outage / self._runtime.clock.rate)
         await self._embedded.start()
         while not self._connected():  # noqa: ASYNC110 - each reconnects after a backoff of its own.
             await asyncio.sleep(0.02)
 
     def _connected(self) -> bool:
-        return all(connection.connected for connection in self._stage.connections.values())
+        return all(connection.connected for connection in self._runtime.connections.values())
 
     async def _check_sizes(self) -> None:
         """A run whose reports the broker drops would go on, and never consolidate."""
-        if not self._embedded and (size := self._stage.largest) > self._carried:
-            await check_size(self._broker, self._stage.topics, size, "the run")
+        if not self._embedded and (size := self._runtime.largest) > self._carried:
+            await check_size(self._broker, self._runtime.topics, size, "the run")
             self._carried = size
 
     async def _watch_broker(self) -> NoReturn:

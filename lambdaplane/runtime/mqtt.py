@@ -1,4 +1,4 @@
-"""The runtime in wall time: each party has its own MQTT connection, in one process or in many."""
+"""The runtime in wall time: each entity has its own MQTT connection, in one process or in many."""
 
 import asyncio
 from collections.abc import Callable
@@ -16,20 +16,20 @@ from lambdaplane.management.messages import Envelope
 from lambdaplane.management.observations import Counted
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.topology import Topology
+from lambdaplane.runtime.base import Runtime
 from lambdaplane.runtime.clock import Clock
+from lambdaplane.runtime.endpoint import Endpoint, Entity
 from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.observer import Observer
-from lambdaplane.runtime.seat import Party, Seat
 from lambdaplane.runtime.solver import SolverProcess
-from lambdaplane.runtime.stage import Stage
 from lambdaplane.scenarios.schema import Scenario
 
 T = TypeVar("T")
 _TIMERS_PER_TURN = 200  # Then the sockets get theirs.
 
 
-class MqttStage(Stage):
-    """Runs the parties seated here on the present event loop. The clock stands still until `connect` ends."""
+class MqttRuntime(Runtime):
+    """Runs its entities on the present event loop. The clock stands still until `connect` ends."""
 
     #: Whether the broker's absence is logged. One connection speaks for all.
     tells_of_outages = True
@@ -55,7 +55,7 @@ class MqttStage(Stage):
         self._watchers: list[asyncio.Task[None]] = []
         self._solver: SolverProcess | None = None
         self._settling: list[asyncio.Future[None]] = []
-        self._unsettled: Party | None = None
+        self._unsettled: Entity | None = None
 
     def now(self) -> float:
         """The emulated time."""
@@ -63,26 +63,26 @@ class MqttStage(Stage):
 
     @property
     def largest(self) -> int:
-        """The most bytes that any seat has published at once."""
+        """The most bytes that any endpoint has published at once."""
         return max((connection.largest for connection in self.connections.values()), default=0)
 
     async def connect(self, patience: float | None, *, check_access: bool = False) -> None:
-        """Connect every seat, and start the clock. The first can check the broker's access rules for all."""
-        allow_sockets(len(self.seats), f"{len(self.seats)} connections to the broker")
-        if CONTROLLER in self.seats and self.scenario.consolidation.triggers != {"never"}:
+        """Connect every endpoint, and start the clock. The first can check the access rules for all."""
+        allow_sockets(len(self.endpoints), f"{len(self.endpoints)} connections to the broker")
+        if CONTROLLER in self.endpoints and self.scenario.consolidation.triggers != {"never"}:
             self._solver = SolverProcess()
-        for address, seat in self.seats.items():
+        for address, endpoint in self.endpoints.items():
             topics = [self.topics.inbox(address), self.topics.measure(address)]
-            if seat.node >= 0:
+            if endpoint.node >= 0:
                 topics += [
-                    self.topics.rsvp_inbox(self.topology.names[seat.node]),
+                    self.topics.rsvp_inbox(self.topology.names[endpoint.node]),
                     self.topics.inbox(EVERYONE),
                 ]
             first = not self.connections
             connection = Connection(
                 self._broker,
                 topics,
-                partial(self._on_message, seat),
+                partial(self._on_message, endpoint),
                 log=log if first and self.tells_of_outages else None,
                 check_access=self.topics if first and check_access else None,
             )
@@ -106,7 +106,7 @@ class MqttStage(Stage):
         )
 
     async def failed(self) -> NoReturn:
-        """Wait until a party or a connection fails, and raise its exception."""
+        """Wait until an entity or a connection fails, and raise its exception."""
         await asyncio.shield(self._failure)
 
     async def settle(self) -> None:
@@ -115,11 +115,11 @@ class MqttStage(Stage):
         self.end_turn()
         await settled
 
-    def turn(self, seat: Seat, action: Callable[[T], object], argument: T) -> None:
-        """Give a party a turn from outside: set its time, call it, and see to its timers."""
+    def turn(self, endpoint: Endpoint, action: Callable[[T], object], argument: T) -> None:
+        """Give an entity a turn from outside: set its time, call it, and see to its timers."""
         if self._failure.done():
             return
-        seat.now = self.clock.now()
+        endpoint.now = self.clock.now()
         try:
             action(argument)
             self.end_turn()
@@ -128,13 +128,14 @@ class MqttStage(Stage):
 
     def end_turn(self) -> None:
         """Wake for the earliest timer, and tell whoever waits if all has settled."""
-        if self.queue and self.clock.rate and (self._alarm is None or self.queue[0][0] < self._alarm[0]):
+        heap = self.queue.heap
+        if heap and self.clock.rate and (self._alarm is None or heap[0][0] < self._alarm[0]):
             if self._alarm:
                 self._alarm[1].cancel()
-            due = self.queue[0][0]
+            due = heap[0][0]
             self._alarm = (due, self._loop.call_later(self.clock.wall_until(due), self._fire_timers))
         if self._settling and not (self._unsettled and self._unsettled.busy):
-            self._unsettled = self.busy_party()
+            self._unsettled = self.busy_entity()
             while self._settling and self._unsettled is None:
                 if not (settled := self._settling.pop()).done():
                     settled.set_result(None)
@@ -147,76 +148,72 @@ class MqttStage(Stage):
             self._alarm = None
         self.end_turn()
 
-    def crash(self, seat: Seat) -> None:
-        """End a party. Its connection stays, and drops what arrives."""
-        super().crash(seat)
+    def crash(self, endpoint: Endpoint) -> None:
+        """End an entity. Its connection stays, and drops what arrives."""
+        super().crash(endpoint)
         self._unsettled = None
 
-    def carry_rsvp(self, sender: Seat, receiver: int, payload: bytes, delay: float) -> None:
+    def carry_rsvp(self, sender: Endpoint, receiver: int, payload: bytes, delay: float) -> None:
         """Publish a datagram once its emulated delay has passed."""
         names = self.topology.names
         self._publish_after(delay, sender, self.topics.rsvp(names[receiver], names[sender.node]), payload)
 
     def carry_management(
-        self,
-        sender: Seat,
-        address: str,
-        payload: bytes,
-        envelope: Envelope | None,
-        delay: float,
-        *,
-        measuring: bool = False,
+        self, sender: Endpoint, address: str, payload: bytes, envelope: Envelope | None, delay: float
     ) -> None:
         """Publish a management message once its emulated delay has passed."""
-        self._publish_after(
-            delay, sender, (self.topics.measure if measuring else self.topics.inbox)(address), payload
-        )
+        topic = self.topics.measure if envelope and envelope.measuring else self.topics.inbox
+        self._publish_after(delay, sender, topic(address), payload)
 
     def solve(self, job: Job, done: Callable[[Plan, float], None]) -> None:
         """Have the child process solve a job. A controller that has crashed meanwhile hears nothing."""
-        seat = self.seats[CONTROLLER]
-        asker = seat.party
+        endpoint = self.endpoints[CONTROLLER]
+        asker = endpoint.entity
 
         def deliver(solved: asyncio.Future[tuple[Plan, float]]) -> None:
-            if not solved.cancelled() and (solved.exception() or seat.party is asker) and self.clock.rate:
-                self.turn(seat, lambda _: done(*solved.result()), None)
+            if (
+                not solved.cancelled()
+                and (solved.exception() or endpoint.entity is asker)
+                and self.clock.rate
+            ):
+                self.turn(endpoint, lambda _: done(*solved.result()), None)
 
         self._solver = self._solver or SolverProcess()
         asyncio.wrap_future(self._solver.submit(job)).add_done_callback(deliver)
 
-    def publish(self, message: tuple[Seat, str, bytes]) -> None:
+    def publish(self, message: tuple[Endpoint, str, bytes]) -> None:
         """Hand a message to its sender's connection."""
         sender, topic, payload = message
         if not self.connections[sender.address].publish(topic, payload):
             sender.observe(Counted("message-unpublished"))
 
-    def _publish_after(self, delay: float, sender: Seat, topic: str, payload: bytes) -> None:
+    def _publish_after(self, delay: float, sender: Endpoint, topic: str, payload: bytes) -> None:
         if delay:
             sender.schedule(sender.now + delay, self.publish, (sender, topic, payload))
         else:
             self.publish((sender, topic, payload))
 
-    def _on_message(self, seat: Seat, topic: str, payload: bytes) -> None:
+    def _on_message(self, endpoint: Endpoint, topic: str, payload: bytes) -> None:
         if not self.clock.rate:
             return
         if topic.split("/", 3)[2] != "rsvp":
-            self.turn(seat, seat.take_management, payload)
+            self.turn(endpoint, endpoint.take_management, payload)
         elif (ends := self.topics.parse_rsvp(topic)) and ends[1] in self.topology.index:
-            self.turn(seat, seat.take_rsvp, (self.topology.index[ends[1]], payload))
+            self.turn(endpoint, endpoint.take_rsvp, (self.topology.index[ends[1]], payload))
         else:
-            self.turn(seat, seat.observe, Counted("foreign"))
+            self.turn(endpoint, endpoint.observe, Counted("foreign"))
 
     def _fire_timers(self) -> None:
         self._alarm = None
-        queue = self.queue
+        queue = self.queue.heap
         try:
             for _ in range(_TIMERS_PER_TURN):
                 now = self.clock.now()
                 if not queue or queue[0][0] > now or self._failure.done():
                     break
-                due, _, seat, action, argument = heappop(queue)
+                due, _, endpoint, action, argument = heappop(queue)
                 self.worst_lag = max(self.worst_lag, now - due)
-                seat.now = now
+                endpoint.now = now
                 action(argument)
             self.end_turn()
         except Exception as error:

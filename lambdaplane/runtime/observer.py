@@ -31,7 +31,7 @@ class Observer(Protocol):
         """Something happened."""
 
 
-class Scribe(Protocol):
+class PlayerObserver(Protocol):
     """Sees what the player of a trace sees."""
 
     #: Whether a plan has been executed since the last inspection.
@@ -50,5 +50,5 @@ class Scribe(Protocol):
         """Something limits what the results mean."""
 
 
-class Witness(Observer, Scribe, Protocol):
+class RunObserver(Observer, PlayerObserver, Protocol):
     """Both at once, as the recorder of a run is."""

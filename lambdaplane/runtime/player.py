@@ -24,10 +24,10 @@ from lambdaplane.management.picture import reported_state
 from lambdaplane.management.requests import Requests
 from lambdaplane.network.state import Demand
 from lambdaplane.runtime import timeline
+from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.impairments import Impairments
-from lambdaplane.runtime.observer import Scribe
-from lambdaplane.runtime.script import SETTLE, Cue, Idle, Script
-from lambdaplane.runtime.seat import Seat
+from lambdaplane.runtime.instructions import SETTLE, Idle, Instruction, Instructions
+from lambdaplane.runtime.observer import PlayerObserver
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Event
 from lambdaplane.scenarios.timers import expiry_time
@@ -42,13 +42,19 @@ class Player:
     """Injects arrivals, departures and events at the scenario's pace, and ends with an inspection."""
 
     def __init__(
-        self, workload: Workload, seat: Seat, scribe: Scribe, *, first_order: int = 1, shared: bool = False
+        self,
+        workload: Workload,
+        endpoint: Endpoint,
+        recorder: PlayerObserver,
+        *,
+        first_order: int = 1,
+        shared: bool = False,
     ) -> None:
         """On a `shared` network others may act too, so the tables are inspected only at the end."""
         self._workload = workload
         self._scenario = scenario = workload.scenario
-        self._seat = seat
-        self._scribe = scribe
+        self._endpoint = endpoint
+        self._recorder = recorder
         self._order = first_order
         self._lockstep = scenario.traffic.pace == "lockstep"
         undisturbed = not (
@@ -56,14 +62,14 @@ class Player:
         )
         self._inspects_plans = self._lockstep and undisturbed
         self._addresses = {name: node_address(name) for name in workload.topology.names}
-        self.requests = Requests(seat, seat.address, 0, self._refuse)
-        seat.party = self
+        self.requests = Requests(endpoint, endpoint.address, 0, self._refuse)
+        endpoint.entity = self
 
         self._departures: list[tuple[float, int, Demand]] = []
         #: Demands that have a departure to come, and whether their set-up has been answered.
         self._staying: dict[str, bool] = {}
         #: Lightpaths that may exist but should not, since their ingress could not be reached.
-        self._owed: dict[str, Demand] = {}
+        self._pending_teardowns: dict[str, Demand] = {}
         self._crashed: set[str] = set()
         self._times_events = self._lockstep and not shared  # A shared network's clock is not the trace's.
         self._latest_event = 0.0
@@ -73,7 +79,7 @@ class Player:
         """Whether a command awaits its answer."""
         return bool(self.requests.outstanding)
 
-    def script(self) -> Script:
+    def instructions(self) -> Instructions:
         """The whole run. At one instant, departures come first, then arrivals, then events."""
         arrivals, events = self._workload.arrivals(), timeline.events(self._scenario, self._workload.topology)
         arrival, event, departures = next(arrivals, None), next(events, None), self._departures
@@ -98,11 +104,11 @@ class Player:
                 arrival = next(arrivals, None)
             elif event:
                 yield float(time)
-                yield from self._happen(event)
+                yield from self._play_event(event)
                 event = next(events, None)
             if self._lockstep:
                 yield SETTLE
-                if self._scribe.unaudited and self._inspects_plans:
+                if self._recorder.unaudited and self._inspects_plans:
                     self._show((yield from self._collect()))
         yield from self._finish()
 
@@ -115,7 +121,7 @@ class Player:
 
     def _arrive(self, arrival: Arrival) -> None:
         demand = arrival.demand
-        self._scribe.offered(self._seat.record_time, arrival)
+        self._recorder.offered(self._endpoint.record_time, arrival)
         if arrival.holding is not None:
             self._staying[demand.id] = False
             heappush(self._departures, (arrival.time + arrival.holding, self._order, demand))
@@ -135,8 +141,8 @@ class Player:
                 f"{demand.source} refused the demand {demand.id!r}: {answer.detail or answer.reason}"
             )
         if not isinstance(answer, Outcome):
-            answer, self._owed[demand.id] = _UNREACHABLE, demand
-        self._scribe.answered(self._seat.record_time, arrival, answer)
+            answer, self._pending_teardowns[demand.id] = _UNREACHABLE, demand
+        self._recorder.answered(self._endpoint.record_time, arrival, answer)
         if answer.lightpath is None:
             self._staying.pop(demand.id, None)
         elif demand.id in self._staying:
@@ -151,7 +157,7 @@ class Player:
     def _tear_down(self, demand: Demand) -> None:
         def check(answer: Body | None) -> None:
             if answer is None:
-                self._owed[demand.id] = demand
+                self._pending_teardowns[demand.id] = demand
 
         if demand.source in self._crashed:
             check(None)
@@ -160,53 +166,53 @@ class Player:
                 self._addresses[demand.source], Teardown(demand.id), check, patience=_PATIENCE
             )
 
-    def _pay_debts(self) -> None:
-        owed, self._owed = self._owed, {}
-        for demand in owed.values():
+    def _retry_teardowns(self) -> None:
+        pending, self._pending_teardowns = self._pending_teardowns, {}
+        for demand in pending.values():
             self._tear_down(demand)
 
-    def _happen(self, event: Event) -> Script:
+    def _play_event(self, event: Event) -> Instructions:
         if event.action == "wait":
             return
         if event.action == "consolidate":
             self.requests.request(CONTROLLER, Consolidate())
             return
         if self._times_events:
-            self._latest_event = max(self._latest_event, self._seat.record_time - event.time)
+            self._latest_event = max(self._latest_event, self._endpoint.record_time - event.time)
         yield event
         if event.action == "crash" and event.node:
             self._crashed.add(event.node)
         elif event.action == "restart" and event.node:
             self._crashed.discard(event.node)
-            self._pay_debts()
+            self._retry_teardowns()
 
-    def _finish(self) -> Script:
+    def _finish(self) -> Instructions:
         """Settle, and then wait for whatever state has lost its teardown or its owner to expire."""
         scenario = self._scenario
         signalling, longest = scenario.signalling, 3 * expiry_time(scenario)  # Teardowns may be lost in turn.
         wait, waited = signalling.refresh / 100, 0.0
         if self._latest_event > _NOTABLE_LATENESS:
-            self._scribe.warn(
+            self._recorder.warn(
                 f"lockstep held a fault or its end back by up to {self._latest_event:.3g} s, so outages and "
                 "downtimes are not the scenario's; set traffic.pace to a number for those"
             )
         while True:
             yield SETTLE
-            if self._owed:
-                self._pay_debts()
+            if self._pending_teardowns:
+                self._retry_teardowns()
                 yield SETTLE
             reports = yield from self._collect()
             state = reported_state(scenario, self._workload.topology, reports)
             if self._inspects_plans or waited > longest or not audit(state, reports):
                 break
             if not waited:
-                self._seat.observe(Draining())
+                self._endpoint.observe(Draining())
             yield Idle(wait)
             waited += wait
             wait = min(2 * wait, signalling.refresh / 4)
         self._show(reports)
 
-    def _collect(self) -> Generator[Cue, None, list[Report]]:
+    def _collect(self) -> Generator[Instruction, None, list[Report]]:
         answers: list[Body | None] = []
         for name, address in self._addresses.items():
             if name not in self._crashed:
@@ -222,8 +228,8 @@ class Player:
 
     def _show(self, reports: list[Report]) -> None:
         accounted = {report.node for report in reports} | self._crashed
-        self._scribe.inspected(
-            self._seat.record_time, reports, [name for name in self._addresses if name not in accounted]
+        self._recorder.inspected(
+            self._endpoint.record_time, reports, [name for name in self._addresses if name not in accounted]
         )
 
     def _refuse(self, request: Envelope) -> None:

@@ -7,7 +7,7 @@ import pytest
 
 from lambdaplane.broker.connection import Connection
 from lambdaplane.broker.embedded import EmbeddedBroker
-from tests.mosquitto import Mosquitto
+from testbed.mosquitto import Mosquitto
 
 PATIENCE = 20
 

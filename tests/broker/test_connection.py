@@ -10,7 +10,7 @@ from lambdaplane.broker.connection import Connection
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.broker.topics import Topics, publish_overhead
 from lambdaplane.errors import InputError, RunError
-from tests.mosquitto import HOST, Mosquitto, free_port, make_certificate
+from testbed.mosquitto import HOST, Mosquitto, free_port, make_certificate
 
 AWKWARD = ["Győr", "a/b", "a%2Fb", "#1", "#", "+", "$x", "a b", "a.b", "aXb", "(", "\0"]
 

@@ -9,7 +9,7 @@ import pytest
 from lambdaplane.broker.connection import Connection
 from lambdaplane.broker.embedded import EmbeddedBroker
 from lambdaplane.errors import RunError
-from tests.mosquitto import HOST
+from testbed.mosquitto import HOST
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import subprocess
 import aiomqtt
 import pytest
 
-from tests.mosquitto import HOST, program
+from testbed.mosquitto import HOST, program
 
 pytestmark = [
     pytest.mark.parametrize("broker", ["embedded", "mosquitto"], indirect=True),

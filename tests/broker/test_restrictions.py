@@ -12,8 +12,8 @@ from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.broker.sizes import TooLarge, check_size
 from lambdaplane.broker.topics import Topics
 from lambdaplane.errors import RunError
+from testbed.mosquitto import HOST, Mosquitto, free_port, make_certificate, program
 from tests.live.network import QUICK, Services, command
-from tests.mosquitto import HOST, Mosquitto, free_port, make_certificate, program
 
 RUN = ["run", "paper", *(f"--set={setting}" for setting in QUICK), "--set=traffic.demands=3"]
 CAPS = ["max_packet_size", "message_size_limit"]  # The first cuts the sender off; the second is silent.

@@ -7,9 +7,9 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from tests.compose.base import CHECKOUT, run
-from tests.compose.project import Containers, Project, base_image
-from tests.live.network import code_blocks, command
+from testbed.compose import Containers, Project, base_image
+from testbed.image import CHECKOUT, run
+from tests.live.network import Client, code_blocks, command
 from tests.live.survival import OVERRIDES, check_survival
 
 pytestmark = [pytest.mark.compose, pytest.mark.timeout(2400)]
@@ -42,7 +42,7 @@ def test_the_readmes_walk_through(base, tmp_path):
         assert (summary["interruptions"], summary["audit"]["violations"]) == (0, 0)
         assert command("verify", results).status == 0 and (results / "report.html").is_file()
         assert "dry run" in printed["consolidate"] and "CUT" in printed["lightpaths"]
-        assert project.client.ready()["lightpaths"] == 40
+        assert Client(project.url).ready()["lightpaths"] == 40
 
         containers = project.healthy_containers()
         assert len(containers) == 11
@@ -82,14 +82,14 @@ def test_without_consolidation_it_ends_as_sim_does_and_down_forgets_all(base, tm
     assert command("run", "paper", *options, "--transport", "sim", "--out", tmp_path / "sim").status == 0
     with Project(base, generated(tmp_path, *options, "--agents-per-container", 4), tmp_path) as project:
         project.shell("docker-compose up -d --build")
-        project.client.ready()
+        Client(project.url).ready()
         project.shell("lambdaplane inject trace.csv --out live")
         assert (tmp_path / "live/state.json").read_bytes() == (tmp_path / "sim/state.json").read_bytes()
 
         project.stop()
         project.shell("docker-compose down")
         project.shell("docker-compose up -d")
-        assert project.client.ready()["lightpaths"] == 0
+        assert Client(project.url).ready()["lightpaths"] == 0
 
 
 def test_no_lightpath_is_lost_with_an_agent_the_controller_or_the_broker(base, tmp_path):
@@ -97,7 +97,7 @@ def test_no_lightpath_is_lost_with_an_agent_the_controller_or_the_broker(base, t
     settings = [*OVERRIDES, "delays.management=0.25", "recovery.recovery_time=10"]
     with Project(base, generated(tmp_path, *(f"--set={it}" for it in settings)), tmp_path) as project:
         project.shell("docker-compose up -d --build")
-        check_survival(Containers(project), project.client, project.port, tmp_path)
+        check_survival(Containers(project), Client(project.url), project.port, tmp_path)
 
 
 @pytest.mark.slow
@@ -108,5 +108,5 @@ def test_an_installed_package_builds_the_images_without_a_checkout(base, tmp_pat
         project.shell(f"PYTHONPATH={site} lambdaplane compose paper --agents-per-container 9 > compose.yml")
         assert str(CHECKOUT) not in (tmp_path / "compose.yml").read_text()
         project.shell("docker-compose up -d --build")
-        assert project.client.ready()["agents"] == 9
+        assert Client(project.url).ready()["agents"] == 9
         assert "paper" in project.shell("docker-compose exec -T controller lambdaplane scenarios")

@@ -1,8 +1,8 @@
 import pytest
 
 from lambdaplane.live import client
+from testbed.mosquitto import Mosquitto
 from tests.live.network import Services
-from tests.mosquitto import Mosquitto
 
 
 @pytest.fixture

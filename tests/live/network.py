@@ -57,7 +57,7 @@ def code_blocks(path, heading):
 
 
 class Services:
-    """Each service has its own stage, journal and connections, as it would in a process."""
+    """Each service has its own runtime, journal and connections, as it would in a process."""
 
     def __init__(self, broker):
         self.broker = broker
@@ -146,8 +146,3 @@ class Processes:
         process = self.running.pop(name)
         process.kill()
         process.wait()
-
-
-def peak_memory(status):
-    """The most that a process has had resident, in MB, from the text of its /proc/PID/status."""
-    return int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) * 1024 / 1e6

@@ -11,9 +11,9 @@ import pytest
 
 from lambdaplane.live import collector
 from lambdaplane.management.messages import Body
+from testbed.mosquitto import Mosquitto, free_port, make_certificate, program
 from tests.live.network import NODES, PATIENCE, Client, Services, code_blocks, command
 from tests.live.survival import Eavesdropper
-from tests.mosquitto import Mosquitto, free_port, make_certificate, program
 
 MANUAL = Path(__file__).parents[2] / "docs" / "management.md"
 

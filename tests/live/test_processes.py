@@ -7,9 +7,10 @@ from random import Random
 
 import pytest
 
-from tests.live.network import NODES, PATIENCE, Client, Processes, command, peak_memory
+from testbed.compose import peak_memory
+from testbed.mosquitto import free_port
+from tests.live.network import NODES, PATIENCE, Client, Processes, command
 from tests.live.survival import OVERRIDES, Eavesdropper, check_survival
-from tests.mosquitto import free_port
 
 
 @pytest.mark.system

@@ -5,9 +5,9 @@ from msgspec.structs import replace
 
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.errors import InputError
-from lambdaplane.live.chronicle import Chronicle
 from lambdaplane.live.journal import Journal, Observed, Opened, decode_entry
 from lambdaplane.live.merging import Offset, Source, in_time_order
+from lambdaplane.live.replay import JournalReplay
 from lambdaplane.live.store import SwitchFile
 from lambdaplane.management.observations import (
     Changed,
@@ -69,12 +69,12 @@ def test_deeds_of_two_clocks_are_merged_up_to_the_slower_horizon():
     there.offset.sample(10.0, 510.3, 10.4)  # That clock is 500 s ahead.
     there.offset.sample(11.0, 511.1, 11.4)
     assert there.offset.estimate() == pytest.approx((-500, 0.1))
-    here.deeds += [(1.0, "a"), (3.0, "c"), (5.0, "e")]
-    there.deeds += [(502.0, "b")]
+    here.actions += [(1.0, "a"), (3.0, "c"), (5.0, "e")]
+    there.actions += [(502.0, "b")]
     here.horizon, there.horizon = 6.0, 503.5
-    assert [deed for _, deed in in_time_order([here, there], [here, there])] == ["a", "b", "c"]
-    there.deeds += [(504.0, "d")]
-    assert [deed for _, deed in in_time_order([here, there], [here])] == ["d", "e"]
+    assert [action for _, action in in_time_order([here, there], [here, there])] == ["a", "b", "c"]
+    there.actions += [(504.0, "d")]
+    assert [action for _, action in in_time_order([here, there], [here])] == ["d", "e"]
 
 
 @pytest.mark.parametrize(
@@ -101,17 +101,17 @@ def test_a_gap_in_the_records_is_no_interruption_and_hides_no_lasting_one(
     node, meanwhile, opened, described, interruptions, left
 ):
     recorder = Recorder(WORKLOAD, Folder(None))
-    chronicle = Chronicle(recorder, TOPOLOGY)
+    journals = JournalReplay(recorder, TOPOLOGY)
     for earlier in [Connected(DROP), Connected(ADD), Changed("arrival", LIGHTPATH, 1)] if node == 0 else []:
-        chronicle.tell(1.0, Observed(0, earlier))
-    chronicle.lose_sight(2.0, {"dead"})
+        journals.feed(1.0, Observed(0, earlier))
+    journals.begin_gap(2.0, {"dead"})
     for entry in [
         *(Observed(0, it) for it in meanwhile),
         opened,
         *(Observed(0, Connected(it)) for it in described),
     ]:
-        chronicle.tell(3.0, entry)
-    chronicle.regain_sight(4.0, {"dead"})
+        journals.feed(3.0, entry)
+    journals.end_gap(4.0, {"dead"})
 
     summary, state = recorder.finish("mqtt", complete=False)
     assert (summary.interruptions, len(state.lightpaths)) == (interruptions, left)
@@ -121,27 +121,27 @@ def test_a_gap_in_the_records_is_no_interruption_and_hides_no_lasting_one(
 @pytest.mark.parametrize("gap", ["before the plan", "during it", "over by then", None])
 def test_a_step_lost_in_a_gap_does_not_make_the_next_look_like_a_clash(gap, tmp_path):
     recorder = Recorder(WORKLOAD, Folder(None))
-    chronicle, plans = Chronicle(recorder, TOPOLOGY), []
+    journals, plans = JournalReplay(recorder, TOPOLOGY), []
     recorder.history.on_plan = plans.append
     other = replace(LIGHTPATH, id="b", working=replace(LIGHTPATH.working, wavelength=1))
     for order, lightpath in enumerate((LIGHTPATH, other)):
-        chronicle.tell(1.0, Observed(0, Changed("arrival", lightpath, order)))
+        journals.feed(1.0, Observed(0, Changed("arrival", lightpath, order)))
     state = recorder.history.state()
     steps = (Step(0, "a", replace(other.working, wavelength=2), None), Step(1, "b", LIGHTPATH.working, None))
     claims = {"keep": "protection", "target_capacity": 2, "lower_bound": 2, "status": "optimal"}
     intended = Plan(**claims, before=state, after=replay(state, steps), steps=steps)
 
     if gap in ("before the plan", "over by then"):
-        chronicle.lose_sight(2.0, {"dead"})
+        journals.begin_gap(2.0, {"dead"})
     if gap == "over by then":
-        chronicle.regain_sight(2.5, {"dead"})
-    chronicle.tell(3.0, Observed(0, PlanStarted("p", "request", intended, 0.0)))
+        journals.end_gap(2.5, {"dead"})
+    journals.feed(3.0, Observed(0, PlanStarted("p", "request", intended, 0.0)))
     if gap == "during it":
-        chronicle.lose_sight(3.5, {"dead"})
+        journals.begin_gap(3.5, {"dead"})
     moved = replace(other, working=LIGHTPATH.working)  # The step that freed this channel is not on record.
-    chronicle.tell(4.0, Observed(0, Changed("step", moved, 1, StepTag("p", 1, False))))
-    chronicle.regain_sight(5.0, {"dead"})
-    chronicle.tell(6.0, Observed(0, PlanEnded("p", 0)))
+    journals.feed(4.0, Observed(0, Changed("step", moved, 1, StepTag("p", 1, False))))
+    journals.end_gap(5.0, {"dead"})
+    journals.feed(6.0, Observed(0, PlanEnded("p", 0)))
 
     [plan] = plans
     write_document(tmp_path / "plan.json", plan)

@@ -7,8 +7,8 @@ import pytest
 from lambdaplane.network.channels import ChannelTable, Claim, lowest, wavelengths_in
 from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Demand
+from tests.controller.planner.execution import Agents
 from tests.network.cases import CLASSES, placements, random_state, route_pairs
-from tests.planner.execution import Agents
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -16,7 +16,7 @@ from lambdaplane.errors import RunError
 from lambdaplane.pages.dashboard import Monitor, serving
 from lambdaplane.pages.dashboard.meter import WINDOW, Meter
 from lambdaplane.wire.capture import read_pcap
-from tests.mosquitto import free_port
+from testbed.mosquitto import free_port
 from tests.pages.browser import PATIENCE, until
 from tests.pages.lab import PERIOD, TOKEN, Lab
 from tests.pages.runs import run

@@ -22,7 +22,7 @@ def command_in(text, name):
 
 
 def figures(name, variation, *overrides):
-    trials = [run_trial(it, "sim") for it in checked_grid(name, overrides, [variation], 1).parcels.values()]
+    trials = [run_trial(it, "sim") for it in checked_grid(name, overrides, [variation], 1).workloads.values()]
     assert {trial.status for trial in trials} == {"ok"}
     return [trial.figures for trial in trials]
 
@@ -34,7 +34,8 @@ def test_the_documented_command_is_valid_and_the_scenarios_own(name):
     options = list(zip(words[2::2], words[3::2], strict=True))
     assert chosen_metrics([value for option, value in options if option == "--metric"])
     assert (
-        len(checked_grid(name, [], [value for option, value in options if option == "--vary"], 1).parcels) > 3
+        len(checked_grid(name, [], [value for option, value in options if option == "--vary"], 1).workloads)
+        > 3
     )
 
 

@@ -11,7 +11,7 @@ def test_keys_are_crossed_with_the_last_changing_fastest_and_then_the_seeds():
     grid = checked_grid("paper", ["seed=7"], ["network.wavelengths=9, 4", "Signalling.Bundle=no,YES"], 2)
     assert grid.keys == ["network.wavelengths", "signalling.bundle"]
     assert list(grid.runs()) == [((w, b), seed) for w in "94" for b in ("false", "true") for seed in (7, 8)]
-    scenario = grid.parcels["4", "true"].scenario
+    scenario = grid.workloads["4", "true"].scenario
     assert (scenario.network.wavelengths, scenario.signalling.bundle) == (4, True)
 
 
@@ -35,7 +35,7 @@ def test_keys_are_crossed_with_the_last_changing_fastest_and_then_the_seeds():
 def test_values_may_be_lists_tables_none_or_quoted(variation, expected):
     grid = checked_grid("paper", [], [variation], 1)
     section, key = grid.keys[0].split(".")
-    found = {label: getattr(getattr(it.scenario, section), key) for (label,), it in grid.parcels.items()}
+    found = {label: getattr(getattr(it.scenario, section), key) for (label,), it in grid.workloads.items()}
     assert found == expected
 
 
@@ -69,7 +69,7 @@ def test_compared_settings_see_the_same_demands_and_seeds_do_not():
     grid = checked_grid("paper", [], ["consolidation.every=5,10", "network.wavelengths=4,9"], 2)
     seen = {seed: set() for seed in grid.seeds}
     for setting, seed in grid.runs():
-        with grid.parcels[setting].with_seed(seed).unpacked() as workload:
+        with grid.workloads[setting].with_seed(seed).unpacked() as workload:
             seen[seed].add(tuple(workload.arrivals()))
     assert [len(demands) for demands in seen.values()] == [1, 1]
     assert seen[1] != seen[2]

@@ -24,7 +24,7 @@ def test_every_order_has_the_same_demands():
     orders = [tuple(arrival.demand for arrival in arrivals) for arrivals in design.orders.values()]
     assert len(set(orders)) == 6
     assert [len(demands) for demands in {frozenset(order) for order in orders}] == [40]
-    costs = {case.priced: design.parcel(case).scenario.consolidation.change_cost for case in design.cases()}
+    costs = {case.priced: design.packed(case).scenario.consolidation.change_cost for case in design.cases()}
     assert costs == {False: 0, True: 0.05}
     assert len(list(design.cases())) == 6 * (1 + 2 * 7)
 
@@ -37,7 +37,7 @@ def test_what_the_paper_fixes_cannot_be_set(override):
 
 def test_states_read_from_the_plans_are_those_recorded_on_the_way_even_with_blocking(tmp_path):
     design = checked_design([*CHEAP, "network.wavelengths=4"])
-    run = play(design.parcel(Case("CONS(10)", 2)))
+    run = play(design.packed(Case("CONS(10)", 2)))
     assert run.summary.demands.blocked
     (tmp_path / "order.csv").write_bytes(design.trace(2))
     settings = dict(text.split("=") for text in CHEAP)
@@ -53,7 +53,7 @@ def test_states_read_from_the_plans_are_those_recorded_on_the_way_even_with_bloc
 
 def test_deviation_is_from_the_optimum_of_the_same_demands():
     design, case = checked_design(CHEAP), Case("CONS(40)", 1)
-    run = play(design.parcel(case))
+    run = play(design.packed(case))
     optima = {run.served(n): offline.Optimum(best=2 * n, bound=n) for n in SNAPSHOTS}
     experiment = Experiment(dataclasses.replace(design, orders={1: design.orders[1]}), {case: run}, optima)
     before = [100 - 200 * n / run.capacity(n, "before") for n in SNAPSHOTS]
@@ -64,7 +64,7 @@ def test_deviation_is_from_the_optimum_of_the_same_demands():
 
 def test_a_restricted_strategy_proves_nothing_about_the_optimum():
     case = Case("permanent-working", 1)
-    run = play(checked_design(CHEAP).parcel(case))
+    run = play(checked_design(CHEAP).packed(case))
     assert run.plans[40].lower_bound > 0
     assert offline.known_optima({case: run})[run.served(40)][0].bound == 0
 

@@ -172,13 +172,13 @@ def test_a_worker_needs_no_file_but_the_same_version(tmp_path):
     links, trace = tmp_path / "links.csv", tmp_path / "trace.csv"
     links.write_text("a,b,km\nA,B,10\nB,C,10\nA,C,10\n")
     trace.write_text("source,target,protection\nA,B,shared\n")
-    (parcel,) = checked_grid(
+    (packed,) = checked_grid(
         "paper", [f"network.topology={links}", f"traffic.trace={trace}"], [], 1
-    ).parcels.values()
+    ).workloads.values()
     links.unlink()
     trace.unlink()
-    assert run_trial(parcel, "sim").figures["capacity"] == 3
-    assert run_trial(replace(parcel, version="0"), "sim").status == "failed"
+    assert run_trial(packed, "sim").figures["capacity"] == 3
+    assert run_trial(replace(packed, version="0"), "sim").status == "failed"
 
 
 def test_other_files_are_left_alone(run, tmp_path):

@@ -14,7 +14,7 @@ from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.messages import Report
 from lambdaplane.network.topology import MAX_WAVELENGTHS, Topology
 from lambdaplane.pages.dashboard.meter import Meter
-from lambdaplane.pages.report.atlas import Atlas
+from lambdaplane.pages.report.layout import MapLayout
 from lambdaplane.runtime.blocking import unless_failed
 
 T = TypeVar("T")
@@ -23,15 +23,15 @@ T = TypeVar("T")
 class Watch:
     """One stay on a network, and the latest that its processes have said."""
 
-    def __init__(self, network: LiveNetwork, atlas: Atlas, meter: Meter) -> None:
+    def __init__(self, network: LiveNetwork, layout: MapLayout, meter: Meter) -> None:
         self.network = network
-        self.atlas = atlas
+        self.layout = layout
         self.meter = meter
         self.reports: list[Report] = []
         #: Held while a demand is given the next free id.
         self.naming = asyncio.Lock()
         self.ended = asyncio.Event()
-        self._hosts: dict[str, str] = {}  # By seat.
+        self._hosts: dict[str, str] = {}  # By endpoint.
         self._polling = asyncio.Lock()
 
     @property
@@ -52,8 +52,11 @@ class Watch:
 
     async def call_roll(self) -> None:
         """Find who is there. If no process is left of those before, what follows may be another network."""
-        present = await self.network.census(self.network.seats)
-        earlier, self._hosts = set(self._hosts.values()), {seat: it.sender for seat, it in present.items()}
+        present = await self.network.census(self.network.endpoints)
+        earlier, self._hosts = (
+            set(self._hosts.values()),
+            {endpoint: it.sender for endpoint, it in present.items()},
+        )
         if not self._hosts or (earlier and earlier.isdisjoint(self._hosts.values())):
             raise RunError("the network has stopped answering")
 
@@ -121,10 +124,10 @@ class Monitor:
 
     async def _stay(self) -> None:
         async with LiveNetwork(self.broker, self.name) as network:
-            atlas, meter = await asyncio.to_thread(Atlas, network.topology), Meter(self.name)
+            layout, meter = await asyncio.to_thread(MapLayout, network.topology), Meter(self.name)
             listener = Connection(self.broker, meter.subscriptions, meter.count)
             await listener.start(PATIENCE)
-            watch = Watch(network, atlas, meter)
+            watch = Watch(network, layout, meter)
             try:
                 await watch.call_roll()
                 await unless_failed(self._keep_polling(watch), lambda: self._keep_calling(watch))

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from lambdaplane.files.text import Warn
 from lambdaplane.network.state import State
-from lambdaplane.pages.report.atlas import Atlas
 from lambdaplane.pages.report.capacity import Timeline, capacity_chart
 from lambdaplane.pages.report.demands import Demands, Restorations, latency_chart
 from lambdaplane.pages.report.ladder import ladders
+from lambdaplane.pages.report.layout import MapLayout
 from lambdaplane.pages.report.migration import migrations
 from lambdaplane.pages.report.occupancy import Grid
 from lambdaplane.pages.report.overhead import messages_by_link, rates_over_time
@@ -34,7 +34,7 @@ def write_report(
     state, when = _under_load(run, timeline, demands, plans)
     examples = demands.examples | {"moved": timeline.first_moved, "restored": restorations.first_restored}
     drawn_ladders, ladder_caveat = ladders(run, examples, lightpaths)
-    drawn_plans, atlas = migrations(run, plans), Atlas(run.topology)
+    drawn_plans, layout = migrations(run, plans), MapLayout(run.topology)
     latencies = {("setup", "set-up"): demands.latencies, ("recovery", "restoration"): restorations.latencies}
     out = out or folder / "report.html"
     write_page(
@@ -45,14 +45,14 @@ def write_report(
         topology=run.topology,
         settings=run.settings(),
         defaults=settings_of(Scenario()),
-        atlas=atlas,
+        layout=layout,
         state=state,
         when=when,
-        channel_load=atlas.channel_load(state),
-        message_load=atlas.load(messages_by_link(run), "RSVP messages"),
+        channel_load=layout.channel_load(state),
+        message_load=layout.load(messages_by_link(run), "RSVP messages"),
         grid=None if any(it.state == state for it in drawn_plans) else Grid(state, wide=True),
         capacity=capacity_chart(
-            run, timeline, plans, demands.warmup_end, restorations.cuts, atlas.height + 24
+            run, timeline, plans, demands.warmup_end, restorations.cuts, layout.height + 24
         ),
         plans=plans if len(plans) <= _MOST_LISTED else [it.row for it in drawn_plans],
         migrations=drawn_plans,

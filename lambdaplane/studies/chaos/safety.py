@@ -11,7 +11,7 @@ from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.management.observations import CrossConnect
 from lambdaplane.network.rules import violations
 from lambdaplane.results.recorder import Recorder
-from lambdaplane.runtime.seat import Seat
+from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.wire.rsvp.messages import LspKey
 
 #: After one of these, a node has rightly dropped state that an ingress may still believe in.
@@ -45,11 +45,11 @@ class Safety:
         self._outlines: dict[int, object] = {}
         self.events = 0
 
-    def check(self, seat: Seat) -> None:
+    def check(self, endpoint: Endpoint) -> None:
         """Raise UnsafeError at the first fault."""
         self.events += 1
-        for fault in self._faults(seat.agent):
-            raise UnsafeError(f"at {seat.now:.6f} s, after a turn of {seat.address}: {fault}")
+        for fault in self._faults(endpoint.agent):
+            raise UnsafeError(f"at {endpoint.now:.6f} s, after a turn of {endpoint.address}: {fault}")
 
     def _faults(self, agent: Agent | None) -> Iterator[str]:
         recorder = self._recorder

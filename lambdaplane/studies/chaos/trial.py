@@ -41,10 +41,10 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
     simulation = Simulation(workload.scenario, workload.topology, recorder)
     safety = Safety(recorder, workload.scenario.provisioning.sharing_threshold)
     simulation.after_event = safety.check
-    seat = simulation.add_seat(client_address("player"))
-    player = Player(workload, seat, recorder)
+    endpoint = simulation.add_endpoint(client_address("player"))
+    player = Player(workload, endpoint, recorder)
     try:
-        simulation.play(player.script(), seat)
+        simulation.play(player.instructions(), endpoint)
         unlit = recorder.data_plane.unlit()
         summary, _ = recorder.finish("sim", complete=True)
     except Exception as error:  # Nothing may stop an agent, so any exception is a finding.
@@ -86,9 +86,9 @@ def _promises_no_loss(workload: Workload) -> bool:
 
 def _unrestored(simulation: Simulation, unlit: list[str]) -> Iterator[str]:
     """With at most one link down at the end, only an unprotected lightpath across it may be dark."""
-    for seat in simulation.nodes.values():
-        assert seat.agent
-        ingress = seat.agent.ingress
+    for endpoint in simulation.nodes.values():
+        assert endpoint.agent
+        ingress = endpoint.agent.ingress
         for name, tunnel in ingress.tunnels.named.items():
             condition = ingress.condition(tunnel)
             cut = tunnel.working and any(

@@ -15,7 +15,7 @@ from lambdaplane.scenarios.keys import find_key
 from lambdaplane.scenarios.loader import apply_overrides, load_scenario, with_values
 from lambdaplane.scenarios.traces.writer import trace_lines
 from lambdaplane.scenarios.workload import Workload
-from lambdaplane.studies.sweep.parcel import Parcel
+from lambdaplane.studies.sweep.packed import PackedWorkload
 
 DEMANDS = 40
 #: The paper takes a snapshot after every 10 arrivals, and its Figure 4 has the points between as well.
@@ -79,12 +79,12 @@ class Design:
         """The weight of a change in a run's objective."""
         return self.workload.scenario.consolidation.change_cost if case.priced else 0.0
 
-    def parcel(self, case: Case) -> Parcel:
+    def packed(self, case: Case) -> PackedWorkload:
         """The inputs of a run."""
         keys = {**STRATEGIES[case.strategy], "change_cost": self.change_cost(case)}
         values = {f"consolidation.{key}": value for key, value in keys.items()}
         scenario = with_values(self.workload.scenario, {**values, "traffic.trace": "order.csv"})
-        return Parcel(scenario, self.workload.loaded, (), zlib.compress(self.trace(case.order)))
+        return PackedWorkload(scenario, self.workload.loaded, (), zlib.compress(self.trace(case.order)))
 
 
 def checked_design(overrides: Sequence[str] = (), *, quick: bool = False) -> Design:

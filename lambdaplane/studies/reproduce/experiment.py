@@ -100,7 +100,7 @@ def conduct(design: Design, workers: Workers, on_progress: OnProgress) -> Experi
     """Play every case, then look for the optima that the runs have not proven."""
     cases, ended = list(design.cases()), {}
     on_progress(0, len(cases))
-    for case, run in workers.completed(play, ((case, design.parcel(case)) for case in cases)):
+    for case, run in workers.completed(play, ((case, design.packed(case)) for case in cases)):
         if run.summary.audit.violations:
             raise RunError(
                 f"{case.strategy} failed its audit in order {case.order}: {run.summary.audit.details[0]}"

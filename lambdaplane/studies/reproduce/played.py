@@ -9,7 +9,7 @@ from lambdaplane.network.state import State
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.results.summary import Summary
 from lambdaplane.runner import record_run
-from lambdaplane.studies.sweep.parcel import Parcel
+from lambdaplane.studies.sweep.packed import PackedWorkload
 
 #: Of the consolidation that an arrival may start. Where it starts none, the two are the same.
 Moment = Literal["before", "after"]
@@ -43,14 +43,14 @@ class Played(Struct, frozen=True):
         return frozenset(lightpath.id for lightpath in self.state(arrivals, "before").lightpaths)
 
 
-def play(parcel: Parcel) -> Played:
+def play(packed: PackedWorkload) -> Played:
     """Run in simulated time."""
     plans: list[Plan] = []
 
     def keep_plans(recorder: Recorder) -> None:
         recorder.history.on_plan = plans.append
 
-    with parcel.unpacked() as workload:
+    with packed.unpacked() as workload:
         summary, final, rows = record_run(workload, on_start=keep_plans)
         ids = tuple(arrival.demand.id for arrival in workload.arrivals())
     return Played(summary, ids, {row.arrivals: plan for row, plan in zip(rows, plans, strict=True)}, final)

@@ -68,4 +68,4 @@ def means_of(grid: Grid, trials: Mapping[Run, Trial]) -> Means:
             Estimate.of(differences) if differences else None,
         )
 
-    return {setting: {metric: mean(setting, metric) for metric in METRICS} for setting in grid.parcels}
+    return {setting: {metric: mean(setting, metric) for metric in METRICS} for setting in grid.workloads}

@@ -21,7 +21,7 @@ from lambdaplane.scenarios.keys import find_key, from_command_line
 from lambdaplane.scenarios.loader import load_scenario, with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.topologies import dump_topology
-from lambdaplane.studies.sweep.parcel import Parcel, own_version
+from lambdaplane.studies.sweep.packed import PackedWorkload, own_version
 
 MAX_SETTINGS = 10_000
 MAX_RUNS = 1_000_000
@@ -43,13 +43,13 @@ class Axis:
 
 @dataclass(frozen=True)
 class Grid:
-    """A checked sweep. `parcels` has the inputs of each setting, with the last axis changing fastest."""
+    """A checked sweep. `workloads` has the inputs of each setting, with the last axis changing fastest."""
 
     scenario: Scenario
     axes: tuple[Axis, ...]
     seeds: range
     transport: Transport
-    parcels: dict[Setting, Parcel]
+    workloads: dict[Setting, PackedWorkload]
 
     @property
     def keys(self) -> list[str]:
@@ -58,7 +58,7 @@ class Grid:
 
     def runs(self) -> Iterator[tuple[Setting, int]]:
         """Every setting with every seed, in the order of the results."""
-        return product(self.parcels, self.seeds)
+        return product(self.workloads, self.seeds)
 
     def definition(self) -> dict[str, Any]:
         """All that decides what a setting and a seed give. Runs may be mixed only where this is equal."""
@@ -72,16 +72,16 @@ class Grid:
 
     def _digests(self) -> dict[str, str]:
         contents: dict[str, dict[bytes, None]] = {}
-        for parcel in self.parcels.values():
-            loaded, traffic = parcel.loaded, parcel.scenario.traffic
+        for packed in self.workloads.values():
+            loaded, traffic = packed.loaded, packed.scenario.traffic
             if traffic.matrix is not None and traffic.trace is None:
                 weights = msgspec.json.encode(sorted((loaded.matrix or {}).items()))
                 contents.setdefault(traffic.matrix, {})[weights] = None
                 loaded = replace(loaded, matrix=None)
             topology = dump_topology(loaded).encode()
-            contents.setdefault(parcel.scenario.network.topology, {})[topology] = None
-            if parcel.trace is not None:
-                contents.setdefault(str(parcel.scenario.traffic.trace), {})[parcel.trace] = None
+            contents.setdefault(packed.scenario.network.topology, {})[topology] = None
+            if packed.trace is not None:
+                contents.setdefault(str(packed.scenario.traffic.trace), {})[packed.trace] = None
         return {name: hashlib.sha256(b"".join(parts)).hexdigest() for name, parts in contents.items()}
 
 
@@ -102,8 +102,8 @@ def checked_grid(
             f"that makes {settings:,} settings and {settings * seeds:,} runs; "
             f"the limits are {MAX_SETTINGS:,} and {MAX_RUNS:,}"
         )
-    packed = cache(lambda trace: zlib.compress(Path(trace).read_bytes(), 1))
-    parcels = {}
+    compressed = cache(lambda trace: zlib.compress(Path(trace).read_bytes(), 1))
+    workloads = {}
     for setting in product(*(axis.values for axis in axes)):
         values = {axis.key: axis.values[label] for axis, label in zip(axes, setting, strict=True)}
         try:
@@ -113,10 +113,13 @@ def checked_grid(
                 raise
             raise InputError(f"with {describe(list(values), setting)}: {error}") from None
         trace = workload.scenario.traffic.trace
-        parcels[setting] = Parcel(
-            workload.scenario, workload.loaded, workload.warnings, None if trace is None else packed(trace)
+        workloads[setting] = PackedWorkload(
+            workload.scenario,
+            workload.loaded,
+            workload.warnings,
+            None if trace is None else compressed(trace),
         )
-    return Grid(scenario, axes, range(scenario.seed, scenario.seed + seeds), transport, parcels)
+    return Grid(scenario, axes, range(scenario.seed, scenario.seed + seeds), transport, workloads)
 
 
 def describe(keys: Sequence[str], setting: Setting) -> str:

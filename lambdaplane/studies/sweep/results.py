@@ -84,7 +84,7 @@ def caveats(grid: Grid, trials: Mapping[Run, Trial]) -> Iterator[str]:
             (setting, seed), notes = runs[0], printable("; ".join(trials[runs[0]].notes))
             first = describe([*grid.keys, "seed"], (*setting, str(seed)))
             yield f"{len(runs)} of {counted(len(trials), 'run')} {consequence}. The first, {first}: {notes}"
-    if len(grid.seeds) > 1 and any(parcel.trace is not None for parcel in grid.parcels.values()):
+    if len(grid.seeds) > 1 and any(packed.trace is not None for packed in grid.workloads.values()):
         yield "every seed plays the same trace, so the intervals leave out the variation in traffic"
     for position, axis in enumerate(grid.axes):
         first = next(iter(axis.values))

@@ -44,7 +44,7 @@ def sweep(
         if missing:
             for name in results.FILES:  # They would pass for this sweep's, were it cut short.
                 (folder / name).unlink(missing_ok=True)
-            tasks = (((setting, seed), grid.parcels[setting].with_seed(seed)) for setting, seed in missing)
+            tasks = (((setting, seed), grid.workloads[setting].with_seed(seed)) for setting, seed in missing)
             with workers as pool:
                 for run, trial in pool.completed(partial(run_trial, transport=grid.transport), tasks):
                     record.add(run, trial)

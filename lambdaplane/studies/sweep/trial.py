@@ -8,7 +8,7 @@ from lambdaplane.errors import LambdaplaneError
 from lambdaplane.results.summary import Transport
 from lambdaplane.runner import Finished, record_run, runtime
 from lambdaplane.studies.sweep.metrics import METRICS
-from lambdaplane.studies.sweep.parcel import Parcel
+from lambdaplane.studies.sweep.packed import PackedWorkload
 
 #: From best to worst. A run has the worst that applies.
 Status = Literal["ok", "warning", "time-limit", "audit-failed", "failed"]
@@ -27,10 +27,10 @@ class Trial(Struct, frozen=True):
         return self.status not in ("audit-failed", "failed")
 
 
-def run_trial(parcel: Parcel, transport: Transport) -> Trial:
-    """Run a parcel. A failure is a result, so that one run cannot take the others with it."""
+def run_trial(packed: PackedWorkload, transport: Transport) -> Trial:
+    """Run a packed. A failure is a result, so that one run cannot take the others with it."""
     try:
-        with parcel.unpacked() as workload:
+        with packed.unpacked() as workload:
             return trial_of(record_run(workload, runtime(transport, None)))
     except Exception as error:
         return Trial("failed", (str(error) if isinstance(error, LambdaplaneError) else repr(error),), {})

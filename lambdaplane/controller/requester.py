@@ -1,0 +1,54 @@
+"""Asking the agents things, written as straight-line code."""
+
+from collections.abc import Callable, Generator, Iterable, Sequence
+from functools import partial
+from itertools import islice
+from typing import TypeVar
+
+from lambdaplane.management.addresses import node_address
+from lambdaplane.management.messages import Body, Confirm
+from lambdaplane.management.requests import Requests
+from lambdaplane.wire.rsvp.messages import LspKey
+
+T = TypeVar("T")
+#: A procedure that spans several messages. It yields to wait, and is resumed whenever there is news.
+Procedure = Generator[None, None, T]
+
+
+class Requester:
+    """Sends requests for a procedure, and calls `resume` when all their answers are in."""
+
+    def __init__(self, requests: Requests, names: Sequence[str], resume: Callable[[], None]) -> None:
+        self._requests = requests
+        self._names = names
+        self._resume = resume
+
+    def ask(
+        self, requests: Sequence[tuple[str, Body]], window: int | None = None
+    ) -> Procedure[list[Body | None]]:
+        """Send each named node its request, `window` at a time. One that stays silent answers None."""
+        answers: dict[int, Body | None] = {}
+        unsent = enumerate(requests)
+
+        def send(count: int | None) -> None:
+            for position, (node, body) in islice(unsent, count):
+                self._requests.request(node_address(node), body, partial(take, position))
+
+        def take(position: int, answer: Body | None) -> None:
+            answers[position] = answer
+            send(1)
+            if len(answers) == len(requests):
+                self._resume()
+
+        send(window and min(window, len(requests)))
+        while len(answers) < len(requests):
+            yield
+        return [answers[position] for position in range(len(requests))]
+
+    def await_release(self, lsps: Iterable[LspKey]) -> Procedure[None]:
+        """Wait until the PathTears of these LSPs have reached their egresses, and so have freed every hop."""
+        by_egress: dict[int, list[LspKey]] = {}
+        for key in lsps:
+            if 0 <= key.egress < len(self._names):
+                by_egress.setdefault(key.egress, []).append(key)
+        yield from self.ask([(self._names[node], Confirm(tuple(keys))) for node, keys in by_egress.items()])

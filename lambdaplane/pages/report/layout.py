@@ -1,0 +1,137 @@
+"""The map: nodes where they lie, names where they can be read, and links by their load."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lambdaplane.network.state import State
+from lambdaplane.network.topology import Topology
+from lambdaplane.pages.map import positions
+from lambdaplane.pages.report.wording import clipped
+
+Box = tuple[float, float, float, float]
+
+LEVELS = 5  # Of load, above none.
+_WIDTH, _MARGIN_X, _MARGIN_Y = 560, 62, 26
+_LOWEST, _TALLEST = 344, 620
+_MOST_NAMED = 150
+_MOST_TITLED = 600  # Links with a tooltip.
+_SIDES = ((1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (-1, -1), (1, 1), (-1, 1))
+
+
+class Stroke(NamedTuple):
+    """A link's line, its level of load, and its tooltip."""
+
+    path: str
+    level: int
+    title: str
+
+
+class Label(NamedTuple):
+    """A name's pixel, and which part of the name lies there, so that no font can push it onto its node."""
+
+    x: int
+    y: int
+    anchor: str
+
+
+class Load(NamedTuple):
+    """The links in the topology's order, and the value that the last level stands for."""
+
+    strokes: list[Stroke]
+    top: int
+    unit: str
+
+
+class MapLayout:
+    """Where a topology is drawn."""
+
+    def __init__(self, topology: Topology) -> None:
+        self.topology = topology
+        unit = positions(topology)
+        across, down = (max(axis) - min(axis) or 1e-9 for axis in zip(*unit.values(), strict=True))
+        tallest = _LOWEST + 30 if len(unit) <= 20 else _TALLEST
+        scale = min((_WIDTH - 2 * _MARGIN_X) / across, (tallest - 2 * _MARGIN_Y) / down)
+        self.width, self.height = _WIDTH, max(_LOWEST, round(down * scale) + 2 * _MARGIN_Y)
+        self.places = {
+            name: (round(self.width / 2 + (x - 0.5) * scale), round(self.height / 2 - (y - 0.5) * scale))
+            for name, (x, y) in unit.items()
+        }
+        self.density = "sparse" if len(unit) <= 20 else "dense" if len(unit) <= _MOST_NAMED else "crowded"
+        self.radius, self._font = {"sparse": (7, 13), "dense": (4, 10), "crowded": (1, 0)}[self.density]
+        #: For each name that found room.
+        self.labels = self._placed_labels() if self._font else {}
+
+    def route(self, path: Sequence[str]) -> str:
+        """The SVG path through some nodes."""
+        return "M" + "L".join("{} {}".format(*self.places[name]) for name in path)
+
+    def load(self, values: Sequence[int], unit: str, top: int = 0) -> Load:
+        """Grade a value for each link, up to `top` or else to the greatest."""
+        top, links = top or max(values, default=0), self.topology.links
+        strokes = [
+            Stroke(
+                self.route((link.a, link.b)),
+                math.ceil(LEVELS * value / top) if value else 0,
+                f"{link.a} – {link.b}, {link.km:,.0f} km: {value:,} {unit}" * (len(links) <= _MOST_TITLED),
+            )
+            for link, value in zip(links, values, strict=True)
+        ]
+        return Load(strokes, top, unit)
+
+    def channel_load(self, state: State) -> Load:
+        """Grade each link by the channels used on its fuller fibre, out of W unless that is far off."""
+        legs = [leg for it in state.lightpaths for leg in (it.working, it.backup) if leg]
+        channels = {channel for leg in legs for channel in leg.channels(state.bidirectional)}
+        used = Counter((a, b) for a, b, _ in channels)
+        values = [max(used[link.a, link.b], used[link.b, link.a]) for link in self.topology.links]
+        busiest, whole = max(values), state.wavelengths
+        unit = f"of {whole} channels" + " on the fuller fibre" * (not state.bidirectional)
+        return self.load(values, unit, whole if busiest > 0.6 * whole else min(whole, max(busiest, LEVELS)))
+
+    def _placed_labels(self) -> dict[str, Label]:
+        """Greedily, hubs first: on a side that hides no node or name, and is the least in the way."""
+        topology, r = self.topology, self.radius
+        taken: list[Box] = [(x - r, y - r, x + r, y + r) for x, y in self.places.values()]
+        labels = {}
+        for node in sorted(range(len(topology.names)), key=lambda it: -len(topology.neighbours[it])):
+            name = topology.names[node]
+            free = [it for it in self._boxes(name) if not any(_overlap(it, other) for other in taken)]
+            if free:
+                shunned = self._shunned(node)
+                best = min(free, key=lambda it: sum(cost for other, cost in shunned if _overlap(it, other)))
+                taken.append(best)
+                labels[name] = _label(best, self.places[name][0])
+        return labels
+
+    def _boxes(self, name: str) -> list[Box]:
+        (x, y), gap = self.places[name], 1.3 * self.radius + 2
+        half_width, half_height = 0.31 * self._font * len(clipped(name)), 0.55 * self._font
+        boxes = []
+        for right, below in _SIDES:
+            reach = 0.7 * gap if right and below else gap
+            middle_x, middle_y = x + right * (reach + half_width), y + below * (reach + half_height)
+            boxes.append(
+                (middle_x - half_width, middle_y - half_height, middle_x + half_width, middle_y + half_height)
+            )
+        return [it for it in boxes if it[0] >= 0 and it[2] <= self.width]
+
+    def _shunned(self, node: int) -> list[tuple[Box, int]]:
+        """Where a name had better not be, and how much: on nearby links, or seeming to be another node's."""
+        names, neighbours, r = self.topology.names, self.topology.neighbours, 2.5 * self.radius + 2
+        places = [self.places[name] for name in names]
+        ends = [(places[a], places[b]) for a in (node, *neighbours[node]) for b in neighbours[a]][:60]
+        along = [(x + (u - x) * i / 16, y + (v - y) * i / 16) for (x, y), (u, v) in ends for i in range(17)]
+        others = places[:node] + places[node + 1 :]
+        return [((x, y, x, y), 1) for x, y in along] + [((x - r, y - r, x + r, y + r), 20) for x, y in others]
+
+
+def _label(room: Box, node_x: float) -> Label:
+    left, top, right, bottom = room
+    x, anchor = (left, "start") if left > node_x else (right, "end") if right < node_x else (node_x, "middle")
+    return Label(round(x), round((top + bottom) / 2), anchor)
+
+
+def _overlap(one: Box, other: Box) -> bool:
+    return one[0] < other[2] and other[0] < one[2] and one[1] < other[3] and other[1] < one[3]

@@ -1,0 +1,151 @@
+"""What both runtimes share: the entities, their timers, and the faults that strike them."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from random import Random
+
+from lambdaplane.agents.agent import Agent
+from lambdaplane.agents.books.switch import Switch
+from lambdaplane.controller.controller import Controller
+from lambdaplane.controller.job import Job
+from lambdaplane.management.addresses import CONTROLLER, node_address
+from lambdaplane.management.observations import Counted, NodeChanged
+from lambdaplane.network.plan import Plan
+from lambdaplane.network.routes import Router
+from lambdaplane.network.topology import Topology
+from lambdaplane.runtime.endpoint import ControlChannel, Endpoint, Entity
+from lambdaplane.runtime.event_queue import EventQueue
+from lambdaplane.runtime.observer import Observer
+from lambdaplane.scenarios.schema import Event, Scenario
+
+
+class Runtime(ControlChannel):
+    """Hosts some or all of a network's entities. A subclass moves their messages and runs the clock.
+
+    The agents here share a `Router`, which holds the static topology and nothing of their state.
+    """
+
+    def __init__(self, scenario: Scenario, topology: Topology, observer: Observer, salt: str = "") -> None:
+        """`salt` must differ between a process's starts, or its entities would repeat their epochs."""
+        self.scenario = scenario
+        self.topology = topology
+        self.observer = observer
+        self.addresses = [node_address(name) for name in topology.names]
+        self.queue: EventQueue[Endpoint] = EventQueue()
+        self.direct, self.skipped = False, 0.0
+        self.endpoints: dict[str, Endpoint] = {}
+        self.nodes: dict[int, Endpoint] = {}
+        self.switches: dict[int, Switch] = {}
+        provisioning = scenario.provisioning
+        self._router = Router(topology, provisioning.routes, provisioning.backup_routes, provisioning.metric)
+        self._distances = Router(topology, 1, 1, "km")
+        self._salt = salt
+        self._cut_off: frozenset[str] = frozenset()
+
+    @abstractmethod
+    def now(self) -> float:
+        """The emulated time."""
+
+    @abstractmethod
+    def solve(self, job: Job, done: Callable[[Plan, float], None]) -> None:
+        """Solve a job for the controller, and call back in a later turn."""
+
+    # The entities
+
+    def add_endpoint(self, address: str, node: int = -1) -> Endpoint:
+        """Make room for an entity."""
+        random = self.random("faults", address)
+        endpoint = Endpoint(address, node, self.scenario, self, self.queue, self.observer, random)
+        self.endpoints[address], endpoint.now = endpoint, self.now()
+        if node >= 0:
+            self.nodes[node] = endpoint
+            self.switches[node] = Switch(self.scenario.network.wavelengths, endpoint.observe)
+        return endpoint
+
+    def add_network(self) -> None:
+        """Make room for every agent and the controller."""
+        for node, address in enumerate(self.addresses):
+            self.add_endpoint(address, node)
+        self.add_endpoint(CONTROLLER)
+
+    def start_network(self) -> None:
+        """Start every agent and the controller."""
+        for endpoint in [*self.nodes.values(), self.endpoints[CONTROLLER]]:
+            self.start(endpoint)
+
+    def start(self, endpoint: Endpoint, *, restarted: bool = False) -> None:
+        """Give an endpoint a new agent or controller, with nothing in its memory."""
+        endpoint.now = self.now()
+        endpoint.starts += 1
+        random = self.random(f"life {endpoint.starts}", endpoint.address)
+        entity: Agent | Controller
+        if endpoint.node < 0:
+            entity = Controller(self.topology, self.scenario, endpoint, self.solve, random.getrandbits(24))
+        else:
+            entity = endpoint.agent = Agent(
+                endpoint.node, self._router, self.scenario, self.switches[endpoint.node], endpoint, random
+            )
+        endpoint.entity = entity
+        entity.start(restarted=restarted)
+
+    def crash(self, endpoint: Endpoint) -> None:
+        """End an entity without warning. Its timers die with it; its switch and its sent messages do not."""
+        if endpoint.entity:
+            endpoint.now = self.now()
+            endpoint.observe(Counted("agent-crashed" if endpoint.agent else "controller-crashed"))
+        endpoint.entity = endpoint.agent = None
+        self.queue.cancel(endpoint, spared=(self, endpoint))  # Their own calls are messages in transit.
+
+    def busy_entity(self) -> Entity | None:
+        """Some entity here that has not settled, if there is one."""
+        for endpoint in self.endpoints.values():
+            if endpoint.entity is not None and endpoint.entity.busy:
+                return endpoint.entity
+        return None
+
+    def random(self, purpose: str, address: str) -> Random:
+        """A random stream of its own, from the scenario's seed."""
+        return Random(f"{self.scenario.seed}/{purpose}/{address}/{self._salt}")
+
+    def latency(self, sender: int, receiver: int) -> float:
+        """How long an RSVP message takes: along the link to a neighbour, or else along the shortest path."""
+        link = self.topology.neighbours[sender].get(receiver)
+        if link is None:
+            km = sum(route.km for route in self._distances.workings(sender, receiver))
+        else:
+            km = self.topology.links[link].km
+        return self.scenario.delays.processing + km * self.scenario.delays.propagation
+
+    # Faults
+
+    def partitioned(self, sender: str, receiver: str) -> bool:
+        """Whether a partition lies between two addresses. A client reaches every node."""
+        if not self._cut_off or sender.startswith("client/") or receiver.startswith("client/"):
+            return False
+        return (sender in self._cut_off) != (receiver in self._cut_off)
+
+    def apply_event(self, event: Event) -> None:
+        """Apply a fault, or its end, to a network that is all here."""
+        index = self.topology.index
+        match event.action:
+            case "cut" | "repair" if event.link:
+                self._set_link(index[event.link[0]], index[event.link[1]], up=event.action == "repair")
+            case "partition" | "heal":
+                self._cut_off = frozenset(map(node_address, event.nodes))
+            case _:
+                endpoint = self.endpoints[CONTROLLER] if event.node is None else self.nodes[index[event.node]]
+                self.crash(endpoint)
+                if event.action in ("restart", "restart-controller"):
+                    self.start(endpoint, restarted=True)
+                if event.node is not None:
+                    endpoint.observe(NodeChanged(event.node, up=endpoint.agent is not None))
+
+    def _set_link(self, a: int, b: int, *, up: bool) -> None:
+        for node, neighbour in ((a, b), (b, a)):
+            endpoint = self.nodes[node]
+            endpoint.now = self.now()
+            if (
+                self.switches[node].set_light(neighbour, self.topology.neighbours[a][b], up=up)
+                and endpoint.agent
+            ):
+                endpoint.agent.on_light(neighbour, up)

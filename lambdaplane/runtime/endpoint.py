@@ -1,0 +1,193 @@
+"""Where one agent, controller or client meets the control channel: its port, and its way in."""
+
+from __future__ import annotations
+
+import logging
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
+from heapq import heappush
+from random import Random
+from typing import Protocol, TypeVar
+
+from lambdaplane.agents.agent import Agent
+from lambdaplane.management import messages
+from lambdaplane.management.messages import Envelope
+from lambdaplane.management.observations import Cause, Counted, Observation
+from lambdaplane.management.requests import Requests
+from lambdaplane.runtime.event_queue import EventQueue
+from lambdaplane.runtime.impairments import Impairments
+from lambdaplane.runtime.logs import log
+from lambdaplane.runtime.observer import Observer
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.wire.rsvp import codec
+from lambdaplane.wire.rsvp.messages import Bundle, Datagram, Packet
+from lambdaplane.wire.rsvp.sizes import HEADER, size
+
+T = TypeVar("T")
+_DISTANT = 2.0  # Seconds.
+
+
+class Entity(Protocol):
+    """An agent, the controller, or a client such as the player of a trace."""
+
+    requests: Requests
+
+    @property
+    def busy(self) -> bool:
+        """Whether anything but periodic messages is under way."""
+
+
+class ControlChannel(Protocol):
+    """Carries messages between endpoints."""
+
+    #: Whether RSVP messages go straight into the event queue, unencoded.
+    direct: bool
+    #: Idle trace time that the clock did not pass through. Records add it, and the protocol does not.
+    skipped: float
+    nodes: dict[int, Endpoint]
+    addresses: list[str]  # By node.
+
+    def latency(self, sender: int, receiver: int) -> float:
+        """How long an RSVP message takes."""
+
+    def partitioned(self, sender: str, receiver: str) -> bool:
+        """Whether a partition lies between two addresses."""
+
+    @abstractmethod
+    def carry_rsvp(self, sender: Endpoint, receiver: int, payload: bytes, delay: float) -> None:
+        """Bring an RSVP datagram to a node after a delay."""
+
+    @abstractmethod
+    def carry_management(
+        self, sender: Endpoint, address: str, payload: bytes, envelope: Envelope | None, delay: float
+    ) -> None:
+        """Bring a management message to an address after a delay. `envelope` is its content, if intact."""
+
+
+class Endpoint:
+    """Counts, delays and impairs what its entity sends. It stays when the entity crashes."""
+
+    def __init__(
+        self,
+        address: str,
+        node: int,
+        scenario: Scenario,
+        channel: ControlChannel,
+        queue: EventQueue[Endpoint],
+        observer: Observer,
+        random: Random,
+    ) -> None:
+        """`node` is -1 for all but agents, and `random` draws the impairments."""
+        self.address = address
+        self.node = node
+        self.now = 0.0
+        self.entity: Entity | None = None
+        self.agent: Agent | None = None  # The entity, if it is one.
+        self.starts = 0
+        self._scenario = scenario
+        self._channel = channel
+        self._observer = observer
+        self._heap, self._sequence, self._defer = queue.heap, queue.sequence, queue.defer
+        self._signalled = observer.signalled
+        self._label_list = scenario.signalling.label_set == "list"
+        #: For packets that need no encoding: the latency to a node, its endpoint, and its agent's way in.
+        self._peers: dict[int, tuple[float, Endpoint, Callable[[Packet], None]]] = {}
+        faults = scenario.faults
+        self._impairments = Impairments(faults, random, self.observe) if Impairments.any_in(faults) else None
+
+    @property
+    def record_time(self) -> float:
+        """The present, as records give it."""
+        return self.now + self._channel.skipped
+
+    # The port
+
+    def signal(self, receiver: int, packet: Packet, cause: Cause, delay: float = 0.0) -> None:
+        """Send an RSVP message."""
+        channel, length, kind = self._channel, size(packet, self._label_list), type(packet.message).__name__
+        self._signalled(self.now + channel.skipped, self.node, receiver, kind, cause, length, length)
+        if not channel.direct:
+            self._send(receiver, packet, delay)
+            return
+        try:
+            latency, peer, receive = self._peers[receiver]
+        except KeyError:
+            latency, peer = channel.latency(self.node, receiver), channel.nodes[receiver]
+            assert peer.agent
+            receive = partial(peer.agent.receive, self.node)
+            self._peers[receiver] = latency, peer, receive
+        heappush(self._heap, (self.now + (delay + latency), self._sequence(), peer, receive, packet))
+
+    def signal_bundle(self, receiver: int, bundle: Bundle, causes: Sequence[Cause]) -> None:
+        """Send several RSVP messages as one. Its header counts for the cause of the first."""
+        time, signalled = self.now + self._channel.skipped, self._observer.signalled
+        lengths = [size(packet, self._label_list) for packet in bundle.packets]
+        signalled(time, self.node, receiver, "Bundle", causes[0], HEADER, HEADER + sum(lengths))
+        for packet, cause, length in zip(bundle.packets, causes, lengths, strict=True):
+            signalled(time, self.node, receiver, type(packet.message).__name__, cause, length, 0)
+        self._send(receiver, bundle, 0.0)
+
+    def post(self, address: str, envelope: Envelope, cause: Cause) -> None:
+        """Send a management message."""
+        channel, payload = self._channel, messages.encode(envelope)
+        if envelope.measuring:
+            channel.carry_management(self, address, payload, envelope, 0.0)
+            return
+        kind, delay = type(envelope.body).__name__, self._scenario.delays.management
+        self._observer.posted(self.now + channel.skipped, self.address, address, kind, cause, len(payload))
+        if self._impairments is None:
+            channel.carry_management(self, address, payload, envelope, delay)
+            return
+        for extra, copy in self._impairments.copies(self.record_time, payload, text=True):
+            channel.carry_management(self, address, copy, None, delay + extra)
+
+    def schedule(self, time: float, action: Callable[[T], None], argument: T) -> None:
+        """Set a timer."""
+        entry = (time, self._sequence(), self, action, argument)
+        if time < self.now + _DISTANT:
+            heappush(self._heap, entry)
+        else:
+            self._defer(entry)
+
+    def observe(self, observation: Observation) -> None:
+        """Put something on record."""
+        self._observer.observe(self.now + self._channel.skipped, observation)
+
+    def _send(self, receiver: int, datagram: Datagram, delay: float) -> None:
+        channel, latency = self._channel, self._channel.latency(self.node, receiver)
+        enterprise = self._scenario.signalling.enterprise
+        payload = codec.encode(
+            datagram, self.node, receiver, enterprise=enterprise, label_list=self._label_list
+        )
+        if self._observer.capturing:
+            self._observer.captured(self.now + channel.skipped, self.node, receiver, payload)
+        for extra, copy in (
+            self._impairments.copies(self.record_time, payload, text=False)
+            if self._impairments
+            else [(0.0, payload)]
+        ):
+            channel.carry_rsvp(self, receiver, copy, delay + latency + extra)
+
+    # The way in
+
+    def take_rsvp(self, arrival: tuple[int, bytes]) -> None:
+        """Hand over an RSVP datagram."""
+        sender, payload = arrival
+        if self.agent and not self._channel.partitioned(self._channel.addresses[sender], self.address):
+            self.agent.receive_bytes(sender, payload)
+
+    def take_management(self, payload: bytes) -> None:
+        """Hand over a management message, or count it as malformed."""
+        try:
+            envelope = messages.decode(payload)
+        except ValueError as error:
+            self.observe(Counted("malformed"))
+            log(logging.INFO, "dropped a malformed message", receiver=self.address, cause=str(error))
+        else:
+            self.take_envelope(envelope)
+
+    def take_envelope(self, envelope: Envelope) -> None:
+        """Hand over a management message that is already decoded."""
+        if self.entity and not self._channel.partitioned(envelope.sender, self.address):
+            self.entity.requests.receive(envelope)

@@ -1,0 +1,57 @@
+"""A checked workload, packed for a process that may share no files with this one."""
+
+import dataclasses
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from lambdaplane.errors import RunError
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.topologies import LoadedTopology
+from lambdaplane.scenarios.workload import Workload, prepare
+
+
+@cache
+def own_version() -> str:
+    """The version of lambdaplane in this process."""
+    return version("lambdaplane")
+
+
+class PackedWorkload(Struct, frozen=True):
+    """All that one run reads."""
+
+    scenario: Scenario
+    loaded: LoadedTopology
+    #: From checking the inputs where they lie, so that they name the user's files.
+    warnings: tuple[str, ...]
+    #: The file that `traffic.trace` names, compressed.
+    trace: bytes | None = None
+    version: str = field(default_factory=own_version)
+
+    def with_seed(self, seed: int) -> "PackedWorkload":
+        """The same inputs for another seed."""
+        return replace(self, scenario=replace(self.scenario, seed=seed))
+
+    @contextmanager
+    def unpacked(self) -> Iterator[Workload]:
+        """The workload, which can be played until the context ends."""
+        if self.version != own_version():
+            raise RunError(f"the worker has lambdaplane {own_version()}, not {self.version}")
+        if self.trace is None:
+            yield self._workload(self.scenario)
+            return
+        with TemporaryDirectory(prefix="lambdaplane-") as folder:
+            traffic = self.scenario.traffic
+            copy = Path(folder, "trace" + Path(traffic.trace or "").suffix)
+            copy.write_bytes(zlib.decompress(self.trace))
+            yield self._workload(replace(self.scenario, traffic=replace(traffic, trace=str(copy))))
+
+    def _workload(self, scenario: Scenario) -> Workload:
+        return dataclasses.replace(prepare(scenario, self.loaded), warnings=self.warnings)

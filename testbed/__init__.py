@@ -1,0 +1,1 @@
+"""Real brokers and containers, for the tests and the benchmarks alike."""

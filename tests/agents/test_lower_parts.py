@@ -1,0 +1,48 @@
+"""The lower parts of an agent work alone, with nothing above them."""
+
+from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.books.switch import Switch
+from lambdaplane.agents.delivery.reliable import Delivery
+from lambdaplane.agents.scheduler import Scheduler
+from lambdaplane.network.topology import Link, Topology
+from lambdaplane.scenarios.schema import Signalling
+from lambdaplane.wire.rsvp.messages import LspKey, Path, PathTear, Role
+
+
+class Port:
+    def __init__(self):
+        self.now, self.sent, self.timers = 0.0, [], []
+
+    def signal(self, receiver, packet, cause, delay=0.0):
+        self.sent.append(self.now + delay)
+
+    def schedule(self, time, action, argument):
+        self.timers.append((time, action, argument))
+
+    def observe(self, observation):
+        pass
+
+
+def test_delivery_repeats_a_message_and_then_gives_it_up():
+    port, given_up, message = Port(), [], PathTear(LspKey(0, 1, 1, 1))
+    delivery = Delivery(Scheduler(port), 7, [1], Signalling())
+    delivery.on_undelivered = given_up.append
+    delivery.send(1, message)
+    for time, action, argument in port.timers:
+        port.now = time
+        action(argument)
+    assert (port.sent, port.now, given_up) == ([0, 0.5, 1.5], 3.5, [message])
+
+
+def test_the_books_prune_a_label_set_to_what_both_fibres_have_free():
+    port, topology = Port(), Topology.from_links([Link("A", "B", 1, 0), Link("B", "C", 1, 0)])
+    books = Books(1, topology, Switch(4, port.observe), Scheduler(port), 1.0, bidirectional=False)
+
+    def lsp(route):
+        return books.describe(
+            Path(LspKey(route[0], route[-1], 1, 1), route, route.index(1), 15, Role.UNPROTECTED, "d", 30)
+        )
+
+    books.reserve(lsp((0, 1)), 0)
+    books.reserve(lsp((1, 2)), 2)
+    assert (books.usable(lsp((0, 1, 2)), 15), books.usable(lsp((2, 1, 0)), 15)) == (0b1010, 15)
