@@ -14,15 +14,18 @@ if TYPE_CHECKING:
     from lambdaplane.network.state import Leg, Lightpath, State
     from lambdaplane.network.topology import Link, Topology
     from lambdaplane.policies.plugins import consolidator, policy
+    from lambdaplane.policies.request import Choice, Request
     from lambdaplane.results.summary import Summary
 
 __all__ = [
+    "Choice",
     "InputError",
     "LambdaplaneError",
     "Leg",
     "Lightpath",
     "Link",
     "Plan",
+    "Request",
     "Results",
     "RunError",
     "State",
@@ -47,6 +50,7 @@ _HOMES = (
     "network.plan",
     "policies.plugins",
     "results.summary",
+    "policies.request",
     "api",
 )
 

@@ -1,5 +1,6 @@
 """The control plane of one node."""
 
+from functools import partial
 from random import Random
 
 from lambdaplane.agents.books.books import Books
@@ -17,7 +18,7 @@ from lambdaplane.management.addresses import node_address
 from lambdaplane.management.port import Port
 from lambdaplane.management.requests import Requests
 from lambdaplane.network.reliability import sharing_limit
-from lambdaplane.network.routes import Router
+from lambdaplane.policies.decider import Decider
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.timers import failure_lifetime
 
@@ -30,9 +31,9 @@ class Agent:
     """
 
     def __init__(
-        self, node: int, router: Router, scenario: Scenario, switch: Switch, port: Port, random: Random
+        self, node: int, decider: Decider, scenario: Scenario, switch: Switch, port: Port, random: Random
     ) -> None:
-        topology, epoch = router.topology, random.randrange(1, 1 << 24)
+        topology, epoch = decider.router.topology, random.randrange(1, 1 << 24)
         self._scheduler = scheduler = Scheduler(port)
         self.requests = requests = Requests(
             port, node_address(topology.names[node]), epoch, lambda request: commands.handle(request)
@@ -51,12 +52,14 @@ class Agent:
         )
         self._recovery = signalling.recovery
         database = LinkStateDatabase(books, port, failure_lifetime(scenario))
+        self.view = database.view
         self._routing = routing = Broadcast(books, database, requests, scheduler, scenario, epoch, random)
 
-        self.ingress = ingress = Ingress(router, switch, signalling, database, requests, scenario, random)
+        self.ingress = ingress = Ingress(decider, switch, signalling, database, requests, scenario, random)
         self._tunnels = ingress.tunnels
         commands = Commands(books, neighbours.silent, ingress, requests, routing.on_advert, self.on_light)
 
+        books.assign = partial(decider.assignment.choose, view=database.view)
         books.on_change = routing.fibres_changed if routing.follows_changes else None
         books.on_removed = commands.confirm_releases
         self.delivery.on_undelivered = signalling.undelivered

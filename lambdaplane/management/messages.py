@@ -13,11 +13,13 @@ from lambdaplane.wire.rsvp.messages import LspKey
 BlockingReason = Literal[
     "no-route",  # The ends are not connected, or only by links that are down.
     "no-disjoint-route",  # A backup is needed, and a bridge parts the ends.
+    "out-of-reach",  # No modulation reaches along any candidate.
     "too-unreliable",  # No candidate meets the demand's max_unavailability.
     "no-wavelength",  # No working candidate has a wavelength free from end to end.
     "no-backup",  # A working leg was to be had, but no backup for it.
     "contention",  # Concurrent set-ups took the last label tried.
     "crankback-limit",
+    "declined",  # The policy made no choice, though a candidate looked free.
     "timeout",  # Signalling went unanswered.
     "cancelled",  # It was torn down while being set up.
     "ingress-unreachable",

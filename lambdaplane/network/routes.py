@@ -34,6 +34,12 @@ class Route(Struct, frozen=True):
     km: float
     risk: float  # −ln(1 − U), over all of `risks`.
     risks: int  # One bit per risk, as `Risks` numbers them. With links alone it equals `mask`.
+    fibres: tuple[int, ...]  # Link n has the fibres 2n and 2n + 1, the first towards the higher node.
+
+    @property
+    def path(self) -> tuple[str, ...]:
+        """The names of its nodes, as in a leg."""
+        return self.names
 
 
 class Option(Struct, frozen=True):
@@ -111,6 +117,7 @@ class Router:
             sum(risk_of(topology.links[link].unavailability) for link in links)
             + self.risks.total(risks ^ mask),
             risks,
+            tuple(2 * link + (a > b) for link, (a, b) in zip(links, pairwise(nodes), strict=True)),
         )
 
     def named_route(self, names: Sequence[str]) -> Route:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from random import Random
 
 from lambdaplane.agents.agent import Agent
@@ -13,6 +14,7 @@ from lambdaplane.management.observations import Counted, NodeChanged
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.routes import Router
 from lambdaplane.network.topology import Topology
+from lambdaplane.policies.decider import Decider
 from lambdaplane.runtime.endpoint import ControlChannel, Endpoint, Entity
 from lambdaplane.runtime.event_queue import EventQueue
 from lambdaplane.runtime.observer import Observer
@@ -22,7 +24,7 @@ from lambdaplane.scenarios.schema import Event, Scenario
 class Runtime(ControlChannel):
     """Hosts some or all of a network's entities. A subclass moves their messages and runs the clock.
 
-    The agents here share a `Router`, which holds the static topology and nothing of their state.
+    The agents here share a `Decider`, which holds the static topology and nothing of their state.
     """
 
     def __init__(self, scenario: Scenario, topology: Topology, observer: Observer, salt: str = "") -> None:
@@ -36,11 +38,14 @@ class Runtime(ControlChannel):
         self.endpoints: dict[str, Endpoint] = {}
         self.nodes: dict[int, Endpoint] = {}
         self.switches: dict[int, Switch] = {}
-        provisioning = scenario.provisioning
-        self._router = Router(topology, provisioning.routes, provisioning.backup_routes, provisioning.metric)
         self._distances = Router(topology, 1, 1, "km")
         self._salt = salt
         self._cut_off: frozenset[str] = frozenset()
+
+    @cached_property
+    def decider(self) -> Decider:
+        """Made on first use, as a process that hosts no agent need not know the policy."""
+        return Decider(self.scenario.router(self.topology), self.scenario)
 
     @abstractmethod
     def now(self) -> float:
@@ -83,7 +88,7 @@ class Runtime(ControlChannel):
             entity = Controller(self.topology, self.scenario, endpoint, self.solve, random.getrandbits(24))
         else:
             entity = endpoint.agent = Agent(
-                endpoint.node, self._router, self.scenario, self.switches[endpoint.node], endpoint, random
+                endpoint.node, self.decider, self.scenario, self.switches[endpoint.node], endpoint, random
             )
         endpoint.entity = entity
         entity.start(restarted=restarted)

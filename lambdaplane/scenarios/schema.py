@@ -16,6 +16,7 @@ Move = Literal["everything", "keep-working-path", "keep-working", "wavelengths"]
 Policy = Literal["first-fit", "least-cost", "least-loaded", "lowest-wavelength"]
 Solver = Literal["auto", "milp"]
 Trigger = Literal["never", "arrivals", "interval", "free-capacity", "blocking", "request"]
+Assignment = Literal["first", "last", "random", "most-used", "least-used", "exact-fit"]
 Strategy = Literal["all", "recent", "permanent-working", "permanent-working-path", "recent-backups"]
 Action = Literal[
     "cut",
@@ -132,6 +133,7 @@ class Traffic(Section, frozen=True):
 
 class Provisioning(Section, frozen=True):
     policy: Annotated[Policy | str, doc("How the ingress chooses; or a plug-in's name")] = "first-fit"
+    assignment: Annotated[Assignment, doc("Which usable wavelength a leg takes")] = "first"
     routes: Annotated[RouteCount, doc("Working candidates")] = 5
     backup_routes: Annotated[RouteCount, doc("Backup candidates for each working one")] = 5
     metric: Annotated[Metric, doc("Ranks the candidates")] = "hops"

@@ -1,13 +1,13 @@
 """Which wavelengths this node can give an LSP, and its books of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from lambdaplane.agents.books.lsp import Fibre, Lsp
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.observations import CrossConnect
-from lambdaplane.network.channels import Claim, lowest, wavelengths_in
+from lambdaplane.network.channels import Claim, wavelengths_in
 from lambdaplane.network.topology import Topology
 from lambdaplane.wire.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, LspKey, Path
 
@@ -15,6 +15,8 @@ from lambdaplane.wire.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, Lsp
 class Books:
     """Applies rules 2, 4 and 5 to this node's own fibres, from what a Path says (RFC 4872 §15.4)."""
 
+    #: Picks a first slot, given the usable ones, the width, and the lightpath's name and route.
+    assign: Callable[[int, int, tuple[str, Sequence[int]]], int]
     #: Called when a channel has been booked or released, if anybody cares.
     on_change: Callable[[], None] | None = None
     #: Called when an LSP is gone.
@@ -76,11 +78,14 @@ class Books:
         return tuple(min(so_far[n] + (not reserved >> n & 1), 0xFFFF) for n in wavelengths_in(labels))
 
     def choose(self, path: Path, labels: int) -> tuple[int, int]:
-        """The egress's choice, as (cost, label): the lowest label among the cheapest."""
-        if not path.costs:
-            return 0, lowest(labels)
-        offers = zip(path.costs, wavelengths_in(path.labels), strict=True)
-        return min(offer for offer in offers if labels >> offer[1] & 1)
+        """The egress's choice, as (cost, label): by the assignment rule, among the cheapest."""
+        least = 0
+        if path.costs:
+            offers = zip(wavelengths_in(path.labels), path.costs, strict=True)
+            costs = {label: cost for label, cost in offers if labels >> label & 1}
+            least = min(costs.values())
+            labels = sum(1 << label for label, cost in costs.items() if cost == least)
+        return least, self.assign(labels, 1, (path.name, path.route))
 
     def reserve(self, lsp: Lsp, label: int) -> None:
         """Book a usable label on both fibres, and cross-connect a working leg."""

@@ -32,10 +32,9 @@ from lambdaplane.management.messages import (
 from lambdaplane.management.observations import Cause
 from lambdaplane.management.picture import state_of
 from lambdaplane.management.requests import Requests
-from lambdaplane.network.routes import Router
 from lambdaplane.network.rules import violations
 from lambdaplane.network.state import MAX_ID_BYTES, Demand, Lightpath
-from lambdaplane.policies.builtin import POLICIES
+from lambdaplane.policies.decider import Decider
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.rsvp.messages import (
     CHANNEL_BUSY,
@@ -60,7 +59,7 @@ class Ingress:
 
     def __init__(
         self,
-        router: Router,
+        decider: Decider,
         switch: Switch,
         signalling: Signalling,
         database: LinkStateDatabase,
@@ -68,7 +67,7 @@ class Ingress:
         scenario: Scenario,
         random: Random,
     ) -> None:
-        self._router = router
+        self._router = router = decider.router
         self._switch = switch
         self._signalling = signalling
         self._scheduler = scheduler = signalling.scheduler
@@ -76,13 +75,13 @@ class Ingress:
         self._random = random
         self._state_of = partial(state_of, scenario, router.topology)
 
-        port, settings, timeout = scheduler.port, scenario.provisioning, scenario.signalling.setup_timeout
+        port, timeout = scheduler.port, scenario.signalling.setup_timeout
         notices = Notices(requests, scenario.consolidation, scenario.extension.step > 0)
         self.tunnels = tunnels = Tunnels(switch, signalling, requests, notices, scheduler, port, self._review)
-        priced = settings.policy == "least-cost"
-        legs = Legs(switch, signalling, tunnels, port, scenario.network.bidirectional, timeout, priced)
-        policy, limit = POLICIES[settings.policy], scenario.signalling.crankback_limit
-        attempt = partial(Attempt, router, database, legs, policy, settings.sharing_threshold, limit)
+        legs = Legs(
+            switch, signalling, tunnels, port, scenario.network.bidirectional, timeout, decider.priced
+        )
+        attempt = partial(Attempt, decider, database, legs, scenario.signalling.crankback_limit)
         self._procedures = Procedures(
             router, database, signalling.recovery, tunnels, legs, notices, port, attempt
         )

@@ -8,9 +8,10 @@ from lambdaplane.agents.ingress.legs import Legs, answered, held
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.management.messages import BlockingReason
-from lambdaplane.network.routes import Option, Route, Router, adequate
-from lambdaplane.policies.reasons import nearer, why_no_candidate
-from lambdaplane.policies.request import Policy, Probe, Request
+from lambdaplane.network.routes import Option, Route, adequate
+from lambdaplane.policies.decider import Decider
+from lambdaplane.policies.reasons import nearer
+from lambdaplane.policies.request import Choice, Probe
 from lambdaplane.wire.rsvp.messages import LABEL_TAKEN, NO_ROUTE, PROBE_ANSWER, UNANSWERED, LspKey
 
 _TRIES = 3  # Of one route, where it fails by a race or a lost message and not for want of channels.
@@ -21,11 +22,9 @@ Provisioned = tuple[Held, Held | None]
 class Attempt:
     """One attempt to provision a demand. The ingress learns what is really free only by trying."""
 
-    _router: Router
+    _decider: Decider
     _database: LinkStateDatabase
     _legs: Legs
-    _policy: Policy
-    _threshold: float
     _limit: int | None
     _tunnel: Tunnel
     _failed: bool = False  # The last leg signalled came back refused, so the next is a crankback.
@@ -39,29 +38,28 @@ class Attempt:
 
     def both_legs(self) -> Procedure[Provisioned | None]:
         """Provision the demand, or set `reason`."""
-        demand = self._tunnel.demand
-        options = self._router.options(demand, self._threshold, self._database.down)
-        request = Request(demand, filter(self._worth_trying, options))
-        for choice in self._policy(request):
+        request = self._decider.request(self._tunnel.demand, self._database.view())
+        for choice in self._decider.policy(request):
             option = choice.option
+            if not self._worth_trying(option):
+                continue
             if isinstance(choice, Probe):
                 choice.offers = yield from self._probe(option)
-            elif working := (yield from self._leg(option.working)):
-                backups = option.backups if choice.backup is None else [choice.backup]
-                if legs := (yield from self._complete(working, backups)):
+            elif working := (yield from self._leg(option.working, choice.wavelength)):
+                if legs := (yield from self._complete(working, choice)):
                     return legs
-            else:
-                request.refused.append(option)
+            elif choice.wavelength is None:
+                request.refused += (option,)
             if self.reason == "crankback-limit":
                 break
-        self.reason = self.reason or why_no_candidate(self._router, demand, self._database.down)
+        self.reason = self.reason or self._decider.why_blocked(request, self._database.down)
         return None
 
     def backup_for(self, working: Held) -> Procedure[Held | None]:
         """Provision a backup beside a working leg that is up."""
-        routes = self._router.backups(working.route, self._database.down)
+        routes = self._decider.router.backups(working.route, self._database.down)
         return self._first_backup(
-            working, adequate(self._tunnel.demand, working.route, routes, self._threshold)
+            working, adequate(self._tunnel.demand, working.route, routes, self._decider.threshold)
         )
 
     def _probe(self, option: Option) -> Procedure[list[tuple[int, int]]]:
@@ -89,10 +87,11 @@ class Attempt:
             self._learn(probe)
         return None
 
-    def _complete(self, working: Held, backups: Iterable[Route]) -> Procedure[Provisioned | None]:
-        if not backups:
+    def _complete(self, working: Held, choice: Choice) -> Procedure[Provisioned | None]:
+        if not choice.option.backups:
             return working, None
-        backup = yield from self._first_backup(working, backups)
+        routes = choice.option.backups if choice.backup is None else (choice.backup,)
+        backup = yield from self._first_backup(working, routes, choice.backup_wavelength)
         if backup and working.lsp.alive:
             return working, backup
         self.abandoned += self._legs.abandon(self._tunnel)
@@ -100,22 +99,35 @@ class Attempt:
             self._floor = self._tunnel.last_lsp + 1
         return None
 
-    def _first_backup(self, working: Held, routes: Iterable[Route]) -> Procedure[Held | None]:
+    def _first_backup(
+        self, working: Held, routes: Iterable[Route], wavelength: int | None = None
+    ) -> Procedure[Held | None]:
         for route in routes:
-            if self._open(route, backup=True) and (backup := (yield from self._leg(route, working))):
+            if self._open(route, backup=True) and (
+                backup := (yield from self._leg(route, wavelength, working))
+            ):
                 return backup
             if self.reason == "crankback-limit":
                 return None
         self._note("no-backup")
         return None
 
-    def _leg(self, route: Route, working: Held | None = None) -> Procedure[Held | None]:
+    def _leg(
+        self, route: Route, wavelength: int | None, working: Held | None = None
+    ) -> Procedure[Held | None]:
         protects, partner = (working.route, working.lsp.key.lsp) if working else (None, 0)
         for _ in range(_TRIES):
             if self._failed and self.crankbacks == self._limit:
                 self.reason = "crankback-limit"
                 return None
-            lsp = self._legs.begin(self._tunnel, route, protects=protects, partner=partner, floor=self._floor)
+            lsp = self._legs.begin(
+                self._tunnel,
+                route,
+                protects=protects,
+                partner=partner,
+                wavelength=wavelength,
+                floor=self._floor,
+            )
             if lsp.alive:  # A refusal by the ingress's own fibre sends nothing, and is no crankback.
                 self.crankbacks += self._failed
                 yield from answered(lsp)
@@ -132,7 +144,7 @@ class Attempt:
         if refusal is None or refusal.error == LABEL_TAKEN:
             self._note("contention" if refusal else "timeout")
             return True
-        link = self._router.topology.neighbours[refusal.node].get(
+        link = self._decider.router.topology.neighbours[refusal.node].get(
             -1 if refusal.toward is None else refusal.toward
         )
         if refusal.error == UNANSWERED and link is not None:  # Once is bad luck, and twice a dead node.

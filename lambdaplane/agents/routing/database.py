@@ -6,6 +6,7 @@ from itertools import pairwise
 from lambdaplane.agents.books.books import Books
 from lambdaplane.management.port import Port
 from lambdaplane.network.routes import Route
+from lambdaplane.policies.view import View
 from lambdaplane.scenarios.timers import STRAGGLERS
 from lambdaplane.wire.rsvp.messages import LSP_RECOVERED, Notify, Packet, is_older
 
@@ -32,6 +33,18 @@ class LinkStateDatabase:
         self._latest: dict[tuple[str, int, int], tuple[int, int]] = {}
         #: Until when to ignore each epoch that a later one has replaced.
         self._retired: dict[tuple[str, int, int], tuple[int, float]] = {}
+
+    def view(self) -> View:
+        """A copy of what is believed now, which later news leaves as it is."""
+        books = self._books
+        view = View(books.topology, books.switch.wavelengths, books.incoming is books.outgoing, self.down)
+        for (source, target), (lit, reserved) in self.fibres.items():
+            view.put_fibre(source, target, lit, reserved)
+        for neighbour, outgoing in books.outgoing.items():
+            incoming = books.incoming[neighbour]
+            view.put_fibre(books.node, neighbour, outgoing.lit, outgoing.reserved)
+            view.put_fibre(neighbour, books.node, incoming.lit, incoming.reserved)
+        return view
 
     def looks_open(self, route: Route, *, backup: bool) -> bool:
         """Whether the advertisements, stale as they may be, leave a route some wavelength."""

@@ -1,0 +1,36 @@
+"""Which of the wavelengths that are usable from end to end a leg takes."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from random import Random
+
+from lambdaplane.network.blocks import bits_in
+from lambdaplane.network.channels import lowest
+from lambdaplane.policies.view import View
+from lambdaplane.scenarios import schema
+
+
+class Assignment:
+    """`provisioning.assignment`. Under signalling, the egress applies it to the label set that reaches it."""
+
+    def __init__(self, rule: schema.Assignment, seed: int) -> None:
+        self._rule = rule
+        self._seed = seed
+
+    def choose(
+        self, usable: int, width: int, leg: tuple[str, Sequence[int]], view: Callable[[], View]
+    ) -> int:
+        """One of the first slots in `usable`, for the leg of a named demand along these nodes."""
+        match self._rule:
+            case "first":
+                return lowest(usable)
+            case "last":
+                return usable.bit_length() - 1
+            case "random":
+                slots = [*bits_in(usable)]
+                return slots[int(Random(f"{self._seed}/assignment/{leg}").random() * len(slots))]
+            case "exact-fit":  # A run of just this width has one first slot, with no other beside it.
+                return lowest(usable & ~(usable << 1 | usable >> 1) or usable)
+            case "most-used" | "least-used":
+                pick = max if self._rule == "most-used" else min
+                return pick(bits_in(usable), key=partial(view().use, width=width))

@@ -1,0 +1,182 @@
+"""The whole network's channels in one table, from which a demand is served at once."""
+
+from collections.abc import Iterable
+
+from msgspec import Struct
+
+from lambdaplane.management.messages import BlockingReason
+from lambdaplane.network.blocks import bits_in, block, starts
+from lambdaplane.network.channels import ChannelTable, Claim
+from lambdaplane.network.reliability import sharing_limit
+from lambdaplane.network.routes import Option, Route
+from lambdaplane.network.state import Demand, Leg, Lightpath
+from lambdaplane.policies.decider import Decider
+from lambdaplane.policies.reasons import nearer
+from lambdaplane.policies.request import Probe
+from lambdaplane.policies.view import View
+
+
+class Placed(Struct, gc=False):
+    """A lightpath, and the routes of its legs."""
+
+    lightpath: Lightpath
+    working: Route | None
+    backup: Route | None
+    order: int = 0  # Of arrival.
+    moves: int = 0
+
+
+class Table(View):
+    """A view that also knows who shares each reserved channel, and so can judge rules 4 and 5.
+
+    It admits a leg exactly where every hop of it would.
+    """
+
+    def __init__(self, decider: Decider, slots: int, bidirectional: bool) -> None:
+        super().__init__(decider.router.topology, slots, bidirectional)
+        self._decider = decider
+        limit = sharing_limit(decider.threshold)
+        self._sharers = [ChannelTable[str](limit) for _ in self.taken]
+        #: Channels lit or reserved.
+        self.capacity = 0
+
+    def serve(self, demand: Demand) -> Placed | BlockingReason:
+        """Book the first of the policy's choices that the rules allow, or say why there is none."""
+        decider = self._decider
+        request = decider.request(demand, self)
+        reason: BlockingReason | None = None
+        for choice in decider.policy(request):
+            option = choice.option
+            if isinstance(choice, Probe):
+                choice.offers = self._offers(demand, option)
+                if not choice.offers:
+                    reason = nearer(
+                        reason, "no-backup" if request.free_mask(option.working) else "no-wavelength"
+                    )
+                continue
+            working = self._leg(demand, option.working, choice.wavelength, None)
+            if working is None:
+                reason = reason or "no-wavelength"
+                if choice.wavelength is None:
+                    request.refused += (option,)
+                continue
+            self._light(option.working, working, 1)
+            if not option.backups:
+                return Placed(Lightpath.serving(demand, working, None), option.working, None)
+            routes = option.backups if choice.backup is None else (choice.backup,)
+            if placed := self.protect(demand, option.working, working, routes, choice.backup_wavelength):
+                return placed
+            self._light(option.working, working, -1)
+            reason = "no-backup"
+        return reason or decider.why_blocked(request, self.down)
+
+    def protect(
+        self,
+        demand: Demand,
+        route: Route,
+        working: Leg,
+        routes: Iterable[Route],
+        wavelength: int | None = None,
+    ) -> Placed | None:
+        """Book a backup on the first of `routes` that has room, for a working leg that is booked."""
+        claim = _claim(demand, route)
+        for other in routes:
+            if backup := self._leg(demand, other, wavelength, claim):
+                self._hold_backup(other, backup, claim, 1)
+                return Placed(Lightpath.serving(demand, working, backup), route, other)
+        return None
+
+    def put(self, lightpath: Lightpath) -> Placed:
+        """Book a lightpath's legs, which the rules must allow."""
+        named = self._decider.router.named_route
+        working, backup = lightpath.working, lightpath.backup
+        placed = Placed(
+            lightpath, named(working.path) if working else None, named(backup.path) if backup else None
+        )
+        self._hold(placed, 1)
+        return placed
+
+    def release(self, placed: Placed) -> None:
+        """Free the channels of a lightpath that was booked."""
+        self._hold(placed, -1)
+
+    def _hold(self, placed: Placed, sign: int) -> None:
+        lightpath, route = placed.lightpath, placed.working
+        if route is not None and lightpath.working is not None:
+            self._light(route, lightpath.working, sign)
+            if placed.backup is not None and lightpath.backup is not None:
+                self._hold_backup(placed.backup, lightpath.backup, _claim(lightpath, route), sign)
+
+    def _leg(self, demand: Demand, route: Route, wavelength: int | None, claim: Claim | None) -> Leg | None:
+        decider = self._decider
+        fit = decider.fit(route, demand.gbps)
+        width = fit.width
+        if claim is None:
+            usable = self.free(route) if width == 1 else starts(self.free(route), width)
+        else:
+            usable = self._reservable(route, claim, width)
+        if wavelength is not None:
+            usable &= 1 << wavelength
+        if not usable:
+            return None
+        if claim is not None and decider.priced:
+            usable = self._cheapest(route, usable, width)[1]
+        first = decider.assignment.choose(usable, width, (demand.id, route.nodes), self._itself)
+        return Leg(route.names, first, width, fit.modulation)
+
+    def _itself(self) -> View:
+        return self
+
+    def _reservable(self, route: Route, claim: Claim, width: int) -> int:
+        unlit = self.band
+        for fibre in self.fibres(route):
+            unlit &= ~self.taken[fibre] | self.reserved[fibre]
+        usable = starts(unlit, width)
+        for fibre in self.fibres(route):
+            usable = self._sharers[fibre].usable(usable, claim, width)
+        return usable
+
+    def _cheapest(self, route: Route, usable: int, width: int) -> tuple[int, int]:
+        """The fewest new channels that a backup needs, and the first slots at which it needs no more."""
+        unreserved = [~self.reserved[fibre] for fibre in self.fibres(route)]
+        costs = {
+            first: sum((slots & block(first, width)).bit_count() for slots in unreserved)
+            for first in bits_in(usable)
+        }
+        least = min(costs.values())
+        return least, sum(1 << first for first, cost in costs.items() if cost == least)
+
+    def _offers(self, demand: Demand, option: Option) -> list[tuple[int, int]]:
+        claim, offers = _claim(demand, option.working), []
+        for rank, route in enumerate(option.backups):
+            width = self._decider.fit(route, demand.gbps).width
+            if usable := self._reservable(route, claim, width) if claim else starts(self.free(route), width):
+                offers.append((rank, self._cheapest(route, usable, width)[0]))
+        return offers
+
+    def _light(self, route: Route, leg: Leg, sign: int) -> None:
+        taken, slots = self.taken, ((1 << leg.width) - 1) << leg.wavelength
+        fibres = route.links if self.bidirectional else route.fibres
+        for fibre in fibres:
+            taken[fibre] ^= slots
+        self.capacity += sign * len(fibres) * leg.width
+
+    def _hold_backup(self, route: Route, leg: Leg, claim: Claim | None, sign: int) -> None:
+        if claim is None:
+            self._light(route, leg, sign)
+            return
+        for fibre in self.fibres(route):
+            sharers, name = self._sharers[fibre], str(claim.lightpath)
+            if sign > 0:
+                sharers.take(leg.wavelength, name, claim, leg.width)
+            else:
+                sharers.release(leg.wavelength, name, leg.width)
+            changed = self.reserved[fibre] ^ sharers.reserved
+            self.taken[fibre] ^= changed
+            self.reserved[fibre] = sharers.reserved
+            self.capacity += sign * changed.bit_count()
+
+
+def _claim(demand: Demand, working: Route) -> Claim | None:
+    """A backup that is lit has none."""
+    return None if demand.lights_backup else Claim(demand.id, working.risks, working.risk, demand.dedicated)
