@@ -265,7 +265,8 @@ class LiveNetwork:
                 f"no network called {quoted(self.name)} answers at {self.broker.url}; "
                 "start one with docker-compose, or with the commands agent and controller"
             )
-        self.scenario, self.topology = found.scenario, Topology(found.nodes, found.links, found.name)
+        self.scenario = found.scenario
+        self.topology = Topology(found.nodes, found.links, found.name, found.groups, found.optics)
 
     def _call(self) -> None:
         self._line.send(HOSTS, Call(self._address, next(self._calls)))

@@ -13,7 +13,8 @@ from lambdaplane.broker.connection import Connection
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.broker.topics import Topics
 from lambdaplane.management.messages import Address
-from lambdaplane.network.topology import Link, Node
+from lambdaplane.network.optics import Optics
+from lambdaplane.network.topology import Group, Link, Node
 from lambdaplane.runtime.logs import log
 from lambdaplane.scenarios.schema import Scenario
 
@@ -61,6 +62,8 @@ class Description(_Message, frozen=True):
     name: str
     nodes: tuple[Node, ...]
     links: tuple[Link, ...]
+    groups: tuple[Group, ...] = ()
+    optics: Optics | None = None
 
 
 class Poll(_Message, frozen=True):

@@ -175,7 +175,13 @@ class Service:
             case Describe():
                 scenario, topology = self._runtime.scenario, self._runtime.topology
                 description = Description(
-                    self._address, scenario, topology.name, topology.nodes, topology.links
+                    self._address,
+                    scenario,
+                    topology.name,
+                    topology.nodes,
+                    topology.links,
+                    topology.groups,
+                    topology.optics,
                 )
                 self._line.send(message.sender, description)
             case AskLargest():

@@ -75,7 +75,7 @@ def find_key(dotted: str) -> tuple[tuple[str, ...], kinds.Type]:
         elif isinstance(kind, kinds.DictType):
             path, kind = (*path, checked(part, kind.key_type, path)), bare(kind.value_type)
         else:
-            raise InputError(f"{_dotted(path)} has no keys of its own: it takes {expected(kind)}")
+            raise InputError(f"{dotted_key(path)} has no keys of its own: it takes {expected(kind)}")
     return path, kind
 
 
@@ -112,7 +112,7 @@ def checked(value: Any, kind: kinds.Type = SCENARIO, key: KeyPath = ()) -> Any:
     hint = suggestion(value[:80], words) if isinstance(value, str) else ""
     if isinstance(value, str) and re.fullmatch(r"[\d.]+,\d+", value):
         hint = "; write numbers with a decimal point and no thousands separator"
-    raise SettingError(f"{_dotted(key)} must be {expected(kind)}, not {quoted(value)}{hint}", key)
+    raise SettingError(f"{dotted_key(key)} must be {expected(kind)}, not {quoted(value)}{hint}", key)
 
 
 def expected(kind: kinds.Type) -> str:
@@ -205,11 +205,11 @@ def _section(table: Mapping[str, Any], kind: kinds.StructType, key: KeyPath) -> 
     for name, value in table.items():
         field = _field(kind, str(name), key, (*key, name))
         if field.name in result:
-            raise SettingError(f"{_dotted((*key, field.name))} is set twice", (*key, name))
+            raise SettingError(f"{dotted_key((*key, field.name))} is set twice", (*key, name))
         result[field.name] = checked(value, field.type, (*key, field.name))
     for field in kind.fields:
         if field.required and field.name not in result:
-            raise SettingError(f"{_dotted(key)} needs the key {field.name!r}", key)
+            raise SettingError(f"{dotted_key(key)} needs the key {field.name!r}", key)
     return result
 
 
@@ -219,18 +219,19 @@ def _field(kind: kinds.StructType, name: str, within: KeyPath, whole: KeyPath) -
             return field
     everywhere = [dotted for dotted, _ in all_keys()]
     elsewhere = [dotted for dotted in everywhere if keyword(dotted.split(".")[-1]) == keyword(str(whole[-1]))]
-    nearby = [_dotted((*within, field.name)) for field in kind.fields]
+    nearby = [dotted_key((*within, field.name)) for field in kind.fields]
     if elsewhere:
-        hint = suggestion(_dotted(whole), elsewhere) or f"; did you mean {elsewhere[0]!r}?"
+        hint = suggestion(dotted_key(whole), elsewhere) or f"; did you mean {elsewhere[0]!r}?"
     elif near := suggestion(name[:80], [field.name for field in kind.fields]):
-        hint = near.replace("'", f"'{_dotted(within)}.", 1) if within else near
+        hint = near.replace("'", f"'{dotted_key(within)}.", 1) if within else near
     else:
         hint = (
-            suggestion(_dotted(whole)[:80], everywhere if not within else ())
+            suggestion(dotted_key(whole)[:80], everywhere if not within else ())
             or f"; the keys are {', '.join(nearby)}"
         )
-    raise SettingError(f"unknown key {quoted(_dotted(whole))}{hint}", (*within, name))
+    raise SettingError(f"unknown key {quoted(dotted_key(whole))}{hint}", (*within, name))
 
 
-def _dotted(key: KeyPath) -> str:
+def dotted_key(key: KeyPath) -> str:
+    """A key as messages write it, with items counted from 1."""
     return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")

@@ -13,7 +13,15 @@ from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.names import keyword, quoted
 from lambdaplane.files.text import fault, is_too_deep, read_text, too_deep
 from lambdaplane.scenarios.events import check_event_keys
-from lambdaplane.scenarios.keys import KeyPath, SettingError, checked, find_key, from_command_line, is_section
+from lambdaplane.scenarios.keys import (
+    KeyPath,
+    SettingError,
+    checked,
+    dotted_key,
+    find_key,
+    from_command_line,
+    is_section,
+)
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.topologies import is_named_topology
 
@@ -151,7 +159,9 @@ def _validated(data: dict[str, Any]) -> Scenario:
     try:
         scenario = msgspec.convert(checked(data), Scenario)
     except msgspec.ValidationError as error:  # A kind of constraint that `checked` has no words for.
-        raise SettingError(str(error)) from None
+        cause, _, place = str(error).rstrip("`").partition(" - at `$.")
+        key = tuple(int(part) if part.isdecimal() else part for part in re.findall(r"\w+", place))
+        raise SettingError(f"{dotted_key(key)}: {cause}" if key else cause, key) from None
     check_event_keys(scenario.events)
     return scenario
 

@@ -11,6 +11,8 @@ from lambdaplane.errors import InputError
 from lambdaplane.network.grid import Fit, Grid
 from lambdaplane.network.routes import Router
 from lambdaplane.network.topology import Link, Topology
+from lambdaplane.scenarios.schema import Network
+from lambdaplane.scenarios.topologies import dump_topology, load_topology
 from lambdaplane.scenarios.topologies.gsnr import bare_network, optics_of
 
 RING = Topology.from_links(
@@ -63,6 +65,20 @@ def test_equipment_that_cannot_be_used(samples, text, fault, tmp_path):
     )
     with pytest.raises(InputError, match=rf"kit\.json.*{fault}"):
         optics_of(RING, equipment=file)
+
+
+@pytest.mark.system
+def test_a_gnpy_topology_keeps_its_own_spans_and_its_conversion_needs_no_gnpy(
+    samples, save, capsys, monkeypatch
+):
+    network, settings = samples / "meshTopologyExampleV2.json", Network(grid="flexible", reach="gnpy")
+    loaded = load_topology(network, settings)
+    path = "Lannion_CAS", "Lorient_KMA", "Vannes_KBE"
+    gsnr = settings.spectrum(loaded.topology).gsnr.mean(path)
+    assert gsnr == pytest.approx(printed_gsnr(network, [f"roadm {name}" for name in path], capsys), abs=0.02)
+    assert abs(gsnr - optics_of(loaded.topology).gsnr.mean(path)) > 0.2
+    monkeypatch.setitem(sys.modules, "gnpy.tools", None)
+    assert load_topology(save(dump_topology(loaded)), settings).topology.optics == loaded.topology.optics
 
 
 def test_without_gnpy_the_extra_is_named(monkeypatch):

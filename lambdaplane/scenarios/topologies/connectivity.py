@@ -1,9 +1,12 @@
 """Bridges and disconnected parts, which limit what can be served. networkx is too heavy for an agent."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 from lambdaplane.files.names import counted, quoted, some
 from lambdaplane.network.topology import Link, Topology
+
+_MOST_LINKS_WALKED = 10**6  # Each group takes a walk of the network, and a warning must not cost seconds.
 
 
 def parts(topology: Topology, without: frozenset[Link] = frozenset()) -> list[list[str]]:
@@ -62,6 +65,21 @@ def weaknesses(topology: Topology) -> Iterator[str]:
             f"no backup can avoid {counted(len(cuts), 'bridge')} ({some(labels)}); "
             f"demands that need protection are blocked for {exposed:,} of {everyone:,} node pairs"
         )
+    if severing := [quoted(name) for name in _severing_groups(topology, len(connected), frozenset(cuts))]:
+        yield (
+            f"the network falls apart without the group{'s' * (len(severing) > 1)} {some(severing)}; "
+            "demands that need protection across such a group are blocked"
+        )
+
+
+def _severing_groups(topology: Topology, connected: int, cuts: frozenset[Link]) -> Iterator[str]:
+    members: dict[str, set[Link]] = {group.name: set() for group in topology.groups}
+    for link in topology.links:
+        for name in link.risks if link not in cuts else ():
+            members[name].add(link)
+    for name, links in islice(members.items(), _MOST_LINKS_WALKED // len(topology.links)):
+        if len(links) > 1 and len(parts(topology, frozenset(links))) > connected:
+            yield name
 
 
 def _pairs(groups: list[list[str]]) -> int:

@@ -49,6 +49,10 @@ def optics_of(
         library = json_io.load_equipment(file)
     found = _modes(library, file) if modes else ()
     network = own or bare_network(topology)
+    if any(element.get("type") == "RamanFiber" for element in network.document["elements"]):
+        raise InputError(
+            "reach from GNPy does not cover a RamanFiber, which needs simulation parameters of its own"
+        )
     with _blaming(f"GNPy cannot build the network from the equipment in {file}"):
         lines = _Lines(network, library)
         gsnr = lines.table(topology)
