@@ -26,11 +26,6 @@ def print_json(value: Any) -> None:
     typer.echo(msgspec.json.format(msgspec.json.encode(value), indent=2))
 
 
-def printable(text: str) -> str:
-    """Users' text, with nothing in it that a terminal would obey."""
-    return text if text.isprintable() else "".join(it if it.isprintable() else ascii(it)[1:-1] for it in text)
-
-
 def warn(message: str) -> None:
     """Write a warning to standard error."""
     sys.stderr.write(f"warning: {message}\n")

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lambdaplane.cli.common import JsonOption, print_json, printable
+from lambdaplane.cli.common import JsonOption, print_json
+from lambdaplane.files.names import printable
 
 if TYPE_CHECKING:
     from lambdaplane.network.failures import Exposure, Failures, Outage

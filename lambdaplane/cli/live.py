@@ -12,6 +12,7 @@ from lambdaplane.cli.common import ForceOption, JsonOption, print_json, warn
 from lambdaplane.cli.run import OutOption, play_and_tell
 from lambdaplane.cli.services import BrokerOption
 from lambdaplane.errors import InputError, RunError
+from lambdaplane.files.names import printable
 
 if TYPE_CHECKING:
     from lambdaplane.live.client import LiveNetwork
@@ -139,7 +140,6 @@ def teardown(
     as_json: JsonOption = False,
 ) -> None:
     """Release one lightpath of a running network."""
-    from lambdaplane.cli.live_text import printable
 
     lightpath = _on_network(broker, network, lambda live: live.teardown(name))
     text = printable(f"released {lightpath.id}, from {lightpath.source} to {lightpath.target}")

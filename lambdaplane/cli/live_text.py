@@ -2,18 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
-from lambdaplane.files.names import some
+from lambdaplane.files.names import printable, some
 from lambdaplane.live.status import Detail, Listed, Status
 from lambdaplane.management.messages import Outcome
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Leg
 
 _VIOLATIONS_SHOWN = 5
-
-
-def printable(text: str) -> str:
-    """Any client can choose an id, and it must not steer the terminal."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def describe_status(status: Status) -> str:

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lambdaplane.cli.common import ForceOption, JsonOption, SeedOption, SetOption, print_json, printable, warn
+from lambdaplane.cli.common import ForceOption, JsonOption, SeedOption, SetOption, print_json, warn
 from lambdaplane.cli.live import NetworkOption, consolidate_live
 from lambdaplane.cli.services import BrokerOption
 from lambdaplane.errors import InputError
+from lambdaplane.files.names import printable
 
 if TYPE_CHECKING:
     from lambdaplane.controller.job import Job

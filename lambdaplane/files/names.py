@@ -31,6 +31,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def printable(text: str) -> str:
+    """A user's text, with escapes for whatever a terminal would act on."""
+    return text if text.isprintable() else "".join(it if it.isprintable() else ascii(it)[1:-1] for it in text)
+
+
 def tidy(text: str) -> str:
     """Compose accents, and leave one plain space between words."""
     if not text.isascii():

@@ -273,6 +273,19 @@ class Table:
         return (row[name] for _, row in islice(self, _MARK_WITHIN) for name in numeric if name in row)
 
 
+class Row(NamedTuple):
+    """The cells of a line."""
+
+    line: int
+    cells: list[str]
+
+
+def unindented(rows: list[Row]) -> list[Row]:
+    """The rows without the empty columns at their left."""
+    margin = min(next((at for at, cell in enumerate(cells) if cell), 0) for _, cells in rows)
+    return [Row(line, cells[margin:]) for line, cells in rows] if margin else rows
+
+
 def split(line: str, separator: str) -> list[str]:
     """One line's cells, without empty ones at its end."""
     text = _spaced(line, separator).rstrip(f"\n {separator}")

@@ -20,7 +20,7 @@ from lambdaplane.management.observations import Cause, Observation
 from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.instructions import Idle, Settle
 from lambdaplane.runtime.logs import log
-from lambdaplane.runtime.mqtt import MqttRuntime
+from lambdaplane.runtime.mqtt import NOTABLE_LAG, MqttRuntime
 from lambdaplane.runtime.player import Player
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Event
@@ -28,7 +28,6 @@ from lambdaplane.scenarios.workload import Workload
 
 #: The events that a client can bring about. The others need a hand on the processes themselves.
 PLAYABLE = ("cut", "repair", "consolidate", "wait")
-_NOTABLE_LAG = 0.05  # Emulated seconds.
 _NOTABLE_WAIT = 1.0  # Wall seconds.
 
 
@@ -56,7 +55,7 @@ async def play_live(
                 await check_sizes(broker, workload.scenario.network.name, endpoints)
             raise
         lag = max(driver.runtime.worst_lag, collector.worst_lag)
-        if lag > _NOTABLE_LAG:
+        if lag > NOTABLE_LAG:
             recorder.warn(
                 f"a process fell up to {lag:.3g} emulated s behind the pace, so latencies and "
                 "retransmissions measure the host"

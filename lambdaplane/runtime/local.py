@@ -20,7 +20,7 @@ from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.instructions import Idle, Instructions, Settle
 from lambdaplane.runtime.logs import log_always
-from lambdaplane.runtime.mqtt import MqttRuntime
+from lambdaplane.runtime.mqtt import NOTABLE_LAG, MqttRuntime
 from lambdaplane.runtime.observer import RunObserver
 from lambdaplane.runtime.player import Player
 from lambdaplane.scenarios.schema import Event, Network, Scenario
@@ -31,7 +31,6 @@ _BROKER_PATIENCE = 5.0  # Wall seconds.
 _BROKER_GONE = 20.0  # Wall seconds.
 _SURELY_CARRIED = 1000  # Bytes.
 _WALL_PER_REFRESH = 3.0  # While only waiting for timers, a refresh period takes at most this.
-_NOTABLE_LAG = 0.05  # Emulated seconds; well above the delays that are emulated.
 
 
 async def play_over_mqtt(workload: Workload, recorder: RunObserver, broker: BrokerSettings | None) -> None:
@@ -66,7 +65,7 @@ async def play_over_mqtt(workload: Workload, recorder: RunObserver, broker: Brok
         await unless_failed(
             _Driver(runtime, broker, embedded).play(player.instructions(), endpoint), runtime.failed
         )
-        if runtime.worst_lag > _NOTABLE_LAG:
+        if runtime.worst_lag > NOTABLE_LAG:
             remedy = "" if scenario.traffic.pace == "lockstep" else "a lower pace, or "
             recorder.warn(
                 f"the host fell up to {runtime.worst_lag:.3g} emulated s behind the pace, so latencies and "

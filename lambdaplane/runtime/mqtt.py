@@ -25,6 +25,7 @@ from lambdaplane.runtime.solver import SolverProcess
 from lambdaplane.scenarios.schema import Scenario
 
 T = TypeVar("T")
+NOTABLE_LAG = 0.05  # Emulated seconds; well above the delays that are emulated.
 _TIMERS_PER_TURN = 200  # Then the sockets get theirs.
 
 

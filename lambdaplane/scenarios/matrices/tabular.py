@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import counted, keyword, quoted, some
 from lambdaplane.files.numbers import MISSING, parse_number, split_unit
-from lambdaplane.files.tables import SOURCE, TARGET, Column, DecimalMark, Table, split
+from lambdaplane.files.tables import SOURCE, TARGET, Column, DecimalMark, Row, Table, split, unindented
 from lambdaplane.files.text import fault, located
 from lambdaplane.scenarios.matrices.weights import Weights
 
@@ -32,11 +32,6 @@ _SAMPLE = 200  # lines
 _NOTHING = MISSING | {"–", "—"}
 _TOTALS = ("total", "totals", "sum", "grandtotal")
 _FORMS = "a demand matrix is a square table, rows of source, target and weight, SNDlib or Net2Plan"
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 class _Entry(NamedTuple):
@@ -68,10 +63,10 @@ def read_table(lines: Sequence[str], weights: Weights) -> None:
     if titles := everything[: len(everything) - len(rows)]:
         skipped = some([quoted(" ".join(row.cells).strip()) for row in titles])
         weights.warn(f"took what stands above line {rows[0].line} for a title: {skipped}")
-    _add([*_entries(_unindented(rows), separator == " ", weights)], separator, weights)
+    _add([*_entries(unindented(rows), separator == " ", weights)], separator, weights)
 
 
-def _rows(lines: Sequence[str], separator: str) -> list[_Row]:
+def _rows(lines: Sequence[str], separator: str) -> list[Row]:
     """The rows that hold anything, without empty cells at their ends."""
     rows = []
     for number, line in enumerate(lines, 1):
@@ -80,7 +75,7 @@ def _rows(lines: Sequence[str], separator: str) -> list[_Row]:
             cells.pop()
         is_comment = line.startswith(("# ", "```", "sep=")) or (len(cells) == 1 and line.startswith("#"))
         if "".join(cells).strip("-:") and not is_comment:
-            rows.append(_Row(number, cells))
+            rows.append(Row(number, cells))
     return rows
 
 
@@ -100,11 +95,11 @@ def _sense(lines: Sequence[str], separator: str, weights: Weights) -> tuple[bool
     return separator != " " and any(map(_names_ends, rows[:20])), whole, sum(map(sum, known))
 
 
-def _names_ends(row: _Row) -> bool:
+def _names_ends(row: Row) -> bool:
     return all(any(end.unit_in(cell) is not None for cell in row.cells[:50]) for end in (SOURCE, TARGET))
 
 
-def _is_heading(row: _Row, weights: Weights) -> bool:
+def _is_heading(row: Row, weights: Weights) -> bool:
     """Whether the row heads a square table: past its corner, it is mostly nodes."""
     labels = [cell for cell in row.cells if cell]
     nodes = sum(map(weights.is_node, labels))
@@ -115,7 +110,7 @@ def _is_heading(row: _Row, weights: Weights) -> bool:
     )
 
 
-def _from_the_top(rows: list[_Row], weights: Weights) -> list[_Row]:
+def _from_the_top(rows: list[Row], weights: Weights) -> list[Row]:
     """The rows from the first that is no title."""
     for at, row in enumerate(islice(rows, _SAMPLE)):
         cells = [cell for cell in row.cells if cell]
@@ -131,40 +126,35 @@ def _from_the_top(rows: list[_Row], weights: Weights) -> list[_Row]:
     return []
 
 
-def _unindented(rows: list[_Row]) -> list[_Row]:
-    margin = min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows)
-    return [_Row(row.line, row.cells[margin:]) for row in rows]
-
-
-def _entries(rows: list[_Row], is_spaced: bool, weights: Weights) -> Iterator[_Entry]:
+def _entries(rows: list[Row], is_spaced: bool, weights: Weights) -> Iterator[_Entry]:
     (top, first), body = rows[0], rows[1:]
     if _is_bare(rows, weights):
         if len(rows) != len(weights.names):
             cause = f"it names no nodes and has {len(rows)} rows"
             raise InputError(f"{cause}, but the topology has {len(weights.names)} nodes")
         names = weights.by_position()
-        return _square(_Row(top, [*names]), _named(names, rows), is_spaced, weights)
+        return _square(Row(top, [*names]), _named(names, rows), is_spaced, weights)
     if _is_triples(rows, weights):
         return _triples(rows, weights)
     if not first[0]:
-        return _square(_Row(top, first[1:]), body, is_spaced, weights)
+        return _square(Row(top, first[1:]), body, is_spaced, weights)
     if _is_heading(rows[0], weights):
         if _has_labels(rows, weights):
             has_corner = not weights.is_node(first[0]) or first[0] in first[1:]
-            return _square(_Row(top, first[has_corner:]), body, is_spaced, weights)
+            return _square(Row(top, first[has_corner:]), body, is_spaced, weights)
         if len(body) == len(first):
             return _square(rows[0], _named(first, body), is_spaced, weights)
     if all(len(row.cells) == len(rows) + 1 for row in rows):
-        return _square(_Row(top, [row.cells[0] for row in rows]), rows, is_spaced, weights)
+        return _square(Row(top, [row.cells[0] for row in rows]), rows, is_spaced, weights)
     cause = f"{counted(len(rows), 'row')} from here, the first of {len(first)} cells, are no square table"
     raise fault(weights.origin, top, f"{cause}; {_FORMS}")
 
 
-def _named(names: Sequence[str], rows: list[_Row]) -> list[_Row]:
-    return [_Row(row.line, [name, *row.cells]) for name, row in zip(names, rows, strict=True)]
+def _named(names: Sequence[str], rows: list[Row]) -> list[Row]:
+    return [Row(row.line, [name, *row.cells]) for name, row in zip(names, rows, strict=True)]
 
 
-def _is_bare(rows: list[_Row], weights: Weights) -> bool:
+def _is_bare(rows: list[Row], weights: Weights) -> bool:
     """Whether the rows are a square of weights and nothing else."""
     first, size = rows[0].cells, len(rows)
     if any(len(row.cells) != size for row in rows) or not first[0]:
@@ -176,7 +166,7 @@ def _is_bare(rows: list[_Row], weights: Weights) -> bool:
     return size == len(weights.names) or not _is_heading(rows[0], weights)
 
 
-def _is_triples(rows: list[_Row], weights: Weights) -> bool:
+def _is_triples(rows: list[Row], weights: Weights) -> bool:
     """Whether the first row is a source, a target and a weight. One of its ends may be misspelt."""
     *ends, weight = rows[0].cells
     if len(ends) != 2 or not _is_number(weight) or not all(ends):
@@ -186,7 +176,7 @@ def _is_triples(rows: list[_Row], weights: Weights) -> bool:
     return all(weights.is_node(end) or not _is_number(end) for end in ends) or len(rows) > 3
 
 
-def _has_labels(rows: list[_Row], weights: Weights) -> bool:
+def _has_labels(rows: list[Row], weights: Weights) -> bool:
     """Whether the rows under a heading begin with names. Nodes that are numbers must make them wider."""
     heading, body = rows[0].cells, rows[1:]
     if not all(_is_number(row.cells[0]) or row.cells[0].lower() in _NOTHING for row in body):
@@ -194,7 +184,7 @@ def _has_labels(rows: list[_Row], weights: Weights) -> bool:
     return not weights.is_node(heading[0]) or any(len(row.cells) > len(heading) for row in body)
 
 
-def _triples(rows: list[_Row], weights: Weights) -> Iterator[_Entry]:
+def _triples(rows: list[Row], weights: Weights) -> Iterator[_Entry]:
     for line, cells in rows:
         with located(weights.origin, line):
             if len(cells) != 3:
@@ -204,7 +194,7 @@ def _triples(rows: list[_Row], weights: Weights) -> Iterator[_Entry]:
             yield _Entry(line, weights.node(cells[0]), weights.node(cells[1]), cells[2])
 
 
-def _square(heading: _Row, rows: list[_Row], is_spaced: bool, weights: Weights) -> Iterator[_Entry]:
+def _square(heading: Row, rows: list[Row], is_spaced: bool, weights: Weights) -> Iterator[_Entry]:
     """From each row's node to each column's."""
     targets = _labels([(heading.line, cell) for cell in heading.cells], "column", weights)
     sources = _labels([(line, cells[0]) for line, cells in rows], "row", weights)

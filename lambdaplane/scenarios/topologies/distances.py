@@ -10,14 +10,12 @@ from lambdaplane.files.limits import MAX_NODES
 from lambdaplane.files.names import loose, quoted, some, tidy
 from lambdaplane.files.numbers import KILOMETRES, MISSING, parse_number, split_unit
 from lambdaplane.files.spreadsheet import from_text
-from lambdaplane.files.tables import SEPARATORS, DecimalMark, split
+from lambdaplane.files.tables import SEPARATORS, DecimalMark, Row, split, unindented
 from lambdaplane.scenarios.topologies.attributes import LENGTH, Record, add_graph
 from lambdaplane.scenarios.topologies.draft import Draft, check_size
 
 _NO_LINK = MISSING | {"0", "-1", "inf", "infinity", "∞", "nan", "x", "–", "—"}
 _MOST_TITLES = 5
-
-Row = tuple[int, list[str]]
 
 
 class _Matrix(NamedTuple):
@@ -34,20 +32,15 @@ def read_distances(lines: list[str], draft: Draft, nodes: Sequence[Record] = ())
     text = ((at, line) for at, line in enumerate(lines, 1) if not line.startswith(("# ", "#\n", "```")))
     filled = [*islice((it for it in text if it[1].strip(SEPARATORS + "\n")), MAX_NODES + 2 * _MOST_TITLES)]
     for separator in ";\t,| ":
-        rows = [(number, split(line, separator)) for number, line in filled]
+        rows = [Row(number, split(line, separator)) for number, line in filled]
         for start in range(min(_MOST_TITLES + 1, len(rows) - 1)):
-            body = _without_margin(rows[start:])
+            body = unindented(rows[start:])
             if matrix := _named_both_ways(body) or _named_one_way(body):
                 _add(matrix, separator, draft, nodes)
                 return True
             if sum(map(_is_value, filter(None, rows[start][1]))) > 3:  # Neither a title nor counts.
                 break
     return False
-
-
-def _without_margin(rows: list[Row]) -> list[Row]:
-    margin = min(next((at for at, cell in enumerate(cells) if cell), 0) for _, cells in rows)
-    return [(line, cells[margin:]) for line, cells in rows] if margin else rows
 
 
 def _named_both_ways(rows: list[Row]) -> _Matrix | None:
@@ -57,7 +50,7 @@ def _named_both_ways(rows: list[Row]) -> _Matrix | None:
     keys = set(map(loose, row_names))
     corner, names = ("", head) if not head or loose(head[0]) in keys - {""} else (head[0], head[1:])
     shared = keys.intersection(map(loose, names))
-    matrix = _Matrix(names, row_names, [(line, cells[1:]) for line, cells in body], corner)
+    matrix = _Matrix(names, row_names, [Row(line, cells[1:]) for line, cells in body], corner)
     if len(names) < 2 or 2 * len(shared) <= len(body) or not _holds_numbers(matrix):
         return None
     if not all(names) or _is_first_row(matrix):
@@ -83,7 +76,7 @@ def _named_one_way(rows: list[Row]) -> _Matrix | None:
     for matrix in (
         _Matrix(numbers, numbers, rows),
         _Matrix(head, head, body),
-        _Matrix(firsts, firsts, [(line, cells[1:]) for line, cells in rows]),
+        _Matrix(firsts, firsts, [Row(line, cells[1:]) for line, cells in rows]),
     ):
         size = len(matrix.rows)
         is_square = 2 < size == len(matrix.names) == max(len(cells) for _, cells in matrix.rows)

@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
+from lambdaplane.files.names import printable
 from lambdaplane.pages.figures import COLOURS, GREY, MARKERS, drawing
 from lambdaplane.scenarios.keys import all_keys
 from lambdaplane.studies.sweep.estimates import Mean, Means
-from lambdaplane.studies.sweep.grid import Grid, printable
+from lambdaplane.studies.sweep.grid import Grid
 from lambdaplane.studies.sweep.metrics import METRICS
 
 _MOST_LINES = 14

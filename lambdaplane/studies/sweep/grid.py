@@ -14,7 +14,7 @@ from typing import Any
 import msgspec
 
 from lambdaplane.errors import InputError
-from lambdaplane.files.names import quoted
+from lambdaplane.files.names import printable, quoted
 from lambdaplane.results.summary import Transport
 from lambdaplane.runner import checked_workload
 from lambdaplane.scenarios.keys import find_key, from_command_line
@@ -125,11 +125,6 @@ def checked_grid(
 def describe(keys: Sequence[str], setting: Setting) -> str:
     """A setting as `--set` would take it."""
     return ", ".join(f"{key}={printable(value)}" for key, value in zip(keys, setting, strict=True))
-
-
-def printable(text: str) -> str:
-    """A user's text, with escapes for whatever a terminal would act on."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def _axis(scenario: Scenario, variation: str) -> Axis:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import msgspec
 
-from lambdaplane.files.names import counted
+from lambdaplane.files.names import counted, printable
 from lambdaplane.studies.sweep.estimates import Estimate, Mean, Means
-from lambdaplane.studies.sweep.grid import Grid, describe, printable
+from lambdaplane.studies.sweep.grid import Grid, describe
 from lambdaplane.studies.sweep.journal import Run
 from lambdaplane.studies.sweep.metrics import METRICS
 from lambdaplane.studies.sweep.output import Cell, text_table, write_sheet
