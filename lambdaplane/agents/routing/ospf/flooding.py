@@ -1,0 +1,125 @@
+"""Reliable flooding, and the ageing of what it leaves in the database (§13, §14)."""
+
+from collections.abc import Callable, Collection
+
+from lambdaplane.agents.routing.ospf.database import Database, Entry
+from lambdaplane.agents.routing.ospf.host import Host, Intervals, Purpose
+from lambdaplane.agents.routing.ospf.neighbour import Neighbour, State
+from lambdaplane.agents.routing.ospf.timer import Timer
+from lambdaplane.wire.ospf.messages import (
+    LAST_SEQUENCE,
+    MAX_AGE,
+    MAX_AGE_DIFF,
+    REFRESH_TIME,
+    Lsa,
+    LsaKey,
+    TeLink,
+    Update,
+    compare,
+)
+
+_EXCHANGING = (State.EXCHANGE, State.LOADING)
+
+
+class Flooding:
+    """The only writer of the database. `on_install` hears the key of each new instance."""
+
+    def __init__(
+        self,
+        host: Host,
+        intervals: Intervals,
+        database: Database,
+        neighbours: Collection[Neighbour],
+        on_install: Callable[[LsaKey], None],
+        end_turn: Callable[[], None],
+    ) -> None:
+        self._host = host
+        self._intervals = intervals
+        self._database = database
+        self._neighbours = neighbours
+        self._on_install = on_install
+        self._end_turn = end_turn
+        self._flushed: dict[LsaKey, None] = {}
+        self._ageing = Timer(host, self._expire)
+
+    def on_update(self, sender: Neighbour, update: Update) -> None:
+        """Take in the LSAs of an Update. The numbers are the steps of §13."""
+        now, channel, min_arrival = self._host.now, sender.channel, self._intervals.min_arrival
+        for lsa in update.lsas:
+            header, key = lsa.header, lsa.header.key
+            held = self._database.get(key)
+            if held is None and header.age == MAX_AGE and not self._exchanging():  # 4
+                channel.acknowledge(header, Purpose.CHANGE, at_once=True)
+            elif held is None or (newer := compare(header, held.header(now))) > 0:  # 5
+                if held and now - held.flooded_at < min_arrival:
+                    self._host.count("lsa-too-soon")
+                else:
+                    channel.acknowledge(header, self.install(lsa, sender), at_once=False)
+            elif key in sender.wanted:  # 6
+                sender.restart_exchange()
+                return
+            elif not newer:  # 7: if the two copies crossed, each stands for the other's acknowledgement.
+                if channel.unacknowledged.pop(key, None) is None:
+                    channel.acknowledge(header, held.purpose, at_once=True)
+            elif now - held.returned_at >= min_arrival and not _is_wrapping(held):  # 8
+                held.returned_at = now
+                channel.send(held, held.purpose)
+
+    def install(self, lsa: Lsa, sender: Neighbour | None = None) -> Purpose:
+        """Put a newer instance in the database and pass it on (§13.2, §13.3). Return why it travels."""
+        header, key, now = lsa.header, lsa.header.key, self._host.now
+        requested = sender is not None and key in sender.wanted
+        purpose = Purpose.SYNCHRONISATION if requested else _purpose(lsa, self._database.get(key), now)
+        entry = self._database[key] = Entry(lsa, now, purpose, flooded=sender is not None and not requested)
+        for neighbour in self._neighbours:
+            neighbour.channel.unacknowledged.pop(key, None)
+            if neighbour.state < State.EXCHANGE:
+                continue
+            if described := neighbour.wanted.get(key):
+                newer = compare(header, described)
+                if newer >= 0:
+                    del neighbour.wanted[key]
+                if newer <= 0:
+                    continue
+            if neighbour is not sender and neighbour.takes(key):
+                neighbour.channel.send_reliably(entry, purpose)
+        if entry.flushed:
+            self._flushed[key] = None
+        else:
+            self._flushed.pop(key, None)
+            self._ageing.set_by(entry.expires_at)
+        self._on_install(key)
+        return purpose
+
+    def delete_flushed(self) -> None:
+        """Delete the LSAs at MaxAge that no neighbour can still need (§14)."""
+        if self._flushed and not self._exchanging():
+            for key in list(self._flushed):
+                if not any(key in neighbour.channel.unacknowledged for neighbour in self._neighbours):
+                    del self._flushed[key], self._database[key]
+
+    def _exchanging(self) -> bool:
+        return any(neighbour.state in _EXCHANGING for neighbour in self._neighbours)
+
+    def _expire(self) -> None:
+        for entry in [entry for entry in self._database.values() if not entry.flushed]:
+            if entry.expires_at <= self._host.now:
+                self.install(entry.lsa.aged(MAX_AGE))
+            else:
+                self._ageing.set_by(entry.expires_at)
+        self._end_turn()
+
+
+def _is_wrapping(entry: Entry) -> bool:
+    return entry.flushed and entry.lsa.header.sequence == LAST_SEQUENCE
+
+
+def _purpose(lsa: Lsa, held: Entry | None, now: float) -> Purpose:
+    """Nothing on the wire says why an instance was made, but the one that it replaces does."""
+    if held is None:
+        return Purpose.SYNCHRONISATION
+    if lsa.body != held.lsa.body:
+        return Purpose.CHANGE if type(lsa.content) is TeLink else Purpose.SYNCHRONISATION
+    if held.age(now) >= REFRESH_TIME - MAX_AGE_DIFF:
+        return Purpose.REFRESH
+    return Purpose.CHANGE if held.flushed or lsa.header.age == MAX_AGE else Purpose.SYNCHRONISATION

@@ -1,0 +1,51 @@
+"""All that OSPF needs of the node that it runs on."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple, Protocol, TypeVar
+
+from lambdaplane.wire.ospf.messages import Message
+
+T = TypeVar("T")
+
+
+class Purpose(Enum):
+    """Why a packet is sent. An Ack has the purpose of what it acknowledges."""
+
+    HELLO = auto()
+    SYNCHRONISATION = auto()  # An adjacency came or went, or a router started.
+    CHANGE = auto()  # A link's state changed.
+    REFRESH = auto()
+    RETRANSMISSION = auto()
+
+
+class Intervals(NamedTuple):
+    """The protocol's timers, in seconds (Appendices B and C.3)."""
+
+    hello: int = 10
+    retransmit: float = 5.0
+    min_interval: float = 5.0  # MinLSInterval.
+    min_arrival: float = 1.0  # MinLSArrival.
+    ack_delay: float = 0.01
+
+    @property
+    def dead(self) -> int:
+        """RouterDeadInterval."""
+        return 4 * self.hello
+
+
+class Host(Protocol):
+    """Time, timers, packets going out, and counters."""
+
+    @property
+    def now(self) -> float:
+        """The time of the present turn."""
+
+    def schedule(self, time: float, action: Callable[[T], None], argument: T) -> None:
+        """Have `action(argument)` called at `time`."""
+
+    def send(self, neighbour: int, message: Message, purpose: Purpose) -> None:
+        """Send a packet over the control channel to a neighbour."""
+
+    def count(self, what: str) -> None:
+        """Note that something happened, such as "malformed"."""

@@ -1,0 +1,117 @@
+"""A router's own LSAs: when each gets a new instance (§12.4, §13.4, §14.1)."""
+
+from collections.abc import Callable
+from math import inf
+
+from lambdaplane.agents.routing.ospf.database import Database, Entry
+from lambdaplane.agents.routing.ospf.host import Host, Intervals
+from lambdaplane.agents.routing.ospf.timer import Timer
+from lambdaplane.wire.ospf.lsas import key_of, make_lsa
+from lambdaplane.wire.ospf.messages import (
+    FIRST_SEQUENCE,
+    LAST_SEQUENCE,
+    MAX_AGE,
+    REFRESH_TIME,
+    Content,
+    Lsa,
+    LsaKey,
+)
+
+
+class _Own:
+    """What one LSA should say, and its last instance from this life of the router."""
+
+    def __init__(self) -> None:
+        self.content: Content | None = None
+        self.lsa: Lsa | None = None
+        self.made_at = -inf
+
+
+class Origination:
+    """Keeps the database's copy of each of the router's LSAs equal to what the router has to say.
+
+    One rule covers a change, a refresh, a withdrawal, and an instance that survived a restart: whenever the
+    two differ, make the next instance, but not within MinLSInterval of the last.
+    """
+
+    def __init__(
+        self,
+        router: int,
+        host: Host,
+        intervals: Intervals,
+        database: Database,
+        install: Callable[[Lsa], object],
+        end_turn: Callable[[], None],
+    ) -> None:
+        #: The LSAs with something new to say, which have to wait.
+        self.waiting: set[LsaKey] = set()
+        self._router = router
+        self._host = host
+        self._intervals = intervals
+        self._database = database
+        self._install = install
+        self._end_turn = end_turn
+        self._own: dict[LsaKey, _Own] = {}
+        self._unreviewed: dict[LsaKey, None] = {}
+        self._timer = Timer(host, self._review_all)
+
+    def advertise(self, content: Content) -> None:
+        """Say something, in place of what its LSA said before."""
+        self._touch(key_of(self._router, content)).content = content
+
+    def withdraw(self, content: Content) -> None:
+        """Stop saying something."""
+        self._touch(key_of(self._router, content)).content = None
+
+    def on_install(self, key: LsaKey) -> None:
+        """The database has a new instance of one of this router's LSAs, which may be none of its making."""
+        own = self._own.get(key)
+        if own is None or own.lsa is not self._database[key].lsa:
+            self._touch(key)
+
+    def review(self) -> None:
+        """Make the instances that are called for and allowed, and set the timer for the others."""
+        keys, self._unreviewed = self._unreviewed, {}
+        for key in keys:
+            self.waiting.discard(key)
+            self._timer.set_by(self._review(key, self._own[key], self._database.get(key)))
+
+    def _touch(self, key: LsaKey) -> _Own:
+        self._unreviewed[key] = None
+        if key not in self._own:
+            self._own[key] = _Own()
+        return self._own[key]
+
+    def _review_all(self) -> None:
+        self._unreviewed.update(dict.fromkeys(self._own))
+        self._end_turn()
+
+    def _review(self, key: LsaKey, own: _Own, held: Entry | None) -> float:
+        """Return when to look at this LSA again."""
+        now = self._host.now
+        if own.content is None and (held is None or held.flushed):
+            return inf
+        current = held is not None and held.lsa is own.lsa and held.content == own.content
+        if current and now < own.made_at + REFRESH_TIME:
+            return own.made_at + REFRESH_TIME
+        if now < own.made_at + self._intervals.min_interval:
+            self.waiting.add(key)
+            return own.made_at + self._intervals.min_interval
+        if held and (own.content is None or held.lsa.header.sequence == LAST_SEQUENCE):
+            if not held.flushed:
+                self._make(own, held.lsa.aged(MAX_AGE))
+            if own.content is None:
+                return inf
+            self.waiting.add(key)  # The numbers begin anew once the flush is acknowledged (§12.1.6).
+            return now + self._intervals.retransmit
+        assert own.content
+        last = held.lsa if held else own.lsa
+        sequence = (
+            last.header.sequence + 1 if last and last.header.sequence < LAST_SEQUENCE else FIRST_SEQUENCE
+        )
+        self._make(own, make_lsa(self._router, sequence, own.content))
+        return now + REFRESH_TIME
+
+    def _make(self, own: _Own, lsa: Lsa) -> None:
+        own.lsa, own.made_at = lsa, self._host.now
+        self._install(lsa)

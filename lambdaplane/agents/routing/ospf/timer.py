@@ -1,0 +1,49 @@
+"""A timer that can be moved and stopped, made of calls that cannot."""
+
+from collections.abc import Callable
+from math import inf
+
+from lambdaplane.agents.routing.ospf.host import Host
+
+
+class Timer:
+    """Calls `action` when it is due. Putting it off, as every Hello does, schedules nothing."""
+
+    __slots__ = ("_action", "_due", "_host", "_wakes")
+
+    def __init__(self, host: Host, action: Callable[[], None]) -> None:
+        self._due = inf
+        self._host = host
+        self._action = action
+        self._wakes = inf
+
+    @property
+    def running(self) -> bool:
+        """Whether it is due at some time."""
+        return self._due < inf
+
+    def set(self, time: float) -> None:
+        """Make it due at a time, in place of any other."""
+        self._due = time
+        if time < self._wakes:
+            self._wakes = time
+            self._host.schedule(time, self._wake, time)
+
+    def set_by(self, time: float) -> None:
+        """Make it due at a time, unless it is due sooner."""
+        if time < self._due:
+            self.set(time)
+
+    def stop(self) -> None:
+        """Make it due never."""
+        self._due = inf
+
+    def _wake(self, time: float) -> None:
+        if time != self._wakes:
+            return
+        self._wakes = inf
+        if self._due > time:
+            self.set(self._due)
+        else:
+            self._due = inf
+            self._action()

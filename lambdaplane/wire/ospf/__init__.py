@@ -1,0 +1,1 @@
+"""OSPFv2 packets with traffic-engineering LSAs, and their binary form."""
