@@ -85,13 +85,16 @@ class Rig(Simulation):
     def busy(self):
         return bool(self.requests.outstanding)
 
-    def carry_rsvp(self, sender, receiver, payload, delay):
+    def carry(self, sender, protocol, receiver, payload, delay):
+        if protocol != "rsvp":
+            super().carry(sender, protocol, receiver, payload, delay)
+            return
         datagram, names = decode(payload), self.topology.names
         packets = datagram.packets if isinstance(datagram, Bundle) else [datagram]
         sent = [Sent(self.now(), names[sender.node], names[receiver], packet) for packet in packets]
         self.wire += sent
         if not any(map(self.drop, sent)):
-            super().carry_rsvp(sender, receiver, payload, delay)
+            super().carry(sender, protocol, receiver, payload, delay)
 
     def solve(self, job, done):
         """Tests that replay one migration many times need its plan only once."""

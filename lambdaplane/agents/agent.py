@@ -15,7 +15,7 @@ from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.layer import Signalling
 from lambdaplane.management.addresses import node_address
-from lambdaplane.management.port import Port
+from lambdaplane.management.port import Port, Receivers
 from lambdaplane.management.requests import Requests
 from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.policies.decider import Decider
@@ -45,7 +45,8 @@ class Agent:
         self.delivery = Delivery(scheduler, epoch, books.incoming, scenario.signalling)
         neighbours = Neighbours(port, epoch, books.incoming, scenario.signalling, scenario.recovery, random)
         reception = Reception(node, topology, scheduler, self.delivery, neighbours, scenario)
-        self.receive, self.receive_bytes = reception.receive, reception.receive_bytes
+        self.receive = reception.receive
+        self.receivers: Receivers = {"rsvp": reception.receive_bytes}
 
         self.signalling = signalling = Signalling(
             books, self.delivery, neighbours, scheduler, scenario, random

@@ -1,12 +1,16 @@
 """The topics of one network. Users' names are percent-encoded, so that each stays one level.
 
-An address is "node/<quoted name>", "controller", "client/<quoted id>" or "all", and is used as it is.
+An address is "node/<quoted name>", "controller", "client/<quoted id>" or "all", and is used as it is. The end
+of a datagram is a node's name, or None for the controller.
 """
 
 import secrets
 from functools import lru_cache
 from urllib.parse import quote, unquote
 
+from lambdaplane.wire.ip import PROTOCOL_NUMBERS, ProtocolName
+
+_CONTROLLER = "@controller"  # No name is encoded so.
 _CACHED = 8192  # Topics of recent pairs of nodes.
 
 
@@ -16,17 +20,17 @@ class Topics:
     def __init__(self, network_name: str) -> None:
         self._root = f"lambdaplane/{_level(network_name)}"
 
-    def rsvp(self, receiver_name: str, sender_name: str) -> str:
-        """Return the topic of RSVP messages from one node to another; it stands in for the IP header."""
-        return f"{self._root}/rsvp/{_level(receiver_name)}/{_level(sender_name)}"
+    def datagram(self, protocol: ProtocolName, receiver_name: str | None, sender_name: str | None) -> str:
+        """Return the topic of a protocol from one end to another; it stands in for the IP header."""
+        return f"{self._root}/{protocol}/{_level(receiver_name)}/{_level(sender_name)}"
 
-    def rsvp_inbox(self, receiver_name: str) -> str:
-        """Return the filter for a node's RSVP messages, from any sender."""
-        return f"{self._root}/rsvp/{_level(receiver_name)}/+"
+    def datagram_inbox(self, protocol: ProtocolName, receiver_name: str | None) -> str:
+        """Return the filter for what one end receives in a protocol, from any sender."""
+        return f"{self._root}/{protocol}/{_level(receiver_name)}/+"
 
-    def signalling(self) -> str:
-        """Return the filter for all RSVP messages."""
-        return f"{self._root}/rsvp/#"
+    def datagrams(self, protocol: ProtocolName) -> str:
+        """Return the filter for all of a protocol."""
+        return f"{self._root}/{protocol}/#"
 
     def inbox(self, address: str) -> str:
         """Return the topic of management messages for an address."""
@@ -44,24 +48,24 @@ class Topics:
         """Return the filter for all of this network's messages."""
         return f"{self._root}/#"
 
-    def parse_rsvp(self, topic: str) -> tuple[str, str] | None:
-        """Return the receiver's and the sender's names, or None unless `rsvp` could have made the topic."""
-        return _ends(self._root, topic)
+    def parse_datagram(self, topic: str) -> tuple[ProtocolName, str | None, str | None] | None:
+        """Return what `datagram` made a topic of, or None unless it could have."""
+        return _parsed(self._root, topic)
 
 
 @lru_cache(_CACHED)
-def _level(name: str) -> str:
-    return quote(name, safe="")
+def _level(name: str | None) -> str:
+    return _CONTROLLER if name is None else quote(name, safe="")
 
 
 @lru_cache(_CACHED)
-def _ends(root: str, topic: str) -> tuple[str, str] | None:
-    prefix = f"{root}/rsvp/"
-    levels = topic.removeprefix(prefix).split("/")
-    if not topic.startswith(prefix) or len(levels) != 2:
+def _parsed(root: str, topic: str) -> tuple[ProtocolName, str | None, str | None] | None:
+    first, *levels = topic.removeprefix(f"{root}/").split("/")
+    protocol = next((name for name in PROTOCOL_NUMBERS if name == first), None)
+    if not topic.startswith(f"{root}/") or protocol is None or len(levels) != 2:
         return None
-    receiver, sender = map(unquote, levels)
-    return (receiver, sender) if [_level(receiver), _level(sender)] == levels else None
+    receiver, sender = (None if level == _CONTROLLER else unquote(level) for level in levels)
+    return (protocol, receiver, sender) if [_level(receiver), _level(sender)] == levels else None
 
 
 def publish_overhead(topic: str, payload_length: int) -> int:

@@ -66,6 +66,9 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "RSVP", f"{overhead.rsvp.count:,} messages, {overhead.rsvp.bytes:,} bytes"
     if IDLE_TIME_SKIPPED in summary.warnings:
         yield "", "without the refreshes and Hellos of idle time, which --transport sim counts"
+    for protocol, tally in (("OSPF", overhead.ospf), ("PCEP", overhead.pcep)):
+        if tally.count:
+            yield protocol, f"{tally.count:,} messages, {tally.bytes:,} bytes"
     yield "management", f"{overhead.management.count:,} messages, {overhead.management.bytes:,} bytes"
     yield "interruptions", str(summary.interruptions)
     if recovery.cuts:

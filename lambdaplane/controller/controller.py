@@ -24,7 +24,7 @@ from lambdaplane.management.messages import (
 )
 from lambdaplane.management.observations import Counted, PlanEnded, PlanStarted
 from lambdaplane.management.picture import in_order, reported_state
-from lambdaplane.management.port import Port
+from lambdaplane.management.port import Port, Receivers
 from lambdaplane.management.requests import Requests
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.rules import violations
@@ -60,6 +60,7 @@ class Controller:
         self._port = port
         self._solver = solver
         self._life = life
+        self.receivers: Receivers = {}
         self.requests = Requests(port, CONTROLLER, life, self._handle)
         self._requester = Requester(self.requests, topology.names, self._resume)
         self._triggers = Triggers(self._settings)

@@ -10,6 +10,7 @@ import msgspec
 from msgspec import Raw, Struct
 
 from lambdaplane.management.observations import Cause, Observation, PlanEnded, PlanStarted
+from lambdaplane.wire.ip import ProtocolName
 
 _LIMIT = 8_000_000  # Bytes of memory; a journal that outgrows it begins a new volume.
 _OVERHEAD = 50  # Bytes that Python adds to each entry.
@@ -25,13 +26,13 @@ class _Entry(Struct, frozen=True, tag=True, array_like=True, gc=False):
 class Signalled(_Entry, frozen=True):
     """A call of `Observer.signalled`."""
 
-    arguments: tuple[int, int, str, Cause, int, int]
+    arguments: tuple[ProtocolName, int, int, str, Cause, int, int]
 
 
 class Captured(_Entry, frozen=True):
     """A call of `Observer.captured`."""
 
-    arguments: tuple[int, int, bytes]
+    arguments: tuple[ProtocolName, int, int, bytes]
 
 
 class Posted(_Entry, frozen=True):
@@ -123,14 +124,24 @@ class Journal:
             self.close()
 
     def signalled(
-        self, time: float, sender: int, receiver: int, kind: str, cause: Cause, size: int, datagram: int
+        self,
+        time: float,
+        protocol: ProtocolName,
+        sender: int,
+        receiver: int,
+        kind: str,
+        cause: Cause,
+        size: int,
+        datagram: int,
     ) -> None:
-        """An RSVP message was sent."""
-        self.add(Signalled(monotonic(), (sender, receiver, kind, cause, size, datagram)))
+        """A protocol's message was sent."""
+        self.add(Signalled(monotonic(), (protocol, sender, receiver, kind, cause, size, datagram)))
 
-    def captured(self, time: float, sender: int, receiver: int, payload: bytes) -> None:
-        """An RSVP datagram was sent."""
-        self.add(Captured(monotonic(), (sender, receiver, payload)))
+    def captured(
+        self, time: float, protocol: ProtocolName, sender: int, receiver: int, payload: bytes
+    ) -> None:
+        """A datagram was sent."""
+        self.add(Captured(monotonic(), (protocol, sender, receiver, payload)))
 
     def posted(self, time: float, sender: str, receiver: str, kind: str, cause: Cause, size: int) -> None:
         """A management message was sent."""

@@ -24,6 +24,7 @@ class Cause(IntEnum):
     RETRANSMISSION = 6
     LINK_STATE = 7
     MANAGEMENT = 8
+    SYNCHRONISATION = 9
 
     @property
     def label(self) -> str:

@@ -9,9 +9,15 @@ from typing import Protocol, TypeVar
 
 from lambdaplane.management.messages import Envelope
 from lambdaplane.management.observations import Cause, Observation
+from lambdaplane.wire.ip import ProtocolName
+from lambdaplane.wire.ospf import messages as ospf
 from lambdaplane.wire.rsvp.messages import Bundle, Packet
 
 T = TypeVar("T")
+#: The type, cause and size of a message inside a datagram.
+Carried = tuple[str, Cause, int]
+#: The ways into an agent or the controller: for each protocol, what to call with a sender and its datagram.
+Receivers = dict[ProtocolName, Callable[[int, bytes], None]]
 
 
 class Port(Protocol):
@@ -24,6 +30,12 @@ class Port(Protocol):
 
     def signal_bundle(self, receiver: int, bundle: Bundle, causes: Sequence[Cause]) -> None:
         """Send several RSVP messages as one."""
+
+    def flood(self, neighbour: int, packet: ospf.Packet, cause: Cause) -> None:
+        """Send an OSPF packet."""
+
+    def stream(self, receiver: int, segment: bytes, cause: Cause, messages: Sequence[Carried] = ()) -> None:
+        """Send a TCP segment between a node and CONTROLLER_NODE, and count the PCEP messages that it ends."""
 
     def post(self, address: str, envelope: Envelope, cause: Cause) -> None:
         """Send a management message."""

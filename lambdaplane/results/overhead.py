@@ -12,11 +12,12 @@ from lambdaplane.management.observations import Cause
 from lambdaplane.network.topology import Topology
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.summary import Overhead, Tally
+from lambdaplane.runtime.observer import SEGMENT
 from lambdaplane.scenarios.schema import Scenario
-from lambdaplane.wire.capture import IP_HEADER
-from lambdaplane.wire.rsvp.sizes import ip_packets
+from lambdaplane.wire.ip import CONTROLLER_NODE, IP_HEADER, TCP_HEADER, ProtocolName, ip_packets
 
 _FIGURES = ("messages", "bytes", "ip_bytes", "mqtt_bytes", "publications", "deliveries")
+_CONTROLLER = f"({CONTROLLER})"
 
 
 class Flow(NamedTuple):
@@ -37,7 +38,7 @@ class Ledger:
         self._topology = topology
         self._topics = Topics(scenario.network.name)
         self._folder = folder
-        self._rsvp: dict[tuple[int, int, str, Cause, int, int], int] = defaultdict(int)
+        self._signalled: dict[tuple[ProtocolName, int, int, str, Cause, int, int], int] = defaultdict(int)
         self._management: dict[tuple[str, str, str, Cause, int], int] = defaultdict(int)
         self._write_bin = folder.sheet("overhead_time.csv", "time_s cause messages bytes")
         self._interval = scenario.output.interval
@@ -49,10 +50,22 @@ class Ledger:
         self._with_controller = 0
 
     def signalled(
-        self, time: float, sender: int, receiver: int, kind: str, cause: Cause, size: int, datagram: int
+        self,
+        time: float,
+        protocol: ProtocolName,
+        sender: int,
+        receiver: int,
+        kind: str,
+        cause: Cause,
+        size: int,
+        datagram: int,
     ) -> None:
-        """Count an RSVP message."""
-        self._rsvp[sender, receiver, kind, cause, size, datagram] += 1
+        """Count a message of RSVP, OSPF or PCEP, or a segment that carries PCEP."""
+        self._signalled[protocol, sender, receiver, kind, cause, size, datagram] += 1
+        if protocol == "pcep":
+            if kind == SEGMENT:
+                return
+            self._with_controller += cause is Cause.MANAGEMENT
         if time >= self._bin_end:
             self._next_bin(time)
         self._bin_messages[cause] += 1
@@ -69,19 +82,17 @@ class Ledger:
             self._with_controller += 1
 
     @property
-    def messages(self) -> int:
-        """All messages so far."""
-        return sum(self._earlier) + sum(self._bin_messages)
+    def steady_messages(self) -> int:
+        """All messages so far, but for those that synchronise databases."""
+        return sum(self._so_far(cause) for cause in Cause if cause is not Cause.SYNCHRONISATION)
 
     @property
     def consolidation_messages(self) -> int:
         """Those so far that moved lightpaths, or went to or from the controller."""
-        return self._earlier[Cause.MIGRATION] + self._bin_messages[Cause.MIGRATION] + self._with_controller
+        return self._so_far(Cause.MIGRATION) + self._with_controller
 
-    def finish(
-        self, messages_per_demand: float | None
-    ) -> tuple[dict[str, Tally], dict[str, Tally], Overhead]:
-        """Write the tables, and return the RSVP and the management messages by type, and the totals."""
+    def finish(self, messages_per_demand: float | None) -> tuple[dict[str, dict[str, Tally]], Overhead]:
+        """Write the tables, and return each protocol's messages by type, and the totals."""
         self._next_bin(self._bin_end)
         flows: dict[Flow, Counter[str]] = defaultdict(Counter)
         for flow, figures in self._entries():
@@ -96,42 +107,46 @@ class Ledger:
         def tally(*group: str) -> Tally:
             return Tally(sums[group]["messages"], sums[group]["bytes"])
 
-        rsvp, management = (
-            {flow.type: tally(protocol, flow.type) for flow in sorted(flows) if flow.protocol == protocol}
-            for protocol in ("rsvp", "management")
-        )
+        by_type: dict[str, dict[str, Tally]] = defaultdict(dict)
+        for flow in sorted(flows):
+            if flow.type != SEGMENT:
+                by_type[flow.protocol][flow.type] = tally(flow.protocol, flow.type)
         total = Overhead(
             rsvp=tally("rsvp"),
+            ospf=tally("ospf"),
+            pcep=tally("pcep"),
             management=tally("management"),
             causes={cause.label: tally("cause", cause.label) for cause in Cause},
             datagrams=sums["rsvp",]["publications"],
             fragments=self._fragments(),
+            segments=sums["pcep",]["publications"],
             ip_bytes=sums[()]["ip_bytes"],
             mqtt_bytes=sums[()]["mqtt_bytes"],
             publications=sums[()]["publications"],
             deliveries=sums[()]["deliveries"],
             messages_per_demand=messages_per_demand,
         )
-        return rsvp, management, total
+        return by_type, total
+
+    def _so_far(self, cause: Cause) -> int:
+        return self._earlier[cause] + self._bin_messages[cause]
 
     def _fragments(self) -> int:
         """The IP packets that hold only a part of a datagram."""
-        counts = ((ip_packets(datagram), count) for (*_, datagram), count in self._rsvp.items())
+        counts = ((ip_packets(datagram), count) for (*_, datagram), count in self._signalled.items())
         return sum(packets * count for packets, count in counts if packets > 1)
 
     def _entries(self) -> Iterator[tuple[Flow, list[int]]]:
         topology, names = self._topology, self._topology.names
-        for (sender, receiver, kind, cause, size, datagram), count in self._rsvp.items():
-            link = topology.neighbours[sender].get(receiver)
+        for (protocol, sender, receiver, kind, cause, size, datagram), count in self._signalled.items():
+            to, by = (None if node == CONTROLLER_NODE else names[node] for node in (receiver, sender))
+            link = topology.link_between(by, to) if by and to else None
             ends = "" if link is None else f"{topology.links[link].a} - {topology.links[link].b}"
-            framing = publish_overhead(self._topics.rsvp(names[receiver], names[sender]), datagram)
-            each = (
-                (1, size, IP_HEADER * ip_packets(datagram), framing, 1, 1)
-                if datagram
-                else (1, size, 0, 0, 0, 0)
-            )
+            headers = IP_HEADER * ip_packets(datagram) + TCP_HEADER * (kind == SEGMENT)
+            framing = publish_overhead(self._topics.datagram(protocol, to, by), datagram)
+            each = (int(kind != SEGMENT), size, *((headers, framing, 1, 1) if datagram else (0, 0, 0, 0)))
             yield (
-                Flow("rsvp", kind, cause.label, names[sender], names[receiver], ends),
+                Flow(protocol, kind, cause.label, by or _CONTROLLER, to or _CONTROLLER, ends),
                 [n * count for n in each],
             )
         for (source, address, kind, cause, size), count in self._management.items():

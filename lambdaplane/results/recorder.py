@@ -25,6 +25,7 @@ from lambdaplane.runtime.logs import log
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.workload import Workload
 from lambdaplane.wire.capture import PcapWriter
+from lambdaplane.wire.ip import ProtocolName
 
 _DETAILS = 50  # Violations spelled out in a summary.
 
@@ -86,10 +87,12 @@ class Recorder:
             observations.Extended: self.history.on_extended,
         }
 
-    def captured(self, time: float, sender: int, receiver: int, payload: bytes) -> None:
+    def captured(
+        self, time: float, protocol: ProtocolName, sender: int, receiver: int, payload: bytes
+    ) -> None:
         """Add a datagram to signalling.pcap."""
         if self._pcap:
-            self._pcap.write(time, sender, receiver, payload)
+            self._pcap.write(time, protocol, sender, receiver, payload)
 
     def observe(self, time: float, observation: Observation) -> None:
         """Hand an observation to the record that it belongs in."""
@@ -100,7 +103,7 @@ class Recorder:
         """A demand is being injected."""
         self._time, self._lateness = time, time - arrival.time
         if not arrival.warmup and not self._outcomes.offered:
-            self._warmup_messages = self._ledger.messages
+            self._warmup_messages = self._ledger.steady_messages
         self._outcomes.offer(arrival)
         self.history.on_arrival(warmup=arrival.warmup)
 
@@ -151,11 +154,9 @@ class Recorder:
         consolidations, spectrum = self.history.finish(self._time)
         recovery = self.data_plane.finish(self._time)
         demands = self._outcomes.finish(self.data_plane.lost, complete=complete)
-        trace_end, trace_messages = self._drain or (self._time, self._ledger.messages)
+        trace_end, trace_messages = self._drain or (self._time, self._ledger.steady_messages)
         measured = trace_messages - self._warmup_messages
-        rsvp, management, overhead = self._ledger.finish(
-            measured / demands.offered if demands.offered else None
-        )
+        by_type, overhead = self._ledger.finish(measured / demands.offered if demands.offered else None)
         self._add_caveats(transport)
         summary = Summary(
             transport=transport,
@@ -163,8 +164,10 @@ class Recorder:
             demands=demands,
             capacity=state.capacity(),
             spectrum=spectrum,
-            rsvp=rsvp,
-            management=management,
+            rsvp=by_type["rsvp"],
+            ospf=by_type["ospf"],
+            pcep=by_type["pcep"],
+            management=by_type["management"],
             overhead=overhead,
             setup_time=self._outcomes.setup_times.percentiles(),
             consolidations=consolidations,
@@ -204,7 +207,7 @@ class Recorder:
         if any(row.time_limit_hit for row in self.history.consolidations):
             self.warn("a solve hit consolidation.time_limit, so the same seed may give other plans")
         if self._drain:
-            seconds, messages = self._time - self._drain[0], self._ledger.messages - self._drain[1]
+            seconds, messages = self._time - self._drain[0], self._ledger.steady_messages - self._drain[1]
             self.warn(
                 f"the last {seconds:.3g} s only waited for left-over state to expire; their {messages} "
                 "messages are in the totals, but not in messages_per_demand"
@@ -243,7 +246,7 @@ class Recorder:
         self._crashed = self._crashed - {change.node} if change.up else self._crashed | {change.node}
 
     def _on_draining(self, time: float, _: observations.Draining) -> None:
-        self._drain = (time, self._ledger.messages)
+        self._drain = (time, self._ledger.steady_messages)
 
     def _on_counted(self, time: float, counted: Counted) -> None:
         self.counters[counted.what] += 1

@@ -46,15 +46,30 @@ class Overhead(Struct, frozen=True, kw_only=True):
     """Everything sent in the whole run, the warm-up included."""
 
     rsvp: Tally
+    ospf: Tally = Tally()
+    pcep: Tally = Tally()
     management: Tally
     causes: dict[str, Tally]
     datagrams: int
     fragments: int = 0
+    segments: int = 0
     ip_bytes: int
     mqtt_bytes: int
     publications: int
     deliveries: int
     messages_per_demand: float | None
+
+    @property
+    def protocols(self) -> dict[str, Tally]:
+        """Each protocol's share, by its name in text. OSPF and PCEP are left out where they were not used."""
+        optional = {name: tally for name, tally in (("OSPF", self.ospf), ("PCEP", self.pcep)) if tally.count}
+        return {"RSVP": self.rsvp, **optional, "Management": self.management}
+
+    @property
+    def total(self) -> Tally:
+        """All protocols together."""
+        tallies = self.protocols.values()
+        return Tally(sum(tally.count for tally in tallies), sum(tally.bytes for tally in tallies))
 
 
 class Consolidations(Struct, frozen=True, kw_only=True):
@@ -110,6 +125,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     capacity: Capacity
     spectrum: Spectrum
     rsvp: dict[str, Tally]
+    ospf: dict[str, Tally] = {}
+    pcep: dict[str, Tally] = {}
     management: dict[str, Tally]
     overhead: Overhead
     setup_time: Percentiles | None

@@ -19,6 +19,7 @@ from lambdaplane.runtime.endpoint import ControlChannel, Endpoint, Entity
 from lambdaplane.runtime.event_queue import EventQueue
 from lambdaplane.runtime.observer import Observer
 from lambdaplane.scenarios.schema import Event, Scenario
+from lambdaplane.wire.ip import CONTROLLER_NODE
 
 
 class Runtime(ControlChannel):
@@ -32,7 +33,7 @@ class Runtime(ControlChannel):
         self.scenario = scenario
         self.topology = topology
         self.observer = observer
-        self.addresses = [node_address(name) for name in topology.names]
+        self.addresses = dict(enumerate(map(node_address, topology.names))) | {CONTROLLER_NODE: CONTROLLER}
         self.queue: EventQueue[Endpoint] = EventQueue()
         self.direct, self.skipped = False, 0.0
         self.endpoints: dict[str, Endpoint] = {}
@@ -57,7 +58,7 @@ class Runtime(ControlChannel):
 
     # The entities
 
-    def add_endpoint(self, address: str, node: int = -1) -> Endpoint:
+    def add_endpoint(self, address: str, node: int = CONTROLLER_NODE) -> Endpoint:
         """Make room for an entity."""
         random = self.random("faults", address)
         endpoint = Endpoint(address, node, self.scenario, self, self.queue, self.observer, random)
@@ -69,9 +70,8 @@ class Runtime(ControlChannel):
 
     def add_network(self) -> None:
         """Make room for every agent and the controller."""
-        for node, address in enumerate(self.addresses):
+        for node, address in self.addresses.items():
             self.add_endpoint(address, node)
-        self.add_endpoint(CONTROLLER)
 
     def start_network(self) -> None:
         """Start every agent and the controller."""
@@ -90,7 +90,7 @@ class Runtime(ControlChannel):
             entity = endpoint.agent = Agent(
                 endpoint.node, self.decider, self.scenario, self.switches[endpoint.node], endpoint, random
             )
-        endpoint.entity = entity
+        endpoint.entity, endpoint.receivers = entity, entity.receivers
         entity.start(restarted=restarted)
 
     def crash(self, endpoint: Endpoint) -> None:
@@ -113,7 +113,9 @@ class Runtime(ControlChannel):
         return Random(f"{self.scenario.seed}/{purpose}/{address}/{self._salt}")
 
     def latency(self, sender: int, receiver: int) -> float:
-        """How long an RSVP message takes: along the link to a neighbour, or else along the shortest path."""
+        """How long a datagram takes: along the link to a neighbour, or else along the shortest path."""
+        if CONTROLLER_NODE in (sender, receiver):
+            return self.scenario.delays.management
         link = self.topology.neighbours[sender].get(receiver)
         if link is None:
             km = sum(route.km for route in self._distances.workings(sender, receiver))

@@ -14,12 +14,17 @@ from lambdaplane.agents.agent import Agent
 from lambdaplane.management import messages
 from lambdaplane.management.messages import Envelope
 from lambdaplane.management.observations import Cause, Counted, Observation
+from lambdaplane.management.port import Carried, Receivers
 from lambdaplane.management.requests import Requests
 from lambdaplane.runtime.event_queue import EventQueue
 from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.runtime.logs import log
-from lambdaplane.runtime.observer import Observer
+from lambdaplane.runtime.observer import SEGMENT, Observer
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.wire.ip import ProtocolName
+from lambdaplane.wire.ospf import messages as ospf
+from lambdaplane.wire.ospf.codec import encode as encode_ospf
+from lambdaplane.wire.ospf.sizes import size as ospf_size
 from lambdaplane.wire.rsvp import codec
 from lambdaplane.wire.rsvp.messages import Bundle, Datagram, Packet
 from lambdaplane.wire.rsvp.sizes import HEADER, size
@@ -41,22 +46,24 @@ class Entity(Protocol):
 class ControlChannel(Protocol):
     """Carries messages between endpoints."""
 
-    #: Whether RSVP messages go straight into the event queue, unencoded.
+    #: Whether RSVP and OSPF messages go straight into the event queue, unencoded.
     direct: bool
     #: Idle trace time that the clock did not pass through. Records add it, and the protocol does not.
     skipped: float
     nodes: dict[int, Endpoint]
-    addresses: list[str]  # By node.
+    addresses: dict[int, str]  # By node, with CONTROLLER_NODE.
 
     def latency(self, sender: int, receiver: int) -> float:
-        """How long an RSVP message takes."""
+        """How long a datagram takes."""
 
     def partitioned(self, sender: str, receiver: str) -> bool:
         """Whether a partition lies between two addresses."""
 
     @abstractmethod
-    def carry_rsvp(self, sender: Endpoint, receiver: int, payload: bytes, delay: float) -> None:
-        """Bring an RSVP datagram to a node after a delay."""
+    def carry(
+        self, sender: Endpoint, protocol: ProtocolName, receiver: int, payload: bytes, delay: float
+    ) -> None:
+        """Bring a datagram to a node or the controller after a delay."""
 
     @abstractmethod
     def carry_management(
@@ -84,6 +91,7 @@ class Endpoint:
         self.now = 0.0
         self.entity: Entity | None = None
         self.agent: Agent | None = None  # The entity, if it is one.
+        self.receivers: Receivers = {}
         self.starts = 0
         self._scenario = scenario
         self._channel = channel
@@ -106,9 +114,9 @@ class Endpoint:
     def signal(self, receiver: int, packet: Packet, cause: Cause, delay: float = 0.0) -> None:
         """Send an RSVP message."""
         channel, length, kind = self._channel, size(packet, self._label_list), type(packet.message).__name__
-        self._signalled(self.now + channel.skipped, self.node, receiver, kind, cause, length, length)
+        self._signalled(self.now + channel.skipped, "rsvp", self.node, receiver, kind, cause, length, length)
         if not channel.direct:
-            self._send(receiver, packet, delay)
+            self._send_rsvp(receiver, packet, delay)
             return
         try:
             latency, peer, receive = self._peers[receiver]
@@ -123,10 +131,24 @@ class Endpoint:
         """Send several RSVP messages as one. Its header counts for the cause of the first."""
         time, signalled = self.now + self._channel.skipped, self._observer.signalled
         lengths = [size(packet, self._label_list) for packet in bundle.packets]
-        signalled(time, self.node, receiver, "Bundle", causes[0], HEADER, HEADER + sum(lengths))
+        signalled(time, "rsvp", self.node, receiver, "Bundle", causes[0], HEADER, HEADER + sum(lengths))
         for packet, cause, length in zip(bundle.packets, causes, lengths, strict=True):
-            signalled(time, self.node, receiver, type(packet.message).__name__, cause, length, 0)
-        self._send(receiver, bundle, 0.0)
+            signalled(time, "rsvp", self.node, receiver, type(packet.message).__name__, cause, length, 0)
+        self._send_rsvp(receiver, bundle, 0.0)
+
+    def flood(self, neighbour: int, packet: ospf.Packet, cause: Cause) -> None:
+        """Send an OSPF packet."""
+        length, kind = ospf_size(packet.message), type(packet.message).__name__
+        self._signalled(self.record_time, "ospf", self.node, neighbour, kind, cause, length, length)
+        self._send("ospf", neighbour, encode_ospf(packet), 0.0)
+
+    def stream(self, receiver: int, segment: bytes, cause: Cause, messages: Sequence[Carried] = ()) -> None:
+        """Send a TCP segment, and count the PCEP messages that it ends."""
+        time = self.record_time
+        self._signalled(time, "pcep", self.node, receiver, SEGMENT, cause, 0, len(segment))
+        for kind, its_cause, length in messages:
+            self._signalled(time, "pcep", self.node, receiver, kind, its_cause, length, 0)
+        self._send("pcep", receiver, segment, 0.0)
 
     def post(self, address: str, envelope: Envelope, cause: Cause) -> None:
         """Send a management message."""
@@ -154,28 +176,36 @@ class Endpoint:
         """Put something on record."""
         self._observer.observe(self.now + self._channel.skipped, observation)
 
-    def _send(self, receiver: int, datagram: Datagram, delay: float) -> None:
-        channel, latency = self._channel, self._channel.latency(self.node, receiver)
+    def _send_rsvp(self, receiver: int, datagram: Datagram, delay: float) -> None:
         enterprise = self._scenario.signalling.enterprise
         payload = codec.encode(
             datagram, self.node, receiver, enterprise=enterprise, label_list=self._label_list
         )
+        self._send("rsvp", receiver, payload, delay)
+
+    def _send(self, protocol: ProtocolName, receiver: int, payload: bytes, delay: float) -> None:
+        """Every encoded datagram leaves through here."""
+        channel, latency = self._channel, self._channel.latency(self.node, receiver)
         if self._observer.capturing:
-            self._observer.captured(self.now + channel.skipped, self.node, receiver, payload)
+            self._observer.captured(self.now + channel.skipped, protocol, self.node, receiver, payload)
         for extra, copy in (
             self._impairments.copies(self.record_time, payload, text=False)
             if self._impairments
             else [(0.0, payload)]
         ):
-            channel.carry_rsvp(self, receiver, copy, delay + latency + extra)
+            channel.carry(self, protocol, receiver, copy, delay + latency + extra)
 
     # The way in
 
-    def take_rsvp(self, arrival: tuple[int, bytes]) -> None:
-        """Hand over an RSVP datagram."""
-        sender, payload = arrival
-        if self.agent and not self._channel.partitioned(self._channel.addresses[sender], self.address):
-            self.agent.receive_bytes(sender, payload)
+    def take_datagram(self, arrival: tuple[ProtocolName, int, bytes]) -> None:
+        """Hand over a datagram, or count it as foreign if the entity does not speak its protocol."""
+        protocol, sender, payload = arrival
+        if self.entity is None or self._channel.partitioned(self._channel.addresses[sender], self.address):
+            return
+        if receive := self.receivers.get(protocol):
+            receive(sender, payload)
+        else:
+            self.observe(Counted("foreign"))
 
     def take_management(self, payload: bytes) -> None:
         """Hand over a management message, or count it as malformed."""

@@ -46,7 +46,7 @@ class Impairments:
         return struck
 
     def _damage(self, payload: bytes, text: bool) -> bytes:
-        """RSVP's checksum catches a flipped bit. JSON has none and relies on TCP's, so it is cut short."""
+        """A checksum catches a flipped bit. JSON has none and relies on TCP's, so it is cut short."""
         position = self._random.randrange(len(payload))
         if text:
             return payload[:position]

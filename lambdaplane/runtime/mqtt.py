@@ -23,6 +23,7 @@ from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.observer import Observer
 from lambdaplane.runtime.solver import SolverProcess
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.wire.ip import CONTROLLER_NODE, PROTOCOL_NUMBERS, ProtocolName
 
 T = TypeVar("T")
 NOTABLE_LAG = 0.05  # Emulated seconds; well above the delays that are emulated.
@@ -50,6 +51,8 @@ class MqttRuntime(Runtime):
         #: The latest that any timer has fired, in emulated seconds.
         self.worst_lag = 0.0
         self._broker = broker
+        self._names: dict[int, str | None] = {**dict(enumerate(topology.names)), CONTROLLER_NODE: None}
+        self._numbers = {name: node for node, name in self._names.items()}
         self._loop = asyncio.get_running_loop()
         self._alarm: tuple[float, asyncio.Handle] | None = None
         self._failure: asyncio.Future[NoReturn] = self._loop.create_future()
@@ -75,9 +78,12 @@ class MqttRuntime(Runtime):
         for address, endpoint in self.endpoints.items():
             topics = [self.topics.inbox(address), self.topics.measure(address)]
             if endpoint.node >= 0:
+                topics.append(self.topics.inbox(EVERYONE))
+            if endpoint.node >= 0 or address == CONTROLLER:
                 topics += [
-                    self.topics.rsvp_inbox(self.topology.names[endpoint.node]),
-                    self.topics.inbox(EVERYONE),
+                    self.topics.datagram_inbox(protocol, self._names[endpoint.node])
+                    for protocol in self.scenario.protocols
+                    if endpoint.node >= 0 or protocol == "pcep"
                 ]
             first = not self.connections
             connection = Connection(
@@ -154,10 +160,12 @@ class MqttRuntime(Runtime):
         super().crash(endpoint)
         self._unsettled = None
 
-    def carry_rsvp(self, sender: Endpoint, receiver: int, payload: bytes, delay: float) -> None:
+    def carry(
+        self, sender: Endpoint, protocol: ProtocolName, receiver: int, payload: bytes, delay: float
+    ) -> None:
         """Publish a datagram once its emulated delay has passed."""
-        names = self.topology.names
-        self._publish_after(delay, sender, self.topics.rsvp(names[receiver], names[sender.node]), payload)
+        topic = self.topics.datagram(protocol, self._names[receiver], self._names[sender.node])
+        self._publish_after(delay, sender, topic, payload)
 
     def carry_management(
         self, sender: Endpoint, address: str, payload: bytes, envelope: Envelope | None, delay: float
@@ -197,10 +205,10 @@ class MqttRuntime(Runtime):
     def _on_message(self, endpoint: Endpoint, topic: str, payload: bytes) -> None:
         if not self.clock.rate:
             return
-        if topic.split("/", 3)[2] != "rsvp":
+        if topic.split("/", 3)[2] not in PROTOCOL_NUMBERS:
             self.turn(endpoint, endpoint.take_management, payload)
-        elif (ends := self.topics.parse_rsvp(topic)) and ends[1] in self.topology.index:
-            self.turn(endpoint, endpoint.take_rsvp, (self.topology.index[ends[1]], payload))
+        elif (parsed := self.topics.parse_datagram(topic)) and parsed[2] in self._numbers:
+            self.turn(endpoint, endpoint.take_datagram, (parsed[0], self._numbers[parsed[2]], payload))
         else:
             self.turn(endpoint, endpoint.observe, Counted("foreign"))
 

@@ -5,24 +5,38 @@ from typing import Protocol
 from lambdaplane.management.messages import Outcome, Report
 from lambdaplane.management.observations import Cause, Observation
 from lambdaplane.scenarios.arrivals import Arrival
+from lambdaplane.wire.ip import ProtocolName
+
+SEGMENT = "Segment"  # The kind of a TCP segment, which is framing and no message.
 
 
 class Observer(Protocol):
     """Sees every message sent and every observation made."""
 
-    #: Whether it wants the bytes of RSVP messages. Without them, `sim` need not encode.
+    #: Whether it wants the bytes of datagrams. Without them, `sim` need not encode.
     capturing: bool
 
     def signalled(
-        self, time: float, sender: int, receiver: int, kind: str, cause: Cause, size: int, datagram: int
+        self,
+        time: float,
+        protocol: ProtocolName,
+        sender: int,
+        receiver: int,
+        kind: str,
+        cause: Cause,
+        size: int,
+        datagram: int,
     ) -> None:
-        """An RSVP message of `size` bytes was sent.
+        """A message of `size` bytes was sent, from one node to another or to or from CONTROLLER_NODE.
 
-        `datagram` is its IP payload's size: the same, the whole for a Bundle's header, or 0 inside a Bundle.
+        `datagram` is its IP payload's size: the same, the whole for a Bundle's header or a SEGMENT, or 0
+        inside one of those.
         """
 
-    def captured(self, time: float, sender: int, receiver: int, payload: bytes) -> None:
-        """An RSVP datagram was sent."""
+    def captured(
+        self, time: float, protocol: ProtocolName, sender: int, receiver: int, payload: bytes
+    ) -> None:
+        """A datagram was sent."""
 
     def posted(self, time: float, sender: str, receiver: str, kind: str, cause: Cause, size: int) -> None:
         """A management message was sent from one address to another."""

@@ -15,6 +15,7 @@ from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.runtime.instructions import Idle, Instructions, Settle
 from lambdaplane.runtime.observer import Observer
 from lambdaplane.scenarios.schema import Event, Scenario
+from lambdaplane.wire.ip import ProtocolName
 
 
 class Simulation(Runtime):
@@ -92,11 +93,13 @@ class Simulation(Runtime):
             super().apply_event(event)
             self._touched.update(dict.fromkeys(self.endpoints.values()))
 
-    def carry_rsvp(self, sender: Endpoint, receiver: int, payload: bytes, delay: float) -> None:
+    def carry(
+        self, sender: Endpoint, protocol: ProtocolName, receiver: int, payload: bytes, delay: float
+    ) -> None:
         """Queue a datagram's arrival."""
         if self._now >= self._broker_back:
-            endpoint = self.nodes[receiver]
-            endpoint.schedule(self._now + delay, endpoint.take_rsvp, (sender.node, payload))
+            endpoint = self.endpoints[self.addresses[receiver]]
+            endpoint.schedule(self._now + delay, endpoint.take_datagram, (protocol, sender.node, payload))
 
     def carry_management(
         self, sender: Endpoint, address: str, payload: bytes, envelope: Envelope | None, delay: float

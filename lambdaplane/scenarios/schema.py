@@ -11,6 +11,7 @@ from lambdaplane.network.plan import Keep
 from lambdaplane.network.routes import Router
 from lambdaplane.network.state import Protection
 from lambdaplane.network.topology import MAX_SLOTS, MAX_WAVELENGTHS, Disjoint, Topology, Unavailability
+from lambdaplane.wire.ip import ProtocolName
 
 Move = Literal["everything", "keep-working-path", "keep-working", "wavelengths"]
 Policy = Literal["first-fit", "least-cost", "least-loaded", "lowest-wavelength"]
@@ -284,6 +285,11 @@ class Scenario(Section, frozen=True):
     faults: Faults = Faults()
     events: tuple[Event, ...] = ()
     output: Output = Output()
+
+    @property
+    def protocols(self) -> tuple[ProtocolName, ...]:
+        """The binary protocols that the network speaks."""
+        return ("rsvp",)
 
     def router(self, topology: Topology) -> Router:
         """What computes this scenario's candidates."""

@@ -1,15 +1,25 @@
-"""Packet capture: RSVP messages behind the IPv4 headers that they would have had, in a classic pcap file."""
+"""Packet capture: datagrams behind the IPv4 headers that they would have had, in a classic pcap file."""
 
 from collections.abc import Iterator
 from struct import Struct
 from typing import BinaryIO
 
-from lambdaplane.wire.rsvp.messages import MTU
-from lambdaplane.wire.rsvp.objects import FIRST_ADDRESS, NODES, TTL, checksum
+from lambdaplane.wire.ip import (
+    CONTROLLER_ADDRESS,
+    CONTROLLER_NODE,
+    FIRST_ADDRESS,
+    IP_HEADER,
+    MTU,
+    NODES,
+    PROTOCOL_NUMBERS,
+    ProtocolName,
+    address_of,
+    checksum,
+)
+from lambdaplane.wire.rsvp.objects import TTL
 
-IP_HEADER = 20
-
-_RSVP_PROTOCOL = 46
+_PROTOCOLS = {number: name for name, number in PROTOCOL_NUMBERS.items()}
+_TTLS = {"rsvp": TTL, "ospf": 1, "pcep": 64}
 _VERSION_AND_LENGTH = 0x45
 _NETWORK_CONTROL = 0xC0  # Class selector 6, which routers give their signalling (RFC 4594 §3.2).
 _SEND_TTL = 4  # Its place in the RSVP header.
@@ -34,11 +44,13 @@ class PcapWriter:
         self._identification = 0  # Of the last datagram that took fragments. No other needs one (RFC 6864).
         binary_file.write(_FILE_HEADER)
 
-    def write(self, time: float, sender: int, receiver: int, payload: bytes) -> None:
-        """Record an RSVP message, sent `time` seconds into the run; if it is long, in fragments (RFC 791)."""
-        ttl = payload[_SEND_TTL] if len(payload) > _SEND_TTL else TTL  # They are equal (RFC 2205 §3.1.1).
+    def write(self, time: float, protocol: ProtocolName, sender: int, receiver: int, payload: bytes) -> None:
+        """Record a datagram, sent `time` seconds into the run; if it is long, in fragments (RFC 791)."""
+        ttl, number = _TTLS[protocol], PROTOCOL_NUMBERS[protocol]
+        if protocol == "rsvp" and len(payload) > _SEND_TTL:
+            ttl = payload[_SEND_TTL]  # They are equal (RFC 2205 §3.1.1).
         stamp = divmod(round(time * _NANOSECONDS), _NANOSECONDS)
-        ends = FIRST_ADDRESS + sender, FIRST_ADDRESS + receiver
+        ends = address_of(sender), address_of(receiver)
         identification = 0
         if len(payload) > MTU:
             identification = self._identification = self._identification % 0xFFFF + 1
@@ -46,24 +58,23 @@ class PcapWriter:
             part = payload[offset : offset + MTU]
             length = IP_HEADER + len(part)
             place = offset // _OFFSET_UNIT | _MORE_FRAGMENTS * (offset + MTU < len(payload))
-            head = _VERSION_AND_LENGTH, _NETWORK_CONTROL, length, identification, place, ttl, _RSVP_PROTOCOL
+            head = _VERSION_AND_LENGTH, _NETWORK_CONTROL, length, identification, place, ttl, number
             # IP has no "not computed", so a zero sum is written as 0 (RFC 1624 §3).
             header = _IP.pack(*head, checksum(_IP.pack(*head, 0, *ends)) % 0xFFFF, *ends)
             self._file.write(_RECORD.pack(*stamp, length, length) + header + part)
 
 
-def read_pcap(binary_file: BinaryIO) -> Iterator[tuple[float, int, int, bytes]]:
-    """Yield the time, sender, receiver and payload of each datagram that a PcapWriter wrote, reassembled.
+def read_pcap(binary_file: BinaryIO) -> Iterator[tuple[float, ProtocolName, int, int, bytes]]:
+    """Yield the time, protocol, sender, receiver and payload of each datagram in a capture, reassembled.
 
     A file that is cut short raises CaptureError after its last whole datagram.
     """
     payload, begun, number = b"", None, 0
     for number, time, packet in _packets(binary_file):
         version, _, _, identification, place, _, protocol, _, source, destination = _IP.unpack_from(packet)
-        sender, receiver = source - FIRST_ADDRESS, destination - FIRST_ADDRESS
-        between_nodes = 0 <= sender < NODES and 0 <= receiver < NODES
-        if version != _VERSION_AND_LENGTH or protocol != _RSVP_PROTOCOL or not between_nodes:
-            raise CaptureError(f"packet {number} is not RSVP between two nodes")
+        sender, receiver = _node(source), _node(destination)
+        if version != _VERSION_AND_LENGTH or protocol not in _PROTOCOLS or sender is None or receiver is None:
+            raise CaptureError(f"packet {number} is not RSVP, OSPF or PCEP within the network")
         datagram = sender, receiver, identification
         if (place & _OFFSET_BITS) * _OFFSET_UNIT != len(payload) or begun not in (None, datagram):
             raise CaptureError(f"a fragment is missing before packet {number}")
@@ -71,10 +82,16 @@ def read_pcap(binary_file: BinaryIO) -> Iterator[tuple[float, int, int, bytes]]:
         if place & _MORE_FRAGMENTS:
             begun = datagram
         else:
-            yield time, sender, receiver, payload
+            yield time, _PROTOCOLS[protocol], sender, receiver, payload
             payload, begun = b"", None
     if begun:
         raise CaptureError(f"a fragment is missing after packet {number}")
+
+
+def _node(address: int) -> int | None:
+    if address == CONTROLLER_ADDRESS:
+        return CONTROLLER_NODE
+    return address - FIRST_ADDRESS if 0 <= address - FIRST_ADDRESS < NODES else None
 
 
 def _packets(binary_file: BinaryIO) -> Iterator[tuple[int, float, bytes]]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from struct import Struct
 
-from lambdaplane.wire.rsvp.framing import DecodeError
+from lambdaplane.wire.ip import DecodeError
 
 _HEADER = Struct("!HH")
 

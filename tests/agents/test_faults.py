@@ -54,10 +54,10 @@ def test_garbage_and_foreign_messages_are_counted_and_dropped():
     rig.setup("d", "A", "C")
     before = rig.state()
     for sender, receiver in product(range(4), repeat=2):
-        rig.nodes[receiver].take_rsvp((sender, draw.randbytes(draw.randrange(200))))
+        rig.nodes[receiver].take_datagram(("rsvp", sender, draw.randbytes(draw.randrange(200))))
         rig.nodes[receiver].take_management(draw.choice([b"", b"{}", b'{"format": 2}', b"[" * 9999, b"\xff"]))
         for datagram in SAMPLES.values():  # Of another network, with Hellos that look like restarts.
-            rig.nodes[receiver].take_rsvp((sender, encode(datagram, sender, receiver)))
+            rig.nodes[receiver].take_datagram(("rsvp", sender, encode(datagram, sender, receiver)))
     rig.wait(600)
     assert rig.record.counters["malformed"] == 32 and rig.record.counters["foreign"] > 200
     assert rig.state() == before and not rig.audit() and rig.record.data_plane.interruptions == 0

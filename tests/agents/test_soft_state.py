@@ -125,7 +125,7 @@ def test_a_late_copy_of_a_path_does_not_bring_its_lsp_back():
     rig = Rig(links("ABC"))
     rig.setup("d", "A", "C", "none")
     rig.teardown("d")
-    rig.carry_rsvp(rig.nodes[0], 1, encode(rig.sent("Path")[0].packet, 0, 1), 1.0)
+    rig.carry(rig.nodes[0], "rsvp", 1, encode(rig.sent("Path")[0].packet, 0, 1), 1.0)
     rig.wait(2)
     assert not rig.holding()
 

@@ -121,7 +121,7 @@ def test_a_late_message_of_an_old_epoch_is_no_restart(lateness):
     stragglers = [sent.packet for sent in rig.wire if (sent.sender, sent.receiver) == ("A", "B")]
     rig.happen("restart", node="A")
     for packet in stragglers:
-        rig.carry_rsvp(rig.nodes[0], 1, encode(packet, 0, 1), lateness)
+        rig.carry(rig.nodes[0], "rsvp", 1, encode(packet, 0, 1), lateness)
     rig.wait(600)
     assert rig.record.counters["neighbour-restarted"] == 2 and not rig.audit()
 
@@ -129,8 +129,8 @@ def test_a_late_message_of_an_old_epoch_is_no_restart(lateness):
 def test_a_stray_epoch_does_not_shut_a_neighbour_out():
     rig = Rig(RING)
     rig.wait(10)
-    rig.carry_rsvp(rig.nodes[0], 1, encode(Packet(Hello(True, 12345, 0, 120.0, 30.0)), 0, 1), 0.0)
-    rig.carry_rsvp(rig.nodes[1], 0, encode(Packet(Hello(True, 54321, 0, 120.0, 30.0)), 1, 0), 0.0)
+    rig.carry(rig.nodes[0], "rsvp", 1, encode(Packet(Hello(True, 12345, 0, 120.0, 30.0)), 0, 1), 0.0)
+    rig.carry(rig.nodes[1], "rsvp", 0, encode(Packet(Hello(True, 54321, 0, 120.0, 30.0)), 1, 0), 0.0)
     rig.wait(1)
     assert rig.counts()["Hello"] < 100
     assert rig.setup("d", "A", "B", "none").lightpath.working.path == ("A", "B")

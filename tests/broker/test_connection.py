@@ -84,17 +84,17 @@ async def test_it_may_start_before_the_broker(broker, connect):
 
 async def test_awkward_names_reach_only_their_own_node_and_network(broker, connect):
     topics, other = Topics("+"), Topics("#/x")
-    nodes = {name: await connect(broker.settings, topics.rsvp_inbox(name)) for name in AWKWARD}
+    nodes = {name: await connect(broker.settings, topics.datagram_inbox("rsvp", name)) for name in AWKWARD}
     watcher = await connect(broker.settings, topics.everything())
     for receiver in AWKWARD:
-        watcher.publish(other.rsvp(receiver, "stranger"), b"")
+        watcher.publish(other.datagram("rsvp", receiver, "stranger"), b"")
     for sender in AWKWARD:
         for receiver in AWKWARD:
-            watcher.publish(topics.rsvp(receiver, sender), b"")
+            watcher.publish(topics.datagram("rsvp", receiver, sender), b"")
     for name, node in nodes.items():
-        ends = [topics.parse_rsvp(topic) for topic, _ in await node.messages(len(AWKWARD))]
-        assert ends == [(name, sender) for sender in AWKWARD]
-    assert all(topics.parse_rsvp(topic) for topic, _ in await watcher.messages(len(AWKWARD) ** 2))
+        ends = [topics.parse_datagram(topic) for topic, _ in await node.messages(len(AWKWARD))]
+        assert ends == [("rsvp", name, sender) for sender in AWKWARD]
+    assert all(topics.parse_datagram(topic) for topic, _ in await watcher.messages(len(AWKWARD) ** 2))
 
 
 async def test_an_exception_in_a_callback_reaches_the_owner_and_ends_delivery(broker, connect):

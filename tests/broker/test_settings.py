@@ -29,25 +29,25 @@ def environment(monkeypatch):
 
 def test_topics():
     topics = Topics("lab #1")
-    assert topics.rsvp("Győr", "a/b") == "lambdaplane/lab%20%231/rsvp/Gy%C5%91r/a%2Fb"
-    assert topics.rsvp_inbox("+") == "lambdaplane/lab%20%231/rsvp/%2B/+"
+    assert topics.datagram("rsvp", "Győr", "a/b") == "lambdaplane/lab%20%231/rsvp/Gy%C5%91r/a%2Fb"
+    assert topics.datagram_inbox("rsvp", "+") == "lambdaplane/lab%20%231/rsvp/%2B/+"
     assert topics.inbox("node/%24x") == "lambdaplane/lab%20%231/manage/node/%24x"
     assert topics.measure("controller") == "lambdaplane/lab%20%231/measure/controller"
     assert topics.everything() == "lambdaplane/lab%20%231/#"
 
 
-@given(st.text(), st.text(), st.text())
+@given(st.text(), st.text() | st.sampled_from([None, "@controller"]), st.text() | st.none())
 def test_any_name_stays_one_level_and_comes_back(network, receiver, sender):
-    topic = Topics(network).rsvp(receiver, sender)
+    topic = Topics(network).datagram("rsvp", receiver, sender)
     assert topic.count("/") == 4 and not set(topic) & set("+#$\0")
-    assert Topics(network).parse_rsvp(topic) == (receiver, sender)
-    assert Topics(network + "x").parse_rsvp(topic) is None
+    assert Topics(network).parse_datagram(topic) == ("rsvp", receiver, sender)
+    assert Topics(network + "x").parse_datagram(topic) is None
 
 
 @pytest.mark.parametrize("rest", ["rsvp/a", "rsvp/a/b/c", "manage/node/a", "rsvp/a/%FF", "rsvp/a/%62", ""])
-def test_other_topics_are_not_rsvp(rest):
-    assert Topics("n").parse_rsvp(f"lambdaplane/n/{rest}") is None
-    assert Topics("n").parse_rsvp(rest) is None
+def test_other_topics_are_not_of_datagrams(rest):
+    assert Topics("n").parse_datagram(f"lambdaplane/n/{rest}") is None
+    assert Topics("n").parse_datagram(rest) is None
 
 
 @pytest.mark.parametrize(

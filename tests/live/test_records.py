@@ -60,7 +60,7 @@ def test_a_journal_that_nobody_reads_is_given_up():
     journal = Journal(capture=True)
     journal.open("client/a")
     for _ in range(10):
-        journal.captured(0, 0, 1, bytes(1_000_000))
+        journal.captured(0, "rsvp", 0, 1, bytes(1_000_000))
     assert journal.recorder is None and journal.read(0) == (0, [], False)
 
 

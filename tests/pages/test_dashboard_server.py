@@ -128,9 +128,9 @@ def test_the_meter_counts_as_a_run_does_and_forgets(tmp_path):
     now, topics = 0.0, Topics("a/b")
     meter = Meter("a/b", lambda: now)
     with (tmp_path / "signalling.pcap").open("rb") as file:
-        for now, _, _, payload in read_pcap(file):  # noqa: B007
-            meter.count(topics.rsvp("x", "y"), payload)
-    for topic in (topics.rsvp("x", "y"), topics.inbox("all"), topics.inbox("controller")):
+        for now, *_, payload in read_pcap(file):  # noqa: B007
+            meter.count(topics.datagram("rsvp", "x", "y"), payload)
+    for topic in (topics.datagram("rsvp", "x", "y"), topics.inbox("all"), topics.inbox("controller")):
         meter.count(topic, b"{}")
     now += 1
     others = {"malformed": 1, "link-state": 1, "management": 1}

@@ -7,16 +7,17 @@ from pathlib import Path
 
 import pytest
 
-from lambdaplane.wire.capture import IP_HEADER, CaptureError, PcapWriter, read_pcap
+from lambdaplane.wire.capture import CaptureError, PcapWriter, read_pcap
+from lambdaplane.wire.ip import CONTROLLER_NODE, IP_HEADER, ip_packets
 from lambdaplane.wire.rsvp import messages as m
 from lambdaplane.wire.rsvp.codec import decode, encode
-from lambdaplane.wire.rsvp.sizes import ip_packets, size
+from lambdaplane.wire.rsvp.sizes import size
 from tests.wire.rsvp.samples import SAMPLES, repaired
 from tests.wire.tshark import dissect, survey
 
 SENDER, RECEIVER = 8, 65534
 RECORDS = [
-    (n * 1.000000125, SENDER, RECEIVER, encode(each, SENDER, RECEIVER))
+    (n * 1.000000125, "rsvp", SENDER, RECEIVER, encode(each, SENDER, RECEIVER))
     for n, each in enumerate(SAMPLES.values())
 ]
 #: The message type, and the classes after the delivery objects, in the order of the RFCs.
@@ -72,10 +73,10 @@ def label_words(*labels):
 
 @pytest.fixture(scope="module")
 def frames(tmp_path_factory):
-    ack = RECORDS[list(SAMPLES).index("ack")][3]
+    ack = RECORDS[list(SAMPLES).index("ack")][-1]
     broken = {"bad checksum": ack[:-1] + b"\x02", "cut short": repaired(ack[:-4])}
     path = tmp_path_factory.mktemp("capture") / "signalling.pcap"
-    path.write_bytes(capture(RECORDS + [(99, 0, 1, payload) for payload in broken.values()]))
+    path.write_bytes(capture(RECORDS + [(99, "rsvp", 0, 1, payload) for payload in broken.values()]))
     return dict(zip([*SAMPLES, *broken], dissect(path), strict=True))
 
 
@@ -84,7 +85,7 @@ def test_the_judge_complains_of_broken_messages_and_of_no_others(frames):
 
 
 def test_the_quick_judge_complains_of_a_malformed_message(tmp_path):
-    (tmp_path / "c.pcap").write_bytes(capture([RECORDS[0], (1, 0, 1, repaired(RECORDS[0][3][:16]))]))
+    (tmp_path / "c.pcap").write_bytes(capture([RECORDS[0], (1, "rsvp", 0, 1, repaired(RECORDS[0][-1][:16]))]))
     assert [faulty for *_, faulty in survey(tmp_path / "c.pcap")] == [False, True]
 
 
@@ -231,13 +232,14 @@ def round_data(number):
 
 
 def test_a_capture_reads_back_with_even_its_corrupt_payloads():
-    records = [*RECORDS, (0.9999999999, 0, 1, b""), (86400.000005, 1, 0, b"odd")]
+    records = [*RECORDS, (0.9999999999, "rsvp", 0, 1, b""), (86400.000005, "rsvp", 1, 0, b"odd")]
+    records += [(1.0, "ospf", 2, 3, b"any"), (2.0, "pcep", CONTROLLER_NODE, 3, b"any")]
     read = list(read_pcap(io.BytesIO(capture(records))))
     assert read == [(round(time, 9), *rest) for time, *rest in records]
 
 
 LONG = [
-    (float(n), 0, 1, encode(m.Packet(m.Srefresh(1, tuple(range(1, n + 1)))), 0, 1))
+    (float(n), "rsvp", 0, 1, encode(m.Packet(m.Srefresh(1, tuple(range(1, n + 1)))), 0, 1))
     for n in (366, 367, 736, 737)  # 1,480 bytes, 4 more, twice 1,480, and 4 more.
 ]
 

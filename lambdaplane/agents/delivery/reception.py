@@ -11,6 +11,7 @@ from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.rsvp import codec
 from lambdaplane.wire.rsvp.messages import Ack, Bundle, MessageId, Packet
 
@@ -52,7 +53,7 @@ class Reception:
         """Take in an RSVP datagram. One that is malformed or foreign is counted and dropped."""
         try:
             datagram = codec.decode(payload, self._enterprise)
-        except codec.DecodeError:
+        except DecodeError:
             self._scheduler.port.observe(Counted("malformed"))
             return
         for packet in datagram.packets if isinstance(datagram, Bundle) else (datagram,):

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.scenarios import schema
-from lambdaplane.wire.rsvp.messages import MTU, Ack, Bundle, Message, MessageId, Packet, PathTear, Resv
+from lambdaplane.wire.ip import MTU
+from lambdaplane.wire.rsvp.messages import Ack, Bundle, Message, MessageId, Packet, PathTear, Resv
 from lambdaplane.wire.rsvp.sizes import IDENTIFIER, size
 
 # Identifiers need only grow (§4.5). Their low bits carry the message's cause, so that each hop can account

@@ -12,7 +12,8 @@ from lambdaplane.agents.signalling.teardown import Teardown
 from lambdaplane.agents.signalling.timers import LspTimers
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.management.port import Port
-from lambdaplane.wire.rsvp.messages import MTU, LspKey, MessageId, Packet, Srefresh
+from lambdaplane.wire.ip import MTU
+from lambdaplane.wire.rsvp.messages import LspKey, MessageId, Packet, Srefresh
 
 _IDS_PER_SREFRESH = (MTU - 16) // 4
 

@@ -6,7 +6,8 @@ from time import monotonic
 
 from lambdaplane.broker.topics import Topics
 from lambdaplane.management.addresses import EVERYONE
-from lambdaplane.wire.rsvp.framing import DecodeError, bundled, message_type
+from lambdaplane.wire.ip import DecodeError
+from lambdaplane.wire.rsvp.framing import bundled, message_type
 from lambdaplane.wire.rsvp.messages import Bundle
 from lambdaplane.wire.rsvp.objects import MESSAGE_TYPES
 
@@ -21,7 +22,7 @@ class Meter:
 
     def __init__(self, network: str, clock: Callable[[], float] = monotonic) -> None:
         topics = Topics(network)
-        self.subscriptions = (topics.signalling(), topics.inbox("#"))
+        self.subscriptions = (topics.datagrams("rsvp"), topics.inbox("#"))
         self._management, self._adverts = topics.inbox(""), topics.inbox(EVERYONE)
         self._clock = clock
         self._began = clock()

@@ -9,6 +9,7 @@ from lambdaplane.management.observations import Cause
 from lambdaplane.pages.report.results import Run
 from lambdaplane.pages.report.wording import moment
 from lambdaplane.wire.capture import CaptureError, read_pcap
+from lambdaplane.wire.ip import FIRST_ADDRESS, DecodeError
 from lambdaplane.wire.rsvp import codec
 from lambdaplane.wire.rsvp.messages import (
     Ack,
@@ -22,7 +23,7 @@ from lambdaplane.wire.rsvp.messages import (
     RecoveryPath,
     Srefresh,
 )
-from lambdaplane.wire.rsvp.objects import FIRST_ADDRESS, SESSION_BODY
+from lambdaplane.wire.rsvp.objects import SESSION_BODY
 
 Session = tuple[int, int, int]  # Ingress, egress and tunnel.
 
@@ -66,15 +67,15 @@ class Capture:
         nodes = len(self._run.topology.names)
         with (self._run.folder / "signalling.pcap").open("rb") as file:
             try:
-                for count, (time, sender, receiver, payload) in enumerate(read_pcap(file)):
+                for count, (time, protocol, sender, receiver, payload) in enumerate(read_pcap(file)):
                     if count == most_packets:
                         self.caveat = f"Only the first {count:,} packets were read, up to {moment(time)}."
                         return
-                    if any(map(payload.__contains__, self._needles)):
+                    if protocol == "rsvp" and any(map(payload.__contains__, self._needles)):
                         if max(sender, receiver) >= nodes:
                             raise CaptureError(f"packet {count + 1} is not of this network")
                         self._take_datagram(time, sender, receiver, payload)
-            except (CaptureError, codec.DecodeError) as error:
+            except (CaptureError, DecodeError) as error:
                 self.caveat = f"signalling.pcap could not be read to its end: {error}."
 
     def _marks(self) -> list[bytes]:

@@ -34,6 +34,10 @@ _FIGURES: tuple[tuple[str, Figure, Callable[[float], str]], ...] = (
     ("Messages per channel saved", lambda it: it.consolidations.messages_per_channel_saved, number),
     ("RSVP messages", lambda it: it.overhead.rsvp.count, number),
     ("RSVP bytes", lambda it: it.overhead.rsvp.bytes, size),
+    ("OSPF messages", lambda it: it.overhead.ospf.count, number),
+    ("OSPF bytes", lambda it: it.overhead.ospf.bytes, size),
+    ("PCEP messages", lambda it: it.overhead.pcep.count, number),
+    ("PCEP bytes", lambda it: it.overhead.pcep.bytes, size),
     ("Management messages", lambda it: it.overhead.management.count, number),
     ("Messages per demand", lambda it: it.overhead.messages_per_demand, number),
     ("Set-up, median", lambda it: it.setup_time.p50 if it.setup_time else None, seconds),
@@ -57,8 +61,7 @@ class Column(NamedTuple):
     @property
     def messages(self) -> int:
         """All that the run sent."""
-        overhead = self.run.summary.overhead
-        return overhead.rsvp.count + overhead.management.count
+        return self.run.summary.overhead.total.count
 
 
 def write_comparison(folders: Sequence[Path], out: Path, warn: Warn = warnings.warn) -> Path:

@@ -88,7 +88,7 @@ def _of_overhead(rows: Rows, summary: Summary, topology: Topology) -> Iterator[s
             f"overhead.csv has names that are not the topology's, so the map lacks their messages: "
             f"{some([*strangers])}"
         )
-    stated = summary.overhead.rsvp.count + summary.overhead.management.count
+    stated = summary.overhead.total.count
     yield from _differs("overhead.csv", "messages", sent, stated)
     with rows("overhead_time.csv", "messages") as table:
         yield from _differs("overhead_time.csv", "messages", sum(int(cell) for (cell,) in table), stated)

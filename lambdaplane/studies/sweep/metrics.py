@@ -7,7 +7,7 @@ from typing import NamedTuple
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.names import quoted
 from lambdaplane.management.observations import Cause
-from lambdaplane.results.summary import Summary
+from lambdaplane.results.summary import Summary, Tally
 
 Reader = Callable[[Summary], float | None]
 
@@ -42,7 +42,7 @@ def _given(count: Reader, figure: Reader) -> Reader:
 
 
 def _of_cause(label: str, field: str) -> Reader:
-    return lambda summary: getattr(summary.overhead.causes[label], field)
+    return lambda summary: getattr(summary.overhead.causes.get(label, Tally()), field)
 
 
 def _by_cause() -> Iterator[tuple[str, Metric]]:
@@ -93,11 +93,15 @@ METRICS: dict[str, Metric] = {
     "restoration_p99_s": Metric(
         "Restoration time, 99th percentile (s)", _at("recovery.restoration_time.p99")
     ),
-    "messages": Metric("Messages", lambda run: run.overhead.rsvp.count + run.overhead.management.count),
-    "bytes": Metric("Bytes", lambda run: run.overhead.rsvp.bytes + run.overhead.management.bytes),
+    "messages": Metric("Messages", _at("overhead.total.count")),
+    "bytes": Metric("Bytes", _at("overhead.total.bytes")),
     "messages_per_demand": Metric("Messages per demand", _at("overhead.messages_per_demand")),
     "rsvp_messages": Metric("RSVP messages", _at("overhead.rsvp.count")),
     "rsvp_bytes": Metric("RSVP bytes", _at("overhead.rsvp.bytes")),
+    "ospf_messages": Metric("OSPF messages", _at("overhead.ospf.count")),
+    "ospf_bytes": Metric("OSPF bytes", _at("overhead.ospf.bytes")),
+    "pcep_messages": Metric("PCEP messages", _at("overhead.pcep.count")),
+    "pcep_bytes": Metric("PCEP bytes", _at("overhead.pcep.bytes")),
     "datagrams": Metric("RSVP datagrams", _at("overhead.datagrams")),
     "publications": Metric("MQTT publications", _at("overhead.publications")),
     "deliveries": Metric("MQTT deliveries", _at("overhead.deliveries")),

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Callable
 
+from lambdaplane.wire.ip import FIRST_ADDRESS, DecodeError, checksum, node_at
 from lambdaplane.wire.ospf import layouts as wire
 from lambdaplane.wire.ospf.lsas import decode_header, decode_lsa, encode_header
 from lambdaplane.wire.ospf.messages import (
@@ -17,9 +18,6 @@ from lambdaplane.wire.ospf.messages import (
     Request,
     Update,
 )
-from lambdaplane.wire.rsvp.decoding import _node as node_at
-from lambdaplane.wire.rsvp.framing import DecodeError
-from lambdaplane.wire.rsvp.objects import FIRST_ADDRESS, checksum
 
 _BACKBONE = _NO_AUTHENTICATION = 0
 _PRIORITY = 1  # It elects designated routers, which a point-to-point link does not have.

@@ -3,6 +3,7 @@
 import struct
 from functools import lru_cache
 
+from lambdaplane.wire.ip import FIRST_ADDRESS, DecodeError, node_at
 from lambdaplane.wire.ospf import layouts as wire
 from lambdaplane.wire.ospf.messages import (
     AREA_OPAQUE_LSA,
@@ -17,9 +18,6 @@ from lambdaplane.wire.ospf.messages import (
     TeLink,
 )
 from lambdaplane.wire.ospf.spectrum import decode_spectrum, encode_spectrum
-from lambdaplane.wire.rsvp.decoding import _node as node_at
-from lambdaplane.wire.rsvp.framing import DecodeError
-from lambdaplane.wire.rsvp.objects import FIRST_ADDRESS
 from lambdaplane.wire.tlv import read_tlvs, tlv
 
 _CACHED = 1024  # Bodies; each recurs on every link that it floods.

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
+from lambdaplane.wire.ip import MTU
 from lambdaplane.wire.ospf import layouts as wire
 from lambdaplane.wire.ospf.messages import Ack, Description, Hello, Lsa, Message, Request, Update
-from lambdaplane.wire.rsvp.messages import MTU
 
 _HEADER, _LSA_HEADER = wire.HEADER.size, wire.LSA_HEADER.size
 _EMPTY_UPDATE = _HEADER + wire.WORD.size

@@ -2,9 +2,9 @@
 
 from struct import Struct
 
+from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.ospf import layouts as wire
 from lambdaplane.wire.ospf.messages import Spectrum
-from lambdaplane.wire.rsvp.framing import DecodeError
 from lambdaplane.wire.rsvp.objects import FIRST_LABEL, LASER_BITS
 from lambdaplane.wire.tlv import read_tlvs, tlv
 

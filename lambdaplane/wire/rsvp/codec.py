@@ -6,6 +6,5 @@ Two things are not on the wire, and so do not come back: fractions of a millisec
 
 from lambdaplane.wire.rsvp.decoding import decode
 from lambdaplane.wire.rsvp.encoding import encode
-from lambdaplane.wire.rsvp.framing import DecodeError
 
-__all__ = ["DecodeError", "decode", "encode"]
+__all__ = ["decode", "encode"]

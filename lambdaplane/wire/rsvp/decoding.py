@@ -4,8 +4,9 @@ import struct
 from collections.abc import Callable
 from functools import lru_cache
 
+from lambdaplane.wire.ip import NODES, DecodeError, node_at
 from lambdaplane.wire.rsvp import objects as wire
-from lambdaplane.wire.rsvp.framing import DecodeError, Objects, bundled, message_type, tlvs
+from lambdaplane.wire.rsvp.framing import Objects, bundled, message_type, tlvs
 from lambdaplane.wire.rsvp.label_decoding import (
     is_unassigned,
     read_label,
@@ -91,13 +92,6 @@ def _words(body: bytes) -> tuple[int, ...]:
     return struct.unpack(f"!{len(body) // 4}I", body)
 
 
-def _node(address: int) -> int:
-    node = address - wire.FIRST_ADDRESS
-    if not 0 <= node < wire.NODES:
-        raise DecodeError(f"{'.'.join(map(str, address.to_bytes(4)))} is no node's address")
-    return node
-
-
 def _non_negative(value: bytes) -> float:
     number: float = wire.DOUBLE.unpack(value)[0]
     if not number >= 0:
@@ -109,13 +103,13 @@ def _non_negative(value: bytes) -> float:
 def _key(session: bytes, sender: bytes) -> LspKey:
     egress, tunnel, _ = wire.SESSION_BODY.unpack(session)
     ingress, lsp = wire.SENDER_BODY.unpack(sender)
-    return LspKey(_node(ingress), _node(egress), tunnel, lsp)
+    return LspKey(node_at(ingress), node_at(egress), tunnel, lsp)
 
 
 def _check_hop(objects: Objects) -> None:
     """Either form will do, since two nodes have one link at most."""
     if wire.IF_ID_RSVP_HOP not in objects:
-        _node(wire.TWO_WORDS.unpack(objects[wire.RSVP_HOP])[0])
+        node_at(wire.TWO_WORDS.unpack(objects[wire.RSVP_HOP])[0])
     elif wire.RSVP_HOP in objects:
         raise DecodeError("more than one RSVP_HOP")
     else:
@@ -124,7 +118,7 @@ def _check_hop(objects: Objects) -> None:
 
 @lru_cache(_CACHED)
 def _check_if_id_hop(body: bytes) -> None:
-    _node(wire.TWO_WORDS.unpack_from(body)[0])
+    node_at(wire.TWO_WORDS.unpack_from(body)[0])
     tlvs(body[wire.TWO_WORDS.size :])
 
 
@@ -142,7 +136,7 @@ def _hops(body: bytes) -> tuple[int, ...]:
     for kind, length, address, prefix in wire.ROUTE_HOP.iter_unpack(body):
         if (kind, length, prefix) != (wire.IPV4_HOP, 8, 32):
             raise DecodeError("a route has something other than strict IPv4 hops")
-        nodes.append(_node(address))
+        nodes.append(node_at(address))
     return tuple(nodes)
 
 
@@ -175,7 +169,7 @@ def _partner(body: bytes) -> int:
     kind, partner, source = wire.ASSOCIATION_BODY.unpack(body)
     if kind != wire.RECOVERY_ASSOCIATION:
         raise DecodeError(f"unsupported ASSOCIATION type {kind}")
-    _node(source)
+    node_at(source)
     return int(partner)
 
 
@@ -201,7 +195,7 @@ def _private_path(private: bytes) -> tuple[bool, int, int, tuple[int, ...], floa
         bool(flags & wire.DEDICATED),
         round_,
         floor,
-        () if working is None else _checked_route(tuple(map(_node, _words(working)))),
+        () if working is None else _checked_route(tuple(map(node_at, _words(working)))),
         0.0 if risk is None else _non_negative(risk),
         () if costs is None else struct.unpack(f"!{len(costs) // 2}H", costs),
     )
@@ -221,17 +215,17 @@ def _error_spec(objects: Objects) -> tuple[int, int, Error, int | None]:
     body = objects.get(wire.IF_ID_ERROR_SPEC)
     if body is None:
         address, flags, code, value = wire.ERROR_BODY.unpack(objects[wire.ERROR_SPEC])
-        return _node(address), flags, Error(code, value), None
+        return node_at(address), flags, Error(code, value), None
     if wire.ERROR_SPEC in objects:
         raise DecodeError("more than one ERROR_SPEC")
     address, flags, code, value = wire.ERROR_BODY.unpack_from(body)
     link = tlvs(body[wire.ERROR_BODY.size :]).get(wire.IF_INDEX)
-    return _node(address), flags, Error(code, value), None if link is None else _far_end(link, address)
+    return node_at(address), flags, Error(code, value), None if link is None else _far_end(link, address)
 
 
 def _far_end(link: bytes, reporter: int) -> int:
     address, interface = wire.TWO_WORDS.unpack(link)
-    if address != reporter or not 1 <= interface <= wire.NODES:
+    if address != reporter or not 1 <= interface <= NODES:
         raise DecodeError("the ERROR_SPEC names no link of its node")
     return int(interface) - 1
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
+from lambdaplane.wire.ip import FIRST_ADDRESS, checksum
 from lambdaplane.wire.rsvp import objects as wire
 from lambdaplane.wire.rsvp.label_encoding import label_bytes, label_set_bodies
 from lambdaplane.wire.rsvp.messages import (
@@ -25,7 +26,6 @@ from lambdaplane.wire.rsvp.messages import (
     Role,
     Srefresh,
 )
-from lambdaplane.wire.rsvp.objects import FIRST_ADDRESS
 from lambdaplane.wire.rsvp.sizes import has_private_object
 
 _CACHED = 1024  # Entries in each cache; an LSP's objects recur at every hop and every refresh.
@@ -70,8 +70,8 @@ def _frame(kind: type, body: bytes) -> bytes:
     number = wire.MESSAGE_TYPES[kind]
     ttl = wire.HELLO_TTL if kind is Hello else wire.TTL
     length = wire.HEADER.size + len(body)
-    checksum = wire.checksum(wire.HEADER.pack(first, number, 0, ttl, length) + body)
-    return wire.HEADER.pack(first, number, checksum, ttl, length) + body
+    total = checksum(wire.HEADER.pack(first, number, 0, ttl, length) + body)
+    return wire.HEADER.pack(first, number, total, ttl, length) + body
 
 
 def _delivery(packet: Packet) -> bytes:

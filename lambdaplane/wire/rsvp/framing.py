@@ -2,12 +2,8 @@
 
 from collections.abc import Iterator
 
+from lambdaplane.wire.ip import DecodeError, checksum
 from lambdaplane.wire.rsvp import objects as wire
-
-
-class DecodeError(ValueError):
-    """The bytes are not an RSVP message that an agent can act on."""
-
 
 #: What we understand, with the name for an error message.
 _NAMES = {
@@ -117,12 +113,12 @@ def message_type(message: bytes) -> int:
     """Return the type of one whole message, once its header has been checked (RFC 2205 §3.1.1)."""
     if len(message) < wire.HEADER.size:
         raise DecodeError(f"{len(message)} bytes are too few for a header")
-    first, number, checksum, _, length = wire.HEADER.unpack_from(message)
+    first, number, total, _, length = wire.HEADER.unpack_from(message)
     if first >> 4 != wire.VERSION:
         raise DecodeError(f"unknown version {first >> 4}")
     if length != len(message) or length & 3:
         raise DecodeError(f"wrong length {length} in a message of {len(message)} bytes")
-    if checksum and wire.checksum(message) != 0xFFFF:
+    if total and checksum(message) != 0xFFFF:
         raise DecodeError("wrong checksum")
     return int(number)
 

@@ -7,8 +7,9 @@ parameters, or 0 for the fixed grid.
 import struct
 from functools import lru_cache
 
+from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.rsvp import objects as wire
-from lambdaplane.wire.rsvp.framing import DecodeError, Objects
+from lambdaplane.wire.rsvp.framing import Objects
 
 _LABEL_TYPE_BITS = 0x3FFF
 

@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-MTU = 1480  # RSVP bytes that fit an Ethernet frame. A longer datagram takes IP fragments.
-
 
 class LspKey(NamedTuple):
     """SESSION and SENDER_TEMPLATE, which together identify an LSP (RFC 4872 §4.1)."""

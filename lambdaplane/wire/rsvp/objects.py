@@ -6,8 +6,6 @@ from typing import Final
 from lambdaplane.wire.rsvp import messages
 
 DEFAULT_ENTERPRISE = 32473  # Reserved for documentation (RFC 5612).
-FIRST_ADDRESS = 0x0A000001  # Node 0 is 10.0.0.1.
-NODES = 65535
 FIRST_LABEL = 0x24000000  # DWDM grid, 50 GHz spacing, n = 0 (RFC 6205 §3.2).
 LABELS = 512
 LASER_BITS = 0x01FF0000  # A label's node-local identifier, which means nothing to the receiver.
@@ -119,12 +117,3 @@ DEDICATED = 0x01
 WORKING_RISK_TLV = 1
 WORKING_ROUTE_TLV = 2
 COSTS_TLV = 3
-
-
-def checksum(data: bytes) -> int:
-    """Return the Internet checksum (RFC 1071) of whole 16-bit words whose checksum field is zero.
-
-    2¹⁶ is 1 modulo 65535, so one remainder gives the sum with end-around carry. Of the two forms of zero this
-    returns 0xFFFF, since 0 would mean "not computed" (RFC 2205 §3.1.1).
-    """
-    return 0xFFFF - int.from_bytes(data) % 0xFFFF

@@ -2,9 +2,9 @@
 
 from typing import cast
 
+from lambdaplane.wire.ip import MTU
 from lambdaplane.wire.rsvp.label_sets import length, shortest
 from lambdaplane.wire.rsvp.messages import (
-    MTU,
     Ack,
     Datagram,
     Hello,
@@ -97,11 +97,6 @@ def size(datagram: Datagram, label_list: bool = False) -> int:
         total += 0 if message.toward is None else _INTERFACE_TLV
         return total + HEADER + _ERROR + (_SESSION + _SENDER) * len(message.keys)
     return total + _path_size(cast("RecoveryPath", message).path, label_list)
-
-
-def ip_packets(payload: int) -> int:
-    """Return how many IP packets carry a datagram of so many RSVP bytes: one, or its fragments."""
-    return max(1, -(-payload // MTU))
 
 
 def has_private_object(path: Path) -> bool:

@@ -1,22 +1,21 @@
 """OSPF's packets as tshark reads them."""
 
 import pytest
-from scapy.layers.inet import IP
-from scapy.utils import wrpcap
 
+from lambdaplane.wire.capture import PcapWriter
 from lambdaplane.wire.ospf.codec import encode
 from lambdaplane.wire.ospf.messages import Packet
-from tests.rsvp.tshark import dissect
 from tests.wire.ospf.samples import LSAS, MESSAGES
+from tests.wire.tshark import dissect
 
 
 @pytest.fixture(scope="module")
 def frames(tmp_path_factory):
     path = tmp_path_factory.mktemp("ospf") / "ospf.pcap"
-    wrpcap(
-        str(path),
-        [IP(src="10.0.0.1", dst="224.0.0.5", proto=89) / encode(Packet(0, each)) for each in MESSAGES],
-    )
+    with path.open("wb") as file:
+        writer = PcapWriter(file)
+        for message in MESSAGES:
+            writer.write(0.0, "ospf", 0, 1, encode(Packet(0, message)))
     return dissect(path)
 
 

@@ -10,11 +10,11 @@ from hypothesis import given
 from scapy.contrib import ospf as scapy
 from scapy.utils import checksum, fletcher16_checkbytes
 
+from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.ospf import messages as m
 from lambdaplane.wire.ospf.codec import decode, encode
 from lambdaplane.wire.ospf.lsas import encode_header, make_lsa
 from lambdaplane.wire.ospf.sizes import size, updates
-from lambdaplane.wire.rsvp.framing import DecodeError
 from tests.wire.ospf.samples import FLEXIBLE, LINK, LSAS, MESSAGES, lsas, packets
 
 FIRST_LSA = 28  # Its place in an Update.

@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
+from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.rsvp import messages as m
-from lambdaplane.wire.rsvp.codec import DecodeError, decode, encode
+from lambdaplane.wire.rsvp.codec import decode, encode
 from tests.wire.rsvp.samples import (
     ACTIVE,
     KEY,

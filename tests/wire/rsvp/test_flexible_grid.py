@@ -6,8 +6,9 @@ import pytest
 from msgspec.structs import replace
 
 from lambdaplane.wire.capture import PcapWriter
+from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.rsvp import messages as m
-from lambdaplane.wire.rsvp.codec import DecodeError, decode, encode
+from lambdaplane.wire.rsvp.codec import decode, encode
 from tests.wire.rsvp.samples import PLAIN, repaired, split
 from tests.wire.tshark import dissect
 

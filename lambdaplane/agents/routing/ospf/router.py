@@ -10,6 +10,7 @@ from lambdaplane.agents.routing.ospf.links import Links, Listener
 from lambdaplane.agents.routing.ospf.neighbour import Neighbour, State
 from lambdaplane.agents.routing.ospf.origination import Origination
 from lambdaplane.agents.routing.ospf.timer import Timer
+from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.ospf.codec import decode
 from lambdaplane.wire.ospf.messages import (
     Ack,
@@ -24,7 +25,6 @@ from lambdaplane.wire.ospf.messages import (
     TeLink,
     Update,
 )
-from lambdaplane.wire.rsvp.framing import DecodeError
 
 
 class OspfRouter:
