@@ -33,8 +33,8 @@ def links(*chains, km=100.0):
     return Topology.from_links(Link(a, b, km, 1e-4) for chain in chains for a, b in pairwise(chain))
 
 
-def leg(path, wavelength=0):
-    return Leg(tuple(path), wavelength)
+def leg(path, wavelength=0, *block):
+    return Leg(tuple(path), wavelength, *block)
 
 
 def rows(path):
@@ -119,21 +119,22 @@ class Rig(Simulation):
         self.settle()
         return answers[0]
 
-    def request(self, name, source, target, protection="shared", limit=None):
+    def request(self, name, source, target, protection="shared", limit=None, gbps=None):
         self.arrivals += 1
-        return self.send(source, Setup(Demand(name, source, target, protection, limit), self.arrivals))
+        demand = Demand(name, source, target, protection, limit, gbps=gbps)
+        return self.send(source, Setup(demand, self.arrivals))
 
-    def setup(self, *demand):
-        answers = self.request(*demand)
+    def setup(self, *demand, gbps=None):
+        answers = self.request(*demand, gbps=gbps)
         self.settle()
         return answers[0]
 
     def teardown(self, name):
         return self.ask(self.entry(name).lightpath.source, Teardown(name))
 
-    def place(self, name, working, backup):
+    def place(self, name, working, backup, gbps=None):
         """Set a lightpath up, and move it to exactly these legs."""
-        self.setup(name, working.path[0], working.path[-1], "shared" if backup else "none")
+        self.setup(name, working.path[0], working.path[-1], "shared" if backup else "none", gbps=gbps)
         self.ask(working.path[0], Migrate(name, self.entry(name).version, working, backup))
         assert (self.entry(name).lightpath.working, self.entry(name).lightpath.backup) == (working, backup)
 

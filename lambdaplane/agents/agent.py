@@ -58,7 +58,15 @@ class Agent:
 
         self.ingress = ingress = Ingress(decider, switch, signalling, database, requests, scenario, random)
         self._tunnels = ingress.tunnels
-        commands = Commands(books, neighbours.silent, ingress, requests, routing.on_advert, self.on_light)
+        commands = Commands(
+            books,
+            neighbours.silent,
+            ingress,
+            requests,
+            routing.on_advert,
+            self.on_light,
+            scenario.network.most_slots,
+        )
 
         books.assign = partial(decider.assignment.choose, view=database.view)
         books.on_change = routing.fibres_changed if routing.follows_changes else None

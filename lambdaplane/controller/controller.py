@@ -71,7 +71,7 @@ class Controller:
         # Between rounds, notices keep a running count of capacity, where a trigger needs one.
         self._counts = "free-capacity" in self._settings.triggers or scenario.extension.step > 0
         self._usage = Usage(scenario.network.bidirectional)
-        self._wavelengths = scenario.network.wavelengths
+        self._wavelengths = scenario.network.slots_per_fibre
         self._laggards: set[str] = set()
 
     def start(self, *, restarted: bool = False) -> None:
@@ -256,7 +256,9 @@ class Controller:
         reached = {report.node for report in reports} - {
             n for n, a in zip(asked, answers, strict=True) if a is None
         }
-        for node in self._topology.names if self._wavelengths > self._scenario.network.wavelengths else ():
+        for node in (
+            self._topology.names if self._wavelengths > self._scenario.network.slots_per_fibre else ()
+        ):
             if node not in reached and node not in self._laggards:
                 self._laggards.add(node)
                 self._extend_laggard(node)

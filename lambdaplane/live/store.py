@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from lambdaplane.agents.books.switch import Switch, SwitchImage
 from lambdaplane.errors import InputError, RunError
+from lambdaplane.network.grid import GridKind
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.schema import Network
 
@@ -22,6 +23,9 @@ class _Owner(Struct, frozen=True):
     topology: str
     wavelengths: int
     bidirectional: bool
+    grid: GridKind = "fixed"
+    slots: int = Network().slots
+    guard: int = Network().guard
 
 
 class _File(Struct, frozen=True):
@@ -36,7 +40,14 @@ class SwitchFile:
     def __init__(self, folder: Path, network: Network, topology: Topology, node: str, switch: Switch) -> None:
         self._path = folder / _file_name(network.name) / f"{_file_name(node)}.json"
         self._owner = _Owner(
-            network.name, node, topology.fingerprint, network.wavelengths, network.bidirectional
+            network.name,
+            node,
+            topology.fingerprint,
+            network.wavelengths,
+            network.bidirectional,
+            network.grid,
+            network.slots,
+            network.guard,
         )
         self._switch = switch
         self._saved: SwitchImage | None = None

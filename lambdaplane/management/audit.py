@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import product
 from typing import NamedTuple
 
 from lambdaplane.management.messages import LspReport, Report, Tables
@@ -58,19 +58,19 @@ def discrepancies(state: State, reports: Sequence[Report]) -> list[Violation]:
 def _needed(state: State, name: str, leg: Leg, role: str, connected: bool) -> Iterator[_Entry]:
     ends = (None, *leg.path, None)
     for upstream, node, downstream in zip(ends, leg.path, ends[2:], strict=False):
-        where = _hop(role, upstream, downstream, leg.wavelength)
+        where = _hop(role, upstream, downstream, leg.wavelength, leg.width)
         yield _Entry(node, f"the state of {where}", name)
         if connected:
             yield _Entry(node, f"a cross-connect of {where}", name)
     use = "lit" if role == "working" else "activated" if connected else "reserved"
-    for nodes, channel in zip(pairwise(leg.path), leg.channels(state.bidirectional), strict=True):
-        for node in nodes:
-            yield _Entry(node, f"{describe(channel)}, {use},", name)
+    for fibre in leg.fibres(state.bidirectional):
+        for node, slot in product(fibre, leg.slots):
+            yield _Entry(node, f"{describe((*fibre, slot))}, {use},", name)
 
 
 def _held(node: str, tables: Tables) -> Iterator[_Entry]:
     def hop(lsp: LspReport) -> str:
-        return _hop(lsp.role, lsp.upstream, lsp.downstream, lsp.wavelength)
+        return _hop(lsp.role, lsp.upstream, lsp.downstream, lsp.wavelength, lsp.width)
 
     names = {lsp.key: lsp.lightpath for lsp in tables.lsps}
     yield from (_Entry(node, f"the state of {hop(lsp)}", lsp.lightpath) for lsp in tables.lsps)
@@ -84,6 +84,8 @@ def _held(node: str, tables: Tables) -> Iterator[_Entry]:
             yield _Entry(node, f"{where}, {use},", names.get(key, "an unknown LSP"))
 
 
-def _hop(role: str, upstream: str | None, downstream: str | None, wavelength: int | None) -> str:
+def _hop(role: str, upstream: str | None, downstream: str | None, wavelength: int | None, width: int) -> str:
     label = "no wavelength yet" if wavelength is None else f"wavelength {wavelength}"
+    if wavelength is not None and width > 1:
+        label = f"slots {wavelength} to {wavelength + width - 1}"
     return f"a {role} leg from {upstream or 'the client'} to {downstream or 'the client'} on {label}"

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 
 from lambdaplane.network.plan import Keep, Plan
 from lambdaplane.network.state import Demand, Leg, Lightpath
-from lambdaplane.scenarios.schema import Wavelengths
+from lambdaplane.scenarios.schema import Slots
 from lambdaplane.wire.rsvp.messages import LspKey
 
 BlockingReason = Literal[
@@ -26,7 +26,7 @@ BlockingReason = Literal[
 ]
 #: What an ingress is doing about a lightpath. Only one that is "up" may be moved.
 Condition = Literal["up", "moving", "repairing", "recovering", "degraded", "failed", "on-backup"]
-Mask = Annotated[str, Meta(pattern=r"^[0-9a-f]{1,128}\Z")]  # Hexadecimal; bit n is wavelength n.
+Mask = Annotated[str, Meta(pattern=r"^[0-9a-f]{1,256}\Z")]  # Hexadecimal; bit n is slot n.
 
 
 class _Body(Struct, frozen=True, tag_field="type", tag=str.lower, omit_defaults=True):
@@ -90,9 +90,9 @@ class Repair(_Body, frozen=True):
 
 
 class Extend(_Body, frozen=True):
-    """To an agent: its fibres now have at least this many wavelengths."""
+    """To an agent: its fibres now have at least this many wavelengths, or slots."""
 
-    wavelengths: Wavelengths
+    wavelengths: Slots
 
 
 class SetLink(_Body, frozen=True):
@@ -119,7 +119,7 @@ class LightpathReport(Struct, frozen=True, omit_defaults=True):
     backup_taken: bool = False  # Another lightpath has activated a channel that this one shares.
 
 
-class LspReport(Struct, frozen=True):
+class LspReport(Struct, frozen=True, omit_defaults=True):
     """One LSP's state at one node."""
 
     key: LspKey
@@ -127,7 +127,8 @@ class LspReport(Struct, frozen=True):
     role: Literal["working", "backup"]
     upstream: str | None
     downstream: str | None
-    wavelength: int | None
+    wavelength: int | None  # The first slot of its block.
+    width: int = 1
 
 
 class ChannelReport(Struct, frozen=True):

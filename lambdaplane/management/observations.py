@@ -37,7 +37,7 @@ class _Observation(Struct, frozen=True, tag=True, array_like=True, gc=False):
 
 
 class CrossConnect(Struct, frozen=True, array_like=True, gc=False):
-    """Joins one wavelength of two fibres; or of a fibre and a client port, where a neighbour is absent."""
+    """Joins a block of slots of two fibres; or of a fibre and a client port, where a neighbour is absent."""
 
     node: int
     upstream: int | None
@@ -45,6 +45,12 @@ class CrossConnect(Struct, frozen=True, array_like=True, gc=False):
     wavelength: int
     lightpath: str
     backup: bool
+    width: int = 1
+
+    @property
+    def slots(self) -> range:
+        """The block, of which `wavelength` is the first slot."""
+        return range(self.wavelength, self.wavelength + self.width)
 
 
 class Connected(_Observation, frozen=True):

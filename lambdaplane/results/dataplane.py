@@ -42,7 +42,7 @@ class DataPlane:
     def __init__(self, topology: Topology, folder: Folder) -> None:
         self._index = topology.index
         self._links = topology.neighbours
-        #: By node, the neighbour that the light comes from, and wavelength.
+        #: By node, the neighbour that the light comes from, and slot.
         self._inputs: dict[tuple[int, int | None, int], CrossConnect] = {}
         self._added: set[CrossConnect] = set()  # Those at a client's transmitter.
         self._down: set[int] = set()
@@ -67,7 +67,8 @@ class DataPlane:
         if made.upstream is None:
             self._added.add(made)
         else:
-            self._inputs[made.node, made.upstream, made.wavelength] = made
+            for slot in made.slots:
+                self._inputs[made.node, made.upstream, slot] = made
         if self._dark:
             for service in list(self._dark.values()):
                 self._follow(time, service)
@@ -78,7 +79,8 @@ class DataPlane:
         if gone.upstream is None:
             self._added.discard(gone)
         else:
-            self._inputs.pop((gone.node, gone.upstream, gone.wavelength), None)
+            for slot in gone.slots:
+                self._inputs.pop((gone.node, gone.upstream, slot), None)
         if service := self._services.get(gone.lightpath):
             self._follow(time, service)
 
@@ -189,12 +191,16 @@ class DataPlane:
             self._interrupt(service)
 
     def _arrives(self, name: str, leg: Leg, backup: bool) -> bool:
-        """Trace the light from the transmitter. Only its first hop is taken from the leg."""
-        previous, node, wavelength = self._index[leg.path[0]], self._index[leg.path[1]], leg.wavelength
-        if CrossConnect(previous, None, node, wavelength, name, backup) not in self._added:
+        """Trace every slot of the light from the transmitter. Only its first hop is taken from the leg."""
+        source, node = self._index[leg.path[0]], self._index[leg.path[1]]
+        if CrossConnect(source, None, node, leg.wavelength, name, backup, leg.width) not in self._added:
             return False
+        lost = [slot for slot in leg.slots if not self._slot_arrives(name, source, node, slot)]
+        return not lost
+
+    def _slot_arrives(self, name: str, previous: int, node: int, slot: int) -> bool:
         for _ in self._links:  # Light in a loop arrives nowhere.
-            found = self._inputs.get((node, previous, wavelength))
+            found = self._inputs.get((node, previous, slot))
             if found is None or self._links[previous][node] in self._down:
                 break
             if found.downstream is None:

@@ -29,7 +29,7 @@ class History:
         self._folder = folder
         self._ledger = ledger
         self.usage = Usage(scenario.network.bidirectional)
-        self.wavelengths = scenario.network.wavelengths
+        self.wavelengths = scenario.network.slots_per_fibre
         self.consolidations: list[Consolidation] = []
         self.on_plan: Callable[[Plan], None] | None = None
         #: Whether some ingress may have changed legs without its being on record.

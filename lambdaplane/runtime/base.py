@@ -65,7 +65,7 @@ class Runtime(ControlChannel):
         self.endpoints[address], endpoint.now = endpoint, self.now()
         if node >= 0:
             self.nodes[node] = endpoint
-            self.switches[node] = Switch(self.scenario.network.wavelengths, endpoint.observe)
+            self.switches[node] = Switch(self.scenario.network.slots_per_fibre, endpoint.observe)
         return endpoint
 
     def add_network(self) -> None:

@@ -49,6 +49,7 @@ Period = Annotated[float, Meta(ge=0.001, le=4e6)]  # RSVP carries these as 32 bi
 Count = Annotated[int, Meta(ge=0)]
 PositiveCount = Annotated[int, Meta(ge=1)]
 Wavelengths = Annotated[int, Meta(ge=1, le=MAX_WAVELENGTHS)]
+Slots = Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
 RouteCount = Annotated[int, Meta(ge=1, le=100)]
 WholeGbps = Annotated[int, Meta(ge=1, le=10**6)]
 # The range is a tuple of any length, since msgspec 0.23 corrupts memory on this union with a pair in it.
@@ -76,9 +77,7 @@ class Network(Section, frozen=True):
         dict[str, Unavailability], doc("Of shared-risk groups, by name, in place of the topology's")
     ] = field(default_factory=dict)
     grid: Annotated[GridKind, doc("`flexible` gives each leg the slots that its rate needs")] = "fixed"
-    slots: Annotated[
-        int, Meta(ge=1, le=MAX_SLOTS), doc("`flexible`: on each fibre, in place of `wavelengths`", "12.5 GHz")
-    ] = 320
+    slots: Annotated[Slots, doc("`flexible`: on each fibre, in place of `wavelengths`", "12.5 GHz")] = 320
     guard: Annotated[Guard, doc("`flexible`: guard slots in each block")] = 1
     modulations: Annotated[
         tuple[Modulation, ...] | None, doc("`flexible`: formats or transceiver modes, with their reach")
@@ -95,6 +94,11 @@ class Network(Section, frozen=True):
         assert topology.optics, "the topology was not loaded for this scenario"
         gsnr = topology.optics.gsnr.both_ways() if self.bidirectional else topology.optics.gsnr
         return Grid(self.grid, self.guard, self.modulations or topology.optics.modes, gsnr)
+
+    @property
+    def most_slots(self) -> int:
+        """The W that no extension can pass."""
+        return MAX_SLOTS if self.grid == "flexible" else MAX_WAVELENGTHS
 
     @property
     def slots_per_fibre(self) -> int:
@@ -183,9 +187,9 @@ class Consolidation(Section, frozen=True):
 
 
 class Extension(Section, frozen=True):
-    step: Annotated[Count, doc("Wavelengths added at a time; 0 never extends")] = 0
+    step: Annotated[Count, doc("Wavelengths or slots added at a time; 0 never extends")] = 0
     free_below: Annotated[Probability, doc("Extend when a smaller share of channels stays free")] = 0.3
-    max_wavelengths: Annotated[Wavelengths, doc("W never grows past this")] = 80
+    max_wavelengths: Annotated[Slots, doc("W never grows past this")] = 80
 
 
 class Signalling(Section, frozen=True):

@@ -78,7 +78,7 @@ def periodic_load(
         for arrival in sample
     )
     nodes, links, signalling = len(topology.nodes), len(topology.links), scenario.signalling
-    channel_time = duration * 2 * links * scenario.network.wavelengths
+    channel_time = duration * 2 * links * scenario.network.slots_per_fibre
     hop_time = min(leg_time * max(1.0, log(nodes)), 2 * channel_time)
     refreshed = duration * links if signalling.summary_refresh else hop_time
     advertised = duration * nodes if scenario.link_state.mode == "periodic" else 0.0

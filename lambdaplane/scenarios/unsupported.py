@@ -13,7 +13,8 @@ def refuse_unsupported(scenario: Scenario, topology: Topology, trace: Iterable[A
     traffic = scenario.traffic
     classes = {traffic.protection, *traffic.mix, *(arrival.demand.protection for arrival in trace)}
     asked = {
-        "network.grid = 'flexible'": scenario.network.grid == "flexible",
+        "consolidation on the flexible grid": scenario.network.grid == "flexible"
+        and scenario.consolidation.triggers != {"never"},
         # Risks:
         "a topology with shared-risk groups": bool(topology.groups),
         "provisioning.disjoint = 'node'": scenario.provisioning.disjoint == "node",

@@ -55,6 +55,8 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
     scenario = replace(scenario, traffic=traffic, events=resolved_events(scenario.events, loaded.topology))
     if traffic.mix and not any(traffic.mix.values()):
         raise InputError("traffic.mix gives every class the weight 0")
+    if scenario.extension.max_wavelengths > (most := scenario.network.most_slots):
+        raise InputError(f"extension.max_wavelengths must be at most {most} on the fixed grid")
     stream: Callable[[], Iterator[Arrival]]
     if traffic.trace is not None:
         trace = Trace(Path(traffic.trace), loaded.topology, traffic, scenario.seed)
@@ -110,6 +112,12 @@ def _grid_warnings(scenario: Scenario) -> Iterator[str]:
             yield f"{key} has no effect unless network.grid is 'flexible'"
     elif network.wavelengths != usual.wavelengths and network.slots == usual.slots:
         yield f"network.wavelengths has no effect on the flexible grid; network.slots is {network.slots}"
+    extension = scenario.extension
+    if network.grid == "flexible" and extension.step and extension.max_wavelengths <= network.slots:
+        yield (
+            f"extension.step has no effect: extension.max_wavelengths counts slots, and is "
+            f"{extension.max_wavelengths} where network.slots is {network.slots}"
+        )
     if network.equipment and network.reach != "gnpy":
         yield "network.equipment has no effect unless network.reach is 'gnpy'"
 

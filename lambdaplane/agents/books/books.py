@@ -1,4 +1,4 @@
-"""Which wavelengths this node can give an LSP, and its books of them."""
+"""Which slots this node can give an LSP, and its books of them."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -7,6 +7,7 @@ from lambdaplane.agents.books.lsp import Fibre, Lsp
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.observations import CrossConnect
+from lambdaplane.network.blocks import block, starts
 from lambdaplane.network.channels import Claim, wavelengths_in
 from lambdaplane.network.topology import Topology
 from lambdaplane.wire.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, LspKey, Path
@@ -46,36 +47,35 @@ class Books:
 
     def describe(self, path: Path) -> Lsp:
         """The state that a new Path asks this node to keep."""
-        route, hop = path.route, path.hop
+        route, hop, width = path.route, path.hop, path.slot_width or 1
         claim = self._claim(path) if path.working else None
         if hop == 0:
-            return Lsp(path.key, path, None, route[1], (self.outgoing[route[1]],), claim)
+            return Lsp(path.key, path, None, route[1], (self.outgoing[route[1]],), claim, width)
         upstream = route[hop - 1]
         if hop == len(route) - 1:
-            return Lsp(path.key, path, upstream, None, (self.incoming[upstream],), claim)
+            return Lsp(path.key, path, upstream, None, (self.incoming[upstream],), claim, width)
         downstream = route[hop + 1]
-        return Lsp(
-            path.key, path, upstream, downstream, (self.incoming[upstream], self.outgoing[downstream]), claim
-        )
+        fibres = (self.incoming[upstream], self.outgoing[downstream])
+        return Lsp(path.key, path, upstream, downstream, fibres, claim, width)
 
     def usable(self, lsp: Lsp, labels: int) -> int:
-        """Prune a label set to what both fibres can give (RFC 3473 §2.6.1). This reserves nothing."""
-        labels &= (1 << self.switch.wavelengths) - 1
+        """Prune a label set to the blocks that both fibres can give (RFC 3473 §2.6.1), reserving none."""
+        labels &= block(0, self.switch.wavelengths) >> (lsp.width - 1)
         for fibre in lsp.fibres:
-            labels = fibre.usable(labels, lsp.claim)
+            labels = fibre.usable(labels, lsp.claim, lsp.width)
         return labels
 
     def refusal(self, lsp: Lsp, labels: int) -> Error:
         """Why none of these labels is usable."""
         for fibre in lsp.fibres:
-            labels &= ~fibre.lit
+            labels &= starts(~fibre.lit, lsp.width)
         return SHARING_REFUSED if labels and lsp.claim else NO_LABEL
 
     def costs(self, lsp: Lsp, labels: int) -> tuple[int, ...]:
         """For each label left, the new channels that the LSP would need up to the next node."""
         so_far = dict(zip(wavelengths_in(lsp.path.labels), lsp.path.costs, strict=True))
-        reserved = lsp.fibres[-1].reserved
-        return tuple(min(so_far[n] + (not reserved >> n & 1), 0xFFFF) for n in wavelengths_in(labels))
+        new, slots = ~lsp.fibres[-1].reserved, block(0, lsp.width)
+        return tuple(min(so_far[n] + (new >> n & slots).bit_count(), 0xFFFF) for n in wavelengths_in(labels))
 
     def choose(self, path: Path, labels: int) -> tuple[int, int]:
         """The egress's choice, as (cost, label): by the assignment rule, among the cheapest."""
@@ -85,13 +85,13 @@ class Books:
             costs = {label: cost for label, cost in offers if labels >> label & 1}
             least = min(costs.values())
             labels = sum(1 << label for label, cost in costs.items() if cost == least)
-        return least, self.assign(labels, 1, (path.name, path.route))
+        return least, self.assign(labels, path.slot_width or 1, (path.name, path.route))
 
     def reserve(self, lsp: Lsp, label: int) -> None:
         """Book a usable label on both fibres, and cross-connect a working leg."""
         lsp.label = label
         for fibre in lsp.fibres:
-            fibre.take(label, lsp.key, lsp.claim)
+            fibre.take(label, lsp.key, lsp.claim, lsp.width)
         if lsp.claim is None:
             self.connect(lsp, label)
         if self.on_change:
@@ -100,7 +100,7 @@ class Books:
     def connect(self, lsp: Lsp, label: int) -> None:
         """Set the switch."""
         name, backup = lsp.path.name, lsp.claim is not None
-        cross_connect = CrossConnect(self.node, lsp.upstream, lsp.downstream, label, name, backup)
+        cross_connect = CrossConnect(self.node, lsp.upstream, lsp.downstream, label, name, backup, lsp.width)
         self.switch.connect(lsp.key, cross_connect)
 
     def release(self, lsp: Lsp) -> None:
@@ -109,7 +109,7 @@ class Books:
             return
         self.switch.disconnect(lsp.key)
         for fibre in lsp.fibres:
-            fibre.release(lsp.label, lsp.key)
+            fibre.release(lsp.label, lsp.key, lsp.width)
             if fibre.parked:
                 self._wake(fibre)
         lsp.label = None
@@ -117,7 +117,7 @@ class Books:
             self.on_change()
 
     def loses_contention(self, lsp: Lsp, label: int) -> bool:
-        """Whether this label is held only by set-ups that the next node is about to refuse.
+        """Whether this label's block is held only by set-ups that the next node is about to refuse.
 
         Two bidirectional set-ups can cross on a link, each booked at one end. The booking of the node with
         the higher ID stands (RFC 3471 §4.2), so the lower one waits for its own to be withdrawn.
@@ -125,9 +125,8 @@ class Books:
         if lsp.downstream is None or lsp.downstream < self.node:
             return False
         lsps = self.lsps
-        return any(
-            key in lsps and lsps[key].upstream == lsp.downstream for key in lsp.fibres[-1].holders(label)
-        )
+        holders = lsp.fibres[-1].holders(label, lsp.width)
+        return any(key in lsps and lsps[key].upstream == lsp.downstream for key in holders)
 
     def _wake(self, fibre: Fibre) -> None:
         for retry in fibre.parked:

@@ -20,10 +20,14 @@ class Fibre(ChannelTable[LspKey]):
     def __init__(self, neighbour: int, sharing_limit: float) -> None:
         super().__init__(sharing_limit)
         self.neighbour = neighbour
-        #: For each reserved wavelength that is in use, the one backup that has activated it.
+        #: For each reserved slot that is in use, the one backup that has activated it.
         self.active: dict[int, LspKey] = {}
         #: What to try again when a channel is next released.
         self.parked: list[Callable[[None], None]] = []
+
+    def activate(self, slots: range, key: LspKey) -> None:
+        """Give reserved slots to one backup alone."""
+        self.active.update(dict.fromkeys(slots, key))
 
 
 class Lsp(Struct, eq=False):
@@ -35,7 +39,8 @@ class Lsp(Struct, eq=False):
     downstream: int | None
     fibres: tuple[Fibre, ...]  # The incoming one, then the outgoing one; the ends have only one.
     claim: Claim | None  # A working leg has none.
-    label: int | None = None  # Once reserved.
+    width: int  # Of its block, in slots.
+    label: int | None = None  # The block's first slot, once reserved.
     alive: bool = True
 
     path_id: int = 0
@@ -54,5 +59,12 @@ class Lsp(Struct, eq=False):
     contending: bool = False  # It waits for a rival's activation to succeed or fail.
     told: bool = False  # Its ingress knows that a channel is taken here, and awaits word of its release.
 
+    modulation: str | None = None  # At the ingress: what its transmitter is set to.
     ready: bool = False  # At the ingress: reserved and switched from end to end.
     refusal: PathErr | None = None  # At the ingress: why it died, unless it timed out.
+
+    @property
+    def slots(self) -> range:
+        """The block that it has reserved."""
+        assert self.label is not None
+        return range(self.label, self.label + self.width)

@@ -26,6 +26,8 @@ class ClientPort(Struct, frozen=True, gc=False):
     backup: int
     on_backup: bool
     moves: int
+    #: Of the working leg and of the backup. No message carries them.
+    modulations: tuple[str | None, str | None] = (None, None)
 
 
 class SwitchImage(Struct, frozen=True):

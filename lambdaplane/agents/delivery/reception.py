@@ -43,7 +43,7 @@ class Reception:
         scenario: Scenario,
     ) -> None:
         self._node = node
-        self._belongs = partial(belongs, topology=topology, bidirectional=scenario.network.bidirectional)
+        self._belongs = partial(belongs, topology=topology, network=scenario.network)
         self._enterprise = scenario.signalling.enterprise
         self._scheduler = scheduler
         self._delivery = delivery

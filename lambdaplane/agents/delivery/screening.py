@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 from lambdaplane.network.topology import Topology
+from lambdaplane.scenarios.schema import Network
 from lambdaplane.wire.rsvp.messages import (
     Ack,
     Hello,
@@ -16,7 +17,7 @@ from lambdaplane.wire.rsvp.messages import (
 )
 
 
-def belongs(packet: Packet, sender: int, receiver: int, topology: Topology, *, bidirectional: bool) -> bool:
+def belongs(packet: Packet, sender: int, receiver: int, topology: Topology, network: Network) -> bool:
     """Whether a node of this network could have sent the packet. The agents rely on all that this checks."""
     message, nodes = packet.message, range(len(topology.nodes))
     if isinstance(message, Ack):
@@ -32,14 +33,16 @@ def belongs(packet: Packet, sender: int, receiver: int, topology: Topology, *, b
     if packet.id == 0:
         return False
     if isinstance(message, RecoveryPath):
-        return _fits(message.path, (receiver, sender), topology, bidirectional)
+        return _fits(message.path, (receiver, sender), topology, network)
     if isinstance(message, Path):
-        return _fits(message, (sender, receiver), topology, bidirectional)
+        return _fits(message, (sender, receiver), topology, network)
     return not isinstance(message, PathErr) or message.node in nodes
 
 
-def _fits(path: Path, hop: tuple[int, int], topology: Topology, bidirectional: bool) -> bool:
-    if path.bidirectional != bidirectional or path.route[path.hop - 1 : path.hop + 1] != hop:
+def _fits(path: Path, hop: tuple[int, int], topology: Topology, network: Network) -> bool:
+    if path.bidirectional != network.bidirectional or bool(path.slot_width) != (network.grid == "flexible"):
+        return False
+    if path.route[path.hop - 1 : path.hop + 1] != hop:
         return False
     if (path.role in (Role.STANDBY, Role.ACTIVE)) != bool(path.working):
         return False

@@ -79,7 +79,14 @@ class Ingress:
         notices = Notices(requests, scenario.consolidation, scenario.extension.step > 0)
         self.tunnels = tunnels = Tunnels(switch, signalling, requests, notices, scheduler, port, self._review)
         legs = Legs(
-            switch, signalling, tunnels, port, scenario.network.bidirectional, timeout, decider.priced
+            switch,
+            signalling,
+            tunnels,
+            port,
+            scenario.network.bidirectional,
+            timeout,
+            decider.priced,
+            router.grid,
         )
         attempt = partial(Attempt, decider, database, legs, scenario.signalling.crankback_limit)
         self._procedures = Procedures(
@@ -168,6 +175,10 @@ class Ingress:
             return f"the target {demand.target!r} is not another node of this network"
         if not 0 < len(demand.id.encode()) <= MAX_ID_BYTES:
             return f"an id has 1 to {MAX_ID_BYTES} bytes"
+        if self._router.grid.flexible and demand.gbps is None:
+            return "a demand on the flexible grid needs a bit rate, gbps"
+        if not self._router.grid.flexible and demand.gbps is not None:
+            return "a demand on the fixed grid has no bit rate, gbps"
         return "this ingress has no tunnel ID left" if len(self.tunnels.named) == LAST_ID else None
 
     def _breach(self, tunnel: Tunnel, step: Migrate) -> str | None:
@@ -262,7 +273,7 @@ class Ingress:
             path = replace(path, role=role, round=(path.round + _GAP) % LAST_ID)
         lsp = self._signalling.admit(path)
         if lsp.alive:
-            lsp.ready = True
+            lsp.ready, lsp.modulation = True, port.modulations[bool(path.working)]
             leg = held(lsp, self._router.route(path.route))
             if path.working:
                 tunnel.backup = leg

@@ -10,6 +10,8 @@ from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.signalling.layer import Signalling
 from lambdaplane.management.port import Port
+from lambdaplane.network.blocks import block
+from lambdaplane.network.grid import Fit, Grid
 from lambdaplane.network.routes import Route
 from lambdaplane.network.state import Leg
 from lambdaplane.wire.rsvp.messages import LspKey, Path, Role
@@ -27,6 +29,7 @@ class Legs:
     _timeout: float
     #: Whether a backup's Path adds up what each wavelength would cost.
     _priced: bool
+    _grid: Grid
 
     def begin(
         self,
@@ -36,13 +39,21 @@ class Legs:
         protects: Route | None = None,
         partner: int = 0,
         wavelength: int | None = None,
+        fit: Fit | None = None,
         floor: int = 0,
         probe: bool = False,
     ) -> Lsp:
-        """Send the Path of a working leg or, given the route it `protects`, of a backup (RFC 4872 §9)."""
+        """Send the Path of a working leg or, given the route it `protects`, of a backup (RFC 4872 §9).
+
+        Without a `fit`, it takes the narrowest block that carries the demand along the route.
+        """
         key = LspKey(self._signalling.node, route.nodes[-1], tunnel.number, tunnel.next_lsp_id())
-        demand, wavelengths = tunnel.demand, self._switch.wavelengths
-        labels = (1 << wavelengths) - 1 if wavelength is None else 1 << wavelength
+        demand = tunnel.demand
+        fit = fit or self._grid.fit(route, demand.gbps)
+        assert fit, "every candidate is within reach"
+        labels = (
+            block(0, self._switch.wavelengths) >> (fit.width - 1) if wavelength is None else 1 << wavelength
+        )
         path = Path(
             key,
             route.nodes,
@@ -54,6 +65,7 @@ class Legs:
             self._bidirectional,
             floor=floor,
             probe=probe,
+            slot_width=fit.width if self._grid.flexible else 0,
         )
         if protects:
             priced = wavelength is None and self._priced
@@ -64,11 +76,12 @@ class Legs:
                 working=protects.nodes,
                 working_risk=protects.risk,
                 dedicated=demand.protection == "dedicated",
-                costs=(0,) * wavelengths if priced else (),
+                costs=(0,) * labels.bit_count() if priced else (),
             )
         elif demand.protection != "none":
             path = replace(path, role=Role.WORKING, partner=key.lsp)  # Its own ID: no other is known yet.
         lsp = self._signalling.admit(path)
+        lsp.modulation = fit.modulation
         if lsp.alive:
             tunnel.building.append(lsp)
             self._signalling.timers.schedule(self._port.now + self._timeout, self._on_timeout, lsp)
@@ -99,4 +112,4 @@ def answered(*lsps: Lsp) -> Procedure[None]:
 def held(lsp: Lsp, route: Route) -> Held:
     """The leg that a reserved LSP makes."""
     assert lsp.label is not None
-    return Held(lsp, route, Leg(route.names, lsp.label))
+    return Held(lsp, route, Leg(route.names, lsp.label, lsp.width, lsp.modulation))

@@ -25,6 +25,7 @@ from lambdaplane.management.messages import (
 from lambdaplane.management.observations import StepTag
 from lambdaplane.management.port import Port
 from lambdaplane.network.channels import lowest
+from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Route, Router
 from lambdaplane.policies.reasons import INCURABLE
 from lambdaplane.wire.rsvp import messages as rsvp
@@ -108,15 +109,15 @@ class Procedures:
         for leg in (step.working, step.backup):
             if leg is None:
                 continue
-            route = self._router.named_route(leg.path)
+            route, fit = self._router.named_route(leg.path), Fit(leg.width, leg.modulation)
             if working and leg is step.working:
                 lsp = working.lsp
             elif leg is step.working:
-                lsp = self._legs.begin(tunnel, route, wavelength=leg.wavelength)
+                lsp = self._legs.begin(tunnel, route, wavelength=leg.wavelength, fit=fit)
             else:
                 partner = lsps[0].key.lsp
                 lsp = self._legs.begin(
-                    tunnel, route, protects=routes[0], partner=partner, wavelength=leg.wavelength
+                    tunnel, route, protects=routes[0], partner=partner, wavelength=leg.wavelength, fit=fit
                 )
             lsps.append(lsp)
             routes.append(route)
@@ -177,4 +178,6 @@ def _why_dead(lsp: Lsp, names: Sequence[str]) -> str:
         return f"{leg} had no answer within signalling.setup_timeout"
     hop = names[refusal.node] + ("" if refusal.toward is None else f", towards {names[refusal.toward]},")
     cause = _CAUSES.get(refusal.error, "error {}/{}".format(*refusal.error))
-    return f"{hop} refused {leg} on wavelength {lowest(lsp.path.labels)}: {cause}"
+    first = lowest(lsp.path.labels)
+    where = f"slots {first} to {first + lsp.width - 1}" if lsp.width > 1 else f"wavelength {first}"
+    return f"{hop} refused {leg} on {where}: {cause}"

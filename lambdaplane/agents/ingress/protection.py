@@ -83,7 +83,7 @@ class Protection:
 
     def _revert(self, tunnel: Tunnel, working: Held) -> None:
         self._enter(tunnel, Protecting.REVERTING, self._timeout)
-        self._signalling.ask_to_revert(working.lsp.key)
+        self._signalling.ask_to_revert(working.lsp)
 
     def _wait_to_revert(self) -> float:
         """Just after a restart, the ingress may not yet have heard that the working leg is still cut."""

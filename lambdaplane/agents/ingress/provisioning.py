@@ -172,4 +172,5 @@ class Attempt:
         return True
 
     def _open(self, route: Route, *, backup: bool) -> bool:
-        return not route.mask & self._dead_links and self._database.looks_open(route, backup=backup)
+        width = self._decider.fit(route, self._tunnel.demand.gbps).width
+        return not route.mask & self._dead_links and self._database.looks_open(route, width, backup=backup)

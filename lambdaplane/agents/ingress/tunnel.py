@@ -91,7 +91,10 @@ class Tunnel:
     def client_port(self) -> ClientPort:
         """What the switch must keep of this through a restart."""
         working, backup = _lsp_id(self.working), _lsp_id(self.backup)
-        return ClientPort(self.demand, self.order, self.number, working, backup, self.on_backup, self.moves)
+        modulations = _modulation(self.working), _modulation(self.backup)
+        return ClientPort(
+            self.demand, self.order, self.number, working, backup, self.on_backup, self.moves, modulations
+        )
 
     def next_lsp_id(self) -> int:
         """An LSP ID that neither leg has."""
@@ -103,3 +106,7 @@ class Tunnel:
 
 def _lsp_id(held: Held | None) -> int:
     return held.lsp.key.lsp if held else 0
+
+
+def _modulation(held: Held | None) -> str | None:
+    return held.leg.modulation if held else None

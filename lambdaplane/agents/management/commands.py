@@ -37,6 +37,7 @@ class Commands:
     _requests: Requests
     _on_advert: Callable[[Advert], None]
     _on_light: Callable[[int, bool], None]
+    _most_slots: int
     #: `Confirm` requests whose LSPs are still here.
     _confirmations: list[tuple[Envelope, tuple[LspKey, ...]]] = field(default_factory=list)
 
@@ -61,6 +62,8 @@ class Commands:
                 answer = report(self._books, self._silent, self._ingress, tables=body.tables)
             case Repair():
                 answer = self._ingress.repair(request, body)
+            case Extend() if body.wavelengths > self._most_slots:
+                answer = Refused("invalid", f"this grid has at most {self._most_slots} wavelengths")
             case Extend():
                 self._books.switch.extend(body.wavelengths)
                 answer = _DONE

@@ -32,17 +32,22 @@ def _tables(books: Books) -> Tables:
     names = books.topology.names
 
     def entry(
-        key: LspKey, name: str, backup: bool, ends: tuple[int | None, int | None], label: int | None
+        key: LspKey,
+        name: str,
+        backup: bool,
+        ends: tuple[int | None, int | None],
+        label: int | None,
+        width: int,
     ) -> LspReport:
         upstream, downstream = (None if end is None else names[end] for end in ends)
-        return LspReport(key, name, "backup" if backup else "working", upstream, downstream, label)
+        return LspReport(key, name, "backup" if backup else "working", upstream, downstream, label, width)
 
     lsps = (
-        entry(key, lsp.path.name, lsp.claim is not None, (lsp.upstream, lsp.downstream), lsp.label)
+        entry(key, lsp.path.name, lsp.claim is not None, (lsp.upstream, lsp.downstream), lsp.label, lsp.width)
         for key, lsp in books.lsps.items()
     )
     cross_connects = (
-        entry(key, made.lightpath, made.backup, (made.upstream, made.downstream), made.wavelength)
+        entry(key, made.lightpath, made.backup, (made.upstream, made.downstream), made.wavelength, made.width)
         for key, made in books.switch.cross_connects.items()
     )
     channels: list[ChannelReport] = []

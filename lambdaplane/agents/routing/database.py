@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from lambdaplane.agents.books.books import Books
 from lambdaplane.management.port import Port
+from lambdaplane.network.blocks import block, starts
 from lambdaplane.network.routes import Route
 from lambdaplane.policies.view import View
 from lambdaplane.scenarios.timers import STRAGGLERS
@@ -46,16 +47,16 @@ class LinkStateDatabase:
             view.put_fibre(neighbour, books.node, incoming.lit, incoming.reserved)
         return view
 
-    def looks_open(self, route: Route, *, backup: bool) -> bool:
-        """Whether the advertisements, stale as they may be, leave a route some wavelength."""
+    def looks_open(self, route: Route, width: int, *, backup: bool) -> bool:
+        """Whether the advertisements, stale as they may be, leave a route a block of this width."""
         if not self.fibres:
             return True
-        own = self._books.outgoing[route.nodes[1]]  # The wavelength must be the same on the first fibre too.
+        own = self._books.outgoing[route.nodes[1]]  # The block must be the same on the first fibre too.
         taken = own.lit if backup else own.lit | own.reserved
         for fibre in pairwise(route.nodes[1:]):
             lit, reserved = self.fibres.get(fibre, (0, 0))
             taken |= lit if backup else lit | reserved
-        return bool(~taken & (1 << self._books.switch.wavelengths) - 1)
+        return bool(starts(block(0, self._books.switch.wavelengths) & ~taken, width))
 
     def on_notify(self, notify: Notify, packet: Packet) -> None:
         """Take a link's state from a Notify that names it."""

@@ -3,6 +3,7 @@
 An activating Path *seizes* its channels hop by hop, and nothing is cross-connected until the Resv comes back
 from the egress, so two rivals are never joined. Rivals can meet at different nodes, each holding what the
 other needs. Then the one with the lower key waits and the other is refused, so exactly one gets through.
+Backups whose blocks have any slot in common are rivals.
 """
 
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from lambdaplane.wire.rsvp.messages import (
     SHARED_AVAILABLE,
     SHARED_UNAVAILABLE,
     Error,
+    LspKey,
     PathErr,
     Resv,
     Role,
@@ -60,24 +62,24 @@ class Activation:
         if lsp.upstream is None:
             self._scheduler.later(delay, self._sender.ingress.on_confirmed, (lsp, activated))
         elif lsp.sent_resv is None or lsp.sent_resv.activated != activated:
-            self._sender.send_resv(lsp, Resv(lsp.key, lsp.label, self._refresh, activated), delay)
+            resv = Resv(lsp.key, lsp.label, self._refresh, activated, False, lsp.path.slot_width)
+            self._sender.send_resv(lsp, resv, delay)
 
     def _seize(self, lsp: Lsp) -> bool:
         """Take a backup's channels for it alone. If a rival has one, wait or refuse, and return False."""
-        assert lsp.label is not None
-        rivals = [key for fibre in lsp.fibres if (key := fibre.active.get(lsp.label, lsp.key)) != lsp.key]
+        rivals = _activators(lsp) - {lsp.key}
         if not rivals:
             lsp.seized, lsp.contending = True, False
             for fibre in lsp.fibres:
-                fibre.active[lsp.label] = lsp.key
+                fibre.activate(lsp.slots, lsp.key)
             return True
         lsp.contending = all(lsp.key < key and key not in self._books.switch.cross_connects for key in rivals)
         if not lsp.contending:
             lsp.told = True
             self._scheduler.port.observe(Counted("activation-refused"))
-            self._sender.report(
-                lsp, PathErr(lsp.key, self._books.node, CHANNEL_BUSY, False, round=lsp.path.round)
-            )
+            node, path = self._books.node, lsp.path
+            refusal = PathErr(lsp.key, node, CHANNEL_BUSY, False, None, path.round, path.slot_width)
+            self._sender.report(lsp, refusal)
         return False
 
     def _commit(self, lsp: Lsp) -> bool:
@@ -86,9 +88,9 @@ class Activation:
         if lsp.key in self._books.switch.cross_connects:
             return False
         self._books.connect(lsp, lsp.label)
-        self._review(lsp.fibres, lsp.label)
+        self._review(lsp.fibres, lsp.slots)
         if lsp.downstream is not None:  # Each channel's sharers hear from one end of it only.
-            others = [other for other in self._sharers(lsp.fibres[-1:], lsp.label) if not other.seized]
+            others = [other for other in self._sharers(lsp.fibres[-1:], lsp.slots) if not other.seized]
             self._tell([other for other in others if not other.told], SHARED_UNAVAILABLE)
         return True
 
@@ -98,32 +100,36 @@ class Activation:
         if lsp.seized and lsp.label is not None:
             lsp.seized = False
             self._books.switch.disconnect(lsp.key)
-            self.vacate(lsp.fibres, lsp.label)
+            self.vacate(lsp.fibres, lsp.slots)
 
-    def vacate(self, fibres: tuple[Fibre, ...], label: int) -> None:
-        """Offer activated channels to their other sharers."""
+    def vacate(self, fibres: tuple[Fibre, ...], slots: range) -> None:
+        """Offer activated channels to their other sharers, of whom some may still lack other slots."""
         for fibre in fibres:
-            del fibre.active[label]
-        self._review(fibres, label)
-        told = [other for other in self._sharers(fibres, label) if other.told]
-        self._tell(
-            [o for o in told if not any(label in fibre.active for fibre in o.fibres)], SHARED_AVAILABLE
-        )
+            for slot in slots:
+                del fibre.active[slot]
+        self._review(fibres, slots)
+        told = [other for other in self._sharers(fibres, slots) if other.told]
+        self._tell([other for other in told if not _activators(other)], SHARED_AVAILABLE)
 
     def _tell(self, lsps: list[Lsp], news: Error) -> None:
         for lsp in lsps:
             lsp.told = news == SHARED_UNAVAILABLE
         self._sender.notify(lsps, news)
 
-    def _sharers(self, fibres: tuple[Fibre, ...], label: int) -> list[Lsp]:
-        keys = dict.fromkeys(key for fibre in fibres for key in fibre.holders(label))
+    def _sharers(self, fibres: tuple[Fibre, ...], slots: range) -> list[Lsp]:
+        keys = dict.fromkeys(key for fibre in fibres for key in fibre.holders(slots.start, len(slots)))
         return [self._books.lsps[key] for key in keys if key in self._books.lsps]
 
-    def _review(self, fibres: tuple[Fibre, ...], label: int) -> None:
-        for other in self._sharers(fibres, label):
+    def _review(self, fibres: tuple[Fibre, ...], slots: range) -> None:
+        for other in self._sharers(fibres, slots):
             if other.contending:
                 self._scheduler.later(0.0, self._contend_again, other)
 
     def _contend_again(self, lsp: Lsp) -> None:
         if lsp.contending and lsp.label is not None and lsp.path.role is Role.ACTIVE:
             self.advance(lsp)
+
+
+def _activators(lsp: Lsp) -> set[LspKey]:
+    """The backups that have seized any slot of a reserved LSP's block here."""
+    return {fibre.active[slot] for fibre in lsp.fibres for slot in lsp.slots if slot in fibre.active}

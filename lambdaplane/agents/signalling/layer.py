@@ -4,7 +4,10 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from random import Random
 
+from msgspec.structs import replace
+
 from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.delivery.neighbours import Neighbours
 from lambdaplane.agents.delivery.reception import Handler
 from lambdaplane.agents.delivery.reliable import Delivery
@@ -13,7 +16,7 @@ from lambdaplane.agents.signalling.activation import Activation
 from lambdaplane.agents.signalling.recovery import Recovery
 from lambdaplane.agents.signalling.reservation import Reservation
 from lambdaplane.agents.signalling.restart import Restart
-from lambdaplane.agents.signalling.sender import IngressListener, Sender
+from lambdaplane.agents.signalling.sender import IngressListener, Sender, slot_widths
 from lambdaplane.agents.signalling.soft_state import SoftState
 from lambdaplane.agents.signalling.teardown import Teardown
 from lambdaplane.agents.signalling.timers import LspTimers
@@ -25,7 +28,6 @@ from lambdaplane.wire.rsvp.messages import (
     LSP_FAILED,
     LSP_RECOVERED,
     Hello,
-    LspKey,
     Notify,
     Packet,
     Path,
@@ -62,7 +64,7 @@ class Signalling:
 
         self._sender = sender = Sender(books.node, delivery, scheduler)
         activation = Activation(books, sender, scheduler, self.refresh, scenario.delays.switching)
-        self.recovery = recovery = Recovery(books, activation, delivery)
+        self.recovery = recovery = Recovery(books, activation, delivery, scenario.network.grid == "flexible")
         teardown = Teardown(
             books,
             delivery,
@@ -153,13 +155,14 @@ class Signalling:
         crossing = [lsp for lsp in self._lsps.values() if lsp.downstream == neighbour]
         self._sender.notify(crossing, LSP_RECOVERED if up else LSP_FAILED, neighbour)
 
-    def ask_to_revert(self, key: LspKey) -> None:
+    def ask_to_revert(self, lsp: Lsp) -> None:
         """Ask a working leg's egress to take the traffic from it again (RFC 4872 §12)."""
-        self._delivery.send(key.egress, Notify(self.node, LSP_RECOVERED, (key,), to_egress=True))
+        notify = Notify(self.node, LSP_RECOVERED, (lsp.key,), None, True, slot_widths([lsp]))
+        self._delivery.send(lsp.key.egress, notify)
 
     def _on_notify(self, sender: int, notify: Notify, packet: Packet) -> None:
         if notify.to_egress:  # The ingress is reverting, and waits for this answer.
-            self._delivery.send(sender, Notify(self.node, notify.error, notify.keys))
+            self._delivery.send(sender, replace(notify, node=self.node, toward=None, to_egress=False))
         elif notify.toward is not None:
             self._on_link_news(notify, packet)
         else:

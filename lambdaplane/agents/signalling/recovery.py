@@ -8,7 +8,7 @@ from lambdaplane.agents.delivery.reliable import Delivery
 from lambdaplane.agents.signalling.activation import Activation
 from lambdaplane.management.observations import Cause, CrossConnect
 from lambdaplane.network.channels import Claim
-from lambdaplane.wire.rsvp.messages import LspKey, PathTear
+from lambdaplane.wire.rsvp.messages import LspKey, Path, PathTear
 
 
 @dataclass(eq=False)
@@ -18,6 +18,7 @@ class Recovery:
     _books: Books
     _activation: Activation
     _delivery: Delivery
+    _flexible: bool
     #: Whether the Recovery Time is still running.
     active: bool = False
     #: Cross-connects from before the restart that no Path has claimed yet.
@@ -27,8 +28,8 @@ class Recovery:
     #: New set-ups wait here until the neighbours know of the restart. From then on their books keep the
     #: channels of backups on standby, of which the switch knows nothing.
     held: list[tuple[Lsp, Cause]] | None = None
-    #: For each LSP known only from a RecoveryPath, who sent that.
-    offered: dict[LspKey, int] = field(default_factory=dict)
+    #: For each LSP known only from a RecoveryPath, the Path that its sender had from this node.
+    offered: dict[LspKey, Path] = field(default_factory=dict)
 
     def begin(self) -> None:
         """Book what the switch still holds."""
@@ -38,37 +39,38 @@ class Recovery:
             # A backup's real claim comes with its Path. Until then it keeps out only working legs.
             claim = Claim(key[:3], 0, 0.0, False) if survivor.backup else None
             for fibre in self._fibres(survivor):
-                fibre.take(survivor.wavelength, key, claim)
+                fibre.take(survivor.wavelength, key, claim, survivor.width)
                 if survivor.backup:
-                    fibre.active[survivor.wavelength] = key
+                    fibre.activate(survivor.slots, key)
 
     def reclaim(self, lsp: Lsp) -> int | None:
         """Hand an LSP its surviving cross-connect, and return the label."""
         survivor = self.survivors.get(lsp.key)
         if survivor is None:
             return None
-        found = (survivor.upstream, survivor.downstream, survivor.backup)
-        if found != (lsp.upstream, lsp.downstream, lsp.claim is not None):
+        found = (survivor.upstream, survivor.downstream, survivor.backup, survivor.width)
+        if found != (lsp.upstream, lsp.downstream, lsp.claim is not None, lsp.width):
             self.discard(lsp.key)
             return None
         del self.survivors[lsp.key]
         for fibre in lsp.fibres:
-            fibre.release(survivor.wavelength, lsp.key)
+            fibre.release(survivor.wavelength, lsp.key, survivor.width)
         lsp.seized = survivor.backup
         return survivor.wavelength
 
     def discard(self, key: LspKey) -> None:
         """Remove what is left, here and downstream, of an LSP that nobody upstream wants."""
-        downstream = self.offered.pop(key, None)
+        path = self.offered.pop(key, None)
+        downstream, slot_width = (path.route[path.hop], path.slot_width) if path else (None, 0)
         if survivor := self.survivors.pop(key, None):
-            downstream = survivor.downstream
+            downstream, slot_width = survivor.downstream, survivor.width if self._flexible else 0
             self._books.switch.disconnect(key)
             for fibre in self._fibres(survivor):
-                fibre.release(survivor.wavelength, key)
+                fibre.release(survivor.wavelength, key, survivor.width)
             if survivor.backup:
-                self._activation.vacate(self._fibres(survivor), survivor.wavelength)
+                self._activation.vacate(self._fibres(survivor), survivor.slots)
         if downstream is not None:
-            self._delivery.send(downstream, PathTear(key))
+            self._delivery.send(downstream, PathTear(key, slot_width))
 
     def _fibres(self, survivor: CrossConnect) -> tuple[Fibre, ...]:
         sides = ((self._books.incoming, survivor.upstream), (self._books.outgoing, survivor.downstream))

@@ -103,12 +103,15 @@ class Reservation:
         lsp = self._books.lsps.get(resv.key)
         if lsp is None:
             if not self._recovery.active:
-                self._delivery.send(sender, ResvErr(resv.key, self._books.node, NO_PATH_STATE, resv.label))
+                self._refuse_resv(sender, resv, NO_PATH_STATE)
         elif sender == lsp.downstream and not is_older(packet.id, lsp.resv_id):
             lsp.resv_expires = self._port.now + self._soft_state.lifetime(resv.refresh)
             if packet.id != lsp.resv_id:
                 lsp.resv_id = packet.id
                 self._on_changed_resv(lsp, resv, sender)
+
+    def _refuse_resv(self, sender: int, resv: Resv, error: Error) -> None:
+        self._delivery.send(sender, ResvErr(resv.key, self._books.node, error, resv.label, resv.slot_width))
 
     def _is_late(self, path: Path, packet: Packet) -> bool:
         if path.deleting:  # Nothing here is left to warn, and the PathTear comes without an answer too.
@@ -154,7 +157,9 @@ class Reservation:
     def _on_changed_resv(self, lsp: Lsp, resv: Resv, sender: int) -> None:
         if not lsp.alive:
             return
-        if lsp.label == resv.label:
+        if resv.slot_width != lsp.path.slot_width:  # A block keeps its width from end to end.
+            self._teardown.refuse(lsp, STATE_LOST)
+        elif lsp.label == resv.label:
             if lsp.sent_path and former_label(lsp.sent_path) is not None:
                 lsp.sent_path = replace(lsp.sent_path, recovery_label=None, suggested_label=None)
             if resv.deleting and lsp.path.deleting:
@@ -172,5 +177,5 @@ class Reservation:
             lsp.fibres[-1].parked.append(lambda _: self._on_changed_resv(lsp, resv, sender))
         else:
             self._port.observe(Counted("label-contention"))
-            self._delivery.send(sender, ResvErr(lsp.key, self._books.node, LABEL_TAKEN, resv.label))
+            self._refuse_resv(sender, resv, LABEL_TAKEN)
             self._teardown.refuse(lsp, LABEL_TAKEN, sender)

@@ -67,11 +67,11 @@ class Restart:
                 lsp.forgotten = True
                 self._sender.resend_path(lsp)
         elif path.hop > 0 and self._recovery.active:
-            self._recovery.offered[path.key] = sender
+            self._recovery.offered[path.key] = recovery.path
             if self._port.now > self._began + self._recovery_time * _OVERDUE:
                 self._delivery.send(path.route[path.hop - 1], RecoveryPath(path))
         elif path.hop > 0 or not self._sender.ingress.adopt(path):
-            self._recovery.offered[path.key] = sender
+            self._recovery.offered[path.key] = recovery.path
             self._recovery.discard(path.key)
 
     def help_recover(self, neighbour: int) -> None:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.delivery.reliable import Delivery
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.wire.rsvp.messages import Error, LspKey, Notify, Path, PathErr, Resv, Role
+from lambdaplane.wire.rsvp.messages import Error, Notify, Path, PathErr, Resv, Role
 from lambdaplane.wire.rsvp.sizes import KEYS_PER_NOTIFY
 
 
@@ -100,16 +100,23 @@ class Sender:
 
     def notify(self, lsps: Iterable[Lsp], error: Error, toward: int | None = None) -> None:
         """Tell each ingress concerned, in as few Notify messages as fit the MTU (RFC 3473 §4.3.2)."""
-        by_ingress: dict[int, list[LspKey]] = defaultdict(list)
+        by_ingress: dict[int, list[Lsp]] = defaultdict(list)
         for lsp in lsps:
-            by_ingress[lsp.key.ingress].append(lsp.key)
-        for ingress, keys in by_ingress.items():
+            by_ingress[lsp.key.ingress].append(lsp)
+        for ingress, its in by_ingress.items():
+            keys = tuple(lsp.key for lsp in its)
             if ingress != self._node:
                 for start in range(0, len(keys), KEYS_PER_NOTIFY):
-                    part = tuple(keys[start : start + KEYS_PER_NOTIFY])
-                    self._delivery.send(ingress, Notify(self._node, error, part, toward))
+                    part = slice(start, start + KEYS_PER_NOTIFY)
+                    notify = Notify(self._node, error, keys[part], toward, False, slot_widths(its[part]))
+                    self._delivery.send(ingress, notify)
             elif toward is None:  # Of its own links, an ingress knows already.
-                self._scheduler.later(0.0, self.ingress.on_notify, Notify(self._node, error, tuple(keys)))
+                self._scheduler.later(0.0, self.ingress.on_notify, Notify(self._node, error, keys))
+
+
+def slot_widths(lsps: Iterable[Lsp]) -> tuple[int, ...]:
+    """The traffic parameters of a Notify's entries. The fixed grid has none."""
+    return tuple(lsp.path.slot_width for lsp in lsps if lsp.path.slot_width)
 
 
 def former_label(path: Path) -> int | None:

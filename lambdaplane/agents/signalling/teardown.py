@@ -102,7 +102,7 @@ class Teardown:
         if lsp.alive:
             self._remove(lsp)
             if lsp.downstream is not None and (lsp.sent_path or former_label(lsp.path) is not None):
-                self._delivery.send(lsp.downstream, PathTear(lsp.key))
+                self._delivery.send(lsp.downstream, PathTear(lsp.key, lsp.path.slot_width))
 
     def delete(self, lsp: Lsp) -> None:
         """At the ingress: release an LSP that is up; if deletion is graceful, once its nodes expect it."""
@@ -115,7 +115,9 @@ class Teardown:
     def refuse(self, lsp: Lsp, error: Error, toward: int | None = None) -> None:
         """Remove an LSP here and in both directions."""
         self.tear_down(lsp)
-        self._sender.report(lsp, PathErr(lsp.key, self._books.node, error, True, toward))
+        self._sender.report(
+            lsp, PathErr(lsp.key, self._books.node, error, True, toward, None, lsp.path.slot_width)
+        )
 
     def withdraw(self, lsp: Lsp) -> None:
         """Remove a reservation here and upstream. The ingress then tears the Path state down."""

@@ -80,27 +80,30 @@ def _outline(books: Books, survivors: _Survivors) -> object:
     )
 
 
-def _channels(books: Books, upstream: int | None, downstream: int | None, label: int) -> list[_Channel]:
+def _channels(books: Books, upstream: int | None, downstream: int | None, slots: range) -> list[_Channel]:
     hops = [
         (a, b)
         for a, b in ((upstream, books.node), (books.node, downstream))
         if a is not None and b is not None
     ]
     if books.incoming is books.outgoing:
-        return [(min(hop), max(hop), label) for hop in hops]
-    return [(*hop, label) for hop in hops]
+        return [(min(hop), max(hop), slot) for hop in hops for slot in slots]
+    return [(*hop, slot) for hop in hops for slot in slots]
 
 
 def _channel_faults(books: Books, survivors: _Survivors, threshold: float) -> Iterator[str]:
     holders: dict[_Channel, list[Lsp]] = defaultdict(list)
     for lsp in books.lsps.values():
-        for channel in () if lsp.label is None else _channels(books, lsp.upstream, lsp.downstream, lsp.label):
+        slots = range(0) if lsp.label is None else range(lsp.label, lsp.label + (lsp.path.slot_width or 1))
+        if slots.stop > books.switch.wavelengths:
+            yield f"{lsp.path.name} holds slots beyond the band"
+        for channel in _channels(books, lsp.upstream, lsp.downstream, slots):
             holders[channel].append(lsp)
     for channel, lsps in holders.items():
         if len(lsps) > 1:
             yield from (f"channel {channel}: {fault}" for fault in _sharing_faults(books, lsps, threshold))
     held = {(channel[2], lsp.key) for channel, lsps in holders.items() for lsp in lsps}
-    held |= {(survivor.wavelength, key) for key, survivor in survivors.items()}
+    held |= {(slot, key) for key, survivor in survivors.items() for slot in survivor.slots}
     booked: set[tuple[int, LspKey]] = set()
     for fibre in {*books.incoming.values(), *books.outgoing.values()}:
         booked.update(fibre.workings.items(), fibre.active.items())
@@ -133,7 +136,7 @@ def _switch_faults(books: Books, survivors: _Survivors) -> Iterator[str]:
     for key, made in books.switch.cross_connects.items():
         if key not in books.lsps and key not in survivors:
             yield f"the cross-connect of {made.lightpath} belongs to no LSP"
-        for channel in _channels(books, made.upstream, made.downstream, made.wavelength):
+        for channel in _channels(books, made.upstream, made.downstream, made.slots):
             if channel in used:
                 yield f"channel {channel} is in two cross-connects"
             used.add(channel)
