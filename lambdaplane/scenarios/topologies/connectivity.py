@@ -77,7 +77,7 @@ def _severing_groups(topology: Topology, connected: int, cuts: frozenset[Link]) 
     for link in topology.links:
         for name in link.risks if link not in cuts else ():
             members[name].add(link)
-    for name, links in islice(members.items(), _MOST_LINKS_WALKED // len(topology.links)):
+    for name, links in islice(members.items(), _MOST_LINKS_WALKED // (len(topology.links) or 1)):
         if len(links) > 1 and len(parts(topology, frozenset(links))) > connected:
             yield name
 
