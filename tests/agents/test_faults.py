@@ -20,7 +20,7 @@ def leaving(tmp_path):
     return write_trace(tmp_path / "leaving.csv", "time source target holding", lines)
 
 
-@pytest.mark.parametrize("transport", ["sim", "mqtt"])
+@pytest.mark.parametrize("transport", ["sim", pytest.param("mqtt", marks=pytest.mark.system)])
 @pytest.mark.parametrize(
     "faults",
     [{"loss": 0.1}, {"loss": 0.1, "duplicate": 0.1, "reorder": 0.2, "corrupt": 0.05, "jitter": 0.01}],
@@ -139,7 +139,7 @@ def test_state_whose_owner_never_returns_expires(hello):
     assert results.summary.drain_time > 100 and not results.summary.audit.violations
 
 
-@pytest.mark.parametrize("transport", ["sim", "mqtt"])
+@pytest.mark.parametrize("transport", ["sim", pytest.param("mqtt", marks=pytest.mark.system)])
 def test_a_run_rides_out_crashes_a_cut_and_a_broker_restart(transport):
     events = [
         {"time": 5.5, "action": "restart-broker"},

@@ -55,7 +55,7 @@ def test_mqtt_and_sim_end_in_the_same_state(settings):
     assert not real.summary.audit.violations
 
 
-@pytest.mark.parametrize("transport", ["sim", "mqtt"])
+@pytest.mark.parametrize("transport", ["sim", pytest.param("mqtt", marks=pytest.mark.system)])
 @pytest.mark.parametrize("bidirectional", [False, True])
 def test_a_burst_never_double_books_and_leaves_nothing(transport, bidirectional, tmp_path, monkeypatch):
     names, draw = lambdaplane.load_topology("hungary9").names, random.Random(1)

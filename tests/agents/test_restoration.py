@@ -185,6 +185,7 @@ def test_measured_unavailability_is_within_rule_six(repairs, tmp_path):
     assert seen > floor  # Competition made it worse than dedicated backups would have.
 
 
+@pytest.mark.system
 def test_lockstep_over_mqtt_does_not_skip_the_wait_to_revert():
     ends = (["Budapest", "Szolnok"], ["Budapest", "Gyor"], ["Budapest", "Kecskemet"])
     events = [

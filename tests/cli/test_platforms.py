@@ -26,6 +26,7 @@ def run_with_open_files(soft, hard, out):
     return lambdaplane("run", "paper", "--topology=gabriel/25/0", *SMALL, "--out", out, preexec_fn=limit)
 
 
+@pytest.mark.system
 def test_too_few_open_files_are_raised_or_refused_with_a_number_that_is_enough(tmp_path):
     refused = run_with_open_files(48, 48, tmp_path)
     assert refused.returncode == 1 and "Traceback" not in refused.stderr

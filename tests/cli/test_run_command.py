@@ -14,6 +14,7 @@ from lambdaplane.wire.rsvp.messages import Path
 from lambdaplane.wire.rsvp.objects import MESSAGE_TYPES
 from testbed.mosquitto import Mosquitto, free_port
 from tests.cli.commands import COMMAND, QUICK, lambdaplane, summary_of
+from tests.live.network import command
 from tests.rig import rows, write_trace
 from tests.wire.tshark import dissect
 
@@ -43,6 +44,7 @@ def check_whole_job(folder):
     assert lambdaplane("verify", folder).returncode == 0
 
 
+@pytest.mark.system
 def test_the_paper_scenario_over_the_embedded_broker(paper):
     folder, done = paper
     check_whole_job(folder)
@@ -88,6 +90,7 @@ def test_polska_from_a_trace_and_again_from_its_moved_folder(tmp_path):
     assert (moved / "state.json").read_bytes() == (tmp_path / "b/state.json").read_bytes()
 
 
+@pytest.mark.system
 def test_tshark_reads_what_was_sent(paper):
     folder, _ = paper
     frames, summary = dissect(folder / "signalling.pcap"), summary_of(folder)
@@ -119,6 +122,7 @@ def test_tshark_reads_what_was_sent(paper):
             assert (lightpath.id, leg.path, leg.wavelength) in labels
 
 
+@pytest.mark.system
 def test_verify_notices_a_tampered_table(paper, tmp_path):
     for name in ("state.json", "summary.json", "tables.json"):
         (tmp_path / name).write_bytes((paper[0] / name).read_bytes())
@@ -129,20 +133,21 @@ def test_verify_notices_a_tampered_table(paper, tmp_path):
     assert done.returncode == 1 and "leak" in done.stdout and "lacks" in done.stdout
 
 
-def test_results_are_replaced_only_when_asked_and_nothing_else_is(tmp_path):
+def test_results_are_replaced_only_when_asked_and_nothing_else_is(tmp_path, monkeypatch):
+    monkeypatch.setattr("lambdaplane.runtime.local._BROKER_PATIENCE", 0.2)
     again = ["run", "paper", "--transport", "sim", "--set", "traffic.demands=3", "--out", tmp_path]
-    assert lambdaplane(*again).returncode == 0
+    assert command(*again).status == 0
     (tmp_path / "notes.txt").write_text("mine")
     before = (tmp_path / "state.json").read_bytes()
-    refused = lambdaplane(*again, "--seed", 2)
-    assert refused.returncode == 2 and "--force" in refused.stderr
-    assert lambdaplane(*again, "--force", "--trace", tmp_path / "demands.csv").returncode == 2
-    assert lambdaplane(*again, "--force", "--broker", "mqtt://127.0.0.1:1").returncode == 2
+    refused = command(*again, "--seed", 2)
+    assert refused.status == 2 and "--force" in refused.err
+    assert command(*again, "--force", "--trace", tmp_path / "demands.csv").status == 2
+    assert command(*again, "--force", "--broker", "mqtt://127.0.0.1:1").status == 2
     unreachable = ["--transport", "mqtt", "--broker", f"mqtt://127.0.0.1:{free_port()}"]
-    failed = lambdaplane(*again, "--force", *unreachable)
-    assert failed.returncode == 1 and "no MQTT broker" in failed.stderr and "Traceback" not in failed.stderr
+    failed = command(*again, "--force", *unreachable)
+    assert failed.status == 1 and "no MQTT broker" in failed.err and "Traceback" not in failed.err
     assert (tmp_path / "state.json").read_bytes() == before
-    assert lambdaplane(*again, "--seed", 2, "--force").returncode == 0
+    assert command(*again, "--seed", 2, "--force").status == 0
     assert (tmp_path / "state.json").read_bytes() != before and (tmp_path / "notes.txt").read_text() == "mine"
 
 
@@ -154,9 +159,10 @@ def test_results_are_replaced_only_when_asked_and_nothing_else_is(tmp_path):
         (["--set", "consolidation.milp_solver=nonesuch"], "HiGHS"),
     ],
 )
-def test_bad_input_is_named_before_anything_is_written(options, words, tmp_path):
-    done = lambdaplane("run", "paper", *options, cwd=tmp_path)
-    assert done.returncode == 2 and words in done.stderr and "Traceback" not in done.stderr
+def test_bad_input_is_named_before_anything_is_written(options, words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    done = command("run", "paper", *options)
+    assert done.status == 2 and words in done.err and "Traceback" not in done.err
     assert not list(tmp_path.iterdir())
 
 
@@ -164,9 +170,9 @@ def test_bad_input_is_named_before_anything_is_written(options, words, tmp_path)
 @pytest.mark.system
 def test_ctrl_c_keeps_the_results_so_far(transport, tmp_path):
     endless = ["--set", "traffic.model=poisson", "--set", "traffic.demands=100000000", *QUICK]
-    command = [*COMMAND, "run", "paper", "--transport", transport, *endless, "--out", tmp_path]
+    arguments = [*COMMAND, "run", "paper", "--transport", transport, *endless, "--out", tmp_path]
     with subprocess.Popen(
-        command,
+        arguments,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

@@ -57,6 +57,7 @@ def test_a_lightpath_from_set_up_through_a_cut_to_teardown(services):
     assert client.ready()["audit"] == {"violations": 0, "details": []}
 
 
+@pytest.mark.system
 def test_the_manuals_examples(services, tmp_path):
     program("mosquitto_rr")
     client = services.start_network("default")
@@ -95,6 +96,7 @@ def test_what_is_missing_is_named(services, impatient, tmp_path):
     assert done.status == 1 and "the controller is down, so nothing was consolidated" in done.err
 
 
+@pytest.mark.system
 def test_an_agent_that_dies_for_good_ends_inject_with_the_results_so_far(services, monkeypatch, tmp_path):
     monkeypatch.setattr(collector, "GONE", 2.0)
     budapest = services.start("default", NODES[:1], "traffic.pace=1")
@@ -112,6 +114,7 @@ def test_an_agent_that_dies_for_good_ends_inject_with_the_results_so_far(service
     assert (summary["complete"], summary["interruptions"], summary["demands"]["accepted"]) == (False, 0, 1)
 
 
+@pytest.mark.system
 def test_a_rival_is_refused_with_the_reason_and_harms_nobody(services):
     client = services.start_network("default")
     client.ready()

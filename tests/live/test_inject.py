@@ -33,6 +33,7 @@ def packets(path):
     return count
 
 
+@pytest.mark.system
 def test_two_networks_on_one_broker_each_end_as_sim_does(services, tmp_path):
     """The second also has a trace with departures, and another W, which the first must not mind."""
     cases = {
@@ -65,6 +66,7 @@ def test_two_networks_on_one_broker_each_end_as_sim_does(services, tmp_path):
     assert summary["demands"]["blocked"] > 0
 
 
+@pytest.mark.system
 def test_a_paced_trace_joins_what_is_there_and_plays_the_scenarios_cuts(services, tmp_path):
     events = (
         'events=[{time=1, action="cut", link=["Gyor", "Budapest"]}, {time=1, action="crash", node="Pecs"}]'
@@ -98,8 +100,9 @@ def test_a_paced_trace_joins_what_is_there_and_plays_the_scenarios_cuts(services
 
 @pytest.mark.parametrize(
     ("how", "after"),
-    [(signal.SIGINT, "outcome"), pytest.param(signal.SIGTERM, "moved", marks=pytest.mark.system)],
+    [(signal.SIGINT, "outcome"), (signal.SIGTERM, "moved")],
 )
+@pytest.mark.system
 def test_an_inject_cut_short_keeps_its_results_and_leaves_the_network_usable(how, after, services, tmp_path):
     """It is stopped amid the arrivals, or amid the steps of a plan."""
     planning = ["consolidation.trigger=arrivals", "consolidation.effort=0.02", "delays.management=0.02"]

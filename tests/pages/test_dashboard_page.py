@@ -35,6 +35,7 @@ def shows(page, **tiles):
     until(lambda: wanted.items() <= page.tiles().items())
 
 
+@pytest.mark.system
 def test_nine_nodes_from_waiting_to_a_consolidation(page, lab):
     page.open(lab.url)
     until(lambda: page.text(".verdict") == "Waiting")

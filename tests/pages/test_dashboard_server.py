@@ -145,6 +145,7 @@ async def test_a_port_in_use_is_told():
             pass
 
 
+@pytest.mark.system
 def test_the_command_serves_without_a_broker_and_stops_cleanly():
     arguments = ["dashboard", "--port", "0", "--broker", f"mqtt://127.0.0.1:{free_port()}"]
     with subprocess.Popen(

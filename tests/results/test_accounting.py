@@ -75,6 +75,7 @@ def test_each_message_is_put_down_to_its_cause_node_and_link(tmp_path):
     ]
 
 
+@pytest.mark.system
 def test_the_mqtt_totals_are_mosquittos_own(monkeypatch):
 
     measuring, publish = [], Client.publish

@@ -9,7 +9,9 @@ from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.studies.chaos.trial import trial
 
 
-@pytest.mark.parametrize("seed", range(1, 37))
+@pytest.mark.parametrize(
+    "seed", [*range(1, 9), *(pytest.param(seed, marks=pytest.mark.system) for seed in range(9, 37))]
+)
 def test_a_seed_passes(seed):
     assert trial(seed).fault is None
 

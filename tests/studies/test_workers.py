@@ -7,7 +7,6 @@ import subprocess
 
 import psutil
 import pytest
-from distributed import LocalCluster
 
 from tests.studies.commands import COMMAND, lambdaplane, rows
 
@@ -52,6 +51,8 @@ def local(tmp_path_factory):
 
 @pytest.mark.system
 def test_dask_gives_the_same_rows(local, tmp_path):
+    from distributed import LocalCluster  # Slow to import, and the default run does not need it.
+
     with LocalCluster(
         n_workers=2,
         threads_per_worker=1,
@@ -77,7 +78,13 @@ def test_a_killed_sweep_resumes_to_the_same_rows(local, tmp_path):
     assert tables(tmp_path) == local
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "how",
+    [
+        pytest.param(signal.SIGKILL, marks=pytest.mark.system),
+        pytest.param(signal.SIGTERM, marks=pytest.mark.slow),
+    ],
+)
 def test_workers_end_with_the_sweep_even_in_mid_run(tmp_path, how):
     status, said = stopped_after_one_run([*ENDLESS, "--jobs", 2, "--out", tmp_path], how)
     if how == signal.SIGTERM:

@@ -62,6 +62,7 @@ def test_larger_networks(name, margin):
     assert 0.99 * reference["lower_bound"] <= plan.lower_bound <= reference["best_known"]
 
 
+@pytest.mark.system
 def test_a_seed_gives_one_plan_in_any_process():
     job = job_for(HUNGARY, routes=3, effort=0.03, seed=7)
     script = (
