@@ -7,7 +7,7 @@ import re
 from importlib.util import find_spec
 from pathlib import Path
 
-from lambdaplane.errors import InputError, suggestion
+from lambdaplane.errors import InputError, nearest
 from lambdaplane.files.names import folded, quoted
 from lambdaplane.files.text import located, read_text
 from lambdaplane.files.workbook import is_workbook, read_workbook
@@ -72,5 +72,7 @@ def _file(spec: str) -> Path:
         return path
     names = topology_names()
     in_group = [name for name in names if name.casefold().endswith(f"/{spec.casefold()}")]
-    hint = f"; did you mean {in_group[0]!r}?" if in_group else suggestion(spec, names)
+    # The number in a topology's name is easily misremembered, so try without it too.
+    meant = in_group[0] if in_group else nearest(spec, names) or nearest(spec.rstrip("0123456789"), names)
+    hint = f"; did you mean {meant!r}?" if meant else ""
     raise InputError(f"no topology file, bundled name or topohub name is {quoted(spec)}{hint}")
