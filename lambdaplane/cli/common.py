@@ -14,7 +14,7 @@ SetOption = Annotated[
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a scenario key; may be repeated."),
 ]
 TopologyOption = Annotated[
-    str | None, typer.Option("--topology", help="A file, 'hungary9', 'nsfnet' or a topohub name.")
+    str | None, typer.Option("--topology", help="A file, a bundled name or a topohub name.")
 ]
 SeedOption = Annotated[int | None, typer.Option("--seed", help="Override the scenario's seed.")]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace earlier results at the same place.")]

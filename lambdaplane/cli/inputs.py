@@ -11,7 +11,7 @@ from lambdaplane.errors import InputError
 
 
 def topology(
-    spec: Annotated[str, typer.Argument(metavar="T", help="A file, 'hungary9', 'nsfnet' or a topohub name.")],
+    spec: Annotated[str, typer.Argument(metavar="T", help="A file, a bundled name or a topohub name.")],
     as_json: JsonOption = False,
     out: Annotated[Path | None, typer.Option(help="Convert it to lambdaplane's own JSON format.")] = None,
     draw: Annotated[Path | None, typer.Option(help="Draw it to an .svg, .png or .pdf file.")] = None,
