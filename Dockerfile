@@ -35,6 +35,10 @@ RUN rm -rf /src/lambdaplane/recipe /src/lambdaplane/scenarios/bundled \
     && lambdaplane broker --mosquitto-conf --host 0.0.0.0 > /src/mosquitto.conf \
     && useradd --uid 10001 --home-dir /var/lib/lambdaplane lambdaplane \
     && chown -R lambdaplane /var/lib/lambdaplane /var/cache/lambdaplane
+
+# Whatever the plug-ins import.
+ARG PACKAGES=
+RUN if [ -n "$PACKAGES" ]; then pip install --quiet --no-cache-dir $PACKAGES; fi
 USER 10001
 
 FROM ${BASE} AS broker

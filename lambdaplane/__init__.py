@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from lambdaplane.policies.plugins import consolidator, policy
     from lambdaplane.policies.request import Choice, Request
     from lambdaplane.results.summary import Summary
+    from lambdaplane.sweeps import SweepResults, sweep
 
 __all__ = [
     "Choice",
@@ -30,6 +31,7 @@ __all__ = [
     "RunError",
     "State",
     "Summary",
+    "SweepResults",
     "Topology",
     "Violation",
     "consolidate",
@@ -39,6 +41,7 @@ __all__ = [
     "load_topology",
     "policy",
     "run",
+    "sweep",
     "verify",
 ]
 
@@ -52,6 +55,7 @@ _HOMES = (
     "results.summary",
     "policies.request",
     "api",
+    "sweeps",
 )
 
 

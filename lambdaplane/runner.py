@@ -94,7 +94,7 @@ def checked_workload(
         from lambdaplane.controller.optimiser.solvers import solver_named
 
         solver_named(scenario.consolidation.milp_solver)
-    plugins_of(scenario)
+    plugins = tuple(plugin.record for plugin in plugins_of(scenario))
     workload = prepare(scenario)
     refuse_unsupported(scenario, workload.topology, workload.arrivals() if scenario.traffic.trace else ())
     warnings = [*workload.warnings, *timer_conflicts(workload.scenario, workload.topology)]
@@ -103,7 +103,7 @@ def checked_workload(
         load := periodic_load(scenario, workload.topology, workload.arrivals(), workload.count)
     ):
         warnings.append(load)
-    return dataclasses.replace(workload, warnings=tuple(warnings))
+    return dataclasses.replace(workload, warnings=tuple(warnings), plugins=plugins)
 
 
 def inputs_of(scenario: Scenario) -> list[Path]:

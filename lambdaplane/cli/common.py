@@ -1,6 +1,7 @@
 """What the commands share: common options and printing."""
 
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
@@ -17,8 +18,29 @@ TopologyOption = Annotated[
     str | None, typer.Option("--topology", help="A file, a bundled name or a topohub name.")
 ]
 SeedOption = Annotated[int | None, typer.Option("--seed", help="Override the scenario's seed.")]
+PluginOption = Annotated[
+    list[str] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="Load policies and consolidators; may be repeated."),
+]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace earlier results at the same place.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def load_plugins(arguments: list[str] | None) -> None:
+    """Run the files that `--plugin` names."""
+    if not arguments:
+        return
+    from lambdaplane.live.inline import PLUGINS_ARGUMENT, inline_plugins
+    from lambdaplane.policies.loading import load_files, read_plugin_file
+
+    files = []
+    for argument in arguments:
+        inline = argument == PLUGINS_ARGUMENT
+        files += inline_plugins() if inline else [read_plugin_file(Path(argument).expanduser())]
+    if not load_files(files):
+        warn(
+            "--plugin defined nothing; mark a function with @lambdaplane.policy or @lambdaplane.consolidator"
+        )
 
 
 def print_json(value: Any) -> None:

@@ -14,10 +14,12 @@ import typer
 from lambdaplane.cli.common import (
     ForceOption,
     JsonOption,
+    PluginOption,
     ScenarioArgument,
     SeedOption,
     SetOption,
     TopologyOption,
+    load_plugins,
     print_json,
     warn,
 )
@@ -56,6 +58,7 @@ def run(
     ] = None,
     seed: SeedOption = None,
     overrides: SetOption = None,
+    plugins: PluginOption = None,
     out: OutOption = None,
     force: ForceOption = False,
     as_json: JsonOption = False,
@@ -64,6 +67,7 @@ def run(
     from lambdaplane.runner import checked_workload, runtime
     from lambdaplane.scenarios.loader import load_scenario
 
+    load_plugins(plugins)
     loaded = load_scenario(scenario, overrides or ())
     workload = checked_workload(loaded, transport.value, topology=topology, trace=trace, seed=seed)
     play_and_tell(

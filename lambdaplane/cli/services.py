@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Annotated, ParamSpec
 
 import typer
 
-from lambdaplane.cli.common import ForceOption, ScenarioArgument, SeedOption, SetOption, TopologyOption, warn
+from lambdaplane.cli.common import (
+    ForceOption,
+    PluginOption,
+    ScenarioArgument,
+    SeedOption,
+    SetOption,
+    TopologyOption,
+    load_plugins,
+    warn,
+)
 from lambdaplane.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,6 +59,7 @@ def compose(
     topology: TopologyOption = None,
     seed: SeedOption = None,
     overrides: SetOption = None,
+    plugins: PluginOption = None,
     agents_per_container: Annotated[
         int, typer.Option(metavar="N", min=1, help="Pack agents, for a large network.")
     ] = 1,
@@ -58,13 +68,16 @@ def compose(
 ) -> None:
     """Write a compose file with containers for a scenario's agents, its controller and Mosquitto."""
     from lambdaplane.live.compose import compose_file
+    from lambdaplane.live.plugins import files_for_containers
 
     if out and out.exists() and (out.is_dir() or not force):
         raise InputError(
             f"{out} is a folder" if out.is_dir() else f"{out} exists; give --force to replace it"
         )
+    load_plugins(plugins)
     loaded, graph = _network_of(scenario, overrides, topology=topology, name=network, seed=seed)
-    text = compose_file(loaded, graph, agents_per_container, out.parent if out else Path())
+    files = files_for_containers(loaded, warn)
+    text = compose_file(loaded, graph, agents_per_container, out.parent if out else Path(), files)
     if out is None:
         typer.echo(text, nl=False)
         return
@@ -81,6 +94,7 @@ def agent(
     network: _NameOption = None,
     topology: TopologyOption = None,
     overrides: SetOption = None,
+    plugins: PluginOption = None,
     state: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the switches outlive this process.")
     ] = Path("switches"),
@@ -93,6 +107,7 @@ def agent(
     from lambdaplane.live.service import Service
     from lambdaplane.runtime.blocking import run_blocking
 
+    load_plugins(plugins)
     loaded, graph = _network_of(scenario, overrides, topology=topology, name=network)
     names, settings = list(dict.fromkeys(map(NodeNames(graph.names).find, nodes))), broker_settings(broker)
 
@@ -112,6 +127,7 @@ def controller(
     topology: TopologyOption = None,
     seed: SeedOption = None,
     overrides: SetOption = None,
+    plugins: PluginOption = None,
     health_file: _HealthOption = None,
 ) -> None:
     """Run the controller, until stopped."""
@@ -120,6 +136,7 @@ def controller(
     from lambdaplane.runtime.blocking import run_blocking
     from lambdaplane.scenarios.schema import Consolidation
 
+    load_plugins(plugins)
     loaded, graph = _network_of(scenario, overrides, topology=topology, name=network, seed=seed)
     settings = broker_settings(broker)
     if loaded.consolidation.milp_solver != Consolidation().milp_solver:

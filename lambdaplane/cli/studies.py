@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from lambdaplane.cli.common import ForceOption, ScenarioArgument, SetOption, warn
+from lambdaplane.cli.common import ForceOption, PluginOption, ScenarioArgument, SetOption, load_plugins, warn
 from lambdaplane.cli.run import Transport
 from lambdaplane.errors import InputError
 
@@ -32,6 +32,7 @@ def sweep(
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, help="Runs of each setting, from the scenario's seed up.")] = 5,
     overrides: SetOption = None,
+    plugins: PluginOption = None,
     metric: Annotated[
         list[str] | None, typer.Option(metavar="NAME,...", help="The columns of runs.csv to print and draw.")
     ] = None,
@@ -54,6 +55,7 @@ def sweep(
     if scheduler is not None and jobs:
         raise InputError("--jobs counts local processes, and --scheduler uses none")
     metrics = chosen_metrics(metric or ())
+    load_plugins(plugins)
     grid = checked_grid(scenario, overrides or (), vary or (), seeds, transport.value)
     folder = out or Path("sweep", Path(scenario).stem)
     workers = local_workers(jobs) if scheduler is None else dask_workers(scheduler, warn)

@@ -51,6 +51,7 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
     capacity, overhead, recovery, audit = summary.capacity, summary.overhead, summary.recovery, summary.audit
     if not summary.complete:
         yield "stopped", "early; these are the results so far"
+    yield from (("plug-in", str(plugin)) for plugin in summary.plugins)
     yield "demands", _demands(summary.demands)
     if "too-unreliable" in summary.demands.reasons:
         yield (

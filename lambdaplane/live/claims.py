@@ -1,6 +1,7 @@
 """Whether a process may join a network. Only running ones are asked, so a dead one is in nobody's way."""
 
 from collections.abc import Collection
+from itertools import product
 from typing import Any
 
 import msgspec
@@ -58,4 +59,7 @@ def _difference(mine: Claim, other: Claim) -> str | None:
     for key, value in mine.settings.items():
         if (theirs := other.settings.get(key)) != value:
             return f"{key} is {value!r} here, but {theirs!r} at {peer}"
+    for plugin, another in product(mine.plugins, other.plugins):
+        if plugin.kind == another.kind == "policy" and plugin != another:
+            return f"the {plugin} is not the same code as the {another} at {peer}"
     return None

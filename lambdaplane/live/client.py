@@ -15,7 +15,17 @@ from lambdaplane.broker.sizes import TooLarge
 from lambdaplane.errors import InputError, RunError, suggestion
 from lambdaplane.files.names import NodeNames, quoted, some
 from lambdaplane.live.journal import Journal
-from lambdaplane.live.messages import HOSTS, Call, Describe, Description, Line, Message, Presence
+from lambdaplane.live.messages import (
+    CLIENTS,
+    HOSTS,
+    Call,
+    Describe,
+    Description,
+    Failed,
+    Line,
+    Message,
+    Presence,
+)
 from lambdaplane.live.names import fresh_address, spoken
 from lambdaplane.live.sizes import check_sizes
 from lambdaplane.management.addresses import CONTROLLER, node_address
@@ -68,12 +78,13 @@ class LiveNetwork:
         self.name = name
         self._patience = patience
         self._address = fresh_address()
-        self._line = Line(broker, name, [self._address], self._take)
+        self._line = Line(broker, name, [self._address, CLIENTS], self._take)
         self._stack = AsyncExitStack()
         self._calls = count(1)
         self._present: dict[str, Presence] = {}
         self._description: Description | None = None
         self._news = asyncio.Event()
+        self._awaited: set[asyncio.Queue[Body | Failed | None]] = set()
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
@@ -226,13 +237,20 @@ class LiveNetwork:
         return answer
 
     async def _ask(self, address: str, body: Body, sendings: int, *, measuring: bool) -> Body | None:
-        answers: asyncio.Queue[Body | None] = asyncio.Queue()
+        answers: asyncio.Queue[Body | Failed | None] = asyncio.Queue()
 
         def send(_: None) -> None:
             self.requests.request(address, body, answers.put_nowait, patience=sendings, measuring=measuring)
 
         self._runtime.turn(self._endpoint, send, None)
-        return await unless_failed(answers.get(), self._runtime.failed)
+        self._awaited.add(answers)
+        try:
+            answer = await unless_failed(answers.get(), self._runtime.failed)
+        finally:
+            self._awaited.remove(answers)
+        if isinstance(answer, Failed):
+            raise answer.error()
+        return answer
 
     async def _check_sizes(self, silent: Sequence[str]) -> None:
         if self._line.connection.connected and any(endpoint in self._present for endpoint in silent):
@@ -276,6 +294,9 @@ class LiveNetwork:
             self._present |= dict.fromkeys(message.endpoints, message)
         elif isinstance(message, Description):
             self._description = message
+        elif isinstance(message, Failed):
+            for answers in self._awaited:
+                answers.put_nowait(message)
         self._news.set()
 
     async def _until(self, done: Callable[[], bool], ask: Callable[[], None], seconds: float) -> None:

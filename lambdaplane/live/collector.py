@@ -12,7 +12,7 @@ from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import RunError
 from lambdaplane.live.journal import clock_name, decode_entry
 from lambdaplane.live.merging import Action, Offset, Source, in_time_order
-from lambdaplane.live.messages import HOSTS, Detach, Line, Message, Page, Poll, Taken
+from lambdaplane.live.messages import CLIENTS, HOSTS, Detach, Failed, Line, Message, Page, Poll, Taken
 from lambdaplane.live.names import fresh_address, spoken
 from lambdaplane.live.replay import JournalReplay, LiveObserver
 from lambdaplane.management.addresses import CONTROLLER
@@ -55,7 +55,7 @@ class Collector:
         self._broker = broker
         self._endpoints = endpoints
         self._address = fresh_address()
-        self.line = Line(broker, workload.scenario.network.name, [self._address], self._take)
+        self.line = Line(broker, workload.scenario.network.name, [self._address, CLIENTS], self._take)
         self._clock = clock_name()
         self._offsets: dict[str, Offset] = defaultdict(Offset)
         self._own = Source(self._offsets[self._clock])
@@ -66,6 +66,7 @@ class Collector:
         self._news = asyncio.Event()
         self._created = monotonic()
         self._taken: set[str] = set()  # The hosts whose journals another recorder has.
+        self._failed: Failed | None = None
         self._origin = inf
         self._skipped = self._time = 0.0
 
@@ -139,11 +140,14 @@ class Collector:
         return 2 * max(offset.estimate()[1] for offset in clocks) if len(clocks) > 1 else None
 
     async def run(self) -> NoReturn:
-        """Keep polling and passing on. Raise RunError once an agent or the broker is gone."""
+        """Keep polling and passing on. Raise RunError once an agent, a plug-in or the broker fails."""
         while True:
             await asyncio.sleep(_PERIOD)
             if monotonic() - self._polls.get(self._number, 0.0) >= _PERIOD / 2:
                 self._poll()
+            if self._failed:
+                await asyncio.sleep(_PERIOD)  # For the other hosts' last pages.
+                raise self._failed.error()
             self._check_liveness()
             if self._origin < inf:
                 self._release(self._awaited())
@@ -204,6 +208,8 @@ class Collector:
     def _take(self, message: Message) -> None:
         if isinstance(message, Taken):
             self._taken.add(message.sender)
+        elif isinstance(message, Failed):
+            self._failed = message
         elif isinstance(message, Page):
             self._taken.discard(message.sender)
             self._on_page(message)
@@ -233,6 +239,8 @@ class Collector:
 
     def _begin_track(self, page: Page, offset: Offset) -> _Track:
         track = self._tracks[page.volume] = _Track(page, offset)
+        for plugin in page.plugins:
+            self._recorder.ran(plugin)
         start = decode_entry(page.entries[0]).time if page.entries else page.now
         for endpoint in page.endpoints:
             if (old := self._holders.get(endpoint)) is not None:

@@ -2,15 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from math import inf
 from pathlib import Path
 from textwrap import indent
 
 import yaml
 
-from lambdaplane.live.inline import ARGUMENT, as_environment
+from lambdaplane.live.inline import ARGUMENT, PLUGINS_ARGUMENT, as_environment
 from lambdaplane.network.topology import Topology
+from lambdaplane.policies.plugins import PluginFile
 from lambdaplane.scenarios.schema import Scenario
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -67,7 +68,7 @@ services:
     build:
       <<: *build
       target: runtime
-    command: [controller, "{scenario}"]
+    command: [controller, {arguments}]
 
   dashboard:
     <<: *agent
@@ -78,28 +79,36 @@ services:
       <<: *check
       test: [CMD, bash, -c, ": < /dev/tcp/127.0.0.1/8080"]
 """
+_PACKAGES = "  PACKAGES: ${LAMBDAPLANE_PACKAGES:-}  # What the plug-ins import, as pip takes it.\n"
 _AGENT = """
   {service}:
     <<: *agent
-    command: [agent, "{scenario}", --, {nodes}]
+    command: [agent, {arguments}, --, {nodes}]
 """
 
 
-def compose_file(scenario: Scenario, topology: Topology, agents_per_container: int, folder: Path) -> str:
-    """The text of a file to be kept in `folder`. It holds the scenario, and needs only lambdaplane's code."""
+def compose_file(
+    scenario: Scenario,
+    topology: Topology,
+    agents_per_container: int,
+    folder: Path,
+    plugins: Sequence[PluginFile] = (),
+) -> str:
+    """The text of a file to be kept in `folder`. It holds the scenario and the plug-ins' code."""
+    arguments = f'"{ARGUMENT}"' + f', --plugin, "{PLUGINS_ARGUMENT}"' * bool(plugins)
     names = topology.names
     groups = [names[at : at + agents_per_container] for at in range(0, len(names), agents_per_container)]
     labels = names if agents_per_container == 1 else [str(number + 1) for number in range(len(groups))]
-    environment = "".join(_setting(*item) for item in as_environment(scenario, topology).items())
+    environment = "".join(_setting(*item) for item in as_environment(scenario, topology, plugins).items())
     head = _HEAD.format(
-        build=indent(_build(folder), "  "),
+        build=indent(_build(folder) + _PACKAGES * bool(plugins), "  "),
         interval=max(10, len(groups) // 2),  # Each check starts a process, so let there be two a second.
         environment=indent(environment, "    "),
-        scenario=ARGUMENT,
+        arguments=arguments,
         network=_text(f"--network={scenario.network.name}"),
     )
     return head + "".join(
-        _AGENT.format(service=service, scenario=ARGUMENT, nodes=", ".join(map(_text, group)))
+        _AGENT.format(service=service, arguments=arguments, nodes=", ".join(map(_text, group)))
         for service, group in zip(_services(labels), groups, strict=True)
     )
 

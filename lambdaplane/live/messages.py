@@ -12,13 +12,17 @@ from msgspec import Raw, Struct
 from lambdaplane.broker.connection import Connection
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.broker.topics import Topics
+from lambdaplane.errors import PluginError
+from lambdaplane.files.names import printable
 from lambdaplane.management.messages import Address
 from lambdaplane.network.optics import Optics
 from lambdaplane.network.topology import Group, Link, Node
 from lambdaplane.runtime.logs import log
+from lambdaplane.scenarios.provenance import PluginRecord
 from lambdaplane.scenarios.schema import Scenario
 
 HOSTS = "hosts"  # The address of every host.
+CLIENTS = "clients"  # And of every client.
 
 
 class _Message(Struct, frozen=True, tag=True, rename={"endpoints": "seats"}):  # As releases send it.
@@ -34,6 +38,7 @@ class Claim(_Message, frozen=True):
     started: float  # Seconds since 1970.
     serving: bool
     answer: bool = False
+    plugins: tuple[PluginRecord, ...] = ()
 
 
 class Call(_Message, frozen=True):
@@ -85,6 +90,17 @@ class Page(Presence, frozen=True):
     more: bool  # If not, every entry up to `now` has been sent.
     recovering: bool  # Some lightpaths are not described yet, since their ingress is winning them back.
     lag: float  # The latest that a timer has fired since the volume began, in emulated seconds.
+    plugins: tuple[PluginRecord, ...] = ()
+
+
+class Failed(_Message, frozen=True):
+    """To every client: a plug-in has failed, and its host ends."""
+
+    reason: str
+
+    def error(self) -> PluginError:
+        """What a client ends with. It keeps the lines of a traceback, and nothing else that is not text."""
+        return PluginError("\n".join(map(printable, self.reason.split("\n"))))
 
 
 class Taken(_Message, frozen=True):
@@ -107,7 +123,18 @@ class Largest(_Message, frozen=True):
 
 
 Message = (
-    Claim | Call | Presence | Describe | Description | Poll | Page | Taken | Detach | AskLargest | Largest
+    Claim
+    | Call
+    | Presence
+    | Describe
+    | Description
+    | Poll
+    | Page
+    | Failed
+    | Taken
+    | Detach
+    | AskLargest
+    | Largest
 )
 _encode = msgspec.msgpack.Encoder().encode
 _decoder: msgspec.msgpack.Decoder[Message] = msgspec.msgpack.Decoder(Message)

@@ -8,12 +8,16 @@ from lambdaplane.management.observations import Changed, Connected, CrossConnect
 from lambdaplane.network.state import Lightpath
 from lambdaplane.network.topology import Topology
 from lambdaplane.runtime.observer import RunObserver
+from lambdaplane.scenarios.provenance import PluginRecord
 
 
 class LiveObserver(RunObserver, Protocol):
     """A recorder that can be told of gaps."""
 
     gapless: bool
+
+    def ran(self, plugin: PluginRecord) -> None:
+        """Some process runs this plug-in."""
 
     def suspend_checks(self) -> None:
         """Some nodes' events are not on record, so judge nothing for now."""

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import NoReturn
 
 from lambdaplane.broker.settings import BrokerSettings
-from lambdaplane.errors import InputError
+from lambdaplane.errors import InputError, PluginError
 from lambdaplane.live.claims import objection, shared_settings
 from lambdaplane.live.journal import Journal, Opened, clock_name
 from lambdaplane.live.messages import (
+    CLIENTS,
     HOSTS,
     AskLargest,
     Call,
@@ -19,6 +20,7 @@ from lambdaplane.live.messages import (
     Describe,
     Description,
     Detach,
+    Failed,
     Largest,
     Line,
     Message,
@@ -31,6 +33,7 @@ from lambdaplane.live.names import fresh_address, spoken
 from lambdaplane.live.store import SwitchFile
 from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.network.topology import Topology
+from lambdaplane.policies.plugins import plugins_of
 from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.logs import log_always
@@ -71,6 +74,8 @@ class Service:
     def __init__(
         self, scenario: Scenario, topology: Topology, broker: BrokerSettings, nodes: Sequence[str] = ()
     ) -> None:
+        needed = plugins_of(scenario, "policy") if nodes else plugins_of(scenario)
+        self._plugins = tuple(plugin.record for plugin in needed)
         self._address = fresh_address()
         self._started = time.time()
         self._clock = clock_name()
@@ -108,6 +113,11 @@ class Service:
         """Wait for the broker, join the network, and serve until cancelled."""
         try:
             await unless_failed(self._serve(health_file), self._line.connection.failed)
+        except PluginError as error:
+            if self._answered:  # The recorder gets the last entries.
+                self._on_poll(self._answered)
+            self._line.send(CLIENTS, Failed(self._address, str(error)))
+            raise
         finally:
             self._serving = False
             await self._runtime.close()
@@ -198,7 +208,14 @@ class Service:
     def _claim(self, *, answer: bool = False) -> Claim:
         fingerprint, settings = self._runtime.topology.fingerprint, shared_settings(self._runtime.scenario)
         return Claim(
-            self._address, self._endpoints, fingerprint, settings, self._started, self._admitted, answer
+            self._address,
+            self._endpoints,
+            fingerprint,
+            settings,
+            self._started,
+            self._admitted,
+            answer,
+            self._plugins,
         )
 
     def _announce(self) -> None:
@@ -235,7 +252,18 @@ class Service:
         first, entries, more = journal.read(poll.cursors.get(journal.volume, 0))
         presence = (self._address, poll.number, self._endpoints, self._busy, self._activity)
         now, lag = time.monotonic(), self._runtime.worst_lag
-        page = Page(*presence, journal.volume, first, entries, self._clock, now, more, self._recovering, lag)
+        page = Page(
+            *presence,
+            journal.volume,
+            first,
+            entries,
+            self._clock,
+            now,
+            more,
+            self._recovering,
+            lag,
+            self._plugins,
+        )
         self._line.send(poll.sender, page)
 
     def _open_journal(self, recorder: str) -> None:

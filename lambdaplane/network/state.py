@@ -169,5 +169,10 @@ class State(Struct, frozen=True, kw_only=True, omit_defaults=True):
         """The same network with other lightpaths."""
         return replace(self, lightpaths=tuple(lightpaths))
 
+    def _repr_svg_(self) -> str | None:
+        from lambdaplane.pages.notebook import state_svg
+
+        return state_svg(self)
+
     def _held_by(self, legs: Iterable[Leg | None]) -> set[Channel]:
         return {channel for leg in legs if leg for channel in leg.channels(self.bidirectional)}

@@ -85,6 +85,11 @@ class Topology:
             return None
         return self.neighbours[self.index[a]].get(self.index[b])
 
+    def _repr_svg_(self) -> str | None:
+        from lambdaplane.pages.notebook import topology_svg
+
+        return topology_svg(self)
+
     @cached_property
     def fingerprint(self) -> str:
         """A digest that is equal only where the numbering, lengths, risks and optics are."""

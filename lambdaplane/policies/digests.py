@@ -8,8 +8,6 @@ from pathlib import Path
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-#: A module that has this attribute was run from these bytes, whatever its file holds by now.
-SOURCE = "__lambdaplane_source__"
 _DEEPEST = 24
 
 
@@ -18,18 +16,22 @@ def source_digest(source: bytes) -> str:
     return hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()
 
 
-def file_digest(function: Callable[..., Any]) -> str | None:
-    """The hash of the module that is registering a function, if that is being imported from a file."""
+def module_digest(function: Callable[..., Any]) -> str | None:
+    """The hash of the file that a function's module was imported from, if it was."""
+    names = getattr(inspect.unwrap(function), "__globals__", {})
+    spec = names.get("__spec__")
+    if spec is None or names.get("__name__") == "__main__" or not Path(spec.origin or "").is_file():
+        return None
+    return source_digest(Path(spec.origin).read_bytes())
+
+
+def import_digest(function: Callable[..., Any]) -> str | None:
+    """The hash of a function's module, if that is being imported now, and so alone decides what it does."""
     frame = inspect.currentframe()
     while frame and frame.f_code.co_name != "<module>":
         frame = frame.f_back
-    names = frame.f_globals if frame else {}
-    if SOURCE in names:
-        return source_digest(names[SOURCE])
-    if names.get("__name__") != "__main__" and names is getattr(function, "__globals__", None):
-        path = Path(names.get("__file__") or "")
-        return source_digest(path.read_bytes()) if path.is_file() else None
-    return None
+    importing = frame and frame.f_globals is getattr(inspect.unwrap(function), "__globals__", None)
+    return module_digest(function) if importing else None
 
 
 def function_digest(function: Callable[..., Any]) -> str:

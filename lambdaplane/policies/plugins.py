@@ -7,17 +7,19 @@ the user's own import. A name is only ever looked up: it is never taken for a pa
 import re
 import sysconfig
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args
+from typing import Any, NamedTuple, TypeVar, get_args
 
 from lambdaplane.errors import InputError, PluginError, suggestion
 from lambdaplane.files.names import keyword, quoted
-from lambdaplane.policies.digests import file_digest, function_digest
+from lambdaplane.policies.digests import function_digest, import_digest
+from lambdaplane.scenarios.provenance import Kind, PluginRecord
 from lambdaplane.scenarios.schema import Policy, Scenario, Solver
 
-Kind = Literal["policy", "consolidator"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 BUILT_IN: dict[Kind, tuple[str, ...]] = {"policy": get_args(Policy), "consolidator": get_args(Solver)}
@@ -26,6 +28,18 @@ ENTRY_POINTS = "lambdaplane.plugins"
 
 _NAME = re.compile(r"\w[\w.+-]{0,63}")
 _OURS = Path(__file__).parents[1]
+
+
+class PluginFile(NamedTuple):
+    """A Python file, as it was read."""
+
+    path: str
+    source: bytes
+
+    @property
+    def module(self) -> str:
+        """The name that another file imports it by."""
+        return Path(self.path).stem
 
 
 @dataclass(frozen=True)
@@ -37,11 +51,18 @@ class Plugin:
     function: Callable[..., Any]
     #: The hash, where it cannot change any more: that of the file as it was loaded.
     fixed_digest: str | None = None
+    #: If it came by `--plugin`: the files that it takes to define it, its own last.
+    files: tuple[PluginFile, ...] = ()
 
     @property
     def digest(self) -> str:
         """A SHA-256 that changes when the plug-in does."""
         return self.fixed_digest or function_digest(self.function)
+
+    @property
+    def record(self) -> PluginRecord:
+        """What results say of it."""
+        return PluginRecord(self.kind, self.name, self.digest)
 
     def failure(self, about: str, cause: BaseException | str) -> PluginError:
         """The error that ends a run. `about` is what the plug-in was asked about, as "demand 'd7'"."""
@@ -51,7 +72,8 @@ class Plugin:
         return PluginError(f"{head}:\n{users_traceback(cause)}")
 
 
-_known: dict[tuple[Kind, str], Plugin] = {}
+_shared: dict[tuple[Kind, str], Plugin] = {}
+_registry = ContextVar("plugins", default=_shared)
 
 
 def policy(name: str) -> Callable[[Function], Function]:
@@ -66,19 +88,30 @@ def consolidator(name: str) -> Callable[[Function], Function]:
 
 def register(plugin: Plugin) -> None:
     """Make a plug-in known in this process, in place of any other of its name."""
-    _known[plugin.kind, plugin.name] = plugin
+    _registry.get()[plugin.kind, plugin.name] = plugin
+
+
+@contextmanager
+def own_registry() -> Iterator[None]:
+    """Keep what is registered here from other threads, as from other sweeps on the same Dask worker."""
+    token = _registry.set(dict(_registry.get()))
+    try:
+        yield
+    finally:
+        _registry.reset(token)
 
 
 def known() -> list[Plugin]:
     """The plug-ins of this process."""
-    return list(_known.values())
+    return list(_registry.get().values())
 
 
 def plugin_named(kind: Kind, name: str) -> Plugin:
     """The plug-in of this name. Installed packages are loaded only if it is not yet known."""
-    problems = [] if (kind, name) in _known else _load_installed()
-    if (kind, name) in _known:
-        return _known[kind, name]
+    plugins = _registry.get()
+    problems = [] if (kind, name) in plugins else _load_installed()
+    if (kind, name) in plugins:
+        return plugins[kind, name]
     names = [*BUILT_IN[kind], *(plugin.name for plugin in known() if plugin.kind == kind)]
     hint = suggestion(name[:80], names) or "."
     advice = f"There are {', '.join(names)}; load a file that defines your own with --plugin FILE.py"
@@ -123,7 +156,7 @@ def _decorator(kind: Kind, name: object) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         if not callable(function):
             raise InputError(f"the {kind} {name!r} must be a function, not {type(function).__name__}")
-        register(Plugin(kind, name, function, file_digest(function)))
+        register(Plugin(kind, name, function, import_digest(function)))
         return function
 
     return decorate
@@ -133,11 +166,12 @@ def _load_installed() -> list[str]:
     """Import the modules that packages offer, and say which failed. The user's own definitions stay."""
     from importlib.metadata import entry_points
 
-    own, problems = dict(_known), []
+    own, problems = known(), []
     for entry in entry_points(group=ENTRY_POINTS):
         try:
             entry.load()
         except Exception as error:
             problems.append(f"The installed plug-in {entry.value} did not load:\n{users_traceback(error)}")
-    _known.update(own)
+    for plugin in own:
+        register(plugin)
     return problems

@@ -23,6 +23,7 @@ from lambdaplane.results.summary import Audit, Summary, Transport
 from lambdaplane.results.tables import Inspection
 from lambdaplane.runtime.logs import log
 from lambdaplane.scenarios.arrivals import Arrival
+from lambdaplane.scenarios.provenance import PluginRecord
 from lambdaplane.scenarios.workload import Workload
 from lambdaplane.wire.capture import PcapWriter
 from lambdaplane.wire.ip import ProtocolName
@@ -61,6 +62,7 @@ class Recorder:
         #: False if observations may have been lost, as with a killed process.
         self.gapless = True
         self._warnings = list(workload.warnings)
+        self._plugins = list(workload.plugins)
         self._findings: list[str] = []
         self._inspections = 0
         self._reports: list[Report] = []
@@ -135,6 +137,14 @@ class Recorder:
         """Note something that limits what the results mean."""
         self._warnings.append(message)
 
+    def ran(self, plugin: PluginRecord) -> None:
+        """A process of a live network runs this plug-in."""
+        if plugin not in self._plugins:
+            for other in self._plugins:
+                if other.kind == plugin.kind:
+                    self.warn(f"the results mix two plug-ins: the {other}, and then the {plugin}")
+            self._plugins.append(plugin)
+
     def progress(self) -> Progress:
         """Safe to call from another thread."""
         history = self.history
@@ -179,6 +189,7 @@ class Recorder:
             drain_time=round(self._time - trace_end, 6),
             wall_time=round(wall.perf_counter() - self._began, 3),
             warnings=tuple(self._warnings),
+            plugins=tuple(self._plugins),
         )
         self._folder.close()
         if path := self._folder.path:

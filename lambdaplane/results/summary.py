@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from lambdaplane.network.plan import Changes
 from lambdaplane.network.state import Capacity
+from lambdaplane.scenarios.provenance import PluginRecord
 
 Transport = Literal["mqtt", "sim"]
 
@@ -139,3 +140,4 @@ class Summary(Struct, frozen=True, kw_only=True):
     drain_time: float
     wall_time: float
     warnings: tuple[str, ...]
+    plugins: tuple[PluginRecord, ...] = ()

@@ -16,6 +16,7 @@ from lambdaplane.management.messages import Envelope
 from lambdaplane.management.observations import Counted
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.topology import Topology
+from lambdaplane.policies.plugins import plugins_of
 from lambdaplane.runtime.base import Runtime
 from lambdaplane.runtime.clock import Clock
 from lambdaplane.runtime.endpoint import Endpoint, Entity
@@ -74,7 +75,7 @@ class MqttRuntime(Runtime):
         """Connect every endpoint, and start the clock. The first can check the access rules for all."""
         allow_sockets(len(self.endpoints), f"{len(self.endpoints)} connections to the broker")
         if CONTROLLER in self.endpoints and self.scenario.consolidation.triggers != {"never"}:
-            self._solver = SolverProcess()
+            self._solver = SolverProcess(plugins_of(self.scenario, "consolidator"))
         for address, endpoint in self.endpoints.items():
             topics = [self.topics.inbox(address), self.topics.measure(address)]
             if endpoint.node >= 0:
@@ -187,7 +188,7 @@ class MqttRuntime(Runtime):
             ):
                 self.turn(endpoint, lambda _: done(*solved.result()), None)
 
-        self._solver = self._solver or SolverProcess()
+        self._solver = self._solver or SolverProcess(plugins_of(self.scenario, "consolidator"))
         asyncio.wrap_future(self._solver.submit(job)).add_done_callback(deliver)
 
     def publish(self, message: tuple[Endpoint, str, bytes]) -> None:

@@ -7,17 +7,22 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 
 from lambdaplane.controller.job import Job
 from lambdaplane.errors import LambdaplaneError, RunError
 from lambdaplane.network.plan import Plan
+from lambdaplane.policies.plugins import Plugin
+from lambdaplane.policies.shipping import Shipped, received, ship
 
 
 class SolverProcess:
     """One child, started at once so that it has loaded the optimiser before the first job."""
 
-    def __init__(self) -> None:
+    def __init__(self, plugins: Iterable[Plugin] = ()) -> None:
+        self._shipment = tuple(map(ship, plugins))  # It goes with the first job.
         # -P: a stray module in the user's folder must not shadow a real one.
         command = [sys.executable, "-P", "-m", __name__]
         self._child = subprocess.Popen(
@@ -37,8 +42,9 @@ class SolverProcess:
 
     def _exchange(self, job: Job) -> tuple[Plan, float]:
         assert self._child.stdin and self._child.stdout
+        shipment, self._shipment = self._shipment, ()
         try:
-            self._child.stdin.write(pickle.dumps(job))
+            self._child.stdin.write(pickle.dumps((job, shipment)))
             self._child.stdin.flush()
             answer: tuple[Plan, float] | LambdaplaneError = pickle.load(self._child.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
@@ -57,7 +63,7 @@ def _serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a solver prints must not get between the answers.
-    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    jobs: queue.SimpleQueue[tuple[Job, tuple[Shipped, ...]]] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
@@ -70,10 +76,13 @@ def _serve() -> None:
 
     warm_up()
     threading.Thread(target=listen, daemon=True).start()
+    plugins = ExitStack()  # They stay for as long as the process.
     while True:
-        job = jobs.get()
-        started = time.perf_counter()
+        job, shipment = jobs.get()
         try:
+            if shipment:
+                plugins.enter_context(received(shipment))
+            started = time.perf_counter()
             pickle.dump((consolidate(job), time.perf_counter() - started), answers)
         except LambdaplaneError as error:
             pickle.dump(error, answers)

@@ -15,6 +15,7 @@ from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.events import resolved_events
 from lambdaplane.scenarios.matrices import read_matrix
+from lambdaplane.scenarios.provenance import PluginRecord
 from lambdaplane.scenarios.schema import Network, Scenario, Traffic
 from lambdaplane.scenarios.topologies import LoadedTopology, load_topology
 from lambdaplane.scenarios.traces import Trace, write_trace
@@ -37,6 +38,8 @@ class Workload:
     #: Arrivals, the warm-up included.
     count: int
     _stream: Callable[[], Iterator[Arrival]] = field(repr=False)
+    #: The users' code that decides in it.
+    plugins: tuple[PluginRecord, ...] = ()
 
     @property
     def topology(self) -> Topology:

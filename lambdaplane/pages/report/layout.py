@@ -59,9 +59,9 @@ class MapLayout:
             for name, (x, y) in unit.items()
         }
         self.density = "sparse" if len(unit) <= 20 else "dense" if len(unit) <= _MOST_NAMED else "crowded"
-        self.radius, self._font = {"sparse": (7, 13), "dense": (4, 10), "crowded": (1, 0)}[self.density]
+        self.radius, self.font = {"sparse": (7, 13), "dense": (4, 10), "crowded": (1, 0)}[self.density]
         #: For each name that found room.
-        self.labels = self._placed_labels() if self._font else {}
+        self.labels = self._placed_labels() if self.font else {}
 
     def route(self, path: Sequence[str]) -> str:
         """The SVG path through some nodes."""
@@ -107,7 +107,7 @@ class MapLayout:
 
     def _boxes(self, name: str) -> list[Box]:
         (x, y), gap = self.places[name], 1.3 * self.radius + 2
-        half_width, half_height = 0.31 * self._font * len(clipped(name)), 0.55 * self._font
+        half_width, half_height = 0.31 * self.font * len(clipped(name)), 0.55 * self.font
         boxes = []
         for right, below in _SIDES:
             reach = 0.7 * gap if right and below else gap

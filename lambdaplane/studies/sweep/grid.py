@@ -4,7 +4,7 @@ import hashlib
 import math
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
@@ -15,6 +15,8 @@ import msgspec
 
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import printable, quoted
+from lambdaplane.policies.plugins import plugin_named
+from lambdaplane.policies.shipping import ship
 from lambdaplane.results.summary import Transport
 from lambdaplane.runner import checked_workload
 from lambdaplane.scenarios.keys import find_key, from_command_line
@@ -62,12 +64,14 @@ class Grid:
 
     def definition(self) -> dict[str, Any]:
         """All that decides what a setting and a seed give. Runs may be mixed only where this is equal."""
+        shipped = (each for packed in self.workloads.values() for each in packed.plugins)
         return {
             "version": own_version(),
             "transport": self.transport,
             "vary": [[axis.key, list(axis.values)] for axis in self.axes],
             "scenario": msgspec.json.decode(msgspec.json.encode(self.scenario)),
             "inputs": self._digests(),
+            "plugins": msgspec.to_builtins([*dict.fromkeys(each.record for each in shipped)]),
         }
 
     def _digests(self) -> dict[str, str]:
@@ -95,7 +99,14 @@ def checked_grid(
     """Cross "section.key=v1,v2" texts with `seeds` seeds, which count up from the scenario's."""
     scenario = load_scenario(source, overrides)
     axes = tuple(_axis(scenario, text) for text in variations)
-    _refuse_overlaps([axis.key for axis in axes], [_proper(text.partition("=")[0]) for text in overrides])
+    return crossed(scenario, [text.partition("=")[0] for text in overrides], axes, seeds, transport)
+
+
+def crossed(
+    scenario: Scenario, fixed: Iterable[str], axes: tuple[Axis, ...], seeds: int, transport: Transport
+) -> Grid:
+    """Check every setting of a scenario in which the user has set the keys `fixed`."""
+    _refuse_overlaps([axis.key for axis in axes], [*map(_proper, fixed)])
     settings = math.prod(len(axis.values) for axis in axes)
     if settings > MAX_SETTINGS or settings * seeds > MAX_RUNS:
         raise InputError(
@@ -103,6 +114,7 @@ def checked_grid(
             f"the limits are {MAX_SETTINGS:,} and {MAX_RUNS:,}"
         )
     compressed = cache(lambda trace: zlib.compress(Path(trace).read_bytes(), 1))
+    shipped = cache(lambda record: ship(plugin_named(record.kind, record.name)))
     workloads = {}
     for setting in product(*(axis.values for axis in axes)):
         values = {axis.key: axis.values[label] for axis, label in zip(axes, setting, strict=True)}
@@ -118,6 +130,7 @@ def checked_grid(
             workload.loaded,
             workload.warnings,
             None if trace is None else compressed(trace),
+            tuple(map(shipped, workload.plugins)),
         )
     return Grid(scenario, axes, range(scenario.seed, scenario.seed + seeds), transport, workloads)
 
@@ -127,28 +140,33 @@ def describe(keys: Sequence[str], setting: Setting) -> str:
     return ", ".join(f"{key}={printable(value)}" for key, value in zip(keys, setting, strict=True))
 
 
+def axis_of(scenario: Scenario, name: str, values: Iterable[Any]) -> Axis:
+    """A key and its values, each checked."""
+    path, _ = find_key(name)
+    key = ".".join(path)
+    if key == "seed":
+        raise InputError("use --seeds N for how many, and --set seed=S for the first")
+    labelled: dict[str, Any] = {}
+    for value in values:
+        resolved = msgspec.to_builtins(with_values(scenario, {key: value}))
+        for part in path:
+            resolved = resolved[part]
+        label = _written(str(value) if key in _FILES and value is not None else resolved)
+        if label in labelled:
+            raise InputError(f"the value {quoted(label)} is given twice")
+        labelled[label] = value
+    return Axis(key, labelled)
+
+
 def _axis(scenario: Scenario, variation: str) -> Axis:
     try:
         name, equals, listed = variation.partition("=")
         if not equals:
             raise InputError("write section.key=value,value...")
-        path, kind = find_key(name)
-        key = ".".join(path)
-        if key == "seed":
-            raise InputError("use --seeds N for how many, and --set seed=S for the first")
-        values: dict[str, Any] = {}
-        for text in _split(listed):
-            value = from_command_line(text, kind)
-            resolved = msgspec.to_builtins(with_values(scenario, {key: value}))
-            for part in path:
-                resolved = resolved[part]
-            label = _written(value if key in _FILES else resolved)
-            if label in values:
-                raise InputError(f"the value {quoted(label)} is given twice")
-            values[label] = value
+        kind = find_key(name)[1]
+        return axis_of(scenario, name, (from_command_line(text, kind) for text in _split(listed)))
     except InputError as error:
         raise InputError(f"--vary {quoted(variation)}: {error}") from None
-    return Axis(key, values)
 
 
 def _split(listed: str) -> list[str]:

@@ -90,6 +90,10 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
         yield f"it varied {quoted(varied) if varied else 'nothing'}"
     for part in ("version", "transport", "scenario"):
         yield from _changed_keys("" if part == "scenario" else part, old[part], new[part])
+    earlier = {(each["kind"], each["name"]): each["sha256"] for each in old.get("plugins", ())}
+    for each in new["plugins"]:
+        if earlier.get((each["kind"], each["name"]), each["sha256"]) != each["sha256"]:
+            yield f"the {each['kind']} {each['name']!r} has changed"
     for name, digest in new["inputs"].items():
         if name not in old["inputs"]:
             yield f"it did not read {name!r}"

@@ -3,7 +3,7 @@
 import dataclasses
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +13,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from lambdaplane.errors import RunError
+from lambdaplane.policies.shipping import Shipped, received
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.topologies import LoadedTopology
 from lambdaplane.scenarios.workload import Workload, prepare
@@ -33,6 +34,7 @@ class PackedWorkload(Struct, frozen=True):
     warnings: tuple[str, ...]
     #: The file that `traffic.trace` names, compressed.
     trace: bytes | None = None
+    plugins: tuple[Shipped, ...] = ()
     version: str = field(default_factory=own_version)
 
     def with_seed(self, seed: int) -> "PackedWorkload":
@@ -44,14 +46,17 @@ class PackedWorkload(Struct, frozen=True):
         """The workload, which can be played until the context ends."""
         if self.version != own_version():
             raise RunError(f"the worker has lambdaplane {own_version()}, not {self.version}")
-        if self.trace is None:
-            yield self._workload(self.scenario)
-            return
-        with TemporaryDirectory(prefix="lambdaplane-") as folder:
+        with ExitStack() as stack:
+            stack.enter_context(received(self.plugins))
+            if self.trace is None:
+                yield self._workload(self.scenario)
+                return
+            folder = stack.enter_context(TemporaryDirectory(prefix="lambdaplane-"))
             traffic = self.scenario.traffic
             copy = Path(folder, "trace" + Path(traffic.trace or "").suffix)
             copy.write_bytes(zlib.decompress(self.trace))
             yield self._workload(replace(self.scenario, traffic=replace(traffic, trace=str(copy))))
 
     def _workload(self, scenario: Scenario) -> Workload:
-        return dataclasses.replace(prepare(scenario, self.loaded), warnings=self.warnings)
+        records = tuple(each.record for each in self.plugins)
+        return dataclasses.replace(prepare(scenario, self.loaded), warnings=self.warnings, plugins=records)

@@ -16,6 +16,9 @@ from lambdaplane.studies.sweep.trial import Status, Trial
 
 FILES = ("sweep.json", "runs.csv", "means.csv", "figure.png", "figure.pdf")
 
+#: Columns and rows.
+Table = tuple[list[str], Iterator[Sequence[Cell]]]
+
 _MEANS = "metric runs left_out flagged mean low high difference difference_low difference_high"
 _CAVEATS: dict[Status, str] = {
     "failed": "failed, and will be tried again by the same command",
@@ -29,16 +32,20 @@ def write_tables(folder: Path, grid: Grid, trials: Mapping[Run, Trial], means: M
     """Write sweep.json, runs.csv and means.csv."""
     about = {"format": 1, "seeds": list(grid.seeds), **grid.definition()}
     (folder / "sweep.json").write_bytes(msgspec.json.format(msgspec.json.encode(about)) + b"\n")
-    write_sheet(
-        folder / "runs.csv",
-        [*grid.keys, "seed", "status", *METRICS, "notes"],
-        (_run_row(run, trials[run]) for run in grid.runs()),
+    for name, (columns, rows) in tables(grid, trials, means).items():
+        write_sheet(folder / f"{name}.csv", columns, rows)
+
+
+def tables(grid: Grid, trials: Mapping[Run, Trial], means: Means) -> dict[str, Table]:
+    """The tables by name. Each begins with the varied keys."""
+    runs = (_run_row(run, trials[run]) for run in grid.runs())
+    rows = (
+        [*setting, name, *_mean_cells(mean)] for setting in means for name, mean in means[setting].items()
     )
-    write_sheet(
-        folder / "means.csv",
-        [*grid.keys, *_MEANS.split()],
-        ([*setting, name, *_mean_cells(mean)] for setting in means for name, mean in means[setting].items()),
-    )
+    return {
+        "runs": ([*grid.keys, "seed", "status", *METRICS, "notes"], runs),
+        "means": ([*grid.keys, *_MEANS.split()], rows),
+    }
 
 
 def _run_row(run: Run, trial: Trial) -> list[Cell]:
@@ -81,7 +88,9 @@ def caveats(grid: Grid, trials: Mapping[Run, Trial]) -> Iterator[str]:
     """What the user must know before trusting the means."""
     for status, consequence in _CAVEATS.items():
         if runs := [run for run in grid.runs() if trials[run].status == status]:
-            (setting, seed), notes = runs[0], printable("; ".join(trials[runs[0]].notes))
+            (setting, seed), notes = runs[0], "; ".join(trials[runs[0]].notes)
+            lines = notes.split("\n") if status == "failed" else [notes]  # A plug-in's traceback.
+            notes = "\n".join(map(printable, lines))
             first = describe([*grid.keys, "seed"], (*setting, str(seed)))
             yield f"{len(runs)} of {counted(len(trials), 'run')} {consequence}. The first, {first}: {notes}"
     if len(grid.seeds) > 1 and any(packed.trace is not None for packed in grid.workloads.values()):

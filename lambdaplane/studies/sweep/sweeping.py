@@ -1,6 +1,6 @@
 """A whole sweep: do the runs that its folder lacks, then write the results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
@@ -37,21 +37,40 @@ def sweep(
     resuming = (folder / journal.NAME).exists()
     claim_folder(folder, results.FILES, (journal.NAME, "sweep.json"), force=force or resuming)
     with journal.open_journal(folder, grid, force=force) as record:
-        # Seed by seed, so that a setting that cannot run shows early.
-        missing = sorted((run for run in grid.runs() if run not in record.trials), key=lambda run: run[1])
-        total = len(record.trials) + len(missing)
-        on_progress(len(record.trials), total)
-        if missing:
+        if any(run not in record.trials for run in grid.runs()):
             for name in results.FILES:  # They would pass for this sweep's, were it cut short.
                 (folder / name).unlink(missing_ok=True)
-            tasks = (((setting, seed), grid.workloads[setting].with_seed(seed)) for setting, seed in missing)
-            with workers as pool:
-                for run, trial in pool.completed(partial(run_trial, transport=grid.transport), tasks):
-                    record.add(run, trial)
-                    on_progress(len(record.trials), total)
+        _complete(grid, record.trials, record.add, workers, on_progress)
         from lambdaplane.studies.sweep.chart import draw
 
         means = means_of(grid, record.trials)
         results.write_tables(folder, grid, record.trials, means)
         draw(grid, means, metrics, folder / "figure")
         return Swept(record.trials, means)
+
+
+def sweep_in_memory(grid: Grid, workers: AbstractContextManager[Workers], on_progress: OnProgress) -> Swept:
+    """Run a grid, and write nothing."""
+    trials: dict[journal.Run, Trial] = {}
+    _complete(grid, trials, trials.__setitem__, workers, on_progress)
+    return Swept(trials, means_of(grid, trials))
+
+
+def _complete(
+    grid: Grid,
+    done: Container[journal.Run],
+    add: Callable[[journal.Run, Trial], None],
+    workers: AbstractContextManager[Workers],
+    on_progress: OnProgress,
+) -> None:
+    # Seed by seed, so that a setting that cannot run shows early.
+    missing = sorted((run for run in grid.runs() if run not in done), key=lambda run: run[1])
+    total = len(grid.workloads) * len(grid.seeds)
+    on_progress(earlier := total - len(missing), total)
+    if missing:
+        tasks = (((setting, seed), grid.workloads[setting].with_seed(seed)) for setting, seed in missing)
+        with workers as pool:
+            finished = pool.completed(partial(run_trial, transport=grid.transport), tasks)
+            for count, (run, trial) in enumerate(finished, earlier + 1):
+                add(run, trial)
+                on_progress(count, total)

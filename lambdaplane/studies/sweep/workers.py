@@ -1,7 +1,6 @@
 """Calls a function on many tasks, in local processes or on a Dask cluster."""
 
 import logging
-import multiprocessing
 import os
 import signal
 import sys
@@ -20,6 +19,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from multiprocessing.connection import Connection
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 from typing import TypeVar
 
 from lambdaplane.broker.limits import allow_open_files
@@ -67,12 +68,27 @@ def pool_size(jobs: int | None) -> int:
     return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
 
 
+class _Process(SpawnProcess):
+    """A worker that does not run the user's script again, so that this needs no `__main__` guard."""
+
+    def start(self) -> None:
+        main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = main
+
+
+class _Context(SpawnContext):
+    Process = _Process
+
+
 @contextmanager
 def local_workers(jobs: int | None) -> Iterator[Workers]:
     """Processes that end with the context, or with this process however it dies, even in mid-task."""
     count = pool_size(jobs)
     allow_open_files(2 * count, f"{count} worker processes")
-    context = multiprocessing.get_context("spawn")  # A forked child would hold our end of the lifeline too.
+    context = _Context()  # A forked child would hold our end of the lifeline too.
     their_end, our_end = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, _hold_on, (their_end,))
     try:

@@ -1,0 +1,131 @@
+"""A topology and a state as SVG that stands alone, which is how they show in a notebook.
+
+All is styled by attributes, since a style sheet would reach into the page around it.
+"""
+
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from lambdaplane.files.names import counted
+from lambdaplane.network.state import Fibre, State
+from lambdaplane.network.topology import Topology
+from lambdaplane.pages.report.layout import LEVELS, MapLayout, Stroke
+from lambdaplane.pages.report.wording import clipped
+
+_INK, _FAINT, _FREE, _WORKING, _BACKUP = "#1f3b57", "#8a99a8", "#eef1f4", "#0072B2", "#E69F00"
+_LOADS = ("#c3ccd4", "#9ecae1", "#6baed6", "#3182bd", "#08519c", "#08306b")
+_HEAD, _FOOT, _NAMES, _BAND = 30, 26, 150, 240  # Pixels.
+_MOST_FIBRES, _MOST_LABELLED, _MOST_TITLED = 400, 64, 1000
+_MOST_NODES = 1000  # Laying out more takes longer than looking at a value should.
+
+
+def topology_svg(topology: Topology) -> str | None:
+    """The map. Nothing, where the network is empty or too large."""
+    if not 0 < len(topology.names) <= _MOST_NODES:
+        return None
+    layout = MapLayout(topology)
+    sizes = f"{counted(len(topology.names), 'node')}, {counted(len(topology.links), 'link')}"
+    title = f"{clipped(topology.name)}: {sizes}" if topology.name else sizes
+    svg = _canvas(layout.width, _HEAD + layout.height, title)
+    strokes = [
+        Stroke(layout.route((link.a, link.b)), 0, f"{link.a} – {link.b}, {link.km:,.0f} km")
+        for link in topology.links
+    ]
+    _map(svg, layout, strokes, (_FAINT,))
+    return tostring(svg, "unicode")
+
+
+def state_svg(state: State) -> str | None:
+    """The map with each link's load and, beside it, what holds each channel."""
+    topology = state.topology()
+    if not 0 < len(topology.names) <= _MOST_NODES:
+        return None
+    layout, capacity = MapLayout(topology), state.capacity()
+    fibres = [(link.a, link.b) for link in state.links]
+    fibres = sorted(fibres if state.bidirectional else fibres + [(b, a) for a, b in fibres])
+    fibres = fibres if len(fibres) <= _MOST_FIBRES else []
+    row = 11 if len(fibres) <= _MOST_LABELLED else max(2, 560 // len(fibres))
+    height = max(layout.height, row * len(fibres) + 22)
+    title = (
+        f"{counted(len(state.lightpaths), 'lightpath')} on {capacity.total:,} of {state.channels:,} channels"
+    )
+    svg = _canvas(layout.width + (_NAMES + _BAND + 14) * bool(fibres), _HEAD + height + _FOOT, title)
+    load, foot = layout.channel_load(state), _HEAD + height + 14
+    _map(svg, layout, load.strokes, _LOADS)
+    _add(svg, "text", "0", x=12, y=foot, font_size=11)
+    for level, colour in enumerate(_LOADS):
+        _add(svg, "rect", x=24 + 16 * level, y=foot - 7, width=16, height=6, fill=colour)
+    _add(svg, "text", f"{load.top} {load.unit}", x=46 + 16 * LEVELS, y=foot, font_size=11)
+    if fibres:
+        left = layout.width + _NAMES
+        _spectrum(_add(svg, "g", transform=f"translate({left} {_HEAD + 16})"), state, fibres, row)
+        keys = ((_WORKING, f"{capacity.working:,} working"), (_BACKUP, f"{capacity.backup:,} backup"))
+        for place, (colour, text) in enumerate(keys):
+            _add(svg, "rect", x=left + 120 * place, y=foot - 9, width=10, height=10, fill=colour)
+            _add(svg, "text", text, x=left + 120 * place + 15, y=foot, font_size=11)
+    return tostring(svg, "unicode")
+
+
+def _map(svg: Element, layout: MapLayout, strokes: list[Stroke], colours: tuple[str, ...]) -> None:
+    group = _add(svg, "g", transform=f"translate(0 {_HEAD})")
+    thin = 1.0 if layout.density == "sparse" else 0.6
+    for path, level, title in strokes:
+        line = _add(group, "path", d=path, stroke=colours[level], stroke_width=thin * (1.5 + level / 2))
+        _add(line, "title", title)
+    for name, (x, y) in layout.places.items():
+        _add(_add(group, "circle", cx=x, cy=y, r=layout.radius), "title", name)
+    for name, (x, y, anchor) in layout.labels.items():
+        _add(group, "text", clipped(name), x=x, y=y, dy="0.35em", text_anchor=anchor, font_size=layout.font)
+
+
+def _spectrum(group: Element, state: State, fibres: list[Fibre], row: int) -> None:
+    """A row for each fibre, and a bar on it for each leg."""
+    slot, gap = _BAND / state.wavelengths, row > 4
+    rows = {fibre: number * row for number, fibre in enumerate(fibres)}
+    if state.bidirectional:
+        rows |= {(b, a): y for (a, b), y in rows.items()}
+    unit = "slot" if state.grid == "flexible" else "wavelength"
+    for x, text, anchor in (
+        (0, "0", "start"),
+        (_BAND / 2, unit, "middle"),
+        (_BAND, state.wavelengths - 1, "end"),
+    ):
+        _add(group, "text", str(text), x=x, y=-5, text_anchor=anchor, font_size=10)
+    for a, b in fibres:
+        _add(group, "rect", y=rows[a, b], width=_BAND, height=row - gap, fill=_FREE)
+        if len(fibres) <= _MOST_LABELLED:
+            name = f"{_short(a)} {'–' if state.bidirectional else '→'} {_short(b)}"
+            _add(group, "text", name, x=-5, y=rows[a, b] + 8.5, text_anchor="end", font_size=9)
+    if len(fibres) > _MOST_LABELLED:
+        _add(group, "text", f"{len(fibres)} fibres, by name", x=-5, y=9, text_anchor="end", font_size=10)
+    bars: dict[tuple[int, int, int, str], list[str]] = {}
+    for lightpath in state.lightpaths:
+        for leg, colour in ((lightpath.working, _WORKING), (lightpath.backup, _BACKUP)):
+            for fibre in leg.fibres(state.bidirectional) if leg else ():
+                if leg and fibre in rows:
+                    bars.setdefault((rows[fibre], leg.wavelength, leg.width, colour), []).append(lightpath.id)
+    for (y, first, slots, colour), holders in bars.items():
+        width = slots * slot - min(1.0, slot / 4)
+        bar = _add(group, "rect", x=first * slot, y=y, width=width, height=row - gap, fill=colour)
+        if len(bars) <= _MOST_TITLED:
+            _add(bar, "title", f"{unit} {first}: {', '.join(holders)}")
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 12 else f"{name[:11]}…"
+
+
+def _canvas(width: int, height: int, title: str) -> Element:
+    """White behind it, so that it reads on a dark page too."""
+    svg = Element("svg", xmlns="http://www.w3.org/2000/svg", viewBox=f"0 0 {width} {height}", role="img")
+    svg.attrib |= {"width": str(width), "height": str(height), "font-family": "sans-serif", "fill": _INK}
+    _add(svg, "rect", width=width, height=height, fill="white")
+    _add(svg, "text", title, x=12, y=21, font_size=14, font_weight="bold")
+    return svg
+
+
+def _add(parent: Element, tag: str, text: str = "", **attributes: Any) -> Element:
+    values = {name: f"{it:.5g}" if isinstance(it, float) else str(it) for name, it in attributes.items()}
+    child = SubElement(parent, tag, {name.replace("_", "-"): value for name, value in values.items()})
+    child.text = "".join(letter if letter.isprintable() else "\ufffd" for letter in text)  # As XML allows.
+    return child

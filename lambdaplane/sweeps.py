@@ -1,0 +1,118 @@
+"""`lambdaplane.sweep`: what the command of that name does, as a function."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from warnings import warn
+
+from lambdaplane.errors import InputError, RunError, suggestion
+from lambdaplane.files.names import quoted
+from lambdaplane.results.summary import Transport
+from lambdaplane.runner import runtime
+from lambdaplane.scenarios.loader import load_scenario, with_values
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.studies.sweep import results, sweeping
+from lambdaplane.studies.sweep.grid import Axis, Grid, axis_of, crossed
+from lambdaplane.studies.sweep.metrics import chosen_metrics
+from lambdaplane.studies.sweep.workers import dask_workers, local_workers
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_TEXT = ("status", "notes", "metric")
+
+
+@dataclass(frozen=True)
+class SweepResults:
+    """A finished sweep. `folder` is where its files are, if any, and `warnings` limit what its means say."""
+
+    folder: Path | None
+    warnings: tuple[str, ...]
+    _grid: Grid = field(repr=False)
+    _swept: sweeping.Swept = field(repr=False)
+    _metrics: list[str] = field(repr=False)
+
+    def table(self, name: str = "runs") -> "DataFrame":
+        """The table "runs" or "means", with a column for each varied key. An undefined figure is NaN."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError(
+                "a table as a DataFrame needs pandas: pip install 'lambdaplane[pandas]'"
+            ) from None
+        tables = results.tables(self._grid, *self._swept)
+        if name not in tables:
+            hint = suggestion(name[:80], tables) or f"; the tables are {', '.join(tables)}"
+            raise InputError(f"a sweep has no table {quoted(name)}{hint}")
+        columns, rows = tables[name]
+        frame: DataFrame = pandas.DataFrame(rows, columns=columns)
+        for axis in self._grid.axes:
+            if all(isinstance(value, Real) for value in axis.values.values()):
+                frame[axis.key] = frame[axis.key].map(axis.values)
+        for column in columns[len(self._grid.axes) :]:
+            if column not in _TEXT:
+                frame[column] = pandas.to_numeric(frame[column])
+        return frame
+
+    def __str__(self) -> str:
+        return results.describe_means(self._grid, self._swept.means, self._metrics)
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        printer.text(str(self))
+
+
+def sweep(
+    scenario: str | Path = "paper",
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    seeds: int = 5,
+    settings: Mapping[str, Any] | None = None,
+    metrics: Iterable[str] = (),
+    transport: Transport = "sim",
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    force: bool = False,
+) -> SweepResults:
+    """Run every combination of some keys' values, `{"traffic.load": [50, 100]}`, with several seeds.
+
+    Files are written only if `out` is given, and the same call then resumes. Whatever limits the means comes
+    as a `UserWarning`, runs that failed included. If all of them fail, that is a `RunError`.
+    """
+    for name, count in (("seeds", seeds), ("jobs", 1 if jobs is None else jobs)):
+        if not isinstance(count, Integral) or count < 1:
+            raise InputError(f"{name} must be a whole number ≥ 1, not {quoted(count)}")
+    if scheduler is not None and jobs:
+        raise InputError("jobs counts local processes, and a scheduler uses none")
+    if not isinstance(vary or {}, Mapping):
+        raise InputError('vary maps keys to their values, as in {"traffic.load": [50, 100]}')
+    runtime(transport, None)
+    chosen = chosen_metrics([metrics] if isinstance(metrics, str) else list(metrics))
+    loaded = with_values(load_scenario(scenario), settings or {})
+    axes = tuple(_axis(loaded, key, values) for key, values in (vary or {}).items())
+    grid = crossed(loaded, settings or (), axes, int(seeds), transport)
+    workers = local_workers(jobs) if scheduler is None else dask_workers(scheduler, warn)
+    folder = None if out is None else Path(out)
+    if folder:
+        swept = sweeping.sweep(grid, folder, chosen, workers, lambda *_: None, force=force)
+    else:
+        swept = sweeping.sweep_in_memory(grid, workers, lambda *_: None)
+    caveats = tuple(results.caveats(grid, swept.trials))
+    if all(trial.status == "failed" for trial in swept.trials.values()):
+        raise RunError(caveats[0])
+    for caveat in caveats:
+        warn(caveat, stacklevel=2)
+    return SweepResults(folder, caveats, grid, swept, chosen)
+
+
+def _axis(scenario: Scenario, key: str, values: Iterable[Any]) -> Axis:
+    try:
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise InputError(f"give a list of values, not {quoted(values)}")
+        if not (axis := axis_of(scenario, key, values)).values:
+            raise InputError("there are no values")
+    except InputError as error:
+        raise InputError(f"vary {quoted(key)}: {error}") from None
+    return axis
