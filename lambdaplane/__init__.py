@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from lambdaplane.policies.plugins import consolidator, policy
     from lambdaplane.policies.request import Choice, Request
     from lambdaplane.results.summary import Summary
+    from lambdaplane.stepping import Network
     from lambdaplane.sweeps import SweepResults, sweep
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "Leg",
     "Lightpath",
     "Link",
+    "Network",
     "Plan",
     "Request",
     "Results",
@@ -56,6 +58,7 @@ _HOMES = (
     "policies.request",
     "api",
     "sweeps",
+    "stepping",
 )
 
 

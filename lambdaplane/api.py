@@ -6,10 +6,10 @@ running, as in a notebook.
 """
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lambdaplane.controller.job import Job
 from lambdaplane.errors import InputError
@@ -18,14 +18,21 @@ from lambdaplane.network.plan import Plan
 from lambdaplane.network.rules import Violation, violations
 from lambdaplane.network.state import State
 from lambdaplane.network.topology import Topology
+from lambdaplane.policies.builtin import POLICIES
 from lambdaplane.results import documents
 from lambdaplane.results.folder import check_free
+from lambdaplane.results.frames import ScratchTables, read_frame
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.results.summary import Summary, Transport
-from lambdaplane.runner import checked_workload, inputs_of, record_run, runtime
+from lambdaplane.runner import checked_workload, idealise, inputs_of, record_run, runtime
+from lambdaplane.runtime.ideal.plain import is_plain
 from lambdaplane.scenarios import topologies
 from lambdaplane.scenarios.loader import load_scenario, with_values
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.workload import Workload
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,15 @@ class Results:
     state: State
     plans: tuple[Plan, ...]
     folder: Path | None
+    _tables: Callable[[], Path] | None = field(default=None, repr=False, compare=False)
+
+    def table(self, name: str) -> "DataFrame":
+        """A result table, such as "demands", whether or not the run wrote files. It needs pandas."""
+        if self._tables:
+            return read_frame(self._tables(), name)
+        if self.folder is None:
+            raise InputError("these results have no tables")
+        return read_frame(self.folder, name)
 
 
 def run(
@@ -65,8 +81,35 @@ def run(
     def keep_plans(recorder: Recorder) -> None:
         recorder.history.on_plan = plans.append
 
-    finished = record_run(workload, play, folder, keep_plans)
-    return Results(finished.summary, finished.state, tuple(plans), folder)
+    tables: Callable[[], Path] | None = None
+    scratch = None
+    if folder is None and transport == "ideal" and _repeats(workload.scenario):
+        tables = _Replay(workload)
+    elif folder is None:
+        tables = ScratchTables()
+        scratch = tables()
+    finished = record_run(workload, play, folder, keep_plans, scratch)
+    return Results(finished.summary, finished.state, tuple(plans), folder, tables)
+
+
+def _repeats(scenario: Scenario) -> bool:
+    """Whether `ideal` is sure to do the same again, as no file, plug-in or time limit has a say."""
+    return is_plain(scenario) and scenario.traffic.trace is None and scenario.provisioning.policy in POLICIES
+
+
+@dataclass
+class _Replay:
+    """Runs a workload again when its tables are first wanted, so that the first run need write none."""
+
+    workload: Workload
+    tables: ScratchTables | None = None
+
+    def __call__(self) -> Path:
+        if self.tables is None:
+            tables = ScratchTables()
+            record_run(self.workload, idealise, tables=tables.path)
+            self.tables = tables
+        return self.tables.path
 
 
 def consolidate(

@@ -3,7 +3,8 @@
 import dataclasses
 import gc
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,16 +12,16 @@ from msgspec.structs import replace
 
 from lambdaplane.broker.settings import broker_settings
 from lambdaplane.errors import InputError
-from lambdaplane.management.addresses import client_address
 from lambdaplane.network.state import State
 from lambdaplane.policies.plugins import plugins_of
 from lambdaplane.results.executed import Consolidation
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.recorder import Play, Recorder
 from lambdaplane.results.summary import Summary, Transport
+from lambdaplane.runtime.ideal.limits import check_ideal
+from lambdaplane.runtime.ideal.network import IdealNetwork
 from lambdaplane.runtime.logs import log
-from lambdaplane.runtime.player import Player
-from lambdaplane.runtime.sim import Simulation
+from lambdaplane.runtime.sim_steps import SimulatedNetwork
 from lambdaplane.scenarios.loader import dump_scenario, with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.timer_warnings import periodic_load, timer_conflicts
@@ -49,25 +50,34 @@ class Interrupted(KeyboardInterrupt):
 
 def simulate(workload: Workload, recorder: Recorder) -> None:
     """Play in simulated time."""
-    simulation = Simulation(workload.scenario, workload.topology, recorder)
-    endpoint = simulation.add_endpoint(client_address("player"))
-    player = Player(workload, endpoint, recorder)
+    with _fewer_collections():
+        SimulatedNetwork(workload, recorder).play()
+
+
+def idealise(workload: Workload, recorder: Recorder) -> None:
+    """Play with no agents."""
+    with _fewer_collections():
+        IdealNetwork(workload, recorder).play()
+
+
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
     thresholds = gc.get_threshold()
     gc.set_threshold(max(thresholds[0], _YOUNG_OBJECTS), *thresholds[1:])
     try:
-        simulation.play(player.instructions(), endpoint)
+        yield
     finally:
         gc.set_threshold(*thresholds)
 
 
 def runtime(transport: str, broker: str | None) -> Play:
     """The way to play that a user has named."""
-    if transport not in ("mqtt", "sim"):
-        raise InputError(f"the transport is 'mqtt' or 'sim', not {transport!r}")
-    if transport == "sim":
+    if transport not in ("mqtt", "sim", "ideal"):
+        raise InputError(f"the transport is 'mqtt', 'sim' or 'ideal', not {transport!r}")
+    if transport != "mqtt":
         if broker is not None:
-            raise InputError("a broker was given, but the transport 'sim' uses none")
-        return simulate
+            raise InputError(f"a broker was given, but the transport {transport!r} uses none")
+        return simulate if transport == "sim" else idealise
     from lambdaplane.runtime.blocking import run_blocking
     from lambdaplane.runtime.local import play_over_mqtt
 
@@ -97,6 +107,8 @@ def checked_workload(
     plugins = tuple(plugin.record for plugin in plugins_of(scenario))
     workload = prepare(scenario)
     refuse_unsupported(scenario, workload.topology, workload.arrivals() if scenario.traffic.trace else ())
+    if transport == "ideal":
+        return dataclasses.replace(workload, warnings=(*workload.warnings, *check_ideal(scenario)))
     warnings = [*workload.warnings, *timer_conflicts(workload.scenario, workload.topology)]
     skips_idle_time = transport == "mqtt" and scenario.traffic.pace == "lockstep"
     if not skips_idle_time and (
@@ -118,18 +130,19 @@ def record_run(
     play: Play = simulate,
     out: Path | None = None,
     on_start: Callable[[Recorder], None] | None = None,
+    tables: Path | None = None,
 ) -> Finished:
-    """Run a workload, with its results in `out` if that is given. However it ends, they are written."""
-    transport: Transport = "sim" if play is simulate else "mqtt"
-    folder = Folder(out)
+    """Run a workload, and write its results to `out`, or else its tables to `tables`, however it ends."""
+    transport: Transport = "sim" if play is simulate else "ideal" if play is idealise else "mqtt"
+    folder = Folder(out, tables)
     if out:
         keep_inputs(workload, out)
-    recorder = Recorder(workload, folder)
+    recorder = Recorder(workload, folder, transport)
     if on_start:
         on_start(recorder)
 
     def finish(*, complete: bool) -> Finished:
-        summary, state = recorder.finish(transport, complete=complete)
+        summary, state = recorder.finish(complete=complete)
         if out and workload.scenario.output.report:
             _try_report(out)
         return Finished(summary, state, recorder.history.consolidations)

@@ -42,12 +42,13 @@ class Transport(StrEnum):
 
     MQTT = "mqtt"
     SIM = "sim"
+    IDEAL = "ideal"
 
 
 def run(
     scenario: ScenarioArgument,
     transport: Annotated[
-        Transport, typer.Option(help="Real MQTT in wall time, or the same agents in simulated time.")
+        Transport, typer.Option(help="Real MQTT, the same agents in simulated time, or no signalling.")
     ] = Transport.MQTT,
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="Use this broker, not an embedded one.")

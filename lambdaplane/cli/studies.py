@@ -36,7 +36,9 @@ def sweep(
     metric: Annotated[
         list[str] | None, typer.Option(metavar="NAME,...", help="The columns of runs.csv to print and draw.")
     ] = None,
-    transport: Annotated[Transport, typer.Option(help="Simulated time, or real MQTT.")] = Transport.SIM,
+    transport: Annotated[
+        Transport, typer.Option(help="Simulated time, real MQTT, or no signalling.")
+    ] = Transport.SIM,
     jobs: JobsOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not on local processes.")

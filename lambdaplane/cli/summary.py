@@ -1,11 +1,11 @@
 """A run's summary, as a few lines of text."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 
 from lambdaplane.results.executed import Consolidation
 from lambdaplane.results.recorder import IDLE_TIME_SKIPPED
-from lambdaplane.results.summary import Demands, Summary
+from lambdaplane.results.summary import Demands, Overhead, Summary
 from lambdaplane.runner import Finished
 
 _PLANS_SHOWN = 10
@@ -64,13 +64,7 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
             "wavelengths",
             f"{summary.spectrum.wavelengths}, after {summary.spectrum.extensions} extension(s)",
         )
-    yield "RSVP", f"{overhead.rsvp.count:,} messages, {overhead.rsvp.bytes:,} bytes"
-    if IDLE_TIME_SKIPPED in summary.warnings:
-        yield "", "without the refreshes and Hellos of idle time, which --transport sim counts"
-    for protocol, tally in (("OSPF", overhead.ospf), ("PCEP", overhead.pcep)):
-        if tally.count:
-            yield protocol, f"{tally.count:,} messages, {tally.bytes:,} bytes"
-    yield "management", f"{overhead.management.count:,} messages, {overhead.management.bytes:,} bytes"
+    yield from _messages(overhead, summary.warnings) if overhead else ()
     yield "interruptions", str(summary.interruptions)
     if recovery.cuts:
         yield "recovery", f"{recovery.restored} of {recovery.affected} restored, over {recovery.cuts} cut(s)"
@@ -79,6 +73,16 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
         yield from (("", ascii(detail)[1:-1]) for detail in audit.details[:_VIOLATIONS_SHOWN])
     else:
         yield "audit", "clean" if summary.complete else "the rules hold; the tables were not inspected"
+
+
+def _messages(overhead: Overhead, warnings: Container[str]) -> Iterator[tuple[str, str]]:
+    yield "RSVP", f"{overhead.rsvp.count:,} messages, {overhead.rsvp.bytes:,} bytes"
+    if IDLE_TIME_SKIPPED in warnings:
+        yield "", "without the refreshes and Hellos of idle time, which --transport sim counts"
+    for protocol, tally in (("OSPF", overhead.ospf), ("PCEP", overhead.pcep)):
+        if tally.count:
+            yield protocol, f"{tally.count:,} messages, {tally.bytes:,} bytes"
+    yield "management", f"{overhead.management.count:,} messages, {overhead.management.bytes:,} bytes"
 
 
 def _demands(demands: Demands) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from lambdaplane.controller.executor import Executor
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.requester import Procedure, Requester
-from lambdaplane.controller.triggers import Triggers
+from lambdaplane.controller.triggers import Triggers, extended
 from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.messages import (
     Arrived,
@@ -112,7 +112,7 @@ class Controller:
         if trigger := self._triggers.on_arrival(notice, self._free_share(), time):
             self._queue(trigger, request if notice.retry else None).released += notice.released
             return None if notice.retry else Done()
-        if not self._triggers.automatic and self._wants_extension() and not self.busy:
+        if not self._triggers.automatic and self._wanted_wavelengths() > self._wavelengths and not self.busy:
             self._queue(None)  # The two-phase lifecycle: extend without consolidating.
         return Refused("busy", "held off") if notice.retry else Done()
 
@@ -247,9 +247,7 @@ class Controller:
         self._usage, self._wavelengths = Usage(state.bidirectional), state.wavelengths
         for lightpath in state.lightpaths:
             self._usage.put(lightpath)
-        if self._wants_extension():
-            extension = self._scenario.extension
-            self._wavelengths = min(self._wavelengths + extension.step, extension.max_wavelengths)
+        self._wavelengths = self._wanted_wavelengths()
         behind = {report.node for report in reports if report.wavelengths < self._wavelengths}
         asked = [name for name in self._topology.names if name in behind]
         answers = yield from self._requester.ask([(node, Extend(self._wavelengths)) for node in asked])
@@ -277,10 +275,8 @@ class Controller:
 
         self.requests.request(node_address(node), Extend(wavelengths), on_reply, patience=1)
 
-    def _wants_extension(self) -> bool:
-        extension = self._scenario.extension
-        possible = extension.step > 0 and self._wavelengths < extension.max_wavelengths
-        return possible and self._free_share() < extension.free_below
+    def _wanted_wavelengths(self) -> int:
+        return extended(self._scenario.extension, self._wavelengths, self._free_share())
 
     def _free_share(self) -> float:
         fibres = len(self._topology.links) * (1 if self._scenario.network.bidirectional else 2)

@@ -1,7 +1,15 @@
 """When to consolidate."""
 
 from lambdaplane.management.messages import Arrived
+from lambdaplane.scenarios import schema
 from lambdaplane.scenarios.schema import Consolidation, Trigger
+
+
+def extended(extension: schema.Extension, wavelengths: int, free_share: float) -> int:
+    """W after a step of extension, if too little is free and W may still grow."""
+    if free_share >= extension.free_below:
+        return wavelengths
+    return max(wavelengths, min(wavelengths + extension.step, extension.max_wavelengths))
 
 
 class Triggers:

@@ -1,6 +1,7 @@
 """Runs of adjacent slots, as bit masks: slot n is bit n. A wavelength is a run of one."""
 
 from collections.abc import Iterator
+from functools import cache
 
 
 def bits_in(mask: int) -> Iterator[int]:
@@ -9,6 +10,21 @@ def bits_in(mask: int) -> Iterator[int]:
         bit = mask & -mask
         yield bit.bit_length() - 1
         mask ^= bit
+
+
+def listed(mask: int) -> list[int]:
+    """The same as a list, a byte at a time, which is quicker where many bits are set."""
+    bits: list[int] = []
+    for position, byte in enumerate(mask.to_bytes((mask.bit_length() + 7) // 8, "little")):
+        if byte:
+            bits += _bits_of_byte(position << 8 | byte)
+    return bits
+
+
+@cache
+def _bits_of_byte(position_and_byte: int) -> tuple[int, ...]:
+    position, byte = divmod(position_and_byte, 256)
+    return tuple(bits_in(byte << 8 * position))
 
 
 def block(first: int, width: int) -> int:

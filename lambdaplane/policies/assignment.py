@@ -14,14 +14,14 @@ class Assignment:
     """`provisioning.assignment`. Under signalling, the egress applies it to the label set that reaches it."""
 
     def __init__(self, rule: schema.Assignment, seed: int) -> None:
-        self._rule = rule
+        self.rule = rule
         self._seed = seed
 
     def choose(
         self, usable: int, width: int, leg: tuple[str, Sequence[int]], view: Callable[[], View]
     ) -> int:
         """One of the first slots in `usable`, for the leg of a named demand along these nodes."""
-        match self._rule:
+        match self.rule:
             case "first":
                 return lowest(usable)
             case "last":
@@ -32,5 +32,5 @@ class Assignment:
             case "exact-fit":  # A run of just this width has one first slot, with no other beside it.
                 return lowest(usable & ~(usable << 1 | usable >> 1) or usable)
             case "most-used" | "least-used":
-                pick = max if self._rule == "most-used" else min
+                pick = max if self.rule == "most-used" else min
                 return pick(bits_in(usable), key=partial(view().use, width=width))

@@ -7,7 +7,7 @@ from typing import NamedTuple, overload
 
 from msgspec import Struct
 
-from lambdaplane.network.blocks import bits_in, starts
+from lambdaplane.network.blocks import bits_in, listed, starts
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand
@@ -90,11 +90,12 @@ class Request(Struct, gc=False):
 
         On the flexible grid, the first slots at which this demand fits on it.
         """
-        return [*bits_in(self.free_mask(route))]
+        return listed(self.free_mask(route))
 
     def free_mask(self, route: Route) -> int:
         """The same as a bit mask."""
-        return starts(self._view.free(route), self.width(route))
+        free = self._view.free(route)
+        return free if self.demand.gbps is None else starts(free, self.width(route))
 
     def width(self, route: Route) -> int:
         """The slots that this demand needs on a route: 1 on the fixed grid."""

@@ -23,6 +23,7 @@ class Placed(Struct, gc=False):
     working: Route | None
     backup: Route | None
     order: int = 0  # Of arrival.
+    since: float = 0.0
     moves: int = 0
 
 
@@ -35,6 +36,7 @@ class Table(View):
     def __init__(self, decider: Decider, slots: int, bidirectional: bool) -> None:
         super().__init__(decider.router.topology, slots, bidirectional)
         self._decider = decider
+        self._lowest = decider.assignment.rule == "first"
         limit = sharing_limit(decider.threshold)
         self._sharers = [ChannelTable[str](limit) for _ in self.taken]
         #: Channels lit or reserved.
@@ -98,7 +100,10 @@ class Table(View):
 
     def release(self, placed: Placed) -> None:
         """Free the channels of a lightpath that was booked."""
-        self._hold(placed, -1)
+        if placed.backup is None and placed.working is not None and placed.lightpath.working is not None:
+            self._light(placed.working, placed.lightpath.working, -1)
+        else:
+            self._hold(placed, -1)
 
     def _hold(self, placed: Placed, sign: int) -> None:
         lightpath, route = placed.lightpath, placed.working
@@ -121,7 +126,10 @@ class Table(View):
             return None
         if claim is not None and decider.priced:
             usable = self._cheapest(route, usable, width)[1]
-        first = decider.assignment.choose(usable, width, (demand.id, route.nodes), self._itself)
+        if self._lowest:  # The usual rule, without two calls.
+            first = (usable & -usable).bit_length() - 1
+        else:
+            first = decider.assignment.choose(usable, width, (demand.id, route.nodes), self._itself)
         return Leg(route.names, first, width, fit.modulation)
 
     def _itself(self) -> View:

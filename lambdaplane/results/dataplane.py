@@ -39,7 +39,9 @@ class _Service:
 class DataPlane:
     """Judges interruptions, restoration and downtime from what the switches did."""
 
-    def __init__(self, topology: Topology, folder: Folder) -> None:
+    def __init__(self, topology: Topology, folder: Folder, *, switched: bool = True) -> None:
+        """Unless there are switches to follow, light gets through wherever its leg is not cut."""
+        self._switched = switched
         self._index = topology.index
         self._links = topology.neighbours
         #: By node, the neighbour that the light comes from, and slot.
@@ -174,15 +176,19 @@ class DataPlane:
             service.cuts += 1
             self._affected += 1
         leg = lightpath.backup if service.on_backup else lightpath.working
-        if leg and self._arrives(lightpath.id, leg, service.on_backup):
+        if leg and (
+            self._arrives(lightpath.id, leg, service.on_backup)
+            if self._switched
+            else not (self._down and self._is_cut(leg))
+        ):
             self._light(time, service)
             if service.cut_at is not None and not service.restored:
                 service.restored = True
                 self._restored += 1
-                self._restorations.add(time - service.cut_at)
-                self._write_cut(
-                    (as_text(lightpath.id), round(service.cut_at, 6), 1, round(time - service.cut_at, 6))
-                )
+                took = round(time - service.cut_at, 6) if self._switched else None
+                if self._switched:
+                    self._restorations.add(time - service.cut_at)
+                self._write_cut((as_text(lightpath.id), round(service.cut_at, 6), 1, took))
             return
         if service.dark_since is None:
             service.dark_since = time

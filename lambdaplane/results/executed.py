@@ -36,10 +36,10 @@ class Consolidation(Struct, frozen=True):
     backup_wavelength_changes: int
     buffer_channels: int
     interruptions: int
-    unprotected_s: float
-    migration_s: float
+    unprotected_s: float | None  # The figures of signalling are None in `ideal`.
+    migration_s: float | None
     solve_s: float
-    messages: int
+    messages: int | None
 
     @property
     def changes(self) -> Changes:

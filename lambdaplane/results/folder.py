@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
 from lambdaplane.errors import InputError
 
@@ -70,11 +70,13 @@ def fresh_path(parent: Path, name: str) -> Path:
 
 
 class Folder:
-    """Opens result files. With no path, it keeps nothing."""
+    """Opens result files. With no path it keeps only the tables, and those only if given a place for them."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, tables: Path | None = None) -> None:
         """Earlier results at `path` are set aside, and go when this is closed: call `check_free` first."""
         self.path = path
+        self.tables = path or tables
+        self._sheets: dict[str, TextIO] = {}
         self._files = ExitStack()
         self._earlier: Path | None = None
         if path is None:
@@ -91,12 +93,17 @@ class Folder:
 
     def sheet(self, name: str, columns: str) -> WriteRow:
         """Begin a CSV file, and return what writes a row of it."""
-        if self.path is None:
+        if self.tables is None:
             return len
-        file = self._files.enter_context((self.path / name).open("w", encoding="utf-8", newline=""))
+        file = self._files.enter_context((self.tables / name).open("w", encoding="utf-8", newline=""))
+        self._sheets[name] = file
         write = csv.writer(file, lineterminator="\n").writerow
         write(columns.split())
         return write
+
+    def append(self, name: str, lines: str) -> None:
+        """Add rows that are already CSV to a file that `sheet` has begun."""
+        self._sheets[name].write(lines)
 
     def binary(self, name: str) -> BinaryIO | None:
         """Begin any other file."""

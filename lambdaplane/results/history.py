@@ -23,7 +23,8 @@ from lambdaplane.scenarios.schema import Scenario
 class History:
     """Keeps the legs that the ingresses commit to. The last inspection checks them against the tables."""
 
-    def __init__(self, scenario: Scenario, topology: Topology, folder: Folder, ledger: Ledger) -> None:
+    def __init__(self, scenario: Scenario, topology: Topology, folder: Folder, ledger: Ledger | None) -> None:
+        """There is no `ledger` where nothing is signalled."""
         self._scenario = scenario
         self._topology = topology
         self._folder = folder
@@ -79,6 +80,19 @@ class History:
             self._capacity_sum += self.capacity
             self._wavelength_sum += self.wavelengths
 
+    def count(self, warmups: int, samples: int, capacity_sum: int, peak: int) -> None:
+        """Count arrivals in bulk, with the sum of the capacities that those after the warm-up found."""
+        self._arrivals += warmups + samples
+        self._samples += samples
+        self._capacity_sum += capacity_sum
+        self._wavelength_sum += samples * self.wavelengths
+        self._peak = max(self._peak, peak)
+
+    def put(self, lightpath: Lightpath, order: int) -> None:
+        """Take in a lightpath's legs."""
+        self.usage.put(lightpath)
+        self._orders[lightpath.id] = order
+
     def on_changed(self, time: float, change: Changed) -> None:
         """An ingress gave a lightpath new legs, or released it."""
         self._close_if_abandoned(time)
@@ -92,8 +106,7 @@ class History:
         elif known == lightpath:
             return
         else:
-            self.usage.put(lightpath)
-            self._orders[lightpath.id] = change.order
+            self.put(lightpath, change.order)
         if self._execution:
             unprotected = change.kind == "step" and self._lacks_backup(lightpath)
             if known is None:
@@ -137,7 +150,7 @@ class History:
         total = usage.working + usage.backup
         if total > self._peak:
             self._peak = total
-        if self._folder.path:
+        if self._folder.tables:
             counts = (len(usage.lightpaths), usage.working, usage.backup, total, self.wavelengths)
             self._write_capacity((f"{time:.6f}", self._arrivals, event, as_text(name), *counts))
 
@@ -145,7 +158,8 @@ class History:
         """Close what is open, and sum up."""
         self._close_plan(time, None)
         self._enter(time, "end")
-        rows, messages = self.consolidations, self._ledger.consolidation_messages
+        rows, ledger = self.consolidations, self._ledger
+        messages = ledger.consolidation_messages if ledger else None
         saved = sum(row.saved for row in rows)
         consolidations = Consolidations(
             count=len(rows),
@@ -154,9 +168,9 @@ class History:
             failed_steps=sum(row.failed_steps for row in rows),
             changes=Changes(*map(sum, zip(*(astuple(row.changes) for row in rows), strict=True))),
             buffer_channels=max((row.buffer_channels for row in rows), default=0),
-            unprotected_time=round(sum(row.unprotected_s for row in rows), 6),
+            unprotected_time=round(sum(row.unprotected_s or 0 for row in rows), 6) if ledger else None,
             messages=messages,
-            messages_per_channel_saved=messages / saved if saved > 0 else None,
+            messages_per_channel_saved=messages / saved if messages is not None and saved > 0 else None,
         )
         spectrum = Spectrum(
             self.wavelengths,
@@ -183,11 +197,11 @@ class History:
         if self._abandoned is not None:
             time, self._abandoned = max(self._abandoned, self._last_row), None
         execution, self._execution = self._execution, None
-        messages, self._messages_counted = (
-            self._ledger.consolidation_messages - self._messages_counted,
-            self._ledger.consolidation_messages,
-        )
+        so_far = self._ledger.consolidation_messages if self._ledger else 0
+        messages, self._messages_counted = so_far - self._messages_counted, so_far
         plan, row = execution.close(time, len(self.consolidations) + 1, failed_steps, messages)
+        if self._ledger is None:
+            row = replace(row, unprotected_s=None, migration_s=None, messages=None)
         self.consolidations.append(row)
         self._write_plan(astuple(row))
         if self._folder.path:

@@ -1,6 +1,7 @@
 """What became of each demand."""
 
 from collections import Counter, deque
+from collections.abc import Sequence
 
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.management.messages import Outcome
@@ -19,7 +20,9 @@ _COLUMNS = (
 class Outcomes:
     """Writes demands.csv in order of arrival, and counts the demands that follow the warm-up."""
 
-    def __init__(self, arrivals: int, folder: Folder) -> None:
+    def __init__(self, arrivals: int, folder: Folder, *, signalled: bool) -> None:
+        """`arrivals` is 0 where their number is not known beforehand."""
+        self._signalled = signalled
         self._arrivals = arrivals
         self._folder = folder
         self._write = folder.sheet("demands.csv", _COLUMNS)
@@ -47,6 +50,19 @@ class Outcomes:
         while self._waiting and self._waiting[0].demand.id in self._answers:
             self._record(self._waiting.popleft())
 
+    def count(self, warmups: int, reasons: Sequence[str | None]) -> None:
+        """Count demands in bulk: some of the warm-up, and then others, each with any reason for blocking."""
+        self.seen += warmups
+        if reasons:
+            self._batches = batches = self._batches or BatchMeans(self._arrivals - self.seen)
+            for trial, reason in enumerate(reasons, self.offered):
+                if reason:
+                    batches.hit(trial, reason)
+                    self._reasons[reason] += 1
+        self.seen += len(reasons)
+        self.offered += len(reasons)
+        self._accepted = self.offered - self._reasons.total()
+
     def finish(self, lost: int, *, complete: bool) -> Demands:
         """Write what is left, and return the counts."""
         while self._waiting:
@@ -64,7 +80,7 @@ class Outcomes:
             blocking=blocked / answered if answered else None,
             blocking_interval=batches.interval() if batches else None,
             reasons=dict(sorted(self._reasons.items())),
-            crankbacks=self._crankbacks,
+            crankbacks=self._crankbacks if self._signalled else None,
             retried=self._retried,
             lost=lost,
         )
@@ -74,7 +90,7 @@ class Outcomes:
         outcome = self._answers.pop(demand.id, None)
         if outcome and not arrival.warmup:
             self._count(outcome)
-        if self._folder.path is None:
+        if self._folder.tables is None:
             return
         names = map(as_text, (demand.source, demand.target))
         row = [
@@ -94,7 +110,7 @@ class Outcomes:
             "accepted" if served else "blocked",
             outcome.reason,
             outcome.latency and round(outcome.latency, 6),
-            outcome.crankbacks,
+            outcome.crankbacks if self._signalled else None,
             int(outcome.retried),
         ]
         self._write(

@@ -13,6 +13,7 @@ from lambdaplane.management.observations import Changed, Counted, Observation
 from lambdaplane.management.picture import reported_state
 from lambdaplane.network.rules import violations
 from lambdaplane.network.state import State
+from lambdaplane.results.bulk import BulkRecord
 from lambdaplane.results.dataplane import DataPlane
 from lambdaplane.results.documents import write_document
 from lambdaplane.results.folder import Folder
@@ -48,15 +49,17 @@ class Progress(NamedTuple):
 class Recorder:
     """The `RunObserver` of a run. It streams to the folder, so memory stays flat however long the run."""
 
-    def __init__(self, workload: Workload, folder: Folder) -> None:
+    def __init__(self, workload: Workload, folder: Folder, transport: Transport = "sim") -> None:
+        self._transport, signalled = transport, transport != "ideal"
         self._workload = workload
         self._folder = folder
         scenario, topology = workload.scenario, workload.topology
         self._began = wall.perf_counter()
         self._ledger = Ledger(scenario, topology, folder)
-        self._outcomes = Outcomes(workload.count, folder)
-        self.history = History(scenario, topology, folder, self._ledger)
-        self.data_plane = DataPlane(topology, folder)
+        self._outcomes = Outcomes(workload.count, folder, signalled=signalled)
+        self.history = History(scenario, topology, folder, self._ledger if signalled else None)
+        self.data_plane = DataPlane(topology, folder, switched=signalled)
+        self.bulk = BulkRecord(self._outcomes, self.history, self.data_plane, folder)
         self.counters: Counter[str] = Counter()
         self.unaudited = False
         #: False if observations may have been lost, as with a killed process.
@@ -66,12 +69,13 @@ class Recorder:
         self._findings: list[str] = []
         self._inspections = 0
         self._reports: list[Report] = []
+        self._audited: State | None = None
         self._time = self._lateness = 0.0
         self._warmup_messages = 0
         self._drain: tuple[float, int] | None = None  # When it began, and the messages until then.
         self._crashed: set[str] = set()
 
-        capture = folder.binary("signalling.pcap") if scenario.output.capture else None
+        capture = folder.binary("signalling.pcap") if scenario.output.capture and signalled else None
         self._pcap = PcapWriter(capture) if capture else None
         self.capturing = self._pcap is not None
         self.signalled, self.posted = self._ledger.signalled, self._ledger.posted
@@ -123,6 +127,16 @@ class Recorder:
         self._findings += map(str, audit(self._reported(), reports))
         self._findings += [f"missing: the agent {name} did not report" for name in missing]
 
+    def reached(self, time: float) -> None:
+        """The run has come this far."""
+        self._time = time
+
+    def audited(self, time: float, state: State) -> None:
+        """Check the state of a network that has no agents to inspect."""
+        self._time, self._audited = time, state
+        self._inspections += 1
+        self._findings += map(str, violations(state))
+
     def suspend_checks(self) -> None:
         """Some nodes' doings are not on record, so judge nothing for now."""
         self.data_plane.suspend_checks()
@@ -152,8 +166,9 @@ class Recorder:
             self._outcomes.seen, self._workload.count, history.capacity, len(history.consolidations)
         )
 
-    def finish(self, transport: Transport, *, complete: bool) -> tuple[Summary, State]:
+    def finish(self, *, complete: bool) -> tuple[Summary, State]:
         """Write the remaining files. A run cut short has only the legs that the ingresses announced."""
+        transport = self._transport
         if complete:
             state = self._reconcile()
         else:
@@ -178,7 +193,7 @@ class Recorder:
             ospf=by_type["ospf"],
             pcep=by_type["pcep"],
             management=by_type["management"],
-            overhead=overhead,
+            overhead=None if transport == "ideal" else overhead,
             setup_time=self._outcomes.setup_times.percentiles(),
             consolidations=consolidations,
             interruptions=self.data_plane.interruptions,
@@ -195,18 +210,20 @@ class Recorder:
         if path := self._folder.path:
             write_document(path / "state.json", state)
             write_document(path / "summary.json", summary)
-            if complete:
+            if complete and transport != "ideal":
                 write_document(path / "tables.json", Inspection(reports=tuple(self._reports)))
         return summary, state
 
     def _reported(self) -> State:
-        return reported_state(self._workload.scenario, self._workload.topology, self._reports)
+        return self._audited or reported_state(
+            self._workload.scenario, self._workload.topology, self._reports
+        )
 
     def _reconcile(self) -> State:
         """The final state is the reported one. The running record, behind every other figure, must agree."""
         state, present = self._reported(), {report.node for report in self._reports}
         for lightpath in list(self.history.usage.lightpaths.values()):
-            if lightpath.source not in present:
+            if lightpath.source not in present and not self._audited:
                 self._on_changed(self._time, Changed("lost", lightpath, 0))
         if self.gapless and set(state.lightpaths) != set(self.history.state().lightpaths):
             self._findings.append(
@@ -224,7 +241,7 @@ class Recorder:
                 "messages are in the totals, but not in messages_per_demand"
             )
         scenario = self._workload.scenario
-        if scenario.traffic.pace != "lockstep":
+        if scenario.traffic.pace != "lockstep" or transport == "ideal":
             return
         if transport == "mqtt" and scenario.link_state.mode == "periodic":
             self.warn(

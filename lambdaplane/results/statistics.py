@@ -58,7 +58,8 @@ class BatchMeans:
 
     def hit(self, trial: int, kind: str) -> None:
         """Count an outcome of some kind in a trial, numbered from 0."""
-        self._hits.setdefault(kind, [0] * _BATCHES)[trial * _BATCHES // self._trials] += 1
+        if trial < self._trials:
+            self._hits.setdefault(kind, [0] * _BATCHES)[trial * _BATCHES // self._trials] += 1
 
     def interval(self, kind: str | None = None) -> tuple[float, float] | None:
         """For one kind or for all. There is none with under 10 trials to a batch, or with no hit at all."""

@@ -8,7 +8,7 @@ from lambdaplane.network.plan import Changes
 from lambdaplane.network.state import Capacity
 from lambdaplane.scenarios.provenance import PluginRecord
 
-Transport = Literal["mqtt", "sim"]
+Transport = Literal["mqtt", "sim", "ideal"]
 
 
 class Tally(Struct, frozen=True):
@@ -38,7 +38,7 @@ class Demands(Struct, frozen=True, kw_only=True):
     blocking: float | None
     blocking_interval: tuple[float, float] | None
     reasons: dict[str, int]
-    crankbacks: int
+    crankbacks: int | None
     retried: int
     lost: int
 
@@ -82,8 +82,8 @@ class Consolidations(Struct, frozen=True, kw_only=True):
     failed_steps: int
     changes: Changes
     buffer_channels: int  # The greatest of any plan.
-    unprotected_time: float
-    messages: int
+    unprotected_time: float | None
+    messages: int | None
     messages_per_channel_saved: float | None
 
 
@@ -117,7 +117,7 @@ class Audit(Struct, frozen=True):
 
 
 class Summary(Struct, frozen=True, kw_only=True):
-    """A run in figures."""
+    """A run in figures. Those of signalling are None in `ideal`, which has none."""
 
     format: Literal[1] = 1
     transport: Transport
@@ -129,7 +129,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     ospf: dict[str, Tally] = {}
     pcep: dict[str, Tally] = {}
     management: dict[str, Tally]
-    overhead: Overhead
+    overhead: Overhead | None
     setup_time: Percentiles | None
     consolidations: Consolidations
     interruptions: int

@@ -1,9 +1,12 @@
 """What a runtime tells whoever records a run. Times are emulated seconds since it began."""
 
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from lambdaplane.management.messages import Outcome, Report
+from lambdaplane.management.messages import BlockingReason, Outcome, Report
 from lambdaplane.management.observations import Cause, Observation
+from lambdaplane.network.state import State
+from lambdaplane.policies.table import Placed
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.wire.ip import ProtocolName
 
@@ -62,6 +65,37 @@ class PlayerObserver(Protocol):
 
     def warn(self, message: str) -> None:
         """Something limits what the results mean."""
+
+
+#: When; the arrival, or None for a departure; the lightpath, or why there is none; the capacity afterwards.
+PlainChange = tuple[float, Arrival | None, Placed | BlockingReason, int]
+
+
+class BulkObserver(Protocol):
+    """Sees plain traffic in batches."""
+
+    def take(self, changes: Sequence[PlainChange]) -> None:
+        """These came next."""
+
+    def finish(self, remaining: Iterable[Placed]) -> None:
+        """These lightpaths are up at the end."""
+
+
+class IdealObserver(PlayerObserver, Protocol):
+    """Sees what happens in a network with no agents."""
+
+    @property
+    def bulk(self) -> BulkObserver:
+        """For plain traffic, in place of observations."""
+
+    def reached(self, time: float) -> None:
+        """The run has come this far."""
+
+    def observe(self, time: float, observation: Observation) -> None:
+        """Something happened."""
+
+    def audited(self, time: float, state: State) -> None:
+        """This is the state, which must obey the rules."""
 
 
 class RunObserver(Observer, PlayerObserver, Protocol):

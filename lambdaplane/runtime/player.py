@@ -1,8 +1,7 @@
 """Plays a workload against a network, as a client that only sends it commands."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from functools import partial
-from heapq import heappop, heappush
 from math import inf
 
 from lambdaplane.errors import RunError
@@ -23,11 +22,11 @@ from lambdaplane.management.observations import Draining
 from lambdaplane.management.picture import reported_state
 from lambdaplane.management.requests import Requests
 from lambdaplane.network.state import Demand
-from lambdaplane.runtime import timeline
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.runtime.instructions import SETTLE, Idle, Instruction, Instructions
 from lambdaplane.runtime.observer import PlayerObserver
+from lambdaplane.runtime.timeline import Timeline
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Event
 from lambdaplane.scenarios.timers import expiry_time
@@ -65,7 +64,9 @@ class Player:
         self.requests = Requests(endpoint, endpoint.address, 0, self._refuse)
         endpoint.entity = self
 
-        self._departures: list[tuple[float, int, Demand]] = []
+        # In lockstep the controller's clock is not the trace's, so the interval trigger fires from here.
+        self._timeline = Timeline(scenario, workload.topology, ticking=self._lockstep)
+        self.latest_outcome = _UNREACHABLE
         #: Demands that have a departure to come, and whether their set-up has been answered.
         self._staying: dict[str, bool] = {}
         #: Lightpaths that may exist but should not, since their ingress could not be reached.
@@ -81,50 +82,43 @@ class Player:
 
     def instructions(self) -> Instructions:
         """The whole run. At one instant, departures come first, then arrivals, then events."""
-        arrivals, events = self._workload.arrivals(), timeline.events(self._scenario, self._workload.topology)
-        arrival, event, departures = next(arrivals, None), next(events, None), self._departures
-        ticks = self._ticks()
-        tick = next(ticks, inf)
-        while arrival or event or departures:
-            leaving = departures[0][0] if departures else inf
-            time = min(leaving, arrival.time if arrival else inf, event.time if event else inf)
-            if tick < time:
-                yield tick
-                self.requests.request(CONTROLLER, Consolidate(tick=tick), patience=4, measuring=True)
-                tick = next(ticks)
-            elif leaving == time:
-                demand = heappop(departures)[2]
-                if demand.id not in self._staying:  # It was blocked.
-                    continue
-                yield float(time)
-                self._depart(demand)
-            elif arrival and arrival.time == time:
-                yield float(time)
-                self._arrive(arrival)
-                arrival = next(arrivals, None)
-            elif event:
-                yield float(time)
-                yield from self._play_event(event)
-                event = next(events, None)
-            if self._lockstep:
-                yield SETTLE
-                if self._recorder.unaudited and self._inspects_plans:
-                    self._show((yield from self._collect()))
-        yield from self._finish()
+        for arrival in self._workload.arrivals():
+            yield from self.catch_up(arrival.time)
+            yield float(arrival.time)
+            self.arrive(arrival)
+            yield from self.settle()
+        yield from self.catch_up(inf)
+        yield from self.finish()
 
-    def _ticks(self) -> Iterator[float]:
-        """In lockstep the controller's clock is not the trace's, so the interval trigger fires from here."""
-        settings, number = self._scenario.consolidation, 0
-        while self._lockstep and "interval" in settings.triggers:
-            number += 1
-            yield float(number * settings.interval)
+    def catch_up(self, end: float) -> Instructions:
+        """Play all that comes before an arrival at `end`."""
+        while due := self._timeline.pop(end):
+            time, _, _, what = due
+            if isinstance(what, Demand) and what.id not in self._staying:  # It was blocked.
+                continue
+            yield float(time)
+            if what is None:
+                self.requests.request(CONTROLLER, Consolidate(tick=time), patience=4, measuring=True)
+            elif not isinstance(what, Demand):
+                yield from self.play_event(what)
+            elif self._staying.pop(what.id, False):
+                self._tear_down(what)
+            yield from self.settle()
 
-    def _arrive(self, arrival: Arrival) -> None:
+    def settle(self) -> Instructions:
+        """In lockstep, wait for the network, and inspect it after a plan."""
+        if self._lockstep:
+            yield SETTLE
+            if self._recorder.unaudited and self._inspects_plans:
+                self._show((yield from self._collect()))
+
+    def arrive(self, arrival: Arrival) -> None:
+        """Inject a demand."""
         demand = arrival.demand
         self._recorder.offered(self._endpoint.record_time, arrival)
         if arrival.holding is not None:
             self._staying[demand.id] = False
-            heappush(self._departures, (arrival.time + arrival.holding, self._order, demand))
+            self._timeline.depart_at(arrival.time + arrival.holding, demand)
         if demand.source in self._crashed:
             self._answered(arrival, _UNREACHABLE)
         else:
@@ -142,6 +136,7 @@ class Player:
             )
         if not isinstance(answer, Outcome):
             answer, self._pending_teardowns[demand.id] = _UNREACHABLE, demand
+        self.latest_outcome = answer
         self._recorder.answered(self._endpoint.record_time, arrival, answer)
         if answer.lightpath is None:
             self._staying.pop(demand.id, None)
@@ -150,9 +145,10 @@ class Player:
         elif arrival.holding is not None:  # Its time ran out while it was being set up.
             self._tear_down(demand)
 
-    def _depart(self, demand: Demand) -> None:
-        if self._staying.pop(demand.id, False):
-            self._tear_down(demand)
+    def release(self, demand: Demand) -> None:
+        """Tear a lightpath down, whatever its holding time."""
+        self._staying.pop(demand.id, None)
+        self._tear_down(demand)
 
     def _tear_down(self, demand: Demand) -> None:
         def check(answer: Body | None) -> None:
@@ -171,7 +167,8 @@ class Player:
         for demand in pending.values():
             self._tear_down(demand)
 
-    def _play_event(self, event: Event) -> Instructions:
+    def play_event(self, event: Event) -> Instructions:
+        """Make an event happen now."""
         if event.action == "wait":
             return
         if event.action == "consolidate":
@@ -186,7 +183,7 @@ class Player:
             self._crashed.discard(event.node)
             self._retry_teardowns()
 
-    def _finish(self) -> Instructions:
+    def finish(self) -> Instructions:
         """Settle, and then wait for whatever state has lost its teardown or its owner to expire."""
         scenario = self._scenario
         signalling, longest = scenario.signalling, 3 * expiry_time(scenario)  # Teardowns may be lost in turn.

@@ -37,7 +37,7 @@ def resolved_events(events: Sequence[Event], topology: Topology) -> tuple[Event,
     names, resolved = NodeNames(topology.names), []
     for at, event in enumerate(events):
         try:
-            link = None if event.link is None else _link(event.link, names, topology)
+            link = None if event.link is None else named_link(event.link, names, topology)
             node = None if event.node is None else names.find(event.node)
             resolved.append(replace(event, link=link, node=node, nodes=tuple(map(names.find, event.nodes))))
         except InputError as error:
@@ -45,7 +45,8 @@ def resolved_events(events: Sequence[Event], topology: Topology) -> tuple[Event,
     return tuple(resolved)
 
 
-def _link(ends: tuple[str, str], names: NodeNames, topology: Topology) -> tuple[str, str]:
+def named_link(ends: tuple[str, str], names: NodeNames, topology: Topology) -> tuple[str, str]:
+    """The ends of a link that exists, spelt as the topology spells them."""
     a, b = map(names.find, ends)
     if topology.link_between(a, b) is None:
         neighbours = [quoted(topology.names[other]) for other in topology.neighbours[topology.index[a]]]

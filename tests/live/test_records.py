@@ -113,7 +113,7 @@ def test_a_gap_in_the_records_is_no_interruption_and_hides_no_lasting_one(
         journals.feed(3.0, entry)
     journals.end_gap(4.0, {"dead"})
 
-    summary, state = recorder.finish("mqtt", complete=False)
+    summary, state = recorder.finish(complete=False)
     assert (summary.interruptions, len(state.lightpaths)) == (interruptions, left)
     assert "records are missing from 2.000 to 4.000 s" in summary.warnings[0]
 

@@ -32,14 +32,14 @@ _FIGURES: tuple[tuple[str, Figure, Callable[[float], str]], ...] = (
     ("Channels saved", lambda it: it.consolidations.channels_saved, number),
     ("Migration steps", lambda it: it.consolidations.steps, number),
     ("Messages per channel saved", lambda it: it.consolidations.messages_per_channel_saved, number),
-    ("RSVP messages", lambda it: it.overhead.rsvp.count, number),
-    ("RSVP bytes", lambda it: it.overhead.rsvp.bytes, size),
-    ("OSPF messages", lambda it: it.overhead.ospf.count, number),
-    ("OSPF bytes", lambda it: it.overhead.ospf.bytes, size),
-    ("PCEP messages", lambda it: it.overhead.pcep.count, number),
-    ("PCEP bytes", lambda it: it.overhead.pcep.bytes, size),
-    ("Management messages", lambda it: it.overhead.management.count, number),
-    ("Messages per demand", lambda it: it.overhead.messages_per_demand, number),
+    ("RSVP messages", lambda it: it.overhead.rsvp.count if it.overhead else None, number),
+    ("RSVP bytes", lambda it: it.overhead.rsvp.bytes if it.overhead else None, size),
+    ("OSPF messages", lambda it: it.overhead.ospf.count if it.overhead else None, number),
+    ("OSPF bytes", lambda it: it.overhead.ospf.bytes if it.overhead else None, size),
+    ("PCEP messages", lambda it: it.overhead.pcep.count if it.overhead else None, number),
+    ("PCEP bytes", lambda it: it.overhead.pcep.bytes if it.overhead else None, size),
+    ("Management messages", lambda it: it.overhead.management.count if it.overhead else None, number),
+    ("Messages per demand", lambda it: it.overhead.messages_per_demand if it.overhead else None, number),
     ("Set-up, median", lambda it: it.setup_time.p50 if it.setup_time else None, seconds),
     ("Set-up, 99th percentile", lambda it: it.setup_time.p99 if it.setup_time else None, seconds),
     ("Working legs cut", lambda it: it.recovery.affected, number),
@@ -61,7 +61,8 @@ class Column(NamedTuple):
     @property
     def messages(self) -> int:
         """All that the run sent."""
-        return self.run.summary.overhead.total.count
+        overhead = self.run.summary.overhead
+        return overhead.total.count if overhead else 0
 
 
 def write_comparison(folders: Sequence[Path], out: Path, warn: Warn = warnings.warn) -> Path:

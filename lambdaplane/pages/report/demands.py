@@ -44,9 +44,9 @@ class Demands:
                         self.examples.setdefault("blocked", name)
                     continue
                 self.examples.setdefault("first", name)
-                if not is_warmup and (latency := float(setup)):  # As in the summary: 0 is "not known".
+                if not is_warmup and (latency := float(setup or 0)):  # As in the summary: 0 is "not known".
                     self.latencies[_milliseconds(latency)] += 1
-                if float(crankbacks):
+                if float(crankbacks or 0):
                     self.examples.setdefault("cranked back", name)
                 if position < _EARLY and (hops := legs[0].count(_ARROW)) > longest:
                     self.examples["long"], longest = name, hops
@@ -65,7 +65,7 @@ class Restorations:
             for name, time, restored, latency in rows:
                 self.cuts.add(float(time))
                 if float(restored):
-                    self.latencies[_milliseconds(float(latency))] += 1
+                    self.latencies.update([_milliseconds(float(latency))] if latency else ())
                     self.first_restored = self.first_restored or from_text(name)
 
 

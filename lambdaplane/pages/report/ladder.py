@@ -65,6 +65,8 @@ class Ladder(NamedTuple):
 def ladders(run: Run, examples: Mapping[str, str | None], asked: Sequence[str]) -> tuple[list[Ladder], str]:
     """The ladders of those `asked` for, or else of some examples by their reason; and any caveat."""
     pcap = run.folder / "signalling.pcap"
+    if run.summary.overhead is None and not asked:
+        return [], "The transport ideal has no signalling, so there is no message to draw."
     if not pcap.is_file():
         if asked:
             raise InputError(f"{pcap}: there is no capture to draw from; run with output.capture = true")

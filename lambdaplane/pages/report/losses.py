@@ -28,7 +28,8 @@ def losses(rows: Rows, summary: Summary, topology: Topology) -> Iterator[str]:
     if not summary.complete:
         return
     yield from _of_demands(rows, summary)
-    yield from _of_overhead(rows, summary, topology)
+    if summary.overhead:
+        yield from _of_overhead(rows, summary.overhead.total.count, topology)
     with rows("consolidations.csv", "plan") as plans:
         yield from _differs(
             "consolidations.csv", "plans", sum(1 for _ in plans), summary.consolidations.count
@@ -63,7 +64,7 @@ def _of_demands(rows: Rows, summary: Summary) -> Iterator[str]:
     with rows("demands.csv", "warmup outcome setup_s") as table:
         for warmup, outcome, setup in table:
             offered += not int(warmup)
-            if outcome == "accepted" and not int(warmup):
+            if outcome == "accepted" and setup and not int(warmup):
                 latencies, longest = latencies + float(setup), max(longest, float(setup))
     yield from _differs("demands.csv", "demands", offered, summary.demands.offered)
     if (stated := summary.setup_time) and offered == summary.demands.offered:
@@ -75,7 +76,7 @@ def _of_demands(rows: Rows, summary: Summary) -> Iterator[str]:
             )
 
 
-def _of_overhead(rows: Rows, summary: Summary, topology: Topology) -> Iterator[str]:
+def _of_overhead(rows: Rows, stated: int, topology: Topology) -> Iterator[str]:
     sent = 0
     strangers: dict[str, None] = {}
     with rows("overhead.csv", "protocol sender receiver messages") as table:
@@ -88,7 +89,6 @@ def _of_overhead(rows: Rows, summary: Summary, topology: Topology) -> Iterator[s
             f"overhead.csv has names that are not the topology's, so the map lacks their messages: "
             f"{some([*strangers])}"
         )
-    stated = summary.overhead.total.count
     yield from _differs("overhead.csv", "messages", sent, stated)
     with rows("overhead_time.csv", "messages") as table:
         yield from _differs("overhead_time.csv", "messages", sum(int(cell) for (cell,) in table), stated)

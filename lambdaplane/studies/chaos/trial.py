@@ -46,7 +46,7 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
     try:
         simulation.play(player.instructions(), endpoint)
         unlit = recorder.data_plane.unlit()
-        summary, _ = recorder.finish("sim", complete=True)
+        summary, _ = recorder.finish(complete=True)
     except Exception as error:  # Nothing may stop an agent, so any exception is a finding.
         folder.close()
         return Verdict(seed, str(error) if isinstance(error, UnsafeError) else traceback.format_exc(), {})

@@ -1,8 +1,7 @@
 """The figures that a sweep keeps of each run. None is in wall time, so a seed repeats them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.names import quoted
@@ -21,9 +20,10 @@ class Metric(NamedTuple):
 
 def _at(path: str) -> Reader:
     def read(summary: Summary) -> float | None:
-        outer, _, name = path.rpartition(".")
-        holder = attrgetter(outer)(summary) if outer else summary
-        return None if holder is None else getattr(holder, name)
+        found: Any = summary
+        for name in path.split("."):
+            found = None if found is None else getattr(found, name)
+        return found  # type: ignore[no-any-return]
 
     return read
 
@@ -42,7 +42,7 @@ def _given(count: Reader, figure: Reader) -> Reader:
 
 
 def _of_cause(label: str, field: str) -> Reader:
-    return lambda summary: getattr(summary.overhead.causes.get(label, Tally()), field)
+    return lambda run: getattr(run.overhead.causes.get(label, Tally()), field) if run.overhead else None
 
 
 def _by_cause() -> Iterator[tuple[str, Metric]]:

@@ -1,0 +1,87 @@
+"""The controller's work in an ideal network: triggers, plans and extension, with nobody to ask."""
+
+from time import perf_counter
+
+from lambdaplane.controller.job import Job
+from lambdaplane.controller.triggers import Triggers, extended
+from lambdaplane.management.messages import Arrived
+from lambdaplane.management.observations import Extended, PlanEnded, PlanStarted
+from lambdaplane.management.picture import state_of
+from lambdaplane.network.blocks import bits_in
+from lambdaplane.network.plan import Plan
+from lambdaplane.network.state import State
+from lambdaplane.runtime.ideal.lightpaths import Lightpaths
+from lambdaplane.runtime.observer import IdealObserver
+from lambdaplane.scenarios.schema import Scenario
+
+
+class IdealController:
+    """Does what the controller does in lockstep, at once."""
+
+    def __init__(self, scenario: Scenario, lightpaths: Lightpaths, recorder: IdealObserver) -> None:
+        self._scenario = scenario
+        self._lightpaths = lightpaths
+        self._table = lightpaths.table
+        self._recorder = recorder
+        self._triggers = Triggers(scenario.consolidation)
+        #: Whether an arrival can make it do anything.
+        self.follows_arrivals = scenario.extension.step > 0 or bool(
+            scenario.consolidation.triggers - {"never", "request", "interval"}
+        )
+        self._consolidated: frozenset[str] = frozenset()
+        self._plans = 0
+
+    def state(self) -> State:
+        """The present state."""
+        table, lightpaths = self._table, (placed.lightpath for placed in self._lightpaths.up.values())
+        return state_of(self._scenario, table.topology, table.band.bit_length(), lightpaths)
+
+    def on_arrival(self, time: float, notice: Arrived) -> bool:
+        """Return whether the arrival started a consolidation."""
+        if trigger := self._triggers.on_arrival(notice, self._free_share(), time):
+            self.consolidate(time, trigger)
+        elif not self._triggers.automatic:
+            self._extend(time)
+        return trigger is not None
+
+    def on_tick(self, time: float) -> None:
+        """The trigger's interval has passed."""
+        if trigger := self._triggers.on_tick(time):
+            self.consolidate(time, trigger)
+
+    def consolidate(self, time: float, trigger: str) -> Plan:
+        """Solve, take every step, and extend if too little is free."""
+        from lambdaplane.controller.consolidate import consolidate, warm_up
+
+        scenario, up = self._scenario, self._lightpaths.up
+        job = Job(
+            self.state(),
+            scenario.provisioning,
+            scenario.consolidation,
+            scenario.seed,
+            recent=frozenset(up) - self._consolidated,
+            held=self._lightpaths.immovable(),
+            moves={name: placed.moves for name, placed in up.items()},
+            failed_links=frozenset(bits_in(self._table.down)),
+        )
+        warm_up()
+        started = perf_counter()
+        plan = consolidate(job)
+        self._consolidated, self._plans = frozenset(up), self._plans + 1
+        self._recorder.observe(time, PlanStarted(str(self._plans), trigger, plan, perf_counter() - started))
+        for step in plan.steps:
+            self._lightpaths.move(time, step, str(self._plans))
+        self._recorder.observe(time, PlanEnded(str(self._plans), 0))
+        self._recorder.audited(time, self.state())
+        self._extend(time)
+        return plan
+
+    def _extend(self, time: float) -> None:
+        present = self._table.band.bit_length()
+        if (wavelengths := extended(self._scenario.extension, present, self._free_share())) > present:
+            self._table.band = (1 << wavelengths) - 1
+            self._recorder.observe(time, Extended(wavelengths))
+
+    def _free_share(self) -> float:
+        channels = len(self._table.taken) * self._table.band.bit_length()
+        return (channels - self._table.capacity) / channels if channels else 1.0

@@ -1,0 +1,59 @@
+"""Plain traffic: a run of nothing but arrivals and departures, which is most of what `ideal` is used for."""
+
+from collections.abc import Iterable
+from heapq import heappop, heappush
+
+from lambdaplane.policies.table import Placed, Table
+from lambdaplane.runtime.observer import IdealObserver, PlainChange
+from lambdaplane.scenarios.arrivals import Arrival
+from lambdaplane.scenarios.schema import Scenario
+
+_BATCH = 2048
+
+
+def is_plain(scenario: Scenario) -> bool:
+    """Whether no event, trigger or extension can occur, and every leg is one wavelength wide."""
+    return (
+        scenario.network.grid == "fixed"
+        and scenario.consolidation.triggers <= {"never", "request"}
+        and not (scenario.events or scenario.faults.random_cuts or scenario.extension.step)
+    )
+
+
+def play_plain(
+    arrivals: Iterable[Arrival], table: Table, recorder: IdealObserver
+) -> tuple[float, list[Placed]]:
+    """Serve and release, and record in batches. Return the time of the end, and what is still up."""
+    departures: list[tuple[float, int, Placed]] = []
+    staying: list[Placed] = []
+    changes: list[PlainChange] = []
+    serve, release, note = table.serve, table.release, changes.append
+    time = 0.0
+    try:
+        for order, arrival in enumerate(arrivals, 1):
+            while departures and departures[0][0] <= arrival.time:
+                time, _, placed = heappop(departures)
+                release(placed)
+                note((time, None, placed, table.capacity))
+            time = arrival.time
+            served = serve(arrival.demand)
+            note((time, arrival, served, table.capacity))
+            if not isinstance(served, str):
+                served.order, served.since = order, time
+                if arrival.holding is None:
+                    staying.append(served)
+                else:
+                    heappush(departures, (time + arrival.holding, order, served))
+            if len(changes) >= _BATCH:
+                batch, changes[:] = changes[:], ()
+                recorder.bulk.take(batch)
+        while departures:
+            time, _, placed = heappop(departures)
+            release(placed)
+            note((time, None, placed, table.capacity))
+    finally:  # However the run ends, its results so far are kept.
+        staying = sorted([*staying, *(placed for _, _, placed in departures)], key=lambda it: it.order)
+        recorder.bulk.take(changes)
+        recorder.bulk.finish(staying)
+        recorder.reached(time)
+    return time, staying

@@ -1,0 +1,193 @@
+"""A network that a program drives by hand."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Mapping
+from itertools import count
+from math import inf
+from numbers import Real
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+
+from lambdaplane.api import Results
+from lambdaplane.errors import InputError, RunError
+from lambdaplane.files.names import NodeNames, quoted
+from lambdaplane.management.messages import Outcome
+from lambdaplane.network.plan import Plan
+from lambdaplane.network.state import MAX_ID_BYTES, Demand, Lightpath, Protection, State
+from lambdaplane.results.folder import Folder
+from lambdaplane.results.frames import ScratchTables
+from lambdaplane.results.recorder import Recorder
+from lambdaplane.runner import checked_workload
+from lambdaplane.runtime.ideal.network import IdealNetwork
+from lambdaplane.runtime.sim_steps import SimulatedNetwork
+from lambdaplane.scenarios.arrivals import Arrival
+from lambdaplane.scenarios.events import named_link
+from lambdaplane.scenarios.loader import load_scenario, with_values
+from lambdaplane.scenarios.schema import Event
+from lambdaplane.scenarios.workload import Workload
+
+SteppedTransport = Literal["ideal", "sim"]
+
+
+def stepped_workload(
+    scenario: str | Path,
+    transport: str,
+    settings: Mapping[str, Any] | None,
+    topology: str | Path | None = None,
+    seed: int | None = None,
+) -> Workload:
+    """A checked workload for a network that settles after each step."""
+    if transport not in ("ideal", "sim"):
+        raise InputError(f"a network is driven by hand in the transport 'ideal' or 'sim', not {transport!r}")
+    values = {**(settings or {}), "traffic.pace": "lockstep"}
+    return checked_workload(
+        with_values(load_scenario(scenario), values), transport, topology=topology, seed=seed
+    )
+
+
+def stepped_network(
+    workload: Workload, transport: str, recorder: Recorder
+) -> IdealNetwork | SimulatedNetwork:
+    """A network with no lightpath yet."""
+    return (IdealNetwork if transport == "ideal" else SimulatedNetwork)(workload, recorder)
+
+
+class Network:
+    """A scenario's network without its traffic. Each call returns when the network has settled.
+
+    The scenario's triggers and events apply as in a run.
+    """
+
+    def __init__(
+        self,
+        scenario: str | Path = "paper",
+        transport: SteppedTransport = "ideal",
+        *,
+        settings: Mapping[str, Any] | None = None,
+        topology: str | Path | None = None,
+        seed: int | None = None,
+    ) -> None:
+        workload = dataclasses.replace(
+            stepped_workload(scenario, transport, settings, topology, seed), count=0
+        )
+        for warning in workload.warnings:
+            warnings.warn(warning, stacklevel=2)
+        self.topology = workload.topology
+        self._scenario = workload.scenario
+        self._names = NodeNames(workload.topology.names)
+        self._tables = ScratchTables()
+        self._recorder = Recorder(workload, Folder(None, self._tables.path), transport)
+        self._plans: list[Plan] = []
+        self._recorder.history.on_plan = self._plans.append
+        self._network = stepped_network(workload, transport, self._recorder)
+        self._ids: set[str] = set()
+        self._results: Results | None = None
+
+    @property
+    def time(self) -> float:
+        """Seconds since the start. In `sim`, signalling takes some."""
+        return self._network.now
+
+    @property
+    def state(self) -> State:
+        """The lightpaths that are up."""
+        return self._recorder.history.state()
+
+    def setup(
+        self,
+        source: str,
+        target: str,
+        *,
+        id: str | None = None,
+        protection: Protection | None = None,
+        max_unavailability: float | None = None,
+        gbps: float | None = None,
+        holding: float | None = None,
+    ) -> Outcome:
+        """Offer a demand. The outcome has its `lightpath`, or else the `reason` why it was blocked.
+
+        With a `holding` time it departs by itself. The other defaults are the scenario's.
+        """
+        traffic, flexible = self._scenario.traffic, self._scenario.network.grid == "flexible"
+        if id is None:
+            id = next(name for n in count(len(self._ids) + 1) if (name := f"d{n}") not in self._ids)
+        values = {
+            "id": id,
+            "source": self._names.find(str(source)),
+            "target": self._names.find(str(target)),
+            "protection": traffic.protection if protection is None else protection,
+            "max_unavailability": traffic.max_unavailability
+            if max_unavailability is None
+            else max_unavailability,
+            "gbps": None if gbps is None else _amount("gbps", gbps),
+        }
+        try:
+            demand = msgspec.convert(values, Demand)
+        except msgspec.ValidationError as error:
+            raise InputError(f"setup: {str(error).replace('$.', '')}") from None
+        if demand.source == demand.target:
+            raise InputError(f"setup: {demand.source!r} is both the source and the target")
+        if id in self._ids or not 0 < len(id.encode(errors="replace")) <= MAX_ID_BYTES:
+            raise InputError(
+                f"setup: an id has 1 to {MAX_ID_BYTES} bytes and is used once, unlike {quoted(id)}"
+            )
+        if flexible != (gbps is not None):
+            raise InputError("setup: a demand has gbps on the flexible grid, and only there")
+        arrival = Arrival(self.time, demand, None if holding is None else _amount("holding", holding))
+        network = self._running()
+        self._ids.add(id)
+        return network.arrive(arrival)
+
+    def teardown(self, lightpath: str | Lightpath) -> None:
+        """Release a lightpath, given as itself or its id."""
+        name = lightpath.id if isinstance(lightpath, Lightpath) else lightpath
+        if (found := self._recorder.history.usage.lightpaths.get(name)) is None:
+            raise InputError(f"teardown: no lightpath {quoted(name)} is up")
+        self._running().depart(found)
+
+    def cut(self, a: str, b: str) -> None:
+        """Cut the link between two nodes. Protected lightpaths go to their backups."""
+        self._set_link("cut", a, b)
+
+    def repair(self, a: str, b: str) -> None:
+        """Repair a link. Traffic goes back `recovery.wait_to_revert` later."""
+        self._set_link("repair", a, b)
+
+    def consolidate(self) -> Plan:
+        """Consolidate now, and return the plan as executed."""
+        plans = len(self._plans)
+        self._running().apply(Event(time=self.time, action="consolidate"))
+        if len(self._plans) == plans:
+            raise RunError("no plan was made: the controller or the agents are down")
+        return self._plans[-1]
+
+    def advance(self, seconds: float) -> None:
+        """Let time pass: for departures, the scenario's events and the protocol's timers."""
+        self._running().advance(math.nextafter(self.time + _amount("seconds", seconds), inf))
+
+    def results(self) -> Results:
+        """Audit the network and sum up. This ends it: only `state` and `time` work afterwards."""
+        if self._results is None:
+            self._network.finish()
+            summary, state = self._recorder.finish(complete=True)
+            self._results = Results(summary, state, tuple(self._plans), None, self._tables)
+        return self._results
+
+    def _running(self) -> IdealNetwork | SimulatedNetwork:
+        if self._results:
+            raise InputError("this network has ended, as its results were taken; make a new one")
+        return self._network
+
+    def _set_link(self, action: Literal["cut", "repair"], a: str, b: str) -> None:
+        link = named_link((str(a), str(b)), self._names, self.topology)
+        self._running().apply(Event(time=self.time, action=action, link=link))
+
+
+def _amount(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1e12:
+        raise InputError(f"{name} is a number from 0 to 1e12, not {value!r:.80}")
+    return float(value)
