@@ -12,6 +12,8 @@ from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.agents.management.commands import Commands
 from lambdaplane.agents.routing.broadcast import Broadcast
 from lambdaplane.agents.routing.database import LinkStateDatabase
+from lambdaplane.agents.routing.ospf.router import OspfRouter
+from lambdaplane.agents.routing.ospf_te import OspfTe
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.layer import Signalling
 from lambdaplane.management.addresses import node_address
@@ -54,7 +56,14 @@ class Agent:
         self._recovery = signalling.recovery
         database = LinkStateDatabase(books, port, failure_lifetime(scenario))
         self.view = database.view
-        self._routing = routing = Broadcast(books, database, requests, scheduler, scenario, epoch, random)
+        self.ospf: OspfRouter | None = None
+        routing: OspfTe | Broadcast
+        if scenario.link_state.protocol == "ospf":
+            routing = OspfTe(books, database, scheduler, scenario, random)
+            self.ospf, self.receivers["ospf"] = routing.router, routing.router.receive_bytes
+        else:
+            routing = Broadcast(books, database, requests, scheduler, scenario, epoch, random)
+        self._routing = routing
 
         self.ingress = ingress = Ingress(decider, switch, signalling, database, requests, scenario, random)
         self._tunnels = ingress.tunnels
@@ -86,12 +95,18 @@ class Agent:
     @property
     def busy(self) -> bool:
         """Whether anything but periodic messages is under way. With nobody busy, the network has settled."""
+        return self.active or (self.ospf is not None and self.ospf.held_until is not None)
+
+    @property
+    def active(self) -> bool:
+        """Whether it is busy with more than LSAs that wait for MinLSInterval to pass."""
         recovery = self._recovery
         return bool(
             self.delivery.unacknowledged
             or self._scheduler.deferred
             or self._tunnels.working_on
             or self.requests.outstanding
+            or (self.ospf and self.ospf.active)
             or recovery.held is not None
             or (recovery.active and not recovery.unaware and (recovery.survivors or self.ingress.recovering))
         )

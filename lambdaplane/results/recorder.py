@@ -241,6 +241,14 @@ class Recorder:
                 "messages are in the totals, but not in messages_per_demand"
             )
         scenario = self._workload.scenario
+        if (
+            scenario.link_state.min_interval < scenario.link_state.min_arrival
+            and "lsa-too-soon" in self.counters
+        ):
+            self.warn(
+                f"{self.counters['lsa-too-soon']} LSAs were dropped and had to come again, since "
+                "link_state.min_interval is below link_state.min_arrival"
+            )
         if scenario.traffic.pace != "lockstep" or transport == "ideal":
             return
         if transport == "mqtt" and scenario.link_state.mode == "periodic":

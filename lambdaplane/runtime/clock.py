@@ -19,6 +19,10 @@ class Clock:
         """Go on from the present at another rate; 0 stops the clock."""
         self._emulated, self._wall, self.rate = self.now(), monotonic(), rate
 
+    def advance(self, seconds: float) -> None:
+        """Jump ahead."""
+        self._emulated += seconds
+
     def wall_until(self, time: float) -> float:
         """Wall seconds from now to an emulated time; negative if that is past."""
         return (time - self.now()) / self.rate

@@ -140,7 +140,11 @@ class Endpoint:
         """Send an OSPF packet."""
         length, kind = ospf_size(packet.message), type(packet.message).__name__
         self._signalled(self.record_time, "ospf", self.node, neighbour, kind, cause, length, length)
-        self._send("ospf", neighbour, encode_ospf(packet), 0.0)
+        if self._channel.direct:
+            peer, delay = self._channel.nodes[neighbour], self._channel.latency(self.node, neighbour)
+            heappush(self._heap, (self.now + delay, self._sequence(), peer, peer.take_ospf, packet))
+        else:
+            self._send("ospf", neighbour, encode_ospf(packet), 0.0)
 
     def stream(self, receiver: int, segment: bytes, cause: Cause, messages: Sequence[Carried] = ()) -> None:
         """Send a TCP segment, and count the PCEP messages that it ends."""
@@ -206,6 +210,12 @@ class Endpoint:
             receive(sender, payload)
         else:
             self.observe(Counted("foreign"))
+
+    def take_ospf(self, packet: ospf.Packet) -> None:
+        """Hand over an OSPF packet that was never encoded."""
+        sender = self._channel.addresses[packet.router]
+        if self.agent and self.agent.ospf and not self._channel.partitioned(sender, self.address):
+            self.agent.ospf.receive(packet.router, packet)
 
     def take_management(self, payload: bytes) -> None:
         """Hand over a management message, or count it as malformed."""

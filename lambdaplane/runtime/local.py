@@ -5,6 +5,7 @@ import logging
 import secrets
 import time
 from contextlib import AsyncExitStack
+from math import inf
 from typing import NoReturn
 
 from msgspec.structs import replace
@@ -31,6 +32,8 @@ _BROKER_PATIENCE = 5.0  # Wall seconds.
 _BROKER_GONE = 20.0  # Wall seconds.
 _SURELY_CARRIED = 1000  # Bytes.
 _WALL_PER_REFRESH = 3.0  # While only waiting for timers, a refresh period takes at most this.
+_WALL_PER_HELLO = 0.25  # And an OSPF Hello interval at least this, or a slow host would lose adjacencies.
+_BETWEEN_JUMPS = 0.01  # Wall seconds.
 
 
 async def play_over_mqtt(workload: Workload, recorder: RunObserver, broker: BrokerSettings | None) -> None:
@@ -87,9 +90,10 @@ def _aftermath(scenario: Scenario, event: Event) -> float:
     """For how long after an event the protocol's timers decide what becomes of the network."""
     if event.action == "repair":
         return scenario.recovery.wait_to_revert + 1.0
+    ospf_hello = scenario.link_state.hello if "ospf" in scenario.protocols else 0
     if event.action in ("restart", "heal"):
-        return 2 * scenario.signalling.hello + 1.0
-    return expiry_time(scenario) if event.action in ("crash", "partition") else 0.0
+        return 2 * max(scenario.signalling.hello, ospf_hello) + 1.0
+    return max(expiry_time(scenario), 5 * ospf_hello) if event.action in ("crash", "partition") else 0.0
 
 
 class _Driver:
@@ -125,7 +129,7 @@ class _Driver:
             elif isinstance(instruction, Settle):
                 if self._outage:
                     await self._outage
-                await runtime.settle()
+                await self._settle()
             elif isinstance(instruction, Idle):
                 await self._idle(instruction.seconds)
             elif instruction.action == "restart-broker":
@@ -136,13 +140,42 @@ class _Driver:
                     self._eventful[instruction.node or instruction.link] = runtime.now() + aftermath
             endpoint.now = runtime.now()
 
+    async def _settle(self) -> None:
+        """In lockstep, pass over the time for which nothing happens but that LSAs wait for MinLSInterval."""
+        runtime, scenario = self._runtime, self._runtime.scenario
+        if not (self._lockstep and "ospf" in scenario.protocols):
+            await runtime.settle()
+            return
+        # Each jump lets at most one round of periodic messages fall due, and these cross before the next.
+        longest = min(
+            scenario.link_state.hello, scenario.signalling.hello or inf, scenario.signalling.refresh
+        )
+        settled = asyncio.create_task(runtime.settle())
+        try:
+            while not (await asyncio.wait([settled], timeout=_BETWEEN_JUMPS))[0]:
+                if (until := self._held_until()) is not None and until > runtime.now():
+                    runtime.jump(min(until - runtime.now(), longest))
+        finally:
+            settled.cancel()
+
+    def _held_until(self) -> float | None:
+        """When the first LSA may go, if waiting for that is all that anyone is busy with."""
+        times = []
+        for endpoint in self._runtime.endpoints.values():
+            if endpoint.entity and endpoint.entity.busy:
+                agent = endpoint.agent
+                if not agent or agent.active or not agent.ospf or agent.ospf.held_until is None:
+                    return None
+                times.append(agent.ospf.held_until)
+        return min(times, default=None)
+
     async def _reach(self, time: float) -> None:
         runtime = self._runtime
         if self._lockstep:
             until = min(time - runtime.skipped, max(self._eventful.values(), default=0.0))
             if until > runtime.now():
                 await self._idle(until - runtime.now())
-                await runtime.settle()
+                await self._settle()
             runtime.skipped = max(runtime.skipped, time - runtime.now())
         elif time != self._last_time:  # A burst goes out as one.
             await asyncio.sleep(runtime.clock.wall_until(time))
@@ -152,6 +185,8 @@ class _Driver:
     async def _idle(self, seconds: float) -> None:
         runtime, usual = self._runtime, self._runtime.clock.rate
         rate, lag = max(usual, runtime.scenario.signalling.refresh / _WALL_PER_REFRESH), runtime.worst_lag
+        if "ospf" in runtime.scenario.protocols:
+            rate = max(usual, min(rate, runtime.scenario.link_state.hello / _WALL_PER_HELLO))
         runtime.set_rate(rate)
         await asyncio.sleep(seconds / rate)
         runtime.set_rate(usual)

@@ -156,6 +156,18 @@ class MqttRuntime(Runtime):
             self._alarm = None
         self.end_turn()
 
+    def jump(self, seconds: float) -> None:
+        """Move the clock ahead, and fire the timers that it passes. They are not late by the host's fault."""
+        lag, heap = self.worst_lag, self.queue.heap
+        self.clock.advance(seconds)
+        end = self.clock.now()
+        while heap and heap[0][0] <= end and not self._failure.done():
+            if self._alarm:
+                self._alarm[1].cancel()
+            self._fire_timers()
+        self.worst_lag = lag
+        self.set_rate(self.clock.rate)
+
     def crash(self, endpoint: Endpoint) -> None:
         """End an entity. Its connection stays, and drops what arrives."""
         super().crash(endpoint)

@@ -82,6 +82,7 @@ class Player:
 
     def instructions(self) -> Instructions:
         """The whole run. At one instant, departures come first, then arrivals, then events."""
+        yield from self.settle()  # Databases synchronise.
         for arrival in self._workload.arrivals():
             yield from self.catch_up(arrival.time)
             yield float(arrival.time)

@@ -32,6 +32,7 @@ class Simulation(Runtime):
         self._touched: dict[Endpoint, None] = {}  # A set, in an order that repeats.
         self.add_network()
         self.start_network()
+        self._touched.update(dict.fromkeys(self.endpoints.values()))
 
     def now(self) -> float:
         """The simulated time."""

@@ -216,12 +216,28 @@ class Signalling(Section, frozen=True):
 
 
 class LinkState(Section, frozen=True):
+    protocol: Annotated[
+        Literal["broadcast", "ospf"], doc("One JSON message to all nodes, or OSPF-TE flooding")
+    ] = "broadcast"
     mode: Annotated[
         Literal["off", "periodic", "threshold", "change"], doc("When free wavelengths are advertised")
     ] = "off"
     period: Annotated[Positive, doc("`periodic`: time between advertisements", "s")] = 30.0
     threshold: Annotated[PositiveCount, doc("`threshold`: wavelengths changed on one fibre")] = 3
     hold: Annotated[NonNegative, doc("Wait before advertising that a link went down or up", "s")] = 0.1
+    min_interval: Annotated[
+        float, Meta(ge=0, le=1800), doc("`ospf`: MinLSInterval, between two instances of one LSA", "s")
+    ] = 5.0
+    min_arrival: Annotated[
+        float, Meta(ge=0, le=1800), doc("`ospf`: MinLSArrival; an instance that comes sooner is dropped", "s")
+    ] = 1.0
+    hello: Annotated[
+        int, Meta(ge=1, le=65535), doc("`ospf`: HelloInterval; a neighbour is dead after four", "s")
+    ] = 10
+    retransmit: Annotated[float, Meta(ge=0.001, le=1800), doc("`ospf`: RxmtInterval", "s")] = 5.0
+    ack_delay: Annotated[
+        float, Meta(ge=0, le=1800), doc("`ospf`: how long an Ack waits for others to join it", "s")
+    ] = 0.01
 
 
 class Controller(Section, frozen=True):
@@ -293,7 +309,7 @@ class Scenario(Section, frozen=True):
     @property
     def protocols(self) -> tuple[ProtocolName, ...]:
         """The binary protocols that the network speaks."""
-        return ("rsvp",)
+        return ("rsvp", "ospf") if self.link_state.protocol == "ospf" else ("rsvp",)
 
     def router(self, topology: Topology) -> Router:
         """What computes this scenario's candidates."""

@@ -124,16 +124,18 @@ def test_demands_added_at_once_get_ids_of_their_own(lab):
 
 
 def test_the_meter_counts_as_a_run_does_and_forgets(tmp_path):
-    summary = run(tmp_path, {"traffic.demands": 20, "signalling.bundle": True, "output.report": False})
+    settings = {"traffic.demands": 20, "signalling.bundle": True, "link_state.protocol": "ospf"}
+    summary = run(tmp_path, settings | {"output.report": False})
     now, topics = 0.0, Topics("a/b")
     meter = Meter("a/b", lambda: now)
     with (tmp_path / "signalling.pcap").open("rb") as file:
-        for now, *_, payload in read_pcap(file):  # noqa: B007
-            meter.count(topics.datagram("rsvp", "x", "y"), payload)
+        for now, protocol, *_, payload in read_pcap(file):  # noqa: B007
+            meter.count(topics.datagram(protocol, "x", "y"), payload)
     for topic in (topics.datagram("rsvp", "x", "y"), topics.inbox("all"), topics.inbox("controller")):
         meter.count(topic, b"{}")
     now += 1
     others = {"malformed": 1, "link-state": 1, "management": 1}
+    others |= {f"OSPF-{kind}": it.count for kind, it in summary.ospf.items()}
     assert sum(meter.history(), Counter()) == {kind: it.count for kind, it in summary.rsvp.items()} | others
     now += WINDOW
     assert meter.history() == [Counter()] * WINDOW

@@ -3,6 +3,7 @@
 from random import Random
 
 from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.routing.advertiser import Advertiser
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.messages import Advert, FibreState
@@ -11,8 +12,8 @@ from lambdaplane.management.requests import Requests
 from lambdaplane.scenarios.schema import Scenario
 
 
-class Broadcast:
-    """Advertises failures always, repeating them each refresh period, and wavelengths as the mode says."""
+class Broadcast(Advertiser):
+    """Nothing is acknowledged, so a failure is repeated each refresh period."""
 
     def __init__(
         self,
@@ -24,34 +25,23 @@ class Broadcast:
         epoch: int,
         random: Random,
     ) -> None:
-        self._books = books
-        self._database = database
+        super().__init__(books, database, scheduler, scenario.link_state, random)
         self._requests = requests
-        self._scheduler = scheduler
-        self._port = scheduler.port
-        self._settings = scenario.link_state
         self._refresh, self._latency = round(scenario.signalling.refresh, 3), scenario.delays.management
         self._epoch = epoch
-        self._random = random
-        self.follows_changes = self._settings.mode in ("threshold", "change")
-        self._advertised = dict.fromkeys(books.outgoing, (0, 0))
         self._sequence = 0
-        self._checking = self._reminding = False
+        self._reminding = False
 
     def start(self, *, restarted: bool) -> None:
         """Begin periodic advertisement; after a restart, ask what was missed."""
-        if self._settings.mode == "periodic":
-            self._port.schedule(
-                self._port.now + self._settings.period * self._random.random(), self._tick, None
-            )
+        super().start(restarted=restarted)
         if restarted:
             self._advertise(list(self._books.outgoing), query=True)
             self._keep_reminding()
 
     def on_light(self, neighbour: int, *, up: bool) -> None:
         """One of this node's own links was cut or repaired."""
-        self._database.believe(self._books.links[neighbour], up=up)
-        self._scheduler.later(self._settings.hold, self._announce, [neighbour])
+        super().on_light(neighbour, up=up)
         self._keep_reminding()
 
     def on_advert(self, advert: Advert) -> None:
@@ -74,16 +64,6 @@ class Broadcast:
         if advert.query and (self._books.switch.dark or self._settings.mode != "off"):
             self._advertise(list(self._books.outgoing))
 
-    def fibres_changed(self) -> None:
-        """A channel was booked or released."""
-        if not self._checking:
-            self._checking = True
-            self._scheduler.later(0.0, self._advertise_changes, None)
-
-    def _tick(self, _: None) -> None:
-        self._port.schedule(self._port.now + self._settings.period, self._tick, None)
-        self._advertise(list(self._books.outgoing))
-
     def _keep_reminding(self) -> None:
         if self._books.switch.dark and not self._reminding:
             self._reminding = True
@@ -94,30 +74,17 @@ class Broadcast:
         self._advertise(sorted(self._books.switch.dark))
         self._keep_reminding()
 
-    def _advertise_changes(self, _: None) -> None:
-        self._checking = False
-        enough = self._settings.threshold if self._settings.mode == "threshold" else 1
-        changed = []
-        for neighbour, fibre in self._books.outgoing.items():
-            lit, reserved = self._advertised[neighbour]
-            if (fibre.lit ^ lit | fibre.reserved ^ reserved).bit_count() >= enough:
-                changed.append(neighbour)
-        self._announce(changed)
-
     def _announce(self, neighbours: list[int]) -> None:
         """Advertise news. Unlike a periodic advertisement, it must arrive for the network to settle."""
-        if neighbours:
-            self._advertise(neighbours)
-            self._scheduler.later(self._latency, _arrived, None)
+        self._advertise(neighbours)
+        self._scheduler.later(self._latency, _arrived, None)
 
     def _advertise(self, neighbours: list[int], query: bool = False) -> None:
         if not neighbours:
             return
         names, states = self._books.topology.names, []
         for neighbour in neighbours:
-            fibre = self._books.outgoing[neighbour]
-            lit, reserved = (0, 0) if self._settings.mode == "off" else (fibre.lit, fibre.reserved)
-            self._advertised[neighbour] = (lit, reserved)
+            lit, reserved = self._sample(neighbour)
             up = neighbour not in self._books.switch.dark
             states.append(FibreState(names[neighbour], up, f"{lit:x}", f"{reserved:x}"))
         self._sequence += 1

@@ -15,8 +15,8 @@ from lambdaplane.wire.rsvp.messages import LSP_RECOVERED, Notify, Packet, is_old
 class LinkStateDatabase:
     """This node's own books, and what messages have told it of other links. The unknown counts as free.
 
-    That a link is down is soft state: its ends repeat it, and it expires otherwise. So a lost advertisement
-    only delays the news.
+    The latest word on a link counts. That of a Notify or a broadcast is soft state, so a lost message only
+    delays the news. When it expires, what OSPF holds counts again, and without that the link is up.
     """
 
     #: Called when `down` has changed.
@@ -28,7 +28,9 @@ class LinkStateDatabase:
         self._failure_lifetime = failure_lifetime
         #: The links believed to be down, as a bit mask.
         self.down = sum(1 << books.links[neighbour] for neighbour in books.switch.dark)
-        self._down_until: dict[int, float] = {}
+        self._heard_until: dict[int, float] = {}
+        #: By link, whether it is up in the LSA of each end that has one.
+        self._held: dict[int, dict[int, bool]] = {}
         #: The lit and the reserved wavelengths of other nodes' fibres, as last advertised.
         self.fibres: dict[tuple[int, int], tuple[int, int]] = {}
         self._latest: dict[tuple[str, int, int], tuple[int, int]] = {}
@@ -83,10 +85,26 @@ class LinkStateDatabase:
         if self._books.node in (node, neighbour):  # This node sees that link for itself.
             return
         link = self._books.topology.neighbours[node][neighbour]
-        if not up:
-            until = self._down_until[link] = self._port.now + self._failure_lifetime
+        if not up or self._verdict(link) is False:
+            until = self._heard_until[link] = self._port.now + self._failure_lifetime
             self._port.schedule(until, self._forget, link)
         self.believe(link, up=up)
+
+    def hold(self, node: int, neighbour: int, *, up: bool | None) -> None:
+        """Take another node's LSA for a link, until it changes. None says that the LSA is out of use."""
+        if self._books.node in (node, neighbour):
+            return
+        link = self._books.topology.neighbours[node][neighbour]
+        before, ends = self._verdict(link), self._held.setdefault(link, {})
+        if up is None:
+            ends.pop(node, None)
+        else:
+            ends[node] = up
+        verdict = self._verdict(link)
+        if verdict is None and before is False:  # Losing touch with both ends repairs nothing.
+            self.hear(node, neighbour, up=False)
+        elif verdict is not None and verdict != before:
+            self.believe(link, up=verdict)
 
     def believe(self, link: int, *, up: bool) -> None:
         """Take a link for up or down."""
@@ -95,5 +113,9 @@ class LinkStateDatabase:
             self.on_failures_changed()
 
     def _forget(self, link: int) -> None:
-        if self._down_until[link] <= self._port.now:
-            self.believe(link, up=True)
+        if self._heard_until[link] <= self._port.now:
+            self.believe(link, up=self._verdict(link) is not False)
+
+    def _verdict(self, link: int) -> bool | None:
+        ends = self._held.get(link)
+        return all(ends.values()) if ends else None

@@ -6,7 +6,9 @@ from time import monotonic
 
 from lambdaplane.broker.topics import Topics
 from lambdaplane.management.addresses import EVERYONE
-from lambdaplane.wire.ip import DecodeError
+from lambdaplane.wire.ip import DecodeError, ProtocolName
+from lambdaplane.wire.ospf.codec import decode as decode_ospf
+from lambdaplane.wire.ospf.layouts import PACKET_TYPES
 from lambdaplane.wire.rsvp.framing import bundled, message_type
 from lambdaplane.wire.rsvp.messages import Bundle
 from lambdaplane.wire.rsvp.objects import MESSAGE_TYPES
@@ -14,15 +16,21 @@ from lambdaplane.wire.rsvp.objects import MESSAGE_TYPES
 WINDOW = 60  # Seconds that are remembered.
 _TYPES = {number: kind.__name__ for kind, number in MESSAGE_TYPES.items()}
 #: What a message may be counted as.
-KINDS = (*_TYPES.values(), "link-state", "management", "malformed")
+KINDS = (
+    *_TYPES.values(),
+    *(f"OSPF-{kind.__name__}" for kind in PACKET_TYPES),
+    "link-state",
+    "management",
+    "malformed",
+)
 
 
 class Meter:
     """Counts by kind for each second of wall time. It does not hear the topics of measuring traffic."""
 
     def __init__(self, network: str, clock: Callable[[], float] = monotonic) -> None:
-        topics = Topics(network)
-        self.subscriptions = (topics.datagrams("rsvp"), topics.inbox("#"))
+        self._topics = topics = Topics(network)
+        self.subscriptions = (*map(topics.datagrams, _READERS), topics.inbox("#"))
         self._management, self._adverts = topics.inbox(""), topics.inbox(EVERYONE)
         self._clock = clock
         self._began = clock()
@@ -50,10 +58,25 @@ class Meter:
         if topic.startswith(self._management):
             yield "link-state" if topic == self._adverts else "management"
             return
-        try:
-            numbers = [message_type(payload)]
-            if numbers == [MESSAGE_TYPES[Bundle]]:
-                numbers += map(message_type, bundled(payload))
-        except DecodeError:
-            numbers = [0]
-        yield from (_TYPES.get(number, "malformed") for number in numbers)
+        parsed = self._topics.parse_datagram(topic)
+        yield from _READERS[parsed[0]](payload) if parsed else ["malformed"]
+
+
+def _rsvp_kinds(payload: bytes) -> list[str]:
+    try:
+        numbers = [message_type(payload)]
+        if numbers == [MESSAGE_TYPES[Bundle]]:
+            numbers += map(message_type, bundled(payload))
+    except DecodeError:
+        numbers = [0]
+    return [_TYPES.get(number, "malformed") for number in numbers]
+
+
+def _ospf_kinds(payload: bytes) -> list[str]:
+    try:
+        return [f"OSPF-{type(decode_ospf(payload).message).__name__}"]
+    except DecodeError:
+        return ["malformed"]
+
+
+_READERS: dict[ProtocolName, Callable[[bytes], list[str]]] = {"rsvp": _rsvp_kinds, "ospf": _ospf_kinds}

@@ -38,7 +38,7 @@ def size(count: float) -> str:
 
 def cause(label: str) -> str:
     """A cause of the result files, in running text."""
-    return _CAUSES.get(label, label)
+    return _CAUSES.get(label, label.replace("OSPF-", "OSPF "))
 
 
 def clipped(name: str, most: int = 18) -> str:

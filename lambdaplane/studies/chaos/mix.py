@@ -30,6 +30,7 @@ def workload_for(seed: int) -> Workload:
     arrivals = sorted(_arrivals(random, topology), key=lambda arrival: arrival.time)
     spaced = random.random() < 0.3
     scenario = _timed(random, _scenario(random, seed, impaired=not spaced and random.random() < 0.8))
+    scenario = _flooding(Random(f"chaos/{seed}/ospf"), scenario)
     troubles = _spaced_events(random, topology, scenario) if spaced else _clustered_events(random, topology)
     events = sorted(troubles, key=lambda event: event.time)
     calm = max([_STORM, *(event.time for event in events)])
@@ -43,8 +44,26 @@ def workload_for(seed: int) -> Workload:
 
 def _aftermath(scenario: Scenario) -> float:
     """Time enough after the last fault for every timer."""
-    waits = (expiry_time(scenario), failure_lifetime(scenario))
+    waits = [expiry_time(scenario), failure_lifetime(scenario)]
+    if "ospf" in scenario.protocols:
+        waits.append(5 * scenario.link_state.hello)
     return max(waits) + 2 * scenario.signalling.refresh + _PLAN_PATIENCE
+
+
+def _flooding(random: Random, scenario: Scenario) -> Scenario:
+    """Have some networks speak OSPF, on the RFC's timers or on others."""
+    if random.random() < 0.6:
+        return scenario
+    link_state = replace(
+        scenario.link_state,
+        protocol="ospf",
+        min_interval=random.choice([0.0, 0.5, 5.0]),
+        min_arrival=random.choice([0.0, 0.1, 1.0]),
+        hello=random.choice([2, 10]),
+        retransmit=random.choice([0.5, 5.0]),
+        ack_delay=random.choice([0.0, 0.01, 0.3]),
+    )
+    return replace(scenario, link_state=link_state)
 
 
 def _timed(random: Random, scenario: Scenario) -> Scenario:

@@ -54,6 +54,7 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
     faults = [
         *summary.audit.details,
         *_unrestored(simulation, unlit),
+        *_disagreements(simulation),
         *_harm(workload.scenario, summary, plans),
     ]
     if promised and (summary.demands.lost or summary.interruptions):
@@ -97,6 +98,22 @@ def _unrestored(simulation: Simulation, unlit: list[str]) -> Iterator[str]:
             expected = "up" if not cut else "on-backup" if tunnel.backup else "failed"
             if condition != expected or (name in unlit) != (expected == "failed"):
                 yield f"{name} ends {condition} and {'dark' if name in unlit else 'lit'}, not {expected}"
+
+
+def _disagreements(simulation: Simulation) -> Iterator[str]:
+    """In the end every OSPF router holds the same instances, and its node knows which links are cut."""
+    links, first = simulation.topology.neighbours, None
+    cut = sum(
+        {1 << links[node][other] for node, switch in simulation.switches.items() for other in switch.dark}
+    )
+    for node, endpoint in simulation.nodes.items():
+        if (agent := endpoint.agent) and agent.ospf:
+            held, name = [header.aged(0) for header in agent.ospf.headers()], simulation.topology.names[node]
+            first = first or held
+            if held != first or len(held) != sum(2 + len(its) for its in links):
+                yield f"{name} ends with another OSPF database than the network's"
+            if agent.view().down != cut:
+                yield f"{name} ends wrong about which links are cut"
 
 
 def _harm(scenario: Scenario, summary: Summary, plans: list[Plan]) -> Iterator[str]:

@@ -98,7 +98,7 @@ def test_changes_within_min_interval_wait_and_merge():
         area.change(0, 1)
         area.run(1)
     assert area.nodes[2].view[0, 1].spectrum.available == 1
-    assert area.nodes[0].router.busy and not area.nodes[0].router.conversing
+    assert area.nodes[0].router.busy and not area.nodes[0].router.active
     area.settle()
     area.assert_agreed()
     times = [time for time, sender, _, message, _ in area.sent if sender == 0 and type(message) is m.Update]

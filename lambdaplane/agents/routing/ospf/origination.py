@@ -43,8 +43,8 @@ class Origination:
         install: Callable[[Lsa], object],
         end_turn: Callable[[], None],
     ) -> None:
-        #: The LSAs with something new to say, which have to wait.
-        self.waiting: set[LsaKey] = set()
+        #: The LSAs with something new to say, and until when each has to wait.
+        self.waiting: dict[LsaKey, float] = {}
         self._router = router
         self._host = host
         self._intervals = intervals
@@ -73,7 +73,7 @@ class Origination:
         """Make the instances that are called for and allowed, and set the timer for the others."""
         keys, self._unreviewed = self._unreviewed, {}
         for key in keys:
-            self.waiting.discard(key)
+            self.waiting.pop(key, None)
             self._timer.set_by(self._review(key, self._own[key], self._database.get(key)))
 
     def _touch(self, key: LsaKey) -> _Own:
@@ -95,15 +95,14 @@ class Origination:
         if current and now < own.made_at + REFRESH_TIME:
             return own.made_at + REFRESH_TIME
         if now < own.made_at + self._intervals.min_interval:
-            self.waiting.add(key)
-            return own.made_at + self._intervals.min_interval
+            return self.waiting.setdefault(key, own.made_at + self._intervals.min_interval)
         if held and (own.content is None or held.lsa.header.sequence == LAST_SEQUENCE):
             if not held.flushed:
                 self._make(own, held.lsa.aged(MAX_AGE))
             if own.content is None:
                 return inf
-            self.waiting.add(key)  # The numbers begin anew once the flush is acknowledged (§12.1.6).
-            return now + self._intervals.retransmit
+            # The numbers begin anew once the flush is acknowledged (§12.1.6).
+            return self.waiting.setdefault(key, now + self._intervals.retransmit)
         assert own.content
         last = held.lsa if held else own.lsa
         sequence = (

@@ -85,10 +85,15 @@ class OspfRouter:
     @property
     def busy(self) -> bool:
         """Whether anything but Hellos and refresh is to come. With no router busy, flooding is over."""
-        return bool(self._origination.waiting) or self.conversing
+        return self.active or self.held_until is not None
 
     @property
-    def conversing(self) -> bool:
+    def held_until(self) -> float | None:
+        """When the first of the LSAs that wait for MinLSInterval may go, if any waits."""
+        return min(self._origination.waiting.values(), default=None)
+
+    @property
+    def active(self) -> bool:
         """Whether it is busy with more than a wait for MinLSInterval to pass."""
         if self._starting or self._review_timer.running:
             return True

@@ -1,0 +1,107 @@
+"""Link state as OSPF-TE floods it: from the books into LSAs, and from LSAs into the database."""
+
+from random import Random
+
+from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.routing.advertiser import Advertiser
+from lambdaplane.agents.routing.database import LinkStateDatabase
+from lambdaplane.agents.routing.ospf.host import Intervals, Purpose
+from lambdaplane.agents.routing.ospf.router import OspfRouter
+from lambdaplane.agents.scheduler import Scheduler
+from lambdaplane.management.messages import Advert
+from lambdaplane.management.observations import Cause, Counted
+from lambdaplane.management.port import Port
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.wire.ospf.messages import UNUSABLE, Message, Packet, Spectrum, TeLink
+from lambdaplane.wire.rsvp.objects import BAND_EDGE
+
+_CAUSES = {
+    Purpose.HELLO: Cause.HELLO,
+    Purpose.SYNCHRONISATION: Cause.SYNCHRONISATION,
+    Purpose.CHANGE: Cause.LINK_STATE,
+    Purpose.REFRESH: Cause.REFRESH,
+    Purpose.RETRANSMISSION: Cause.RETRANSMISSION,
+}
+
+
+class _Host:
+    """As much of the port as the router needs."""
+
+    def __init__(self, node: int, port: Port) -> None:
+        self.schedule = port.schedule
+        self._node = node
+        self._port = port
+
+    @property
+    def now(self) -> float:
+        return self._port.now
+
+    def send(self, neighbour: int, message: Message, purpose: Purpose) -> None:
+        self._port.flood(neighbour, Packet(self._node, message), _CAUSES[purpose])
+
+    def count(self, what: str) -> None:
+        self._port.observe(Counted(what))
+
+
+class OspfTe(Advertiser):
+    """Gives each outgoing fibre one LSA.
+
+    A cut leaves the adjacency up, since the control channel is out of band. The fibre's LSA stays too, with
+    the metric that forbids its use: a flush would tell nothing to a router that restarts or was cut off.
+    """
+
+    def __init__(
+        self,
+        books: Books,
+        database: LinkStateDatabase,
+        scheduler: Scheduler,
+        scenario: Scenario,
+        random: Random,
+    ) -> None:
+        settings = scenario.link_state
+        super().__init__(books, database, scheduler, settings, random)
+        intervals = Intervals(
+            settings.hello,
+            settings.retransmit,
+            settings.min_interval,
+            settings.min_arrival,
+            settings.ack_delay,
+        )
+        self._edge = BAND_EDGE if scenario.network.grid == "flexible" else None
+        self._groups = {group.name: number for number, group in enumerate(books.topology.groups, 1)}
+        host = _Host(books.node, scheduler.port)
+        self.router = OspfRouter(books.node, books.outgoing, host, intervals, random, self._on_link)
+
+    def start(self, *, restarted: bool) -> None:
+        """Look for the neighbours, whose databases hold all that a restart has missed."""
+        super().start(restarted=restarted)
+        self._advertise(list(self._books.outgoing))
+        self.router.start()
+
+    def on_advert(self, advert: Advert) -> None:
+        """A broadcast is of a node that runs another scenario."""
+        self._port.observe(Counted("foreign"))
+
+    def _advertise(self, neighbours: list[int]) -> None:
+        self.router.advertise(map(self._link, neighbours))
+
+    def _link(self, neighbour: int) -> TeLink:
+        books, spectrum = self._books, None
+        if self._settings.mode != "off":
+            count, (lit, reserved) = books.switch.wavelengths, self._sample(neighbour)
+            spectrum = Spectrum(count, ~(lit | reserved) & (1 << count) - 1, reserved & ~lit, self._edge)
+        link = books.topology.links[books.links[neighbour]]
+        metric = UNUSABLE if neighbour in books.switch.dark else max(1, round(link.km))
+        return TeLink(neighbour, metric, spectrum, tuple([self._groups[name] for name in link.risks]))
+
+    def _on_link(self, node: int, neighbour: int, link: TeLink | None) -> None:
+        links = self._books.topology.neighbours
+        if node >= len(links) or neighbour not in links[node]:
+            self._port.observe(Counted("foreign"))
+            return
+        if link and (spectrum := link.spectrum) and self._settings.mode != "off":
+            lit = ~(spectrum.available | spectrum.shared) & (1 << spectrum.count) - 1
+            self._database.fibres[node, neighbour] = (lit, spectrum.shared)
+        else:
+            self._database.fibres.pop((node, neighbour), None)
+        self._database.hold(node, neighbour, up=None if link is None else link.metric != UNUSABLE)
