@@ -30,6 +30,16 @@ _ERRORS = {
 }
 
 
+class Arrow(NamedTuple):
+    """One message of any protocol, with its caption and its CSS classes."""
+
+    time: float
+    sender: int
+    receiver: int
+    text: str
+    style: str
+
+
 class Rung(NamedTuple):
     """One message, from the pixel of its sender to that of its receiver."""
 
@@ -110,24 +120,30 @@ def _episodes(story: Story, names: Sequence[str]) -> Iterator[Episode]:
 
 
 def _drawn(messages: list[Sent], roles: Mapping[rsvp.LspKey, str], names: Sequence[str]) -> Episode:
+    arrows = [
+        Arrow(it.time, it.sender, it.receiver, _text(it.message) + " again" * it.repeated, _style(it, roles))
+        for it in messages
+    ]
     first = messages[0]
-    touched = dict.fromkeys(node for sent in messages for node in (sent.sender, sent.receiver))
-    order = sorted(touched, key=lambda node: (node == first.key.egress) - (node == first.key.ingress))
+    return laid_out(first.cause.label, arrows, names, (first.key.ingress, first.key.egress))
+
+
+def laid_out(
+    cause: str, arrows: Sequence[Arrow], names: Sequence[str], ends: tuple[int, int] | None = None
+) -> Episode:
+    """Lay messages out, with the nodes in the order that they appear, between any `ends`."""
+    first = arrows[0]
+    order = list(dict.fromkeys(node for arrow in arrows for node in (arrow.sender, arrow.receiver)))
+    if ends:
+        order.sort(key=lambda node: (node == ends[1]) - (node == ends[0]))
     column = _COLUMN if len(order) <= 9 else _NARROW_COLUMN
     x = {node: _LEFT + column // 2 + column * position for position, node in enumerate(order)}
     rungs = [
-        Rung(
-            _TOP + _ROW * row,
-            x[sent.sender],
-            x[sent.receiver],
-            _text(sent.message) + " again" * sent.repeated,
-            _style(sent, roles),
-            f"+{1000 * (sent.time - first.time):,.1f}",
-        )
-        for row, sent in enumerate(messages)
+        Rung(_TOP + _ROW * row, x[sender], x[receiver], text, style, f"+{1000 * (time - first.time):,.1f}")
+        for row, (time, sender, receiver, text, style) in enumerate(arrows)
     ]
     nodes = {names[node]: pixel for node, pixel in x.items()}
-    return Episode(first.cause.label, first.time, nodes, rungs, _LEFT + column * len(order), rungs[-1].y + 14)
+    return Episode(cause, first.time, nodes, rungs, _LEFT + column * len(order), rungs[-1].y + 14)
 
 
 def _style(sent: Sent, roles: Mapping[rsvp.LspKey, str]) -> str:

@@ -8,6 +8,7 @@ from lambdaplane.files.text import Warn
 from lambdaplane.network.state import State
 from lambdaplane.pages.report.capacity import Timeline, capacity_chart
 from lambdaplane.pages.report.demands import Demands, Restorations, latency_chart
+from lambdaplane.pages.report.flooding import ospf_episodes
 from lambdaplane.pages.report.ladder import ladders
 from lambdaplane.pages.report.layout import MapLayout
 from lambdaplane.pages.report.migration import migrations
@@ -60,6 +61,7 @@ def write_report(
         latency=latency_chart(latencies),
         ladders=drawn_ladders,
         ladder_caveat=ladder_caveat,
+        ospf_episodes=ospf_episodes(run),
     )
     return out
 

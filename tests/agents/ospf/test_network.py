@@ -111,7 +111,7 @@ def test_a_protocol_that_a_node_does_not_speak_and_junk_are_counted():
 def test_tshark_counts_what_the_summary_counts(tmp_path):
     (tmp_path / "line.csv").write_text("a,b,km\nA,B,10\nB,C,10\n")
     settings = SMALL | {"events": [{"time": 0, "action": "restart", "node": "C"}], "traffic.demands": 1}
-    settings |= {"network.topology": str(tmp_path / "line.csv"), "provisioning.protection": "none"}
+    settings |= {"network.topology": str(tmp_path / "line.csv"), "traffic.protection": "none"}
     summary = lambdaplane.run(transport="sim", settings=settings, out=tmp_path / "out").summary
     frames = dissect(tmp_path / "out/signalling.pcap")
     assert not any(frame.complaints for frame in frames)
