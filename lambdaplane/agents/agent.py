@@ -9,7 +9,11 @@ from lambdaplane.agents.delivery.neighbours import Neighbours
 from lambdaplane.agents.delivery.reception import Reception
 from lambdaplane.agents.delivery.reliable import Delivery
 from lambdaplane.agents.ingress.ingress import Ingress
+from lambdaplane.agents.management.client import Client
 from lambdaplane.agents.management.commands import Commands
+from lambdaplane.agents.management.json_client import JsonClient
+from lambdaplane.agents.management.pcc import Pcc
+from lambdaplane.agents.management.report import Subject
 from lambdaplane.agents.routing.broadcast import Broadcast
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.routing.ospf.router import OspfRouter
@@ -17,12 +21,15 @@ from lambdaplane.agents.routing.ospf_te import OspfTe
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.layer import Signalling
 from lambdaplane.management.addresses import node_address
+from lambdaplane.management.pcep.channel import Channel
+from lambdaplane.management.pcep.translation import Translation
 from lambdaplane.management.port import Port, Receivers
 from lambdaplane.management.requests import Requests
 from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.policies.decider import Decider
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.timers import failure_lifetime
+from lambdaplane.wire.ip import CONTROLLER_NODE
 
 
 class Agent:
@@ -67,9 +74,21 @@ class Agent:
 
         self.ingress = ingress = Ingress(decider, switch, signalling, database, requests, scenario, random)
         self._tunnels = ingress.tunnels
+        subject = Subject(books, neighbours.silent, ingress)
+        self._client: Client | None = None
+        if scenario.controller.protocol == "pcep":
+            channel, translation = Channel(port, node, CONTROLLER_NODE), Translation(topology, scenario)
+            self._client = pcc = Pcc(subject, requests, translation, channel, scheduler, scenario, epoch)
+            self.receivers["pcep"], ingress.notices.by_report = pcc.receive, pcc.arrived
+        elif scenario.reports_changes:
+            self._client = JsonClient(subject, requests, scheduler, scenario.controller)
+        if client := self._client:
+            ingress.tunnels.on_change = neighbours.on_change = client.touch
+            ingress.ask = client.compute
         commands = Commands(
             books,
-            neighbours.silent,
+            subject,
+            client,
             ingress,
             requests,
             routing.on_advert,
@@ -91,6 +110,8 @@ class Agent:
         if restarted:
             self.ingress.recover()
         self._routing.start(restarted=restarted)
+        if self._client:
+            self._client.start()
 
     @property
     def busy(self) -> bool:
@@ -107,6 +128,7 @@ class Agent:
             or self._tunnels.working_on
             or self.requests.outstanding
             or (self.ospf and self.ospf.active)
+            or (self._client is not None and self._client.busy)
             or recovery.held is not None
             or (recovery.active and not recovery.unaware and (recovery.survivors or self.ingress.recovering))
         )
@@ -115,6 +137,8 @@ class Agent:
         """The switch has lost or regained a link's light: tell the ingresses at once, and the rest soon."""
         self.signalling.on_light(neighbour, up=up)
         self._routing.on_light(neighbour, up=up)
+        if self._client:
+            self._client.touch()
 
     def describe(self) -> None:
         """Put all that the node holds on record, for an observer that has just arrived."""

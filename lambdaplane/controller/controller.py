@@ -7,12 +7,15 @@ from dataclasses import dataclass, field
 from lambdaplane.controller.executor import Executor
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.requester import Procedure, Requester
+from lambdaplane.controller.southbound import Southbound
 from lambdaplane.controller.triggers import Triggers, extended
 from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.messages import (
     Arrived,
     Body,
+    Changes,
     Collect,
+    Compute,
     Consolidate,
     Consolidated,
     Departed,
@@ -24,12 +27,12 @@ from lambdaplane.management.messages import (
 )
 from lambdaplane.management.observations import Counted, PlanEnded, PlanStarted
 from lambdaplane.management.picture import in_order, reported_state
-from lambdaplane.management.port import Port, Receivers
+from lambdaplane.management.port import Port
 from lambdaplane.management.requests import Requests
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.rules import violations
-from lambdaplane.network.topology import Topology
 from lambdaplane.network.usage import Usage
+from lambdaplane.policies.decider import Decider
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.rsvp.messages import LspKey
 
@@ -51,18 +54,19 @@ class _Round:
 
 
 class Controller:
-    """A state machine like an agent's. It holds no truth: each round begins with the agents' reports."""
+    """A state machine like an agent's. It holds no truth: all that it knows, the agents have reported."""
 
-    def __init__(self, topology: Topology, scenario: Scenario, port: Port, solver: Solver, life: int) -> None:
-        self._topology = topology
+    def __init__(self, decider: Decider, scenario: Scenario, port: Port, solver: Solver, life: int) -> None:
+        self._topology = topology = decider.router.topology
         self._scenario = scenario
         self._settings = scenario.consolidation
         self._port = port
         self._solver = solver
         self._life = life
-        self.receivers: Receivers = {}
         self.requests = Requests(port, CONTROLLER, life, self._handle)
-        self._requester = Requester(self.requests, topology.names, self._resume)
+        self._southbound = Southbound(decider, scenario, self.requests, port)
+        self.receivers = self._southbound.receivers
+        self._requester = Requester(self._southbound.request, topology.names, self._resume)
         self._triggers = Triggers(self._settings)
         self._waiting: deque[_Round] = deque()
         self._procedure: Procedure[None] | None = None
@@ -78,13 +82,13 @@ class Controller:
         """Start the interval trigger and, after a restart, rebuild the picture."""
         if "interval" in self._settings.triggers and self._scenario.traffic.pace != "lockstep":
             self._port.schedule(self._port.now + self._settings.interval, self._tick, None)
-        if restarted and self._counts:
+        if restarted and (self._counts or self._scenario.reports_changes):
             self._queue(None)
 
     @property
     def busy(self) -> bool:
-        """Whether a round is under way."""
-        return self._procedure is not None
+        """Whether a round is under way, or a message unacknowledged."""
+        return self._procedure is not None or self._southbound.busy
 
     # Deciding when
 
@@ -93,6 +97,10 @@ class Controller:
         match body := request.body:
             case Arrived():
                 answer = self._on_arrival(request, body)
+            case Compute():
+                answer = self._southbound.compute(body)
+            case Changes():
+                answer = self._southbound.take_changes(request.sender, body)
             case Departed():
                 self._usage.remove(body.lightpath)
             case Consolidate(tick=None):
@@ -112,7 +120,11 @@ class Controller:
         if trigger := self._triggers.on_arrival(notice, self._free_share(), time):
             self._queue(trigger, request if notice.retry else None).released += notice.released
             return None if notice.retry else Done()
-        if not self._triggers.automatic and self._wanted_wavelengths() > self._wavelengths and not self.busy:
+        if (
+            not self._triggers.automatic
+            and self._wanted_wavelengths() > self._wavelengths
+            and not self._procedure
+        ):
             self._queue(None)  # The two-phase lifecycle: extend without consolidating.
         return Refused("busy", "held off") if notice.retry else Done()
 
@@ -121,7 +133,7 @@ class Controller:
         self._on_tick(self._port.now)
 
     def _on_tick(self, time: float) -> None:
-        if not self.busy and (trigger := self._triggers.on_tick(time)):
+        if self._procedure is None and (trigger := self._triggers.on_tick(time)):
             self._queue(trigger)
 
     def _queue(
@@ -155,6 +167,8 @@ class Controller:
             )
             if self._counts and not current.dry_run:
                 yield from self._extend()
+            elif current.trigger is None:
+                yield from self._collect()
             for request in current.requests:
                 self.requests.reply(request, outcome if isinstance(request.body, Consolidate) else Done())
 

@@ -5,9 +5,8 @@ from functools import partial
 from itertools import islice
 from typing import TypeVar
 
-from lambdaplane.management.addresses import node_address
 from lambdaplane.management.messages import Body, Confirm
-from lambdaplane.management.requests import Requests
+from lambdaplane.management.requests import OnReply
 from lambdaplane.wire.rsvp.messages import LspKey
 
 T = TypeVar("T")
@@ -18,8 +17,10 @@ Procedure = Generator[None, None, T]
 class Requester:
     """Sends requests for a procedure, and calls `resume` when all their answers are in."""
 
-    def __init__(self, requests: Requests, names: Sequence[str], resume: Callable[[], None]) -> None:
-        self._requests = requests
+    def __init__(
+        self, request: Callable[[str, Body, OnReply], None], names: Sequence[str], resume: Callable[[], None]
+    ) -> None:
+        self._request = request
         self._names = names
         self._resume = resume
 
@@ -32,7 +33,7 @@ class Requester:
 
         def send(count: int | None) -> None:
             for position, (node, body) in islice(unsent, count):
-                self._requests.request(node_address(node), body, partial(take, position))
+                self._request(node, body, partial(take, position))
 
         def take(position: int, answer: Body | None) -> None:
             answers[position] = answer

@@ -26,6 +26,7 @@ BlockingReason = Literal[
 ]
 #: What an ingress is doing about a lightpath. Only one that is "up" may be moved.
 Condition = Literal["up", "moving", "repairing", "recovering", "degraded", "failed", "on-backup"]
+Refusal = Literal["invalid", "unknown", "overtaken", "busy", "failed"]
 Mask = Annotated[str, Meta(pattern=r"^[0-9a-f]{1,256}\Z")]  # Hexadecimal; bit n is slot n.
 
 
@@ -181,6 +182,41 @@ class Departed(_Body, frozen=True):
     lightpath: str
 
 
+class Changes(_Body, frozen=True):
+    """To the controller: what has changed at an agent since its last `Changes` or, if `full`, all there is.
+
+    One that does not follow the last by `number` is `Refused`, and the agent then sends a full one.
+    """
+
+    report: Report  # It lists the lightpaths that are new or have changed.
+    gone: tuple[str, ...] = ()
+    full: bool = False
+    number: int = 0
+
+
+class Synchronise(_Body, frozen=True):
+    """To an agent: answer once the controller has all your `Changes`, and begin anew if `full`."""
+
+    full: bool = False
+
+
+class Compute(_Body, frozen=True):
+    """To the controller: find legs for a demand or, given `working`, a backup. Answered by `Computed`."""
+
+    demand: Demand
+    working: Leg | None = None
+    down: tuple[tuple[str, str], ...] = ()  # Links to keep off.
+    refused: tuple[Leg, ...] = ()  # The hops of earlier answers at which signalling was refused.
+
+
+class Computed(_Body, frozen=True):
+    """The legs that were asked for, which the controller now holds; or the reason why there are none."""
+
+    working: Leg | None = None
+    backup: Leg | None = None
+    reason: BlockingReason | None = None
+
+
 class Consolidate(_Body, frozen=True):
     """To the controller: consolidate now or, in a dry run, only plan. Answered by `Consolidated`."""
 
@@ -225,7 +261,7 @@ class Pending(_Body, frozen=True):
 class Refused(_Body, frozen=True):
     """The request changed nothing."""
 
-    reason: Literal["invalid", "unknown", "overtaken", "busy", "failed"]
+    reason: Refusal
     detail: str = ""
 
 
@@ -243,6 +279,10 @@ Body = (
     | Report
     | Arrived
     | Departed
+    | Changes
+    | Synchronise
+    | Compute
+    | Computed
     | Consolidate
     | Consolidated
     | Advert

@@ -43,6 +43,7 @@ class Requests:
         self._sent = 0
         self._alarm: float | None = None
         self._in_hand: set[tuple[str, str]] = set()
+        self._relayed: dict[str, Callable[[Body], None]] = {}
         self._answers: ShortMemory[tuple[str, str], Body] = ShortMemory(_REPLY_MEMORY)
 
     def request(
@@ -62,8 +63,17 @@ class Requests:
         self._port.post(address, envelope, Cause.MANAGEMENT)
         self._wake_at(due)
 
+    def relay(self, sender: str, body: Body, on_reply: Callable[[Body], None]) -> None:
+        """Hand the handler a request that came by another protocol, which is also to carry the answer."""
+        self._sent += 1
+        self._relayed[name := f"{self._prefix}relayed-{self._sent}"] = on_reply
+        self._handler(Envelope(1, name, sender, body))
+
     def reply(self, request: Envelope, body: Body) -> None:
         """Answer a request, now or long after it came."""
+        if self._relayed and (on_reply := self._relayed.pop(request.id, None)):
+            on_reply(body)
+            return
         key = (request.sender, request.id)
         self._in_hand.discard(key)
         if type(request.body) is not Collect:  # It changes nothing, and its answer is large.

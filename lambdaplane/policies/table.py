@@ -1,6 +1,7 @@
 """The whole network's channels in one table, from which a demand is served at once."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from msgspec import Struct
 
@@ -38,7 +39,7 @@ class Table(View):
         self._decider = decider
         self._lowest = decider.assignment.rule == "first"
         limit = sharing_limit(decider.threshold)
-        self._sharers = [ChannelTable[str](limit) for _ in self.taken]
+        self._sharers = [ChannelTable[Hashable](limit) for _ in self.taken]
         #: Channels lit or reserved.
         self.capacity = 0
 
@@ -105,6 +106,41 @@ class Table(View):
         else:
             self._hold(placed, -1)
 
+    def put_leg(self, demand: Demand, leg: Leg, protects: Sequence[str] | None, holder: Hashable) -> bool:
+        """Book a working leg or, given the path that it `protects`, a backup, if the rules allow it."""
+        route, claim = self._route_and_claim(demand, leg, protects)
+        for fibre in self.fibres(route):
+            if self.taken[fibre] & ~(self.reserved[fibre] if claim else 0) & block(leg.wavelength, leg.width):
+                return False
+            if claim and not self._sharers[fibre].usable(1 << leg.wavelength, claim, leg.width):
+                return False
+        self._hold_backup(route, leg, claim, 1, holder)
+        return True
+
+    def release_leg(self, demand: Demand, leg: Leg, protects: Sequence[str] | None, holder: Hashable) -> None:
+        """Free what `put_leg` booked."""
+        route, claim = self._route_and_claim(demand, leg, protects)
+        self._hold_backup(route, leg, claim, -1, holder)
+
+    @contextmanager
+    def trial(self, barred: Iterable[Leg]) -> Iterator[None]:
+        """Count some channels as lit for a while. Whatever is booked meanwhile must be released meanwhile."""
+        before = self.taken.copy(), self.reserved.copy(), self.capacity
+        for leg in barred:
+            for fibre in self.fibres(self._decider.router.named_route(leg.path)):
+                self.taken[fibre] |= block(leg.wavelength, leg.width)
+                self.reserved[fibre] &= ~block(leg.wavelength, leg.width)
+        try:
+            yield
+        finally:
+            self.taken[:], self.reserved[:], self.capacity = before
+
+    def _route_and_claim(
+        self, demand: Demand, leg: Leg, protects: Sequence[str] | None
+    ) -> tuple[Route, Claim | None]:
+        named = self._decider.router.named_route
+        return named(leg.path), _claim(demand, named(protects)) if protects else None
+
     def _hold(self, placed: Placed, sign: int) -> None:
         lightpath, route = placed.lightpath, placed.working
         if route is not None and lightpath.working is not None:
@@ -169,12 +205,14 @@ class Table(View):
             taken[fibre] ^= slots
         self.capacity += sign * len(fibres) * leg.width
 
-    def _hold_backup(self, route: Route, leg: Leg, claim: Claim | None, sign: int) -> None:
+    def _hold_backup(
+        self, route: Route, leg: Leg, claim: Claim | None, sign: int, holder: Hashable = None
+    ) -> None:
         if claim is None:
             self._light(route, leg, sign)
             return
         for fibre in self.fibres(route):
-            sharers, name = self._sharers[fibre], str(claim.lightpath)
+            sharers, name = self._sharers[fibre], holder or claim.lightpath
             if sign > 0:
                 sharers.take(leg.wavelength, name, claim, leg.width)
             else:

@@ -85,7 +85,7 @@ class Runtime(ControlChannel):
         random = self.random(f"life {endpoint.starts}", endpoint.address)
         entity: Agent | Controller
         if endpoint.node < 0:
-            entity = Controller(self.topology, self.scenario, endpoint, self.solve, random.getrandbits(24))
+            entity = Controller(self.decider, self.scenario, endpoint, self.solve, random.getrandbits(24))
         else:
             entity = endpoint.agent = Agent(
                 endpoint.node, self.decider, self.scenario, self.switches[endpoint.node], endpoint, random

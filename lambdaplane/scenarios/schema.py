@@ -11,7 +11,7 @@ from lambdaplane.network.plan import Keep
 from lambdaplane.network.routes import Router
 from lambdaplane.network.state import Protection
 from lambdaplane.network.topology import MAX_SLOTS, MAX_WAVELENGTHS, Disjoint, Topology, Unavailability
-from lambdaplane.wire.ip import ProtocolName
+from lambdaplane.wire.ip import PROTOCOL_NUMBERS, ProtocolName
 
 Move = Literal["everything", "keep-working-path", "keep-working", "wavelengths"]
 Policy = Literal["first-fit", "least-cost", "least-loaded", "lowest-wavelength"]
@@ -139,6 +139,7 @@ class Traffic(Section, frozen=True):
 class Provisioning(Section, frozen=True):
     policy: Annotated[Policy | str, doc("How the ingress chooses; or a plug-in's name")] = "first-fit"
     assignment: Annotated[Assignment, doc("Which usable wavelength a leg takes")] = "first"
+    computed_by: Annotated[Literal["ingress", "controller"], doc("Who runs the policy")] = "ingress"
     routes: Annotated[RouteCount, doc("Working candidates")] = 5
     backup_routes: Annotated[RouteCount, doc("Backup candidates for each working one")] = 5
     metric: Annotated[Metric, doc("Ranks the candidates")] = "hops"
@@ -241,7 +242,19 @@ class LinkState(Section, frozen=True):
 
 
 class Controller(Section, frozen=True):
-    protocol: Annotated[Literal["json"], doc("What the controller and the ingresses speak")] = "json"
+    protocol: Annotated[Literal["json", "pcep"], doc("What the controller and the ingresses speak")] = "json"
+    keepalive: Annotated[
+        int, Meta(ge=0, le=63), doc("`pcep`: a session ends after four silent intervals; 0 never", "s")
+    ] = 30
+    reconnect: Annotated[
+        Period, doc("How long an ingress that has lost the controller waits to try again", "s")
+    ] = 5.0
+    timeout: Annotated[
+        Positive, doc("How long an ingress waits for a route, before it finds its own", "s")
+    ] = 5.0
+    promise: Annotated[
+        Positive, doc("Longest that the controller holds a route that is not reported", "s")
+    ] = 30.0
 
 
 class Delays(Section, frozen=True):
@@ -307,9 +320,15 @@ class Scenario(Section, frozen=True):
     output: Output = Output()
 
     @property
+    def reports_changes(self) -> bool:
+        """Whether agents report each change. Otherwise the controller collects reports for each round."""
+        return self.controller.protocol == "pcep" or self.provisioning.computed_by == "controller"
+
+    @property
     def protocols(self) -> tuple[ProtocolName, ...]:
         """The binary protocols that the network speaks."""
-        return ("rsvp", "ospf") if self.link_state.protocol == "ospf" else ("rsvp",)
+        chosen = "rsvp", self.link_state.protocol, self.controller.protocol
+        return tuple(name for name in PROTOCOL_NUMBERS if name in chosen)
 
     def router(self, topology: Topology) -> Router:
         """What computes this scenario's candidates."""

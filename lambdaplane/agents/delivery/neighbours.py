@@ -1,7 +1,7 @@
 """Noticing that a neighbour has fallen silent, come back or restarted (RFC 3209 §5, RFC 3473 §9)."""
 
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from random import Random
 from typing import Protocol
 
@@ -35,6 +35,8 @@ class Neighbours:
     """Exchanges Hellos. A node's Hello instance is its epoch, so any message of its can reveal a restart."""
 
     listener: NeighbourListener
+    #: Called when `silent` has changed.
+    on_change: Callable[[], None] | None = None
 
     def __init__(
         self,
@@ -119,6 +121,8 @@ class Neighbours:
 
     def _come_back(self, neighbour: int) -> None:
         if (since := self.silent.pop(neighbour, None)) is not None:
+            if self.on_change:
+                self.on_change()
             self.listener.on_back(neighbour, self._port.now - since)
 
     def _tick(self, _: None) -> None:
@@ -136,6 +140,8 @@ class Neighbours:
         if self._heard[neighbour] == heard and neighbour not in self.silent:
             now = self.silent[neighbour] = self._port.now
             self._port.observe(Counted("neighbour-lost"))
+            if self.on_change:
+                self.on_change()
             self._port.schedule(now + self._restart_times[neighbour], self._give_up, (neighbour, now))
 
     def _give_up(self, lost: tuple[int, float]) -> None:

@@ -1,5 +1,6 @@
 """The ingress as one layer: it takes requests from above, and news from signalling below."""
 
+from collections.abc import Callable
 from functools import partial
 from random import Random
 
@@ -7,6 +8,7 @@ from msgspec.structs import replace
 
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.books.switch import Switch
+from lambdaplane.agents.ingress.directed import Ask, DirectedAttempt, Director
 from lambdaplane.agents.ingress.legs import Legs, held
 from lambdaplane.agents.ingress.notices import Notices
 from lambdaplane.agents.ingress.procedures import Procedures
@@ -57,6 +59,9 @@ class Ingress:
     A request that gets no answer at once is answered when its procedure ends.
     """
 
+    #: The way to the controller, where that computes routes.
+    ask: Ask
+
     def __init__(
         self,
         decider: Decider,
@@ -76,7 +81,7 @@ class Ingress:
         self._state_of = partial(state_of, scenario, router.topology)
 
         port, timeout = scheduler.port, scenario.signalling.setup_timeout
-        notices = Notices(requests, scenario.consolidation, scenario.extension.step > 0)
+        self.notices = notices = Notices(requests, scenario.consolidation, scenario.extension.step > 0)
         self.tunnels = tunnels = Tunnels(switch, signalling, requests, notices, scheduler, port, self._review)
         legs = Legs(
             switch,
@@ -88,7 +93,13 @@ class Ingress:
             decider.priced,
             router.grid,
         )
-        attempt = partial(Attempt, decider, database, legs, scenario.signalling.crankback_limit)
+        parts = decider, database, legs, scenario.signalling.crankback_limit
+        attempt: Callable[[Tunnel], Attempt] = partial(Attempt, *parts)
+        if scenario.provisioning.computed_by == "controller":
+            director = Director(
+                lambda *request: self.ask(*request), tunnels.wake, self._is_sound, port.observe
+            )
+            attempt = partial(DirectedAttempt, *parts, director=director)
         self._procedures = Procedures(
             router, database, signalling.recovery, tunnels, legs, notices, port, attempt
         )
@@ -187,6 +198,9 @@ class Ingress:
         alone = self._state_of(self._switch.wavelengths, [moved])
         found = violations(alone, need_working=step.keep != "nothing", need_backup=step.keep == "protection")
         return str(found[0]) if found else None
+
+    def _is_sound(self, lightpath: Lightpath) -> bool:
+        return not violations(self._state_of(self._switch.wavelengths, [lightpath]))
 
     # News from below
 

@@ -1,5 +1,7 @@
 """What an ingress tells the controller unasked."""
 
+from collections.abc import Callable
+
 from lambdaplane.management.addresses import CONTROLLER
 from lambdaplane.management.messages import Arrived, Departed
 from lambdaplane.management.requests import OnReply, Requests
@@ -10,6 +12,9 @@ _PATIENCE = 4  # Provisioning must not wait long for a controller that is down.
 
 class Notices:
     """The controller is told only what its triggers use, so that overhead is not inflated."""
+
+    #: Under PCEP, takes the notice of a demand that was served. A departure then needs none.
+    by_report: Callable[[Arrived], None] | None = None
 
     def __init__(self, requests: Requests, consolidation: schema.Consolidation, extends: bool) -> None:
         self._requests = requests
@@ -22,10 +27,13 @@ class Notices:
 
     def arrived(self, notice: Arrived, on_reply: OnReply | None = None) -> None:
         """A demand was served or blocked."""
-        if self._tells_arrivals or (notice.blocked and self._tells_blocking):
+        if self.by_report and notice.lightpath.working:
+            if self._tells_arrivals:
+                self.by_report(notice)
+        elif self._tells_arrivals or (notice.blocked and self._tells_blocking):
             self._requests.request(CONTROLLER, notice, on_reply, patience=_PATIENCE)
 
     def departed(self, name: str) -> None:
         """A lightpath is gone."""
-        if self._tells_usage:
+        if self._tells_usage and not self.by_report:
             self._requests.request(CONTROLLER, Departed(name), patience=_PATIENCE)

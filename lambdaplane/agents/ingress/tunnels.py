@@ -34,6 +34,8 @@ class Tunnels:
     #: Those with signalling in progress.
     working_on: set[Tunnel] = field(default_factory=set)
     last_number: int = 0
+    #: Called with a lightpath's name in each turn in which it may change.
+    on_change: Callable[[str], None] | None = None
 
     def open(self, demand: Demand, order: int, number: int = 0) -> Tunnel:
         """Begin a lightpath's session."""
@@ -76,6 +78,8 @@ class Tunnels:
         """Release a lightpath, or give up setting it up."""
         name, recovery = tunnel.demand.id, self._signalling.recovery
         del self.named[name], self.numbered[tunnel.number]
+        if self.on_change:
+            self.on_change(name)
         if tunnel.established:
             del self._switch.ports[name]
             self._port.observe(Changed(kind, tunnel.lightpath(), tunnel.order))
@@ -109,6 +113,8 @@ class Tunnels:
         """Take a tunnel as far as it can go now."""
         if self.numbered.get(tunnel.number) is not tunnel:
             return
+        if self.on_change:
+            self.on_change(tunnel.demand.id)
         if tunnel.procedure:
             self._scheduler.cause = tunnel.cause
             if next(tunnel.procedure, True) is None:

@@ -1,11 +1,13 @@
 """Handing each management request to the part that carries it out."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.ingress.ingress import Ingress
-from lambdaplane.agents.management.report import report
+from lambdaplane.agents.management.client import Client
+from lambdaplane.agents.management.json_client import JsonClient
+from lambdaplane.agents.management.report import Subject
 from lambdaplane.management.messages import (
     Advert,
     Body,
@@ -19,6 +21,7 @@ from lambdaplane.management.messages import (
     Repair,
     SetLink,
     Setup,
+    Synchronise,
     Teardown,
 )
 from lambdaplane.management.requests import Requests
@@ -32,7 +35,8 @@ class Commands:
     """A handler that returns nothing answers later."""
 
     _books: Books
-    _silent: Collection[int]
+    _subject: Subject
+    _client: Client | None
     _ingress: Ingress
     _requests: Requests
     _on_advert: Callable[[Advert], None]
@@ -59,13 +63,18 @@ class Commands:
                 self.confirm_releases()
                 return
             case Collect():
-                answer = report(self._books, self._silent, self._ingress, tables=body.tables)
+                answer = self._subject.report(tables=body.tables)
+            case Synchronise() if isinstance(self._client, JsonClient):
+                self._client.synchronise(request, full=body.full)
+                return
             case Repair():
                 answer = self._ingress.repair(request, body)
             case Extend() if body.wavelengths > self._most_slots:
                 answer = Refused("invalid", f"this grid has at most {self._most_slots} wavelengths")
             case Extend():
                 self._books.switch.extend(body.wavelengths)
+                if self._client:
+                    self._client.touch()
                 answer = _DONE
             case SetLink():
                 answer = self._set_link(body)

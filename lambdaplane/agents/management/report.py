@@ -1,31 +1,66 @@
 """An agent's account of itself."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+
+from msgspec.structs import replace
 
 from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Fibre
 from lambdaplane.agents.ingress.ingress import Ingress
+from lambdaplane.agents.ingress.tunnel import Tunnel
 from lambdaplane.management.messages import ChannelReport, LightpathReport, LspReport, Report, Tables
 from lambdaplane.network.channels import wavelengths_in
 from lambdaplane.wire.rsvp.messages import LspKey
 
 
-def report(books: Books, silent: Iterable[int], ingress: Ingress, *, tables: bool) -> Report:
-    """The lightpaths that start at a node, its links' health and, if asked, everything it holds."""
-    names = books.topology.names
-    lightpaths = tuple(
-        LightpathReport(t.lightpath(), t.order, t.version, t.moves, ingress.condition(t), t.backup_taken)
-        for t in ingress.tunnels.named.values()
-        if t.established
-    )
-    return Report(
-        names[books.node],
-        books.switch.wavelengths,
-        lightpaths,
-        tuple(names[neighbour] for neighbour in sorted(books.switch.dark)),
-        tuple(names[neighbour] for neighbour in sorted(silent)),
-        _tables(books) if tables else None,
-    )
+@dataclass(eq=False)
+class Subject:
+    """The node that is reported on."""
+
+    _books: Books
+    _silent: Iterable[int]
+    _ingress: Ingress
+
+    def report(self, *, tables: bool) -> Report:
+        """The lightpaths that start here, the links' health and, if asked, everything that the node holds."""
+        lightpaths = tuple(self._entry(it) for it in self._ingress.tunnels.named.values() if it.established)
+        return replace(self.links(), lightpaths=lightpaths, tables=_tables(self._books) if tables else None)
+
+    def links(self) -> Report:
+        """The report without lightpaths."""
+        books, names = self._books, self._books.topology.names
+        return Report(
+            names[books.node],
+            books.switch.wavelengths,
+            links_down=tuple(names[neighbour] for neighbour in sorted(books.switch.dark)),
+            silent=tuple(names[neighbour] for neighbour in sorted(self._silent)),
+        )
+
+    def lightpaths(self) -> Collection[str]:
+        """The names of those that start here, and of those that are being set up."""
+        return self._ingress.tunnels.named
+
+    def name_of(self, number: int) -> str | None:
+        """The lightpath that has a tunnel."""
+        tunnel = self._ingress.tunnels.numbered.get(number)
+        return tunnel.demand.id if tunnel else None
+
+    def entry(self, name: str) -> LightpathReport | None:
+        """What the controller's picture needs of a lightpath. A step is news only once it is taken."""
+        tunnel = self._ingress.tunnels.named.get(name)
+        if tunnel is None or not tunnel.established:
+            return None
+        entry = replace(self._entry(tunnel), backup_taken=False)
+        if entry.condition == "moving":
+            return replace(entry, condition="degraded" if tunnel.degraded else "up")
+        return entry
+
+    def _entry(self, tunnel: Tunnel) -> LightpathReport:
+        condition = self._ingress.condition(tunnel)
+        return LightpathReport(
+            tunnel.lightpath(), tunnel.order, tunnel.version, tunnel.moves, condition, tunnel.backup_taken
+        )
 
 
 def _tables(books: Books) -> Tables:

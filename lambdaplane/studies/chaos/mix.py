@@ -31,6 +31,7 @@ def workload_for(seed: int) -> Workload:
     spaced = random.random() < 0.3
     scenario = _timed(random, _scenario(random, seed, impaired=not spaced and random.random() < 0.8))
     scenario = _flooding(Random(f"chaos/{seed}/ospf"), scenario)
+    scenario = _centralised(Random(f"chaos/{seed}/controller"), scenario)
     troubles = _spaced_events(random, topology, scenario) if spaced else _clustered_events(random, topology)
     events = sorted(troubles, key=lambda event: event.time)
     calm = max([_STORM, *(event.time for event in events)])
@@ -87,6 +88,20 @@ def _timed(random: Random, scenario: Scenario) -> Scenario:
         length = _STORM + _aftermath(timed)
         if length <= min(_MOST_REFRESHES * signalling.refresh, _MOST_HELLOS * (signalling.hello or math.inf)):
             return timed
+
+
+def _centralised(random: Random, scenario: Scenario) -> Scenario:
+    """Draw the controller's protocol and timers, and who computes routes."""
+    controller = replace(
+        scenario.controller,
+        protocol=random.choice(["json", "pcep"]),
+        keepalive=random.choice([0, 2, 30]),
+        reconnect=random.choice([1.0, 5.0]),
+        timeout=random.choice([0.05, 1.0, 5.0]),
+        promise=random.choice([0.1, 30.0]),
+    )
+    provisioning = replace(scenario.provisioning, computed_by=random.choice(["ingress", "controller"]))
+    return replace(scenario, controller=controller, provisioning=provisioning)
 
 
 def _topology(random: Random) -> Topology:

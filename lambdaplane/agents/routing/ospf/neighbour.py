@@ -15,7 +15,7 @@ from random import Random
 from lambdaplane.agents.routing.ospf.channel import Channel
 from lambdaplane.agents.routing.ospf.database import Database
 from lambdaplane.agents.routing.ospf.host import Host, Intervals, Purpose
-from lambdaplane.agents.routing.ospf.timer import Timer
+from lambdaplane.management.timer import Timer
 from lambdaplane.wire.ospf.messages import (
     AREA_OPAQUE_LSA,
     EXTERNAL,

@@ -2,8 +2,16 @@
 
 from collections.abc import Callable
 from math import inf
+from typing import Protocol, TypeVar
 
-from lambdaplane.agents.routing.ospf.host import Host
+T = TypeVar("T")
+
+
+class Host(Protocol):
+    """Whatever makes calls at a time, such as a port."""
+
+    def schedule(self, time: float, action: Callable[[T], None], argument: T) -> None:
+        """Have `action(argument)` called at `time`."""
 
 
 class Timer:

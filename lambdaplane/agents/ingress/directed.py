@@ -1,0 +1,133 @@
+"""Provisioning on routes that the controller computes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from lambdaplane.agents.books.lsp import Lsp
+from lambdaplane.agents.ingress.provisioning import Attempt, Provisioned
+from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
+from lambdaplane.management.messages import Compute, Computed
+from lambdaplane.management.observations import Counted, Observation
+from lambdaplane.network.blocks import bits_in
+from lambdaplane.network.channels import lowest
+from lambdaplane.network.routes import Option, Route
+from lambdaplane.network.state import Demand, Leg, Lightpath
+from lambdaplane.policies.request import Choice
+from lambdaplane.wire.rsvp.messages import LABEL_TAKEN, NO_LABEL, SHARING_REFUSED
+
+_ANSWERS = 64  # For one attempt. Each refusal goes into the next request, which must not grow without end.
+_REPEATS = 2  # Of a request to which the last failure has added nothing.
+
+#: Sends a request for a tunnel at some version, unless the controller is known to be lost.
+Ask = Callable[[Compute, int, Callable[[Computed | None], None]], bool]
+
+
+class Director(NamedTuple):
+    """What an attempt needs in order to be told its routes."""
+
+    ask: Ask
+    wake: Callable[[Tunnel], None]
+    #: Whether a lightpath alone obeys the rules. The ingress answers for that, whoever computed its legs.
+    is_sound: Callable[[Lightpath], bool]
+    observe: Callable[[Observation], None]
+
+
+@dataclass(eq=False, slots=True, kw_only=True)
+class DirectedAttempt(Attempt):
+    """Signals what the controller answers, and after a refusal asks again, naming the hop and label.
+
+    Without an answer it goes on as a plain attempt.
+    """
+
+    director: Director
+    _directed: bool = True
+    _refused: list[Leg] = field(default_factory=list)
+
+    def both_legs(self) -> Procedure[Provisioned | None]:
+        """Provision the demand, or set `reason`."""
+        legs = yield from self._follow(self._tunnel.demand, None)
+        return legs if self._directed else (yield from Attempt.both_legs(self))
+
+    def backup_for(self, working: Held) -> Procedure[Held | None]:
+        """Provision a backup beside a working leg that is up."""
+        if legs := (yield from self._follow(self._tunnel.demand, working)):
+            return legs[1]
+        return None if self._directed else (yield from Attempt.backup_for(self, working))
+
+    def _follow(self, demand: Demand, working: Held | None) -> Procedure[Provisioned | None]:
+        asked: list[Compute] = []
+        while len(asked) < _ANSWERS and self.reason != "crankback-limit":
+            links = self._decider.router.topology.links
+            down = tuple((links[n].a, links[n].b) for n in bits_in(self._database.down | self._dead_links))
+            request = Compute(demand, working.leg if working else None, down, tuple(self._refused))
+            if asked.count(request) == _REPEATS:
+                break
+            asked.append(request)
+            answer = yield from self._ask(request)
+            if answer is None:
+                self._directed = False
+                self.director.observe(Counted("routed-by-ingress"))
+                return None
+            if len(asked) == 1:
+                self.director.observe(Counted("routed-by-controller"))
+            if answer.reason:
+                self.reason = self.reason or answer.reason
+                return None
+            if legs := (yield from self._signal(answer, working)):
+                return legs
+        self.reason = self.reason or "contention"
+        return None
+
+    def _ask(self, request: Compute) -> Procedure[Computed | None]:
+        answers: list[Computed | None] = []
+
+        def on_reply(answer: Computed | None) -> None:
+            answers.append(answer)
+            self.director.wake(self._tunnel)
+
+        if not self.director.ask(request, self._tunnel.version, on_reply):
+            return None
+        while not answers:
+            yield
+        answer = answers[0]
+        if answer is None or answer.reason:
+            return answer
+        lightpath = Lightpath.serving(request.demand, request.working or answer.working, answer.backup)
+        return (
+            answer if self.director.is_sound(lightpath) and (answer.backup or not request.working) else None
+        )
+
+    def _signal(self, answer: Computed, working: Held | None) -> Procedure[Provisioned | None]:
+        route_of, leg, spare = self._decider.router.named_route, answer.working, answer.backup
+        backups, wavelength = ((route_of(spare.path),), spare.wavelength) if spare else ((), None)
+        if working:
+            backup = yield from self._first_backup(working, backups, wavelength)
+            return (working, backup) if backup else None
+        assert leg
+        route = route_of(leg.path)
+        if working := (yield from self._leg(route, leg.wavelength)):
+            return (
+                yield from self._complete(working, Choice(Option(route, backups), None, None, wavelength))
+            )
+        return None
+
+    def _learn(self, lsp: Lsp) -> bool:
+        again, refusal, route = Attempt._learn(self, lsp), lsp.refusal, lsp.path.route
+        if (
+            not self._directed
+            or refusal is None
+            or refusal.error not in (NO_LABEL, SHARING_REFUSED, LABEL_TAKEN)
+        ):
+            return again
+        if refusal.node in route:
+            place = route.index(refusal.node)
+            place -= place > 0 and (refusal.toward,) != route[place + 1 : place + 2]
+            names = self._decider.router.topology.names
+            hop = names[route[place]], names[route[place + 1]]
+            self._refused.append(Leg(hop, lowest(lsp.path.labels), lsp.width))
+        return False
+
+    def _open(self, route: Route, *, backup: bool) -> bool:
+        """The controller's word counts for more than advertisements."""
+        return self._directed or Attempt._open(self, route, backup=backup)

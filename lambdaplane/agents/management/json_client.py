@@ -1,0 +1,81 @@
+"""Reporting to the controller, and asking it for routes, by management messages."""
+
+from msgspec.structs import replace
+
+from lambdaplane.agents.management.client import Client
+from lambdaplane.agents.management.report import Subject
+from lambdaplane.agents.scheduler import Scheduler
+from lambdaplane.management.addresses import CONTROLLER
+from lambdaplane.management.messages import Body, Changes, Compute, Computed, Done, Envelope
+from lambdaplane.management.requests import Requests
+from lambdaplane.scenarios import schema
+
+
+class JsonClient(Client):
+    """Has one `Changes` under way at a time, so that they arrive in order."""
+
+    def __init__(
+        self, subject: Subject, requests: Requests, scheduler: Scheduler, settings: schema.Controller
+    ) -> None:
+        super().__init__(subject, scheduler, settings)
+        self._requests = requests
+        self._number = 0
+        self._full = True
+        self._under_way = False
+        self._synchronising: list[Envelope] = []
+
+    def start(self) -> None:
+        """Report everything."""
+        self._begin_anew()
+        self._full = True
+        self._flush()
+
+    def synchronise(self, request: Envelope, *, full: bool) -> None:
+        """Answer once the controller has every change."""
+        self._synchronising.append(request)
+        if full or self._lost:
+            self.start()
+        else:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._under_way or self._lost:
+            return
+        changes, links = list(self._changes()), self._links_changed()
+        if not changes and not links:
+            while self._synchronising:
+                self._requests.reply(self._synchronising.pop(), Done())
+            return
+        report = replace(self._subject.links(), lightpaths=tuple(after for _, _, after in changes if after))
+        gone = tuple(name for name, _, after in changes if after is None)
+        self._number += 1
+        full, self._full, self._under_way = self._full, False, True
+        self._requests.request(CONTROLLER, Changes(report, gone, full, self._number), self._on_reply)
+
+    def _on_reply(self, reply: Body | None) -> None:
+        self._under_way = False
+        if reply is None:
+            self._lose()
+            self._port.schedule(self._port.now + self._settings.reconnect, self._probe, self._number)
+        elif isinstance(reply, Done):
+            self._flush()
+        else:
+            self.start()
+
+    def _probe(self, number: int) -> None:
+        """Try the controller with an empty `Changes`, once. Any answer shows that it is back."""
+
+        def on_reply(reply: Body | None) -> None:
+            if reply is None:
+                self._port.schedule(self._port.now + self._settings.reconnect, self._probe, number)
+            elif self._lost:
+                self.start()
+
+        if self._lost and number == self._number:
+            self._requests.request(CONTROLLER, Changes(self._subject.links()), on_reply, patience=1)
+
+    def _ask(self, number: int, request: Compute) -> None:
+        def on_reply(reply: Body | None) -> None:
+            self._answer(number, reply if isinstance(reply, Computed) else None)
+
+        self._requests.request(CONTROLLER, request, on_reply)

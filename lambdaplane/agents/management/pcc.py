@@ -1,0 +1,180 @@
+"""The path computation client (RFC 8231): an agent's end of PCEP."""
+
+from functools import partial
+
+from lambdaplane.agents.management.client import Client
+from lambdaplane.agents.management.report import Subject
+from lambdaplane.agents.scheduler import Scheduler
+from lambdaplane.management.addresses import CONTROLLER
+from lambdaplane.management.messages import Arrived, Body, Compute, Moved, Refused
+from lambdaplane.management.observations import Cause, Counted
+from lambdaplane.management.pcep.channel import Channel
+from lambdaplane.management.pcep.session import Session, Terms
+from lambdaplane.management.pcep.translation import Translation, tunnel_of
+from lambdaplane.management.requests import Requests
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.wire.pcep import messages as pcep
+from lambdaplane.wire.pcep.decoding import ProtocolError
+from lambdaplane.wire.pcep.segments import CONNECTIONS, NO_CONNECTION
+
+
+class Pcc(Client):
+    """Holds a session with the PCE, and opens another whenever that ends. Its lightpaths outlast them all.
+
+    It delegates a lightpath except while it restores or repairs it.
+    """
+
+    def __init__(
+        self,
+        subject: Subject,
+        requests: Requests,
+        translation: Translation,
+        channel: Channel,
+        scheduler: Scheduler,
+        scenario: Scenario,
+        epoch: int,
+    ) -> None:
+        super().__init__(subject, scheduler, scenario.controller)
+        self._requests = requests
+        self._translation = translation
+        self._channel = channel
+        self._terms = Terms(scenario.controller.keepalive, scenario.signalling.enterprise)
+        self._session = self._new_session(epoch)
+        self._arrivals: dict[str, Arrived] = {}
+        #: The updates that have ended in this turn: their lightpaths, SRP-IDs and outcomes.
+        self._ended: list[tuple[str, int, Body]] = []
+
+    def start(self) -> None:
+        """Open the first session."""
+        self._session.stream.connect()
+
+    @property
+    def busy(self) -> bool:
+        """Whether a message or SYN is unacknowledged. Trying a PCE that is lost counts as periodic."""
+        session = self._session
+        return bool(session.stream.pending) and (session.stream.heard or not self._lost)
+
+    def arrived(self, notice: Arrived) -> None:
+        """Say in a lightpath's first report that it counts towards the triggers."""
+        if not self._lost:
+            self._arrivals[notice.lightpath.id] = notice
+            self.touch(notice.lightpath.id)
+
+    def receive(self, sender: int, payload: bytes) -> None:
+        """Take in a segment. A reset of no connection says that the PCE has no session with this node."""
+        segment, stream = self._channel.read(payload), self._session.stream
+        if segment is None or sender != self._channel.there:
+            return
+        if stream.open and segment.connection == stream.connection:
+            stream.receive(segment)
+        elif segment.connection == NO_CONNECTION:
+            if self._session.up or not (stream.open and stream.heard):
+                self._session.close()
+                self._connect(self._session)
+        else:
+            self._channel.refuse(segment)
+
+    # The session
+
+    def on_up(self) -> None:
+        """Synchronise (RFC 8231 §5.6), and then ask what has waited for that."""
+        self._begin_anew()
+        self._report(Cause.SYNCHRONISATION, syncing=True)
+        for number, (request, _) in self._asking.items():
+            self._ask(number, request)
+
+    def on_message(self, message: pcep.Message) -> Cause:
+        """Act on a reply or an update."""
+        if isinstance(message, pcep.PCRep):
+            if asked := self._asking.get(number := message.responses[0].id):
+                self._answer(number, self._translation.read_reply(asked[0], message))
+            return Cause.SETUP
+        if isinstance(message, pcep.PCUpd):
+            self._update(message)
+            return Cause.MIGRATION
+        if not isinstance(message, pcep.PCErr):
+            raise ProtocolError(pcep.UNKNOWN_MESSAGE)
+        return Cause.MANAGEMENT
+
+    def on_down(self, *, was_up: bool) -> None:
+        """Open another session: at once after one that was up, and otherwise after a wait."""
+        self._ended.clear()
+        self._arrivals.clear()
+        if was_up:
+            self._port.observe(Counted("pcep-session-lost"))
+        self._port.schedule(
+            self._port.now + self._settings.reconnect * (not was_up), self._connect, self._session
+        )
+        self._lose()
+
+    def _new_session(self, number: int) -> Session:
+        connection = CONNECTIONS[number % len(CONNECTIONS)]
+        return Session(self._channel, self, self._terms, connection, active=True)
+
+    def _connect(self, ended: Session) -> None:
+        if ended is self._session:
+            self._session = self._new_session(CONNECTIONS.index(ended.stream.connection) + 1)
+            self._session.stream.connect()
+
+    # Requests and reports
+
+    def _ask(self, number: int, request: Compute) -> None:
+        if self._session.up:
+            self._session.send(self._translation.request(request, number), Cause.SETUP)
+
+    def _flush(self) -> None:
+        if self._session.up:
+            self._report(self._scheduler.cause, syncing=False)
+
+    def _report(self, cause: Cause, *, syncing: bool) -> None:
+        send, report = self._session.send, self._translation.report
+        ended, self._ended = self._ended, []
+        arrivals, self._arrivals = self._arrivals, {}
+        for name, before, after in self._changes():
+            answer = next(
+                (it for it in ended if it[0] == name and after and _is_move(it[2], after.version)), None
+            )
+            if answer:
+                ended.remove(answer)
+            arrival = arrivals.get(name) if after else None
+            send(
+                report(before, after, syncing=syncing, arrival=arrival, srp=answer[1] if answer else 0), cause
+            )
+        for name, srp, outcome in ended:
+            send(self._unchanged(name, srp, outcome), Cause.MIGRATION)
+        if links := self._links_changed():
+            send(self._translation.node_report(links), cause)
+
+    # Updates
+
+    def _update(self, update: pcep.PCUpd) -> None:
+        first, session = update.lsps[0], self._session
+        name = self._subject.name_of(tunnel_of(first.plsp))
+        if name is None:
+            session.send(pcep.PCErr(pcep.UNKNOWN_LSP, first.srp), Cause.MIGRATION)
+        elif not first.delegated:
+            session.send(pcep.PCErr(pcep.NOT_DELEGATED, first.srp), Cause.MIGRATION)
+        else:
+            step = self._translation.read_update(name, update)
+            self._requests.relay(CONTROLLER, step, partial(self._end_update, session, name, first.srp))
+
+    def _end_update(self, session: Session, name: str, srp: int, outcome: Body) -> None:
+        if session.up:
+            self._ended.append((name, srp, outcome))
+            self.touch(name)
+
+    def _unchanged(self, name: str, srp: int, outcome: Body) -> pcep.Message:
+        """The answer to an update that no report of a change has answered."""
+        entry = self._told.get(name)
+        if entry is None or outcome == Refused("unknown"):
+            return pcep.PCErr(pcep.UNKNOWN_LSP, srp)
+        if isinstance(outcome, Refused):
+            if outcome.reason == "busy":
+                return pcep.PCErr(pcep.NOT_DELEGATED, srp)
+            return self._translation.report(entry, entry, srp=srp, refusal=outcome)
+        refusal = None if _is_move(outcome, entry.version) else Refused("overtaken")
+        return self._translation.report(entry, entry, srp=srp, refusal=refusal)
+
+
+def _is_move(outcome: Body, version: int) -> bool:
+    return isinstance(outcome, Moved) and outcome.version == version

@@ -1,0 +1,112 @@
+"""The controller's way to the agents, by whichever protocol the scenario names."""
+
+from functools import partial
+
+from lambdaplane.controller.computation import Computation
+from lambdaplane.controller.pce import Peer
+from lambdaplane.controller.picture import Picture
+from lambdaplane.management.addresses import node_address
+from lambdaplane.management.messages import (
+    Body,
+    Changes,
+    Collect,
+    Compute,
+    Done,
+    Migrate,
+    Moved,
+    Refused,
+    Synchronise,
+)
+from lambdaplane.management.pcep.channel import Channel
+from lambdaplane.management.pcep.session import Terms
+from lambdaplane.management.pcep.translation import Translation
+from lambdaplane.management.port import Port, Receivers
+from lambdaplane.management.requests import OnReply, Requests
+from lambdaplane.policies.decider import Decider
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.wire.ip import CONTROLLER_NODE
+
+
+class Southbound:
+    """Takes requests in the terms of the management messages.
+
+    Where agents report each change, `Collect` is answered from the picture that this keeps. Under PCEP,
+    `Migrate` goes as an update. All else goes as it is.
+    """
+
+    def __init__(self, decider: Decider, scenario: Scenario, requests: Requests, port: Port) -> None:
+        topology = decider.router.topology
+        self._names = topology.names
+        self._requests = requests
+        self._keeps_picture = scenario.reports_changes
+        self._picture = picture = Picture(topology.names)
+        self._numbers: dict[str, int] = {}
+        self._computation: Computation | None = None
+        if scenario.provisioning.computed_by == "controller":
+            self._computation = Computation(decider, scenario, picture, port)
+            picture.on_change = self._computation.on_change
+        self._peers: dict[str, Peer] = {}
+        self.receivers: Receivers = {}
+        if scenario.controller.protocol == "pcep":
+            translation = Translation(topology, scenario)
+            terms = Terms(scenario.controller.keepalive, scenario.signalling.enterprise)
+            for node, name in enumerate(topology.names):
+                channel = Channel(port, CONTROLLER_NODE, node)
+                self._peers[name] = Peer(name, picture, requests, translation, channel, terms)
+            self.receivers["pcep"] = self._receive
+
+    @property
+    def busy(self) -> bool:
+        """Whether a PCEP message is unacknowledged."""
+        return any(peer.busy for peer in self._peers.values())
+
+    def request(self, node: str, body: Body, on_reply: OnReply) -> None:
+        """Ask a node something. `on_reply` is called in a later turn, with None if no answer comes."""
+        peer = self._peers.get(node)
+        if isinstance(body, Migrate) and self._computation:
+            self._computation.hold_for(node, body)
+            on_reply = partial(self._after_step, self._computation, node, body.lightpath, on_reply)
+        if peer and isinstance(body, Migrate):
+            peer.update(body, on_reply)
+        elif peer and isinstance(body, Collect):
+            peer.collect(on_reply)
+        elif self._keeps_picture and isinstance(body, Collect):
+            body = Synchronise(full=node not in self._picture.current)
+            self._requests.request(node_address(node), body, partial(self._after_synchronise, node, on_reply))
+        else:
+            self._requests.request(node_address(node), body, on_reply)
+
+    def compute(self, request: Compute) -> Body:
+        """Answer an ingress that asks for a route."""
+        if self._computation is None:
+            return Refused("invalid", "the ingresses of this network compute their own routes")
+        return self._computation.compute(request)
+
+    def take_changes(self, sender: str, changes: Changes) -> Body:
+        """Put an agent's news into the picture, if none before it was missed."""
+        node = changes.report.node
+        if self._peers or not self._keeps_picture or node not in self._names or sender != node_address(node):
+            return Refused("invalid", "the controller does not take this node's changes from this sender")
+        in_step = node in self._picture.current and changes.number == self._numbers[node] + 1
+        if not changes.full and not in_step:
+            self._picture.lose(node)
+            return Refused("unknown")
+        self._numbers[node] = changes.number
+        self._picture.take(changes.report, changes.gone, full=changes.full)
+        return Done()
+
+    def _receive(self, sender: int, payload: bytes) -> None:
+        self._peers[self._names[sender]].receive(payload)
+
+    def _after_synchronise(self, node: str, on_reply: OnReply, answer: Body | None) -> None:
+        if not isinstance(answer, Done):
+            self._picture.lose(node)
+        on_reply(self._picture.report(node))
+
+    @staticmethod
+    def _after_step(
+        computation: Computation, node: str, name: str, on_reply: OnReply, answer: Body | None
+    ) -> None:
+        if answer is not None and not isinstance(answer, Moved):
+            computation.withdraw(node, name)
+        on_reply(answer)

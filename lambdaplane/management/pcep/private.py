@@ -1,0 +1,92 @@
+"""What has no standard form in PCEP. Each is one MessagePack array in a VENDOR-INFORMATION TLV."""
+
+from typing import Annotated, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from lambdaplane.management.messages import BlockingReason, Condition, Refusal
+from lambdaplane.network.grid import Gbps
+from lambdaplane.network.plan import Keep
+from lambdaplane.network.state import Leg, Probability, Protection
+from lambdaplane.network.topology import MAX_SLOTS
+from lambdaplane.scenarios.schema import Count
+from lambdaplane.wire.ip import DecodeError
+from lambdaplane.wire.rsvp.messages import LspKey
+
+
+class _Private(Struct, frozen=True, array_like=True, omit_defaults=True):
+    pass
+
+
+class Service(_Private, frozen=True):
+    """What a demand asks for."""
+
+    protection: Protection = "shared"
+    max_unavailability: Probability | None = None
+    gbps: Gbps | None = None
+
+
+class Arrival(_Private, frozen=True):
+    """The lightpath is new, and counts towards the triggers."""
+
+    time: float | None = None
+    again: bool = False
+    released: tuple[LspKey, ...] = ()
+
+
+class OfLightpath(_Private, frozen=True):
+    """In the first LSP of a report."""
+
+    service: Service
+    order: Count
+    moves: Count = 0
+    arrival: Arrival | None = None
+    condition: Condition = "up"
+    modulations: tuple[str | None, str | None] | None = None
+    refusal: tuple[Refusal, str] | None = None
+
+
+class OfNode(_Private, frozen=True):
+    """In a report with PLSP-ID 0: W, and the neighbours that are cut off or silent."""
+
+    wavelengths: Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
+    links_down: tuple[Count, ...] = ()
+    silent: tuple[Count, ...] = ()
+
+
+class OfStep(_Private, frozen=True):
+    """In the first LSP of an update. It also says that the update's legs move together or not at all."""
+
+    plan: str
+    batch: int
+    keep: Keep = "protection"
+    parking: bool = False
+    modulations: tuple[str | None, str | None] | None = None
+
+
+class OfRequest(_Private, frozen=True):
+    """In the first RP of a request. With `working`, the request is for that leg's backup."""
+
+    name: str
+    service: Service
+    working: Leg | None = None
+
+
+class OfResponse(_Private, frozen=True):
+    """In an RP of a reply."""
+
+    reason: BlockingReason | None = None
+    modulation: str | None = None
+
+
+P = TypeVar("P", bound=_Private)
+pack = msgspec.msgpack.Encoder().encode
+
+
+def unpack(data: bytes, kind: type[P]) -> P:
+    """Read private data, or raise DecodeError."""
+    try:
+        return msgspec.msgpack.decode(data, type=kind)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise DecodeError(f"the private data is absent or malformed: {error}") from None

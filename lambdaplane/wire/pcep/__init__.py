@@ -1,0 +1,1 @@
+"""PCEP messages, the TCP segments under them, and their binary form."""
