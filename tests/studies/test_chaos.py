@@ -21,12 +21,12 @@ def test_a_seed_replays():
 
 
 def ignores_what_is_lit(usable):
-    return lambda table, among, claim: usable(table, among, claim) | (among & table.lit)
+    return lambda table, among, claim, width=1: usable(table, among, claim, width) | (among & table.lit)
 
 
 def ignores_the_working_links(usable):
-    return lambda table, among, claim: usable(
-        table, among, claim and Claim(claim.lightpath, 0, claim.working_risk, claim.dedicated)
+    return lambda table, among, claim, width=1: usable(
+        table, among, claim and Claim(claim.lightpath, 0, claim.working_risk, claim.dedicated), width
     )
 
 
