@@ -105,6 +105,10 @@ def setup(
     max_unavailability: Annotated[
         float | None, typer.Option(metavar="R", help="By default the scenario's.")
     ] = None,
+    gbps: Annotated[
+        float | None,
+        typer.Option(help="On the flexible grid; by default the scenario's, if that is one number."),
+    ] = None,
     broker: BrokerOption = None,
     network: NetworkOption = "default",
     as_json: JsonOption = False,
@@ -115,17 +119,25 @@ def setup(
     from lambdaplane.cli.live_text import describe_outcome
     from lambdaplane.files.names import checked_name
     from lambdaplane.management.messages import Outcome
+    from lambdaplane.network.grid import MAX_GBPS
     from lambdaplane.network.state import MAX_ID_BYTES, Demand
 
     if max_unavailability is not None and not 0 <= max_unavailability <= 1:
         raise InputError(f"--max-unavailability must be from 0 to 1, not {max_unavailability:g}")
+    if gbps is not None and not 0 < gbps <= MAX_GBPS:
+        raise InputError(f"--gbps must be above 0 and at most {MAX_GBPS:,.0f}, not {gbps:g}")
     checked = checked_name(name or "", "id", MAX_ID_BYTES)
 
     async def set_up(live: "LiveNetwork") -> Outcome:
         traffic = live.scenario.traffic
         requirement = traffic.max_unavailability if max_unavailability is None else max_unavailability
         kind = protection.value if protection else traffic.protection
-        return await live.setup(Demand(checked, source, target, kind, requirement))
+        rate, flexible = gbps or live.scenario.usual_gbps, live.scenario.network.grid == "flexible"
+        if flexible and rate is None:
+            raise InputError("this network's traffic.rate is not one number, so give --gbps")
+        if gbps and not flexible:
+            raise InputError("--gbps is for the flexible grid, and this network has the fixed one")
+        return await live.setup(Demand(checked, source, target, kind, requirement, gbps=rate))
 
     outcome = _on_network(broker, network, set_up)
     _show(asdict(outcome), describe_outcome(outcome), as_json=as_json)

@@ -16,9 +16,10 @@ def describe_status(status: Status) -> str:
     capacity = status.capacity
     agents = f"{status.agents} of {status.agents + len(status.missing)}"
     conditions = ", ".join(f"{count} {condition}" for condition, count in status.conditions.items())
+    unit = "slots" if status.grid == "flexible" else "wavelengths"
     rows = [
         ("network", f"{status.network} at {status.broker}"),
-        ("topology", f"{status.topology}, {status.wavelengths} wavelengths"),
+        ("topology", f"{status.topology}, {status.wavelengths} {unit}"),
         ("agents", agents + (f"; missing: {some(status.missing, 8)}" if status.missing else "")),
         ("controller", "up" if status.controller else "missing"),
         ("lightpaths", f"{status.lightpaths}" + (f": {conditions}" if conditions else "")),
@@ -56,6 +57,12 @@ def describe_detail(detail: Detail) -> str:
         ("condition", detail.condition),
         ("moves", str(detail.moves)),
     ]
+    if detail.gbps:
+        facts += [
+            ("rate", f"{detail.gbps:g} Gb/s"),
+            ("working", _leg(detail.working)),
+            ("backup", _leg(detail.backup)),
+        ]
     rows = [
         (
             hop.leg,
@@ -69,7 +76,16 @@ def describe_detail(detail: Detail) -> str:
         )
         for hop in detail.hops
     ]
-    headings = ("leg", "from", "to", "km", "wavelength", "link", "channel", "shared with")
+    headings = (
+        "leg",
+        "from",
+        "to",
+        "km",
+        "first slot" if detail.gbps else "wavelength",
+        "link",
+        "channel",
+        "shared with",
+    )
     return f"{_facts(facts)}\n\n{_table(headings, rows)}"
 
 
@@ -93,7 +109,10 @@ def describe_steps(plan: Plan) -> str:
 
 
 def _leg(leg: Leg | None) -> str:
-    return f"{' > '.join(leg.path)} @{leg.wavelength}" if leg else "none"
+    if leg is None:
+        return "none"
+    block = f"-{leg.slots[-1]} {leg.modulation}" if leg.modulation else ""
+    return f"{' > '.join(leg.path)} @{leg.wavelength}{block}"
 
 
 def _facts(rows: Iterable[tuple[str, str]]) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lambdaplane.results.executed import Consolidation
 from lambdaplane.results.recorder import IDLE_TIME_SKIPPED
-from lambdaplane.results.summary import Demands, Overhead, Summary
+from lambdaplane.results.summary import Demands, Flexible, Overhead, Summary
 from lambdaplane.runner import Finished
 
 _PLANS_SHOWN = 10
@@ -59,9 +59,11 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
             "too-unreliable: no route meets the requirement; see traffic.max_unavailability",
         )
     yield "capacity", f"{capacity.total} channels: {capacity.working} working, {capacity.backup} backup"
+    if summary.flexible:
+        yield from _flexible(summary.flexible)
     if summary.spectrum.extensions:
         yield (
-            "wavelengths",
+            "slots" if summary.flexible else "wavelengths",
             f"{summary.spectrum.wavelengths}, after {summary.spectrum.extensions} extension(s)",
         )
     yield from _messages(overhead, summary.warnings) if overhead else ()
@@ -83,6 +85,22 @@ def _messages(overhead: Overhead, warnings: Container[str]) -> Iterator[tuple[st
         if tally.count:
             yield protocol, f"{tally.count:,} messages, {tally.bytes:,} bytes"
     yield "management", f"{overhead.management.count:,} messages, {overhead.management.bytes:,} bytes"
+
+
+def _flexible(figures: Flexible) -> Iterator[tuple[str, str]]:
+    if figures.bandwidth_blocking is not None:
+        yield (
+            "bandwidth",
+            f"{figures.offered_gbps:,.10g} Gb/s offered, {figures.bandwidth_blocking:.2%} blocked",
+        )
+    if mean := figures.fragmentation:
+        yield (
+            "fragmentation",
+            f"{mean.external:.3f} external, {mean.entropy:.3f} entropy, as arrivals found it",
+        )
+    legs = {name: it.working + it.backup for name, it in figures.modulations.items()}
+    if used := [f"{count} {name}" for name, count in legs.items() if count]:
+        yield "legs", ", ".join(used)
 
 
 def _demands(demands: Demands) -> str:

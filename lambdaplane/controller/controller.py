@@ -31,7 +31,7 @@ from lambdaplane.management.port import Port
 from lambdaplane.management.requests import Requests
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.rules import violations
-from lambdaplane.network.usage import Usage
+from lambdaplane.network.usage import SlotUsage
 from lambdaplane.policies.decider import Decider
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.rsvp.messages import LspKey
@@ -67,14 +67,14 @@ class Controller:
         self._southbound = Southbound(decider, scenario, self.requests, port)
         self.receivers = self._southbound.receivers
         self._requester = Requester(self._southbound.request, topology.names, self._resume)
-        self._triggers = Triggers(self._settings)
+        self._triggers = Triggers(self._settings, lambda: self._usage.fragmentation(self._wavelengths))
         self._waiting: deque[_Round] = deque()
         self._procedure: Procedure[None] | None = None
         self._plans = 0
         self._consolidated: set[str] = set()
         # Between rounds, notices keep a running count of capacity, where a trigger needs one.
-        self._counts = "free-capacity" in self._settings.triggers or scenario.extension.step > 0
-        self._usage = Usage(scenario.network.bidirectional)
+        self._counts = self._settings.watches_usage or scenario.extension.step > 0
+        self._usage = SlotUsage(scenario.network.bidirectional, len(topology.links))
         self._wavelengths = scenario.network.slots_per_fibre
         self._laggards: set[str] = set()
 
@@ -258,7 +258,7 @@ class Controller:
         """Count capacity afresh, and add wavelengths if too little is free."""
         reports = yield from self._collect()
         state = reported_state(self._scenario, self._topology, reports)
-        self._usage, self._wavelengths = Usage(state.bidirectional), state.wavelengths
+        self._usage, self._wavelengths = SlotUsage(state.bidirectional, len(state.links)), state.wavelengths
         for lightpath in state.lightpaths:
             self._usage.put(lightpath)
         self._wavelengths = self._wanted_wavelengths()

@@ -1,6 +1,9 @@
 """When to consolidate."""
 
+from collections.abc import Callable
+
 from lambdaplane.management.messages import Arrived
+from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.scenarios import schema
 from lambdaplane.scenarios.schema import Consolidation, Trigger
 
@@ -15,7 +18,8 @@ def extended(extension: schema.Extension, wavelengths: int, free_share: float) -
 class Triggers:
     """The automatic triggers and their hold-off. A request obeys neither."""
 
-    def __init__(self, settings: Consolidation) -> None:
+    def __init__(self, settings: Consolidation, fragmentation: Callable[[], Fragmentation]) -> None:
+        self._fragmentation = fragmentation
         self._settings = settings
         self._in_force = settings.triggers
         self._arrivals = 0
@@ -34,6 +38,8 @@ class Triggers:
         due: dict[Trigger, bool] = {
             "blocking": notice.blocked,
             "free-capacity": free_share < self._settings.free_below,
+            "fragmentation": "fragmentation" in self._in_force
+            and self._fragmentation().external > self._settings.fragmentation_above,
             "arrivals": self._arrivals >= self._settings.every,
         }
         fired = [trigger for trigger, is_due in due.items() if is_due and trigger in self._in_force]

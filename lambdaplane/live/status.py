@@ -13,7 +13,8 @@ from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.audit import audit
 from lambdaplane.management.messages import Condition, LightpathReport, Report, Tables
 from lambdaplane.management.picture import in_order, reported_state
-from lambdaplane.network.state import Capacity, Channel, Leg, Lightpath
+from lambdaplane.network.grid import GridKind
+from lambdaplane.network.state import Capacity, Fibre, Leg, Lightpath
 
 #: "taken" is a reserved channel that another sharer has activated.
 Use = Literal["lit", "reserved", "activated", "taken", "free", "unknown"]
@@ -40,6 +41,7 @@ class Status(Struct, frozen=True, kw_only=True):
     missing: list[str]
     controller: bool
     settled: bool
+    grid: GridKind
     wavelengths: int
     lightpaths: int
     conditions: dict[Condition, int]
@@ -116,6 +118,7 @@ async def _look(network: LiveNetwork) -> Status:
         missing=missing,
         controller=CONTROLLER in before,
         settled=settled,
+        grid=state.grid,
         wavelengths=state.wavelengths,
         lightpaths=len(state.lightpaths),
         conditions={condition: conditions.count(condition) for condition in dict.fromkeys(conditions)},
@@ -153,28 +156,28 @@ def _hops(
     if leg is None:
         return []
     tables, hops = {report.node: report.tables for report in reports}, []
-    channels = leg.channels(network.scenario.network.bidirectional)
-    for (a, b), channel in zip(pairwise(leg.path), channels, strict=True):
+    fibres = leg.fibres(network.scenario.network.bidirectional)
+    for (a, b), fibre in zip(pairwise(leg.path), fibres, strict=True):
         number = network.topology.link_between(a, b)
         assert number is not None
         where = (role, a, b, network.topology.links[number].km, leg.wavelength, not _is_cut(reports, a, b))
-        hops.append(Hop(*where, *_booking(tables.get(a), channel, name)))
+        hops.append(Hop(*where, *_booking(tables.get(a), fibre, leg.slots, name)))
     return hops
 
 
-def _booking(tables: Tables | None, channel: Channel, name: str) -> tuple[Use, list[str]]:
+def _booking(tables: Tables | None, fibre: Fibre, slots: range, name: str) -> tuple[Use, list[str]]:
+    """A block is taken if any of its slots is, and is shared with whoever holds any."""
     if tables is None:
         return "unknown", []
     names = {lsp.key: lsp.lightpath for lsp in tables.lsps}
-    for booked in tables.channels:
-        holders = list(dict.fromkeys(names[key] for key in booked.holders if key in names))
-        if (booked.source, booked.target, booked.wavelength) != channel or name not in holders:
-            continue
-        holders.remove(name)
-        if booked.active is None:
-            return "lit" if booked.lit else "reserved", holders
-        return "activated" if names.get(booked.active) == name else "taken", holders
-    return "free", []
+    booked = [it for it in tables.channels if (it.source, it.target) == fibre and it.wavelength in slots]
+    holders = list(dict.fromkeys(names[key] for it in booked for key in it.holders if key in names))
+    if name not in holders:
+        return "free", []
+    holders.remove(name)
+    if active := {names.get(it.active) for it in booked if it.active}:
+        return "activated" if active == {name} else "taken", holders
+    return "lit" if booked[0].lit else "reserved", holders
 
 
 def _is_cut(reports: list[Report], a: str, b: str) -> bool:

@@ -16,6 +16,7 @@ BlockingReason = Literal[
     "out-of-reach",  # No modulation reaches along any candidate.
     "too-unreliable",  # No candidate meets the demand's max_unavailability.
     "no-wavelength",  # No working candidate has a wavelength free from end to end.
+    "fragmented",  # A candidate has enough slots free from end to end, but not side by side.
     "no-backup",  # A working leg was to be had, but no backup for it.
     "contention",  # Concurrent set-ups took the last label tried.
     "crankback-limit",

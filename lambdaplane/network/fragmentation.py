@@ -6,7 +6,7 @@ from math import log
 
 from msgspec import Struct
 
-from lambdaplane.network.blocks import block, runs
+from lambdaplane.network.blocks import block
 from lambdaplane.network.state import Fibre, Leg, State
 
 
@@ -20,11 +20,17 @@ class Fragmentation(Struct, frozen=True):
 @lru_cache(4096)  # From one sample to the next, most fibres are as they were.
 def fragmentation(free: int, slots: int) -> Fragmentation:
     """Of one set of free slots, in a band of `slots`."""
-    lengths = [length for _, length in runs(free)]
-    if not lengths:
+    if not free:
         return Fragmentation()
-    entropy = sum(length / slots * log(slots / length) for length in lengths)
-    return Fragmentation(1 - max(lengths) / sum(lengths), entropy)
+    lengths = [*map(len, f"{free:b}".replace("0", " ").split())]
+    entropy = sum(map(_entropies(slots).__getitem__, lengths))
+    return Fragmentation(1 - max(lengths) / free.bit_count(), entropy)
+
+
+@lru_cache(8)
+def _entropies(slots: int) -> list[float]:
+    """What a free run of each length adds."""
+    return [0.0, *(length / slots * log(slots / length) for length in range(1, slots + 1))]
 
 
 def mean_fragmentation(fibres: Collection[int], slots: int) -> Fragmentation:

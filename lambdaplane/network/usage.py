@@ -1,6 +1,11 @@
 """Capacity, kept up to date as lightpaths come, move and go."""
 
-from lambdaplane.network.state import Channel, Leg, Lightpath
+from collections import defaultdict
+from math import fsum
+
+from lambdaplane.network.blocks import block
+from lambdaplane.network.fragmentation import Fragmentation, fragmentation
+from lambdaplane.network.state import Channel, Fibre, Leg, Lightpath
 
 
 class Usage:
@@ -42,3 +47,46 @@ class Usage:
                 self._sharers[channel] = sharers
             else:
                 del self._sharers[channel]
+
+
+class SlotUsage(Usage):
+    """Also keeps which slots of each fibre are taken, and so how broken up the rest is."""
+
+    def __init__(self, bidirectional: bool, links: int) -> None:
+        super().__init__(bidirectional)
+        self._fibres = links * (1 if bidirectional else 2)
+        self._taken: defaultdict[Fibre, int] = defaultdict(int)
+        # Each fibre's fragmentation, as last measured in a band of `_slots`, unless it has `_changed` since.
+        self._external: dict[Fibre, float] = {}
+        self._entropy: dict[Fibre, float] = {}
+        self._changed: set[Fibre] = set()
+        self._slots = 0
+
+    def free(self, path: tuple[str, ...], slots: int) -> int:
+        """The slots that are neither lit nor reserved on any fibre of a path."""
+        free = block(0, slots)
+        for fibre in Leg(path, 0).fibres(self._bidirectional):
+            free &= ~self._taken[fibre]
+        return free
+
+    def fragmentation(self, slots: int) -> Fragmentation:
+        """The mean over all fibres."""
+        for fibre in self._changed if slots == self._slots else self._taken:
+            found = fragmentation(block(0, slots) & ~self._taken[fibre], slots)
+            self._external[fibre], self._entropy[fibre] = found.external, found.entropy
+        self._changed, self._slots = set(), slots
+        count = self._fibres or 1
+        return Fragmentation(fsum(self._external.values()) / count, fsum(self._entropy.values()) / count)
+
+    def _count(self, lightpath: Lightpath, change: int) -> None:
+        super()._count(lightpath, change)
+        for leg in filter(None, (lightpath.working, lightpath.backup)):
+            fibres, slots = leg.fibres(self._bidirectional), block(leg.wavelength, leg.width)
+            self._changed.update(fibres)
+            for fibre in fibres:
+                if change > 0:
+                    self._taken[fibre] |= slots
+                elif leg is lightpath.working:
+                    self._taken[fibre] &= ~slots
+                else:
+                    self._taken[fibre] &= ~sum(1 << n for n in leg.slots if (*fibre, n) not in self._sharers)

@@ -1,12 +1,16 @@
 """Which reason to give for a blocked demand."""
 
+from collections.abc import Sequence
+
 from lambdaplane.management.messages import BlockingReason
+from lambdaplane.network.blocks import starts
 
 #: Blocking for these reasons is nothing that a consolidation could cure.
 INCURABLE = ("no-route", "out-of-reach", "no-disjoint-route", "too-unreliable")
 _NEARNESS: tuple[BlockingReason, ...] = (
     "no-route",
     "no-wavelength",
+    "fragmented",
     "no-backup",
     "timeout",
     "contention",
@@ -17,3 +21,9 @@ _NEARNESS: tuple[BlockingReason, ...] = (
 def nearer(known: BlockingReason | None, found: BlockingReason) -> BlockingReason:
     """Of two reasons, the one that says most about how near the search came."""
     return found if known is None or _NEARNESS.index(found) > _NEARNESS.index(known) else known
+
+
+def why_no_block(candidates: Sequence[tuple[int, int]]) -> BlockingReason:
+    """Tell too few slots from enough in pieces, given each working candidate's free slots and width."""
+    enough = [(free, width) for free, width in candidates if free.bit_count() >= width]
+    return "fragmented" if enough and not any(starts(*it) for it in enough) else "no-wavelength"

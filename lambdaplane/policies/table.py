@@ -12,7 +12,7 @@ from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand, Leg, Lightpath
 from lambdaplane.policies.decider import Decider
-from lambdaplane.policies.reasons import nearer
+from lambdaplane.policies.reasons import nearer, why_no_block
 from lambdaplane.policies.request import Probe
 from lambdaplane.policies.view import View
 
@@ -71,7 +71,11 @@ class Table(View):
                 return placed
             self._light(option.working, working, -1)
             reason = "no-backup"
-        return reason or decider.why_blocked(request, self.down)
+        reason = reason or decider.why_blocked(request, self.down)
+        if reason == "no-wavelength" and decider.router.grid.flexible:
+            workings = [option.working for option in request.options]
+            return why_no_block([(self.free(it), decider.fit(it, demand.gbps).width) for it in workings])
+        return reason
 
     def protect(
         self,

@@ -149,6 +149,11 @@ class DataPlane:
         for service in self._services.values():
             self._follow(time, service)
 
+    @property
+    def down(self) -> int:
+        """The links that are cut, as a bit mask."""
+        return sum(1 << link for link in self._down)
+
     def unlit(self) -> list[str]:
         """The lightpaths whose light does not get through now."""
         return list(self._dark)

@@ -11,9 +11,10 @@ from lambdaplane.network.plan import Changes, Plan
 from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Lightpath, State
 from lambdaplane.network.topology import Topology
-from lambdaplane.network.usage import Usage
+from lambdaplane.network.usage import SlotUsage, Usage
 from lambdaplane.results.documents import write_document
 from lambdaplane.results.executed import Consolidation, Execution
+from lambdaplane.results.flexible import FlexibleRecord
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.overhead import Ledger
 from lambdaplane.results.summary import Consolidations, Spectrum
@@ -30,6 +31,11 @@ class History:
         self._folder = folder
         self._ledger = ledger
         self.usage = Usage(scenario.network.bidirectional)
+        self.flexible: FlexibleRecord | None = None
+        if scenario.network.grid == "flexible":
+            self.usage = usage = SlotUsage(scenario.network.bidirectional, len(topology.links))
+            threshold = scenario.provisioning.sharing_threshold
+            self.flexible = FlexibleRecord(scenario.router(topology), threshold, usage, folder)
         self.wavelengths = scenario.network.slots_per_fibre
         self.consolidations: list[Consolidation] = []
         self.on_plan: Callable[[Plan], None] | None = None
@@ -72,9 +78,11 @@ class History:
         """The record is up to date again. A plan that ran meanwhile stays marked."""
         self.blind = False
 
-    def on_arrival(self, *, warmup: bool) -> None:
+    def on_arrival(self, time: float, *, warmup: bool) -> None:
         """A demand is being injected."""
         self._arrivals += 1
+        if self.flexible:
+            self.flexible.measure(time, self._arrivals, "offered", self.wavelengths, counted=not warmup)
         if not warmup:
             self._samples += 1
             self._capacity_sum += self.capacity
@@ -146,6 +154,8 @@ class History:
     def record(self, time: float, event: str, name: str = "") -> None:
         """Write a row of capacity.csv."""
         self._last_row = time
+        if self.flexible and event in ("before-consolidation", "after-consolidation", "extension"):
+            self.flexible.measure(time, self._arrivals, event, self.wavelengths)
         usage = self.usage
         total = usage.working + usage.backup
         if total > self._peak:

@@ -15,17 +15,19 @@ _COLUMNS = (
     "id time source target protection max_unavailability holding warmup outcome reason setup_s crankbacks "
     "retried working_path working_wavelength backup_path backup_wavelength"
 )
+_BLOCK_COLUMNS = " gbps working_width working_modulation backup_width backup_modulation"
 
 
 class Outcomes:
     """Writes demands.csv in order of arrival, and counts the demands that follow the warm-up."""
 
-    def __init__(self, arrivals: int, folder: Folder, *, signalled: bool) -> None:
+    def __init__(self, arrivals: int, folder: Folder, *, signalled: bool, flexible: bool) -> None:
         """`arrivals` is 0 where their number is not known beforehand."""
         self._signalled = signalled
         self._arrivals = arrivals
         self._folder = folder
-        self._write = folder.sheet("demands.csv", _COLUMNS)
+        self._write = folder.sheet("demands.csv", _COLUMNS + _BLOCK_COLUMNS * flexible)
+        self._flexible = flexible
         self._waiting: deque[Arrival] = deque()
         self._answers: dict[str, Outcome] = {}
         self._batches: BatchMeans | None = None
@@ -102,10 +104,12 @@ class Outcomes:
             arrival.holding,
             int(arrival.warmup),
         ]
+        served = outcome and outcome.lightpath
+        working, backup = (served.working, served.backup) if served else (None, None)
+        blocks = [demand.gbps, *_block_cells(working), *_block_cells(backup)] if self._flexible else []
         if outcome is None:
-            self._write([*row, "unanswered", *[None] * 8])
+            self._write([*row, "unanswered", *[None] * 8, *blocks])
             return
-        served = outcome.lightpath
         row += [
             "accepted" if served else "blocked",
             outcome.reason,
@@ -113,9 +117,7 @@ class Outcomes:
             outcome.crankbacks if self._signalled else None,
             int(outcome.retried),
         ]
-        self._write(
-            [*row, *_cells(served.working if served else None), *_cells(served.backup if served else None)]
-        )
+        self._write([*row, *_cells(working), *_cells(backup), *blocks])
 
     def _count(self, outcome: Outcome) -> None:
         self._crankbacks += outcome.crankbacks
@@ -131,3 +133,7 @@ class Outcomes:
 
 def _cells(leg: Leg | None) -> tuple[str | None, int | None]:
     return (as_text(" > ".join(leg.path)), leg.wavelength) if leg else (None, None)
+
+
+def _block_cells(leg: Leg | None) -> tuple[int | None, str | None]:
+    return (leg.width, as_text(leg.modulation or "")) if leg else (None, None)

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
 from lambdaplane.management import observations
 from lambdaplane.management.audit import audit
 from lambdaplane.management.messages import Outcome, Report
@@ -56,7 +58,9 @@ class Recorder:
         scenario, topology = workload.scenario, workload.topology
         self._began = wall.perf_counter()
         self._ledger = Ledger(scenario, topology, folder)
-        self._outcomes = Outcomes(workload.count, folder, signalled=signalled)
+        self._outcomes = Outcomes(
+            workload.count, folder, signalled=signalled, flexible=scenario.network.grid == "flexible"
+        )
         self.history = History(scenario, topology, folder, self._ledger if signalled else None)
         self.data_plane = DataPlane(topology, folder, switched=signalled)
         self.bulk = BulkRecord(self._outcomes, self.history, self.data_plane, folder)
@@ -111,10 +115,16 @@ class Recorder:
         if not arrival.warmup and not self._outcomes.offered:
             self._warmup_messages = self._ledger.steady_messages
         self._outcomes.offer(arrival)
-        self.history.on_arrival(warmup=arrival.warmup)
+        self.history.on_arrival(time, warmup=arrival.warmup)
 
     def answered(self, time: float, arrival: Arrival, outcome: Outcome) -> None:
         """A demand was served or blocked."""
+        if flexible := self.history.flexible:
+            if outcome.reason == "no-wavelength" and self._transport != "ideal" and not self.history.blind:
+                reason = flexible.why_no_block(arrival.demand, self.history.wavelengths, self.data_plane.down)
+                outcome = replace(outcome, reason=reason)
+            if not arrival.warmup:
+                flexible.count(arrival.demand, outcome)
         self._outcomes.answer(arrival, outcome)
         if outcome.lightpath is None:
             self.history.record(time, "blocked", arrival.demand.id)
@@ -189,6 +199,7 @@ class Recorder:
             demands=demands,
             capacity=state.capacity(),
             spectrum=spectrum,
+            flexible=self.history.flexible.finish() if self.history.flexible else None,
             rsvp=by_type["rsvp"],
             ospf=by_type["ospf"],
             pcep=by_type["pcep"],

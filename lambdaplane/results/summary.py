@@ -4,6 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.network.plan import Changes
 from lambdaplane.network.state import Capacity
 from lambdaplane.scenarios.provenance import PluginRecord
@@ -98,6 +99,23 @@ class Spectrum(Struct, frozen=True):
     mean_capacity: float | None  # As arrivals found it.
 
 
+class Legs(Struct, frozen=True):
+    """How many legs were first given a modulation."""
+
+    working: int
+    backup: int
+
+
+class Flexible(Struct, frozen=True, kw_only=True):
+    """What only the flexible grid has, over the demands after the warm-up."""
+
+    offered_gbps: float
+    blocked_gbps: float
+    bandwidth_blocking: float | None
+    fragmentation: Fragmentation | None  # As arrivals found it.
+    modulations: dict[str, Legs]
+
+
 class Recovery(Struct, frozen=True):
     """Cuts, as the cross-connects show them."""
 
@@ -125,6 +143,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     demands: Demands
     capacity: Capacity
     spectrum: Spectrum
+    flexible: Flexible | None = None
     rsvp: dict[str, Tally]
     ospf: dict[str, Tally] = {}
     pcep: dict[str, Tally] = {}

@@ -16,7 +16,7 @@ from lambdaplane.wire.ip import PROTOCOL_NUMBERS, ProtocolName
 Move = Literal["everything", "keep-working-path", "keep-working", "wavelengths"]
 Policy = Literal["first-fit", "least-cost", "least-loaded", "lowest-wavelength"]
 Solver = Literal["auto", "milp"]
-Trigger = Literal["never", "arrivals", "interval", "free-capacity", "blocking", "request"]
+Trigger = Literal["never", "arrivals", "interval", "free-capacity", "fragmentation", "blocking", "request"]
 Assignment = Literal["first", "last", "random", "most-used", "least-used", "exact-fit"]
 Strategy = Literal["all", "recent", "permanent-working", "permanent-working-path", "recent-backups"]
 Action = Literal[
@@ -41,6 +41,8 @@ STRATEGIES: dict[Strategy, tuple[Literal["all", "recent"], Move]] = {
     "permanent-working-path": ("all", "keep-working-path"),
     "recent-backups": ("recent", "keep-working"),
 }
+
+USUAL_GBPS = 100.0
 
 Probability = Annotated[float, Meta(ge=0, le=1)]
 Positive = Annotated[float, Meta(gt=0, le=1e12)]
@@ -154,6 +156,9 @@ class Consolidation(Section, frozen=True):
     every: Annotated[PositiveCount, doc("`arrivals`: how many, blocked ones included")] = 10
     interval: Annotated[Positive, doc("`interval`: the period", "s")] = 60.0
     free_below: Annotated[Probability, doc("`free-capacity`: the share of channels that are free")] = 0.3
+    fragmentation_above: Annotated[
+        Probability, doc("`fragmentation`: the mean external one of the fibres")
+    ] = 0.5
     retry_blocked: Annotated[bool, doc("`blocking`: try the blocked demand again afterwards")] = False
     hold_off: Annotated[NonNegative, doc("Least time between automatic starts", "s")] = 0.0
     strategy: Annotated[Strategy | None, doc("A named pair of `scope` and `move`, in their place")] = None
@@ -180,6 +185,11 @@ class Consolidation(Section, frozen=True):
     def triggers(self) -> frozenset[Trigger]:
         """The triggers in force."""
         return frozenset([self.trigger] if isinstance(self.trigger, str) else self.trigger)
+
+    @property
+    def watches_usage(self) -> bool:
+        """Whether a trigger needs to know which channels are in use."""
+        return bool(self.triggers & {"free-capacity", "fragmentation"})
 
     @property
     def measures(self) -> tuple[Literal["all", "recent"], Move]:
@@ -329,6 +339,12 @@ class Scenario(Section, frozen=True):
         """The binary protocols that the network speaks."""
         chosen = "rsvp", self.link_state.protocol, self.controller.protocol
         return tuple(name for name in PROTOCOL_NUMBERS if name in chosen)
+
+    @property
+    def usual_gbps(self) -> float | None:
+        """The rate of a demand that gives none. The fixed grid has none, nor have rates that are drawn."""
+        rate = USUAL_GBPS if self.traffic.rate is None else self.traffic.rate
+        return float(rate) if self.network.grid == "flexible" and isinstance(rate, float | int) else None
 
     def router(self, topology: Topology) -> Router:
         """What computes this scenario's candidates."""

@@ -16,14 +16,12 @@ from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.events import resolved_events
 from lambdaplane.scenarios.matrices import read_matrix
 from lambdaplane.scenarios.provenance import PluginRecord
-from lambdaplane.scenarios.schema import Network, Scenario, Traffic
+from lambdaplane.scenarios.schema import USUAL_GBPS, Network, Scenario, Traffic
 from lambdaplane.scenarios.topologies import LoadedTopology, load_topology
 from lambdaplane.scenarios.traces import Trace, write_trace
 from lambdaplane.scenarios.traffic import check_model, generate
 
 __all__ = ["Workload", "prepare", "write_trace"]
-
-_USUAL_GBPS = 100.0
 
 
 @dataclass(frozen=True)
@@ -92,7 +90,7 @@ def _load(scenario: Scenario) -> LoadedTopology:
 
 
 def _with_rate(scenario: Scenario) -> Traffic:
-    rate = _USUAL_GBPS if scenario.traffic.rate is None else scenario.traffic.rate
+    rate = USUAL_GBPS if scenario.traffic.rate is None else scenario.traffic.rate
     if isinstance(rate, tuple) and (len(rate) != 2 or rate[0] > rate[1]):
         raise InputError(
             f"traffic.rate as a list is [low, high], not {quoted([*rate])}; "

@@ -9,6 +9,7 @@ import pytest
 
 from testbed.compose import Containers, Project, base_image
 from testbed.image import CHECKOUT, run
+from tests.live.flexible import FLEXIBLE, check_defragmentation
 from tests.live.network import Client, code_blocks, command
 from tests.live.survival import OVERRIDES, check_survival
 
@@ -98,6 +99,14 @@ def test_no_lightpath_is_lost_with_an_agent_the_controller_or_the_broker(base, t
     with Project(base, generated(tmp_path, *(f"--set={it}" for it in settings)), tmp_path) as project:
         project.shell("docker-compose up -d --build")
         check_survival(Containers(project), Client(project.url), project.port, tmp_path)
+
+
+def test_a_protected_flexible_network_runs_and_is_defragmented(base, tmp_path):
+    options = [f"--set={it}" for it in FLEXIBLE]
+    assert command("trace", "paper", *options, "--out", tmp_path / "trace.csv").status == 0
+    with Project(base, generated(tmp_path, *options, "--agents-per-container", 3), tmp_path) as project:
+        project.shell("docker-compose up -d --build")
+        check_defragmentation(Client(project.url), tmp_path)
 
 
 @pytest.mark.slow

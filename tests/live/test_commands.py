@@ -45,6 +45,8 @@ def test_a_lightpath_from_set_up_through_a_cut_to_teardown(services):
         (["setup", "Pecs", "Gyor", "--id", "other"], 2, "up already"),
         (["setup", "Pecs", "Gyor", "--max-unavailability", "nan"], 2, "from 0 to 1"),
         (["setup", "Pecs", "Gyor", "--max-unavailability", "1e-12"], 1, "too-unreliable"),
+        (["setup", "Pecs", "Gyor", "--gbps", "nan"], 2, "above 0"),
+        (["setup", "Pecs", "Gyor", "--gbps", "100"], 2, "has the fixed one"),
         (["teardown", "others"], 2, "did you mean 'other'"),
         (["cut", "Gyor", "Szeged"], 2, "no link joins"),
         (["consolidate", "--dry-run"], 2, "--live"),

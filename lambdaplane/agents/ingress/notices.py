@@ -19,7 +19,7 @@ class Notices:
     def __init__(self, requests: Requests, consolidation: schema.Consolidation, extends: bool) -> None:
         self._requests = requests
         triggers = consolidation.triggers
-        self._tells_usage = "free-capacity" in triggers or extends
+        self._tells_usage = consolidation.watches_usage or extends
         self._tells_arrivals = self._tells_usage or "arrivals" in triggers
         self._tells_blocking = "blocking" in triggers
         #: Whether a blocked demand waits for a consolidation, and is then tried again.

@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from lambdaplane.files.names import counted
+from lambdaplane.network.grid import Gbps
 from lambdaplane.network.state import Demand, Protection
 from lambdaplane.pages.dashboard.monitor import Watch
 from lambdaplane.pages.report.wording import seconds
@@ -26,12 +27,13 @@ class Add(_Action, frozen=True):
     source: str
     target: str
     protection: Protection
+    gbps: Gbps | None = None
 
     async def carry_out(self, watch: Watch) -> Result:
         requirement = watch.network.scenario.traffic.max_unavailability
         async with watch.naming:
             outcome = await watch.network.setup(
-                Demand("", self.source, self.target, self.protection, requirement)
+                Demand("", self.source, self.target, self.protection, requirement, gbps=self.gbps)
             )
         ends, crankbacks = f"{self.source} → {self.target}", counted(outcome.crankbacks, "crankback")
         if outcome.lightpath is None:

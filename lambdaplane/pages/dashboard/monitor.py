@@ -12,7 +12,7 @@ from lambdaplane.errors import RunError
 from lambdaplane.live.client import PATIENCE, LiveNetwork
 from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.messages import Report
-from lambdaplane.network.topology import MAX_WAVELENGTHS, Topology
+from lambdaplane.network.topology import MAX_SLOTS, Topology
 from lambdaplane.pages.dashboard.meter import Meter
 from lambdaplane.pages.report.layout import MapLayout
 from lambdaplane.runtime.blocking import unless_failed
@@ -155,7 +155,7 @@ def _fits(report: Report, topology: Topology) -> bool:
         (report.node, it) for it in report.links_down
     ]
     return (
-        0 < report.wavelengths <= MAX_WAVELENGTHS
-        and all(len(leg.path) > 1 and 0 <= leg.wavelength < report.wavelengths for leg in legs)
+        0 < report.wavelengths <= MAX_SLOTS
+        and all(len(leg.path) > 1 and 0 <= leg.wavelength <= report.wavelengths - leg.width for leg in legs)
         and all(topology.link_between(*hop) is not None for hop in hops)
     )

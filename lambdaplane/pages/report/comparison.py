@@ -49,6 +49,14 @@ _FIGURES: tuple[tuple[str, Figure, Callable[[float], str]], ...] = (
     ("Audit violations", lambda it: it.audit.violations, number),
     ("Emulated time", lambda it: it.duration, seconds),
 )
+_FLEXIBLE: tuple[tuple[str, Figure, Callable[[float], str]], ...] = (
+    ("Bandwidth blocking", lambda it: of.bandwidth_blocking if (of := it.flexible) else None, percent),
+    (
+        "External fragmentation",
+        lambda it: it.flexible.fragmentation.external if it.flexible and it.flexible.fragmentation else None,
+        number,
+    ),
+)
 
 
 class Column(NamedTuple):
@@ -78,12 +86,13 @@ def write_comparison(folders: Sequence[Path], out: Path, warn: Warn = warnings.w
     summaries = [column.run.summary for column in columns]
     settings = [{"transport": it.run.summary.transport} | it.run.settings() for it in columns]
     values = {key: [each[key] for each in settings] for key in settings[0]}
+    figures = _FIGURES + _FLEXIBLE if any(it.flexible for it in summaries) else _FIGURES
     write_page(
         out,
         "comparison.html",
         columns=columns,
         settings={key: found for key, found in values.items() if len(set(found)) > 1},
-        figures={name: _cells(list(map(figure, summaries)), text) for name, figure, text in _FIGURES},
+        figures={name: _cells(list(map(figure, summaries)), text) for name, figure, text in figures},
         capacity=_capacity_chart(columns),
         latency=latency_chart({(it.style, it.name): Demands(it.run).latencies for it in columns}),
     )

@@ -34,7 +34,8 @@ class Demands:
         self.examples: dict[str, str] = {}
         self.lightpaths: dict[str, Lightpath] = {}
         longest = 0
-        with run.rows("demands.csv", _COLUMNS) as rows:
+        widths = " working_width backup_width" if run.summary.flexible else ""
+        with run.rows("demands.csv", _COLUMNS + widths) as rows:
             for position, (cell, time, warmup, outcome, setup, crankbacks, source, *legs) in enumerate(rows):
                 name, is_warmup = from_text(cell), float(warmup)
                 if is_warmup:
@@ -100,8 +101,8 @@ def _milliseconds(seconds: float) -> float:
 
 def _lightpath(name: str, source: str, cells: list[str], topology: Topology) -> Lightpath:
     working, backup = (
-        Leg(_path(from_text(path), source, topology), int(wavelength)) if path else None
-        for path, wavelength in (cells[:2], cells[2:])
+        Leg(_path(from_text(path), source, topology), int(wavelength), int(width)) if path else None
+        for (path, wavelength), width in zip((cells[:2], cells[2:4]), cells[4:] or "11", strict=True)
     )
     return Lightpath(name, source, working.path[-1] if working else "", working=working, backup=backup)
 

@@ -7,6 +7,7 @@ from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted
 from lambdaplane.pages.report.capture import Capture, Sent, Story
 from lambdaplane.pages.report.results import Run
+from lambdaplane.pages.report.wording import slots
 from lambdaplane.wire.rsvp import messages as rsvp
 
 _MOST_MESSAGES, _MOST_PACKETS = 160, 100_000  # For the examples.
@@ -155,6 +156,10 @@ def _style(sent: Sent, roles: Mapping[rsvp.LspKey, str]) -> str:
     return "notify" if isinstance(message, rsvp.Notify) else role
 
 
+def _label(first: int, slot_width: int) -> str:
+    return slots(first, slot_width) if slot_width else f"λ{first}"
+
+
 def _text(message: rsvp.Message) -> str:
     kind = type(message).__name__
     match message:
@@ -162,11 +167,11 @@ def _text(message: rsvp.Message) -> str:
             return "Path probe"
         case rsvp.Path(role=rsvp.Role.ACTIVE):
             return "Path activate"
-        case rsvp.Path(labels=labels):
+        case rsvp.Path(labels=labels, slot_width=width):
             count = labels.bit_count()
-            return f"Path λ{labels.bit_length() - 1}" if count == 1 else f"Path, {count} labels"
-        case rsvp.Resv(label=label):
-            return f"Resv λ{label}"
+            return f"Path {_label(labels.bit_length() - 1, width)}" if count == 1 else f"Path, {count} labels"
+        case rsvp.Resv(label=label, slot_width=width):
+            return f"Resv {_label(label, width)}"
         case rsvp.PathErr(error=(rsvp.PROBE_ANSWER, cost)):
             return f"PathErr cost {cost}"
         case rsvp.PathErr(error=error) | rsvp.ResvErr(error=error) | rsvp.Notify(error=error):

@@ -25,11 +25,19 @@ def losses(rows: Rows, summary: Summary, topology: Topology) -> Iterator[str]:
         ("overhead_time.csv", "time_s"),
     ):
         _check_times(rows, name, column, summary.duration)
+    if summary.flexible:
+        _check_times(rows, "fragmentation.csv", "time_s", summary.duration)
     if not summary.complete:
         return
     yield from _of_demands(rows, summary)
     if summary.overhead:
         yield from _of_overhead(rows, summary.overhead.total.count, topology)
+    if summary.flexible:
+        with rows("rates.csv", "offered") as rates:
+            offered = sum(int(cell) for (cell,) in rates)
+        yield from _differs(
+            "rates.csv", "demands", offered, summary.demands.accepted + summary.demands.blocked
+        )
     with rows("consolidations.csv", "plan") as plans:
         yield from _differs(
             "consolidations.csv", "plans", sum(1 for _ in plans), summary.consolidations.count

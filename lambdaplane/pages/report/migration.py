@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from lambdaplane.network.fragmentation import Fragmentation, fragmentation_of
 from lambdaplane.network.plan import Plan, Step
 from lambdaplane.network.state import Leg, Lightpath, State
 from lambdaplane.network.usage import Usage
 from lambdaplane.pages.report.occupancy import Grid
 from lambdaplane.pages.report.results import Run
+from lambdaplane.pages.report.wording import block
 from lambdaplane.results.executed import Consolidation
 
 _MOST_PLANS = 6
@@ -43,6 +45,7 @@ class Migration(NamedTuple):
     before: dict[str, str]
     after: dict[str, str]
     batches: list[Batch]
+    fragmentation: tuple[Fragmentation, ...]  # Before and after, on the flexible grid.
 
 
 def migrations(run: Run, rows: Sequence[Consolidation]) -> list[Migration]:
@@ -57,7 +60,10 @@ def migrations(run: Run, rows: Sequence[Consolidation]) -> list[Migration]:
         plan = run.plan(row.plan)
         grid = Grid(plan.before, plan.after)
         before, after = grid.layers(plan.before), grid.layers(plan.after, plan.before)
-        drawn.append(Migration(row, plan.disturbed, plan.after, grid, before, after, list(_batches(plan))))
+        broken = tuple(map(fragmentation_of, (plan.before, plan.after))) if grid.flexible else ()
+        drawn.append(
+            Migration(row, plan.disturbed, plan.after, grid, before, after, list(_batches(plan)), broken)
+        )
         size += sum(map(len, [*before.values(), *after.values()]))
         if size > _BUDGET:
             break
@@ -88,4 +94,4 @@ def _move(step: Step, old: Lightpath | None) -> Move:
 
 
 def _leg(leg: Leg | None) -> str:
-    return f"λ{leg.wavelength}, {len(leg.path) - 1} hop{'s' * (len(leg.path) > 2)}" if leg else "none"
+    return f"{block(leg)}, {len(leg.path) - 1} hop{'s' * (len(leg.path) > 2)}" if leg else "none"

@@ -1,4 +1,4 @@
-"""Which channels are in use: a column for each fibre, and a row for each wavelength."""
+"""Which channels are in use: a column for each fibre, and a row for each wavelength or slot."""
 
 import math
 from collections import Counter, defaultdict
@@ -13,6 +13,7 @@ Use = Literal["working", "backup", "shared", "freed"]
 _MOST_COLUMNS, _MOST_ROWS = 240, 80  # Beyond these, a cell stands for several channels.
 _ALWAYS_SHOWN = 16  # Wavelengths; higher ones only as far as any is in use.
 _MOST_NARROW = 48  # Columns that fit half a page.
+_TALLEST_FLEXIBLE = 340  # Pixels. There each slot keeps a row of its own, so that blocks keep their shape.
 _LEFT, _TOP = 34, 6
 _LEAST_LABEL_GAP = 14
 
@@ -30,19 +31,20 @@ class Grid:
 
     def __init__(self, *states: State, wide: bool = False) -> None:
         state = states[-1]
-        self.bidirectional = state.bidirectional
+        self.bidirectional, self.flexible = state.bidirectional, state.grid == "flexible"
         self.wavelengths = max(it.wavelengths for it in states)
         legs = [leg for it in states for path in it.lightpaths for leg in (path.working, path.backup) if leg]
-        highest = max((leg.wavelength for leg in legs), default=0)
+        highest = max((leg.slots[-1] for leg in legs), default=0)
         self.shown = min(self.wavelengths, max(_ALWAYS_SHOWN, highest // 8 * 8 + 8))
         self.fibres = _fibres(state)
         self.across = math.ceil(len(self.fibres) / _MOST_COLUMNS)  # Fibres to a cell.
-        self.up = math.ceil(self.shown / _MOST_ROWS)  # Wavelengths to a cell.
+        self.up = 1 if self.flexible else math.ceil(self.shown / _MOST_ROWS)  # Wavelengths to a cell.
         self.columns, self.rows = math.ceil(len(self.fibres) / self.across), math.ceil(self.shown / self.up)
         self.wide = wide or self.columns > _MOST_NARROW
         self.left, self.top, self.width = _LEFT, _TOP, 1140 if self.wide else 560
         self.cell_width = round(min(56, (self.width - _LEFT - 2) / self.columns), 3)
-        self.cell_height = round(min(17, max(self.cell_width, 5), 240 / self.rows), 3)
+        tallest = _TALLEST_FLEXIBLE if self.flexible else 240
+        self.cell_height = round(min(17, max(self.cell_width, 5), tallest / self.rows), 3)
         self.bottom = round(_TOP + self.rows * self.cell_height, 1)
         self._column = {fibre: position // self.across for position, fibre in enumerate(self.fibres)}
 
@@ -69,13 +71,29 @@ class Grid:
     def layers(self, state: State, earlier: State | None = None) -> dict[str, str]:
         """By CSS classes, a path in units of cells. Channels that only `earlier` used are marked as freed."""
         uses: dict[Channel, Use] = dict.fromkeys(_uses(earlier), "freed") if earlier else {}
-        return self._paths(uses | _uses(state))
+        paths = self._paths(uses | _uses(state))
+        return paths | {"edges": self._edges(state)} if self.flexible and self.across == 1 else paths
 
     def outline(self, lightpath: Lightpath) -> str:
         """The cells of one lightpath, in units of cells."""
         legs = [leg for leg in (lightpath.working, lightpath.backup) if leg]
-        cells = {self._cell(channel) for leg in legs for channel in leg.channels(self.bidirectional)}
-        return "".join(f"M{column} {row}h1v1h-1z" for column, row in sorted(cells))
+        blocks = {
+            (*self._cell((*it, leg.wavelength)), leg.width)
+            for leg in legs
+            for it in leg.fibres(self.bidirectional)
+        }
+        return "".join(f"M{column} {row}h1v{width}h-1z" for column, row, width in sorted(blocks))
+
+    def _edges(self, state: State) -> str:
+        """A line across a column wherever a block begins or ends."""
+        legs = [leg for it in state.lightpaths for leg in (it.working, it.backup) if leg]
+        edges = {
+            (self._column[fibre], row)
+            for leg in legs
+            for fibre in leg.fibres(self.bidirectional)
+            for row in (leg.slots.start, leg.slots.stop)
+        }
+        return "".join(f"M{column - 0.5} {row}h1" for column, row in sorted(edges))
 
     def _cell(self, channel: Channel) -> tuple[int, int]:
         return self._column[channel[:2]], channel[2] // self.up

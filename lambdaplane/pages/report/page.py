@@ -8,6 +8,7 @@ from lambdaplane.files.text import Warn
 from lambdaplane.network.state import State
 from lambdaplane.pages.report.capacity import Timeline, capacity_chart
 from lambdaplane.pages.report.demands import Demands, Restorations, latency_chart
+from lambdaplane.pages.report.flexible import blocking_by_rate, fragmentation_chart
 from lambdaplane.pages.report.flooding import ospf_episodes
 from lambdaplane.pages.report.ladder import ladders
 from lambdaplane.pages.report.layout import MapLayout
@@ -57,6 +58,8 @@ def write_report(
         ),
         plans=plans if len(plans) <= _MOST_LISTED else [it.row for it in drawn_plans],
         migrations=drawn_plans,
+        fragmentation=fragmentation_chart(run, demands.warmup_end) if run.summary.flexible else None,
+        by_rate=blocking_by_rate(run) if run.summary.flexible else None,
         rates=rates_over_time(run),
         latency=latency_chart(latencies),
         ladders=drawn_ladders,

@@ -21,6 +21,7 @@ _FILTERS = (
     wording.moment,
     wording.size,
     wording.cause,
+    wording.block,
     wording.clipped,
     counted,
 )

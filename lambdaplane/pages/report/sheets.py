@@ -29,9 +29,18 @@ _NUMBERS = frozenset(
         "working_wavelength",
         "backup_wavelength",
     }
+    | {"working_width", "backup_width", "gbps", "offered", "blocked", "external", "entropy"}
 )
 #: Excel leaves out the empty cells at the ends of some rows.
-_MAY_END_EMPTY = ("working_path", "working_wavelength", "backup_path", "backup_wavelength", "restoration_s")
+_MAY_END_EMPTY = (
+    "working_path",
+    "working_wavelength",
+    "backup_path",
+    "backup_wavelength",
+    "working_width",
+    "backup_width",
+    "restoration_s",
+)
 _FLAGS = {"true": "1", "false": "0"}
 _AS_WRITTEN = re.compile(r"\d*|\d+\.\d*[1-9]")
 

@@ -8,6 +8,7 @@ from lambdaplane.management.messages import Arrived
 from lambdaplane.management.observations import Extended, PlanEnded, PlanStarted
 from lambdaplane.management.picture import state_of
 from lambdaplane.network.blocks import bits_in
+from lambdaplane.network.fragmentation import Fragmentation, mean_fragmentation
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import State
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths
@@ -23,7 +24,7 @@ class IdealController:
         self._lightpaths = lightpaths
         self._table = lightpaths.table
         self._recorder = recorder
-        self._triggers = Triggers(scenario.consolidation)
+        self._triggers = Triggers(scenario.consolidation, self._fragmentation)
         #: Whether an arrival can make it do anything.
         self.follows_arrivals = scenario.extension.step > 0 or bool(
             scenario.consolidation.triggers - {"never", "request", "interval"}
@@ -81,6 +82,10 @@ class IdealController:
         if (wavelengths := extended(self._scenario.extension, present, self._free_share())) > present:
             self._table.band = (1 << wavelengths) - 1
             self._recorder.observe(time, Extended(wavelengths))
+
+    def _fragmentation(self) -> Fragmentation:
+        band = self._table.band
+        return mean_fragmentation([band & ~taken for taken in self._table.taken], band.bit_length())
 
     def _free_share(self) -> float:
         channels = len(self._table.taken) * self._table.band.bit_length()

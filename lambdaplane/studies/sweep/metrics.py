@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.names import quoted
 from lambdaplane.management.observations import Cause
+from lambdaplane.network.optics import MODULATIONS
 from lambdaplane.results.summary import Summary, Tally
 
 Reader = Callable[[Summary], float | None]
@@ -45,6 +46,15 @@ def _of_cause(label: str, field: str) -> Reader:
     return lambda run: getattr(run.overhead.causes.get(label, Tally()), field) if run.overhead else None
 
 
+def _share_of(modulation: str) -> Reader:
+    def read(summary: Summary) -> float | None:
+        used = summary.flexible.modulations if summary.flexible else {}
+        legs = {name: it.working + it.backup for name, it in used.items()}
+        return legs[modulation] / sum(legs.values()) if modulation in legs and any(legs.values()) else None
+
+    return read
+
+
 def _by_cause() -> Iterator[tuple[str, Metric]]:
     for cause in Cause:
         name, title = cause.name.lower(), cause.label.capitalize()
@@ -59,6 +69,17 @@ METRICS: dict[str, Metric] = {
     "accepted": Metric("Demands accepted", _at("demands.accepted")),
     "blocked": Metric("Demands blocked", _at("demands.blocked")),
     "blocking": Metric("Blocking probability", _at("demands.blocking")),
+    "bandwidth_blocking": Metric("Bandwidth blocking", _at("flexible.bandwidth_blocking")),
+    "fragmented": Metric(
+        "Demands blocked by fragmentation",
+        lambda run: run.demands.reasons.get("fragmented", 0) if run.flexible else None,
+    ),
+    "fragmentation": Metric("External fragmentation", _at("flexible.fragmentation.external")),
+    "entropy": Metric("Entropy of the free spectrum", _at("flexible.fragmentation.entropy")),
+    **{
+        f"share_{it.name.lower()}": Metric(f"Share of legs with {it.name}", _share_of(it.name))
+        for it in MODULATIONS
+    },
     "lost": Metric("Lightpaths lost", _at("demands.lost")),
     "crankbacks": Metric("Crankbacks", _at("demands.crankbacks")),
     "crankbacks_per_demand": Metric("Crankbacks per demand", _ratio(_at("demands.crankbacks"), _OFFERED)),

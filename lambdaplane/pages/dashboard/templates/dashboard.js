@@ -103,7 +103,8 @@ document.addEventListener("click", (event) => {
 byId("add").addEventListener("submit", (event) => {
   event.preventDefault();
   const [source, target, protection] = ["source", "target", "protection"].map((id) => byId(id).value);
-  act(event.target.querySelector("button"), { action: "add", source, target, protection });
+  const gbps = byId("gbps")?.valueAsNumber; // Only the flexible grid has the field.
+  act(event.target.querySelector("button"), { action: "add", source, target, protection, gbps });
 });
 byId("link").addEventListener("change", markLink);
 byId("search").addEventListener("input", refresh);

@@ -1,0 +1,78 @@
+"""The results that only the flexible grid has: bit rates, fragmentation and modulations."""
+
+from collections import Counter
+from math import fsum
+
+from lambdaplane.management.messages import BlockingReason, Outcome
+from lambdaplane.network.fragmentation import Fragmentation
+from lambdaplane.network.routes import Router
+from lambdaplane.network.state import Demand
+from lambdaplane.network.usage import SlotUsage
+from lambdaplane.policies.reasons import why_no_block
+from lambdaplane.results.folder import Folder
+from lambdaplane.results.summary import Flexible, Legs
+
+
+class FlexibleRecord:
+    """Writes fragmentation.csv and rates.csv. Its caller keeps `usage` up to date."""
+
+    def __init__(self, router: Router, sharing_threshold: float, usage: SlotUsage, folder: Folder) -> None:
+        self._router = router
+        self._threshold = sharing_threshold
+        self._usage = usage
+        self._folder = folder
+        self._write = folder.sheet("fragmentation.csv", "time_s arrivals event external entropy")
+        self._samples = 0
+        self._external = self._entropy = 0.0
+        self._offered: Counter[float] = Counter()
+        self._blocked: Counter[float] = Counter()
+        self._working: Counter[str | None] = Counter()
+        self._backup: Counter[str | None] = Counter()
+
+    def measure(self, time: float, arrivals: int, event: str, slots: int, *, counted: bool = False) -> None:
+        """Note the fragmentation now, and if it is `counted`, take it into the mean."""
+        found = self._usage.fragmentation(slots)
+        if self._folder.tables:
+            self._write((f"{time:.6f}", arrivals, event, round(found.external, 6), round(found.entropy, 6)))
+        if counted:
+            self._samples += 1
+            self._external += found.external
+            self._entropy += found.entropy
+
+    def why_no_block(self, demand: Demand, slots: int, down: int) -> BlockingReason:
+        """What no ingress can know, as a label set says only which whole blocks are left."""
+        router = self._router
+        routes = [option.working for option in router.options(demand, self._threshold, down)]
+        return why_no_block(
+            [(self._usage.free(it.names, slots), router.leg(demand, it, 0).width) for it in routes]
+        )
+
+    def count(self, demand: Demand, outcome: Outcome) -> None:
+        """A demand that follows the warm-up was served or blocked."""
+        gbps, served = demand.gbps or 0.0, outcome.lightpath
+        self._offered[gbps] += 1
+        if served is None:
+            self._blocked[gbps] += 1
+            return
+        for legs, leg in (self._working, served.working), (self._backup, served.backup):
+            if leg:
+                legs[leg.modulation] += 1
+
+    def finish(self) -> Flexible:
+        """Write the blocking of each rate, and sum up."""
+        write = self._folder.sheet("rates.csv", "gbps offered blocked blocking")
+        for gbps, count in sorted(self._offered.items()):
+            write((gbps, count, self._blocked[gbps], self._blocked[gbps] / count))
+        offered, blocked = (
+            fsum(gbps * count for gbps, count in it.items()) for it in (self._offered, self._blocked)
+        )
+        samples, names = self._samples, [modulation.name for modulation in self._router.grid.modulations]
+        return Flexible(
+            offered_gbps=offered,
+            blocked_gbps=blocked,
+            bandwidth_blocking=blocked / offered if offered else None,
+            fragmentation=Fragmentation(self._external / samples, self._entropy / samples)
+            if samples
+            else None,
+            modulations={name: Legs(self._working[name], self._backup[name]) for name in names},
+        )
