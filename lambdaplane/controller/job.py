@@ -22,6 +22,8 @@ class Job(Struct, frozen=True):
     moves: dict[str, int] = field(default_factory=dict)
     #: Positions in `state.links` of the links that are down. No new leg may cross one.
     failed_links: frozenset[int] = frozenset()
+    #: Whether the last consolidation placed all but the `recent` ones, so that less is left to do.
+    repeated: bool = False
 
     @classmethod
     def for_stored(cls, state: State, scenario: Scenario) -> "Job":

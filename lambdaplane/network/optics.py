@@ -79,6 +79,11 @@ class Gsnr(Struct, frozen=True, dict=True):
         """A route's GSNR as `gnpy-transmission-example` prints it."""
         return self._along(path, self._mean_noise)
 
+    def most_noise(self, gsnr: float) -> float:
+        """The greatest sum of `noise` at which a route still has this GSNR; negative if none has."""
+        line = 10 ** (-gsnr / 10) - 10 ** (-self.terminals / 10)
+        return log1p(line * self.baud / SLOT_GHZ) if line >= 0 else -1.0
+
     def both_ways(self) -> "Gsnr":
         """The table for bidirectional lightpaths, in which each fibre is as bad as the worse of its pair."""
         back = {(it.target, it.source): it for it in self.fibres}

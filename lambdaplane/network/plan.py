@@ -69,8 +69,8 @@ class Plan(Struct, frozen=True, kw_only=True):
     """Steps that lead from `before` to `after`, and what the optimiser knew of the best state.
 
     `target_capacity`, `lower_bound`, `gap` and `status` speak of capacity in whole channels, over the
-    candidate routes. `after` falls short of the target where no order of steps reaches it under `keep`,
-    and `status` is "optimal" only where `after` meets the bound.
+    routes that `bound_routes` names. `after` falls short of the target where no order of steps reaches it
+    under `keep`, and `status` is "optimal" only where `after` meets the bound.
 
     A plan is `disturbed` if it did not run as made: events fell between its steps, or it was stopped early.
     The target, bound, status and objective then still describe the plan as made. With `records_missing`, a
@@ -82,6 +82,7 @@ class Plan(Struct, frozen=True, kw_only=True):
     target_capacity: int
     lower_bound: int
     status: Status
+    bound_routes: Literal["candidates", "any"] = "candidates"
     gap: float = 0.0  # (capacity of `after` − lower_bound) / capacity of `after`.
     time_limit_hit: bool = False
     disturbed: bool = False

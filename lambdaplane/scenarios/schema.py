@@ -17,6 +17,7 @@ Move = Literal["everything", "keep-working-path", "keep-working", "wavelengths"]
 Policy = Literal["first-fit", "least-cost", "least-loaded", "lowest-wavelength"]
 Solver = Literal["auto", "milp"]
 Trigger = Literal["never", "arrivals", "interval", "free-capacity", "fragmentation", "blocking", "request"]
+Routes = Literal["candidates", "any"]
 Assignment = Literal["first", "last", "random", "most-used", "least-used", "exact-fit"]
 Strategy = Literal["all", "recent", "permanent-working", "permanent-working-path", "recent-backups"]
 Action = Literal[
@@ -169,15 +170,21 @@ class Consolidation(Section, frozen=True):
     move_limit: Annotated[Count | None, doc("Most steps that one lightpath takes in its life")] = None
     max_moves: Annotated[Count | None, doc("Most lightpaths that one plan touches")] = None
     capacity_cost: Annotated[NonNegative, doc("Weight of a lit or reserved channel")] = 1.0
+    packing_cost: Annotated[NonNegative, doc("Weight of a channel, times how high in the band it lies")] = 0.0
+    congestion_cost: Annotated[NonNegative, doc("Weight of a channel, by how full its fibre is")] = 0.0
     wavelength_cost: Annotated[NonNegative, doc("Weight of a wavelength in use anywhere")] = 0.0
     reliability_cost: Annotated[
         NonNegative, doc("Weight of each factor of ten by which a lightpath beats r")
     ] = 0.0
     change_cost: Annotated[NonNegative, doc("Weight of a changed path or wavelength")] = 0.05
     solver: Annotated[Solver | str, doc("`milp` is the full model alone; or a plug-in's name")] = "auto"
+    routes: Annotated[Routes, doc("`any` lets the search find its own")] = "candidates"
     milp_solver: Annotated[str, doc("Any solver that PuLP finds")] = "HiGHS"
     time_limit: Annotated[Positive, doc("Cap on one solve, in wall time", "s")] = 10.0
     effort: Annotated[Positive, doc("Scales the work that `auto` budgets")] = 1.0
+    workers: Annotated[
+        int, Meta(ge=1, le=256), doc("Threads that anneal; a seed repeats for each number")
+    ] = 1
     replans: Annotated[Count, doc("New plans after a step fails or is overtaken")] = 1
     window: Annotated[PositiveCount | None, doc("Most steps under way at once; without it, a batch")] = None
 

@@ -1,145 +1,149 @@
-"""Drives the kernel: lays a problem out in arrays, cools, and reads the best solution back."""
+"""Drives the kernel: a descent by hitless moves, and annealing."""
 
 import math
-from collections.abc import Iterable, Sequence
-from itertools import accumulate, pairwise
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from random import Random
 
 import numpy as np
 from msgspec.structs import astuple
 
-from lambdaplane.controller.optimiser import kernel
 from lambdaplane.controller.optimiser.budget import Deadline
-from lambdaplane.controller.optimiser.problem import EPSILON, Place, Problem, Solution, Weights
+from lambdaplane.controller.optimiser.kernel.arrays import BEST, CURRENT, MARK, WORK, Instance, Schedule
+from lambdaplane.controller.optimiser.kernel.channels import measure_waste
+from lambdaplane.controller.optimiser.kernel.rounds import run
+from lambdaplane.controller.optimiser.layout import Layout, Replica
+from lambdaplane.controller.optimiser.places import Move, Solution
+from lambdaplane.controller.optimiser.problem import EPSILON, Problem
 
-_ROUNDS_PER_CALL = 5000  # The clock and Ctrl-C are seen between calls.
-_FEWEST_CALLS = 20
-# In units of a channel's cost. Routes settle between hot and warm; the quench then undoes needless changes.
-_HOT, _WARM, _COLD, _NOISE = 0.8, 0.2, 0.1, 0.5
-_QUENCH_FROM = 0.8
+#: Is told the channels in use, now and then.
+Report = Callable[[int], None]
+
+_WORK_PER_CALL = 20_000_000  # The clock and Ctrl-C are seen between calls.
+_STAGES = 20  # Of cooling, at the least. After each, all workers go on from the cheapest solution.
+_NO_ORDER = np.zeros(0, np.int64)
+S = {}
+P = dict(
+    hot=0.8, warm=0.2, cold=0.025, noise=0.5, quench=0.8, bias=0.3, tries=6, gains=(3, 1.5, 0.5, 0), nt=0
+)
 
 
-class Annealer:
-    """Anneals one problem, as often as asked."""
+def descend(layout: Layout, work: int, random: Random, deadline: Deadline, report: Report) -> list[Move]:
+    """Make-before-break moves from the present state, each of which gains, until no more are found.
 
-    def __init__(self, problem: Problem, random: Random) -> None:
-        self._problem = problem
-        self._random = random
-        self._pairs = [choice.pair for choices in problem.choices for choice in choices]
-        self._first = [0, *accumulate(map(len, problem.choices))]
-        self._instance = self._lay_out()
+    Each pass takes the most wasteful lightpaths first. The first passes take only large gains, so that few
+    lightpaths move twice.
+    """
+    problem, instance = layout.problem, layout.instance
+    replica = layout.replica(problem.present, random.getrandbits(64))
+    network, places, unit = replica.network, list(problem.present), _unit(problem)
+    schedule = Schedule(True, 0.0, 0.0, instance.change_cost, workings=P["tries"], rerouted=1.0)
+    run(instance, *replica, schedule, _NO_ORDER, 0)
+    moves: list[Move] = []
+    waste, taken, gains = np.zeros(len(places)), Counter[int](), iter(P["gains"])
+    while network.counts[WORK] < work:
+        gain, made = unit * next(gains, 0.0), len(moves)
+        measure_waste(instance, network, waste)
+        ranked = np.argsort(-waste, kind="stable")[: np.count_nonzero(waste > gain + EPSILON)]
+        order = np.array([n for n in ranked.tolist() if taken[n] < problem.steps_left[n]], np.int64)
+        while len(order) and network.counts[WORK] < work:
+            if deadline.passed():
+                return moves
+            before = network.place.copy()
+            done = run(instance, *replica, schedule._replace(temperature=gain), order, _WORK_PER_CALL)
+            for number in order[:done][(before != network.place).any(axis=1)[order[:done]]].tolist():
+                new = layout.place(network, number, network.place[number].tolist())
+                moves.append(Move(number, places[number], new))
+                places[number] = new
+                taken[number] += 1
+            order = order[done:]
+            report(int(network.load.sum()))
+        if not gain and len(moves) - made <= len(places) // 200:
+            break
+    return moves
 
-    def anneal(
-        self, start: Solution, rounds: int, deadline: Deadline, *, floor: float = -math.inf, shun: int = -1
-    ) -> Solution:
-        """The best solution met on the way from `start`. It stops at a cost of `floor`.
 
-        Every leg on the wavelength `shun` is charged as a wavelength in use, which drives them off it.
-        """
-        instance, network = self._instance._replace(shunned=shun), self._network(start)
-        calls = max(_FEWEST_CALLS, math.ceil(rounds / _ROUNDS_PER_CALL))
-        each = math.ceil(rounds / calls) if len(instance.movable) else 0
-        kernel.run(instance, network, 0, 0.0, 0.0)
-        allowed = deadline.remaining()
+def anneal(
+    layout: Layout,
+    start: Solution,
+    work: int,
+    random: Random,
+    deadline: Deadline,
+    workers: int = 1,
+    floor: float = -math.inf,
+    report: Report = lambda _: None,
+    shun: int = -1,
+) -> Solution:
+    """The best solution met on the way from `start`, whose routes must be listed.
+
+    It stops at a cost of `floor`. Every leg on the slot `shun` is charged as a slot in use,
+    which drives them off it.
+    """
+    instance = layout.instance._replace(shunned=shun)
+    if not len(instance.movable):
+        return start
+    replicas = [layout.replica(start, random.getrandbits(64)) for _ in range(workers)]
+    calls_per_stage = math.ceil(work / _STAGES / _WORK_PER_CALL)
+    calls, best, best_cost = _STAGES * calls_per_stage, start, math.inf
+    allowed, cooling = deadline.remaining(), _Cooling(layout.problem, work / len(instance.movable))
+    with ExitStack() as stack:
+        each = stack.enter_context(ThreadPoolExecutor(workers)).map if workers > 1 else map
         for call in range(calls):
-            if network.costs[1] <= floor + EPSILON or deadline.passed():
+            if (
+                any(replica.network.costs[BEST] <= floor + EPSILON for replica in replicas)
+                or deadline.passed()
+            ):
                 break
             progress = call / (calls - 1)
             if (spent := 1 - deadline.remaining() / allowed) > max(progress, 0.5):
-                deadline.record_hit()  # The rounds will not fit, so cool by the clock rather than end hot.
+                deadline.record_hit()  # The work will not fit, so cool by the clock rather than end hot.
                 progress = spent
-            kernel.run(instance, network, each, *_heat(self._problem.weights, progress))
-        return tuple(
-            Place(self._pairs[choice], *wavelengths) for choice, *wavelengths in network.best.tolist()
-        )
-
-    def _lay_out(self) -> kernel.Instance:
-        problem, pairs, weights = self._problem, self._pairs, self._problem.weights
-        numbers: dict[tuple[int, ...], int] = {(): 0}
-        routes = [
-            numbers.setdefault(fibres, len(numbers))
-            for pair in pairs
-            for fibres in (pair.working_fibres, pair.backup_fibres)
-        ]
-        words = math.ceil(problem.state.wavelengths / kernel.WORD_BITS)
-        allowed = b"".join(
-            mask.to_bytes(8 * words, "little")
-            for choices in problem.choices
-            for choice in choices
-            for mask in (choice.working, choice.backup)
-        )
-        route_costs = [
-            problem.route_cost(number, choice.pair)
-            for number, choices in enumerate(problem.choices)
-            for choice in choices
-        ]
-        movable = problem.movable()
-        least = np.full(len(problem.present), math.inf)
-        for number in movable:
-            least[number] = min(
-                route_costs[choice] + weights.capacity * len(pairs[choice].working_fibres)
-                for choice in range(self._first[number], self._first[number + 1])
-            )
-        return kernel.Instance(
-            route_start=_integers([0, *accumulate(map(len, numbers))]),
-            fibres=_integers(fibre for fibres in numbers for fibre in fibres),
-            first_choice=_integers(self._first),
-            routes=_integers(routes).reshape(-1, 2),
-            allowed=np.frombuffer(allowed, "<u8").astype(np.uint64).reshape(-1, 2, words),
-            route_cost=np.array(route_costs, np.float64),
-            risk=np.array([pair.claim.working_risk for pair in pairs], np.float64),
-            least_cost=least,
-            dedicated=_integers(place.pair.claim.dedicated for place in problem.present),
-            home=self._places(problem.present),
-            movable=_integers(movable),
-            wavelengths=problem.state.wavelengths,
-            hop_bits=max(map(len, numbers)).bit_length(),
-            max_moves=problem.max_moves,
-            shunned=-1,
-            sharing_limit=problem.sharing_limit
-            if problem.risk_of_links(-1) > problem.sharing_limit
-            else math.inf,
-            capacity_cost=float(weights.capacity),
-            wavelength_cost=float(weights.wavelength),
-            change_cost=float(weights.change),
-        )
-
-    def _network(self, start: Solution) -> kernel.Network:
-        fibres, wavelengths = self._problem.fibres, self._problem.state.wavelengths
-        words = self._instance.allowed.shape[2]
-        return kernel.Network(
-            lit=np.zeros((words, fibres), np.uint64),
-            reserved=np.zeros((words, fibres), np.uint64),
-            exposed=np.zeros((words, fibres, fibres // 2), np.uint64),
-            room=np.zeros((fibres, wavelengths)),
-            first_hop=np.full((fibres, wavelengths), -1, np.int64),
-            next_hop=np.zeros(2 * len(start) << self._instance.hop_bits, np.int64),
-            legs_on=np.zeros(wavelengths, np.int64),
-            paid_for=np.zeros(words, np.uint64),
-            moved=np.zeros(1, np.int64),
-            place=self._places(start),
-            best=self._places(start),
-            ruined=np.zeros((kernel.MOST_RUINED, 4), np.int64),
-            costs=np.full(2, math.nan),
-            random=np.array([self._random.getrandbits(64)], np.uint64),
-        )
-
-    def _places(self, solution: Sequence[Place]) -> kernel.Integers:
-        rows = []
-        for (first, last), (pair, working, backup) in zip(pairwise(self._first), solution, strict=True):
-            choice = next((choice for choice in range(first, last) if self._pairs[choice] == pair), -1)
-            rows.append((choice, working, backup))
-        return np.array(rows, np.int64).reshape(-1, 3)
+            list(each(_call(instance, cooling.at(progress), math.ceil(work / calls)), replicas))
+            report(int(replicas[0].network.load.sum()))
+            if workers > 1 and (call + 1) % calls_per_stage == 0:
+                best, best_cost = _better(layout, replicas, best, best_cost)
+                _follow_the_cheapest(replicas)
+    return _better(layout, replicas, best, best_cost)[0]
 
 
-def _heat(weights: Weights, progress: float) -> tuple[float, float]:
-    """The temperature and the noise, at some point between 0 and 1 of a run."""
-    unit = weights.capacity or weights.reliability or weights.wavelength / 10 or weights.change or 1.0
-    finest = min(weight for weight in (*astuple(weights), unit) if weight)
-    cold = min(_COLD * unit, max(0.01 * unit, 0.5 * finest))
-    logarithms = [math.log(_HOT * unit), math.log(_WARM * unit), math.log(cold)]
-    return math.exp(np.interp(progress, [0, _QUENCH_FROM, 1], logarithms)), _NOISE * unit
+def _call(instance: Instance, schedule: Schedule, work: int) -> Callable[[Replica], int]:
+    return lambda replica: run(instance, *replica, schedule, _NO_ORDER, work)
 
 
-def _integers(values: Iterable[int]) -> kernel.Integers:
-    return np.fromiter(values, np.int64)
+def _better(layout: Layout, replicas: list[Replica], best: Solution, cost: float) -> tuple[Solution, float]:
+    network = min((replica.network for replica in replicas), key=lambda each: each.costs[BEST])
+    return (layout.best(network), network.costs[BEST]) if network.costs[BEST] < cost else (best, cost)
+
+
+def _follow_the_cheapest(replicas: list[Replica]) -> None:
+    leader = min((replica.network for replica in replicas), key=lambda each: each.costs[CURRENT])
+    for network, _, _ in replicas:
+        for own, given in zip(network, leader, strict=True):
+            if network is not leader and own is not network.random and own is not network.counts:
+                np.copyto(own, given)
+        network.counts[:MARK] = leader.counts[:MARK]  # Its marks must go on rising.
+
+
+class _Cooling:
+    """Routes settle between hot and warm, and the quench then undoes needless changes."""
+
+    def __init__(self, problem: Problem, work_per_lightpath: float) -> None:
+        self._unit, self._change = _unit(problem), float(problem.weights.change)
+        finest = min(weight for weight in (*astuple(problem.weights), self._unit) if weight)
+        cold = min(0.1 * self._unit, max(0.01 * self._unit, P["cold"] * 20 * finest))
+        self._logarithms = np.log([P["hot"] * self._unit, P["warm"] * self._unit, cold])
+
+    def at(self, progress: float) -> Schedule:
+        """How to search at some point between 0 and 1 of a run."""
+        temperature = math.exp(np.interp(progress, [0, P["quench"], 1], self._logarithms))
+        change = max(self._change, P["bias"] * temperature) if self._change else 0.0
+        return Schedule(False, temperature, P["noise"] * self._unit + P["nt"] * temperature, change, **S)
+
+
+def _unit(problem: Problem) -> float:
+    """The cost that temperatures and gains are measured in: as a rule, that of a channel."""
+    weights = problem.weights
+    others = weights.packing, weights.congestion, weights.reliability, weights.wavelength / 10, weights.change
+    return float(next((weight for weight in (weights.capacity, *others) if weight), 1.0))

@@ -1,62 +1,76 @@
 """Turns a job into a problem. The measures and restrictions are applied here, once, for every later part."""
 
 import math
-from collections.abc import Iterator
-from functools import lru_cache
-from itertools import pairwise
 
 from msgspec.structs import replace
 
 from lambdaplane.controller.job import Job
-from lambdaplane.controller.optimiser.budget import Deadline
+from lambdaplane.controller.optimiser.budget import Deadline, listing_seconds, seconds_to_list
+from lambdaplane.controller.optimiser.catalogue import Catalogue
 from lambdaplane.controller.optimiser.occupancy import Occupancy
-from lambdaplane.controller.optimiser.problem import ABSENT, Choice, Pair, Place, Problem, Weights, bit
-from lambdaplane.network.channels import Claim
-from lambdaplane.network.paths import Metric
-from lambdaplane.network.reliability import (
-    needs_backup,
-    protected_unavailability,
-    sharing_limit,
-    unavailability_of,
-)
-from lambdaplane.network.routes import Route, Router, adequate
-from lambdaplane.network.state import Lightpath
-from lambdaplane.network.topology import Link, Topology
-from lambdaplane.scenarios.schema import Consolidation
+from lambdaplane.controller.optimiser.places import Choice, bit
+from lambdaplane.controller.optimiser.problem import Freedom, Problem, Weights
+from lambdaplane.network.reliability import needs_backup, sharing_limit
+from lambdaplane.scenarios.schema import Consolidation, Move
 
-#: Keeps the surplus of a route that never fails finite.
-_LEAST_UNAVAILABILITY = 1e-18
 _WIDEST_RATIO = 1e6
+_FREEDOM: dict[Move, Freedom] = {
+    "everything": Freedom.BOTH_ROUTES,
+    "keep-working-path": Freedom.WORKING_SLOT,
+    "keep-working": Freedom.BACKUP_ROUTE,
+    "wavelengths": Freedom.NOTHING,
+}
 
 
 def problem_of(job: Job, deadline: Deadline) -> Problem:
-    """List every lightpath's choices; raises OutOfTimeError if that outlasts the deadline."""
-    lister = _Lister(job)
-    problem = frozen_problem(job)
-    choices = list(problem.choices)
-    free = [n for n, place in enumerate(problem.present) if lister.may_move(problem, n, place)]
-    fixed = set(range(len(choices))).difference(free)
-    background = Occupancy(problem, ((number, problem.present[number]) for number in sorted(fixed)))
+    """List the lightpaths' choices. Those for which there is no time keep their routes as the only ones."""
+    problem, measure = frozen_problem(job), job.settings.measures[1]
+    free = _free(job, problem)
+    freedom = _FREEDOM[measure] if job.settings.routes == "any" else Freedom.NOTHING
+    choices, listed = list(problem.choices), set()
+    for number in _worth_listing(job, problem, free, deadline):
+        if deadline.passed():
+            break
+        listed.add(number)
+        choices[number] = problem.catalogue.choices(
+            job.state.lightpaths[number], problem.present[number].pair, measure
+        )
+    fixed = sorted(set(range(len(choices))).difference(free))
+    background = Occupancy(problem, ((number, problem.present[number]) for number in fixed))
     for number in free:
-        deadline.check()
-        listed = tuple(lister.choices(number, problem.present[number]))
-        choices[number] = tuple(background.narrowed(listed)) if fixed else listed
-    return replace(problem, choices=tuple(choices))
+        present = problem.present[number]
+        if number not in listed:
+            choices[number] = (problem.catalogue.anywhere(present.pair),)
+        if measure == "keep-working":
+            choices[number] = tuple(Choice(pair, bit(present.working), at) for pair, _, at in choices[number])
+        if fixed:
+            choices[number] = tuple(background.narrowed(number, choices[number]))
+    roaming = frozenset(free if freedom else ())
+    return replace(
+        problem,
+        choices=tuple(choices),
+        freedom=tuple(freedom if number in roaming else Freedom.NOTHING for number in range(len(choices))),
+        unlisted=roaming or frozenset(free) - listed,
+    )
 
 
 def frozen_problem(job: Job) -> Problem:
     """The problem in which nothing may move."""
-    lister, settings, lightpaths = _Lister(job), job.settings, job.state.lightpaths
-    present = tuple(lister.place(number) for number in range(len(lightpaths)))
+    settings, lightpaths = job.settings, job.state.lightpaths
+    catalogue = Catalogue.of(job.state, job.provisioning, job.failed_links)
+    present = tuple(map(catalogue.place, lightpaths))
     limit = math.inf if settings.move_limit is None else settings.move_limit
     return Problem(
         state=job.state,
+        catalogue=catalogue,
         present=present,
-        choices=tuple((place.only(),) for place in present),
+        choices=tuple([(place.only(),) for place in present]),
+        freedom=(Freedom.NOTHING,) * len(present),
+        unlisted=frozenset(),
         weights=Weights(*(weight / cost_unit(settings) for weight in _weights(settings))),
         sharing_limit=sharing_limit(job.state.sharing_threshold),
         max_moves=min(len(present), len(present) if settings.max_moves is None else settings.max_moves),
-        steps_left=tuple(limit - job.moves.get(lightpath.id, 0) for lightpath in lightpaths),
+        steps_left=tuple([limit - job.moves.get(lightpath.id, 0) for lightpath in lightpaths]),
     )
 
 
@@ -68,92 +82,53 @@ def cost_unit(settings: Consolidation) -> float:
     )
 
 
-def _weights(settings: Consolidation) -> tuple[float, float, float, float]:
-    return settings.capacity_cost, settings.wavelength_cost, settings.reliability_cost, settings.change_cost
+def _weights(settings: Consolidation) -> tuple[float, ...]:
+    return (
+        settings.capacity_cost,
+        settings.packing_cost,
+        settings.congestion_cost,
+        settings.wavelength_cost,
+        settings.reliability_cost,
+        settings.change_cost,
+    )
 
 
-@lru_cache(maxsize=2)  # The solves of one run share their candidates.
-def _router(links: tuple[Link, ...], routes: int, backup_routes: int, metric: Metric) -> Router:
-    return Router(Topology.from_links(links), routes, backup_routes, metric)
-
-
-class _Lister:
-    def __init__(self, job: Job) -> None:
-        provisioning = job.provisioning
-        self._job = job
-        self._router = _router(
-            job.state.links, provisioning.routes, provisioning.backup_routes, provisioning.metric
-        )
-        self._failed = sum(1 << link for link in job.failed_links)
-        self._threshold = job.state.sharing_threshold
-        self._scope, self._move = job.settings.measures
-        self._held = job.held.union(job.settings.pinned)
-
-    def place(self, number: int) -> Place:
-        lightpath = self._job.state.lightpaths[number]
-        legs = lightpath.working, lightpath.backup
-        working, backup = (self._router.named_route(leg.path) if leg else None for leg in legs)
-        return Place(
-            self._pair(number, working, backup), *(leg.wavelength if leg else ABSENT for leg in legs)
-        )
-
-    def may_move(self, problem: Problem, number: int, place: Place) -> bool:
-        lightpath, recent = self._job.state.lightpaths[number], self._job.recent
-        working, backup = place.pair.working, place.pair.backup
-        if not working or (not backup and needs_backup(lightpath, working.risk)):
-            return False  # Its ingress is repairing it.
-        return not (
-            lightpath.id in self._held
-            or (self._scope == "recent" and recent is not None and lightpath.id not in recent)
-            or (working.mask | (backup.mask if backup else 0)) & self._failed
+def _free(job: Job, problem: Problem) -> list[int]:
+    """The lightpaths that may move."""
+    held = job.held.union(job.settings.pinned)
+    recent = job.recent if job.settings.measures[0] == "recent" else None
+    free = []
+    for number, (lightpath, (pair, _, _)) in enumerate(
+        zip(job.state.lightpaths, problem.present, strict=True)
+    ):
+        if not lightpath.working or (not lightpath.backup and needs_backup(lightpath, pair.working.risk)):
+            continue  # Its ingress is repairing it.
+        if not (
+            lightpath.id in held
+            or (recent is not None and lightpath.id not in recent)
+            or (pair.working.risks | pair.backup.risks) & problem.catalogue.failed  # Link n is risk n.
             or problem.steps_left[number] < 1
             or problem.max_moves < 1
-        )
+        ):
+            free.append(number)
+    return free
 
-    def choices(self, number: int, present: Place) -> Iterator[Choice]:
-        every = (1 << self._job.state.wavelengths) - 1
-        allowed = bit(present.working) if self._move == "keep-working" else every
-        for working, backups in self._routes(self._job.state.lightpaths[number], present.pair).items():
-            for backup in backups:
-                yield Choice(self._pair(number, working, backup), allowed, every if backup else 0)
 
-    def _routes(self, lightpath: Lightpath, present: Pair) -> dict[Route, list[Route | None]]:
-        """The backup routes of each working route, with None for doing without."""
-        working = present.working
-        assert working
-        if self._move == "wavelengths":
-            return {working: [present.backup]}
-        routes: dict[Route, list[Route | None]] = {}
-        for option in self._router.options(lightpath, self._threshold, self._failed):
-            if self._move == "everything" or option.working == working:
-                routes[option.working] = [*option.backups] or [None]
-        if working not in routes and needs_backup(lightpath, working.risk):
-            backups = self._router.backups(working, self._failed)
-            routes[working] = [*adequate(lightpath, working, backups, self._threshold)]
-        if present.backup not in routes.setdefault(working, [None]):
-            routes[working].append(present.backup)
-        return routes
+def _worth_listing(job: Job, problem: Problem, free: list[int], deadline: Deadline) -> list[int]:
+    """All, if the time limit allows. Otherwise the most wasteful, or none where the search finds routes."""
+    if job.settings.measures[1] == "wavelengths" or deadline.endless:
+        return free
+    seconds = {number: seconds_to_list(problem.present[number].pair, job.provisioning) for number in free}
+    left = listing_seconds(job.settings)
+    if sum(seconds.values()) <= left:
+        return free
+    if job.settings.routes == "any":
+        return []
 
-    def _pair(self, number: int, working: Route | None, backup: Route | None) -> Pair:
-        lightpath = self._job.state.lightpaths[number]
-        if not working:
-            return Pair(None, None, (), (), Claim(number, 0, 0.0, dedicated=False))
-        claim = Claim(number, working.mask, working.risk, lightpath.protection == "dedicated")
-        surplus = self._surplus(lightpath, working, backup)
-        return Pair(working, backup, self._fibres(working), self._fibres(backup), claim, surplus)
+    def waste(number: int) -> float:
+        least = problem.catalogue.least_exclusive(job.state.lightpaths[number])
+        return (problem.present[number].pair.channels - least) / seconds[number]
 
-    def _fibres(self, route: Route | None) -> tuple[int, ...]:
-        if not route:
-            return ()
-        one_way = not self._job.state.bidirectional
-        hops = zip(route.links, pairwise(route.nodes), strict=True)
-        return tuple([2 * link + (one_way and a > b) for link, (a, b) in hops])
-
-    def _surplus(self, lightpath: Lightpath, working: Route, backup: Route | None) -> float:
-        if not lightpath.max_unavailability or lightpath.protection == "none":
-            return 0.0
-        achieved = unavailability_of(working.risk)
-        if backup:
-            hops = len(backup.links)
-            achieved = protected_unavailability(lightpath, working.risk, backup.risk, hops, self._threshold)
-        return max(0.0, math.log10(lightpath.max_unavailability / max(achieved, _LEAST_UNAVAILABILITY)))
+    return [
+        number for number in sorted(free, key=waste, reverse=True) if (left := left - seconds[number]) >= 0
+    ]

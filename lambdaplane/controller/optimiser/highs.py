@@ -50,14 +50,15 @@ class Answer(NamedTuple):
     timed_out: bool
 
 
-def solve(task: Task, seconds: float) -> Answer:
-    """Solve for at most this long. Raises ChildProcessError if HiGHS dies."""
-    seconds = min(seconds, _LONGEST)
-    return _solve_here(task, seconds) if len(task.values) <= _SMALL else _solve_in_child(task, seconds)
+def solve(task: Task, remaining: Callable[[], float]) -> Answer:
+    """Solve for the seconds that remain, which may shrink. Raises ChildProcessError if HiGHS dies."""
+    return (_solve_here if len(task.values) <= _SMALL else _solve_in_child)(task, remaining)
 
 
-def _solve_here(task: Task, seconds: float, improved: Callable[[Answer], None] | None = None) -> Answer:
-    highs = _loaded(task, seconds)
+def _solve_here(
+    task: Task, remaining: Callable[[], float], improved: Callable[[Answer], None] | None = None
+) -> Answer:
+    highs = _loaded(task, min(remaining(), _LONGEST))
     highs.HandleUserInterrupt = True
     if improved:
         highs.cbMipImprovingSolution += lambda event: improved(
@@ -74,7 +75,8 @@ def _solve_here(task: Task, seconds: float, improved: Callable[[Answer], None] |
     thread = threading.Thread(target=run, name="highs")  # This one stays free to see Ctrl-C.
     thread.start()
     try:
-        done.wait()
+        while not done.wait(_GRACE) and remaining():
+            pass
     finally:
         highs.cancelSolve()
         thread.join()
@@ -100,12 +102,13 @@ def _loaded(task: Task, seconds: float) -> Any:
 def _answer(highs: Any, task: Task) -> Answer:
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     statuses, bound = highspy.HighsModelStatus, -math.inf
+    stopped = statuses.kTimeLimit, statuses.kInterrupt
     if not task.whole.any():
         bound = _dual_bound(task, np.array(solution.row_dual))
-    elif status in (statuses.kOptimal, statuses.kTimeLimit, statuses.kSolutionLimit):
+    elif status in (statuses.kOptimal, statuses.kSolutionLimit, *stopped):
         bound = info.mip_dual_bound
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-    return Answer(list(solution.col_value) if found else None, bound, status == statuses.kTimeLimit)
+    return Answer(list(solution.col_value) if found else None, bound, status in stopped)
 
 
 def _dual_bound(task: Task, prices: NDArray[np.float64]) -> float:
@@ -118,8 +121,8 @@ def _dual_bound(task: Task, prices: NDArray[np.float64]) -> float:
     return float(np.sum(prices * task.upper) + np.sum(np.minimum(reduced, 0) * task.most))
 
 
-def _solve_in_child(task: Task, seconds: float) -> Answer:
-    end, code = time.time() + seconds, None
+def _solve_in_child(task: Task, remaining: Callable[[], float]) -> Answer:
+    end, code, more = time.time() + min(remaining(), _LONGEST), None, True
     with tempfile.TemporaryFile() as answers:
         command = [sys.executable, "-P", __file__]
         child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=answers, start_new_session=True)
@@ -128,8 +131,10 @@ def _solve_in_child(task: Task, seconds: float) -> Answer:
             with suppress(BrokenPipeError):
                 pickle.dump((tuple(task), end), child.stdin)
                 child.stdin.flush()
-            with suppress(subprocess.TimeoutExpired):
-                code = child.wait(end - time.time() + _GRACE)
+            while code is None and more:
+                more = remaining() > 0
+                with suppress(subprocess.TimeoutExpired):
+                    code = child.wait(_GRACE)
         finally:
             child.kill()
             child.communicate()
@@ -162,7 +167,7 @@ def _serve() -> None:
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
-    report(_solve_here(Task(*fields), max(0.0, end - time.time()), report))
+    report(_solve_here(Task(*fields), lambda: max(0.0, end - time.time()), report))
 
 
 if __name__ == "__main__":

@@ -1,52 +1,106 @@
-"""A quick lower bound on capacity, for problems whose linear relaxation would take too long.
+"""A quick lower bound on capacity, which also holds where the routes are not listed.
 
-A fibre needs as many reserved channels as the worst link failure activates on it, and so at least any
-weighted average over the failures. With such weights as prices, each lightpath picks its cheapest pair of
+A fibre needs as many reserved channels as the failure of any one risk activates on it, and so at least any
+weighted average over the risks. With such weights as prices, each lightpath picks its cheapest pair of
 routes by itself, and the sum is a bound (Lagrangian relaxation of rule 4). Any prices give a valid one.
 """
-
-import math
-from itertools import accumulate
 
 import numpy as np
 
 from lambdaplane.controller.optimiser.budget import Deadline
-from lambdaplane.controller.optimiser.problem import Problem
+from lambdaplane.controller.optimiser.kernel.arrays import WORK, Graph
+from lambdaplane.controller.optimiser.kernel.compiling import Floats
+from lambdaplane.controller.optimiser.kernel.responses import Walk, respond_with_any, respond_with_listed
+from lambdaplane.controller.optimiser.layout import Layout
 
 _SOFTEST, _SHARPEST = 0.3, 0.03  # In channels: how much dearer a pair can be and still attract some load.
 _STEP = 1.5
 _MOMENTUM = 0.8
+_PAIRS_KEPT = 64
+_FEWEST_ITERATIONS = 20  # With fewer, the prices are too rough to add to a count of shortest paths.
+Q = dict(step=0.5, soft=0.3, sharp=0.03, mom=0.8)
 
 
-def priced_bound(problem: Problem, iterations: int, deadline: Deadline) -> float:
-    """The best bound met while raising the prices of the failures that load each fibre most."""
-    pairs = [choice.pair for choices in problem.choices for choice in choices]
-    own = np.array([len(pair.exclusive_fibres) for pair in pairs], float)
-    counts = [len(choices) for choices in problem.choices]
-    first = np.array([0, *accumulate(counts)][:-1])
-    # An entry says that a pair's backup is on a fibre when a link fails; that fibre and link are its cell.
-    links = problem.fibres // 2
-    entries = [
-        [f * links + (w >> 1) for f in pair.shared_fibres for w in pair.working_fibres] for pair in pairs
-    ]
-    pair_of = np.repeat(np.arange(len(pairs)), [len(each) for each in entries])
-    cells, cell_of = np.unique(
-        np.array([cell for each in entries for cell in each], int), return_inverse=True
-    )
-    fibre_of = np.unique(cells // links, return_inverse=True)[1]
-    fibre_start = np.flatnonzero(np.diff(fibre_of, prepend=-1))
-    best, scores, velocity = 0.0, np.zeros(len(cells)), np.zeros(len(cells))
-    for iteration in range(iterations if len(cells) else 0):
-        if deadline.passed():
+def priced_bound(layout: Layout, iterations: int, work: int, deadline: Deadline) -> float:
+    """The best bound met while raising the prices of the risks that load each fibre most.
+
+    `work` limits the search for routes that are not listed, which may leave fewer iterations, or none.
+    """
+    responder = _Responder(layout, work // _FEWEST_ITERATIONS)
+    if not responder.prices.size or not responder.affordable:
+        return 0.0
+    scores, velocity = np.zeros_like(responder.prices), np.zeros_like(responder.prices)
+    if not layout.problem.unlisted:  # A price is wasted where no listed pair would pay it.
+        scores[responder.respond(np.inf)[1] == 0] = -1e9
+    best, widths = 0.0, responder.mean_width
+    for iteration in range(iterations):
+        progress = max(iteration / iterations, responder.work / work)
+        if progress >= 1 or deadline.passed():
             break
-        prices = np.exp(scores - np.maximum.reduceat(scores, fibre_start)[fibre_of])
-        prices /= np.add.reduceat(prices, fibre_start)[fibre_of]
-        costs = own + np.bincount(pair_of, prices[cell_of], len(pairs))
-        least = np.minimum.reduceat(costs, first)
-        best = max(best, math.fsum(least))
-        softness = _SOFTEST * (_SHARPEST / _SOFTEST) ** (iteration / iterations)
-        shares = np.exp((np.repeat(least, counts) - costs) / softness)
-        shares /= np.repeat(np.add.reduceat(shares, first), counts)
-        velocity = _MOMENTUM * velocity + np.bincount(cell_of, shares[pair_of], len(cells))
-        scores += _STEP * softness * velocity
+        np.exp(scores - scores.max(axis=0), out=responder.prices)
+        responder.prices /= responder.prices.sum(axis=0)
+        softness = Q["soft"] * (Q["sharp"] / Q["soft"]) ** progress
+        bound, load = responder.respond(softness * widths)
+        best = max(best, bound)
+        velocity = Q["mom"] * velocity + load
+        scores += (Q["step"] if layout.problem.unlisted else _STEP) * softness / widths * velocity
     return best
+
+
+class _Responder:
+    """Lets every lightpath answer the `prices`, spending at most `work` a time on those that find routes."""
+
+    def __init__(self, layout: Layout, work: int) -> None:
+        problem, self._instance = layout.problem, layout.instance
+        self._replica = network, graph, _ = layout.replica(problem.present, 0)
+        self.prices = np.zeros(network.exposed.shape[1:])
+        self.mean_width = max(
+            1.0, sum(each.pair.backup.width for each in problem.present) / len(problem.present)
+        )
+        self._listed = np.array(sorted({*range(len(problem.present))} - problem.unlisted), np.int64)
+        self._unlisted = np.array(sorted(problem.unlisted), np.int64)
+        self._costs = np.zeros(len(self._instance.choices))
+        self._work = work // max(1, len(self._unlisted))
+        self._walk = graph and _walk_on(graph)
+        self.affordable = not problem.unlisted or (bool(graph) and self._work > 400 * problem.fibres)
+
+    @property
+    def work(self) -> int:
+        """How much has been done."""
+        return int(self._replica.network.counts[WORK])
+
+    def respond(self, softness: float) -> tuple[float, Floats]:
+        """The bound, and the backups that each risk would activate on each fibre."""
+        (network, graph, labels), load = self._replica, np.zeros_like(self.prices)
+        bound = respond_with_listed(
+            self._instance, network, self._listed, self.prices, softness, load, self._costs
+        )
+        if graph and labels and self._walk:
+            bound += respond_with_any(
+                self._instance,
+                network,
+                graph,
+                labels,
+                self._walk,
+                self._unlisted,
+                self.prices,
+                softness,
+                load,
+                3 * self._work,
+            )
+        return bound, load
+
+
+def _walk_on(graph: Graph) -> Walk:
+    nodes = len(graph.distance)
+    return Walk(
+        position=np.zeros(nodes, np.int64),
+        trail=np.zeros(nodes, np.int64),
+        visited=np.zeros(nodes, np.int64),
+        barred=np.zeros(len(graph.tail) // 2, np.int64),
+        cost=np.zeros(nodes),
+        came_by=np.zeros(nodes, np.int64),
+        waiting=np.zeros(nodes, np.int64),
+        costs=np.zeros(_PAIRS_KEPT),
+        pairs=np.zeros((_PAIRS_KEPT, 2 + len(graph.logarithm) + nodes), np.int64),
+    )

@@ -1,108 +1,44 @@
 """What every part of the optimiser and planner works on: the places each lightpath may take, and their cost.
 
-Lightpaths are numbered by their position in the state. Link n has the fibres 2n and 2n + 1, of which a
-bidirectional network uses only the first. Sets of wavelengths are bit masks.
+Lightpaths are numbered by their position in the state. A leg is placed by the first slot of its block, which
+on the fixed grid is its wavelength. Sets of slots are bit masks.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
+from functools import lru_cache
+from itertools import accumulate
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lambdaplane.network.channels import Claim
-from lambdaplane.network.reliability import risk_of
-from lambdaplane.network.routes import Route
-from lambdaplane.network.state import Leg, Lightpath, State
+from lambdaplane.controller.optimiser.catalogue import Catalogue
+from lambdaplane.controller.optimiser.places import ABSENT, Choice, FittedRoute, Pair, Place, Solution
+from lambdaplane.network.blocks import block, runs
+from lambdaplane.network.state import Lightpath, State
 
-#: The wavelength of a leg that is absent.
-ABSENT = -1
 #: Costs that differ by less than this are equal.
 EPSILON = 1e-7
+#: The power of a fibre's load that `congestion_cost` is paid on.
+_STEEPNESS = 2
 
 
-class Pair(Struct, frozen=True, cache_hash=True):
-    """A working route and its backup route, for one lightpath."""
+class Freedom(IntEnum):
+    """What the search may find for a lightpath by itself, beyond the listed choices."""
 
-    working: Route | None
-    backup: Route | None
-    working_fibres: tuple[int, ...]
-    backup_fibres: tuple[int, ...]
-    claim: Claim
-    surplus: float = 0.0  # The factors of ten by which the pair beats the lightpath's requirement.
-
-    @property
-    def exclusive_fibres(self) -> tuple[int, ...]:
-        """Where the pair holds a channel that nothing else may use."""
-        return self.working_fibres + self.backup_fibres if self.claim.dedicated else self.working_fibres
-
-    @property
-    def shared_fibres(self) -> tuple[int, ...]:
-        """Where it holds a channel that other backups may share."""
-        return () if self.claim.dedicated else self.backup_fibres
-
-    @property
-    def size(self) -> int:
-        """About how many coefficients the pair brings to a model, for each wavelength."""
-        return 1 + len(self.working_fibres) * (1 + len(self.backup_fibres))
-
-    def without_backup(self) -> "Pair":
-        """The working route alone."""
-        return replace(self, backup=None, backup_fibres=(), surplus=0.0)
-
-
-class Place(NamedTuple):
-    """A pair of routes, and the wavelength on each."""
-
-    pair: Pair
-    working: int
-    backup: int
-
-    def channels(self) -> Iterator[tuple[int, int]]:
-        """The fibre and wavelength of each channel held."""
-        yield from ((fibre, self.working) for fibre in self.pair.working_fibres)
-        yield from ((fibre, self.backup) for fibre in self.pair.backup_fibres)
-
-    def legs(self) -> tuple[Leg | None, Leg | None]:
-        """The working and backup leg, as files and agents name them."""
-        working, backup = self.pair.working, self.pair.backup
-        return (
-            Leg(working.names, self.working) if working else None,
-            Leg(backup.names, self.backup) if backup else None,
-        )
-
-    def same_working(self, other: "Place") -> bool:
-        """Whether the two have one working leg."""
-        return self.working == other.working and self.pair.working_fibres == other.pair.working_fibres
-
-    def without_backup(self) -> "Place":
-        """The working leg alone."""
-        return Place(self.pair.without_backup(), self.working, ABSENT)
-
-    def dark(self) -> "Place":
-        """No legs at all."""
-        return Place(Pair(None, None, (), (), self.pair.claim), ABSENT, ABSENT)
-
-    def only(self) -> "Choice":
-        """The choice that allows this place and no other."""
-        return Choice(self.pair, bit(self.working), bit(self.backup))
-
-
-class Choice(NamedTuple):
-    """A pair of routes, and the wavelengths allowed on each."""
-
-    pair: Pair
-    working: int
-    backup: int
-
-
-Solution = tuple[Place, ...]
+    NOTHING = 0
+    BACKUP_ROUTE = 1
+    WORKING_SLOT = 2  # And the backup route.
+    BOTH_ROUTES = 3
 
 
 class Weights(Struct, frozen=True):
-    """The objective: what a channel, a wavelength in use, surplus reliability and a change each cost."""
+    """The objective, in the order of docs/optimiser.md."""
 
     capacity: float = 1.0
+    packing: float = 0.0
+    congestion: float = 0.0
     wavelength: float = 0.0
     reliability: float = 0.0
     change: float = 0.0
@@ -111,13 +47,17 @@ class Weights(Struct, frozen=True):
 class Problem(Struct, frozen=True):
     """A state, with the choices that the measures and restrictions leave to each lightpath.
 
-    Choices with one working route are adjacent and allow it the same wavelengths. Changes are counted
-    from the `present` places.
+    Choices with one working route are adjacent and allow it the same slots. Changes are counted from the
+    `present` places.
     """
 
     state: State
+    catalogue: Catalogue
     present: Solution
     choices: tuple[tuple[Choice, ...], ...]
+    freedom: tuple[Freedom, ...]
+    #: The lightpaths that may have routes which their choices do not list.
+    unlisted: frozenset[int]
     weights: Weights
     sharing_limit: float
     max_moves: int  # Lightpaths that may be touched.
@@ -132,59 +72,112 @@ class Problem(Struct, frozen=True):
         """The lightpaths that have more than one place."""
         return [
             number
-            for number, (first, *others) in enumerate(self.choices)
-            if others or first.working.bit_count() > 1 or first.backup.bit_count() > 1
+            for number, choices in enumerate(self.choices)
+            if len(choices) > 1
+            or number in self.unlisted
+            or choices[0].working.bit_count() > 1
+            or choices[0].backup.bit_count() > 1
         ]
 
-    def risk_of_links(self, links: int) -> float:
-        """The sum of the risks of the links in a bit mask."""
-        return sum(risk_of(link.unavailability) for n, link in enumerate(self.state.links) if links >> n & 1)
+    def least_exclusive(self, number: int) -> int:
+        """The fewest channels that a lightpath can hold for itself alone."""
+        if number in self.unlisted:
+            return self.catalogue.least_exclusive(self.state.lightpaths[number])
+        return _least_exclusive(self.choices[number])
+
+    def offering(self, solution: Solution) -> "Problem":
+        """The problem in which these places are listed too."""
+        choices = list(self.choices)
+        for number, place in enumerate(solution):
+            if place != self.present[number] and place.pair not in [each.pair for each in choices[number]]:
+                slots = self.catalogue.anywhere(place.pair)
+                same = (each.working for each in choices[number] if each.pair.working == place.pair.working)
+                choices[number] += (slots._replace(working=next(same, slots.working)),)
+        return self if choices == list(self.choices) else replace(self, choices=tuple(choices))
+
+    def with_any_routes(self) -> "Problem":
+        """The problem for a bound that must hold on routes which are not listed."""
+        return replace(self, unlisted=frozenset(n for n, place in enumerate(self.present) if place.blocks()))
+
+    def channel_prices(self) -> list[float]:
+        """What a fibre's first channel costs, what its second does, and so on, apart from their slots."""
+        weights, slots = self.weights, self.state.wavelengths
+        return [weights.capacity + weights.congestion * (n / slots) ** _STEEPNESS for n in range(slots + 1)]
+
+    def packing_cost(self, first: int, width: int) -> float:
+        """What a block's channels on one fibre cost for how high they lie."""
+        return self.weights.packing * width * (first + (width - 1) / 2) / self.state.wavelengths
 
     def route_cost(self, number: int, pair: Pair) -> float:
         """The part of the objective that depends on one lightpath's routes alone."""
         old = self.present[number].pair
-        changes = (pair.working_fibres != old.working_fibres) + (pair.backup_fibres != old.backup_fibres)
+        changes = (pair.working.fibres != old.working.fibres) + (pair.backup.fibres != old.backup.fibres)
         return self.weights.reliability * pair.surplus + self.weights.change * changes
 
-    def retuning_cost(self, old: int, new: int) -> float:
-        """The cost of taking a leg from one wavelength to another."""
-        return self.weights.change if old != new and ABSENT not in (old, new) else 0.0
+    def retuning_cost(self, old: FittedRoute, old_first: int, new: FittedRoute, first: int) -> float:
+        """The cost of giving a leg other slots."""
+        if ABSENT in (old_first, first):
+            return 0.0
+        resized = old.width != new.width and old.fibres == new.fibres
+        return self.weights.change * (old_first != first or resized)
 
     def place_cost(self, number: int, place: Place) -> float:
         """The part of the objective that depends on one lightpath's place alone."""
         old = self.present[number]
+        if place is old:
+            return self.weights.reliability * place.pair.surplus
         return (
             self.route_cost(number, place.pair)
-            + self.retuning_cost(old.working, place.working)
-            + self.retuning_cost(old.backup, place.backup)
+            + self.retuning_cost(old.pair.working, old.working, place.pair.working, place.working)
+            + self.retuning_cost(old.pair.backup, old.backup, place.pair.backup, place.backup)
         )
 
     def cost(self, solution: Sequence[Place]) -> float:
         """The objective."""
-        return (
-            self.weights.capacity * capacity_of(solution)
-            + self.weights.wavelength * len(wavelengths_of(solution))
-            + sum(self.place_cost(number, place) for number, place in enumerate(solution))
-        )
+        weights, held = self.weights, slots_by_fibre(solution).values()
+        cost = sum([self.place_cost(number, place) for number, place in enumerate(solution)])
+        if weights.congestion:
+            totals = [0.0, *accumulate(self.channel_prices())]
+            cost += sum([totals[slots.bit_count()] for slots in held])
+        else:
+            cost += weights.capacity * sum(map(int.bit_count, held))
+        if weights.packing:
+            cost += sum([self.packing_cost(*run) for slots in held for run in runs(slots)])
+        return cost + (weights.wavelength and weights.wavelength * slots_in_use(solution).bit_count())
 
     def state_of(self, solution: Sequence[Place]) -> State:
         """The state in which the lightpaths have these places."""
         return self.state.with_lightpaths(
-            Lightpath.serving(lightpath, *place.legs())
-            for lightpath, place in zip(self.state.lightpaths, solution, strict=True)
+            lightpath if place == old else Lightpath.serving(lightpath, *place.legs())
+            for lightpath, old, place in zip(self.state.lightpaths, self.present, solution, strict=True)
         )
 
 
-def bit(wavelength: int) -> int:
-    """The mask of one wavelength; that of an absent leg is empty."""
-    return 0 if wavelength == ABSENT else 1 << wavelength
+@lru_cache(maxsize=1 << 12)
+def _least_exclusive(choices: tuple[Choice, ...]) -> int:
+    return min(choice.pair.exclusive for choice in choices)
 
 
-def capacity_of(solution: Sequence[Place]) -> int:
+def slots_by_fibre(places: Iterable[Place]) -> dict[int, int]:
+    """The slots that are lit or reserved on each fibre."""
+    held: dict[int, int] = defaultdict(int)
+    for place in places:
+        for route, first in place.blocks():
+            slots = block(first, route.width)
+            for fibre in route.fibres:
+                held[fibre] |= slots
+    return held
+
+
+def capacity_of(places: Iterable[Place]) -> int:
     """The channels lit or reserved."""
-    return len({channel for place in solution for channel in place.channels()})
+    return sum(map(int.bit_count, slots_by_fibre(places).values()))
 
 
-def wavelengths_of(solution: Sequence[Place]) -> set[int]:
-    """The wavelengths in use anywhere."""
-    return {wavelength for place in solution for wavelength in (place.working, place.backup)} - {ABSENT}
+def slots_in_use(places: Iterable[Place]) -> int:
+    """The slots in use anywhere."""
+    slots = 0
+    for place in places:
+        for route, first in place.blocks():
+            slots |= block(first, route.width)
+    return slots

@@ -1,28 +1,27 @@
-"""Puts the three parts together: a bound, an incumbent, and a proof where one is affordable."""
+"""Puts the parts together: hitless moves, a bound, annealing, and a proof where one is affordable."""
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property, partial
 from heapq import nlargest
 from random import Random
 
 from msgspec.structs import replace
 
-from lambdaplane.controller.optimiser.annealing import Annealer
+from lambdaplane.controller.optimiser.annealing import anneal, descend
 from lambdaplane.controller.optimiser.budget import Budget, Deadline, OutOfTimeError
 from lambdaplane.controller.optimiser.formulation import FullModel, Relaxation, full_size, relaxation_size
+from lambdaplane.controller.optimiser.layout import Layout
 from lambdaplane.controller.optimiser.occupancy import fits
+from lambdaplane.controller.optimiser.places import Move, Solution, after
 from lambdaplane.controller.optimiser.pricing import priced_bound
-from lambdaplane.controller.optimiser.problem import (
-    ABSENT,
-    EPSILON,
-    Problem,
-    Solution,
-    Weights,
-    capacity_of,
-    wavelengths_of,
-)
+from lambdaplane.controller.optimiser.problem import EPSILON, Problem, Weights, capacity_of, slots_in_use
 from lambdaplane.controller.optimiser.solvers import solve_integer, solve_linear
+
+#: Is told, now and then, what a solve is doing and the channels in use.
+Progress = Callable[[str, int], None]
 
 _SOLVER_SLACK = 1e-4  # What a solver's tolerances may add to a bound.
 
@@ -30,15 +29,20 @@ _SOLVER_SLACK = 1e-4  # What a solver's tolerances may add to a bound.
 class Search:
     """The best solution so far, at first the present state, and what is proven about the best of all."""
 
-    def __init__(self, problem: Problem, milp_solver: str) -> None:
+    def __init__(self, problem: Problem, milp_solver: str, progress: Progress) -> None:
         self._problem = problem
         self._milp_solver = milp_solver
+        self._progress = progress
         self.best = problem.present
+        self._cost = problem.cost(self.best)
+        #: Moves from the present state that need no planning. They stand if no better order is found.
+        self.descent: list[Move] = []
         self.capacity_bound = _counting_bound(problem)
         self._cost_bound = 0.0
         self._least_place_costs = sum(
             min(problem.route_cost(number, choice.pair) for choice in choices)
-            for number, choices in enumerate(problem.choices)
+            for number, choices in enumerate(problem.choices if problem.weights.reliability else ())
+            if number not in problem.unlisted
         )
 
     @property
@@ -51,80 +55,114 @@ class Search:
             + weights.wavelength * wavelengths
             + self._least_place_costs
         )
-        return min(max(self._cost_bound, terms), self._problem.cost(self.best))
+        return min(max(self._cost_bound, terms), self._cost)
 
     def auto(self, budget: Budget, random: Random, deadline: Deadline) -> None:
-        """Bound, anneal, then spend what the budget allows on closing the gap."""
-        self._bound_capacity(budget, deadline.share(0.5))
+        """Descend, bound, anneal, then spend what the budget allows on closing the gap."""
+        if self._cost_open() and not deadline.passed():
+            report = partial(self._progress, "moving")
+            self.descent = descend(self._layout, budget.descent, random, deadline, report)
+            self._adopt(after(self.best, self.descent))
+        self.bound_capacity(budget, deadline.share(0.5))
         self._anneal(budget, random, deadline)
+        if self._problem.unlisted:  # The models know only what is listed.
+            return
         with suppress(OutOfTimeError):
-            if self._capacity_open() and relaxation_size(self._problem) <= budget.relaxation_size:
+            if self._capacity_open() and self._fits(relaxation_size, budget.relaxation_size):
                 relaxation = Relaxation(self._problem, deadline)
                 self._raise_capacity_bound(solve_integer(relaxation, deadline, nodes=budget.nodes).bound)
-            if full_size(self._problem) <= budget.full_size:
+            if self._fits(full_size, budget.full_size):
                 self._solve_full(deadline, budget.nodes)
 
     def milp(self, budget: Budget, deadline: Deadline) -> None:
         """The full model alone, from the present state, until it is solved or time runs out."""
-        self._bound_capacity(budget, deadline.share(0.5))  # All there will be, if time does run out.
-        if full_size(self._problem) > budget.loadable_size:
+        self.bound_capacity(budget, deadline.share(0.5))  # All there will be, if time does run out.
+        if self._problem.unlisted or not self._fits(full_size, budget.loadable_size):
             deadline.record_hit()
             return
         with suppress(OutOfTimeError):
             self._solve_full(deadline, None)
 
-    def _bound_capacity(self, budget: Budget, deadline: Deadline) -> None:
-        if self._capacity_open() and not deadline.passed():
-            self._raise_capacity_bound(priced_bound(self._problem, budget.pricings, deadline))
-        if self._capacity_open() and relaxation_size(self._problem) <= budget.linear_size:
+    def bound_capacity(self, budget: Budget, deadline: Deadline) -> None:
+        """Raise the bound on capacity by prices and, if the budget allows, by the linear relaxation."""
+        if not self._capacity_open() or deadline.passed():
+            return
+        self._progress("bounding", capacity_of(self.best))
+        self._raise_capacity_bound(priced_bound(self._layout, budget.pricings, budget.pricing, deadline))
+        if (
+            self._capacity_open()
+            and not self._problem.unlisted
+            and self._fits(relaxation_size, budget.linear_size)
+        ):
             with suppress(OutOfTimeError):
                 self._raise_capacity_bound(solve_linear(Relaxation(self._problem, deadline), deadline))
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self._problem)
+
+    def _fits(self, size: Callable[[Problem], int], most: float) -> bool:
+        """Whether a model is small enough. Counting its choices often settles that, and is quicker."""
+        problem = self._problem
+        return 3 * sum(len(problem.choices[n]) for n in problem.movable()) <= most and size(problem) <= most
 
     def _capacity_open(self) -> bool:
         return self.capacity_bound < capacity_of(self.best)
 
     def _cost_open(self) -> bool:
-        return self.cost_bound < self._problem.cost(self.best) - EPSILON
+        return self.cost_bound < self._cost - EPSILON
 
     def _raise_capacity_bound(self, bound: float) -> None:
         if math.isfinite(bound):
             self.capacity_bound = max(self.capacity_bound, math.ceil(bound - _SOLVER_SLACK))
 
-    def _offer(self, solution: Solution) -> None:
-        better = self._problem.cost(solution) < self._problem.cost(self.best) - EPSILON
-        if better and fits(self._problem, solution):  # A solver's tolerance can let rule 5 slip.
-            self.best = solution
+    def _adopt(self, solution: Solution) -> None:
+        if (cost := self._problem.cost(solution)) < self._cost - EPSILON:
+            self.best, self._cost = solution, cost
 
     def _anneal(self, budget: Budget, random: Random, deadline: Deadline) -> None:
-        if not self._cost_open() or deadline.passed():
+        if not budget.annealing or not self._cost_open() or deadline.passed():
             return
-        annealer, rounds = Annealer(self._problem, random), budget.rounds
-        if self._problem.weights.wavelength:
-            rounds //= 3
-            self._offer(annealer.anneal(self.best, rounds, deadline.share(0.3), floor=self.cost_bound))
-            self._empty_wavelengths(rounds // 2, random, deadline.share(0.6))
-        self._offer(annealer.anneal(self.best, rounds, deadline, floor=self.cost_bound))
 
-    def _empty_wavelengths(self, rounds: int, random: Random, deadline: Deadline) -> None:
-        """A wavelength is saved only when its last leg leaves, so drive the legs off the sparsest in turn."""
+        def cool(work: int, until: Deadline) -> None:
+            layout = self._layout if problem is self._problem else Layout(problem)
+            report = partial(self._progress, "annealing")
+            self._adopt(
+                anneal(layout, self.best, work, random, until, budget.workers, self.cost_bound, report)
+            )
+
+        problem, work = self._problem.offering(self.best), budget.annealing
+        if problem.weights.wavelength:
+            work //= 3
+            cool(work, deadline.share(0.3))
+            self._empty_slots(work // 2, random, deadline.share(0.6))
+            problem = self._problem.offering(self.best)
+        cool(work, deadline)
+
+    def _empty_slots(self, work: int, random: Random, deadline: Deadline) -> None:
+        """A slot is saved only when its last leg leaves, so drive the legs off the sparsest in turn."""
         weights = self._problem.weights
         packing = replace(weights, capacity=max(weights.capacity, weights.wavelength / 10))  # To make room.
-        annealer, solution = Annealer(replace(self._problem, weights=packing), random), self.best
-        rounds = rounds * 6 // max(6, len(wavelengths_of(solution)))
-        failures = 0
+        problem, solution = replace(self._problem, weights=packing), self.best
+        work, failures = work * 6 // max(6, slots_in_use(solution).bit_count()), 0
         while failures < 2 and self._cost_open() and not deadline.passed():
-            legs = Counter(each for place in solution for each in place[1:] if each != ABSENT)
-            solution = annealer.anneal(solution, rounds, deadline, shun=min(legs, key=legs.__getitem__))
-            self._offer(solution)
-            failures += len(wavelengths_of(solution)) >= len(legs)
+            blocks = (block for place in solution for block in place.blocks())
+            legs = Counter(slot for route, first in blocks for slot in range(first, first + route.width))
+            sparsest = min(legs, key=lambda slot: (legs[slot], -slot))
+            solution = anneal(
+                Layout(problem.offering(solution)), solution, work, random, deadline, shun=sparsest
+            )
+            self._adopt(solution)
+            failures += slots_in_use(solution).bit_count() >= len(legs)
 
     def _solve_full(self, deadline: Deadline, nodes: int | None) -> None:
         """Solve for the objective, then for capacity alone if that is another question and still open."""
         weights, pure = self._problem.weights, Weights()
         if self._cost_open():
             solution, bound = self._full_model(self._problem, deadline, nodes)
-            self._offer(solution)
-            cost = self._problem.cost(self.best)
+            if fits(self._problem, solution):  # A solver's tolerance can let rule 5 slip.
+                self._adopt(solution)
+            cost = self._cost
             self._cost_bound = cost if bound >= cost - 10 * EPSILON * max(1, cost) else bound - _SOLVER_SLACK
         if weights == pure:
             self._raise_capacity_bound(self._cost_bound)
@@ -142,11 +180,9 @@ class Search:
 
 def _counting_bound(problem: Problem) -> int:
     """What stays, plus the channels that each lightpath which moves needs for itself alone."""
-    needs = {
-        n: min(len(each.pair.exclusive_fibres) for each in problem.choices[n]) for n in problem.movable()
-    }
+    needs = {number: problem.least_exclusive(number) for number in problem.movable()}
     fixed = [place for number, place in enumerate(problem.present) if number not in needs]
-    savings = (len([*problem.present[number].channels()]) - need for number, need in needs.items())
+    savings = (problem.present[number].pair.channels - need for number, need in needs.items())
     return max(
         capacity_of(fixed) + sum(needs.values()),
         capacity_of(problem.present) - sum(nlargest(problem.max_moves, savings)),

@@ -83,6 +83,7 @@ def _solve_with(name: str, model: Model, deadline: Deadline, nodes: int | None) 
             solver.optionsDict["gapRel"] = 0
         model.lp.solve(solver)
     except pulp.PulpError as error:
+        deadline.check()  # Ctrl-C ends the solver's process too.
         raise RunError(f"the solver {name} failed: {error}") from error
     proven = not in_time.passed() and model.lp.sol_status == pulp.LpSolutionOptimal
     found = model.lp.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
@@ -111,7 +112,7 @@ class _Highs(pulp.LpSolver):  # type: ignore[misc]
         task = self._task(lp)
         self._deadline.check()
         try:
-            answer = highs.solve(task, self._deadline.remaining())
+            answer = highs.solve(task, self._deadline.remaining)
         except ChildProcessError as error:
             raise RunError(f"the solver {HIGHS} failed: {error}") from error
         if answer.timed_out:

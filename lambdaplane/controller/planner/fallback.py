@@ -6,11 +6,13 @@ from random import Random
 
 from msgspec.structs import replace
 
-from lambdaplane.controller.optimiser.annealing import Annealer
+from lambdaplane.controller.optimiser.annealing import anneal
 from lambdaplane.controller.optimiser.budget import Deadline
-from lambdaplane.controller.optimiser.occupancy import Occupancy, places_in
-from lambdaplane.controller.optimiser.problem import EPSILON, Choice, Place, Problem
-from lambdaplane.controller.planner.migration import Migration, Move, best_prefix, is_whole
+from lambdaplane.controller.optimiser.layout import Layout
+from lambdaplane.controller.optimiser.occupancy import Occupancy
+from lambdaplane.controller.optimiser.places import Choice, Move, Place
+from lambdaplane.controller.optimiser.problem import EPSILON, Freedom, Problem
+from lambdaplane.controller.planner.migration import Migration, best_prefix, is_whole
 from lambdaplane.controller.planner.ordering import Ordering
 from lambdaplane.network.plan import Keep
 
@@ -19,15 +21,15 @@ _PLACES_TO_SEARCH = 300  # With more, a search of every order gets nowhere.
 
 
 def reoptimise(
-    problem: Problem, moves: list[Move], rounds: int, random: Random, deadline: Deadline
+    problem: Problem, moves: list[Move], work: int, random: Random, deadline: Deadline
 ) -> list[Move]:
     """Go on from a settled state to targets that need no parking, for as long as that pays."""
     for _ in range(_PASSES):
         if deadline.passed():
             break
         migration = Migration(problem, moves)
-        annealer = Annealer(_in_one_order(migration, random), random)
-        target = annealer.anneal(tuple(migration.places), rounds // _PASSES, deadline.share(0.5))
+        layout = Layout(_in_one_order(migration, random))
+        target = anneal(layout, tuple(migration.places), work // _PASSES, random, deadline.share(0.5))
         if list(target) == migration.places:
             break
         Ordering(migration, target, "protection", random).run(deadline)
@@ -37,16 +39,21 @@ def reoptimise(
 
 def _in_one_order(migration: Migration, random: Random) -> Problem:
     """Draw an order, and allow each lightpath only places that fit beside it and all that move later."""
-    problem, places = migration.problem, migration.places
+    problem, places = migration.problem.offering(tuple(migration.places)), migration.places
     choices = [(place.only(),) for place in places]
     order = [number for number in problem.movable() if migration.steps_left(number) >= 1]
     random.shuffle(order)
     yet_to_move = Occupancy(problem, enumerate(places))
     narrowed: dict[int, tuple[Choice, ...]] = {}
     for number in order:
-        narrowed[number] = tuple(yet_to_move.narrowed(problem.choices[number], places[number]))
+        narrowed[number] = tuple(yet_to_move.narrowed(number, problem.choices[number], places[number]))
         yet_to_move.release(number, places[number])
-    return replace(problem, choices=tuple(narrowed.get(n, only) for n, only in enumerate(choices)))
+    return replace(
+        problem,
+        choices=tuple(narrowed.get(number, only) for number, only in enumerate(choices)),
+        freedom=(Freedom.NOTHING,) * len(choices),
+        unlisted=frozenset(),
+    )
 
 
 def search_orders(problem: Problem, keep: Keep, enough: float, states: int, deadline: Deadline) -> list[Move]:
@@ -82,5 +89,5 @@ def _successors(migration: Migration, movable: list[int], keep: Keep) -> Iterato
             choices = list(migration.problem.choices[number])
             if keep != "protection":
                 choices += [Choice(pair.without_backup(), working, 0) for pair, working, _ in choices]
-            for choice in migration.occupancy.narrowed(choices, migration.places[number]):
-                yield from ((number, place) for place in places_in(choice))
+            for choice in migration.occupancy.narrowed(number, choices, migration.places[number]):
+                yield from ((number, place) for place in choice.places())

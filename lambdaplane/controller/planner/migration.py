@@ -2,22 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import NamedTuple, TypeVar
 
-from lambdaplane.controller.optimiser.budget import Deadline
 from lambdaplane.controller.optimiser.occupancy import Occupancy
-from lambdaplane.controller.optimiser.problem import EPSILON, Place, Problem
+from lambdaplane.controller.optimiser.places import Move, Place
+from lambdaplane.controller.optimiser.problem import EPSILON, Problem
 from lambdaplane.network.reliability import needs_backup
-
-Key = TypeVar("Key")
-
-
-class Move(NamedTuple):
-    """One lightpath going from one place to another."""
-
-    number: int
-    old: Place
-    new: Place
 
 
 class Migration:
@@ -40,7 +29,7 @@ class Migration:
 
     def can_move(self, number: int, new: Place) -> bool:
         """Whether the lightpath may go there now, making before it breaks."""
-        return self.steps_left(number) >= 1 and self.occupancy.admits(new, self.places[number])
+        return self.steps_left(number) >= 1 and self.occupancy.admits(number, new, self.places[number])
 
     def move(self, number: int, new: Place) -> None:
         """Take a move that is allowed."""
@@ -66,57 +55,38 @@ class Migration:
 def is_whole(problem: Problem, number: int, place: Place) -> bool:
     """Whether a place has every leg that its lightpath needs."""
     working = place.pair.working
-    return bool(
-        working and (place.pair.backup or not needs_backup(problem.state.lightpaths[number], working.risk))
+    return bool(working.fibres) and (
+        bool(place.pair.backup.fibres) or not needs_backup(problem.state.lightpaths[number], working.risk)
     )
+
+
+def allowed_prefix(problem: Problem, moves: list[Move]) -> list[Move]:
+    """The moves up to the first that the agents or the restrictions would refuse."""
+    migration = Migration(problem)
+    for number, _, new in moves:
+        if not migration.can_move(number, new):
+            break
+        migration.move(number, new)
+    return migration.moves
 
 
 def best_prefix(problem: Problem, moves: list[Move]) -> list[Move]:
     """The moves up to the cheapest settled state that they pass through."""
-    channels = Counter(channel for place in problem.present for channel in place.channels())
-    wavelengths = Counter(wavelength for _, wavelength in channels.elements())
-    lacking: set[int] = set()
+    holders = Counter(channel for place in problem.present for channel in place.channels())
+    load, users = Counter(fibre for fibre, _ in holders), Counter(slot for _, slot in holders)
+    prices, lacking = problem.channel_prices(), set[int]()
     change, best_change, best_length = 0.0, 0.0, 0
     for length, (number, old, new) in enumerate(moves, 1):
         for place, sign in ((old, -1), (new, 1)):
             change += sign * problem.place_cost(number, place)
-            for channel in place.channels():
-                change += problem.weights.capacity * _count(channels, channel, sign)
-                change += problem.weights.wavelength * _count(wavelengths, channel[1], sign)
+            for fibre, slot in place.channels():
+                holders[fibre, slot] += sign
+                if holders[fibre, slot] == (sign > 0):  # The channel comes into use, or goes out of it.
+                    load[fibre] += sign
+                    users[slot] += sign
+                    change += sign * (prices[load[fibre] - (sign > 0)] + problem.packing_cost(slot, 1))
+                    change += sign * problem.weights.wavelength * (users[slot] == (sign > 0))
         lacking = lacking - {number} if is_whole(problem, number, new) else lacking | {number}
         if not lacking and change < best_change - EPSILON:
             best_change, best_length = change, length
     return moves[:best_length]
-
-
-def _count(users: Counter[Key], key: Key, sign: int) -> int:
-    """Add or remove one user, and return the change in the number of keys in use."""
-    users[key] += sign
-    return sign * (users[key] == (sign > 0))
-
-
-def without_detours(problem: Problem, moves: list[Move], deadline: Deadline) -> list[Move]:
-    """Leave out each parking move that the rest turn out not to need. The end state is the same."""
-    migration = Migration(problem)
-    last = {move.number: position for position, move in enumerate(moves)}
-    for position, (number, _, new) in enumerate(moves):
-        needless = (
-            position < last[number]
-            and not deadline.passed()
-            and _can_wait(migration, number, moves[position + 1 :])
-        )
-        if not needless and migration.places[number] != new:
-            migration.move(number, new)
-    return migration.moves
-
-
-def _can_wait(migration: Migration, waiting: int, later: list[Move]) -> bool:
-    """Whether the later moves, up to the waiting lightpath's next, work with it staying where it is."""
-    length, works = len(migration.moves), True
-    for number, _, new in later:
-        works = migration.can_move(number, new)
-        if not works or number == waiting:
-            break
-        migration.move(number, new)
-    migration.undo_to(length)
-    return works

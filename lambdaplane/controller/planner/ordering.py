@@ -6,8 +6,8 @@ from itertools import islice
 from random import Random
 
 from lambdaplane.controller.optimiser.budget import Deadline
-from lambdaplane.controller.optimiser.occupancy import Occupancy, places_in
-from lambdaplane.controller.optimiser.problem import ABSENT, Choice, Place, Solution
+from lambdaplane.controller.optimiser.occupancy import Occupancy
+from lambdaplane.controller.optimiser.places import ABSENT, Choice, Place, Solution
 from lambdaplane.controller.planner.migration import Migration
 from lambdaplane.network.plan import Keep
 
@@ -55,7 +55,7 @@ class Ordering:
             del self._stale[number]
             if number in self._waits:
                 self._waits[number] = migration.occupancy.in_the_way(
-                    self._target[number], migration.places[number]
+                    number, self._target[number], migration.places[number]
                 )
                 if not self._waits[number] and migration.steps_left(number) >= 1:
                     del self._waits[number]
@@ -79,7 +79,7 @@ class Ordering:
     def _park(self, stuck: list[int], *, protected: bool = True) -> bool:
         """Move one lightpath to channels that no target needs."""
         for number in stuck:
-            spare = self._goal.narrowed(self._open_to(number, protected), self._target[number])
+            spare = self._goal.narrowed(number, self._open_to(number, protected), self._target[number])
             if places := self._unvisited(number, (self._nearest(number, choice) for choice in spare)):
                 return self._take(number, min(places, key=lambda place: self._upheaval(number, place)))
         return False
@@ -93,8 +93,8 @@ class Ordering:
             held_up = {other for other, others in self._waits.items() if number in others}
             alone = {other for other in held_up if len(self._waits[other]) == 1}
             for choice in self._open_to(number, protected):
-                for place in self._unvisited(number, islice(places_in(choice), _PLACES_PER_CHOICE)):
-                    after = set(self._goal.in_the_way(place, self._target[number]))
+                for place in self._unvisited(number, islice(choice.places(), _PLACES_PER_CHOICE)):
+                    after = set(self._goal.in_the_way(number, place, self._target[number]))
                     if held_up - after:
                         gain = len(held_up) - len(after) + 3 * len(alone - after) + 2 * self._random.random()
                         rated.append((gain, number, place))
@@ -114,7 +114,9 @@ class Ordering:
         for number in stuck:
             place = self._migration.places[number]
             bare = place.without_backup()
-            if len(self._goal.in_the_way(bare, place)) < len(self._goal.in_the_way(place, place)):
+            if len(self._goal.in_the_way(number, bare, place)) < len(
+                self._goal.in_the_way(number, place, place)
+            ):
                 return self._take(number, bare)
         return False
 
@@ -130,12 +132,12 @@ class Ordering:
         """What the measures allow a lightpath, among the channels that it could take now."""
         choices: Iterable[Choice] = self._migration.problem.choices[number]
         if not protected:
-            by_route = {pair.working_fibres: (pair, working) for pair, working, _ in choices}
+            by_route = {pair.working: (pair, working) for pair, working, _ in choices}
             choices = [Choice(pair.without_backup(), working, 0) for pair, working in by_route.values()]
-        return self._migration.occupancy.narrowed(choices, self._migration.places[number])
+        return self._migration.occupancy.narrowed(number, choices, self._migration.places[number])
 
     def _nearest(self, number: int, choice: Choice) -> Place:
-        """The choice on the target's or the present wavelengths where it allows them."""
+        """The choice on the target's or the present slots where it allows them."""
         target, now = self._target[number], self._migration.places[number]
         return Place(
             choice.pair,
@@ -146,20 +148,20 @@ class Ordering:
     def _upheaval(self, number: int, place: Place) -> tuple[bool, int]:
         """Whether parking there switches the traffic once more, and the channels that it holds."""
         ends = self._target[number], self._migration.places[number]
-        return not any(map(place.same_working, ends)), len([*place.channels()])
+        return not any(map(place.same_working, ends)), place.pair.channels
 
     def _unvisited(self, number: int, places: Iterable[Place]) -> list[Place]:
         return [place for place in places if (number, place) not in self._visited]
 
     def _take(self, number: int, place: Place) -> bool:
         self._visited.add((number, place))
-        for fibre, wavelength in (*self._migration.places[number].channels(), *place.channels()):
-            self._stale.update(dict.fromkeys(self._goal.tables[fibre].holders(wavelength)))
+        for each in (self._migration.places[number], place):
+            self._stale.update(dict.fromkeys(self._goal.holders(each)))
         self._stale[number] = None
         self._migration.move(number, place)
         return True
 
 
 def _preferred(allowed: int, *wishes: int) -> int:
-    """The first wish that is allowed, or else the highest wavelength; ABSENT if there is none."""
+    """The first wish that is allowed, or else the highest slot; ABSENT if there is none."""
     return next((wish for wish in wishes if wish != ABSENT and allowed >> wish & 1), allowed.bit_length() - 1)

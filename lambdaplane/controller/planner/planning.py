@@ -1,11 +1,14 @@
 """Chooses among the planner's methods: the mildest that reaches the target, or else the best within reach."""
 
+from collections.abc import Iterator
 from random import Random
 
 from lambdaplane.controller.optimiser.budget import Budget, Deadline
-from lambdaplane.controller.optimiser.problem import EPSILON, Problem, Solution
+from lambdaplane.controller.optimiser.places import Move, Solution, after
+from lambdaplane.controller.optimiser.problem import EPSILON, Problem
+from lambdaplane.controller.planner.detours import without_detours
 from lambdaplane.controller.planner.fallback import reoptimise, search_orders
-from lambdaplane.controller.planner.migration import Migration, Move, best_prefix, without_detours
+from lambdaplane.controller.planner.migration import Migration, allowed_prefix, best_prefix, is_whole
 from lambdaplane.controller.planner.ordering import Ordering
 from lambdaplane.network.plan import Keep
 
@@ -13,44 +16,93 @@ _LEVELS: tuple[Keep, ...] = ("protection", "traffic", "nothing")
 
 
 def moves_towards(
+    problem: Problem,
+    target: Solution,
+    known: list[Move],
+    keep: Keep,
+    budget: Budget,
+    random: Random,
+    deadline: Deadline,
+) -> list[Move]:
+    """Moves that end in a settled state: the target, one that costs no more, or the best found.
+
+    They gain at least as much as the hitless moves that are `known`.
+    """
+    if after(problem.present, known) == target:
+        moves = allowed_prefix(problem, known)
+    else:
+        moves = _cheapest(problem.offering(target), target, known, keep, budget, random, deadline.share(0.9))
+    return without_detours(problem, moves, deadline)
+
+
+def moves_to(
     problem: Problem, target: Solution, keep: Keep, budget: Budget, random: Random, deadline: Deadline
 ) -> list[Move]:
-    """Moves that end in a settled state: the target, one that costs no more, or the best found."""
-    return without_detours(problem, _moves(problem, target, keep, budget, random, deadline), deadline)
+    """Moves to a target, whatever it costs, or else to the settled state nearest to it that was met."""
+    problem, tried = problem.offering(target), []
+    for level, share in _levels(keep, deadline):
+        for reached, moves in _orders(problem, target, level, budget, random, share):
+            if reached:
+                return without_detours(problem, moves, deadline)
+            tried.append(_nearest_prefix(problem, target, moves))
+    return without_detours(problem, max(tried, key=lambda each: (each[0], -len(each[1])))[1], deadline)
 
 
-def end_of(problem: Problem, moves: list[Move]) -> Solution:
-    """Where the moves leave the lightpaths."""
-    places = list(problem.present)
-    for number, _, new in moves:
-        places[number] = new
-    return tuple(places)
-
-
-def _moves(
-    problem: Problem, target: Solution, keep: Keep, budget: Budget, random: Random, deadline: Deadline
-) -> list[Move]:
-    enough = problem.cost(target)
-    partial: list[list[Move]] = []
+def _levels(keep: Keep, deadline: Deadline) -> Iterator[tuple[Keep, Deadline]]:
+    """A level that is milder than need be gets only part of the time."""
     for level in _LEVELS[: _LEVELS.index(keep) + 1]:
-        # A level that is milder than need be gets only part of the time.
-        share = deadline if level == keep else deadline.share(0.4)
-        for _ in range(budget.orderings):
-            migration = Migration(problem)
-            if Ordering(migration, target, level, random).run(share):
-                return migration.moves
-            partial.append(best_prefix(problem, migration.moves))
-            if share.passed():
-                break
+        yield level, deadline if level == keep else deadline.share(0.4)
+
+
+def _orders(
+    problem: Problem, target: Solution, keep: Keep, budget: Budget, random: Random, deadline: Deadline
+) -> Iterator[tuple[bool, list[Move]]]:
+    """Tries at ordering: whether each reaches the target, and its moves."""
+    for _ in range(budget.orderings):
+        migration = Migration(problem)
+        yield Ordering(migration, target, keep, random).run(deadline), migration.moves
+        if deadline.passed():
+            break
+
+
+def _cheapest(
+    problem: Problem,
+    target: Solution,
+    known: list[Move],
+    keep: Keep,
+    budget: Budget,
+    random: Random,
+    deadline: Deadline,
+) -> list[Move]:
+    enough, partial = problem.cost(target), []
+    for level, share in _levels(keep, deadline):
+        for reached, moves in _orders(problem, target, level, budget, random, share):
+            if reached:
+                return moves
+            partial.append(best_prefix(problem, moves))
         if level != "nothing":
             partial.append(search_orders(problem, level, enough, budget.states, share))
-            if problem.cost(end_of(problem, partial[-1])) <= enough + EPSILON:
+            if problem.cost(after(problem.present, partial[-1])) <= enough + EPSILON:
                 return partial[-1]
-    starts = [best, []] if (best := _best(problem, partial)) else [best]
-    return _best(
-        problem, [reoptimise(problem, moves, budget.rounds // 3, random, deadline) for moves in starts]
-    )
+    known = allowed_prefix(problem, known)
+    starts = [best, known] if (best := _best(problem, partial)) else [known]
+    work = budget.annealing // 8
+    return _best(problem, [reoptimise(problem, moves, work, random, deadline) for moves in starts])
 
 
 def _best(problem: Problem, candidates: list[list[Move]]) -> list[Move]:
-    return min(candidates, key=lambda moves: (round(problem.cost(end_of(problem, moves)), 6), len(moves)))
+    return min(
+        candidates, key=lambda moves: (round(problem.cost(after(problem.present, moves)), 6), len(moves))
+    )
+
+
+def _nearest_prefix(problem: Problem, target: Solution, moves: list[Move]) -> tuple[int, list[Move]]:
+    """The settled prefix that leaves most lightpaths on target, and how many it brings there."""
+    lacking: set[int] = set()
+    gain = best_gain = best_length = 0
+    for length, (number, old, new) in enumerate(moves, 1):
+        gain += (new == target[number]) - (old == target[number])
+        lacking = lacking - {number} if is_whole(problem, number, new) else lacking | {number}
+        if not lacking and gain > best_gain:
+            best_gain, best_length = gain, length
+    return best_gain, moves[:best_length]

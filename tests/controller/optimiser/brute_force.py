@@ -1,5 +1,6 @@
 """Every settled state of a tiny job, and the objective from its definition."""
 
+from collections import Counter
 from math import log10
 
 from msgspec.structs import replace
@@ -11,9 +12,9 @@ from lambdaplane.scenarios.schema import Consolidation, Provisioning
 from tests.network.cases import placements, route_pairs, unavailability
 
 
-def job_for(state, routes=3, seed=1, **settings):
+def job_for(state, routes=3, seed=1, find="candidates", **settings):
     """A job whose time limit is far away, so that a busy machine changes nothing."""
-    settings = Consolidation(**{"time_limit": 600, **settings})
+    settings = Consolidation(**{"time_limit": 600, "routes": find, **settings})
     return Job(state, Provisioning(routes=routes, backup_routes=routes), settings, seed)
 
 
@@ -51,6 +52,8 @@ def settled_states(job):
 def cost_of(job, state):
     settings = job.settings
     legs = [leg for each in state.lightpaths for leg in (each.working, each.backup) if leg]
+    channels = {channel for leg in legs for channel in leg.channels(state.bidirectional)}
+    loads = Counter((a, b) for a, b, _ in channels).values()
     surplus = sum(
         log10(each.max_unavailability / unavailability(state, each, *paths_of(each)))
         for each in (state.lightpaths if settings.reliability_cost else ())
@@ -58,7 +61,9 @@ def cost_of(job, state):
     )
     return (
         settings.capacity_cost * state.capacity().total
-        + settings.wavelength_cost * len({leg.wavelength for leg in legs})
+        + settings.packing_cost * sum(slot / state.wavelengths for _, _, slot in channels)
+        + settings.congestion_cost * sum((n / state.wavelengths) ** 2 for load in loads for n in range(load))
+        + settings.wavelength_cost * len({slot for _, _, slot in channels})
         + settings.reliability_cost * surplus
         + settings.change_cost * changes_between(job.state, state).total
     )

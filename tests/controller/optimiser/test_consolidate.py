@@ -19,6 +19,7 @@ from lambdaplane.controller.consolidate import consolidate
 from lambdaplane.controller.optimiser.budget import Deadline, OutOfTimeError
 from lambdaplane.controller.optimiser.candidates import problem_of
 from lambdaplane.controller.optimiser.formulation import FullModel, Relaxation
+from lambdaplane.controller.optimiser.layout import Layout
 from lambdaplane.controller.optimiser.pricing import priced_bound
 from lambdaplane.controller.optimiser.solvers import solve_integer, solve_linear
 from lambdaplane.network.replay import check_plan
@@ -87,7 +88,7 @@ def test_the_kernel_runs_where_nothing_can_be_cached(tmp_path):
     package = shutil.copytree(
         Path(lambdaplane.__file__).parent, tmp_path / "lambdaplane", ignore=lambda *_: ["__pycache__"]
     )
-    (package / "controller" / "optimiser" / "__pycache__").touch()
+    (package / "controller" / "optimiser" / "kernel" / "__pycache__").touch()
     (blocked := tmp_path / "blocked").touch()
     folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     script = "from lambdaplane.controller.consolidate import warm_up; warm_up()"
@@ -208,4 +209,4 @@ def test_the_priced_bound_stays_below_the_linear_one(seed):
         job_for(random_state(seed, nodes=7, chords=5, wavelengths=9, demands=12)), Deadline(600)
     )
     linear = solve_linear(Relaxation(problem, Deadline(600)), Deadline(600))
-    assert 0.7 * linear < priced_bound(problem, 100, Deadline(600)) <= linear + 1e-5
+    assert 0.7 * linear < priced_bound(Layout(problem), 100, 10**9, Deadline(600)) <= linear + 1e-5

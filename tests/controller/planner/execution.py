@@ -9,39 +9,35 @@ from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.network.routes import Router
 from lambdaplane.network.rules import violations
-from lambdaplane.network.topology import Topology
 
 
 class Agents:
     def __init__(self, state):
         self.state = state
-        self.router = Router(Topology.from_links(state.links), 1, 1, "hops")
+        self.router = Router.of_state(state, 1, 1, "hops")
         self.tables = defaultdict(lambda: ChannelTable(sharing_limit(state.sharing_threshold)))
         for lightpath in state.lightpaths:
             self.make(lightpath, None)
 
     def holdings(self, lightpath, other):
-        """What `lightpath` holds, but for a working leg that it has in common with `other`."""
+        """What `lightpath` holds, but for a lit leg that it has in common with `other`."""
         working, backup = lightpath.working, lightpath.backup
-        if working and not (other and other.working == working):
-            yield from (
-                (fibre, working.wavelength, None) for fibre in working.fibres(self.state.bidirectional)
-            )
-        if backup:
+        legs = [(working, None)] if working and not (other and other.working == working) else []
+        if backup and not lightpath.lights_backup:
             route = self.router.named_route(working.path)
-            claim = Claim(lightpath.id, route.mask, route.risk, lightpath.protection == "dedicated")
-            yield from (
-                (fibre, backup.wavelength, claim) for fibre in backup.fibres(self.state.bidirectional)
-            )
+            legs.append((backup, Claim(lightpath.id, route.risks, route.risk, lightpath.dedicated)))
+        elif backup and not (other and other.backup == backup):
+            legs.append((backup, None))
+        return [(fibre, leg, claim) for leg, claim in legs for fibre in leg.fibres(self.state.bidirectional)]
 
     def make(self, new, old):
-        for fibre, wavelength, claim in self.holdings(new, old):
-            assert self.tables[fibre].usable(1 << wavelength, claim), f"{fibre} refuses {new}"
-            self.tables[fibre].take(wavelength, new, claim)
+        for fibre, leg, claim in self.holdings(new, old):
+            assert self.tables[fibre].usable(1 << leg.wavelength, claim, leg.width), f"{fibre} refuses {new}"
+            self.tables[fibre].take(leg.wavelength, new, claim, leg.width)
 
     def switch(self, new, old):
-        for fibre, wavelength, _ in self.holdings(old, new):
-            self.tables[fibre].release(wavelength, old)
+        for fibre, leg, _ in self.holdings(old, new):
+            self.tables[fibre].release(leg.wavelength, old, leg.width)
         self.state = self.state.with_lightpaths(
             new if each == old else each for each in self.state.lightpaths
         )

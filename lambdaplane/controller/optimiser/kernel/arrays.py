@@ -1,0 +1,153 @@
+"""What the kernel works on.
+
+A *route* is a row of `Network.routes`: a path, with the width of the block on it. Route 0 is empty, and
+stands for an absent leg. A *place* is a row of four: the two legs' routes, then their first slots.
+"""
+
+from typing import NamedTuple
+
+from lambdaplane.controller.optimiser.kernel.compiling import Floats, Indices, Integers, Masks, constants
+
+MOST_RUINED = 8
+#: Each leg has this many routes to write found paths in: its present one, the best so far of those tried,
+#: the one being tried, and that of the best solution.
+OWN_ROUTES = 4
+
+NONE, WORKING, BACKUP, RELEASE, TAKE = constants(-1, 0, 1, -1, 1)
+SLOT = 2  # Added to a leg, the column of its first slot in a place.
+#: The columns of `Network.routes`. From START on, `items` has the route's fibres and then its risks.
+START, HOPS, RISKS, WIDTH = range(4)
+#: How a backup holds its channels.
+SHARED, DEDICATED, LIT = range(3)
+#: What may be found anew for a lightpath, beyond its listed choices: a backup route; that and the working
+#: block; both routes.
+NOTHING, BACKUP_ROUTE, WORKING_SLOT, BOTH_ROUTES = range(4)
+#: The entries of `Network.counts`: lightpaths away from home, the work done, the length
+#: of `changed`, and the latest number used to mark links or risks.
+MOVED, WORK, CHANGED, MARK = range(4)
+#: The entries of `Network.costs`.
+CURRENT, BEST = range(2)
+
+
+class Instance(NamedTuple):
+    """The problem, which the kernel only reads."""
+
+    first_choice: Integers  # By lightpath.
+    choices: Integers  # [choice, leg]: the route.
+    allowed: Masks  # [choice, leg, word]: the first slots.
+    surplus_cost: Floats  # By choice.
+    least_cost: Floats  # By lightpath: no place adds less. Infinite for one that cannot move.
+    backup_kind: Integers
+    home: Integers  # The places that changes are counted from.
+    movable: Integers
+    band: Masks  # Every slot.
+    prices: Floats  # Of a fibre's first channel, its second, and so on.
+    slots: int
+    first_own_route: int
+    holding_bits: int  # A holding's number is ((2 × lightpath + leg) << holding_bits) + its channel's.
+    max_moves: int
+    shunned: int  # A slot that costs for every leg on it, or −1.
+    spread: int  # Of equal blocks, the first is taken from a random slot below this,
+    working_from: int  # which for a working leg lies this much higher.
+    sharing_limit: float  # Infinite where rule 5 cannot bind.
+    packing_cost: float  # For each channel, times its slot.
+    wavelength_cost: float
+    change_cost: float
+
+
+class Network(NamedTuple):
+    """The solution being worked on."""
+
+    routes: Integers
+    items: Indices
+    risk: Floats  # By route.
+    closed: Masks  # [leg, word, fibre]: for a working leg all that is held, for a backup all but `reserved`.
+    reserved: Masks  # [word, fibre]: held by shared backups.
+    exposed: Masks  # [word, risk, fibre]: the channels that the risk's failure would activate.
+    room: Floats  # [fibre, slot]: the greatest risk that one more sharer may have.
+    first_holding: Integers  # [fibre, slot]: heads the list of the channel's holdings.
+    next_holding: Integers
+    load: Integers  # By fibre.
+    legs_on: Integers  # By slot.
+    place: Integers
+    surplus_cost: Floats  # By lightpath, of its place.
+    best: Integers
+    changed: Integers  # The lightpaths whose places may differ from the best,
+    is_changed: Integers  # and the same by lightpath.
+    counts: Integers
+    costs: Floats
+    random: Masks
+    # The rest is working space.
+    ruined: Integers  # [position, the old place and then the lightpath]
+    ruined_cost: Floats
+    offsets: Integers  # By leg: of equal blocks, the first from this slot is taken.
+    usable: Masks  # By word.
+    sharing: Masks  # By word.
+    shared: Masks  # [word, hop]
+    saving: Floats  # By slot; zero between uses.
+
+
+class Graph(NamedTuple):
+    """The topology and the lightpaths' needs, for finding routes. Link n has the arcs 2n and 2n + 1."""
+
+    first_arc: Integers  # By node, in `arcs`.
+    arcs: Indices  # [position, (the far node, the fibre, the arc)]; each node's are shuffled as it goes.
+    tail: Indices  # By arc.
+    distance: Indices  # [node, node], in hops.
+    impairment: Floats  # By arc: its km, or its noise.
+    first_risk: Integers  # By link, in `link_risks`.
+    link_risks: Indices
+    first_link: Integers  # By risk, in `risk_links`.
+    risk_links: Indices
+    logarithm: Floats  # By risk: −ln(1 − U).
+    first_node_risk: int  # −1 where nodes are no risks.
+    fibre_mask: int  # Gives an arc's fibre.
+    most_hops: int
+    # By lightpath:
+    ends: Integers
+    freedom: Integers
+    requirement: Floats  # r, or −1 where rule 6 does not apply.
+    bare_risk: Floats  # The greatest risk of a working leg that needs no backup.
+    reach: Floats  # [lightpath, n]: the impairment up to which each of the rising `widths` serves.
+    widths: Integers
+    contention: float  # What rule 6 adds to a backup's risk for each shared channel.
+    reliability_cost: float
+
+
+class Labels(NamedTuple):
+    """The working space of a search for a route."""
+
+    counted: Integers  # By risk: the latest mark under which it was counted.
+    usable: Masks  # [word, fibre]: the first slots of the blocks that the leg may take,
+    gratis: Masks  # and of those that add no channel.
+    seen: Masks  # By node.
+    entry: Integers  # By node: its latest position in `queue`.
+    queue: Indices
+    queued: Masks
+    last_arrival: Integers  # By node.
+    arrivals: Integers  # [arrival, (the arc, the node's arrival before)]
+    arrived: Masks
+    path: Indices
+
+
+class Schedule(NamedTuple):
+    """How one call of the kernel searches."""
+
+    hitless: bool  # Whether each round is one make-before-break move.
+    temperature: float  # If hitless, the least that a move must gain.
+    noise: float
+    change_cost: float  # Stands in for the true one in choosing and accepting.
+    most_ruined: int = MOST_RUINED
+    # The chances that the next lightpath to ruin is sought:
+    on_choice: float = 0.4  # along a listed choice, and not the routes held;
+    on_backup: float = 0.7  # along a backup, and not a working leg;
+    at_home: float = 0.2  # on the channels at home;
+    on_any_slot: float = 0.4  # on a random slot, and not the leg's own.
+    # Where routes are found:
+    workings: int = 2  # Working routes proposed for a lightpath, its old one included.
+    # The chances:
+    listed: float = 0.05  # that all the listed choices are tried too;
+    rerouted: float = 0.6  # that a further working route is proposed at all;
+    from_home: float = 0.15  # that it is the one at home,
+    from_list: float = 0.5  # or else a listed one;
+    on_home_slot: float = 0.1  # that a route is sought only on the slot at home.

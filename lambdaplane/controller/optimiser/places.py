@@ -1,0 +1,158 @@
+"""Where a lightpath can be: its routes, and the block of slots on each.
+
+Link n has the fibres 2n and 2n + 1, of which a bidirectional network uses only the first.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from lambdaplane.network.blocks import bits_in
+from lambdaplane.network.channels import Claim
+from lambdaplane.network.state import Leg
+
+#: The first slot of a leg that is absent.
+ABSENT = -1
+
+
+class FittedRoute(Struct, frozen=True, cache_hash=True):
+    """A route, with the width and modulation that a demand has on it. An absent leg's has no fibres."""
+
+    fibres: tuple[int, ...] = ()
+    width: int = 0
+    modulation: str | None = None
+    names: tuple[str, ...] = ()
+    risks: int = 0
+    risk: float = 0.0
+
+    @property
+    def channels(self) -> int:
+        """How many a leg on it holds."""
+        return len(self.fibres) * self.width
+
+    def block(self, first: int) -> list[tuple[int, int]]:
+        """The fibre and slot of each channel that a leg holds from this slot upwards."""
+        return [(fibre, slot) for slot in range(first, first + self.width) for fibre in self.fibres]
+
+    def leg(self, first: int) -> Leg | None:
+        """The leg from this slot upwards, as files and agents name it."""
+        return Leg(self.names, first, self.width, self.modulation) if self.fibres else None
+
+
+NO_ROUTE = FittedRoute()
+
+
+class Pair(Struct, frozen=True, cache_hash=True):
+    """A working route and its backup route, for one kind of demand."""
+
+    working: FittedRoute
+    backup: FittedRoute
+    dedicated: bool  # The backup shares nothing,
+    lit: bool  # and is lit as a working leg is.
+    surplus: float = 0.0  # The factors of ten by which the pair beats the demand's requirement.
+
+    @property
+    def channels(self) -> int:
+        """How many it holds."""
+        return self.working.channels + self.backup.channels
+
+    @property
+    def exclusive(self) -> int:
+        """How many channels the pair holds that nothing else may use."""
+        return self.working.channels + (self.dedicated and self.backup.channels)
+
+    @property
+    def size(self) -> int:
+        """About how many coefficients the pair brings to the relaxation."""
+        return 1 + len(self.working.fibres) + self.working.risks.bit_count() * len(self.backup.fibres)
+
+    def claim(self, number: int) -> Claim | None:
+        """What the backup of this lightpath is admitted with."""
+        return None if self.lit else Claim(number, self.working.risks, self.working.risk, self.dedicated)
+
+    def without_backup(self) -> "Pair":
+        """The working route alone."""
+        return replace(self, backup=NO_ROUTE, surplus=0.0)
+
+
+class Place(NamedTuple):
+    """A pair of routes, and the first slot on each."""
+
+    pair: Pair
+    working: int
+    backup: int
+
+    def blocks(self) -> tuple[tuple[FittedRoute, int], ...]:
+        """The route and first slot of each leg that there is."""
+        pair, working, backup = self
+        if backup != ABSENT:
+            return (pair.working, working), (pair.backup, backup)
+        return () if working == ABSENT else ((pair.working, working),)
+
+    def channels(self) -> list[tuple[int, int]]:
+        """The fibre and slot of each channel held."""
+        return self.pair.working.block(self.working) + self.pair.backup.block(self.backup)
+
+    def legs(self) -> tuple[Leg | None, Leg | None]:
+        """The working and backup leg."""
+        return self.pair.working.leg(self.working), self.pair.backup.leg(self.backup)
+
+    def same_working(self, other: "Place") -> bool:
+        """Whether the two have one working leg."""
+        return self.working == other.working and self.pair.working == other.pair.working
+
+    def same_backup(self, other: "Place") -> bool:
+        """Whether the two have one backup leg."""
+        return self.backup == other.backup and self.pair.backup == other.pair.backup
+
+    def without_backup(self) -> "Place":
+        """The working leg alone."""
+        return Place(self.pair.without_backup(), self.working, ABSENT)
+
+    def dark(self) -> "Place":
+        """No legs at all."""
+        return Place(replace(self.pair.without_backup(), working=NO_ROUTE), ABSENT, ABSENT)
+
+    def only(self) -> "Choice":
+        """The choice that allows this place and no other."""
+        return Choice(self.pair, bit(self.working), bit(self.backup))
+
+
+class Choice(NamedTuple):
+    """A pair of routes, and the first slots allowed on each."""
+
+    pair: Pair
+    working: int
+    backup: int
+
+    def places(self) -> Iterator[Place]:
+        """Every place that it allows."""
+        for working in bits_in(self.working):
+            for backup in bits_in(self.backup) if self.pair.backup.fibres else (ABSENT,):
+                yield Place(self.pair, working, backup)
+
+
+class Move(NamedTuple):
+    """One lightpath going from one place to another."""
+
+    number: int
+    old: Place
+    new: Place
+
+
+Solution = tuple[Place, ...]
+
+
+def after(start: Solution, moves: Iterable[Move]) -> Solution:
+    """Where the moves leave the lightpaths."""
+    places = list(start)
+    for number, _, new in moves:
+        places[number] = new
+    return tuple(places)
+
+
+def bit(slot: int) -> int:
+    """The mask of one slot; that of an absent leg is empty."""
+    return 0 if slot == ABSENT else 1 << slot
