@@ -31,7 +31,7 @@ RUN rm -rf /src/lambdaplane/recipe /src/lambdaplane/scenarios/bundled \
     && pip install --quiet --no-cache-dir --no-deps --no-compile /src \
     && find /opt/lambdaplane/lib/*/site-packages/lambdaplane -exec touch -d @1000000000 {} + \
     && python3 -m compileall -q /opt/lambdaplane/lib/*/site-packages/lambdaplane \
-    && python3 -c "from lambdaplane.controller.consolidate import warm_up; warm_up()" \
+    && python3 -c "from lambdaplane.controller.consolidate import warm_up; warm_up(); warm_up('any')" \
     && lambdaplane broker --mosquitto-conf --host 0.0.0.0 > /src/mosquitto.conf \
     && useradd --uid 10001 --home-dir /var/lib/lambdaplane lambdaplane \
     && chown -R lambdaplane /var/lib/lambdaplane /var/cache/lambdaplane

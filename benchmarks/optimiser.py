@@ -1,103 +1,168 @@
-"""Compares `solver = "auto"` with two baselines on benchmarks/instances, and prints a Markdown table.
+"""Measures the optimiser against its targets, and prints a Markdown table. Every plan is verified.
 
-    python benchmarks/optimiser.py [--auto-only] [PART OF A NAME]...
+    python benchmarks/optimiser.py [--release FOLDER] [--workers N] [--routes candidates] [PART OF A NAME]...
 
-Each method is a whole process with the same time limit; on hungary9 the baselines also get ten times as
-long. All of it takes about 20 minutes. It needs Linux.
+The names are those of benchmarks/instances, `gabriel500` and `churn`. Each row is a process of its own.
+FOLDER is a checkout of an earlier release, which then runs `churn` too. All of it takes about six minutes.
+It needs Linux.
 """
 
 import argparse
 import json
 import os
-import signal
+import resource
 import subprocess
 import sys
 import tempfile
-import threading
 import time
+import warnings
 from pathlib import Path
+from random import Random
+from statistics import mean
 
-from lambdaplane.controller.consolidate import warm_up
-from lambdaplane.network.replay import check_plan
-from lambdaplane.results.documents import read_plan
+import lambdaplane
 
 HERE = Path(__file__).parent
-LIMITS = {"hungary9": 10, "nobel-germany": 30, "germany50": 120}
-COLUMNS = ["Instance", "Method", "Limit (s)", "Capacity", "Bound", "Changes", "Wall (s)", "CPU (s)", "MB"]
+LIMITS = {
+    "hungary9-40-1": 10,
+    "hungary9-40-2": 10,
+    "hungary9-40-3": 10,
+    "nobel-germany-120-1": 30,
+    "germany50-400-1": 60,
+    "gabriel500": 120,
+}
+COLUMNS = "State|Limit (s)|Before|After|Bound|Changes|Steps|Solve (s)|CPU (s)|Verify (s)|MB|Limit hit"
+CHURN = """
+network = {topology = "nsfnet", wavelengths = 16, bidirectional = true}
+traffic = {model = "poisson", load = 55, holding = 600, demands = 1000, warmup = 200}
+provisioning = {sharing_threshold = 1}
+consolidation = {every = 10, effort = 0.05}
+signalling = {refresh = 3000, hello = 0}
+"""
+CHURN_SEEDS = range(1, 6)
 
 
-def measured(arguments, limit, folder):
-    """Run Python, and end it with its children if it is far over the limit. Returns its output and costs."""
-    started = time.monotonic()
-    process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)],
-        stdout=subprocess.PIPE,
-        start_new_session=True,
-        env={**os.environ, "TMPDIR": folder},
+def first_fit(name="gabriel/500/0", wavelengths=160, demands=4000):
+    """The state after first-fit provisioning of random shared demands, with q_s = 1."""
+    from lambdaplane.network.channels import ChannelTable, Claim, lowest
+    from lambdaplane.network.routes import Router
+    from lambdaplane.network.state import Demand, Leg, Lightpath, State
+
+    with warnings.catch_warnings(action="ignore"):
+        topology = lambdaplane.load_topology(name)
+    routers = Router(topology, 1, 1, "hops"), Router(topology, 5, 5, "hops")  # The first is quick.
+    tables = {
+        ends: ChannelTable(float("inf")) for it in topology.links for ends in ((it.a, it.b), (it.b, it.a))
+    }
+
+    def leg_on(route, claim):
+        leg, free = Leg(route.names, 0), (1 << wavelengths) - 1
+        for fibre in leg.fibres(False):
+            free = tables[fibre].usable(free, claim)
+        return free and Leg(route.names, lowest(free))
+
+    def serve(demand):
+        for option in (option for router in routers for option in router.options(demand, 1.0)):
+            claim = Claim(demand.id, option.working.risks, option.working.risk, False)
+            backups = filter(None, (leg_on(route, claim) for route in option.backups))
+            if (working := leg_on(option.working, None)) and (backup := next(backups, None)):
+                for leg, held in ((working, None), (backup, claim)):
+                    for fibre in leg.fibres(False):
+                        tables[fibre].take(leg.wavelength, demand.id, held)
+                return Lightpath.serving(demand, working, backup)
+        return None
+
+    random = Random(1)
+    served = (serve(Demand(f"d{n}", *random.sample(topology.names, 2))) for n in range(demands))
+    lightpaths = tuple(filter(None, served))
+    return State(wavelengths=wavelengths, sharing_threshold=1.0, links=topology.links, lightpaths=lightpaths)
+
+
+def solve(name, routes, workers):
+    from lambdaplane.controller.consolidate import warm_up
+    from lambdaplane.results.documents import read_state
+
+    state = first_fit() if name == "gabriel500" else read_state(HERE / "instances" / f"{name}.json")
+    settings = {"routes": routes, "workers": workers, "time_limit": LIMITS[name]}
+    warm_up(routes)
+    started, cpu = time.monotonic(), time.process_time()
+    plan = lambdaplane.consolidate(
+        state, settings={f"consolidation.{key}": it for key, it in settings.items()}
     )
-    timer = threading.Timer(1.25 * limit + 10, os.killpg, (process.pid, signal.SIGKILL))
-    timer.start()
-    try:
-        output = process.stdout.read().decode().strip()
-        _, status, usage = os.wait4(process.pid, 0)
-    except KeyboardInterrupt:
-        os.killpg(process.pid, signal.SIGKILL)
-        raise
-    finally:
-        timer.cancel()
-    wall = f"{time.monotonic() - started:.1f}"
-    if os.WIFSIGNALED(status):
-        return None, [wall, "", ""]
-    if status:
-        sys.exit(f"{arguments} failed")
-    return output, [wall, f"{usage.ru_utime + usage.ru_stime:.1f}", usage.ru_maxrss // 1024]
+    solved, cpu = time.monotonic(), time.process_time() - cpu
+    if found := lambdaplane.verify(plan):
+        sys.exit(f"{name}: {found[0]}")
+    figures, seconds = plan.figures, (solved - started, cpu, time.monotonic() - solved)
+    return [
+        *(name, LIMITS[name], figures.capacity_before, figures.capacity_after, plan.lower_bound),
+        *(figures.changes.total, len(plan.steps), *(f"{each:.1f}" for each in seconds)),
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+        "yes" if plan.time_limit_hit else "no",
+    ]
 
 
-def ours(state, limit, folder, *settings):
-    out = Path(folder) / "plan.json"
-    sets = [f"--set=consolidation.{setting}" for setting in (f"time_limit={limit}", *settings)]
-    output, costs = measured(["-m", "lambdaplane", "consolidate", state, "--out", out, *sets], limit, folder)
-    if output is None:
-        return ["no answer", "", "", *costs]
-    plan = read_plan(out)
-    if found := check_plan(plan):
-        sys.exit(f"{state}: {found[0]}")
-    return [plan.figures.capacity_after, plan.lower_bound, plan.figures.changes.total, *costs]
+def churn():
+    """The mean CPU time of a consolidation in ms, its steps, and each seed's blocking in per cent."""
+    from lambdaplane.controller import consolidate as optimiser
+
+    optimiser.warm_up()
+    untimed, seconds, steps, blocked = optimiser.consolidate, [], [], []
+
+    def timed(*job):
+        started = time.process_time()
+        plan = untimed(*job)
+        seconds.append(time.process_time() - started)
+        steps.append(len(plan.steps))
+        return plan
+
+    optimiser.consolidate = timed
+    with tempfile.TemporaryDirectory() as folder:
+        (scenario := Path(folder) / "churn.toml").write_text(CHURN)
+        for seed in CHURN_SEEDS:
+            results = lambdaplane.run(scenario, transport="sim", settings={"seed": seed})
+            blocked.append(100 * results.summary.demands.blocking)
+            if found := [violation for plan in results.plans for violation in lambdaplane.verify(plan)]:
+                sys.exit(f"churn: {found[0]}")
+    each = ", ".join(f"{share:.1f}" for share in blocked)
+    return [f"{1000 * mean(seconds):.0f}", f"{mean(steps):.0f}", f"{mean(blocked):.2f} ({each})"]
 
 
-def tight(state, limit, folder):
-    return ours(state, limit, folder, "solver=milp", "change_cost=0")
-
-
-def big_k(state, limit, folder):
-    output, costs = measured([HERE / "optimiser_big_k.py", state, limit], limit, folder)
-    return ["no answer" if output is None else output or "no solution", "", "", *costs]
+def in_a_process(*arguments, package=None):
+    environment = {**os.environ, **({"PYTHONPATH": str(package.resolve())} if package else {})}
+    command = [sys.executable, __file__, "--row", json.dumps(arguments)]
+    return json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
 
 
 def print_row(cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
+def print_head(columns):
+    print_row(columns.split("|"))
+    print_row("---" for _ in columns.split("|"))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", default=[""])
-    parser.add_argument("--auto-only", action="store_true")
+    parser.add_argument("--release", type=Path)
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--routes", choices=["any", "candidates"], default="any")
+    parser.add_argument("--row", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    warm_up()
-    print_row(COLUMNS)
-    print_row(["---"] * len(COLUMNS))
-    for name, reference in json.loads((HERE / "instances" / "reference.json").read_text()).items():
-        if not any(part in name for part in options.names):
-            continue
-        limit = next(seconds for topology, seconds in LIMITS.items() if name.startswith(topology))
-        runs = [("`auto`", ours, limit)]
-        for seconds in () if options.auto_only else (limit, 10 * limit)[: 2 if "hungary9" in name else 1]:
-            runs += [("tight, HiGHS", tight, seconds), ("big-K, CBC", big_k, seconds)]
-        title = f"{name.removesuffix('.json')} (from {reference['before']})"
-        print_row([title, "reference", "", reference["best_known"], reference["lower_bound"], *[""] * 4])
-        for label, method, seconds in runs:
-            with tempfile.TemporaryDirectory() as folder:
-                print_row(["", label, seconds, *method(HERE / "instances" / name, seconds, folder)])
+    if options.row is not None:
+        print(json.dumps(solve(*options.row) if options.row else churn()))
+        return
+    if names := [name for name in LIMITS if any(part in name for part in options.names)]:
+        print_head(COLUMNS)
+    for name in names:
+        print_row(in_a_process(name, options.routes, options.workers))
+    if any(part in "churn" for part in options.names):
+        print()
+        print_head("churn|CPU for each consolidation (ms)|Steps|Blocked (%), and by seed")
+        print_row(["this checkout", *in_a_process()])
+        if options.release:
+            print_row(["the release", *in_a_process(package=options.release)])
 
 
 if __name__ == "__main__":

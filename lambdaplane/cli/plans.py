@@ -12,6 +12,7 @@ from lambdaplane.errors import InputError
 from lambdaplane.files.names import printable
 
 if TYPE_CHECKING:
+    from lambdaplane.cli.solving import Foreground
     from lambdaplane.controller.job import Job
     from lambdaplane.network.plan import Plan
 
@@ -33,6 +34,10 @@ def consolidate(
         Path | None,
         typer.Option("--export-model", metavar="FILE", help="Also write the MILP, as .lp or .mps."),
     ] = None,
+    front: Annotated[
+        bool,
+        typer.Option("--front", help="Also tabulate and draw capacity against the lightpaths moved."),
+    ] = False,
     live: Annotated[bool, typer.Option("--live", help="Consolidate a running network, not a file.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="With --live: only show the plan.")] = False,
     broker: BrokerOption = None,
@@ -41,13 +46,13 @@ def consolidate(
 ) -> None:
     """Find a better state, a bound on the best, and the make-before-break steps to it."""
     if live:
-        if state or out or overrides or seed is not None or export_model:
+        if state or out or overrides or seed is not None or export_model or front:
             raise InputError("--live takes no files and no settings: the running controller has its own")
         consolidate_live(broker, network, describe_plan, dry_run=dry_run, as_json=as_json)
         return
-    if state is None or out is None or dry_run or broker or network != "default":
+    if state is None or not (out or front) or dry_run or broker or network != "default":
         raise InputError(
-            "give STATE.json and --out PLAN.json, or else --live; only that takes --dry-run, --broker "
+            "give STATE.json and --out PLAN.json or --front, or else --live; only that takes --dry-run, --broker "
             "and --network"
         )
     from lambdaplane.results.documents import as_document, replacing, write_document
@@ -55,19 +60,28 @@ def consolidate(
     job = _job(state, [*(overrides or ()), *([] if seed is None else [f"seed={seed}"])])
     if export_model and export_model.suffix.lower() not in _MODEL_FORMATS:
         raise InputError(f"--export-model {export_model}: the name must end in .lp or .mps")
-    _check_outputs(state, [out, export_model] if export_model else [out], force)
+    stem = out.with_name(f"{out.stem}-front.csv") if out else Path(f"{state.stem}-front.csv")
+    drawn = [stem.with_suffix(suffix) for suffix in (".csv", ".png", ".pdf")] if front else []
+    _check_outputs(state, [*filter(None, (out, export_model)), *drawn], force)
 
-    from lambdaplane.controller import consolidate as optimiser
+    from lambdaplane.cli.solving import Foreground
+    from lambdaplane.controller.consolidate import full_model
 
-    plan = optimiser.consolidate(job)
-    write_document(out, plan)
+    model = full_model(job) if export_model else None
+    foreground = Foreground()
+    plan = foreground.plan(job)
+    if out:
+        write_document(out, plan)
     if export_model:
         with replacing(export_model) as draft:
-            getattr(optimiser.full_model(job), _MODEL_FORMATS[export_model.suffix.lower()])(str(draft))
+            getattr(model, _MODEL_FORMATS[export_model.suffix.lower()])(str(draft))
+    table = _write_front(job, plan, foreground, stem) if front else ""
     if as_json:
         print_json(as_document(plan))
     else:
-        typer.echo(describe_plan(plan))
+        typer.echo(describe_plan(plan) + table)
+    if foreground.stopped:
+        warn("stopped by Ctrl-C; the plan is the best found until then")
 
 
 def verify(
@@ -93,10 +107,11 @@ def describe_plan(plan: "Plan") -> str:
     elif figures.capacity_after != plan.target_capacity:
         capacity += f" (found no order of steps to the target of {plan.target_capacity})"
     status = plan.status + (", stopped by the time limit" if plan.time_limit_hit else "")
+    routes = "any routes" if plan.bound_routes == "any" else "the candidate routes"
     batches = _counted(figures.batches, "batch", "batches")
     rows = {
         "capacity": capacity,
-        "lower bound": f"{plan.lower_bound} (gap {plan.gap:.1%}, {status})",
+        "lower bound": f"{plan.lower_bound} (gap {plan.gap:.1%}, {status}) over {routes}",
         "steps": f"{len(plan.steps)} in {batches}, {figures.parking_moves} of them parking; "
         f"{_counted(figures.moved, 'lightpath')} moved",
         "changes": f"{changes.total}: working path {changes.working_path}, "
@@ -123,6 +138,26 @@ def _job(path: Path, overrides: list[str]) -> "Job":
         if key.startswith(_STORED_KEYS):
             warn(f"{key} has no effect here: the network and its lightpaths come from {path}")
     return job
+
+
+def _write_front(job: "Job", whole: "Plan", foreground: "Foreground", path: Path) -> str:
+    """Write the front's table to `path` and its figure beside it, and return the table as text."""
+    from lambdaplane.controller.front import Point, front
+    from lambdaplane.pages.front import draw_front
+    from lambdaplane.results.documents import replacing
+
+    def solve(limited: "Job") -> "Plan | None":
+        label = f"at most {_counted(limited.settings.max_moves or 0, 'move')}, "
+        return None if foreground.stopped else foreground.plan(limited, label)
+
+    points = front(job, whole, solve)
+    rows = [Point._fields, *(tuple(map(str, point)) for point in points)]
+    with replacing(path) as draft:
+        draft.write_text("".join(",".join(row) + "\n" for row in rows), encoding="utf-8")
+    draw_front(path, points, whole)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+    return "\n".join(["", "", *lines, f"wrote {path}, and the figure as .png and .pdf"])
 
 
 def _check_outputs(state: Path, outputs: list[Path], force: bool) -> None:

@@ -86,8 +86,10 @@ class Solve:
     def _begin(self) -> tuple[Problem, Budget, Search]:
         job = self._job
         problem = problem_of(job, self._searching.share(0.6))
-        unsettled = len(job.recent or ()) / max(1, len(problem.present)) if job.repeated else 1.0
-        budget = Budget.of(problem, job.settings, 1.0 if job.settings.measures[0] == "recent" else unsettled)
+        unsettled = 1.0
+        if job.recent is not None and not job.stored and job.settings.measures[0] == "all":
+            unsettled = len(job.recent) / max(1, len(problem.present))
+        budget = Budget.of(problem, job.settings, unsettled)
         return problem, budget, Search(problem, self._milp_solver, self._progress)
 
     def _written(

@@ -22,18 +22,17 @@ class Job(Struct, frozen=True):
     moves: dict[str, int] = field(default_factory=dict)
     #: Positions in `state.links` of the links that are down. No new leg may cross one.
     failed_links: frozenset[int] = frozenset()
-    #: Whether the last consolidation placed all but the `recent` ones, so that less is left to do.
-    repeated: bool = False
+    #: Whether `recent` is a guess. Otherwise the others were consolidated before, and less is left to do.
+    stored: bool = False
 
     @classmethod
     def for_stored(cls, state: State, scenario: Scenario) -> "Job":
         """The job for a state with no history, in which the latest `every` arrivals count as recent."""
-        if state.format > 1:
-            raise InputError("a state with the flexible grid, groups, nodes or 1+1 cannot be consolidated")
         settings, ids = scenario.consolidation, [lightpath.id for lightpath in state.lightpaths]
         for name in settings.pinned:
             if name not in ids:
                 raise InputError(
                     f"consolidation.pinned: the state has no lightpath {name!r}{suggestion(name, ids)}"
                 )
-        return cls(state, scenario.provisioning, settings, scenario.seed, frozenset(ids[-settings.every :]))
+        recent = frozenset(ids[-settings.every :])
+        return cls(state, scenario.provisioning, settings, scenario.seed, recent, stored=True)

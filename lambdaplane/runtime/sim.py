@@ -118,7 +118,7 @@ class Simulation(Runtime):
         """Solve at once, and deliver the plan when the scenario says that a solve would end."""
         from lambdaplane.controller.consolidate import consolidate, warm_up
 
-        warm_up()
+        warm_up(job.settings.routes)
         started = time.perf_counter()
         plan = consolidate(job)
         seconds = time.perf_counter() - started

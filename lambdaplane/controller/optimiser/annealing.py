@@ -24,10 +24,12 @@ Report = Callable[[int], None]
 _WORK_PER_CALL = 20_000_000  # The clock and Ctrl-C are seen between calls.
 _STAGES = 20  # Of cooling, at the least. After each, all workers go on from the cheapest solution.
 _NO_ORDER = np.zeros(0, np.int64)
-S = {}
-P = dict(
-    hot=0.8, warm=0.2, cold=0.025, noise=0.5, quench=0.8, bias=0.3, tries=6, gains=(3, 1.5, 0.5, 0), nt=0
-)
+# In units of a channel's cost. Routes settle between hot and warm; the quench then undoes needless changes.
+_HOT, _WARM, _COLD, _NOISE = 0.7, 0.18, 0.1, 0.4
+_QUENCH_FROM = 0.8
+_HOMING = 0.3  # While it is hot, a change costs this share of the temperature, or all would drift away.
+_FIRST_GAINS = (3.0, 1.5, 0.5)  # The least that a move must gain in the descent's first passes.
+_WORKINGS = 6  # Proposed for a move of the descent.
 
 
 def descend(layout: Layout, work: int, random: Random, deadline: Deadline, report: Report) -> list[Move]:
@@ -39,10 +41,10 @@ def descend(layout: Layout, work: int, random: Random, deadline: Deadline, repor
     problem, instance = layout.problem, layout.instance
     replica = layout.replica(problem.present, random.getrandbits(64))
     network, places, unit = replica.network, list(problem.present), _unit(problem)
-    schedule = Schedule(True, 0.0, 0.0, instance.change_cost, workings=P["tries"], rerouted=1.0)
+    schedule = Schedule(True, 0.0, 0.0, instance.change_cost, workings=_WORKINGS, rerouted=1.0)
     run(instance, *replica, schedule, _NO_ORDER, 0)
     moves: list[Move] = []
-    waste, taken, gains = np.zeros(len(places)), Counter[int](), iter(P["gains"])
+    waste, taken, gains = np.zeros(len(places)), Counter[int](), iter(_FIRST_GAINS)
     while network.counts[WORK] < work:
         gain, made = unit * next(gains, 0.0), len(moves)
         measure_waste(instance, network, waste)
@@ -87,7 +89,7 @@ def anneal(
     replicas = [layout.replica(start, random.getrandbits(64)) for _ in range(workers)]
     calls_per_stage = math.ceil(work / _STAGES / _WORK_PER_CALL)
     calls, best, best_cost = _STAGES * calls_per_stage, start, math.inf
-    allowed, cooling = deadline.remaining(), _Cooling(layout.problem, work / len(instance.movable))
+    allowed = deadline.remaining()
     with ExitStack() as stack:
         each = stack.enter_context(ThreadPoolExecutor(workers)).map if workers > 1 else map
         for call in range(calls):
@@ -100,7 +102,7 @@ def anneal(
             if (spent := 1 - deadline.remaining() / allowed) > max(progress, 0.5):
                 deadline.record_hit()  # The work will not fit, so cool by the clock rather than end hot.
                 progress = spent
-            list(each(_call(instance, cooling.at(progress), math.ceil(work / calls)), replicas))
+            list(each(_call(instance, _cooled(layout.problem, progress), math.ceil(work / calls)), replicas))
             report(int(replicas[0].network.load.sum()))
             if workers > 1 and (call + 1) % calls_per_stage == 0:
                 best, best_cost = _better(layout, replicas, best, best_cost)
@@ -126,20 +128,15 @@ def _follow_the_cheapest(replicas: list[Replica]) -> None:
         network.counts[:MARK] = leader.counts[:MARK]  # Its marks must go on rising.
 
 
-class _Cooling:
-    """Routes settle between hot and warm, and the quench then undoes needless changes."""
-
-    def __init__(self, problem: Problem, work_per_lightpath: float) -> None:
-        self._unit, self._change = _unit(problem), float(problem.weights.change)
-        finest = min(weight for weight in (*astuple(problem.weights), self._unit) if weight)
-        cold = min(0.1 * self._unit, max(0.01 * self._unit, P["cold"] * 20 * finest))
-        self._logarithms = np.log([P["hot"] * self._unit, P["warm"] * self._unit, cold])
-
-    def at(self, progress: float) -> Schedule:
-        """How to search at some point between 0 and 1 of a run."""
-        temperature = math.exp(np.interp(progress, [0, P["quench"], 1], self._logarithms))
-        change = max(self._change, P["bias"] * temperature) if self._change else 0.0
-        return Schedule(False, temperature, P["noise"] * self._unit + P["nt"] * temperature, change, **S)
+def _cooled(problem: Problem, progress: float) -> Schedule:
+    """How to search at some point between 0 and 1 of a run."""
+    unit, change = _unit(problem), float(problem.weights.change)
+    finest = min(weight for weight in (*astuple(problem.weights), unit) if weight)
+    cold = min(_COLD * unit, max(0.01 * unit, 0.5 * finest))
+    temperature = math.exp(
+        np.interp(progress, [0, _QUENCH_FROM, 1], np.log([_HOT * unit, _WARM * unit, cold]))
+    )
+    return Schedule(False, temperature, _NOISE * unit, change and max(change, _HOMING * temperature))
 
 
 def _unit(problem: Problem) -> float:

@@ -18,7 +18,6 @@ _STEP = 1.5
 _MOMENTUM = 0.8
 _PAIRS_KEPT = 64
 _FEWEST_ITERATIONS = 20  # With fewer, the prices are too rough to add to a count of shortest paths.
-Q = dict(step=0.5, soft=0.3, sharp=0.03, mom=0.8)
 
 
 def priced_bound(layout: Layout, iterations: int, work: int, deadline: Deadline) -> float:
@@ -39,11 +38,11 @@ def priced_bound(layout: Layout, iterations: int, work: int, deadline: Deadline)
             break
         np.exp(scores - scores.max(axis=0), out=responder.prices)
         responder.prices /= responder.prices.sum(axis=0)
-        softness = Q["soft"] * (Q["sharp"] / Q["soft"]) ** progress
+        softness = _SOFTEST * (_SHARPEST / _SOFTEST) ** progress
         bound, load = responder.respond(softness * widths)
         best = max(best, bound)
-        velocity = Q["mom"] * velocity + load
-        scores += (Q["step"] if layout.problem.unlisted else _STEP) * softness / widths * velocity
+        velocity = _MOMENTUM * velocity + load
+        scores += (_STEP / 3 if layout.problem.unlisted else _STEP) * softness / widths * velocity
     return best
 
 

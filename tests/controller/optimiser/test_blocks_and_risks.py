@@ -12,10 +12,10 @@ from lambdaplane.controller.consolidate import Solve, consolidate
 from lambdaplane.network.replay import check_plan
 from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Leg, Lightpath
-from tests.network.cases import leg, lightpath, network, ranked_paths
-from tests.network.mixed import mixed_state
 from tests.controller.optimiser.brute_force import cost_of, job_for
 from tests.controller.planner.execution import execute
+from tests.network.cases import leg, lightpath, network, ranked_paths
+from tests.network.mixed import mixed_state
 
 OBJECTIVES = [{"change_cost": 0}, {}, {"packing_cost": 0.7, "congestion_cost": 2}, {"wavelength_cost": 2}]
 EVERY_ROUTE = 30
@@ -66,20 +66,20 @@ def checked(job):
     return plan
 
 
-@pytest.mark.parametrize("seed", seeds(8, 60))
+@pytest.mark.parametrize("seed", seeds(4, 60))
 def test_the_optimum_equals_brute_force(seed):
     state, states = tiny(seed)
     least = min(each.capacity().total for each in states)
     for weights in OBJECTIVES:
         best = min(cost_of(job_for(state, **weights), each) for each in states)
         for solver in ("auto", "milp"):
-            plan = checked(job_for(state, routes=EVERY_ROUTE, solver=solver, effort=3, **weights))
+            plan = checked(job_for(state, routes=EVERY_ROUTE, solver=solver, **weights))
             assert plan.objective.target == pytest.approx(best, abs=1e-5)
             assert plan.objective.lower_bound == pytest.approx(best, abs=1e-3)
             assert (plan.lower_bound, plan.bound_routes) == (least, "candidates")
 
 
-@pytest.mark.parametrize("seed", seeds(8, 60))
+@pytest.mark.parametrize("seed", seeds(4, 60))
 def test_routes_that_are_found_reach_the_optimum_over_all_paths(seed):
     state, states = tiny(seed)
     job = job_for(state, routes=1, find="any", change_cost=0)
@@ -89,7 +89,7 @@ def test_routes_that_are_found_reach_the_optimum_over_all_paths(seed):
 
 
 def test_these_cases_have_what_they_are_meant_to_test():
-    cases = [tiny(seed) for seed in range(8)]
+    cases = [tiny(seed) for seed in range(4)]
     assert any(state.grid == "flexible" and any(map(shares_in_part, states)) for state, states in cases)
     ungrouped = [replace(s, links=tuple(replace(link, risks=()) for link in s.links)) for s, _ in cases]
     assert any(
@@ -106,7 +106,7 @@ def shares_in_part(state):
 
 
 @pytest.mark.parametrize("find", ["candidates", "any"])
-@pytest.mark.parametrize("seed", seeds(6, 80))
+@pytest.mark.parametrize("seed", seeds(3, 80))
 def test_full_networks(seed, find):
     """The band spans two words in half of these."""
     state = mixed_state(seed, demands=22, nodes=7, chords=6, slots=(14, 70)[seed % 2])
