@@ -52,8 +52,8 @@ def consolidate(
         return
     if state is None or not (out or front) or dry_run or broker or network != "default":
         raise InputError(
-            "give STATE.json and --out PLAN.json or --front, or else --live; only that takes --dry-run, --broker "
-            "and --network"
+            "give STATE.json and --out PLAN.json or --front, or else --live; only that takes "
+            "--dry-run, --broker and --network"
         )
     from lambdaplane.results.documents import as_document, replacing, write_document
 

@@ -61,12 +61,13 @@ class Solve:
             search.milp(budget, searching)
         else:
             search.auto(budget, self._random, searching)
-        self._progress("planning", capacity_of(search.best))
+        self._progress("planning", search.capacity)
         moves = moves_towards(
             problem, search.best, search.descent, settings.keep, budget, self._random, self._deadline
         )
         end = after(problem.present, moves)
-        target = end if problem.cost(end) <= problem.cost(search.best) + EPSILON else search.best
+        reached = end == search.best or problem.cost(end) <= problem.cost(search.best) + EPSILON
+        target = end if reached else search.best
         return self._written(problem, target, moves, search.capacity_bound, search.cost_bound)
 
     def plan_to(self, target: State) -> Plan:
@@ -96,17 +97,20 @@ class Solve:
         self, problem: Problem, target: Solution, moves: list[Move], bound: int, least: float
     ) -> Plan:
         job, end, steps = self._job, after(problem.present, moves), steps_of(problem, moves)
-        costs, capacity = (*map(problem.cost, (problem.present, target, end)), least), capacity_of(end)
+        figures, cost = measure(job.state, steps), problem.cost(end)
+        capacity = figures.capacity_after
+        aim, aimed_cost = (capacity, cost) if target == end else (capacity_of(target), problem.cost(target))
+        costs = problem.cost(problem.present), aimed_cost, cost, least
         return Plan(
             keep=job.settings.keep,
-            target_capacity=capacity_of(target),
+            target_capacity=aim,
             lower_bound=bound,
             bound_routes=job.settings.routes,
-            status="optimal" if capacity == capacity_of(target) == bound else "feasible",
+            status="optimal" if capacity == aim == bound else "feasible",
             gap=gap_of(capacity, bound),
             time_limit_hit=self._deadline.hit,
-            objective=Objective(*(float(f"{cost * cost_unit(job.settings):.10g}") for cost in costs)),
-            figures=measure(job.state, steps),
+            objective=Objective(*(float(f"{each * cost_unit(job.settings):.10g}") for each in costs)),
+            figures=figures,
             before=job.state,
             after=problem.state_of(end),
             steps=steps,

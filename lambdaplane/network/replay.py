@@ -40,7 +40,7 @@ def changes_between(before: State, after: State) -> Changes:
 def measure(before: State, steps: Sequence[Step], events: Sequence[PlanEvent] = ()) -> Figures:
     """What the steps change and cost. A batch is taken at its worst, with all old and new legs held."""
     network = _Network(before)
-    peak = interruptions = 0
+    first, peak, interruptions = network.held_with(()), 0, 0
     stripped: set[str] = set()  # Lightpaths that a step has left without a backup they need.
     unprotected: set[tuple[int, str]] = set()
     for stage in _stages(steps, events):
@@ -55,7 +55,7 @@ def measure(before: State, steps: Sequence[Step], events: Sequence[PlanEvent] = 
             stripped |= {new.id for _, new in moves if network.lacks_backup(new)}
         network.apply(stage)
     after = network.state()
-    first, last = before.capacity().total, after.capacity().total
+    last = network.held_with(())
     return Figures(
         capacity_before=first,
         capacity_after=last,

@@ -137,3 +137,26 @@ def test_a_run_folder(command, tmp_path):
     assert plan.message.startswith("plans/001.json: the steps do not leave x")
     assert summary.rule == "summary"
     assert command("verify plans")[0] == 2
+
+
+def test_the_front_is_a_table_and_a_figure(command, tmp_path):
+    status, text = command("consolidate state.json --front")
+    rows = [line.split(",") for line in (tmp_path / "state-front.csv").read_text().splitlines()]
+    assert status == 0
+    assert [row[:3] for row in rows] == [
+        ["max_moves", "moved", "capacity"],
+        ["0", "0", "7"],
+        ["1", "1", "6"],
+        ["2", "2", "4"],
+    ]
+    assert rows[-1] in [line.split() for line in text.splitlines()]
+    assert (tmp_path / "state-front.png").read_bytes().startswith(b"\x89PNG")
+    assert "state-front.csv exists" in command("consolidate state.json --front")[1]
+
+
+@pytest.mark.parametrize("more", ["--set consolidation.solver=milp", "--export-model m.lp"])
+def test_the_milp_refuses_any_routes(command, tmp_path, more):
+    status, text = command(f"consolidate state.json --out plan.json --set consolidation.routes=any {more}")
+    assert status == 2
+    assert 'needs consolidation.routes = "candidates"' in text
+    assert not (tmp_path / "plan.json").exists()

@@ -22,11 +22,12 @@ from lambdaplane.controller.optimiser.problem import EPSILON, Problem
 Report = Callable[[int], None]
 
 _WORK_PER_CALL = 20_000_000  # The clock and Ctrl-C are seen between calls.
-_STAGES = 20  # Of cooling, at the least. After each, all workers go on from the cheapest solution.
+_STAGES = 20  # Of cooling. After each, all workers go on from the cheapest solution.
 _NO_ORDER = np.zeros(0, np.int64)
 # In units of a channel's cost. Routes settle between hot and warm; the quench then undoes needless changes.
 _HOT, _WARM, _COLD, _NOISE = 0.7, 0.18, 0.1, 0.4
 _QUENCH_FROM = 0.8
+_TO_COOL = 1_500_000  # Work for each lightpath. A shorter run could not undo the full heat, and has less.
 _HOMING = 0.3  # While it is hot, a change costs this share of the temperature, or all would drift away.
 _FIRST_GAINS = (3.0, 1.5, 0.5)  # The least that a move must gain in the descent's first passes.
 _WORKINGS = 6  # Proposed for a move of the descent.
@@ -88,8 +89,9 @@ def anneal(
         return start
     replicas = [layout.replica(start, random.getrandbits(64)) for _ in range(workers)]
     calls_per_stage = math.ceil(work / _STAGES / _WORK_PER_CALL)
-    calls, best, best_cost = _STAGES * calls_per_stage, start, math.inf
-    allowed = deadline.remaining()
+    stages = _STAGES if work > _WORK_PER_CALL else _STAGES // 4
+    calls, best, best_cost = stages * calls_per_stage, start, math.inf
+    allowed, heat = deadline.remaining(), min(1.0, math.sqrt(work / len(instance.movable) / _TO_COOL))
     with ExitStack() as stack:
         each = stack.enter_context(ThreadPoolExecutor(workers)).map if workers > 1 else map
         for call in range(calls):
@@ -102,7 +104,12 @@ def anneal(
             if (spent := 1 - deadline.remaining() / allowed) > max(progress, 0.5):
                 deadline.record_hit()  # The work will not fit, so cool by the clock rather than end hot.
                 progress = spent
-            list(each(_call(instance, _cooled(layout.problem, progress), math.ceil(work / calls)), replicas))
+            list(
+                each(
+                    _call(instance, _cooled(layout.problem, progress, heat), math.ceil(work / calls)),
+                    replicas,
+                )
+            )
             report(int(replicas[0].network.load.sum()))
             if workers > 1 and (call + 1) % calls_per_stage == 0:
                 best, best_cost = _better(layout, replicas, best, best_cost)
@@ -128,14 +135,13 @@ def _follow_the_cheapest(replicas: list[Replica]) -> None:
         network.counts[:MARK] = leader.counts[:MARK]  # Its marks must go on rising.
 
 
-def _cooled(problem: Problem, progress: float) -> Schedule:
+def _cooled(problem: Problem, progress: float, heat: float) -> Schedule:
     """How to search at some point between 0 and 1 of a run."""
     unit, change = _unit(problem), float(problem.weights.change)
     finest = min(weight for weight in (*astuple(problem.weights), unit) if weight)
     cold = min(_COLD * unit, max(0.01 * unit, 0.5 * finest))
-    temperature = math.exp(
-        np.interp(progress, [0, _QUENCH_FROM, 1], np.log([_HOT * unit, _WARM * unit, cold]))
-    )
+    logarithms = np.log([max(cold, _HOT * heat * unit), max(cold, _WARM * heat * unit), cold])
+    temperature = math.exp(np.interp(progress, [0, _QUENCH_FROM, 1], logarithms))
     return Schedule(False, temperature, _NOISE * unit, change and max(change, _HOMING * temperature))
 
 

@@ -14,6 +14,7 @@ from lambdaplane.controller.optimiser.problem import Problem
 from lambdaplane.scenarios.schema import Consolidation, Provisioning
 
 _SECOND = 3e8  # The kernel's work, on an ordinary core.
+_TOO_SHORT = 1e-5  # Seconds of annealing for each lightpath, in which it would not be taken out once.
 _LONGEST = 1e9  # Seconds; more would overflow the count.
 
 
@@ -85,7 +86,7 @@ class Budget(Struct, frozen=True):
     pricing: int  # and on the quick bound,
     pricings: int  # in at most this many iterations.
     workers: int
-    linear_size: float  # The most coefficients with which the relaxation is solved as an LP,
+    linear_size: float  # The most coefficients with which the relaxation is solved as an LP (in size^1.5),
     relaxation_size: float  # with which it is solved in integers,
     full_size: float  # and with which the full model is.
     loadable_size: float  # The most that `solver = "milp"` could even build and presolve in time.
@@ -101,16 +102,17 @@ class Budget(Struct, frozen=True):
         `unsettled` is the share of the lightpaths that no earlier solve has placed.
         """
         effort, limit, movable = settings.effort, settings.time_limit, len(problem.movable())
-        wanted = (0.02 + 8e-4 * movable**2) * max(0.2, unsettled)
-        seconds = min(effort * min(wanted, 0.5 * limit), _LONGEST)
+        # A low effort is for many quick solves, so it cuts the costly parts more than in proportion.
+        brevity = min(1.0, effort) ** 0.5 * min(1.0, max(unsettled, effort, 0.2))
+        seconds = min(effort * brevity * min(0.02 + 8e-4 * movable**2, 0.55 * limit), _LONGEST)
         scale = effort * min(1.0, limit / 10)
         return cls(
             descent=math.ceil(_SECOND * 0.3 * min(limit, _LONGEST)),
-            annealing=math.ceil(_SECOND * seconds),
-            pricing=math.ceil(_SECOND * 0.1 * seconds),
-            pricings=max(20, math.ceil(100 * min(scale, 2))),
+            annealing=math.ceil(_SECOND * seconds) * (seconds > _TOO_SHORT * movable),
+            pricing=math.ceil(_SECOND * (0.01 + 0.15 * seconds)),
+            pricings=max(5, math.ceil(100 * min(scale, 2))),
             workers=settings.workers,
-            linear_size=95_000 * (0.2 * min(1.0, effort) * limit) ** (2 / 3),  # It takes about size^1.5.
+            linear_size=95_000 * (0.2 * min(1.0, effort) * brevity * limit) ** (2 / 3),
             relaxation_size=4000 * scale,
             full_size=3000 * scale,
             loadable_size=100_000 * max(1.0, limit),

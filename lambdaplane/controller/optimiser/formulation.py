@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -277,7 +278,12 @@ class FullModel(Model):
 
 def relaxation_size(problem: Problem) -> int:
     """About how many coefficients the relaxation has."""
-    return sum(pair.size for choices in problem.choices for pair, _, _ in choices)
+    return sum(map(_size, problem.choices))
+
+
+@lru_cache(maxsize=1 << 12)
+def _size(choices: tuple[Choice, ...]) -> int:
+    return sum(choice.pair.size for choice in choices)
 
 
 def full_size(problem: Problem) -> int:

@@ -34,7 +34,7 @@ class Search:
         self._milp_solver = milp_solver
         self._progress = progress
         self.best = problem.present
-        self._cost = problem.cost(self.best)
+        self._cost, self.capacity = problem.cost(self.best), capacity_of(self.best)
         #: Moves from the present state that need no planning. They stand if no better order is found.
         self.descent: list[Move] = []
         self.capacity_bound = _counting_bound(problem)
@@ -87,7 +87,7 @@ class Search:
         """Raise the bound on capacity by prices and, if the budget allows, by the linear relaxation."""
         if not self._capacity_open() or deadline.passed():
             return
-        self._progress("bounding", capacity_of(self.best))
+        self._progress("bounding", self.capacity)
         self._raise_capacity_bound(priced_bound(self._layout, budget.pricings, budget.pricing, deadline))
         if (
             self._capacity_open()
@@ -107,7 +107,7 @@ class Search:
         return 3 * sum(len(problem.choices[n]) for n in problem.movable()) <= most and size(problem) <= most
 
     def _capacity_open(self) -> bool:
-        return self.capacity_bound < capacity_of(self.best)
+        return self.capacity_bound < self.capacity
 
     def _cost_open(self) -> bool:
         return self.cost_bound < self._cost - EPSILON
@@ -118,25 +118,25 @@ class Search:
 
     def _adopt(self, solution: Solution) -> None:
         if (cost := self._problem.cost(solution)) < self._cost - EPSILON:
-            self.best, self._cost = solution, cost
+            self.best, self._cost, self.capacity = solution, cost, capacity_of(solution)
 
     def _anneal(self, budget: Budget, random: Random, deadline: Deadline) -> None:
         if not budget.annealing or not self._cost_open() or deadline.passed():
             return
 
         def cool(work: int, until: Deadline) -> None:
-            layout = self._layout if problem is self._problem else Layout(problem)
+            offered = problem.offering(self.best) if any(problem.freedom) else problem
+            layout = self._layout if offered is problem else Layout(offered)
             report = partial(self._progress, "annealing")
             self._adopt(
                 anneal(layout, self.best, work, random, until, budget.workers, self.cost_bound, report)
             )
 
-        problem, work = self._problem.offering(self.best), budget.annealing
+        problem, work = self._problem, budget.annealing
         if problem.weights.wavelength:
             work //= 3
             cool(work, deadline.share(0.3))
             self._empty_slots(work // 2, random, deadline.share(0.6))
-            problem = self._problem.offering(self.best)
         cool(work, deadline)
 
     def _empty_slots(self, work: int, random: Random, deadline: Deadline) -> None:
@@ -183,7 +183,7 @@ def _counting_bound(problem: Problem) -> int:
     needs = {number: problem.least_exclusive(number) for number in problem.movable()}
     fixed = [place for number, place in enumerate(problem.present) if number not in needs]
     savings = (problem.present[number].pair.channels - need for number, need in needs.items())
-    return max(
-        capacity_of(fixed) + sum(needs.values()),
-        capacity_of(problem.present) - sum(nlargest(problem.max_moves, savings)),
-    )
+    bound = capacity_of(fixed) + sum(needs.values())
+    if problem.max_moves >= len(needs):
+        return bound
+    return max(bound, capacity_of(problem.present) - sum(nlargest(problem.max_moves, savings)))

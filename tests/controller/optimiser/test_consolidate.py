@@ -15,12 +15,14 @@ import pytest
 from msgspec.structs import replace
 
 import lambdaplane
-from lambdaplane.controller.consolidate import consolidate
-from lambdaplane.controller.optimiser.budget import Deadline, OutOfTimeError
+from lambdaplane.controller.consolidate import Solve, consolidate
+from lambdaplane.controller.optimiser.budget import Budget, Deadline, OutOfTimeError
 from lambdaplane.controller.optimiser.candidates import problem_of
 from lambdaplane.controller.optimiser.formulation import FullModel, Relaxation
 from lambdaplane.controller.optimiser.layout import Layout
 from lambdaplane.controller.optimiser.pricing import priced_bound
+from lambdaplane.controller.optimiser.problem import capacity_of
+from lambdaplane.controller.optimiser.search import Search
 from lambdaplane.controller.optimiser.solvers import solve_integer, solve_linear
 from lambdaplane.network.replay import check_plan
 from lambdaplane.network.state import Leg, Lightpath, State
@@ -28,7 +30,7 @@ from lambdaplane.network.topology import Link
 from lambdaplane.results.documents import read_state
 from tests.controller.optimiser.brute_force import job_for
 from tests.controller.planner.execution import execute
-from tests.network.cases import leg, lightpath, network, random_state
+from tests.network.cases import leg, lightpath, network, random_state, ranked_paths
 
 INSTANCES = Path(__file__).parents[3] / "benchmarks" / "instances"
 REFERENCE = json.loads((INSTANCES / "reference.json").read_text())
@@ -210,3 +212,31 @@ def test_the_priced_bound_stays_below_the_linear_one(seed):
     )
     linear = solve_linear(Relaxation(problem, Deadline(600)), Deadline(600))
     assert 0.7 * linear < priced_bound(Layout(problem), 100, 10**9, Deadline(600)) <= linear + 1e-5
+
+
+def test_workers_repeat_with_their_seed():
+    job = job_for(HUNGARY, effort=0.02, workers=3)
+    assert checked(job) == consolidate(job)
+
+
+def test_a_stopped_solve_keeps_what_it_has_gained():
+    def stop_while_annealing(stage, _channels):
+        if stage == "annealing":
+            solve.stop()
+
+    solve = Solve(job_for(HUNGARY, effort=100, time_limit=100), stop_while_annealing)
+    plan = solve.plan()
+    assert check_plan(plan) == []
+    assert plan.time_limit_hit
+    assert plan.figures.capacity_after < 130
+
+
+def test_lightpaths_with_no_time_for_candidates_still_have_a_true_bound():
+    job = job_for(HUNGARY, routes=5, time_limit=0.05)
+    problem = problem_of(job, Deadline(600))
+    assert 0 < len(problem.unlisted) < len(problem.present)
+    search, never = Search(problem, "HiGHS", lambda *_: None), Deadline(600)
+    search.auto(Budget.of(problem, job.settings), Random(1), never)
+    shortest = sum(len(ranked_paths(HUNGARY.links, it.source, it.target)[0]) - 1 for it in HUNGARY.lightpaths)
+    assert search.capacity_bound == shortest
+    assert capacity_of(search.best) < 144
