@@ -129,9 +129,9 @@ def _better(layout: Layout, replicas: list[Replica], best: Solution, cost: float
 def _follow_the_cheapest(replicas: list[Replica]) -> None:
     leader = min((replica.network for replica in replicas), key=lambda each: each.costs[CURRENT])
     for network, _, _ in replicas:
-        for own, given in zip(network, leader, strict=True):
-            if network is not leader and own is not network.random and own is not network.counts:
-                np.copyto(own, given)
+        for name in network._fields if network is not leader else ():
+            if name not in ("random", "counts"):
+                np.copyto(getattr(network, name), getattr(leader, name))
         network.counts[:MARK] = leader.counts[:MARK]  # Its marks must go on rising.
 
 
