@@ -65,7 +65,7 @@ class IdealController:
             moves={name: placed.moves for name, placed in up.items()},
             failed_links=frozenset(bits_in(self._table.down)),
         )
-        warm_up()
+        warm_up(job.settings.routes)
         started = perf_counter()
         plan = consolidate(job)
         self._consolidated, self._plans = frozenset(up), self._plans + 1
