@@ -146,8 +146,7 @@ def test_the_front_is_a_table_and_a_figure(command, tmp_path):
     assert [row[:3] for row in rows] == [
         ["max_moves", "moved", "capacity"],
         ["0", "0", "7"],
-        ["1", "1", "6"],
-        ["2", "2", "4"],
+        ["1", "1", "4"],  # x takes the direct link.
     ]
     assert rows[-1] in [line.split() for line in text.splitlines()]
     assert (tmp_path / "state-front.png").read_bytes().startswith(b"\x89PNG")
