@@ -24,6 +24,7 @@ class SimulatedNetwork:
         self._endpoint = self._simulation.add_endpoint(client_address("player"))
         self._player = Player(workload, self._endpoint, recorder)
         self.decider = self._simulation.decider
+        self._do(self._player.settle())  # Databases synchronise.
 
     @property
     def now(self) -> float:

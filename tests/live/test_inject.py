@@ -164,3 +164,21 @@ def test_lockstep_waits_for_traffic_to_revert(services, tmp_path):
     restorations = rows(tmp_path / "out" / "restorations.csv")
     assert [round(float(row["cut_s"]), -1) for row in restorations] == [100, 300]
     assert all(float(row["restoration_s"]) > 0 for row in restorations)
+
+
+@pytest.mark.system
+def test_services_flood_by_ospf_as_sim_does(services, tmp_path):
+    ospf = ["link_state.protocol=ospf", "link_state.mode=change", "link_state.min_interval=0"]
+    ospf += ["link_state.min_arrival=0", "consolidation.trigger=never"]
+    client, trace, live, sim = services.start_network("flooding", *ospf), *(tmp_path / it for it in "tls")
+    command("trace", "paper", "--set=traffic.demands=4", "--out", trace)
+    options = [*AS_LIVE, *(f"--set={setting}" for setting in ospf), "--trace", trace, "--out", sim]
+    assert command("run", "paper", "--transport", "sim", *options).status == 0
+    client.ready()
+    assert client("inject", trace, "--out", live).status == 0
+    assert (live / "state.json").read_text() == (sim / "state.json").read_text()
+    summary = json.loads((live / "summary.json").read_text())
+    assert summary["ospf"]["Update"]["count"] >= 4 * 24 and "Advert" not in summary["management"]
+    assert not {"malformed", "foreign"} & set(summary["counters"])
+    sent = summary["overhead"]
+    assert packets(live / "signalling.pcap") == sent["rsvp"]["count"] + sent["ospf"]["count"]
