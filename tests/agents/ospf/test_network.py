@@ -5,10 +5,11 @@ from collections import Counter
 import pytest
 
 import lambdaplane
-from lambdaplane.management.messages import Teardown
+from lambdaplane.management.messages import Setup, Teardown
+from lambdaplane.network.state import Demand
 from lambdaplane.network.topology import Link, Topology
 from lambdaplane.wire.ospf.codec import decode
-from lambdaplane.wire.ospf.messages import Update
+from lambdaplane.wire.ospf.messages import Spectrum, TeLink, Update
 from tests.rig import Rig, links
 from tests.wire.tshark import dissect
 
@@ -42,7 +43,7 @@ def test_a_leg_of_one_hop_floods_one_lsa_in_the_bytes_of_the_closed_form():
     )
     link = rig.topology.links[0]
     rig.setup("d", link.a, link.b, "none")
-    flooding = rig.record.finish("sim", complete=False)[0].overhead.causes["link-state"]
+    flooding = rig.record.finish(complete=False)[0].overhead.causes["link-state"]
     assert (flooding.count, flooding.bytes + 20 * flooding.count) == (24 + 8, 5024)
 
 
@@ -134,3 +135,26 @@ def test_lockstep_gives_the_legs_of_a_broadcast_in_every_runtime_with_or_without
     assert direct.state == over_mqtt.state == broadcast.state
     assert over_mqtt.summary.ospf["Update"].count and "Advert" not in over_mqtt.summary.management
     assert over_mqtt.summary.wall_time < over_mqtt.summary.duration and not over_mqtt.summary.counters
+
+
+def test_on_the_flexible_grid_a_far_node_learns_each_slot():
+    rig = Flooding(
+        links("ABCA", "CZ"), {"network.grid": "flexible", "network.slots": 40, "traffic.rate": 100}
+    )
+    answers = rig.send("A", Setup(Demand("d", "A", "B", "shared", gbps=100), 1))
+    rig.settle()
+    lightpath, every = answers[0].lightpath, (1 << 40) - 1
+    working, backup = (
+        (1 << leg.width) - 1 << leg.wavelength for leg in (lightpath.working, lightpath.backup)
+    )
+    latest = {
+        (lsa.header.key.router, lsa.content.neighbour): lsa.content.spectrum
+        for message in rig.flooded
+        if type(message) is Update
+        for lsa in message.lsas
+        if type(lsa.content) is TeLink
+    }
+    assert latest[0, 1] == Spectrum(40, every & ~working, 0, edge=-288)
+    assert latest[0, 2] == Spectrum(40, every & ~backup, backup, edge=-288)
+    route = rig.decider.router.workings(0, 1)[0]
+    assert rig.nodes[3].agent.view().free(route) == rig.nodes[0].agent.view().free(route) == every & ~working
