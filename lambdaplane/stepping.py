@@ -25,9 +25,9 @@ from lambdaplane.runner import checked_workload
 from lambdaplane.runtime.ideal.network import IdealNetwork
 from lambdaplane.runtime.sim_steps import SimulatedNetwork
 from lambdaplane.scenarios.arrivals import Arrival
-from lambdaplane.scenarios.events import named_link
+from lambdaplane.scenarios.events import resolved_event
 from lambdaplane.scenarios.loader import load_scenario, with_values
-from lambdaplane.scenarios.schema import Event
+from lambdaplane.scenarios.schema import Action, Event
 from lambdaplane.scenarios.workload import Workload
 
 SteppedTransport = Literal["ideal", "sim"]
@@ -149,13 +149,21 @@ class Network:
             raise InputError(f"teardown: no lightpath {quoted(name)} is up")
         self._running().depart(found)
 
-    def cut(self, a: str, b: str) -> None:
-        """Cut the link between two nodes. Protected lightpaths go to their backups."""
-        self._set_link("cut", a, b)
+    def cut(self, a: str | None = None, b: str | None = None, *, group: str | None = None) -> None:
+        """Cut the link between two nodes, or a group's links. Protected lightpaths go to their backups."""
+        self._cut_or_repair("cut", a, b, group)
 
-    def repair(self, a: str, b: str) -> None:
-        """Repair a link. Traffic goes back `recovery.wait_to_revert` later."""
-        self._set_link("repair", a, b)
+    def repair(self, a: str | None = None, b: str | None = None, *, group: str | None = None) -> None:
+        """Repair a link or a group. Traffic goes back `recovery.wait_to_revert` later."""
+        self._cut_or_repair("repair", a, b, group)
+
+    def fail_node(self, node: str) -> None:
+        """Take a node down, with its links."""
+        self._apply(Event(time=self.time, action="fail-node", node=str(node)))
+
+    def repair_node(self, node: str) -> None:
+        """Bring a failed node back."""
+        self._apply(Event(time=self.time, action="repair-node", node=str(node)))
 
     def consolidate(self) -> Plan:
         """Consolidate now, and return the plan as executed."""
@@ -182,9 +190,16 @@ class Network:
             raise InputError("this network has ended, as its results were taken; make a new one")
         return self._network
 
-    def _set_link(self, action: Literal["cut", "repair"], a: str, b: str) -> None:
-        link = named_link((str(a), str(b)), self._names, self.topology)
-        self._running().apply(Event(time=self.time, action=action, link=link))
+    def _cut_or_repair(self, action: Action, a: str | None, b: str | None, group: str | None) -> None:
+        if group is None and a is not None and b is not None:
+            self._apply(Event(time=self.time, action=action, link=(str(a), str(b))))
+        elif group is not None and a is None and b is None:
+            self._apply(Event(time=self.time, action=action, group=str(group)))
+        else:
+            raise InputError(f"{action}: give either the two ends of a link, or a group")
+
+    def _apply(self, event: Event) -> None:
+        self._running().apply(resolved_event(event, self._names, self.topology))
 
 
 def _amount(name: str, value: object) -> float:

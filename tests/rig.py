@@ -138,10 +138,12 @@ class Rig(Simulation):
         self.ask(working.path[0], Migrate(name, self.entry(name).version, working, backup))
         assert (self.entry(name).lightpath.working, self.entry(name).lightpath.backup) == (working, backup)
 
-    def fill(self, count, protection="shared"):
+    def fill(self, count, protection="shared", prefix=""):
         """Set up the first demands of the scenario's traffic model."""
-        for arrival in prepare(with_values(self.scenario, {"traffic.demands": count})).arrivals():
-            self.setup(arrival.demand.id, arrival.demand.source, arrival.demand.target, protection)
+        for arrival in prepare(
+            with_values(self.scenario, {"traffic.demands": count}), LoadedTopology(self.topology)
+        ).arrivals():
+            self.setup(prefix + arrival.demand.id, arrival.demand.source, arrival.demand.target, protection)
 
     def happen(self, action, **where):
         self.apply_event(Event(time=self.now(), action=action, **where))
@@ -154,7 +156,11 @@ class Rig(Simulation):
             self.run_until(self.queue.heap[0][0])
 
     def reports(self):
-        alive = [self.topology.names[node] for node, endpoint in self.nodes.items() if endpoint.agent]
+        alive = [
+            self.topology.names[node]
+            for node, endpoint in self.nodes.items()
+            if endpoint.agent or not self.switches[node].powered
+        ]
         answers = [self.send(name, Collect(tables=True), measuring=True) for name in alive]
         self.wait(0)
         return [answer for (answer,) in answers]

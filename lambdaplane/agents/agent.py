@@ -49,7 +49,9 @@ class Agent:
         )
 
         limit = sharing_limit(scenario.provisioning.sharing_threshold)
-        self.books = books = Books(node, topology, switch, scheduler, limit, scenario.network.bidirectional)
+        self.books = books = Books(
+            node, topology, decider.router.risks, switch, scheduler, limit, scenario.network.bidirectional
+        )
 
         self.delivery = Delivery(scheduler, epoch, books.incoming, scenario.signalling)
         neighbours = Neighbours(port, epoch, books.incoming, scenario.signalling, scenario.recovery, random)
@@ -92,11 +94,11 @@ class Agent:
             ingress,
             requests,
             routing.on_advert,
-            self.on_light,
             scenario.network.most_slots,
         )
 
         books.assign = partial(decider.assignment.choose, view=database.view)
+        switch.listener = self
         books.on_change = routing.fibres_changed if routing.follows_changes else None
         books.on_removed = commands.confirm_releases
         self.delivery.on_undelivered = signalling.undelivered
@@ -106,6 +108,8 @@ class Agent:
 
     def start(self, *, restarted: bool = False) -> None:
         """Start the periodic messages and, after a restart, recovery."""
+        for neighbour in sorted(self.books.switch.unpowered):
+            self.on_power(neighbour, False)
         self.signalling.start(restarted=restarted)
         if restarted:
             self.ingress.recover()
@@ -139,6 +143,10 @@ class Agent:
         self._routing.on_light(neighbour, up=up)
         if self._client:
             self._client.touch()
+
+    def on_power(self, neighbour: int, up: bool) -> None:
+        """The switch has heard a neighbour's dying gasp, or sees that it has power again."""
+        self.signalling.on_power(neighbour, up=up)
 
     def describe(self) -> None:
         """Put all that the node holds on record, for an observer that has just arrived."""

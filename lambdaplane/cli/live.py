@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from enum import StrEnum
 from pathlib import Path
 from time import monotonic
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -17,13 +17,18 @@ from lambdaplane.files.names import printable
 if TYPE_CHECKING:
     from lambdaplane.live.client import LiveNetwork
     from lambdaplane.network.plan import Plan
+    from lambdaplane.scenarios.schema import Action
 
 T = TypeVar("T")
 NetworkOption = Annotated[
     str, typer.Option("--network", metavar="NAME", help="The network's name, where several share a broker.")
 ]
 _IdArgument = Annotated[str, typer.Argument(metavar="ID", help="A lightpath's id.")]
-_EndArgument = Annotated[str, typer.Argument(metavar="NODE", help="The node at one end.")]
+_EndArgument = Annotated[str | None, typer.Argument(metavar="[NODE]", help="The node at one end.")]
+_NodeArgument = Annotated[str, typer.Argument(metavar="NODE", help="A node's name.")]
+_GroupOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A shared-risk group, in place of a link.")
+]
 
 
 class Protection(StrEnum):
@@ -33,6 +38,7 @@ class Protection(StrEnum):
     NONE = "none"
     SHARED = "shared"
     DEDICATED = "dedicated"
+    ONE_PLUS_ONE = "1+1"
 
 
 def inject(
@@ -159,25 +165,47 @@ def teardown(
 
 
 def cut(
-    a: _EndArgument,
-    b: _EndArgument,
+    a: _EndArgument = None,
+    b: _EndArgument = None,
+    group: _GroupOption = None,
     broker: BrokerOption = None,
     network: NetworkOption = "default",
     as_json: JsonOption = False,
 ) -> None:
-    """Cut the link between two nodes of a running network."""
-    _set_link(a, b, broker, network, up=False, as_json=as_json)
+    """Cut the link between two nodes of a running network, or all links of a group."""
+    _apply("cut", _link_or_group(a, b, group), broker, network, as_json=as_json)
 
 
 def repair(
-    a: _EndArgument,
-    b: _EndArgument,
+    a: _EndArgument = None,
+    b: _EndArgument = None,
+    group: _GroupOption = None,
     broker: BrokerOption = None,
     network: NetworkOption = "default",
     as_json: JsonOption = False,
 ) -> None:
-    """Repair the link between two nodes of a running network."""
-    _set_link(a, b, broker, network, up=True, as_json=as_json)
+    """Repair the link between two nodes of a running network, or a group."""
+    _apply("repair", _link_or_group(a, b, group), broker, network, as_json=as_json)
+
+
+def fail_node(
+    node: _NodeArgument,
+    broker: BrokerOption = None,
+    network: NetworkOption = "default",
+    as_json: JsonOption = False,
+) -> None:
+    """Take a node of a running network down: its switch, its links and its agent."""
+    _apply("fail-node", {"node": node}, broker, network, as_json=as_json)
+
+
+def repair_node(
+    node: _NodeArgument,
+    broker: BrokerOption = None,
+    network: NetworkOption = "default",
+    as_json: JsonOption = False,
+) -> None:
+    """Bring a failed node of a running network back."""
+    _apply("repair-node", {"node": node}, broker, network, as_json=as_json)
 
 
 def consolidate_live(
@@ -196,10 +224,23 @@ def consolidate_live(
         warn(f"{answer.failed_steps} of these steps failed or were overtaken, and so were not taken")
 
 
-def _set_link(a: str, b: str, broker: str | None, network: str, *, up: bool, as_json: bool) -> None:
-    a, b = _on_network(broker, network, lambda live: live.set_link(a, b, up))
-    text = f"the link between {a} and {b} is {'repaired' if up else 'cut'}"
-    _show({"link": [a, b], "up": up}, text, as_json=as_json)
+def _link_or_group(a: str | None, b: str | None, group: str | None) -> dict[str, Any]:
+    if group is None and a is not None and b is not None:
+        return {"link": (a, b)}
+    if group is not None and a is None:
+        return {"group": group}
+    raise InputError("give either the two ends of a link, or --group NAME")
+
+
+def _apply(
+    action: "Action", place: dict[str, Any], broker: str | None, network: str, *, as_json: bool
+) -> None:
+    from lambdaplane.runtime.equipment import REPAIRS, outcome_of
+    from lambdaplane.scenarios.schema import Event
+
+    event = _on_network(broker, network, lambda live: live.apply(Event(time=0, action=action, **place)))
+    document = {key: getattr(event, key) for key in place} | {"up": REPAIRS[action]}
+    _show(document, printable(outcome_of(event)), as_json=as_json)
 
 
 def _on_network(

@@ -30,6 +30,8 @@ def describe_status(status: Status) -> str:
         ),
         ("links down", ", ".join(f"{a} - {b}" for a, b in status.links_down) or "none"),
     ]
+    if status.nodes_down:
+        rows.append(("nodes down", ", ".join(status.nodes_down)))
     if status.audit is None:
         rows.append(
             ("audit", f"not made: {'an agent is missing' if status.missing else 'the network is busy'}")
@@ -94,7 +96,8 @@ def describe_outcome(outcome: Outcome) -> str:
     took = "" if outcome.latency is None else f"{1000 * outcome.latency:.1f} ms, "
     signalling = ("signalling", f"{took}{outcome.crankbacks} crankback(s)")
     if (lightpath := outcome.lightpath) is None:
-        return _facts([("blocked", str(outcome.reason)), signalling])
+        reason = f"{outcome.reason}: {outcome.detail}" if outcome.detail else str(outcome.reason)
+        return _facts([("blocked", reason), signalling])
     legs = [("working", _leg(lightpath.working)), ("backup", _leg(lightpath.backup))]
     return _facts([("lightpath", lightpath.id), *legs, signalling])
 

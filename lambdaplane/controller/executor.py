@@ -60,9 +60,8 @@ class Executor:
             return False
         # Where steps take legs away for a while, one that is not followed up would do harm.
         risky = self._stuck and self._plan.keep != "protection"
-        in_the_way = (
-            self._channels(step.working) & self._still_held or self._channels(step.backup) & self._still_lit
-        )
+        barred = self._still_held if self._lightpaths[step.lightpath].lights_backup else self._still_lit
+        in_the_way = self._channels(step.working) & self._still_held or self._channels(step.backup) & barred
         if risky or in_the_way or step.lightpath in self._stuck:
             self._note_failure(step)
             return False
@@ -92,6 +91,8 @@ class Executor:
         self.failed_steps += 1
         self._stuck.add(lightpath.id)
         self._still_lit |= self._channels(lightpath.working)
+        if lightpath.lights_backup:
+            self._still_lit |= self._channels(lightpath.backup)
         self._still_held |= self._channels(lightpath.working) | self._channels(lightpath.backup)
 
     def _channels(self, leg: Leg | None) -> set[Channel]:

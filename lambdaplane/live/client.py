@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.broker.sizes import TooLarge
 from lambdaplane.errors import InputError, RunError, suggestion
-from lambdaplane.files.names import NodeNames, quoted, some
+from lambdaplane.files.names import NodeNames, quoted
 from lambdaplane.live.journal import Journal
 from lambdaplane.live.messages import (
     CLIENTS,
@@ -38,7 +38,6 @@ from lambdaplane.management.messages import (
     Outcome,
     Refused,
     Report,
-    SetLink,
     Setup,
     Teardown,
 )
@@ -47,8 +46,10 @@ from lambdaplane.management.requests import Requests
 from lambdaplane.network.state import Demand, Lightpath
 from lambdaplane.network.topology import Topology
 from lambdaplane.runtime.blocking import unless_failed
+from lambdaplane.runtime.equipment import commands_for
 from lambdaplane.runtime.mqtt import MqttRuntime
-from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.events import resolved_event
+from lambdaplane.scenarios.schema import Event, Scenario
 
 PATIENCE = 3.0  # Seconds to wait for the broker, and for a process to show that it is there.
 _REPEAT = 0.3  # Seconds between calls.
@@ -188,23 +189,13 @@ class LiveNetwork:
         await self._command(node_address(lightpath.source), Teardown(name))
         return lightpath
 
-    async def set_link(self, a: str, b: str, up: bool) -> tuple[str, str]:
-        """Cut or repair a link at both its ends, and return their names as the topology spells them."""
-        topology = self.topology
-        a, b = map(NodeNames(topology.names).find, (a, b))
-        if topology.link_between(a, b) is None:
-            neighbours = [quoted(topology.names[other]) for other in topology.neighbours[topology.index[a]]]
-            raise InputError(
-                f"no link joins {a!r} to {b!r}; its neighbours are {some(neighbours, 8) or 'none'}"
-            )
-        await self.require([node_address(a), node_address(b)])  # Never one end alone.
-        await asyncio.gather(
-            *(
-                self._command(node_address(end), SetLink(other, up), measuring=True)
-                for end, other in ((a, b), (b, a))
-            )
-        )
-        return a, b
+    async def apply(self, event: Event) -> Event:
+        """Fail or repair a link, a group or a node. Return the event in the topology's spelling."""
+        event = resolved_event(event, NodeNames(self.topology.names), self.topology)
+        commands = [(node_address(name), body) for name, body in commands_for(event, self.topology)]
+        await self.require([*dict.fromkeys(address for address, _ in commands)])  # Never one end alone.
+        await asyncio.gather(*(self._command(address, body, measuring=True) for address, body in commands))
+        return event
 
     async def consolidate(self, dry_run: bool = False) -> Consolidated:
         """Have the controller consolidate now or, in a dry run, only plan."""

@@ -15,9 +15,10 @@ from lambdaplane.live.names import fresh_address
 from lambdaplane.live.replay import LiveObserver
 from lambdaplane.live.sizes import check_sizes
 from lambdaplane.management.addresses import node_address
-from lambdaplane.management.messages import Body, Done, Outcome, Report, SetLink
+from lambdaplane.management.messages import Body, Done, Outcome, Report
 from lambdaplane.management.observations import Cause, Observation
 from lambdaplane.runtime.blocking import unless_failed
+from lambdaplane.runtime.equipment import REPAIRS, commands_for, place_of
 from lambdaplane.runtime.instructions import Idle, Settle
 from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.mqtt import NOTABLE_LAG, MqttRuntime
@@ -27,7 +28,7 @@ from lambdaplane.scenarios.schema import Event
 from lambdaplane.scenarios.workload import Workload
 
 #: The events that a client can bring about. The others need a hand on the processes themselves.
-PLAYABLE = ("cut", "repair", "consolidate", "wait")
+PLAYABLE = (*REPAIRS, "consolidate", "wait")
 _NOTABLE_WAIT = 1.0  # Wall seconds.
 
 
@@ -131,7 +132,7 @@ class _Driver:
             elif isinstance(instruction, Idle):
                 await self._idle(instruction.seconds / runtime.clock.rate)
             else:
-                self._set_link(instruction)
+                self._apply(instruction)
             self._endpoint.now = runtime.now()
         await self._collector.finish()
 
@@ -156,17 +157,13 @@ class _Driver:
         self._idled += seconds
         await asyncio.sleep(seconds)
 
-    def _set_link(self, event: Event) -> None:
-        assert event.link
-        a, b = event.link
-
+    def _apply(self, event: Event) -> None:
         def check(answer: Body | None) -> None:
             if not isinstance(answer, Done):
-                raise RunError(f"the {event.action} of the link from {a!r} to {b!r} was not confirmed")
+                raise RunError(f"the {event.action} of {place_of(event)} was not confirmed")
 
-        if event.action == "repair":  # Lockstep must not skip the time in which traffic goes back.
+        if REPAIRS[event.action]:  # Lockstep must not skip the time in which traffic goes back.
             self._reverting_until = monotonic() + self.runtime.scenario.recovery.wait_to_revert + 1.0
         self._endpoint.now = self.runtime.now()
-        for end, other in ((a, b), (b, a)):
-            change = SetLink(other, event.action == "repair")
-            self.player.requests.request(node_address(end), change, check, patience=16, measuring=True)
+        for name, command in commands_for(event, self.runtime.topology):
+            self.player.requests.request(node_address(name), command, check, patience=16, measuring=True)

@@ -140,7 +140,8 @@ class Service:
         if poll:  # A run is being recorded, and recovery belongs in it.
             self._open_journal(poll.sender)
         for endpoint in runtime.endpoints.values():
-            runtime.start(endpoint, restarted=endpoint.node < 0 or endpoint.node in self._kept)
+            if endpoint.node < 0 or runtime.switches[endpoint.node].powered:
+                runtime.start(endpoint, restarted=endpoint.node < 0 or endpoint.node in self._kept)
         self._describe()
         self._serving = True
         runtime.end_turn()
@@ -274,6 +275,9 @@ class Service:
             self._journal.add(Opened(time.monotonic(), node, frozenset(switch.ports), new_switch))
 
     def _describe(self) -> None:
-        for endpoint in self._runtime.nodes.values():
+        runtime = self._runtime
+        for node, endpoint in runtime.nodes.items():
             if endpoint.agent:
                 endpoint.agent.describe()
+            else:
+                runtime.switches[node].describe(runtime.topology.neighbours[node])

@@ -48,6 +48,7 @@ class Status(Struct, frozen=True, kw_only=True):
     capacity: Capacity
     channels: int
     links_down: list[tuple[str, str]]
+    nodes_down: list[str]
     audit: Verdict | None
 
     @property
@@ -125,6 +126,7 @@ async def _look(network: LiveNetwork) -> Status:
         capacity=state.capacity(),
         channels=state.channels,
         links_down=[(link.a, link.b) for link in state.links if _is_cut(answered, link.a, link.b)],
+        nodes_down=[report.node for report in answered if report.failed],
         audit=None if found is None else Verdict(len(found), tuple(found)),
     )
 

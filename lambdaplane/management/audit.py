@@ -1,7 +1,7 @@
 """Checks the agents' own tables against the lightpaths that their ingresses report."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -20,7 +20,19 @@ class _Entry(NamedTuple):
 
 def audit(state: State, reports: Sequence[Report]) -> list[Violation]:
     """The rules that `state` breaks, and where the tables depart from it."""
-    return violations(state) + discrepancies(state, reports)
+    return broken_rules(state, seekers_of_backups(reports)) + discrepancies(state, reports)
+
+
+def seekers_of_backups(reports: Sequence[Report]) -> frozenset[str]:
+    """The lightpaths that failures have left without a backup, and that are kept until there is one."""
+    return frozenset(it.lightpath.id for report in reports for it in report.lightpaths if it.seeks_backup)
+
+
+def broken_rules(state: State, seeking_backup: Container[str]) -> list[Violation]:
+    """The rules that `state` breaks, but for the absence of the backups that are being sought."""
+    seekers = state.with_lightpaths(it for it in state.lightpaths if it.id in seeking_backup)
+    excused = set(violations(seekers)) - set(violations(seekers, need_backup=False))
+    return [it for it in violations(state) if it not in excused]
 
 
 def discrepancies(state: State, reports: Sequence[Report]) -> list[Violation]:
@@ -34,35 +46,55 @@ def discrepancies(state: State, reports: Sequence[Report]) -> list[Violation]:
     expected: Counter[_Entry] = Counter()
     for lightpath in state.lightpaths:
         if lightpath.working:
-            expected.update(_needed(state, lightpath.id, lightpath.working, "working", True))
+            expected.update(_needed(state, lightpath.id, lightpath.working, "working", "lit"))
         if lightpath.backup:
-            expected.update(
-                _needed(state, lightpath.id, lightpath.backup, "backup", lightpath.id in on_backup)
+            use = (
+                "lit" if lightpath.lights_backup else "activated" if lightpath.id in on_backup else "reserved"
             )
+            expected.update(_needed(state, lightpath.id, lightpath.backup, "backup", use))
     found = Counter(
         entry for report in reports if report.tables for entry in _held(report.node, report.tables)
     )
+    failed = {report.node for report in reports if report.failed}
+    stranded = _stranded(reports, failed)
     return [
-        *(Violation("leak", f"{e.node} holds {e.what} for {e.lightpath}") for e in found - expected),
-        *(Violation("tables", f"{e.node} lacks {e.what} for {e.lightpath}") for e in expected - found),
+        *(
+            Violation("leak", f"{e.node} holds {e.what} for {e.lightpath}")
+            for e in found - expected
+            if e.lightpath not in stranded
+        ),
+        *(
+            Violation("tables", f"{e.node} lacks {e.what} for {e.lightpath}")
+            for e in expected - found
+            if e.node not in failed
+        ),
         *(
             Violation(
                 "tables", f"{report.node} has {report.wavelengths} wavelengths, not {state.wavelengths}"
             )
             for report in reports
-            if report.wavelengths != state.wavelengths
+            if report.wavelengths != state.wavelengths and not report.failed
         ),
     ]
 
 
-def _needed(state: State, name: str, leg: Leg, role: str, connected: bool) -> Iterator[_Entry]:
+def _stranded(reports: Sequence[Report], failed: set[str]) -> set[str]:
+    """The lightpaths with an LSP that comes out of a failed node, and that no ingress has as a leg.
+
+    Either that node is the ingress, or the teardown could not get round it. Its repair settles both.
+    """
+    lsps = [lsp for report in reports if failed and report.tables for lsp in report.tables.lsps]
+    owned = {lsp.key for lsp in lsps if lsp.upstream is None}
+    return {lsp.lightpath for lsp in lsps if lsp.upstream in failed and lsp.key not in owned}
+
+
+def _needed(state: State, name: str, leg: Leg, role: str, use: str) -> Iterator[_Entry]:
     ends = (None, *leg.path, None)
     for upstream, node, downstream in zip(ends, leg.path, ends[2:], strict=False):
         where = _hop(role, upstream, downstream, leg.wavelength, leg.width)
         yield _Entry(node, f"the state of {where}", name)
-        if connected:
+        if use != "reserved":
             yield _Entry(node, f"a cross-connect of {where}", name)
-    use = "lit" if role == "working" else "activated" if connected else "reserved"
     for fibre in leg.fibres(state.bidirectional):
         for node, slot in product(fibre, leg.slots):
             yield _Entry(node, f"{describe((*fibre, slot))}, {use},", name)

@@ -6,13 +6,14 @@ import msgspec
 from msgspec import Meta, Struct
 
 from lambdaplane.network.plan import Keep, Plan
+from lambdaplane.network.risks import Kind
 from lambdaplane.network.state import Demand, Leg, Lightpath
 from lambdaplane.scenarios.schema import Slots
 from lambdaplane.wire.rsvp.messages import LspKey
 
 BlockingReason = Literal[
     "no-route",  # The ends are not connected, or only by links that are down.
-    "no-disjoint-route",  # A backup is needed, and a bridge parts the ends.
+    "no-disjoint-route",  # A backup is needed, and no two routes are free of a common risk.
     "out-of-reach",  # No modulation reaches along any candidate.
     "too-unreliable",  # No candidate meets the demand's max_unavailability.
     "no-wavelength",  # No working candidate has a wavelength free from end to end.
@@ -51,6 +52,7 @@ class Outcome(_Body, frozen=True):
     crankbacks: int = 0
     latency: float | None = None  # Unknown where the answer is not that of a search.
     retried: bool = False  # It was blocked, and tried again after a consolidation.
+    detail: str = ""  # The risks that no pair of routes avoids.
 
 
 class Teardown(_Body, frozen=True):
@@ -98,9 +100,17 @@ class Extend(_Body, frozen=True):
 
 
 class SetLink(_Body, frozen=True):
-    """To the agent at each end of a link: the fibre is cut or repaired."""
+    """To the agent at each end of a link: the fibre is cut or repaired, alone or with one of its risks."""
 
     neighbour: str
+    up: bool
+    risk: Kind = "link"  # A node is the neighbour itself.
+    group: str = ""
+
+
+class SetPower(_Body, frozen=True):
+    """To a node: it fails, or is repaired. Its neighbours need a `SetLink` each."""
+
     up: bool
 
 
@@ -119,6 +129,7 @@ class LightpathReport(Struct, frozen=True, omit_defaults=True):
     moves: int = 0
     condition: Condition = "up"
     backup_taken: bool = False  # Another lightpath has activated a channel that this one shares.
+    seeks_backup: bool = False  # It has none, and `recovery.reroute` or `reprotect` keeps it meanwhile.
 
 
 class LspReport(Struct, frozen=True, omit_defaults=True):
@@ -161,6 +172,7 @@ class Report(_Body, frozen=True):
     links_down: tuple[str, ...] = ()  # The neighbours to which the fibre is cut.
     silent: tuple[str, ...] = ()  # The neighbours whose Hellos have stopped.
     tables: Tables | None = None
+    failed: bool = False  # The node has no power, and the emulator answers for it.
 
 
 class Arrived(_Body, frozen=True):
@@ -276,6 +288,7 @@ Body = (
     | Repair
     | Extend
     | SetLink
+    | SetPower
     | Collect
     | Report
     | Arrived

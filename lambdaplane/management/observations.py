@@ -46,6 +46,12 @@ class CrossConnect(Struct, frozen=True, array_like=True, gc=False):
     lightpath: str
     backup: bool
     width: int = 1
+    bridged: bool = False  # A backup that is lit all the time, and not by activation.
+
+    @property
+    def activated(self) -> bool:
+        """Whether it is that of a backup which otherwise only reserves its channels."""
+        return self.backup and not self.bridged
 
     @property
     def slots(self) -> range:

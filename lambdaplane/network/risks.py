@@ -58,6 +58,8 @@ class Risks:
         self._links = (1 << len(links)) - 1
         #: The risks that the rules speak of.
         self.counted = (1 << (len(self.all) if disjoint == "node" else self._first_node)) - 1
+        #: Whether those include any group or node.
+        self.beyond_links = self.counted != self._links
 
     def group(self, name: str) -> int:
         """The number of a group's risk."""

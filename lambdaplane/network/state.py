@@ -101,6 +101,13 @@ class Lightpath(Demand, frozen=True):
             gbps=demand.gbps,
         )
 
+    @property
+    def demand(self) -> Demand:
+        """The demand that it serves."""
+        return Demand(
+            self.id, self.source, self.target, self.protection, self.max_unavailability, gbps=self.gbps
+        )
+
 
 class Capacity(Struct, frozen=True):
     """Channels lit by working legs, channels reserved for backups, and their sum."""

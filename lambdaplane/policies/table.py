@@ -9,10 +9,11 @@ from lambdaplane.management.messages import BlockingReason
 from lambdaplane.network.blocks import bits_in, block, starts
 from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.network.reliability import sharing_limit
-from lambdaplane.network.routes import Option, Route
+from lambdaplane.network.routes import Option, Route, adequate
 from lambdaplane.network.state import Demand, Leg, Lightpath
 from lambdaplane.policies.decider import Decider
 from lambdaplane.policies.reasons import nearer, why_no_block
+from lambdaplane.policies.recovery import Need, unprotected
 from lambdaplane.policies.request import Probe
 from lambdaplane.policies.view import View
 
@@ -92,6 +93,36 @@ class Table(View):
                 self._hold_backup(other, backup, claim, 1)
                 return Placed(Lightpath.serving(demand, working, backup), route, other)
         return None
+
+    def renew(self, old: Placed, need: Need) -> Placed | None:
+        """Book new legs beside a lightpath's old ones, and then release those. Or else change nothing."""
+        lightpath, route = old.lightpath, old.working
+        assert route and lightpath.working
+        claim, backup = _claim(lightpath, route), old.backup and lightpath.backup
+        if old.backup and backup:  # The new backup may share with the old, which so needs another holder.
+            self._hold_backup(old.backup, backup, claim, -1)
+            self._hold_backup(old.backup, backup, claim, 1, holder=("old", lightpath.id))
+        new = self._beside(lightpath.demand, route, lightpath.working, need)
+        if old.backup and backup:
+            self._hold_backup(old.backup, backup, claim, -1, holder=("old", lightpath.id))
+            if new is None:
+                self._hold_backup(old.backup, backup, claim, 1)
+        if new and new.lightpath.working is not lightpath.working:
+            self._light(route, lightpath.working, -1)
+        return new
+
+    def _beside(self, demand: Demand, route: Route, working: Leg, need: Need) -> Placed | None:
+        router, threshold = self._decider.router, self._decider.threshold
+        if need is Need.BACKUP and (routes := router.backups(route, self.down)):
+            return self.protect(
+                demand, route, working, adequate(demand, route, routes, threshold, router.grid)
+            )
+        served = self.serve(demand)
+        if isinstance(served, str) and need is Need.LIGHT and demand.protection != "none":
+            served = self.serve(unprotected(demand))
+            if not isinstance(served, str):
+                served.lightpath = Lightpath.serving(demand, served.lightpath.working, None)
+        return None if isinstance(served, str) else served
 
     def put(self, lightpath: Lightpath) -> Placed:
         """Book a lightpath's legs, which the rules must allow."""

@@ -17,6 +17,7 @@ from lambdaplane.network.topology import Topology
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.statistics import Durations
 from lambdaplane.results.summary import Recovery
+from lambdaplane.scenarios.schema import Scenario
 
 
 @dataclass(slots=True)
@@ -39,9 +40,13 @@ class _Service:
 class DataPlane:
     """Judges interruptions, restoration and downtime from what the switches did."""
 
-    def __init__(self, topology: Topology, folder: Folder, *, switched: bool = True) -> None:
+    def __init__(
+        self, scenario: Scenario, topology: Topology, folder: Folder, *, switched: bool = True
+    ) -> None:
         """Unless there are switches to follow, light gets through wherever its leg is not cut."""
         self._switched = switched
+        self._switching = scenario.delays.switching
+        self._receivers_select = switched and not scenario.network.bidirectional
         self._index = topology.index
         self._links = topology.neighbours
         #: By node, the neighbour that the light comes from, and slot.
@@ -50,6 +55,8 @@ class DataPlane:
         self._down: set[int] = set()
         self._services: dict[str, _Service] = {}
         self._dark: dict[str, _Service] = {}
+        #: When each 1+1 receiver that is changing legs by itself will have done so, soonest first.
+        self._selecting: dict[str, float] = {}
         self._write_life = folder.sheet(
             "lightpaths.csv", "id start_s end_s fate steps interruptions cuts downtime_s unavailability"
         )
@@ -65,6 +72,7 @@ class DataPlane:
 
     def on_connected(self, time: float, event: Connected) -> None:
         """A switch made a cross-connect."""
+        self._catch_up(time)
         made = event.cross_connect
         if made.upstream is None:
             self._added.add(made)
@@ -77,6 +85,7 @@ class DataPlane:
 
     def on_disconnected(self, time: float, event: Disconnected) -> None:
         """A switch removed a cross-connect."""
+        self._catch_up(time)
         gone = event.cross_connect
         if gone.upstream is None:
             self._added.discard(gone)
@@ -88,6 +97,7 @@ class DataPlane:
 
     def on_link(self, time: float, event: LinkChanged) -> None:
         """A link was cut or repaired. Both its ends say so."""
+        self._catch_up(time)
         if (event.link in self._down) == event.up:
             self._down ^= {event.link}
             self._cuts += not event.up
@@ -96,6 +106,7 @@ class DataPlane:
 
     def on_changed(self, time: float, event: Changed) -> None:
         """An ingress gave a lightpath new legs, or released it."""
+        self._catch_up(time)
         name = event.lightpath.id
         service = self._services.get(name)
         if event.kind in ("departure", "lost"):
@@ -104,17 +115,30 @@ class DataPlane:
         if service is None:
             service = self._services[name] = _Service(event.lightpath, time)
         service.lightpath, service.on_backup = event.lightpath, event.on_backup
+        self._selecting.pop(name, None)
+        if (
+            service.cut_at is not None
+            and event.kind == "repair"
+            and self._arrives(service, service.on_backup)
+        ):
+            self._restore(time, service)  # It was rerouted.
         service.steps += event.kind == "step"
         self._follow(time, service)
 
     def on_switched(self, time: float, event: Switched) -> None:
         """An ingress moved a lightpath's traffic."""
-        if service := self._services.get(event.lightpath):
-            service.on_backup = event.on_backup
-            self._follow(time, service)
+        self._catch_up(time)
+        if (service := self._services.get(event.lightpath)) is None:
+            return
+        if self._selects_alone(service) and (event.on_backup or not self._arrives(service, False)):
+            return  # Such a receiver takes the ingress's word only for going back to a sound leg.
+        service.on_backup = event.on_backup
+        self._follow(time, service)
 
     def end(self, time: float, name: str, fate: str) -> None:
         """Close a lightpath's record."""
+        self._catch_up(time)
+        self._selecting.pop(name, None)
         service = self._services.pop(name, None)
         if service is None:
             return
@@ -155,11 +179,17 @@ class DataPlane:
         return sum(1 << link for link in self._down)
 
     def unlit(self) -> list[str]:
-        """The lightpaths whose light does not get through now."""
-        return list(self._dark)
+        """The lightpaths whose light does not get through now, and whose receiver is not about to find it."""
+        return [
+            name
+            for name, service in self._dark.items()
+            if not (name in self._selecting and self._arrives(service, not service.on_backup))
+        ]
 
     def finish(self, time: float) -> Recovery:
         """Close every record."""
+        time = max([time, *self._selecting.values()])
+        self._catch_up(time)
         for name, service in list(self._services.items()):
             self.end(time, name, "up" if service.dark_since is None else "down")
         return Recovery(
@@ -181,30 +211,53 @@ class DataPlane:
             service.cuts += 1
             self._affected += 1
         leg = lightpath.backup if service.on_backup else lightpath.working
-        if leg and (
-            self._arrives(lightpath.id, leg, service.on_backup)
-            if self._switched
-            else not (self._down and self._is_cut(leg))
-        ):
+        if self._arrives(service, service.on_backup):
             self._light(time, service)
-            if service.cut_at is not None and not service.restored:
-                service.restored = True
-                self._restored += 1
-                took = round(time - service.cut_at, 6) if self._switched else None
-                if self._switched:
-                    self._restorations.add(time - service.cut_at)
-                self._write_cut((as_text(lightpath.id), round(service.cut_at, 6), 1, took))
+            self._restore(time, service)
             return
+        if self._selects_alone(service) and self._arrives(service, not service.on_backup):
+            self._selecting.setdefault(lightpath.id, time + self._switching)
         if service.dark_since is None:
             service.dark_since = time
             self._dark[lightpath.id] = service
         if service.cut_at is None and not self._is_cut(leg):
             self._interrupt(service)
 
-    def _arrives(self, name: str, leg: Leg, backup: bool) -> bool:
+    def _restore(self, time: float, service: _Service) -> None:
+        if service.cut_at is not None and not service.restored:
+            service.restored = True
+            self._restored += 1
+            took = round(time - service.cut_at, 6) if self._switched else None
+            if self._switched:
+                self._restorations.add(time - service.cut_at)
+            self._write_cut((as_text(service.lightpath.id), round(service.cut_at, 6), 1, took))
+
+    def _selects_alone(self, service: _Service) -> bool:
+        """Whether its receiver changes legs on losing the light, with no message (RFC 4872 §5)."""
+        return service.lightpath.lights_backup and self._receivers_select
+
+    def _catch_up(self, time: float) -> None:
+        """Let the receivers that are due by now take their other leg, if only that has light."""
+        while self._selecting and (due := next(iter(self._selecting.values()))) <= time:
+            del self._selecting[name := next(iter(self._selecting))]
+            service = self._services[name]
+            if service.dark_since is not None and self._arrives(service, not service.on_backup):
+                service.on_backup = not service.on_backup
+                self._follow(due, service)
+
+    def _arrives(self, service: _Service, backup: bool) -> bool:
         """Trace every slot of the light from the transmitter. Only its first hop is taken from the leg."""
+        lightpath = service.lightpath
+        name, bridged = lightpath.id, backup and lightpath.lights_backup
+        if (leg := lightpath.backup if backup else lightpath.working) is None:
+            return False
+        if not self._switched:
+            return not (self._down and self._is_cut(leg))
         source, node = self._index[leg.path[0]], self._index[leg.path[1]]
-        if CrossConnect(source, None, node, leg.wavelength, name, backup, leg.width) not in self._added:
+        if (
+            CrossConnect(source, None, node, leg.wavelength, name, backup, leg.width, bridged)
+            not in self._added
+        ):
             return False
         lost = [slot for slot in leg.slots if not self._slot_arrives(name, source, node, slot)]
         return not lost

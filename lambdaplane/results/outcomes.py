@@ -21,12 +21,15 @@ _BLOCK_COLUMNS = " gbps working_width working_modulation backup_width backup_mod
 class Outcomes:
     """Writes demands.csv in order of arrival, and counts the demands that follow the warm-up."""
 
-    def __init__(self, arrivals: int, folder: Folder, *, signalled: bool, flexible: bool) -> None:
-        """`arrivals` is 0 where their number is not known beforehand."""
+    def __init__(
+        self, arrivals: int, folder: Folder, *, signalled: bool, flexible: bool, details: bool
+    ) -> None:
+        """`arrivals` is 0 if not known beforehand. With `details`, a last column names blocking risks."""
         self._signalled = signalled
+        self._details = details
         self._arrivals = arrivals
         self._folder = folder
-        self._write = folder.sheet("demands.csv", _COLUMNS + _BLOCK_COLUMNS * flexible)
+        self._write = folder.sheet("demands.csv", _COLUMNS + _BLOCK_COLUMNS * flexible + " detail" * details)
         self._flexible = flexible
         self._waiting: deque[Arrival] = deque()
         self._answers: dict[str, Outcome] = {}
@@ -108,7 +111,7 @@ class Outcomes:
         working, backup = (served.working, served.backup) if served else (None, None)
         blocks = [demand.gbps, *_block_cells(working), *_block_cells(backup)] if self._flexible else []
         if outcome is None:
-            self._write([*row, "unanswered", *[None] * 8, *blocks])
+            self._write([*row, "unanswered", *[None] * 8, *blocks, *[None] * self._details])
             return
         row += [
             "accepted" if served else "blocked",
@@ -117,7 +120,7 @@ class Outcomes:
             outcome.crankbacks if self._signalled else None,
             int(outcome.retried),
         ]
-        self._write([*row, *_cells(working), *_cells(backup), *blocks])
+        self._write([*row, *_cells(working), *_cells(backup), *blocks, *[outcome.detail] * self._details])
 
     def _count(self, outcome: Outcome) -> None:
         self._crankbacks += outcome.crankbacks

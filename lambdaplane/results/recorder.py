@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
+from lambdaplane.files.names import quoted, some
 from lambdaplane.management import observations
-from lambdaplane.management.audit import audit
+from lambdaplane.management.audit import audit, broken_rules, seekers_of_backups
 from lambdaplane.management.messages import Outcome, Report
 from lambdaplane.management.observations import Changed, Counted, Observation
 from lambdaplane.management.picture import reported_state
+from lambdaplane.network.risks import Risks
 from lambdaplane.network.rules import violations
 from lambdaplane.network.state import State
 from lambdaplane.results.bulk import BulkRecord
@@ -59,10 +61,14 @@ class Recorder:
         self._began = wall.perf_counter()
         self._ledger = Ledger(scenario, topology, folder)
         self._outcomes = Outcomes(
-            workload.count, folder, signalled=signalled, flexible=scenario.network.grid == "flexible"
+            workload.count,
+            folder,
+            signalled=signalled,
+            flexible=scenario.network.grid == "flexible",
+            details=Risks(topology, scenario.provisioning.disjoint).beyond_links,
         )
         self.history = History(scenario, topology, folder, self._ledger if signalled else None)
-        self.data_plane = DataPlane(topology, folder, switched=signalled)
+        self.data_plane = DataPlane(scenario, topology, folder, switched=signalled)
         self.bulk = BulkRecord(self._outcomes, self.history, self.data_plane, folder)
         self.counters: Counter[str] = Counter()
         self.unaudited = False
@@ -72,6 +78,7 @@ class Recorder:
         self._plugins = list(workload.plugins)
         self._findings: list[str] = []
         self._inspections = 0
+        self._seeking_backup: frozenset[str] = frozenset()
         self._reports: list[Report] = []
         self._audited: State | None = None
         self._time = self._lateness = 0.0
@@ -128,11 +135,13 @@ class Recorder:
         self._outcomes.answer(arrival, outcome)
         if outcome.lightpath is None:
             self.history.record(time, "blocked", arrival.demand.id)
-            log(logging.INFO, "blocked", time=round(time, 6), demand=arrival.demand.id, reason=outcome.reason)
+            reason = f"{outcome.reason}: {outcome.detail}" if outcome.detail else outcome.reason
+            log(logging.INFO, "blocked", time=round(time, 6), demand=arrival.demand.id, reason=reason)
 
     def inspected(self, time: float, reports: list[Report], missing: list[str]) -> None:
         """Audit the agents' tables."""
         self._time, self._reports, self.unaudited = time, reports, False
+        self._seeking_backup = seekers_of_backups(reports)
         self._inspections += 1
         self._findings += map(str, audit(self._reported(), reports))
         self._findings += [f"missing: the agent {name} did not report" for name in missing]
@@ -141,11 +150,11 @@ class Recorder:
         """The run has come this far."""
         self._time = time
 
-    def audited(self, time: float, state: State) -> None:
+    def audited(self, time: float, state: State, seeking_backup: frozenset[str]) -> None:
         """Check the state of a network that has no agents to inspect."""
-        self._time, self._audited = time, state
+        self._time, self._audited, self._seeking_backup = time, state, seeking_backup
         self._inspections += 1
-        self._findings += map(str, violations(state))
+        self._findings += map(str, broken_rules(state, seeking_backup))
 
     def suspend_checks(self) -> None:
         """Some nodes' doings are not on record, so judge nothing for now."""
@@ -231,16 +240,32 @@ class Recorder:
         )
 
     def _reconcile(self) -> State:
-        """The final state is the reported one. The running record, behind every other figure, must agree."""
+        """The final state is the reported one. The running record, behind every other figure, must agree.
+
+        A failed node cannot report. Its lightpaths wait for its repair, as the record has them.
+        """
         state, present = self._reported(), {report.node for report in self._reports}
         for lightpath in list(self.history.usage.lightpaths.values()):
             if lightpath.source not in present and not self._audited:
                 self._on_changed(self._time, Changed("lost", lightpath, 0))
+        if failed := {report.node for report in self._reports if report.failed}:
+            state = self._with_lightpaths_from(failed, state)
+        if seeking := sorted(self._seeking_backup):
+            self.warn(
+                f"{some([*map(quoted, seeking)])} still sought a backup when the run ended, "
+                "so state.json does not pass verify"
+            )
         if self.gapless and set(state.lightpaths) != set(self.history.state().lightpaths):
             self._findings.append(
                 "record: the lightpaths reported differ from those that the ingresses announced"
             )
         return state
+
+    def _with_lightpaths_from(self, sources: set[str], state: State) -> State:
+        known = self.history.state().lightpaths
+        ranks = {lightpath.id: rank for rank, lightpath in enumerate(known)}
+        lightpaths = [*state.lightpaths, *(it for it in known if it.source in sources)]
+        return state.with_lightpaths(sorted(lightpaths, key=lambda it: ranks.get(it.id, len(ranks))))
 
     def _add_caveats(self, transport: Transport) -> None:
         if any(row.time_limit_hit for row in self.history.consolidations):

@@ -7,15 +7,18 @@ from random import Random
 
 from lambdaplane.agents.agent import Agent
 from lambdaplane.agents.books.switch import Switch
+from lambdaplane.agents.management.commands import set_link
 from lambdaplane.controller.controller import Controller
 from lambdaplane.controller.job import Job
 from lambdaplane.management.addresses import CONTROLLER, node_address
-from lambdaplane.management.observations import Counted, NodeChanged
+from lambdaplane.management.messages import Body, Collect, Done, Envelope, Report, SetLink, SetPower
+from lambdaplane.management.observations import Cause, Counted, NodeChanged
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.routes import Router
 from lambdaplane.network.topology import Topology
 from lambdaplane.policies.decider import Decider
 from lambdaplane.runtime.endpoint import ControlChannel, Endpoint, Entity
+from lambdaplane.runtime.equipment import commands_for
 from lambdaplane.runtime.event_queue import EventQueue
 from lambdaplane.runtime.observer import Observer
 from lambdaplane.scenarios.schema import Event, Scenario
@@ -98,6 +101,8 @@ class Runtime(ControlChannel):
         if endpoint.entity:
             endpoint.now = self.now()
             endpoint.observe(Counted("agent-crashed" if endpoint.agent else "controller-crashed"))
+        if endpoint.agent:
+            self.switches[endpoint.node].listener = None
         endpoint.entity = endpoint.agent = None
         self.queue.cancel(endpoint, spared=(self, endpoint))  # Their own calls are messages in transit.
 
@@ -135,8 +140,11 @@ class Runtime(ControlChannel):
         """Apply a fault, or its end, to a network that is all here."""
         index = self.topology.index
         match event.action:
-            case "cut" | "repair" if event.link:
-                self._set_link(index[event.link[0]], index[event.link[1]], up=event.action == "repair")
+            case "cut" | "repair" | "fail-node" | "repair-node":
+                for name, command in commands_for(event, self.topology):
+                    self._operate(self.nodes[index[name]], command)
+            case "crash" | "restart" if event.node and not self.switches[index[event.node]].powered:
+                pass
             case "partition" | "heal":
                 self._cut_off = frozenset(map(node_address, event.nodes))
             case _:
@@ -147,12 +155,34 @@ class Runtime(ControlChannel):
                 if event.node is not None:
                     endpoint.observe(NodeChanged(event.node, up=endpoint.agent is not None))
 
-    def _set_link(self, a: int, b: int, *, up: bool) -> None:
-        for node, neighbour in ((a, b), (b, a)):
-            endpoint = self.nodes[node]
-            endpoint.now = self.now()
-            if (
-                self.switches[node].set_light(neighbour, self.topology.neighbours[a][b], up=up)
-                and endpoint.agent
-            ):
-                endpoint.agent.on_light(neighbour, up)
+    def answer_for_equipment(self, endpoint: Endpoint, request: Envelope) -> None:
+        """Take a request that is for a node's power, or for a node without any. Each may be repeated."""
+        body, switch = request.body, self.switches[endpoint.node]
+        answer: Body
+        if request.reply:
+            return
+        if type(body) is SetPower or (type(body) is SetLink and not switch.powered):
+            answer = self._operate(endpoint, body)
+        elif type(body) is Collect and request.measuring and not switch.powered:
+            names = self.topology.names
+            dark = tuple(names[neighbour] for neighbour in sorted(switch.dark))
+            answer = Report(names[endpoint.node], switch.wavelengths, links_down=dark, failed=True)
+        else:
+            return
+        endpoint.post(
+            request.sender, Envelope(1, request.id, endpoint.address, answer, True, True), Cause.MANAGEMENT
+        )
+
+    def _operate(self, endpoint: Endpoint, command: SetLink | SetPower) -> Body:
+        endpoint.now, switch = self.now(), self.switches[endpoint.node]
+        if isinstance(command, SetLink):
+            return set_link(self.topology, endpoint.node, switch, command)
+        if command.up != switch.powered:
+            self.crash(endpoint)
+            switch.set_power(self.topology.neighbours[endpoint.node], up=command.up)
+            if command.up:
+                self.start(endpoint, restarted=True)
+                endpoint.observe(NodeChanged(self.topology.names[endpoint.node], up=True))
+            else:
+                endpoint.observe(Counted("node-failed"))
+        return Done()

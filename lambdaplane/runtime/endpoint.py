@@ -12,7 +12,7 @@ from typing import Protocol, TypeVar
 
 from lambdaplane.agents.agent import Agent
 from lambdaplane.management import messages
-from lambdaplane.management.messages import Envelope
+from lambdaplane.management.messages import Envelope, SetPower
 from lambdaplane.management.observations import Cause, Counted, Observation
 from lambdaplane.management.port import Carried, Receivers
 from lambdaplane.management.requests import Requests
@@ -58,6 +58,9 @@ class ControlChannel(Protocol):
 
     def partitioned(self, sender: str, receiver: str) -> bool:
         """Whether a partition lies between two addresses."""
+
+    def answer_for_equipment(self, endpoint: Endpoint, request: Envelope) -> None:
+        """Take a request that is for a node's power, or for a node whose agent is not running."""
 
     @abstractmethod
     def carry(
@@ -229,5 +232,7 @@ class Endpoint:
 
     def take_envelope(self, envelope: Envelope) -> None:
         """Hand over a management message that is already decoded."""
-        if self.entity and not self._channel.partitioned(envelope.sender, self.address):
+        if self.node >= 0 and (self.entity is None or type(envelope.body) is SetPower):
+            self._channel.answer_for_equipment(self, envelope)
+        elif self.entity and not self._channel.partitioned(envelope.sender, self.address):
             self.entity.requests.receive(envelope)

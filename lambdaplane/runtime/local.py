@@ -88,7 +88,7 @@ def _on_its_own(scenario: Scenario) -> Scenario:
 
 def _aftermath(scenario: Scenario, event: Event) -> float:
     """For how long after an event the protocol's timers decide what becomes of the network."""
-    if event.action == "repair":
+    if event.action in ("repair", "repair-node"):
         return scenario.recovery.wait_to_revert + 1.0
     ospf_hello = scenario.link_state.hello if "ospf" in scenario.protocols else 0
     if event.action in ("restart", "heal"):
@@ -137,7 +137,9 @@ class _Driver:
             else:
                 runtime.apply_event(instruction)
                 if aftermath := _aftermath(runtime.scenario, instruction):
-                    self._eventful[instruction.node or instruction.link] = runtime.now() + aftermath
+                    self._eventful[instruction.node or instruction.link or instruction.group] = (
+                        runtime.now() + aftermath
+                    )
             endpoint.now = runtime.now()
 
     async def _settle(self) -> None:

@@ -94,7 +94,7 @@ class IdealObserver(PlayerObserver, Protocol):
     def observe(self, time: float, observation: Observation) -> None:
         """Something happened."""
 
-    def audited(self, time: float, state: State) -> None:
+    def audited(self, time: float, state: State, seeking_backup: frozenset[str]) -> None:
         """This is the state, which must obey the rules."""
 
 

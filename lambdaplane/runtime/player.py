@@ -71,7 +71,9 @@ class Player:
         self._staying: dict[str, bool] = {}
         #: Lightpaths that may exist but should not, since their ingress could not be reached.
         self._pending_teardowns: dict[str, Demand] = {}
+        #: The nodes whose agents are down, and those of them that have no power.
         self._crashed: set[str] = set()
+        self._failed: set[str] = set()
         self._times_events = self._lockstep and not shared  # A shared network's clock is not the trace's.
         self._latest_event = 0.0
 
@@ -178,10 +180,15 @@ class Player:
         if self._times_events:
             self._latest_event = max(self._latest_event, self._endpoint.record_time - event.time)
         yield event
-        if event.action == "crash" and event.node:
-            self._crashed.add(event.node)
-        elif event.action == "restart" and event.node:
-            self._crashed.discard(event.node)
+        if (node := event.node) is None:
+            return
+        if event.action == "fail-node":
+            self._failed.add(node)
+        if event.action in ("crash", "fail-node"):
+            self._crashed.add(node)
+        elif (event.action == "repair-node") == (node in self._failed):  # Neither does the other's work.
+            self._failed.discard(node)
+            self._crashed.discard(node)
             self._retry_teardowns()
 
     def finish(self) -> Instructions:
@@ -213,7 +220,7 @@ class Player:
     def _collect(self) -> Generator[Instruction, None, list[Report]]:
         answers: list[Body | None] = []
         for name, address in self._addresses.items():
-            if name not in self._crashed:
+            if name not in self._crashed or name in self._failed:
                 self.requests.request(
                     address, Collect(tables=True), answers.append, patience=_PATIENCE, measuring=True
                 )

@@ -6,9 +6,11 @@ from itertools import count
 from math import inf
 from random import Random
 
+from msgspec.structs import replace
+
 from lambdaplane.network.state import Demand
-from lambdaplane.network.topology import Link, Topology
-from lambdaplane.scenarios.schema import Event, Scenario
+from lambdaplane.network.topology import Topology
+from lambdaplane.scenarios.schema import Action, Event, Scenario
 
 _DEPARTURE, _EVENT, _TICK = range(3)  # Their order at one instant. Arrivals follow the departures.
 #: When, the order at that instant, and what: a demand that leaves, an event, or None for a tick.
@@ -54,22 +56,41 @@ class Timeline:
 
 
 def events(scenario: Scenario, topology: Topology) -> Iterator[Event]:
-    """The scripted events and the random cuts, in time order."""
+    """The scripted events and the random failures, in time order."""
     scripted = sorted(scenario.events, key=lambda event: event.time)
-    random_cuts = [_cuts(scenario, link) for link in topology.links if scenario.faults.random_cuts]
-    return merge(scripted, *random_cuts, key=lambda event: event.time)
+    risks = _risks(scenario, topology) if scenario.faults.random_cuts else ()
+    return merge(scripted, *(_outages(scenario, *risk) for risk in risks), key=lambda event: event.time)
 
 
-def _cuts(scenario: Scenario, link: Link) -> Iterator[Event]:
-    """Exponential times up and down, whose means make the link down for its share of the time."""
-    if not link.unavailability:
+def _risks(scenario: Scenario, topology: Topology) -> Iterator[tuple[str, float, Event]]:
+    """For each risk: the name of its own random stream, its unavailability, and its failure."""
+    for link in topology.links:
+        yield (
+            f"cuts/{link.a}/{link.b}",
+            link.unavailability,
+            Event(time=0, action="cut", link=(link.a, link.b)),
+        )
+    for group in topology.groups:
+        yield f"groups/{group.name}", group.unavailability, Event(time=0, action="cut", group=group.name)
+    for name in topology.names:
+        yield (
+            f"nodes/{name}",
+            scenario.network.node_unavailability,
+            Event(time=0, action="fail-node", node=name),
+        )
+
+
+def _outages(scenario: Scenario, stream: str, unavailability: float, failure: Event) -> Iterator[Event]:
+    """Exponential times up and down, whose means make the risk down for its share of the time."""
+    if not unavailability:
         return
-    random = Random(f"{scenario.seed}/cuts/{link.a}/{link.b}")
+    random = Random(f"{scenario.seed}/{stream}")
+    repair: Action = "repair" if failure.action == "cut" else "repair-node"
     down = scenario.faults.repair_time
-    up = down * (1 - link.unavailability) / link.unavailability
+    up = down * (1 - unavailability) / unavailability
     time = random.expovariate(1 / up)
     while time < scenario.faults.random_cuts:
-        yield Event(time=time, action="cut", link=(link.a, link.b))
+        yield replace(failure, time=time)
         time += random.expovariate(1 / down)
-        yield Event(time=time, action="repair", link=(link.a, link.b))
+        yield replace(failure, time=time, action=repair)
         time += random.expovariate(1 / up)

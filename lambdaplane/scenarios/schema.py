@@ -23,6 +23,8 @@ Strategy = Literal["all", "recent", "permanent-working", "permanent-working-path
 Action = Literal[
     "cut",
     "repair",
+    "fail-node",
+    "repair-node",
     "crash",
     "restart",
     "crash-controller",
@@ -284,6 +286,11 @@ class Delays(Section, frozen=True):
 
 class Recovery(Section, frozen=True):
     wait_to_revert: Annotated[NonNegative, doc("After a repair, before traffic goes back", "s")] = 10.0
+    reroute: Annotated[bool, doc("Signal a dark lightpath anew, around the failure")] = False
+    reprotect: Annotated[bool, doc("Find another backup for one that has lost its own, or runs on it")] = (
+        False
+    )
+    hold_off: Annotated[NonNegative, doc("Before a new backup is sought", "s")] = 1.0
     restart_time: Annotated[Period, doc("How long a lost neighbour's state is kept", "s")] = 120.0
     recovery_time: Annotated[
         Period, doc("How long a restarted agent keeps unclaimed cross-connects", "s")
@@ -299,16 +306,19 @@ class Faults(Section, frozen=True):
     reorder_delay: Annotated[NonNegative, doc("Longest that a message is held back", "s")] = 0.05
     until: Annotated[NonNegative | None, doc("Messages sent after this time are left alone", "s")] = None
     broker_outage: Annotated[NonNegative, doc("How long `restart-broker` keeps it down", "s")] = 1.0
-    random_cuts: Annotated[NonNegative, doc("Links fail at random until this time", "s")] = 0.0
-    repair_time: Annotated[Positive, doc("Mean time to repair a random cut", "s")] = 60.0
+    random_cuts: Annotated[
+        NonNegative, doc("Links, groups and nodes fail at random until this time", "s")
+    ] = 0.0
+    repair_time: Annotated[Positive, doc("Mean time to repair a random failure", "s")] = 60.0
 
 
 class Event(Section, frozen=True):
     time: Annotated[NonNegative, doc("When", "s")]
     action: Annotated[Action, doc("What happens")]
     link: Annotated[tuple[str, str] | None, doc("The ends, for `cut` and `repair`")] = None
-    node: Annotated[str | None, doc("For `crash` and `restart`")] = None
+    node: Annotated[str | None, doc("For `fail-node`, `repair-node`, `crash` and `restart`")] = None
     nodes: Annotated[tuple[str, ...], doc("`partition`: those cut off from all else until `heal`")] = ()
+    group: Annotated[str | None, doc("A shared-risk group, for `cut` and `repair` in place of `link`")] = None
 
 
 class Output(Section, frozen=True):

@@ -10,16 +10,9 @@ from lambdaplane.scenarios.schema import Scenario
 
 def refuse_unsupported(scenario: Scenario, topology: Topology, trace: Iterable[Arrival] = ()) -> None:
     """Refuse by name what a run would otherwise ignore."""
-    traffic = scenario.traffic
-    classes = {traffic.protection, *traffic.mix, *(arrival.demand.protection for arrival in trace)}
     asked = {
         "consolidation on the flexible grid": scenario.network.grid == "flexible"
         and scenario.consolidation.triggers != {"never"},
-        # Risks:
-        "a topology with shared-risk groups": bool(topology.groups),
-        "provisioning.disjoint = 'node'": scenario.provisioning.disjoint == "node",
-        "network.node_unavailability": scenario.network.node_unavailability > 0,
-        "protection '1+1'": "1+1" in classes,
     }
     if names := [name for name, is_asked in asked.items() if is_asked]:
         raise InputError(f"a run cannot have {' or '.join(names)}")

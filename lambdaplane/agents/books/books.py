@@ -9,6 +9,7 @@ from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.observations import CrossConnect
 from lambdaplane.network.blocks import block, starts
 from lambdaplane.network.channels import Claim, wavelengths_in
+from lambdaplane.network.risks import Risks
 from lambdaplane.network.topology import Topology
 from lambdaplane.wire.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, LspKey, Path
 
@@ -27,6 +28,7 @@ class Books:
         self,
         node: int,
         topology: Topology,
+        risks: Risks,
         switch: Switch,
         scheduler: Scheduler,
         sharing_limit: float,
@@ -43,6 +45,7 @@ class Books:
         )
         #: Every LSP through this node. The ingress's own are at hop 0 of the same table.
         self.lsps: dict[LspKey, Lsp] = {}
+        self._risks = risks
         self._scheduler = scheduler
 
     def describe(self, path: Path) -> Lsp:
@@ -99,8 +102,17 @@ class Books:
 
     def connect(self, lsp: Lsp, label: int) -> None:
         """Set the switch."""
-        name, backup = lsp.path.name, lsp.claim is not None
-        cross_connect = CrossConnect(self.node, lsp.upstream, lsp.downstream, label, name, backup, lsp.width)
+        name, backup = lsp.path.name, lsp.path.role.protects
+        cross_connect = CrossConnect(
+            self.node,
+            lsp.upstream,
+            lsp.downstream,
+            label,
+            name,
+            backup,
+            lsp.width,
+            bridged=backup and not lsp.claim,
+        )
         self.switch.connect(lsp.key, cross_connect)
 
     def release(self, lsp: Lsp) -> None:
@@ -135,5 +147,5 @@ class Books:
 
     def _claim(self, path: Path) -> Claim:
         neighbours = self.topology.neighbours
-        links = sum(1 << neighbours[a][b] for a, b in pairwise(path.working))
-        return Claim(path.key[:3], links, path.working_risk, path.dedicated)
+        risks = self._risks.of_path(path.working, [neighbours[a][b] for a, b in pairwise(path.working)])
+        return Claim(path.key[:3], risks, path.working_risk, path.dedicated)

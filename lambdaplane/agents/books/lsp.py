@@ -38,7 +38,7 @@ class Lsp(Struct, eq=False):
     upstream: int | None
     downstream: int | None
     fibres: tuple[Fibre, ...]  # The incoming one, then the outgoing one; the ends have only one.
-    claim: Claim | None  # A working leg has none.
+    claim: Claim | None  # A leg that is lit has none.
     width: int  # Of its block, in slots.
     label: int | None = None  # The block's first slot, once reserved.
     alive: bool = True

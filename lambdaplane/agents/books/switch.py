@@ -1,9 +1,12 @@
 """The emulated data plane of one node. It outlives its agent, as real hardware does."""
 
 from collections.abc import Callable, Mapping
+from typing import Protocol
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from lambdaplane.management.messages import SetLink
 from lambdaplane.management.observations import (
     Connected,
     CrossConnect,
@@ -11,9 +14,24 @@ from lambdaplane.management.observations import (
     Extended,
     LinkChanged,
     Observation,
+    Switched,
 )
 from lambdaplane.network.state import Demand
 from lambdaplane.wire.rsvp.messages import LspKey
+
+#: Why a link is dark: the kind of risk, and the name of a group.
+Reason = tuple[str, str]
+_CUT, _FAR_END, _OWN_END = ("link", ""), ("node", ""), ("power", "")
+
+
+class SwitchListener(Protocol):
+    """Hears a switch's alarms."""
+
+    def on_light(self, neighbour: int, up: bool) -> None:
+        """A link has lost or regained its light."""
+
+    def on_power(self, neighbour: int, up: bool) -> None:
+        """A neighbour has sent its dying gasp, or has power again."""
 
 
 class ClientPort(Struct, frozen=True, gc=False):
@@ -37,17 +55,25 @@ class SwitchImage(Struct, frozen=True):
     cross_connects: list[tuple[LspKey, CrossConnect]]
     ports: list[ClientPort]
     dark: list[int]
+    reasons: list[tuple[int, Reason]] = []
 
 
 class Switch:
     """Cross-connects, client ports, and which fibres are dark."""
 
+    #: The node's agent, while it runs.
+    listener: SwitchListener | None = None
+
     def __init__(self, wavelengths: int, observe: Callable[[Observation], None]) -> None:
         self.wavelengths = wavelengths
         self.cross_connects: dict[LspKey, CrossConnect] = {}
         self.ports: dict[str, ClientPort] = {}
-        #: The neighbours to which the link is cut.
-        self.dark: set[int] = set()
+        #: The neighbours to which the link is down, and why. It is up again when no reason is left.
+        self.dark: dict[int, set[Reason]] = {}
+        #: The neighbours that have failed.
+        self.unpowered: set[int] = set()
+        #: False from the node's failure until its repair.
+        self.powered = True
         self._observe = observe
 
     def connect(self, key: LspKey, cross_connect: CrossConnect) -> None:
@@ -67,13 +93,27 @@ class Switch:
             self.wavelengths = wavelengths
             self._observe(Extended(wavelengths))
 
-    def set_light(self, neighbour: int, link: int, *, up: bool) -> bool:
-        """Note that a link is cut or repaired. Return whether that is a change."""
-        if (neighbour in self.dark) != up:
-            return False
-        self.dark ^= {neighbour}
-        self._observe(LinkChanged(link, up))
-        return True
+    def set_link(self, neighbour: int, link: int, change: SetLink) -> None:
+        """One of a link's risks has failed, or is repaired."""
+        if change.risk == "node" and (neighbour in self.unpowered) == change.up:
+            self.unpowered ^= {neighbour}
+            if self.listener:
+                self.listener.on_power(neighbour, change.up)
+        self._set_light(neighbour, link, (change.risk, change.group), up=change.up)
+
+    def set_power(self, links: Mapping[int, int], *, up: bool) -> None:
+        """With no power it passes no light. It keeps its settings, but for the backups it had activated."""
+        self.powered = up
+        for neighbour, link in links.items():
+            self._set_light(neighbour, link, _OWN_END, up=up)
+        if up:
+            return
+        for key in [key for key, made in self.cross_connects.items() if made.activated]:
+            self.disconnect(key)
+        for name, port in self.ports.items():
+            if port.on_backup:
+                self.ports[name] = replace(port, on_backup=False)
+                self._observe(Switched(name, False))
 
     def describe(self, links: Mapping[int, int]) -> None:
         """Put the contents on record again, given the link to each neighbour."""
@@ -86,11 +126,26 @@ class Switch:
     def image(self) -> SwitchImage:
         """A copy of the contents."""
         connects = list(self.cross_connects.items())
-        return SwitchImage(self.wavelengths, connects, list(self.ports.values()), sorted(self.dark))
+        reasons = sorted((neighbour, reason) for neighbour, each in self.dark.items() for reason in each)
+        return SwitchImage(self.wavelengths, connects, list(self.ports.values()), sorted(self.dark), reasons)
 
     def load(self, image: SwitchImage) -> None:
         """Take the contents from a copy."""
         self.wavelengths = image.wavelengths
         self.cross_connects = dict(image.cross_connects)
         self.ports = {port.demand.id: port for port in image.ports}
-        self.dark = set(image.dark)
+        self.dark = {
+            neighbour: {reason for other, reason in image.reasons if other == neighbour} or {_CUT}
+            for neighbour in image.dark
+        }
+        self.unpowered = {neighbour for neighbour, reasons in self.dark.items() if _FAR_END in reasons}
+        self.powered = not any(_OWN_END in reasons for reasons in self.dark.values())
+
+    def _set_light(self, neighbour: int, link: int, reason: Reason, *, up: bool) -> None:
+        before = self.dark.pop(neighbour, set())
+        if after := before - {reason} if up else before | {reason}:
+            self.dark[neighbour] = after
+        if bool(before) != bool(after):
+            self._observe(LinkChanged(link, up))
+            if self.listener:
+                self.listener.on_light(neighbour, up)

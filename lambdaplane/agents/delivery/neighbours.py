@@ -55,6 +55,8 @@ class Neighbours:
         self.epochs = dict.fromkeys(neighbours, 0)
         #: The neighbours that are lost, and since when.
         self.silent: dict[int, float] = {}
+        self._failed: set[int] = set()  # They are silent too, but are waited for without end.
+        self._repaired: set[int] = set()  # The next epoch of these is a restart, even if none was known.
         self._retired = {neighbour: deque[int](maxlen=_RETIRED) for neighbour in neighbours}
         self._doubts = dict.fromkeys(neighbours, 0)
         self._heard = dict.fromkeys(neighbours, port.now)
@@ -114,13 +116,25 @@ class Neighbours:
         self.epochs[sender], self._doubts[sender] = epoch, 0
         if known:
             retired.append(known)
+        if known or sender in self._repaired:
             self._heard[sender] = self._port.now
             self.listener.on_restarted(sender)
             self._come_back(sender)
         return True
 
+    def on_power(self, neighbour: int, *, up: bool) -> None:
+        """The switch says that a neighbour has lost its power, or has it again."""
+        if up:
+            self._failed.discard(neighbour)
+            self._repaired.add(neighbour)
+            self._heard[neighbour] = self._port.now
+            self._come_back(neighbour)
+        else:
+            self._failed.add(neighbour)
+            self.silent.setdefault(neighbour, self._port.now)
+
     def _come_back(self, neighbour: int) -> None:
-        if (since := self.silent.pop(neighbour, None)) is not None:
+        if neighbour not in self._failed and (since := self.silent.pop(neighbour, None)) is not None:
             if self.on_change:
                 self.on_change()
             self.listener.on_back(neighbour, self._port.now - since)
@@ -146,5 +160,5 @@ class Neighbours:
 
     def _give_up(self, lost: tuple[int, float]) -> None:
         neighbour, since = lost
-        if self.silent.get(neighbour) == since:
+        if self.silent.get(neighbour) == since and neighbour not in self._failed:
             self.listener.on_gone(neighbour)

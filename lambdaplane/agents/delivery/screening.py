@@ -5,6 +5,7 @@ from itertools import pairwise
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.schema import Network
 from lambdaplane.wire.rsvp.messages import (
+    ONE_PLUS_ONE,
     Ack,
     Hello,
     Notify,
@@ -45,6 +46,8 @@ def _fits(path: Path, hop: tuple[int, int], topology: Topology, network: Network
     if path.route[path.hop - 1 : path.hop + 1] != hop:
         return False
     if (path.role in (Role.STANDBY, Role.ACTIVE)) != bool(path.working):
+        return False
+    if path.role in ONE_PLUS_ONE[not path.bidirectional]:
         return False
     return _is_route(path.route, topology) and (not path.working or _is_route(path.working, topology))
 

@@ -44,10 +44,10 @@ class DirectedAttempt(Attempt):
     _directed: bool = True
     _refused: list[Leg] = field(default_factory=list)
 
-    def both_legs(self) -> Procedure[Provisioned | None]:
-        """Provision the demand, or set `reason`."""
-        legs = yield from self._follow(self._tunnel.demand, None)
-        return legs if self._directed else (yield from Attempt.both_legs(self))
+    def both_legs(self, demand: Demand | None = None) -> Procedure[Provisioned | None]:
+        """Provision the tunnel's demand, or a lesser one in its place; or set `reason`."""
+        legs = yield from self._follow(demand or self._tunnel.demand, None)
+        return legs if self._directed else (yield from Attempt.both_legs(self, demand))
 
     def backup_for(self, working: Held) -> Procedure[Held | None]:
         """Provision a backup beside a working leg that is up."""

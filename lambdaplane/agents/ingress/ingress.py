@@ -4,16 +4,15 @@ from collections.abc import Callable
 from functools import partial
 from random import Random
 
-from msgspec.structs import replace
-
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.ingress.directed import Ask, DirectedAttempt, Director
 from lambdaplane.agents.ingress.legs import Legs, held
 from lambdaplane.agents.ingress.notices import Notices
 from lambdaplane.agents.ingress.procedures import Procedures
-from lambdaplane.agents.ingress.protection import Protection
+from lambdaplane.agents.ingress.protection import Protection, in_role
 from lambdaplane.agents.ingress.provisioning import Attempt
+from lambdaplane.agents.ingress.rerouting import Rerouting
 from lambdaplane.agents.ingress.tunnel import LAST_ID, Protecting, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.routing.database import LinkStateDatabase
@@ -43,6 +42,7 @@ from lambdaplane.wire.rsvp.messages import (
     LSP_RECOVERED,
     SHARED_AVAILABLE,
     SHARED_UNAVAILABLE,
+    SWITCHOVER,
     Notify,
     Path,
     PathErr,
@@ -104,6 +104,11 @@ class Ingress:
             router, database, signalling.recovery, tunnels, legs, notices, port, attempt
         )
         self._protection = Protection(switch, signalling, database, tunnels, port, scenario.recovery, timeout)
+        self._rerouting = None
+        if scenario.recovery.reroute or scenario.recovery.reprotect:
+            self._rerouting = Rerouting(
+                router, database, tunnels, scheduler, attempt, scenario.recovery, scenario.signalling
+            )
 
     # Requests
 
@@ -159,7 +164,7 @@ class Ingress:
         if self.condition(tunnel) != "degraded":
             return _DONE
         tunnel.requests.append(request)
-        self.tunnels.run(tunnel, self._procedures.repair(tunnel), "repairing", Cause.MIGRATION)
+        self._start_repair(tunnel, Cause.MIGRATION)
         return None
 
     def condition(self, tunnel: Tunnel) -> Condition:
@@ -221,7 +226,7 @@ class Ingress:
             self._scheduler.later(0.0, self._after_error, (lsp, error))
 
     def on_notify(self, notify: Notify) -> None:
-        """A shared channel was taken or released (RFC 9270 §5.5), or the egress has reverted."""
+        """A shared channel was taken or released (RFC 9270 §5.5), or the egress has selected a leg."""
         self._scheduler.cause = Cause.RECOVERY
         for key in notify.keys:
             tunnel = self.tunnels.numbered.get(key.tunnel)
@@ -229,6 +234,8 @@ class Ingress:
                 continue
             if notify.error == LSP_RECOVERED and tunnel.protecting is Protecting.REVERTING:
                 self._protection.stand_down(tunnel, Protecting.STANDBY)
+            elif notify.error == SWITCHOVER and tunnel.working and key == tunnel.working.lsp.key:
+                self._protection.on_activated(tunnel)
             elif notify.error in (SHARED_AVAILABLE, SHARED_UNAVAILABLE) and key == tunnel.backup.lsp.key:
                 tunnel.backup_taken = notify.error == SHARED_UNAVAILABLE
                 tunnel.channel_released |= not tunnel.backup_taken
@@ -251,12 +258,18 @@ class Ingress:
     def _review(self, tunnel: Tunnel) -> None:
         working, backup = tunnel.working, tunnel.backup
         lost = (working and not working.lsp.alive) or (backup and not backup.lsp.alive)
-        if lost or (
-            tunnel.degraded and (tunnel.deadline is None or tunnel.deadline <= self._scheduler.port.now)
-        ):
-            self.tunnels.run(tunnel, self._procedures.repair(tunnel), "repairing", Cause.RECOVERY)
-        elif backup and (self._database.down or tunnel.protecting is not Protecting.STANDBY):
+        unfit = tunnel.degraded and not (working and self._rerouting)
+        if lost or (unfit and not tunnel.waits(self._scheduler.port.now)):
+            self._start_repair(tunnel, Cause.RECOVERY)
+            return
+        if backup and (self._database.down or tunnel.protecting is not Protecting.STANDBY):
             self._protection.review(tunnel)
+        if self._rerouting:
+            self._rerouting.review(tunnel)
+
+    def _start_repair(self, tunnel: Tunnel, cause: Cause) -> None:
+        repair = self._procedures.repair(tunnel, keep_unprotected=self._rerouting is not None)
+        self.tunnels.run(tunnel, repair, "repairing", cause)
 
     # After a restart
 
@@ -280,16 +293,16 @@ class Ingress:
         if tunnel is None or tunnel.activity != "recovering" or path.recovery_label is None:
             return False
         port = self._switch.ports[tunnel.demand.id]
-        if path.key.lsp != (port.backup if path.working else port.working):
+        if path.key.lsp != (port.backup if path.role.protects else port.working):
             return False
-        role = Role.ACTIVE if port.on_backup else Role.STANDBY
-        if path.working and path.role is not role:
-            path = replace(path, role=role, round=(path.round + _GAP) % LAST_ID)
+        if path.role.protects:
+            wanted = in_role(path, carrying=port.on_backup, rounds=_GAP)
+            path = path if wanted.role is path.role else wanted
         lsp = self._signalling.admit(path)
         if lsp.alive:
             lsp.ready, lsp.modulation = True, port.modulations[bool(path.working)]
             leg = held(lsp, self._router.route(path.route))
-            if path.working:
+            if path.role.protects:
                 tunnel.backup = leg
                 tunnel.protecting = Protecting.CARRYING if port.on_backup else Protecting.STANDBY
             else:

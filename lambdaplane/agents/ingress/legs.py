@@ -14,7 +14,7 @@ from lambdaplane.network.blocks import block
 from lambdaplane.network.grid import Fit, Grid
 from lambdaplane.network.routes import Route
 from lambdaplane.network.state import Leg
-from lambdaplane.wire.rsvp.messages import LspKey, Path, Role
+from lambdaplane.wire.rsvp.messages import ONE_PLUS_ONE, LspKey, Path, Role
 
 
 @dataclass(eq=False)
@@ -43,7 +43,7 @@ class Legs:
         floor: int = 0,
         probe: bool = False,
     ) -> Lsp:
-        """Send the Path of a working leg or, given the route it `protects`, of a backup (RFC 4872 §9).
+        """Send the Path of a working leg or, given the route it `protects`, of a backup (RFC 4872).
 
         Without a `fit`, it takes the narrowest block that carries the demand along the route.
         """
@@ -64,11 +64,15 @@ class Legs:
             self._signalling.refresh,
             self._bidirectional,
             floor=floor,
+            costs=(0,) * labels.bit_count() if protects and wavelength is None and self._priced else (),
             probe=probe,
             slot_width=fit.width if self._grid.flexible else 0,
         )
-        if protects:
-            priced = wavelength is None and self._priced
+        if demand.lights_backup:
+            roles = ONE_PLUS_ONE[self._bidirectional]
+            role = roles.protecting if protects else roles.working
+            path = replace(path, role=role, partner=partner or key.lsp)
+        elif protects:
             path = replace(
                 path,
                 role=Role.STANDBY,
@@ -76,7 +80,6 @@ class Legs:
                 working=protects.nodes,
                 working_risk=protects.risk,
                 dedicated=demand.protection == "dedicated",
-                costs=(0,) * labels.bit_count() if priced else (),
             )
         elif demand.protection != "none":
             path = replace(path, role=Role.WORKING, partner=key.lsp)  # Its own ID: no other is known yet.

@@ -27,7 +27,7 @@ from lambdaplane.management.port import Port
 from lambdaplane.network.channels import lowest
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Route, Router
-from lambdaplane.policies.reasons import INCURABLE
+from lambdaplane.policies.reasons import INCURABLE, risks_in_the_way
 from lambdaplane.wire.rsvp import messages as rsvp
 from lambdaplane.wire.rsvp.messages import LspKey
 
@@ -74,7 +74,8 @@ class Procedures:
         if legs:
             self._tunnels.answer(tunnel, Outcome(lightpath, None, crankbacks, latency, retried))
         else:
-            self._tunnels.answer(tunnel, Outcome(None, attempt.reason, crankbacks, latency, retried))
+            detail = risks_in_the_way(self._router, tunnel.demand, attempt.reason, self._database.down)
+            self._tunnels.answer(tunnel, Outcome(None, attempt.reason, crankbacks, latency, retried, detail))
             self._tunnels.close(tunnel, "departure")
         if legs or not counted:
             curable = not legs and attempt.reason not in INCURABLE
@@ -99,7 +100,7 @@ class Procedures:
     def migrate(self, tunnel: Tunnel, step: Migrate) -> Procedure[None]:
         """Make the new legs beside the old, switch, and release the old. A failure leaves the old alone.
 
-        The backup is always signalled afresh, even where it stays, so that every hop admits it for the
+        A backup that is not lit is signalled afresh even where it stays, so that every hop admits it for the
         new working leg.
         """
         old = tunnel.working
@@ -112,6 +113,13 @@ class Procedures:
             route, fit = self._router.named_route(leg.path), Fit(leg.width, leg.modulation)
             if working and leg is step.working:
                 lsp = working.lsp
+            elif (
+                leg is step.backup
+                and tunnel.demand.lights_backup
+                and tunnel.backup
+                and tunnel.backup.leg == leg
+            ):
+                lsp = tunnel.backup.lsp
             elif leg is step.working:
                 lsp = self._legs.begin(tunnel, route, wavelength=leg.wavelength, fit=fit)
             else:
@@ -144,8 +152,8 @@ class Procedures:
         if tunnel.degraded:
             self._tunnels.set_deadline(tunnel, _PLAN_PATIENCE)
 
-    def repair(self, tunnel: Tunnel) -> Procedure[None]:
-        """Replace lost legs. A lightpath that cannot have what it asked for is released, as lost."""
+    def repair(self, tunnel: Tunnel, *, keep_unprotected: bool) -> Procedure[None]:
+        """Replace lost legs. A lightpath that cannot have them is released, as lost, unless it is kept."""
         working = tunnel.working if tunnel.working and tunnel.working.lsp.alive else None
         self._tunnels.commit(tunnel, working, None, "repair")
         if working is None:
@@ -155,6 +163,8 @@ class Procedures:
             self._tunnels.commit(tunnel, working, backup, "repair")
         if not tunnel.degraded:
             self._tunnels.answer(tunnel, Done())
+        elif working and keep_unprotected:
+            self._tunnels.answer(tunnel, Refused("failed", "there is no backup to be had now"))
         elif working is None or working.lsp.alive:  # If it died meanwhile, the next repair starts afresh.
             self._tunnels.close(tunnel, "lost")
 
@@ -173,7 +183,7 @@ class Procedures:
 
 
 def _why_dead(lsp: Lsp, names: Sequence[str]) -> str:
-    leg, refusal = f"the new {'backup' if lsp.claim else 'working leg'}", lsp.refusal
+    leg, refusal = f"the new {'backup' if lsp.path.role.protects else 'working leg'}", lsp.refusal
     if refusal is None:
         return f"{leg} had no answer within signalling.setup_timeout"
     hop = names[refusal.node] + ("" if refusal.toward is None else f", towards {names[refusal.toward]},")

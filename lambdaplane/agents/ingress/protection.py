@@ -1,4 +1,4 @@
-"""The ingress's side of shared-mesh restoration: activate the backup, and revert (RFC 4872 §9, §12)."""
+"""The ingress's side of protection: put the traffic on the backup, and back (RFC 4872 §5, §6, §9, §12)."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from lambdaplane.agents.signalling.layer import Signalling
 from lambdaplane.management.observations import Cause, Switched
 from lambdaplane.management.port import Port
 from lambdaplane.scenarios import schema
-from lambdaplane.wire.rsvp.messages import Role
+from lambdaplane.wire.rsvp.messages import ONE_PLUS_ONE, Path, Role
 
 
 @dataclass(eq=False)
@@ -23,6 +23,9 @@ class Protection:
                                │    ▲
                         PathErr▼    │channel released
                                REFUSED
+
+    A 1+1 backup is lit already. If it is bidirectional, the ends agree by Notify in place of Path and Resv.
+    If not, the receiver has switched by itself, and the ingress passes through both waits at once.
     """
 
     _switch: Switch
@@ -45,9 +48,11 @@ class Protection:
             case Protecting.STANDBY | Protecting.REFUSED if not (needed and usable):
                 self._enter(tunnel, Protecting.STANDBY)
             case Protecting.STANDBY:
-                self._activate(tunnel, backup)
+                self._activate(tunnel, working, backup)
             case Protecting.REFUSED if overdue or tunnel.channel_released:
-                self._activate(tunnel, backup)
+                self._activate(tunnel, working, backup)
+            case Protecting.REFUSED if tunnel.deadline is None:  # An attempt to reroute has taken its timer.
+                self._enter(tunnel, Protecting.REFUSED, self._signalling.refresh)
             case _ if not usable:
                 self.stand_down(tunnel, Protecting.STANDBY)
             case Protecting.ACTIVATING if not needed:
@@ -64,36 +69,47 @@ class Protection:
                 self.stand_down(tunnel, Protecting.STANDBY)
 
     def on_activated(self, tunnel: Tunnel) -> None:
-        """The backup is cross-connected from end to end."""
+        """The backup is cross-connected from end to end, and the receivers take it."""
         if tunnel.protecting is Protecting.ACTIVATING:
             tunnel.backup_taken = False
             self._enter(tunnel, Protecting.CARRYING)
+            if tunnel.backup and tunnel.demand.lights_backup:
+                self._signal(tunnel.backup, carrying=True)
 
     def stand_down(self, tunnel: Tunnel, then: Protecting) -> None:
         """Signal the backup as reserved only, which frees its channels for their other sharers."""
         # A refused backup hears when its channel is released. The timer covers the loss of that Notify.
         self._enter(tunnel, then, self._signalling.refresh if then is Protecting.REFUSED else None)
-        if tunnel.backup and tunnel.backup.lsp.alive:
-            self._signal(tunnel.backup, Role.STANDBY)
+        if tunnel.backup:
+            self._signal(tunnel.backup, carrying=False)
 
-    def _activate(self, tunnel: Tunnel, backup: Held) -> None:
+    def _activate(self, tunnel: Tunnel, working: Held, backup: Held) -> None:
         tunnel.channel_released = False
         self._enter(tunnel, Protecting.ACTIVATING, self._timeout)
-        self._signal(backup, Role.ACTIVE)
+        if not tunnel.demand.lights_backup:
+            self._signal(backup, carrying=True)
+        elif backup.lsp.path.bidirectional:
+            self._signalling.ask_to_select(working.lsp, backup=True)
+        else:
+            self.on_activated(tunnel)
 
     def _revert(self, tunnel: Tunnel, working: Held) -> None:
-        self._enter(tunnel, Protecting.REVERTING, self._timeout)
-        self._signalling.ask_to_revert(working.lsp)
+        if tunnel.demand.lights_backup and not working.lsp.path.bidirectional:
+            self.stand_down(tunnel, Protecting.STANDBY)
+        else:
+            self._enter(tunnel, Protecting.REVERTING, self._timeout)
+            self._signalling.ask_to_select(working.lsp, backup=False)
 
     def _wait_to_revert(self) -> float:
         """Just after a restart, the ingress may not yet have heard that the working leg is still cut."""
         settings, restarted = self._settings, self._signalling.recovery.active
         return max(settings.wait_to_revert, settings.recovery_time if restarted else 0.0)
 
-    def _signal(self, backup: Held, role: Role) -> None:
+    def _signal(self, backup: Held, *, carrying: bool) -> None:
         lsp = backup.lsp
-        lsp.path = replace(lsp.path, role=role, round=lsp.path.round % LAST_ID + 1)
-        self._signalling.advance(lsp)
+        if lsp.alive:
+            lsp.path = in_role(lsp.path, carrying=carrying)
+            self._signalling.advance(lsp)
 
     def _enter(self, tunnel: Tunnel, state: Protecting, wait: float | None = None) -> None:
         was_on_backup = tunnel.on_backup
@@ -102,3 +118,12 @@ class Protection:
         if tunnel.on_backup != was_on_backup:
             self._switch.ports[tunnel.demand.id] = tunnel.client_port()
             self._port.observe(Switched(tunnel.demand.id, tunnel.on_backup))
+
+
+def in_role(backup: Path, *, carrying: bool, rounds: int = 1) -> Path:
+    """A backup's Path for carrying the traffic or not, some rounds on if it has to be activated."""
+    if backup.working:
+        role = Role.ACTIVE if carrying else Role.STANDBY
+        return replace(backup, role=role, round=(backup.round + rounds - 1) % LAST_ID + 1)
+    roles = ONE_PLUS_ONE[backup.bidirectional]
+    return replace(backup, role=roles.selected if carrying else roles.protecting)

@@ -9,6 +9,7 @@ from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.management.messages import BlockingReason
 from lambdaplane.network.routes import Option, Route, adequate
+from lambdaplane.network.state import Demand
 from lambdaplane.policies.decider import Decider
 from lambdaplane.policies.reasons import nearer
 from lambdaplane.policies.request import Choice, Probe
@@ -36,9 +37,9 @@ class Attempt:
     abandoned: tuple[LspKey, ...] = ()
     reason: BlockingReason | None = None
 
-    def both_legs(self) -> Procedure[Provisioned | None]:
-        """Provision the demand, or set `reason`."""
-        request = self._decider.request(self._tunnel.demand, self._database.view())
+    def both_legs(self, demand: Demand | None = None) -> Procedure[Provisioned | None]:
+        """Provision the tunnel's demand, or a lesser one in its place; or set `reason`."""
+        request = self._decider.request(demand or self._tunnel.demand, self._database.view())
         for choice in self._decider.policy(request):
             option = choice.option
             if not self._worth_trying(option):
@@ -57,9 +58,11 @@ class Attempt:
 
     def backup_for(self, working: Held) -> Procedure[Held | None]:
         """Provision a backup beside a working leg that is up."""
-        routes = self._decider.router.backups(working.route, self._database.down)
+        router = self._decider.router
+        routes = router.backups(working.route, self._database.down)
         return self._first_backup(
-            working, adequate(self._tunnel.demand, working.route, routes, self._decider.threshold)
+            working,
+            adequate(self._tunnel.demand, working.route, routes, self._decider.threshold, router.grid),
         )
 
     def _probe(self, option: Option) -> Procedure[list[tuple[int, int]]]:
@@ -83,7 +86,7 @@ class Attempt:
         error = probe.refusal.error if probe.refusal else None
         if error and error.code == PROBE_ANSWER:
             return error.value
-        if probe.claim is None or error in (None, UNANSWERED):
+        if not probe.path.role.protects or error in (None, UNANSWERED):
             self._learn(probe)
         return None
 
@@ -156,7 +159,7 @@ class Attempt:
             self._dead_links |= 1 << link
             self._note("no-route")
         else:
-            self._note("no-backup" if lsp.claim else "no-wavelength")
+            self._note("no-backup" if lsp.path.role.protects else "no-wavelength")
         return False
 
     def _note(self, reason: BlockingReason) -> None:
@@ -173,4 +176,5 @@ class Attempt:
 
     def _open(self, route: Route, *, backup: bool) -> bool:
         width = self._decider.fit(route, self._tunnel.demand.gbps).width
-        return not route.mask & self._dead_links and self._database.looks_open(route, width, backup=backup)
+        shares = backup and not self._tunnel.demand.lights_backup
+        return not route.mask & self._dead_links and self._database.looks_open(route, width, backup=shares)

@@ -1,6 +1,7 @@
 """What an ingress keeps for one lightpath."""
 
 from collections.abc import Generator
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, TypeVar
 
@@ -11,6 +12,7 @@ from lambdaplane.management.observations import Cause
 from lambdaplane.network.reliability import needs_backup
 from lambdaplane.network.routes import Route
 from lambdaplane.network.state import Demand, Leg, Lightpath
+from lambdaplane.policies.recovery import Need
 
 T = TypeVar("T")
 #: A procedure that spans several messages. It yields to wait, and is resumed whenever its tunnel has news.
@@ -35,6 +37,18 @@ class Protecting(Enum):
     REFUSED = auto()  # It is needed, and waits for a shared channel.
     CARRYING = auto()
     REVERTING = auto()
+
+
+@dataclass(slots=True)
+class Want:
+    """What failures have left a lightpath without, and when to try for it next."""
+
+    need: Need
+    due: float
+    #: From the next attempt to the one after.
+    pause: float
+    #: The links that were believed down at the last attempt.
+    tried_around: int | None = None
 
 
 class Tunnel:
@@ -63,6 +77,7 @@ class Tunnel:
         self.deadline: float | None = None
         self.backup_taken = False
         self.channel_released = False
+        self.want: Want | None = None
 
     @property
     def version(self) -> int:
@@ -77,9 +92,18 @@ class Tunnel:
         return self.backup is None and needs_backup(self.demand, self.working.route.risk)
 
     @property
+    def seeks_backup(self) -> bool:
+        """Whether it is kept without a backup that it needs, until one is to be had."""
+        return self.want is not None and self.working is not None and self.degraded
+
+    @property
     def on_backup(self) -> bool:
         """Whether the traffic is on the backup."""
         return self.protecting is Protecting.CARRYING
+
+    def waits(self, now: float) -> bool:
+        """Whether its deadline is still to come."""
+        return self.deadline is not None and now < self.deadline
 
     def lightpath(self) -> Lightpath:
         """The lightpath as provisioned."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.agents.management.client import Client
 from lambdaplane.agents.management.json_client import JsonClient
@@ -25,6 +26,7 @@ from lambdaplane.management.messages import (
     Teardown,
 )
 from lambdaplane.management.requests import Requests
+from lambdaplane.network.topology import Topology
 from lambdaplane.wire.rsvp.messages import LspKey
 
 _DONE = Done()
@@ -40,7 +42,6 @@ class Commands:
     _ingress: Ingress
     _requests: Requests
     _on_advert: Callable[[Advert], None]
-    _on_light: Callable[[int, bool], None]
     _most_slots: int
     #: `Confirm` requests whose LSPs are still here.
     _confirmations: list[tuple[Envelope, tuple[LspKey, ...]]] = field(default_factory=list)
@@ -77,7 +78,7 @@ class Commands:
                     self._client.touch()
                 answer = _DONE
             case SetLink():
-                answer = self._set_link(body)
+                answer = set_link(self._books.topology, self._books.node, self._books.switch, body)
             case _:
                 answer = Refused("invalid", "an agent does not take this message")
         if answer is not None:
@@ -95,12 +96,14 @@ class Commands:
             else:
                 self._requests.reply(request, _DONE)
 
-    def _set_link(self, change: SetLink) -> Body:
-        topology, name = self._books.topology, self._books.topology.names[self._books.node]
-        link = topology.link_between(name, change.neighbour)
-        if link is None:
-            return Refused("invalid", f"{name!r} has no link to {change.neighbour!r}")
-        neighbour = topology.index[change.neighbour]
-        if self._books.switch.set_light(neighbour, link, up=change.up):
-            self._on_light(neighbour, change.up)
-        return _DONE
+
+def set_link(topology: Topology, node: int, switch: Switch, change: SetLink) -> Body:
+    """Carry out a `SetLink`, which needs only the node's switch."""
+    name = topology.names[node]
+    link = topology.link_between(name, change.neighbour)
+    if link is None:
+        return Refused("invalid", f"{name!r} has no link to {change.neighbour!r}")
+    if change.group not in (topology.links[link].risks if change.risk == "group" else ("",)):
+        return Refused("invalid", f"the link has no {change.risk} risk called {change.group!r}")
+    switch.set_link(topology.index[change.neighbour], link, change)
+    return _DONE

@@ -51,7 +51,7 @@ class Subject:
         tunnel = self._ingress.tunnels.named.get(name)
         if tunnel is None or not tunnel.established:
             return None
-        entry = replace(self._entry(tunnel), backup_taken=False)
+        entry = replace(self._entry(tunnel), backup_taken=False, seeks_backup=False)
         if entry.condition == "moving":
             return replace(entry, condition="degraded" if tunnel.degraded else "up")
         return entry
@@ -59,7 +59,13 @@ class Subject:
     def _entry(self, tunnel: Tunnel) -> LightpathReport:
         condition = self._ingress.condition(tunnel)
         return LightpathReport(
-            tunnel.lightpath(), tunnel.order, tunnel.version, tunnel.moves, condition, tunnel.backup_taken
+            tunnel.lightpath(),
+            tunnel.order,
+            tunnel.version,
+            tunnel.moves,
+            condition,
+            tunnel.backup_taken,
+            tunnel.seeks_backup,
         )
 
 
@@ -78,7 +84,9 @@ def _tables(books: Books) -> Tables:
         return LspReport(key, name, "backup" if backup else "working", upstream, downstream, label, width)
 
     lsps = (
-        entry(key, lsp.path.name, lsp.claim is not None, (lsp.upstream, lsp.downstream), lsp.label, lsp.width)
+        entry(
+            key, lsp.path.name, lsp.path.role.protects, (lsp.upstream, lsp.downstream), lsp.label, lsp.width
+        )
         for key, lsp in books.lsps.items()
     )
     cross_connects = (

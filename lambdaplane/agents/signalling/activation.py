@@ -8,6 +8,8 @@ Backups whose blocks have any slot in common are rivals.
 
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Fibre, Lsp
 from lambdaplane.agents.scheduler import Scheduler
@@ -38,6 +40,8 @@ class Activation:
     def advance(self, lsp: Lsp) -> None:
         """Act on the role in a reserved LSP's Path, and pass the Path on."""
         path = lsp.path
+        if path.role is Role.ACTIVE and lsp.upstream in self._books.switch.unpowered:
+            path = lsp.path = replace(path, role=Role.STANDBY, round=0)
         if path.role is not Role.ACTIVE:
             self.release(lsp)
         elif not self._seize(lsp):
@@ -48,7 +52,7 @@ class Activation:
             self._sender.resend_path(lsp)
 
     def confirm_reservation(self, lsp: Lsp) -> None:
-        """A new LSP has its label here and downstream. Only a working leg must wait for the switch."""
+        """A new LSP has its label here and downstream. Only a leg that is lit must wait for the switch."""
         self.confirm(lsp, None, 0.0 if lsp.claim else self._switching)
 
     def confirm(self, lsp: Lsp, activated: int | None, delay: float) -> None:

@@ -27,6 +27,8 @@ from lambdaplane.scenarios.timers import STRAGGLERS, delivery_time, longest_reco
 from lambdaplane.wire.rsvp.messages import (
     LSP_FAILED,
     LSP_RECOVERED,
+    NO_ROUTE,
+    SWITCHOVER,
     Hello,
     Notify,
     Packet,
@@ -37,6 +39,7 @@ from lambdaplane.wire.rsvp.messages import (
     Resv,
     ResvErr,
     ResvTear,
+    Role,
     Srefresh,
 )
 
@@ -60,12 +63,13 @@ class Signalling:
         self.refresh = round(settings.refresh, 3)  # As TIME_VALUES carries it.
         self.timers = timers = LspTimers(port)
         self._lsps, self._delivery, self._neighbours = books.lsps, delivery, neighbours
+        self._switching = scenario.delays.switching
         lifetime = lru_cache(8)(partial(state_lifetime, settings))
 
         self._sender = sender = Sender(books.node, delivery, scheduler)
         activation = Activation(books, sender, scheduler, self.refresh, scenario.delays.switching)
         self.recovery = recovery = Recovery(books, activation, delivery, scenario.network.grid == "flexible")
-        teardown = Teardown(
+        self._teardown = teardown = Teardown(
             books,
             delivery,
             sender,
@@ -155,14 +159,29 @@ class Signalling:
         crossing = [lsp for lsp in self._lsps.values() if lsp.downstream == neighbour]
         self._sender.notify(crossing, LSP_RECOVERED if up else LSP_FAILED, neighbour)
 
-    def ask_to_revert(self, lsp: Lsp) -> None:
-        """Ask a working leg's egress to take the traffic from it again (RFC 4872 §12)."""
-        notify = Notify(self.node, LSP_RECOVERED, (lsp.key,), None, True, slot_widths([lsp]))
-        self._delivery.send(lsp.key.egress, notify)
+    def on_power(self, neighbour: int, *, up: bool) -> None:
+        """A neighbour has failed, or is repaired. The LSPs through it are kept, like those on a cut link.
+
+        Its ingress cannot stand a backup down beyond it, and may be that very node. So this node does.
+        """
+        self.scheduler.cause = Cause.RECOVERY
+        self._neighbours.on_power(neighbour, up=up)
+        for lsp in () if up else list(self._lsps.values()):
+            if lsp.upstream == neighbour and lsp.path.role is Role.ACTIVE and lsp.label is not None:
+                self.advance(lsp)
+
+    def ask_to_select(self, working: Lsp, *, backup: bool) -> None:
+        """Ask an egress to take the traffic from the backup, or from the working leg (RFC 4872 §6.2, §12)."""
+        news = SWITCHOVER if backup else LSP_RECOVERED
+        notify = Notify(self.node, news, (working.key,), None, True, slot_widths([working]))
+        self._delivery.send(working.key.egress, notify)
 
     def _on_notify(self, sender: int, notify: Notify, packet: Packet) -> None:
-        if notify.to_egress:  # The ingress is reverting, and waits for this answer.
-            self._delivery.send(sender, replace(notify, node=self.node, toward=None, to_egress=False))
+        if notify.to_egress and notify.error == NO_ROUTE:
+            self._teardown.release_from_egress(notify.keys)
+        elif notify.to_egress:  # The ingress is switching over or reverting, and waits for this answer.
+            delay = self._switching if notify.error == SWITCHOVER else 0.0
+            self._delivery.send(sender, replace(notify, node=self.node, toward=None, to_egress=False), delay)
         elif notify.toward is not None:
             self._on_link_news(notify, packet)
         else:

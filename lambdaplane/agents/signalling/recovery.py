@@ -37,10 +37,10 @@ class Recovery:
         self.survivors = dict(self._books.switch.cross_connects)
         for key, survivor in self.survivors.items():
             # A backup's real claim comes with its Path. Until then it keeps out only working legs.
-            claim = Claim(key[:3], 0, 0.0, False) if survivor.backup else None
+            claim = Claim(key[:3], 0, 0.0, False) if survivor.activated else None
             for fibre in self._fibres(survivor):
                 fibre.take(survivor.wavelength, key, claim, survivor.width)
-                if survivor.backup:
+                if survivor.activated:
                     fibre.activate(survivor.slots, key)
 
     def reclaim(self, lsp: Lsp) -> int | None:
@@ -49,13 +49,13 @@ class Recovery:
         if survivor is None:
             return None
         found = (survivor.upstream, survivor.downstream, survivor.backup, survivor.width)
-        if found != (lsp.upstream, lsp.downstream, lsp.claim is not None, lsp.width):
+        if found != (lsp.upstream, lsp.downstream, lsp.path.role.protects, lsp.width):
             self.discard(lsp.key)
             return None
         del self.survivors[lsp.key]
         for fibre in lsp.fibres:
             fibre.release(survivor.wavelength, lsp.key, survivor.width)
-        lsp.seized = survivor.backup
+        lsp.seized = survivor.activated
         return survivor.wavelength
 
     def discard(self, key: LspKey) -> None:
@@ -67,7 +67,7 @@ class Recovery:
             self._books.switch.disconnect(key)
             for fibre in self._fibres(survivor):
                 fibre.release(survivor.wavelength, key, survivor.width)
-            if survivor.backup:
+            if survivor.activated:
                 self._activation.vacate(self._fibres(survivor), survivor.slots)
         if downstream is not None:
             self._delivery.send(downstream, PathTear(key, slot_width))

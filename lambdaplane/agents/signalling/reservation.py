@@ -150,7 +150,7 @@ class Reservation:
             self._teardown.announce_deletion(lsp)
         elif (path.role, path.round) == (lsp.path.role, lsp.path.round):  # The sender has lost our answer.
             self._sender.resend_resv(lsp)
-        elif lsp.claim and lsp.label is not None:
+        elif lsp.path.role.protects and lsp.label is not None:
             lsp.path = replace(lsp.path, role=path.role, round=path.round)
             self._activation.advance(lsp)
 

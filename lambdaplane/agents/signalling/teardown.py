@@ -11,17 +11,19 @@ from lambdaplane.agents.delivery.reliable import Delivery
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.activation import Activation
 from lambdaplane.agents.signalling.recovery import Recovery
-from lambdaplane.agents.signalling.sender import Sender, former_label
+from lambdaplane.agents.signalling.sender import Sender, former_label, slot_widths
 from lambdaplane.agents.signalling.timers import LspTimers
 from lambdaplane.management.memory import ShortMemory
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.wire.rsvp.messages import (
     LABEL_TAKEN,
+    NO_ROUTE,
     STATE_LOST,
     UNANSWERED,
     Error,
     LspKey,
     Message,
+    Notify,
     Packet,
     Path,
     PathErr,
@@ -101,8 +103,19 @@ class Teardown:
         """Remove an LSP here and downstream."""
         if lsp.alive:
             self._remove(lsp)
-            if lsp.downstream is not None and (lsp.sent_path or former_label(lsp.path) is not None):
+            if lsp.downstream is None or not (lsp.sent_path or former_label(lsp.path) is not None):
+                return
+            if lsp.downstream not in self._books.switch.unpowered:
                 self._delivery.send(lsp.downstream, PathTear(lsp.key, lsp.path.slot_width))
+            elif lsp.downstream != lsp.key.egress:
+                notify = Notify(self._books.node, NO_ROUTE, (lsp.key,), None, True, slot_widths([lsp]))
+                self._delivery.send(lsp.key.egress, notify)
+
+    def release_from_egress(self, keys: tuple[LspKey, ...]) -> None:
+        """A PathTear cannot pass a failed node, so remove what lies beyond it from this end."""
+        for key in keys:
+            if lsp := self._books.lsps.get(key):
+                self.refuse(lsp, STATE_LOST)
 
     def delete(self, lsp: Lsp) -> None:
         """At the ingress: release an LSP that is up; if deletion is graceful, once its nodes expect it."""
@@ -130,7 +143,7 @@ class Teardown:
     def announce_deletion(self, lsp: Lsp) -> None:
         """Pass the warning of a PathTear downstream or, at the egress, reflect it."""
         lsp.path = replace(lsp.path, deleting=True)
-        if lsp.downstream is None:
+        if lsp.downstream is None or lsp.downstream in self._books.switch.unpowered:
             self.reflect_deletion(lsp)
         else:
             self._sender.resend_path(lsp)

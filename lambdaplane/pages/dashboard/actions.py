@@ -7,6 +7,7 @@ from lambdaplane.network.grid import Gbps
 from lambdaplane.network.state import Demand, Protection
 from lambdaplane.pages.dashboard.monitor import Watch
 from lambdaplane.pages.report.wording import seconds
+from lambdaplane.scenarios.schema import Event
 
 
 class Result(Struct, frozen=True):
@@ -37,7 +38,8 @@ class Add(_Action, frozen=True):
             )
         ends, crankbacks = f"{self.source} → {self.target}", counted(outcome.crankbacks, "crankback")
         if outcome.lightpath is None:
-            return Result(f"{ends} is blocked: {outcome.reason}, after {crankbacks}.", ok=False)
+            reason = f"{outcome.reason} ({outcome.detail})" if outcome.detail else outcome.reason
+            return Result(f"{ends} is blocked: {reason}, after {crankbacks}.", ok=False)
         name = outcome.lightpath.id
         return Result(f"{name}, {ends}, is up after {seconds(outcome.latency)} and {crankbacks}.", True, name)
 
@@ -60,8 +62,32 @@ class Link(_Action, frozen=True):
     up: bool
 
     async def carry_out(self, watch: Watch) -> Result:
-        a, b = await watch.network.set_link(self.a, self.b, self.up)
-        return Result(f"The link {a} – {b} is {'repaired' if self.up else 'cut'}.")
+        event = Event(time=0, action="repair" if self.up else "cut", link=(self.a, self.b))
+        ends = (await watch.network.apply(event)).link or ()
+        return Result(f"The link {' – '.join(ends)} is {'repaired' if self.up else 'cut'}.")
+
+
+class Group(_Action, frozen=True):
+    """Cut or repair a shared-risk group."""
+
+    name: str
+    up: bool
+
+    async def carry_out(self, watch: Watch) -> Result:
+        await watch.network.apply(Event(time=0, action="repair" if self.up else "cut", group=self.name))
+        return Result(f"The group {self.name} is {'repaired' if self.up else 'cut'}.")
+
+
+class Node(_Action, frozen=True):
+    """Fail or repair a node."""
+
+    name: str
+    up: bool
+
+    async def carry_out(self, watch: Watch) -> Result:
+        event = Event(time=0, action="repair-node" if self.up else "fail-node", node=self.name)
+        name = (await watch.network.apply(event)).node
+        return Result(f"The node {name} {'is repaired' if self.up else 'has failed'}.")
 
 
 class Consolidate(_Action, frozen=True):
@@ -80,4 +106,4 @@ class Consolidate(_Action, frozen=True):
         return Result(f"Consolidated from {before:,} to {after:,} channels in {steps}; {bound}.")
 
 
-Action = Add | Release | Link | Consolidate
+Action = Add | Release | Link | Group | Node | Consolidate

@@ -47,6 +47,7 @@ def _picture(watch: Watch, lightpath: str, search: str) -> dict[str, Any]:
         "state": state,
         "grid": Grid(state, wide=True),
         "down": {topology.link_between(it.node, other) for it in watch.reports for other in it.links_down},
+        "failed": [it.node for it in watch.reports if it.failed],
         "conditions": Counter(entry.condition for entry in entries),
         "chosen": next((entry for entry in entries if entry.lightpath.id == lightpath), None),
         "listed": found[:_MOST_LISTED],

@@ -14,7 +14,6 @@ _MOST_MESSAGES, _MOST_PACKETS = 160, 100_000  # For the examples.
 _MOST_MESSAGES_ASKED_FOR = 2_000
 _PAUSE = 2.0  # Seconds of silence that end an episode.
 _LEFT, _TOP, _ROW, _COLUMN, _NARROW_COLUMN = 62, 50, 23, 96, 80
-_ROLES = {rsvp.Role.STANDBY: "backup", rsvp.Role.ACTIVE: "backup"}
 _ERRORS = {
     rsvp.CHANNEL_BUSY: "channel busy",
     rsvp.NO_PATH_STATE: "no state",
@@ -107,7 +106,7 @@ def ladders(run: Run, examples: Mapping[str, str | None], asked: Sequence[str]) 
 
 def _episodes(story: Story, names: Sequence[str]) -> Iterator[Episode]:
     paths = [sent.message for sent in story.sent if isinstance(sent.message, rsvp.Path)]
-    roles = {path.key: _ROLES.get(path.role, "working") for path in paths}
+    roles = {path.key: "backup" if path.role.protects else "working" for path in paths}
     episodes: list[list[Sent]] = []
     latest: dict[int, list[Sent]] = {}  # By cause, since two may interleave.
     for sent in story.sent:
@@ -167,6 +166,10 @@ def _text(message: rsvp.Message) -> str:
             return "Path probe"
         case rsvp.Path(role=rsvp.Role.ACTIVE):
             return "Path activate"
+        case rsvp.Path(role=rsvp.Role.ONE_WAY_SELECTED | rsvp.Role.TWO_WAY_SELECTED):
+            return "Path selected"
+        case rsvp.Notify(error=rsvp.SWITCHOVER):
+            return "Notify switchover"
         case rsvp.Path(labels=labels, slot_width=width):
             count = labels.bit_count()
             return f"Path {_label(labels.bit_length() - 1, width)}" if count == 1 else f"Path, {count} labels"

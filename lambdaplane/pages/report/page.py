@@ -17,6 +17,7 @@ from lambdaplane.pages.report.occupancy import Grid
 from lambdaplane.pages.report.overhead import messages_by_link, rates_over_time
 from lambdaplane.pages.report.rendering import write_page
 from lambdaplane.pages.report.results import Run, settings_of
+from lambdaplane.pages.report.risks import worst_risks
 from lambdaplane.pages.report.wording import moment
 from lambdaplane.results.documents import read_state
 from lambdaplane.results.executed import Consolidation
@@ -60,6 +61,7 @@ def write_report(
         migrations=drawn_plans,
         fragmentation=fragmentation_chart(run, demands.warmup_end) if run.summary.flexible else None,
         by_rate=blocking_by_rate(run) if run.summary.flexible else None,
+        risks=worst_risks(state, layout),
         rates=rates_over_time(run),
         latency=latency_chart(latencies),
         ladders=drawn_ladders,

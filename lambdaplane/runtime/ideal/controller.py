@@ -2,6 +2,8 @@
 
 from time import perf_counter
 
+from msgspec.structs import replace
+
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.triggers import Triggers, extended
 from lambdaplane.management.messages import Arrived
@@ -55,8 +57,11 @@ class IdealController:
         from lambdaplane.controller.consolidate import consolidate, warm_up
 
         scenario, up = self._scenario, self._lightpaths.up
+        state, seeking = self.state(), self._lightpaths.seeking_backup()
         job = Job(
-            self.state(),
+            state.with_lightpaths(
+                replace(it, protection="none") if it.id in seeking else it for it in state.lightpaths
+            ),
             scenario.provisioning,
             scenario.consolidation,
             scenario.seed,
@@ -73,7 +78,7 @@ class IdealController:
         for step in plan.steps:
             self._lightpaths.move(time, step, str(self._plans))
         self._recorder.observe(time, PlanEnded(str(self._plans), 0))
-        self._recorder.audited(time, self.state())
+        self._recorder.audited(time, self.state(), seeking)
         self._extend(time)
         return plan
 

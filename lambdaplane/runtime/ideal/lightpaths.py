@@ -1,25 +1,36 @@
-"""The lightpaths of an ideal network, and what cuts do to them."""
+"""The lightpaths of an ideal network, and what failures do to them."""
 
 from collections.abc import Callable
 from math import inf
 
-from lambdaplane.management.observations import Changed, LinkChanged, Observation, StepTag, Switched
+from lambdaplane.management.observations import Changed, Counted, LinkChanged, Observation, StepTag, Switched
+from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.plan import Step
+from lambdaplane.network.reliability import needs_backup
+from lambdaplane.network.risks import Risks
 from lambdaplane.network.state import Channel, Lightpath
+from lambdaplane.policies.recovery import Need, need_of
 from lambdaplane.policies.table import Placed, Table
+from lambdaplane.scenarios.schema import Recovery
 
 
 class Lightpaths:
     """Keeps the table and the record in step, and each lightpath on its backup while it needs that."""
 
     def __init__(
-        self, table: Table, observe: Callable[[float, Observation], None], wait_to_revert: float
+        self, table: Table, risks: Risks, observe: Callable[[float, Observation], None], settings: Recovery
     ) -> None:
         self.table = table
         #: In order of arrival.
         self.up: dict[str, Placed] = {}
         self._observe = observe
-        self._wait_to_revert = wait_to_revert
+        self._risks = risks
+        self._settings = settings
+        #: The risks that are down, as a bit mask.
+        self.failed = 0
+        #: Those that need new legs, and when their hold-off ends. Each is tried again at every change.
+        self.wanting: dict[str, tuple[Need, float]] = {}
+        self._now = 0.0
         #: Those on their backup, and when each goes back: never, while its working leg is cut.
         self.reverting: dict[str, float] = {}
 
@@ -35,7 +46,7 @@ class Lightpaths:
             return False
         self.table.release(placed)
         self._observe(time, Changed("departure", placed.lightpath, placed.order))
-        if self.reverting and self.reverting.pop(name, None) is not None:
+        if (self.reverting and self.reverting.pop(name, None) is not None) or self.wanting:
             self._restore(time)
         return True
 
@@ -52,31 +63,78 @@ class Lightpaths:
         )
 
     def immovable(self) -> frozenset[str]:
-        """Those that are cut, or on their backup."""
+        """Those that are cut, on their backup, or in need of new legs."""
         down = self.table.down
         cut = (name for name, it in self.up.items() if it.working and it.working.mask & down) if down else ()
-        return frozenset([*cut, *self.reverting])
+        return frozenset([*cut, *self.reverting, *self.wanting])
 
-    def set_link(self, time: float, link: int, *, up: bool) -> None:
-        """Cut or repair a link."""
-        if bool(self.table.down >> link & 1) == up:
-            self.table.down ^= 1 << link
+    def seeking_backup(self) -> frozenset[str]:
+        """Those that were rerouted without a backup that they need, and have found none since."""
+        return frozenset(name for name in self.wanting if _lacks_backup(self.up[name]))
+
+    def set_risk(self, time: float, risk: int, *, up: bool) -> None:
+        """Fail or repair a link, a group or a node."""
+        if bool(self.failed >> risk & 1) != up:
+            return
+        self.failed ^= 1 << risk
+        before, self.table.down = self.table.down, self._risks.links_down(self.failed)
+        for link in bits_in(before ^ self.table.down):
             self._observe(time, LinkChanged(link, up))
-            self._restore(time)
+        if not up and self._risks.all[risk].kind == "node":
+            self._observe(time, Counted("node-failed"))
+        self._restore(time)
 
-    def revert_until(self, end: float) -> None:
-        """Take traffic back to the working legs that have been whole for long enough by then."""
-        while self.reverting and (time := min(self.reverting.values())) <= end and time < inf:
+    def hold_offs(self) -> list[float]:
+        """When those that are still running end."""
+        return [due for _, due in self.wanting.values() if due > self._now]
+
+    def wait_until(self, end: float) -> None:
+        """Revert, and seek new backups, wherever the wait for that is over by then."""
+        while (time := min([inf, *self.reverting.values(), *self.hold_offs()])) <= end and time < inf:
             self._restore(time)
 
     def _restore(self, time: float) -> None:
+        self._now = time
+        self._protect(time)
+        while (self._settings.reroute or self._settings.reprotect) and self._renew(time):
+            self._protect(time)
+
+    def _renew(self, time: float) -> bool:
+        """Give new legs to those that are due for them, oldest first. Say whether any had them."""
+        waiting, self.wanting, renewed = self.wanting, {}, False
+        for name, old in self.up.items():
+            if (need := self._need(old)) is None:
+                continue
+            known, due = waiting.get(name, (None, inf))
+            if known is not need:
+                due = time if need is Need.LIGHT else time + self._settings.hold_off
+            if due > time or (new := self.table.renew(old, need)) is None:
+                self.wanting[name] = (need, due)
+                continue
+            self.up[name], new.order, new.moves, renewed = new, old.order, old.moves, True
+            self.reverting.pop(name, None)
+            self._observe(time, Changed("repair", new.lightpath, new.order))
+            self._observe(time, Counted(need.outcome))
+        return renewed
+
+    def _need(self, placed: Placed) -> Need | None:
+        assert placed.working
+        return need_of(
+            self._settings,
+            working_down=bool(placed.working.mask & self.table.down),
+            on_backup=placed.lightpath.id in self.reverting,
+            backup_down=bool(placed.backup and placed.backup.mask & self.table.down),
+            backup_missing=_lacks_backup(placed),
+        )
+
+    def _protect(self, time: float) -> None:
         """A backup in use keeps its channels. Of those that want one at once, the oldest gets it."""
         down, bidirectional = self.table.down, self.table.bidirectional
         in_use: set[Channel] = set()
         for name, until in list(self.reverting.items()):
             placed = self.up[name]
             assert placed.working and placed.backup and placed.lightpath.backup
-            until = inf if placed.working.mask & down else min(until, time + self._wait_to_revert)
+            until = inf if placed.working.mask & down else min(until, time + self._settings.wait_to_revert)
             if until <= time or placed.backup.mask & down:
                 del self.reverting[name]
                 self._observe(time, Switched(name, False))
@@ -95,3 +153,7 @@ class Lightpaths:
                 self.reverting[name] = inf
                 in_use.update(leg.channels(bidirectional))
                 self._observe(time, Switched(name, True))
+
+
+def _lacks_backup(placed: Placed) -> bool:
+    return bool(placed.working and not placed.backup and needs_backup(placed.lightpath, placed.working.risk))

@@ -5,9 +5,10 @@ from math import inf
 from lambdaplane.management.messages import Arrived, Outcome
 from lambdaplane.network.state import Demand, Lightpath, State
 from lambdaplane.policies.decider import Decider
-from lambdaplane.policies.reasons import INCURABLE
+from lambdaplane.policies.reasons import INCURABLE, risks_in_the_way
 from lambdaplane.policies.request import Request
 from lambdaplane.policies.table import Table
+from lambdaplane.runtime.equipment import REPAIRS
 from lambdaplane.runtime.ideal.controller import IdealController
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths
 from lambdaplane.runtime.ideal.plain import is_plain, play_plain
@@ -27,7 +28,8 @@ class IdealNetwork:
         scenario, network = workload.scenario, workload.scenario.network
         self.decider = Decider(scenario.router(workload.topology), scenario)
         self._table = Table(self.decider, network.slots_per_fibre, network.bidirectional)
-        self._lightpaths = Lightpaths(self._table, recorder.observe, scenario.recovery.wait_to_revert)
+        self._risks = self.decider.router.risks
+        self._lightpaths = Lightpaths(self._table, self._risks, recorder.observe, scenario.recovery)
         self._controller = IdealController(scenario, self._lightpaths, recorder)
         self._timeline = Timeline(scenario, workload.topology, ticking=True)
         self._retries = scenario.consolidation.retry_blocked and "blocking" in scenario.consolidation.triggers
@@ -36,7 +38,7 @@ class IdealNetwork:
 
     def play(self) -> None:
         """The whole workload."""
-        if is_plain(self._workload.scenario):
+        if is_plain(self._workload.scenario) and not self._risks.beyond_links:
             self.now, staying = play_plain(self._workload.arrivals(), self._table, self._recorder)
             self._lightpaths.up = {placed.lightpath.id: placed for placed in staying}
         else:
@@ -49,8 +51,8 @@ class IdealNetwork:
     def advance(self, time: float) -> None:
         """Let all happen that comes before an arrival at this time."""
         self._catch_up(time)
-        if self._lightpaths.reverting:
-            self._lightpaths.revert_until(time)
+        if self._lightpaths.reverting or self._lightpaths.wanting:
+            self._lightpaths.wait_until(time)
         self.now = time
 
     def request(self, demand: Demand) -> Request:
@@ -64,6 +66,10 @@ class IdealNetwork:
         self._recorder.offered(time, arrival)
         if arrival.holding is not None:
             self._timeline.depart_at(arrival.time + arrival.holding, demand)
+        if self._lightpaths.failed and self._has_failed(demand.source):
+            outcome = Outcome(reason="ingress-unreachable")
+            self._recorder.answered(time, arrival, outcome)
+            return outcome
         served = self._table.serve(demand)
         retried = counted = False
         if self._retries and isinstance(served, str) and served not in INCURABLE:
@@ -73,7 +79,8 @@ class IdealNetwork:
             ):
                 served = self._table.serve(demand)
         if isinstance(served, str):
-            outcome = Outcome(None, served, retried=retried)
+            detail = risks_in_the_way(self.decider.router, demand, served, self._table.down)
+            outcome = Outcome(None, served, retried=retried, detail=detail)
         else:
             self._lightpaths.add(time, served, self._order)
             outcome = Outcome(served.lightpath, retried=retried)
@@ -92,25 +99,38 @@ class IdealNetwork:
         """Make an event happen."""
         if event.action == "consolidate":
             self._controller.consolidate(self.now, "request")
-        elif event.link:
-            link = self._workload.topology.link_between(*event.link)
-            assert link is not None
-            self._lightpaths.set_link(self.now, link, up=event.action == "repair")
+        elif event.action in REPAIRS:
+            self._lightpaths.set_risk(self.now, self._risk_of(event), up=REPAIRS[event.action])
 
     def state(self) -> State:
         """The present state."""
         return self._controller.state()
 
     def finish(self) -> None:
-        """Have the final state audited."""
-        self._recorder.audited(self.now, self.state())
+        """See the hold-offs out, and have the final state audited."""
+        while running := self._lightpaths.hold_offs():
+            self.now = max(running)
+            self._lightpaths.wait_until(self.now)
+        self._recorder.audited(self.now, self.state(), self._lightpaths.seeking_backup())
+
+    def _has_failed(self, node: str) -> bool:
+        return bool(self._lightpaths.failed >> self._risks.node(self._workload.topology.index[node]) & 1)
+
+    def _risk_of(self, event: Event) -> int:
+        topology = self._workload.topology
+        if event.node is not None:
+            return self._risks.node(topology.index[event.node])
+        if event.group is not None:
+            return self._risks.group(event.group)
+        assert event.link
+        return topology.neighbours[topology.index[event.link[0]]][topology.index[event.link[1]]]
 
     def _catch_up(self, end: float) -> None:
         lightpaths = self._lightpaths
         while due := self._timeline.pop(end):
             time, _, _, what = due
-            if lightpaths.reverting:
-                lightpaths.revert_until(time)
+            if lightpaths.reverting or lightpaths.wanting:
+                lightpaths.wait_until(time)
             if isinstance(what, Demand):
                 if lightpaths.remove(time, what.id):
                     self.now = time

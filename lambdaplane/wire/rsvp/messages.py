@@ -27,6 +27,32 @@ class Role(Enum):
     WORKING = 0x00020000
     STANDBY = 0xC0020000  # A backup that is reserved but not cross-connected.
     ACTIVE = 0x40020000  # A backup that is to carry traffic.
+    # 1+1, where each receiver switches by itself (§5), and where both ends switch together (§6).
+    ONE_WAY_WORKING = 0x20080000
+    ONE_WAY_PROTECTING = 0x60080000
+    ONE_WAY_SELECTED = 0x70080000
+    TWO_WAY_WORKING = 0x00100000
+    TWO_WAY_PROTECTING = 0x40100000
+    TWO_WAY_SELECTED = 0x50100000
+
+    def __init__(self, word: int) -> None:
+        #: The P bit: the LSP is a backup.
+        self.protects = bool(word & 0x40000000)
+
+
+class OnePlusOne(NamedTuple):
+    """The roles of a 1+1 lightpath's legs. The protecting one is `selected` while it carries the traffic."""
+
+    working: Role
+    protecting: Role
+    selected: Role
+
+
+#: By whether the lightpath is bidirectional.
+ONE_PLUS_ONE = {
+    False: OnePlusOne(Role.ONE_WAY_WORKING, Role.ONE_WAY_PROTECTING, Role.ONE_WAY_SELECTED),
+    True: OnePlusOne(Role.TWO_WAY_WORKING, Role.TWO_WAY_PROTECTING, Role.TWO_WAY_SELECTED),
+}
 
 
 class Error(NamedTuple):
@@ -44,6 +70,7 @@ LABEL_TAKEN = Error(24, 9)  # Another set-up took the label between Path and Res
 NO_LABEL = Error(24, 11)
 SHARING_REFUSED = Error(1, 4)  # Labels were left, but rule 4 or 5 forbids sharing them.
 STATE_LOST = Error(25, 9)  # A node had to drop an LSP that was up.
+SWITCHOVER = STATE_LOST  # In a Notify, it asks for the protecting LSP, or answers that (RFC 4872 §6.2).
 LSP_RECOVERED = Error(25, 10)
 LSP_FAILED = Error(25, 11)
 SHARED_UNAVAILABLE = Error(25, 17)

@@ -43,6 +43,7 @@ function put(id, html) {
 }
 
 function markLink() {
+  byId("cut").textContent = byId("link").value.startsWith("node") ? "Fail" : "Cut";
   for (const handle of document.querySelectorAll(".handle")) {
     handle.classList.toggle("chosen", handle.dataset.link === byId("link").value);
   }
@@ -68,8 +69,7 @@ async function act(button, action) {
 }
 
 function setLink(button, up) {
-  const { a, b } = byId("link").selectedOptions[0].dataset;
-  act(button, { action: "link", a, b, up });
+  act(button, { action: "link", ...byId("link").selectedOptions[0].dataset, up });
 }
 
 function choose(id) {
