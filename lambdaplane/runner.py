@@ -26,7 +26,6 @@ from lambdaplane.scenarios.loader import dump_scenario, with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.timer_warnings import periodic_load, timer_conflicts
 from lambdaplane.scenarios.topologies import dump_topology
-from lambdaplane.scenarios.unsupported import refuse_unsupported
 from lambdaplane.scenarios.workload import Workload, prepare, write_trace
 
 _YOUNG_OBJECTS = 20_000  # A simulation makes hardly any cycles, so the collector need seldom look.
@@ -106,7 +105,6 @@ def checked_workload(
         solver_named(scenario.consolidation.milp_solver)
     plugins = tuple(plugin.record for plugin in plugins_of(scenario))
     workload = prepare(scenario)
-    refuse_unsupported(scenario, workload.topology, workload.arrivals() if scenario.traffic.trace else ())
     if transport == "ideal":
         return dataclasses.replace(workload, warnings=(*workload.warnings, *check_ideal(scenario)))
     warnings = [*workload.warnings, *timer_conflicts(workload.scenario, workload.topology)]

@@ -190,7 +190,6 @@ def _network_of(
     from lambdaplane.scenarios.events import resolved_events
     from lambdaplane.scenarios.loader import apply_overrides, load_scenario, with_values
     from lambdaplane.scenarios.topologies import load_topology
-    from lambdaplane.scenarios.unsupported import refuse_unsupported
 
     inline = scenario == ARGUMENT
     values = {"network.topology": topology, "network.name": name, "seed": seed}
@@ -203,5 +202,4 @@ def _network_of(
         for warning in read.warnings:
             warn(warning)
     resolved_events(loaded.events, graph)
-    refuse_unsupported(loaded, graph)
     return loaded, graph

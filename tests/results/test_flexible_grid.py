@@ -6,6 +6,7 @@ from random import Random
 import pytest
 
 import lambdaplane
+from lambdaplane.network.fragmentation import fragmentation_of
 from lambdaplane.studies.sweep.metrics import METRICS
 from tests.rig import QUICK, rows, write_trace
 
@@ -55,6 +56,16 @@ def test_reasons_rates_and_fragmentation_are_as_worked_by_hand(transport, tmp_pa
     assert {name: METRICS[name].read(summary) for name in expected} == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("transport", ["ideal", "sim"])
+@pytest.mark.parametrize(("above", "plans"), [(0.12, 1), (0.125, 0)])
+def test_fragmentation_above_the_threshold_starts_a_consolidation(transport, above, plans, tmp_path):
+    settings = {"consolidation.trigger": "fragmentation", "consolidation.fragmentation_above": above}
+    results = on_one_link(tmp_path, transport, settings | {"consolidation.packing_cost": 1})
+    assert [it["trigger"] for it in rows(tmp_path / "out/consolidations.csv")] == ["fragmentation"] * plans
+    assert fragmentation_of(results.state).external == (0 if plans else 0.125)
+    assert results.summary.interruptions == results.summary.audit.violations == 0
+
+
 def drawn(seed):
     draw = Random(seed)
     return {
@@ -73,7 +84,7 @@ def drawn(seed):
     }
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 def test_lockstep_sim_gives_each_demand_the_blocks_that_ideal_does(seed, tmp_path):
     settings = CHURN | drawn(seed)
     if seed >= 4:
@@ -92,3 +103,11 @@ def test_lockstep_sim_gives_each_demand_the_blocks_that_ideal_does(seed, tmp_pat
         assert summary.demands.blocked and not summary.audit.violations
         assert bool(summary.consolidations.steps) == (seed >= 4)
     assert found["ideal"] == found["sim"]
+
+
+def test_the_running_measure_is_that_of_the_state(tmp_path):
+    settings = CHURN | drawn(0) | {"consolidation.trigger": "arrivals", "consolidation.every": 30}
+    plans = lambdaplane.run(transport="ideal", settings=settings, out=tmp_path).plans
+    found = [float(it["entropy"]) for it in rows(tmp_path / "fragmentation.csv") if it["event"] != "offered"]
+    states = [state for plan in plans for state in (plan.before, plan.after)]
+    assert found and found == pytest.approx([fragmentation_of(it).entropy for it in states], abs=1e-6)

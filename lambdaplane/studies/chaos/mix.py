@@ -8,6 +8,7 @@ from typing import get_args
 
 from msgspec.structs import replace
 
+from lambdaplane.network.optics import Modulation
 from lambdaplane.network.plan import Keep
 from lambdaplane.network.state import Demand, Protection
 from lambdaplane.network.topology import Link, Topology
@@ -40,6 +41,7 @@ def workload_for(seed: int) -> Workload:
         events.append(Event(time=calm + random.choice([0.0, 5.0]), action="cut", link=(link.a, link.b)))
     events.append(Event(time=calm + _aftermath(scenario), action="wait"))
     scenario = replace(scenario, faults=replace(scenario.faults, until=calm), events=tuple(events))
+    scenario, arrivals = _flexible(Random(f"chaos/{seed}/grid"), scenario, arrivals)
     return Workload(scenario, LoadedTopology(topology), (), len(arrivals), lambda: iter(arrivals))
 
 
@@ -49,6 +51,30 @@ def _aftermath(scenario: Scenario) -> float:
     if "ospf" in scenario.protocols:
         waits.append(5 * scenario.link_state.hello)
     return max(waits) + 2 * scenario.signalling.refresh + _PLAN_PATIENCE
+
+
+def _flexible(random: Random, scenario: Scenario, arrivals: list[Arrival]) -> tuple[Scenario, list[Arrival]]:
+    """Give some networks the flexible grid, with blocks of unlike widths and routes that nothing reaches."""
+    if random.random() < 0.6:
+        return scenario, arrivals
+    slots = random.randint(6, 20)
+    network = replace(
+        scenario.network,
+        grid="flexible",
+        wavelengths=schema.Network().wavelengths,
+        slots=slots,
+        guard=random.randint(0, 1),
+        modulations=(Modulation("near", bits=4, reach=300), Modulation("far", bits=2, reach=4100)),
+    )
+    consolidation = replace(
+        scenario.consolidation,
+        trigger=random.choice([scenario.consolidation.trigger] * 3 + ["fragmentation"]),
+        fragmentation_above=0.05,
+        packing_cost=random.choice([0.0, 1.0]),
+    )
+    extension = replace(scenario.extension, step=3 * scenario.extension.step, max_wavelengths=slots + 5)
+    rated = [replace(it, demand=replace(it.demand, gbps=float(random.randint(10, 100)))) for it in arrivals]
+    return replace(scenario, network=network, consolidation=consolidation, extension=extension), rated
 
 
 def _flooding(random: Random, scenario: Scenario) -> Scenario:
