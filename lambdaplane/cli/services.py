@@ -187,7 +187,7 @@ def _network_of(
 ) -> tuple["Scenario", "Topology"]:
     """The scenario and topology that the usual arguments name."""
     from lambdaplane.live.inline import ARGUMENT, inline_scenario, inline_topology
-    from lambdaplane.scenarios.events import resolved_events
+    from lambdaplane.scenarios.events import resolved_controller, resolved_events
     from lambdaplane.scenarios.loader import apply_overrides, load_scenario, with_values
     from lambdaplane.scenarios.topologies import load_topology
 
@@ -202,4 +202,5 @@ def _network_of(
         for warning in read.warnings:
             warn(warning)
     resolved_events(loaded.events, graph)
+    loaded = with_values(loaded, {"controller.node": resolved_controller(loaded.controller, graph).node})
     return loaded, graph

@@ -1,11 +1,12 @@
 """A run's summary, as a few lines of text."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from pathlib import Path
 
+from lambdaplane.files.names import printable
 from lambdaplane.results.executed import Consolidation
 from lambdaplane.results.recorder import IDLE_TIME_SKIPPED
-from lambdaplane.results.summary import Demands, Flexible, Overhead, Summary
+from lambdaplane.results.summary import Demands, Flexible, Overhead, Queue, Summary
 from lambdaplane.runner import Finished
 
 _PLANS_SHOWN = 10
@@ -67,6 +68,7 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
             f"{summary.spectrum.wavelengths}, after {summary.spectrum.extensions} extension(s)",
         )
     yield from _messages(overhead, summary.warnings) if overhead else ()
+    yield from _queues(summary.queues)
     yield "interruptions", str(summary.interruptions)
     if recovery.cuts:
         yield "recovery", f"{recovery.restored} of {recovery.affected} restored, over {recovery.cuts} cut(s)"
@@ -101,6 +103,14 @@ def _flexible(figures: Flexible) -> Iterator[tuple[str, str]]:
     legs = {name: it.working + it.backup for name, it in figures.modulations.items()}
     if used := [f"{count} {name}" for name, count in legs.items() if count]:
         yield "legs", ", ".join(used)
+
+
+def _queues(queues: Sequence[Queue]) -> Iterator[tuple[str, str]]:
+    for kind, name in (("processor", "processors"), ("channels", "channels in")):
+        if rows := [it for it in queues if it.kind == kind]:
+            busiest, dropped = max(rows, key=lambda it: it.load), sum(it.dropped for it in rows)
+            figures = f"{busiest.load:.1%} busy, mean wait {1000 * busiest.mean_wait:,.3f} ms"
+            yield name, f"busiest at {printable(busiest.place)}: {figures}; {dropped:,} dropped in all"
 
 
 def _demands(demands: Demands) -> str:

@@ -98,7 +98,8 @@ class Controller:
             case Arrived():
                 answer = self._on_arrival(request, body)
             case Compute():
-                answer = self._southbound.compute(body)
+                self._port.work(self._scenario.delays.computation, self._compute, (request, body))
+                answer = None
             case Changes():
                 answer = self._southbound.take_changes(request.sender, body)
             case Departed():
@@ -112,6 +113,10 @@ class Controller:
                 answer = Refused("invalid", "the controller does not take this message")
         if answer is not None:
             self.requests.reply(request, answer)
+
+    def _compute(self, asked: tuple[Envelope, Compute]) -> None:
+        request, body = asked
+        self.requests.reply(request, self._southbound.compute(body))
 
     def _on_arrival(self, request: Envelope, notice: Arrived) -> Body | None:
         if self._counts and notice.lightpath.working:

@@ -143,6 +143,22 @@ class Extended(_Observation, frozen=True):
     wavelengths: int
 
 
+class Served(_Observation, frozen=True):
+    """A message left a node's queue: that of its channel from `sender` or, without one, of its processor."""
+
+    node: int
+    sender: int | None
+    waited: float
+    service: float
+
+
+class Dropped(_Observation, frozen=True):
+    """A message found the buffer of such a queue full."""
+
+    node: int
+    sender: int | None
+
+
 Observation = (
     Connected
     | Disconnected
@@ -155,4 +171,6 @@ Observation = (
     | NodeChanged
     | Draining
     | Extended
+    | Served
+    | Dropped
 )

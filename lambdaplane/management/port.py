@@ -43,5 +43,8 @@ class Port(Protocol):
     def schedule(self, time: float, action: Callable[[T], None], argument: T) -> None:
         """Have `action(argument)` called at `time`. Timers cannot be cancelled: a stale one does nothing."""
 
+    def work(self, seconds: float, action: Callable[[T], None], argument: T) -> None:
+        """Spend processor time on the message in hand, and then have `action(argument)` called."""
+
     def observe(self, observation: Observation) -> None:
         """Put something on record."""

@@ -226,3 +226,12 @@ def adequate(
             ),
         )
     ]
+
+
+def km_from(topology: Topology, source: int) -> list[float]:
+    """The length of the shortest path to each node; 0 where there is none."""
+    router = Router(topology, 1, 1, "km")
+    return [
+        0.0 if node == source else sum(route.km for route in router.workings(source, node))
+        for node in range(len(topology.nodes))
+    ]

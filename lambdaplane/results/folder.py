@@ -33,6 +33,7 @@ RESULTS = (
     "restorations.csv",
     "overhead.csv",
     "overhead_time.csv",
+    "queues.csv",
     "signalling.pcap",
     "report.html",
 )

@@ -16,7 +16,18 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 #: Columns that hold users' names, which stay text even where they look like numbers.
-_TEXT = ("id", "lightpath", "source", "target", "sender", "receiver", "link", "working_path", "backup_path")
+_TEXT = (
+    "id",
+    "node",
+    "lightpath",
+    "source",
+    "target",
+    "sender",
+    "receiver",
+    "link",
+    "working_path",
+    "backup_path",
+)
 
 
 class ScratchTables:

@@ -24,6 +24,7 @@ from lambdaplane.results.folder import Folder
 from lambdaplane.results.history import History
 from lambdaplane.results.outcomes import Outcomes
 from lambdaplane.results.overhead import Ledger
+from lambdaplane.results.queues import Queues, congestion
 from lambdaplane.results.summary import Audit, Summary, Transport
 from lambdaplane.results.tables import Inspection
 from lambdaplane.runtime.logs import log
@@ -70,6 +71,7 @@ class Recorder:
         self.history = History(scenario, topology, folder, self._ledger if signalled else None)
         self.data_plane = DataPlane(scenario, topology, folder, switched=signalled)
         self.bulk = BulkRecord(self._outcomes, self.history, self.data_plane, folder)
+        self._queues = Queues(scenario.delays, topology.names, folder)
         self.counters: Counter[str] = Counter()
         self.unaudited = False
         #: False if observations may have been lost, as with a killed process.
@@ -102,6 +104,8 @@ class Recorder:
             observations.NodeChanged: self._on_node_changed,
             observations.Draining: self._on_draining,
             observations.Extended: self.history.on_extended,
+            observations.Served: self._queues.on_served,
+            observations.Dropped: self._on_dropped,
         }
 
     def captured(
@@ -121,6 +125,8 @@ class Recorder:
         self._time, self._lateness = time, time - arrival.time
         if not arrival.warmup and not self._outcomes.offered:
             self._warmup_messages = self._ledger.steady_messages
+        if self._queues.kinds and not arrival.warmup:
+            self._queues.on_arrival(time)
         self._outcomes.offer(arrival)
         self.history.on_arrival(time, warmup=arrival.warmup)
 
@@ -201,6 +207,9 @@ class Recorder:
         trace_end, trace_messages = self._drain or (self._time, self._ledger.steady_messages)
         measured = trace_messages - self._warmup_messages
         by_type, overhead = self._ledger.finish(measured / demands.offered if demands.offered else None)
+        queues = () if transport == "ideal" else self._queues.finish(self._time)
+        if congested := congestion(queues, self._workload.scenario):
+            self.warn(congested)
         self._add_caveats(transport)
         summary = Summary(
             transport=transport,
@@ -215,6 +224,7 @@ class Recorder:
             management=by_type["management"],
             overhead=None if transport == "ideal" else overhead,
             setup_time=self._outcomes.setup_times.percentiles(),
+            queues=queues,
             consolidations=consolidations,
             interruptions=self.data_plane.interruptions,
             recovery=recovery,
@@ -325,6 +335,10 @@ class Recorder:
         log(logging.DEBUG, counted.what, time=round(time, 6))
         if counted.what == "controller-crashed":
             self.history.on_controller_crashed(time)
+
+    def _on_dropped(self, time: float, dropped: observations.Dropped) -> None:
+        self._queues.on_dropped(dropped)
+        self._on_counted(time, Counted("message-dropped"))
 
     def _on_plan_ended(self, time: float, ended: observations.PlanEnded) -> None:
         self.history.on_plan_ended(time, ended)

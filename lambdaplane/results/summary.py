@@ -126,6 +126,31 @@ class Recovery(Struct, frozen=True):
     restoration_time: Percentiles | None
 
 
+class Queue(Struct, frozen=True, kw_only=True):
+    """A node's processor, or the control channels into it. Times are in seconds."""
+
+    node: str | None  # None is the controller.
+    kind: Literal["processor", "channels"]
+    served: int
+    dropped: int
+    mean_wait: float
+    max_wait: float
+    #: Over the whole run. Of several channels, the busiest one's.
+    utilisation: float
+    #: From the first arrival after the warm-up to the last.
+    steady_utilisation: float | None
+
+    @property
+    def place(self) -> str:
+        """The node's name, or the controller's as tables give it."""
+        return "(controller)" if self.node is None else self.node
+
+    @property
+    def load(self) -> float:
+        """The steady utilisation or, if all demands came at once, that of the whole run."""
+        return self.utilisation if self.steady_utilisation is None else self.steady_utilisation
+
+
 class Audit(Struct, frozen=True):
     """What the inspections of the agents' tables found."""
 
@@ -150,6 +175,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     management: dict[str, Tally]
     overhead: Overhead | None
     setup_time: Percentiles | None
+    queues: tuple[Queue, ...] = ()
     consolidations: Consolidations
     interruptions: int
     recovery: Recovery

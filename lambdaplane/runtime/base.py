@@ -14,12 +14,13 @@ from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.messages import Body, Collect, Done, Envelope, Report, SetLink, SetPower
 from lambdaplane.management.observations import Cause, Counted, NodeChanged
 from lambdaplane.network.plan import Plan
-from lambdaplane.network.routes import Router
+from lambdaplane.network.routes import Router, km_from
 from lambdaplane.network.topology import Topology
 from lambdaplane.policies.decider import Decider
 from lambdaplane.runtime.endpoint import ControlChannel, Endpoint, Entity
 from lambdaplane.runtime.equipment import commands_for
 from lambdaplane.runtime.event_queue import EventQueue
+from lambdaplane.runtime.inbox import Inbox
 from lambdaplane.runtime.observer import Observer
 from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.wire.ip import CONTROLLER_NODE
@@ -37,6 +38,7 @@ class Runtime(ControlChannel):
         self.topology = topology
         self.observer = observer
         self.addresses = dict(enumerate(map(node_address, topology.names))) | {CONTROLLER_NODE: CONTROLLER}
+        self.numbers = {address: node for node, address in self.addresses.items()}
         self.queue: EventQueue[Endpoint] = EventQueue()
         self.direct, self.skipped = False, 0.0
         self.endpoints: dict[str, Endpoint] = {}
@@ -94,6 +96,8 @@ class Runtime(ControlChannel):
                 endpoint.node, self.decider, self.scenario, self.switches[endpoint.node], endpoint, random
             )
         endpoint.entity, endpoint.receivers = entity, entity.receivers
+        if self.scenario.delays.queued:
+            endpoint.inbox = Inbox(endpoint, self.scenario.delays)
         entity.start(restarted=restarted)
 
     def crash(self, endpoint: Endpoint) -> None:
@@ -103,14 +107,16 @@ class Runtime(ControlChannel):
             endpoint.observe(Counted("agent-crashed" if endpoint.agent else "controller-crashed"))
         if endpoint.agent:
             self.switches[endpoint.node].listener = None
-        endpoint.entity = endpoint.agent = None
+        endpoint.entity = endpoint.agent = endpoint.inbox = None
         self.queue.cancel(endpoint, spared=(self, endpoint))  # Their own calls are messages in transit.
 
-    def busy_entity(self) -> Entity | None:
-        """Some entity here that has not settled, if there is one."""
+    def busy_entity(self) -> Entity | Inbox | None:
+        """Some entity here that has not settled or has a message in its queues, if there is one."""
         for endpoint in self.endpoints.values():
             if endpoint.entity is not None and endpoint.entity.busy:
                 return endpoint.entity
+            if endpoint.inbox and endpoint.inbox.busy:
+                return endpoint.inbox
         return None
 
     def random(self, purpose: str, address: str) -> Random:
@@ -119,14 +125,27 @@ class Runtime(ControlChannel):
 
     def latency(self, sender: int, receiver: int) -> float:
         """How long a datagram takes: along the link to a neighbour, or else along the shortest path."""
+        delays = self.scenario.delays
         if CONTROLLER_NODE in (sender, receiver):
-            return self.scenario.delays.management
+            return delays.management + self._controller_km[max(sender, receiver)] * delays.propagation
         link = self.topology.neighbours[sender].get(receiver)
         if link is None:
             km = sum(route.km for route in self._distances.workings(sender, receiver))
         else:
             km = self.topology.links[link].km
-        return self.scenario.delays.processing + km * self.scenario.delays.propagation
+        return (0.0 if delays.queueing else delays.processing) + km * delays.propagation
+
+    def management_latency(self, sender: str, receiver: str) -> float:
+        """How long a management message takes. Only between a node and the controller does distance count."""
+        if CONTROLLER in (sender, receiver) and sender in self.numbers and receiver in self.numbers:
+            return self.latency(self.numbers[sender], self.numbers[receiver])
+        return self.scenario.delays.management
+
+    @cached_property
+    def _controller_km(self) -> list[float]:
+        if (name := self.scenario.controller.node) is None:
+            return [0.0] * len(self.topology.nodes)
+        return km_from(self.topology, self.topology.index[name])
 
     # Faults
 

@@ -18,10 +18,11 @@ from lambdaplane.management.port import Carried, Receivers
 from lambdaplane.management.requests import Requests
 from lambdaplane.runtime.event_queue import EventQueue
 from lambdaplane.runtime.impairments import Impairments
+from lambdaplane.runtime.inbox import Inbox
 from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.observer import SEGMENT, Observer
 from lambdaplane.scenarios.schema import Scenario
-from lambdaplane.wire.ip import ProtocolName
+from lambdaplane.wire.ip import IP_HEADER, ProtocolName, ip_packets
 from lambdaplane.wire.ospf import messages as ospf
 from lambdaplane.wire.ospf.codec import encode as encode_ospf
 from lambdaplane.wire.ospf.sizes import size as ospf_size
@@ -52,9 +53,13 @@ class ControlChannel(Protocol):
     skipped: float
     nodes: dict[int, Endpoint]
     addresses: dict[int, str]  # By node, with CONTROLLER_NODE.
+    numbers: dict[str, int]  # The inverse. Clients have none.
 
     def latency(self, sender: int, receiver: int) -> float:
         """How long a datagram takes."""
+
+    def management_latency(self, sender: str, receiver: str) -> float:
+        """How long a management message takes from one address to another."""
 
     def partitioned(self, sender: str, receiver: str) -> bool:
         """Whether a partition lies between two addresses."""
@@ -95,6 +100,7 @@ class Endpoint:
         self.entity: Entity | None = None
         self.agent: Agent | None = None  # The entity, if it is one.
         self.receivers: Receivers = {}
+        self.inbox: Inbox | None = None  # Without one, nothing waits for anything else.
         self.starts = 0
         self._scenario = scenario
         self._channel = channel
@@ -104,6 +110,7 @@ class Endpoint:
         self._label_list = scenario.signalling.label_set == "list"
         #: For packets that need no encoding: the latency to a node, its endpoint, and its agent's way in.
         self._peers: dict[int, tuple[float, Endpoint, Callable[[Packet], None]]] = {}
+        self._management_delay = scenario.delays.management if scenario.controller.node is None else None
         faults = scenario.faults
         self._impairments = Impairments(faults, random, self.observe) if Impairments.any_in(faults) else None
 
@@ -127,6 +134,8 @@ class Endpoint:
             latency, peer = channel.latency(self.node, receiver), channel.nodes[receiver]
             assert peer.agent
             receive = partial(peer.agent.receive, self.node)
+            if peer.inbox:
+                receive = partial(self._enqueue_packet, peer.inbox, receive)
             self._peers[receiver] = latency, peer, receive
         heappush(self._heap, (self.now + (delay + latency), self._sequence(), peer, receive, packet))
 
@@ -163,7 +172,9 @@ class Endpoint:
         if envelope.measuring:
             channel.carry_management(self, address, payload, envelope, 0.0)
             return
-        kind, delay = type(envelope.body).__name__, self._scenario.delays.management
+        kind, delay = type(envelope.body).__name__, self._management_delay
+        if delay is None:
+            delay = channel.management_latency(self.address, address)
         self._observer.posted(self.now + channel.skipped, self.address, address, kind, cause, len(payload))
         if self._impairments is None:
             channel.carry_management(self, address, payload, envelope, delay)
@@ -179,9 +190,21 @@ class Endpoint:
         else:
             self._defer(entry)
 
+    def work(self, seconds: float, action: Callable[[T], None], argument: T) -> None:
+        """Spend time on the message in hand. If there is a processor's queue, other messages wait."""
+        if not seconds:
+            action(argument)
+        elif self.inbox and self.inbox.processor:
+            self.inbox.processor.prolong(seconds, action, argument)
+        else:
+            self.schedule(self.now + seconds, action, argument)
+
     def observe(self, observation: Observation) -> None:
         """Put something on record."""
         self._observer.observe(self.now + self._channel.skipped, observation)
+
+    def _enqueue_packet(self, inbox: Inbox, receive: Callable[[Packet], None], packet: Packet) -> None:
+        inbox.admit(self.node, _with_ip(size(packet, self._label_list)), receive, packet)
 
     def _send_rsvp(self, receiver: int, datagram: Datagram, delay: float) -> None:
         enterprise = self._scenario.signalling.enterprise
@@ -209,16 +232,22 @@ class Endpoint:
         protocol, sender, payload = arrival
         if self.entity is None or self._channel.partitioned(self._channel.addresses[sender], self.address):
             return
-        if receive := self.receivers.get(protocol):
-            receive(sender, payload)
-        else:
+        if (receive := self.receivers.get(protocol)) is None:
             self.observe(Counted("foreign"))
+        elif self.inbox:
+            self.inbox.admit(sender, _with_ip(len(payload)), partial(receive, sender), payload)
+        else:
+            receive(sender, payload)
 
     def take_ospf(self, packet: ospf.Packet) -> None:
         """Hand over an OSPF packet that was never encoded."""
         sender = self._channel.addresses[packet.router]
         if self.agent and self.agent.ospf and not self._channel.partitioned(sender, self.address):
-            self.agent.ospf.receive(packet.router, packet)
+            if self.inbox:
+                receive = partial(self.agent.ospf.receive, packet.router)
+                self.inbox.admit(packet.router, _with_ip(ospf_size(packet.message)), receive, packet)
+            else:
+                self.agent.ospf.receive(packet.router, packet)
 
     def take_management(self, payload: bytes) -> None:
         """Hand over a management message, or count it as malformed."""
@@ -235,4 +264,12 @@ class Endpoint:
         if self.node >= 0 and (self.entity is None or type(envelope.body) is SetPower):
             self._channel.answer_for_equipment(self, envelope)
         elif self.entity and not self._channel.partitioned(envelope.sender, self.address):
-            self.entity.requests.receive(envelope)
+            if self.inbox and not envelope.measuring and envelope.sender in self._channel.numbers:
+                sender, length = self._channel.numbers[envelope.sender], len(messages.encode(envelope))
+                self.inbox.admit(sender, length, self.entity.requests.receive, envelope)
+            else:
+                self.entity.requests.receive(envelope)
+
+
+def _with_ip(payload: int) -> int:
+    return payload + IP_HEADER * ip_packets(payload)

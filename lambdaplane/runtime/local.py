@@ -164,6 +164,8 @@ class _Driver:
         """When the first LSA may go, if waiting for that is all that anyone is busy with."""
         times = []
         for endpoint in self._runtime.endpoints.values():
+            if endpoint.inbox and endpoint.inbox.busy:
+                return None
             if endpoint.entity and endpoint.entity.busy:
                 agent = endpoint.agent
                 if not agent or agent.active or not agent.ospf or agent.ospf.held_until is None:

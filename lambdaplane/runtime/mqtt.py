@@ -20,6 +20,7 @@ from lambdaplane.policies.plugins import plugins_of
 from lambdaplane.runtime.base import Runtime
 from lambdaplane.runtime.clock import Clock
 from lambdaplane.runtime.endpoint import Endpoint, Entity
+from lambdaplane.runtime.inbox import Inbox
 from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.observer import Observer
 from lambdaplane.runtime.solver import SolverProcess
@@ -60,7 +61,7 @@ class MqttRuntime(Runtime):
         self._watchers: list[asyncio.Task[None]] = []
         self._solver: SolverProcess | None = None
         self._settling: list[asyncio.Future[None]] = []
-        self._unsettled: Entity | None = None
+        self._unsettled: Entity | Inbox | None = None
 
     def now(self) -> float:
         """The emulated time."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from heapq import heappop
 
 from lambdaplane.controller.job import Job
+from lambdaplane.errors import RunError
 from lambdaplane.management.addresses import CONTROLLER, EVERYONE
 from lambdaplane.management.messages import Envelope
 from lambdaplane.network.plan import Plan
@@ -16,6 +17,8 @@ from lambdaplane.runtime.instructions import Idle, Instructions, Settle
 from lambdaplane.runtime.observer import Observer
 from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.wire.ip import ProtocolName
+
+_LONGEST_SETTLING = 3600.0  # Seconds.
 
 
 class Simulation(Runtime):
@@ -29,6 +32,7 @@ class Simulation(Runtime):
         self.direct = not (observer.capturing or Impairments.any_in(scenario.faults))
         self._now = 0.0
         self._broker_back = 0.0
+        self._queued = scenario.delays.queued
         self._touched: dict[Endpoint, None] = {}  # A set, in an order that repeats.
         self.add_network()
         self.start_network()
@@ -68,6 +72,9 @@ class Simulation(Runtime):
         """Run until nobody is busy. Only the client, and whoever has had a turn since last time, can be."""
         if self._now < self._broker_back:
             self.run_until(self._broker_back)
+        if self._queued:
+            self._settle_with_queues()
+            return
         queue, touched, after_event = self.queue.heap, self._touched, self.after_event
         touched[client] = None
         while touched:
@@ -83,6 +90,19 @@ class Simulation(Runtime):
                     busy = awaited.entity is not None and awaited.entity.busy
                 else:
                     touched[endpoint] = None
+
+    def _settle_with_queues(self) -> None:
+        """Periodic messages alone can keep a queue from ever emptying, so this must give up at some time."""
+        heap, deadline = self.queue.heap, self._now + _LONGEST_SETTLING
+        while awaited := self.busy_entity():
+            while awaited.busy:
+                if heap[0][0] > deadline:
+                    raise RunError(
+                        f"the network has not settled in {_LONGEST_SETTLING:g} s, as its queues cannot keep "
+                        "up; lower delays.processing, raise delays.bandwidth, or send periodic messages "
+                        "less often"
+                    )
+                self.run_until(heap[0][0])
 
     def apply_event(self, event: Event) -> None:
         """Apply a fault. A broker's restart loses every message sent while it is down."""

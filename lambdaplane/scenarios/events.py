@@ -1,4 +1,4 @@
-"""Checks a scenario's events: first their keys, then against the topology."""
+"""Checks a scenario's events: first their keys, then against the topology. And the controller's place."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.names import NodeNames, quoted, some
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.keys import SettingError
-from lambdaplane.scenarios.schema import Action, Event
+from lambdaplane.scenarios.schema import Action, Controller, Event
 
 #: The keys, one of which says where each action happens. The other actions take none.
 _PLACES: dict[Action, tuple[str, ...]] = {
@@ -45,6 +45,16 @@ def resolved_events(events: Sequence[Event], topology: Topology) -> tuple[Event,
         except InputError as error:
             raise InputError(f"{_label(at, event)}: {error}") from None
     return tuple(resolved)
+
+
+def resolved_controller(controller: Controller, topology: Topology) -> Controller:
+    """The controller's settings, with its node spelt as the topology spells it."""
+    if controller.node is None:
+        return controller
+    try:
+        return replace(controller, node=NodeNames(topology.names).find(controller.node))
+    except InputError as error:
+        raise InputError(f"controller.node: {error}") from None
 
 
 def resolved_event(event: Event, names: NodeNames, topology: Topology) -> Event:

@@ -275,13 +275,30 @@ class Controller(Section, frozen=True):
         Positive, doc("Longest that the controller holds a route that is not reported", "s")
     ] = 30.0
 
+    node: Annotated[str | None, doc("Where it stands, so that its messages' delay follows the distance")] = (
+        None
+    )
+
 
 class Delays(Section, frozen=True):
     propagation: Annotated[NonNegative, doc("Along a fibre", "s/km")] = 5e-6
-    processing: Annotated[NonNegative, doc("At a node, for each RSVP message sent", "s")] = 0.0002
+    processing: Annotated[
+        NonNegative, doc("At a node, for each RSVP or OSPF message; with `queueing`, for any", "s")
+    ] = 0.0002
     switching: Annotated[NonNegative, doc("To make a cross-connect", "s")] = 0.005
     management: Annotated[NonNegative, doc("For a management or link-state message", "s")] = 0.001
     solve: Annotated[NonNegative, doc("`sim` only: the emulated time that a solve takes", "s")] = 0.0
+    computation: Annotated[NonNegative, doc("For the controller to compute one demand's route", "s")] = 0.0
+    queueing: Annotated[bool, doc("Each node, and the controller, processes one message at a time")] = False
+    bandwidth: Annotated[
+        Annotated[float, Meta(ge=1, le=1e15)] | None, doc("Of each control channel, each way", "bit/s")
+    ] = None
+    buffer: Annotated[Count, doc("Messages that can wait in one queue; more are dropped")] = 1000
+
+    @property
+    def queued(self) -> bool:
+        """Whether a message can have to wait for others."""
+        return self.queueing or self.bandwidth is not None
 
 
 class Recovery(Section, frozen=True):

@@ -5,6 +5,7 @@ from itertools import islice
 from math import inf, log
 from typing import NamedTuple
 
+from lambdaplane.network.routes import km_from
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Event, Scenario
@@ -13,6 +14,7 @@ from lambdaplane.scenarios.timers import LIFETIME, LONGEST_REFRESH, delivery_tim
 _SAMPLE = 2000  # Arrivals from which the length of a run is estimated.
 _MANY_MESSAGES = 5e6  # Minutes of simulation.
 _MESSAGES_PER_DEMAND = 200  # Ten times what setting one up and tearing it down takes.
+_USUAL_BYTES = 200  # About a Path with its IP header.
 
 
 class Outage(NamedTuple):
@@ -60,6 +62,8 @@ def outages(scenario: Scenario, topology: Topology) -> Iterator[Outage]:
 def timer_conflicts(scenario: Scenario, topology: Topology) -> Iterator[str]:
     """Where a figure would come from the timers, and not from the network."""
     yield from _slow_answers(scenario, topology)
+    yield from _slow_controller(scenario, topology)
+    yield from _hellos_overload(scenario, topology)
     yield from islice(_fatal_outages(scenario, topology), 1)
 
 
@@ -101,6 +105,7 @@ def periodic_load(
 def _slow_answers(scenario: Scenario, topology: Topology) -> Iterator[str]:
     signalling, delays = scenario.signalling, scenario.delays
     queued = delays.processing + (signalling.bundle_window if signalling.bundle else 0.0)
+    queued += _transmission(scenario)
     hop = queued + delays.propagation * max((link.km for link in topology.links), default=0.0)
     answer = 2 * hop + (signalling.ack_delay if signalling.piggyback else 0.0)
     took = f"an acknowledgement can take {answer:.3g} s"
@@ -116,6 +121,35 @@ def _slow_answers(scenario: Scenario, topology: Topology) -> Iterator[str]:
         yield f"{took}, so a restart may not be over in time; raise recovery.recovery_time"
     if (set_up := _longest_set_up(scenario, topology, queued)) >= signalling.setup_timeout:
         yield f"a leg can take {set_up:.3g} s or more to set up, so raise signalling.setup_timeout"
+
+
+def _slow_controller(scenario: Scenario, topology: Topology) -> Iterator[str]:
+    delays, controller = scenario.delays, scenario.controller
+    if scenario.provisioning.computed_by != "controller":
+        return
+    farthest = 0.0
+    if controller.node is not None:
+        farthest = max(km_from(topology, topology.index[controller.node]))
+    one_way = delays.management + farthest * delays.propagation + _transmission(scenario)
+    answer = 2 * (one_way + (delays.processing if delays.queueing else 0.0)) + delays.computation
+    if answer >= controller.timeout:
+        yield (
+            f"the controller's answer can take {answer:.3g} s, so ingresses give up and route for "
+            "themselves; raise controller.timeout"
+        )
+
+
+def _hellos_overload(scenario: Scenario, topology: Topology) -> Iterator[str]:
+    """Each neighbour's Hello takes a turn of the processor, however idle the network is."""
+    delays, hello = scenario.delays, scenario.signalling.hello
+    rate = (1 / hello if hello else 0.0) + ("ospf" in scenario.protocols) / scenario.link_state.hello
+    if delays.queueing and rate * max(map(len, topology.neighbours)) * delays.processing >= 1:
+        yield "Hellos alone keep a node's processor busy, so it never catches up; lower delays.processing"
+
+
+def _transmission(scenario: Scenario) -> float:
+    """Of a usual message on an idle channel. What waiting adds, the run measures and warns of."""
+    return 8 * _USUAL_BYTES / (scenario.delays.bandwidth or inf)
 
 
 def _longest_set_up(scenario: Scenario, topology: Topology, queued: float) -> float:

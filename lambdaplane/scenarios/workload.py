@@ -13,7 +13,7 @@ from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted, some
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
-from lambdaplane.scenarios.events import resolved_events
+from lambdaplane.scenarios.events import resolved_controller, resolved_events
 from lambdaplane.scenarios.matrices import read_matrix
 from lambdaplane.scenarios.provenance import PluginRecord
 from lambdaplane.scenarios.schema import USUAL_GBPS, Network, Scenario, Traffic
@@ -54,6 +54,9 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
     loaded = loaded or _load(scenario)
     warnings, traffic = [*loaded.warnings, *_grid_warnings(scenario)], _with_rate(scenario)
     scenario = replace(scenario, traffic=traffic, events=resolved_events(scenario.events, loaded.topology))
+    scenario = replace(scenario, controller=resolved_controller(scenario.controller, loaded.topology))
+    if scenario.delays.computation and scenario.provisioning.computed_by != "controller":
+        warnings.append("delays.computation has no effect unless provisioning.computed_by is 'controller'")
     if traffic.mix and not any(traffic.mix.values()):
         raise InputError("traffic.mix gives every class the weight 0")
     if scenario.extension.max_wavelengths > (most := scenario.network.most_slots):

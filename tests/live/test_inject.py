@@ -182,3 +182,23 @@ def test_services_flood_by_ospf_as_sim_does(services, tmp_path):
     assert not {"malformed", "foreign"} & set(summary["counters"])
     sent = summary["overhead"]
     assert packets(live / "signalling.pcap") == sent["rsvp"]["count"] + sent["ospf"]["count"]
+
+
+@pytest.mark.system
+def test_a_live_network_keeps_queues_and_reports_them(services, tmp_path):
+    delays = ["delays.queueing=true", "delays.bandwidth=1e6", "delays.computation=0.05"]
+    client = services.start_network(
+        "q",
+        *delays,
+        "provisioning.computed_by=controller",
+        "controller.node=Gyor",
+        "consolidation.trigger=never",
+    )
+    command("trace", "paper", "--set=traffic.demands=4", "--out", tmp_path / "trace")
+    client.ready()
+    summary = client("inject", tmp_path / "trace", "--out", tmp_path / "live", "--json").json
+    assert summary["demands"]["accepted"] == 4 and summary["setup_time"]["p50"] > 0.05
+    queues = rows(tmp_path / "live" / "queues.csv")
+    controller = next(it for it in queues if (it["node"], it["kind"]) == ("(controller)", "processor"))
+    assert float(controller["utilisation"]) * summary["duration"] > 4 * 0.05
+    assert len(queues) == 20 and not any(int(it["dropped"]) for it in queues)

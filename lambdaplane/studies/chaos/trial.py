@@ -10,6 +10,7 @@ from lambdaplane.management.addresses import client_address
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.replay import check_plan
 from lambdaplane.results.folder import Folder
+from lambdaplane.results.queues import congestion
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.results.summary import Summary
 from lambdaplane.runner import keep_inputs
@@ -50,7 +51,7 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
     except Exception as error:  # Nothing may stop an agent, so any exception is a finding.
         folder.close()
         return Verdict(seed, str(error) if isinstance(error, UnsafeError) else traceback.format_exc(), {})
-    promised = _promises_no_loss(workload)
+    promised = _promises_no_loss(workload) and not congestion(summary.queues, workload.scenario)
     faults = [
         *summary.audit.details,
         *_unrestored(simulation, unlit),
@@ -119,7 +120,8 @@ def _disagreements(simulation: Simulation) -> Iterator[str]:
 def _harm(scenario: Scenario, summary: Summary, plans: list[Plan]) -> Iterator[str]:
     if dropped := [what for what in STATE_DROPPED if what in summary.counters]:
         actions = {event.action for event in scenario.events}
-        if not Impairments.any_in(scenario.faults) and not actions & {"crash", "partition", "restart-broker"}:
+        impaired = Impairments.any_in(scenario.faults) or congestion(summary.queues, scenario)
+        if not impaired and not actions & {"crash", "partition", "restart-broker"}:
             yield f"{dropped[0]}, though no message was lost"
         return
     if summary.interruptions and scenario.consolidation.keep == "protection":

@@ -7,7 +7,7 @@ from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.names import quoted
 from lambdaplane.management.observations import Cause
 from lambdaplane.network.optics import MODULATIONS
-from lambdaplane.results.summary import Summary, Tally
+from lambdaplane.results.summary import Queue, Summary, Tally
 
 Reader = Callable[[Summary], float | None]
 
@@ -60,6 +60,30 @@ def _by_cause() -> Iterator[tuple[str, Metric]]:
         name, title = cause.name.lower(), cause.label.capitalize()
         yield f"{name}_messages", Metric(f"{title} messages", _of_cause(cause.label, "count"))
         yield f"{name}_bytes", Metric(f"{title} bytes", _of_cause(cause.label, "bytes"))
+
+
+def _of_queues(chosen: Callable[[Queue], bool], figure: Callable[[list[Queue]], float | None]) -> Reader:
+    return lambda run: figure(queues) if (queues := [*filter(chosen, run.queues)]) else None
+
+
+def _mean_wait(queues: list[Queue]) -> float | None:
+    served = sum(it.served for it in queues)
+    return sum(it.mean_wait * it.served for it in queues) / served if served else None
+
+
+def _by_queue() -> Iterator[tuple[str, Metric]]:
+    groups: dict[str, Callable[[Queue], bool]] = {
+        "node": lambda it: it.kind == "processor" and it.node is not None,
+        "controller": lambda it: it.kind == "processor" and it.node is None,
+        "channel": lambda it: it.kind == "channels",
+    }
+    for name, chosen in groups.items():
+        busiest = "Controller" if name == "controller" else f"Busiest {name}"
+        load = _of_queues(chosen, lambda queues: max(it.load for it in queues))
+        drops = _of_queues(chosen, lambda queues: sum(it.dropped for it in queues))
+        yield f"{name}_utilisation", Metric(f"{busiest}'s utilisation", load)
+        yield f"{name}_wait_s", Metric(f"Mean wait for a {name} (s)", _of_queues(chosen, _mean_wait))
+        yield f"{name}_drops", Metric(f"Drops at {name} buffers", drops)
 
 
 _OFFERED, _PLANS, _DURATION = _at("demands.offered"), _at("consolidations.count"), _at("duration")
@@ -133,6 +157,7 @@ METRICS: dict[str, Metric] = {
     "refresh_bytes_per_s": Metric(
         "Refresh bytes per second", _ratio(_of_cause("refresh", "bytes"), _DURATION)
     ),
+    **dict(_by_queue()),
     "duration_s": Metric("Emulated time (s)", _DURATION),
 }
 
