@@ -161,7 +161,7 @@ class Peer:
             self._syncing = None
             if self._collectors:
                 self._calling.set(self._port.now)
-            return Cause.MANAGEMENT if syncing is None else Cause.SYNCHRONISATION
+            return Cause.LINK_STATE if syncing is None else Cause.SYNCHRONISATION
         if first.key.ingress != self._node:
             raise DecodeError("a PCC reports an LSP that does not start there")
         name, entry, released, arrival, refusal = self._translation.read_report(message)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from lambdaplane.management.observations import Cause
 from lambdaplane.network.plan import Keep, Plan
 from lambdaplane.network.risks import Kind
 from lambdaplane.network.state import Demand, Leg, Lightpath
@@ -205,6 +206,7 @@ class Changes(_Body, frozen=True):
     gone: tuple[str, ...] = ()
     full: bool = False
     number: int = 0
+    cause: Cause = Cause.SETUP  # Only for the accounts: the answer is counted under it too.
 
 
 class Synchronise(_Body, frozen=True):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from lambdaplane.management.addresses import EVERYONE
 from lambdaplane.management.memory import ShortMemory
-from lambdaplane.management.messages import Advert, Body, Collect, Envelope, Pending
+from lambdaplane.management.messages import Advert, Body, Changes, Collect, Compute, Envelope, Pending
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.management.port import Port
 
@@ -60,7 +60,7 @@ class Requests:
         envelope = Envelope(1, f"{self._prefix}{self._sent}", self.address, body, False, measuring)
         due = self._port.now + _FIRST_WAIT
         self.outstanding[envelope.id] = _Request(address, envelope, on_reply, patience, due)
-        self._port.post(address, envelope, Cause.MANAGEMENT)
+        self._port.post(address, envelope, _cause_of(body))
         self._wake_at(due)
 
     def relay(self, sender: str, body: Body, on_reply: Callable[[Body], None]) -> None:
@@ -78,7 +78,7 @@ class Requests:
         self._in_hand.discard(key)
         if type(request.body) is not Collect:  # It changes nothing, and its answer is large.
             self._answers.remember(key, body, self._port.now)
-        self._answer(request, body, Cause.MANAGEMENT)
+        self._answer(request, body, _cause_of(request.body))
 
     def advertise(self, advert: Advert) -> None:
         """Send to every agent, once."""
@@ -139,3 +139,10 @@ class Requests:
                 request.on_reply(None)
         if self.outstanding:
             self._wake_at(min(request.due for request in self.outstanding.values()))
+
+
+def _cause_of(request: Body) -> Cause:
+    """Routing by the controller counts as it does under PCEP, and not as the cost of consolidating."""
+    if type(request) is Changes:
+        return request.cause
+    return Cause.SETUP if type(request) is Compute else Cause.MANAGEMENT

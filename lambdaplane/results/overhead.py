@@ -78,7 +78,7 @@ class Ledger:
             self._next_bin(time)
         self._bin_messages[cause] += 1
         self._bin_bytes[cause] += size
-        if CONTROLLER in (sender, receiver):
+        if CONTROLLER in (sender, receiver) and cause in (Cause.MANAGEMENT, Cause.RETRANSMISSION):
             self._with_controller += 1
 
     @property

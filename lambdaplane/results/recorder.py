@@ -295,6 +295,10 @@ class Recorder:
                 f"{self.counters['lsa-too-soon']} LSAs were dropped and had to come again, since "
                 "link_state.min_interval is below link_state.min_arrival"
             )
+        if alone := self.counters["routed-by-ingress"]:
+            self.warn(
+                f"ingresses routed for themselves in {alone} attempts, for want of the controller's answer"
+            )
         if scenario.traffic.pace != "lockstep" or transport == "ideal":
             return
         if transport == "mqtt" and scenario.link_state.mode == "periodic":

@@ -22,9 +22,9 @@ def base():
         yield tag
 
 
-def generated(folder, *arguments):
+def generated(folder, *arguments, scenario="paper"):
     file = folder / "compose.yml"
-    assert command("compose", "paper", *arguments, "--out", file).status == 0
+    assert command("compose", scenario, *arguments, "--out", file).status == 0
     return file
 
 
@@ -107,6 +107,24 @@ def test_a_protected_flexible_network_runs_and_is_defragmented(base, tmp_path):
     with Project(base, generated(tmp_path, *options, "--agents-per-container", 3), tmp_path) as project:
         project.shell("docker-compose up -d --build")
         check_defragmentation(Client(project.url), tmp_path)
+
+
+def test_gmpls_runs_and_its_pce_comes_back(base, tmp_path):
+    quick = ["--set=link_state.min_interval=0", "--set=link_state.min_arrival=0"]
+    file = generated(tmp_path, *quick, "--agents-per-container", 5, scenario="gmpls")
+    assert command("trace", "gmpls", "--set=traffic.demands=20", "--out", tmp_path / "trace.csv").status == 0
+    with Project(base, file, tmp_path) as project:
+        project.shell("docker-compose up -d --build")
+        Client(project.url).ready()
+        project.shell("docker-compose restart controller")
+        Client(project.url).ready()
+        project.shell("lambdaplane consolidate --dry-run")
+        project.shell("lambdaplane inject trace.csv --out live")
+        summary = json.loads((tmp_path / "live/summary.json").read_text())
+        assert summary["demands"]["accepted"] == summary["counters"]["routed-by-controller"] == 20
+        assert summary["pcep"]["PCUpd"]["count"] == summary["consolidations"]["steps"] > 0
+        assert summary["ospf"]["Update"]["count"] > 0
+        assert (summary["interruptions"], summary["audit"]["violations"]) == (0, 0)
 
 
 @pytest.mark.slow

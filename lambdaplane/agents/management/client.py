@@ -7,6 +7,7 @@ from itertools import count
 from lambdaplane.agents.management.report import Subject
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.messages import Compute, Computed, LightpathReport, Report
+from lambdaplane.management.observations import Cause
 from lambdaplane.network.state import Lightpath
 from lambdaplane.scenarios import schema
 
@@ -117,3 +118,12 @@ class Client(ABC):
     def _end_turn(self, _: None) -> None:
         self._due = False
         self._flush()
+
+
+def cause_of(before: LightpathReport | None, after: LightpathReport | None) -> Cause:
+    """What the report of a change is counted under."""
+    if after is None:
+        return Cause.TEARDOWN if before and before.lightpath.working else Cause.SETUP
+    if before is None:
+        return Cause.SETUP
+    return Cause.MIGRATION if after.moves > before.moves else Cause.RECOVERY

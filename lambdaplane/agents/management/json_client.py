@@ -2,11 +2,12 @@
 
 from msgspec.structs import replace
 
-from lambdaplane.agents.management.client import Client
+from lambdaplane.agents.management.client import Client, cause_of
 from lambdaplane.agents.management.report import Subject
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.addresses import CONTROLLER
 from lambdaplane.management.messages import Body, Changes, Compute, Computed, Done, Envelope
+from lambdaplane.management.observations import Cause
 from lambdaplane.management.requests import Requests
 from lambdaplane.scenarios import schema
 
@@ -50,7 +51,8 @@ class JsonClient(Client):
         gone = tuple(name for name, _, after in changes if after is None)
         self._number += 1
         full, self._full, self._under_way = self._full, False, True
-        self._requests.request(CONTROLLER, Changes(report, gone, full, self._number), self._on_reply)
+        cause = Cause.SYNCHRONISATION if full else cause_of(*changes[0][1:]) if changes else Cause.LINK_STATE
+        self._requests.request(CONTROLLER, Changes(report, gone, full, self._number, cause), self._on_reply)
 
     def _on_reply(self, reply: Body | None) -> None:
         self._under_way = False
@@ -72,7 +74,9 @@ class JsonClient(Client):
                 self.start()
 
         if self._lost and number == self._number:
-            self._requests.request(CONTROLLER, Changes(self._subject.links()), on_reply, patience=1)
+            self._requests.request(
+                CONTROLLER, Changes(self._subject.links(), cause=Cause.SYNCHRONISATION), on_reply, patience=1
+            )
 
     def _ask(self, number: int, request: Compute) -> None:
         def on_reply(reply: Body | None) -> None:

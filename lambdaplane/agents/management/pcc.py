@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from lambdaplane.agents.management.client import Client
+from lambdaplane.agents.management.client import Client, cause_of
 from lambdaplane.agents.management.report import Subject
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.addresses import CONTROLLER
@@ -79,7 +79,7 @@ class Pcc(Client):
     def on_up(self) -> None:
         """Synchronise (RFC 8231 §5.6), and then ask what has waited for that."""
         self._begin_anew()
-        self._report(Cause.SYNCHRONISATION, syncing=True)
+        self._report(syncing=True)
         for number, (request, _) in self._asking.items():
             self._ask(number, request)
 
@@ -124,26 +124,20 @@ class Pcc(Client):
 
     def _flush(self) -> None:
         if self._session.up:
-            self._report(self._scheduler.cause, syncing=False)
+            self._report(syncing=False)
 
-    def _report(self, cause: Cause, *, syncing: bool) -> None:
+    def _report(self, *, syncing: bool) -> None:
         send, report = self._session.send, self._translation.report
         ended, self._ended = self._ended, []
         arrivals, self._arrivals = self._arrivals, {}
         for name, before, after in self._changes():
-            answer = next(
-                (it for it in ended if it[0] == name and after and _is_move(it[2], after.version)), None
-            )
-            if answer:
-                ended.remove(answer)
-            arrival = arrivals.get(name) if after else None
-            send(
-                report(before, after, syncing=syncing, arrival=arrival, srp=answer[1] if answer else 0), cause
-            )
+            srp = _claim_update(ended, name, after.version) if after else 0
+            message = report(before, after, syncing=syncing, arrival=arrivals.get(name), srp=srp)
+            send(message, Cause.SYNCHRONISATION if syncing else cause_of(before, after))
         for name, srp, outcome in ended:
             send(self._unchanged(name, srp, outcome), Cause.MIGRATION)
         if links := self._links_changed():
-            send(self._translation.node_report(links), cause)
+            send(self._translation.node_report(links), Cause.SYNCHRONISATION if syncing else Cause.LINK_STATE)
 
     # Updates
 
@@ -178,3 +172,12 @@ class Pcc(Client):
 
 def _is_move(outcome: Body, version: int) -> bool:
     return isinstance(outcome, Moved) and outcome.version == version
+
+
+def _claim_update(ended: list[tuple[str, int, Body]], name: str, version: int) -> int:
+    """Take the update that brought a lightpath to a version off the list, and return its SRP-ID or 0."""
+    for position, (subject, srp, outcome) in enumerate(ended):
+        if subject == name and _is_move(outcome, version):
+            del ended[position]
+            return srp
+    return 0

@@ -6,19 +6,24 @@ from time import monotonic
 
 from lambdaplane.broker.topics import Topics
 from lambdaplane.management.addresses import EVERYONE
-from lambdaplane.wire.ip import DecodeError, ProtocolName
+from lambdaplane.wire.ip import TCP_HEADER, DecodeError, ProtocolName
 from lambdaplane.wire.ospf.codec import decode as decode_ospf
 from lambdaplane.wire.ospf.layouts import PACKET_TYPES
+from lambdaplane.wire.pcep import objects as pcep
 from lambdaplane.wire.rsvp.framing import bundled, message_type
 from lambdaplane.wire.rsvp.messages import Bundle
 from lambdaplane.wire.rsvp.objects import MESSAGE_TYPES
 
 WINDOW = 60  # Seconds that are remembered.
 _TYPES = {number: kind.__name__ for kind, number in MESSAGE_TYPES.items()}
+_PCEP_KINDS = {
+    bytes([pcep.VERSION, number]): f"PCEP-{kind.__name__}" for kind, number in pcep.MESSAGE_TYPES.items()
+}
 #: What a message may be counted as.
 KINDS = (
     *_TYPES.values(),
     *(f"OSPF-{kind.__name__}" for kind in PACKET_TYPES),
+    *_PCEP_KINDS.values(),
     "link-state",
     "management",
     "malformed",
@@ -79,4 +84,14 @@ def _ospf_kinds(payload: bytes) -> list[str]:
         return ["malformed"]
 
 
-_READERS: dict[ProtocolName, Callable[[bytes], list[str]]] = {"rsvp": _rsvp_kinds, "ospf": _ospf_kinds}
+def _pcep_kinds(payload: bytes) -> list[str]:
+    """Each message begins a segment. One that only acknowledges, or goes on with a message, is framing."""
+    kind = _PCEP_KINDS.get(payload[TCP_HEADER : TCP_HEADER + 2])
+    return [kind] if kind else ["malformed"] * (len(payload) < TCP_HEADER)
+
+
+_READERS: dict[ProtocolName, Callable[[bytes], list[str]]] = {
+    "rsvp": _rsvp_kinds,
+    "ospf": _ospf_kinds,
+    "pcep": _pcep_kinds,
+}

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from lambdaplane.agents.delivery.reliable import CAUSE_MASK
 from lambdaplane.management.observations import Cause
+from lambdaplane.pages.report.pcep import PcepReader
 from lambdaplane.pages.report.results import Run
 from lambdaplane.pages.report.wording import moment
 from lambdaplane.wire.capture import CaptureError, read_pcap
 from lambdaplane.wire.ip import FIRST_ADDRESS, DecodeError
+from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.rsvp import codec
 from lambdaplane.wire.rsvp.messages import (
     Ack,
@@ -29,12 +31,12 @@ Session = tuple[int, int, int]  # Ingress, egress and tunnel.
 
 
 class Sent(NamedTuple):
-    """A trigger message about one LSP."""
+    """An RSVP trigger message about one LSP, or a PCEP message about one lightpath."""
 
     time: float
     sender: int
     receiver: int
-    message: Message
+    message: Message | pcep.Message
     key: LspKey
     cause: Cause
     repeated: bool
@@ -59,6 +61,7 @@ class Capture:
         self._run = run
         self._most_messages = most_messages
         self._sessions: dict[Session, Story] = {}
+        self._pcep = PcepReader(run.scenario.signalling.enterprise)
         self._needles = self._marks()
         if self.stories:
             self._read(most_packets)
@@ -71,9 +74,11 @@ class Capture:
                     if count == most_packets:
                         self.caveat = f"Only the first {count:,} packets were read, up to {moment(time)}."
                         return
-                    if protocol == "rsvp" and any(map(payload.__contains__, self._needles)):
-                        if max(sender, receiver) >= nodes:
-                            raise CaptureError(f"packet {count + 1} is not of this network")
+                    if max(sender, receiver) >= nodes:
+                        raise CaptureError(f"packet {count + 1} is not of this network")
+                    if protocol == "pcep":
+                        self._take_segment(time, sender, receiver, payload)
+                    elif protocol == "rsvp" and any(map(payload.__contains__, self._needles)):
                         self._take_datagram(time, sender, receiver, payload)
             except (CaptureError, DecodeError) as error:
                 self.caveat = f"signalling.pcap could not be read to its end: {error}."
@@ -95,6 +100,17 @@ class Capture:
             for key in _keys(packet.message):
                 if story := self._sessions.get(key[:3]):
                     self._take(story, packet, time, sender, receiver, key)
+
+    def _take_segment(self, time: float, sender: int, receiver: int, payload: bytes) -> None:
+        for message, (name, key, cause) in self._pcep.read(sender, receiver, payload):
+            if (story := self.stories.get(name)) is None:
+                continue
+            if max(key.ingress, key.egress) >= len(self._run.topology.names):
+                raise CaptureError("a PCEP message is not of this network")
+            if len(story.sent) == self._most_messages:
+                story.later += 1
+            else:
+                story.sent.append(Sent(time, sender, receiver, message, key, cause, False))
 
     def _learn(self, path: Path) -> None:
         """Only a Path names its lightpath. A tunnel's number may later be given to another."""

@@ -6,8 +6,11 @@ from typing import NamedTuple
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted
 from lambdaplane.pages.report.capture import Capture, Sent, Story
+from lambdaplane.pages.report.pcep import caption
 from lambdaplane.pages.report.results import Run
 from lambdaplane.pages.report.wording import slots
+from lambdaplane.wire.ip import CONTROLLER_NODE
+from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.rsvp import messages as rsvp
 
 _MOST_MESSAGES, _MOST_PACKETS = 160, 100_000  # For the examples.
@@ -135,19 +138,21 @@ def laid_out(
     first = arrows[0]
     order = list(dict.fromkeys(node for arrow in arrows for node in (arrow.sender, arrow.receiver)))
     if ends:
-        order.sort(key=lambda node: (node == ends[1]) - (node == ends[0]))
+        order.sort(key=lambda node: (node != CONTROLLER_NODE, (node == ends[1]) - (node == ends[0])))
     column = _COLUMN if len(order) <= 9 else _NARROW_COLUMN
     x = {node: _LEFT + column // 2 + column * position for position, node in enumerate(order)}
     rungs = [
         Rung(_TOP + _ROW * row, x[sender], x[receiver], text, style, f"+{1000 * (time - first.time):,.1f}")
         for row, (time, sender, receiver, text, style) in enumerate(arrows)
     ]
-    nodes = {names[node]: pixel for node, pixel in x.items()}
+    nodes = {"(controller)" if node == CONTROLLER_NODE else names[node]: pixel for node, pixel in x.items()}
     return Episode(cause, first.time, nodes, rungs, _LEFT + column * len(order), rungs[-1].y + 14)
 
 
 def _style(sent: Sent, roles: Mapping[rsvp.LspKey, str]) -> str:
     message, role = sent.message, roles.get(sent.key, "working")
+    if isinstance(message, pcep.Message):
+        return "management"
     if isinstance(message, rsvp.PathTear | rsvp.ResvTear):
         return f"{role} tear"
     if isinstance(message, rsvp.PathErr | rsvp.ResvErr):
@@ -159,7 +164,9 @@ def _label(first: int, slot_width: int) -> str:
     return slots(first, slot_width) if slot_width else f"λ{first}"
 
 
-def _text(message: rsvp.Message) -> str:
+def _text(message: rsvp.Message | pcep.Message) -> str:
+    if isinstance(message, pcep.Message):
+        return caption(message)
     kind = type(message).__name__
     match message:
         case rsvp.Path(probe=True):

@@ -107,6 +107,10 @@ METRICS: dict[str, Metric] = {
     "lost": Metric("Lightpaths lost", _at("demands.lost")),
     "crankbacks": Metric("Crankbacks", _at("demands.crankbacks")),
     "crankbacks_per_demand": Metric("Crankbacks per demand", _ratio(_at("demands.crankbacks"), _OFFERED)),
+    "routed_by_ingress": Metric(
+        "Routes found without the controller's answer",
+        lambda summary: summary.counters.get("routed-by-ingress", 0),
+    ),
     "setup_mean_s": Metric("Mean set-up time (s)", _at("setup_time.mean")),
     "setup_p50_s": Metric("Median set-up time (s)", _at("setup_time.p50")),
     "setup_p99_s": Metric("Set-up time, 99th percentile (s)", _at("setup_time.p99")),

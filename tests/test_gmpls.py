@@ -1,0 +1,64 @@
+"""The bundled scenario with all three protocols, as a user runs it."""
+
+from collections import Counter
+
+import pytest
+
+import lambdaplane
+from tests.wire.tshark import dissect
+
+SMALL = {"traffic.demands": 12, "consolidation.effort": 0.02, "consolidation.time_limit": 600}
+TYPES = {1: "Open", 2: "Keepalive", 3: "PCReq", 4: "PCRep", 6: "PCErr", 7: "Close", 10: "PCRpt", 11: "PCUpd"}
+VARIANTS = {
+    "plain": {},
+    "bidirectional": {"network.bidirectional": True},
+    "lossy": {"faults.loss": 0.05, "faults.duplicate": 0.05, "faults.corrupt": 0.02},
+}
+
+
+@pytest.fixture(scope="module", params=VARIANTS)
+def run(request, tmp_path_factory):
+    settings = SMALL | {"link_state.mode": "off"} | VARIANTS[request.param]
+    return lambdaplane.run("gmpls", transport="sim", settings=settings, out=tmp_path_factory.mktemp("gmpls"))
+
+
+def test_the_pce_routes_and_consolidates_without_a_hit(run):
+    summary = run.summary
+    assert summary.counters["routed-by-controller"] == summary.demands.accepted == 12
+    assert summary.pcep["PCUpd"].count == summary.consolidations.steps > 0
+    assert (summary.interruptions, summary.audit.violations) == (0, 0)
+    assert set(summary.management) <= {"Setup", "Outcome", "Confirm", "Done", "Pending"}
+
+
+def test_tshark_finds_nothing_malformed_and_counts_what_the_summary_counts(run):
+    frames = dissect(run.folder / "signalling.pcap", "-o", "tcp.check_checksum:TRUE", "-Y", "tcp")
+    counts, sizes = Counter(), Counter()
+    for frame in frames:
+        # tshark does not know RFC 8779's END-POINTS, and remarks on every repeat.
+        assert not [it for it in frame.complaints if "Type Object (5)" not in it and "/Sequence" not in it]
+        for number, length in zip(frame.numbers("pcep.msg"), frame.numbers("pcep.msg_length"), strict=True):
+            counts[TYPES[number]] += 1
+            sizes[TYPES[number]] += length
+    pcep = run.summary.pcep
+    assert {kind: (counts[kind], sizes[kind]) for kind in counts} == {
+        k: (v.count, v.bytes) for k, v in pcep.items()
+    }
+    assert len(frames) == run.summary.overhead.segments
+
+
+def test_a_ladder_shows_the_controllers_part(run):
+    page = (run.folder / "report.html").read_text(encoding="utf-8")
+    ladders = page[page.index('id="ladder"') :]
+    for word in ("(controller)", ">PCReq<", ">PCRep<", ">PCRpt<", ">PCUpd<"):
+        assert word in ladders
+    assert "could not be read" not in ladders
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("protocol", ["pcep", "json"])
+def test_over_mqtt_it_ends_as_in_sim(protocol):
+    settings = SMALL | {"controller.protocol": protocol}
+    mqtt, sim = (lambdaplane.run("gmpls", transport=each, settings=settings) for each in ("mqtt", "sim"))
+    assert mqtt.state == sim.state
+    assert mqtt.summary.counters["routed-by-controller"] == 12
+    assert mqtt.summary.consolidations.steps == sim.summary.consolidations.steps > 0
