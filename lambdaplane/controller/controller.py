@@ -65,7 +65,7 @@ class Controller:
         self._life = life
         self.requests = Requests(port, CONTROLLER, life, self._handle)
         self._southbound = Southbound(decider, scenario, self.requests, port)
-        self.receivers = self._southbound.receivers
+        self.receivers, self.picture = self._southbound.receivers, self._southbound.picture
         self._requester = Requester(self._southbound.request, topology.names, self._resume)
         self._triggers = Triggers(self._settings, lambda: self._usage.fragmentation(self._wavelengths))
         self._waiting: deque[_Round] = deque()

@@ -57,7 +57,7 @@ class Peer:
         self._updates: dict[int, OnReply] = {}
         self._collectors: list[OnReply] = []
         self._calls = 0
-        self._calling = Timer(port, self._call)
+        self._calling = Timer(port, self._collect)
         self._probing = Timer(port, self._probe)
 
     @property
@@ -107,15 +107,21 @@ class Peer:
             self._session.send(self._translation.update(entry.lightpath, step, srp), Cause.MIGRATION)
             self._probing.set_by(self._port.now + _PROBE_WAIT)
 
-    def _call(self) -> None:
+    def _collect(self) -> None:
         report = self._picture.report(self._name)
         if report or self._calls == _CALLS:
+            if not report:
+                self._picture.lose(self._name)
             collectors, self._collectors = self._collectors, []
             for on_reply in collectors:
                 on_reply(report)
             return
         self._calls += 1
         self._calling.set(self._port.now + _CALL_WAIT)
+        self.call()
+
+    def call(self) -> None:
+        """Tell a PCC that has no session here so, since it may believe that it has one."""
         if self._session is None:
             self._channel.send(Segment(NO_CONNECTION, False, RST), Cause.SYNCHRONISATION)
 

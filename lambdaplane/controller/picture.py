@@ -14,6 +14,9 @@ class Picture:
     #: Called with an ingress, a lightpath's name, and the lightpath unless it is gone.
     on_change: Callable[[str, str, Lightpath | None], None] | None = None
 
+    #: Called when a node is found to be out of step.
+    on_lost: Callable[[], None]
+
     def __init__(self, names: Iterable[str]) -> None:
         self._entries: dict[str, dict[str, LightpathReport]] = {name: {} for name in names}
         #: The nodes that are in step with this picture, and their reports without lightpaths.
@@ -49,3 +52,4 @@ class Picture:
     def lose(self, node: str) -> None:
         """A node is no longer in step."""
         self.current.pop(node, None)
+        self.on_lost()

@@ -22,6 +22,7 @@ from lambdaplane.management.pcep.session import Terms
 from lambdaplane.management.pcep.translation import Translation
 from lambdaplane.management.port import Port, Receivers
 from lambdaplane.management.requests import OnReply, Requests
+from lambdaplane.management.timer import Timer
 from lambdaplane.policies.decider import Decider
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import CONTROLLER_NODE
@@ -39,7 +40,9 @@ class Southbound:
         self._names = topology.names
         self._requests = requests
         self._keeps_picture = scenario.reports_changes
-        self._picture = picture = Picture(topology.names)
+        self.picture = picture = Picture(topology.names)
+        recall = Timer(port, self._recall)
+        picture.on_lost = lambda: recall.set_by(port.now + scenario.controller.reconnect)
         self._numbers: dict[str, int] = {}
         self._computation: Computation | None = None
         if scenario.provisioning.computed_by == "controller":
@@ -71,7 +74,7 @@ class Southbound:
         elif peer and isinstance(body, Collect):
             peer.collect(on_reply)
         elif self._keeps_picture and isinstance(body, Collect):
-            body = Synchronise(full=node not in self._picture.current)
+            body = Synchronise(full=node not in self.picture.current)
             self._requests.request(node_address(node), body, partial(self._after_synchronise, node, on_reply))
         else:
             self._requests.request(node_address(node), body, on_reply)
@@ -87,21 +90,32 @@ class Southbound:
         node = changes.report.node
         if self._peers or not self._keeps_picture or node not in self._names or sender != node_address(node):
             return Refused("invalid", "the controller does not take this node's changes from this sender")
-        in_step = node in self._picture.current and changes.number == self._numbers[node] + 1
+        in_step = node in self.picture.current and changes.number == self._numbers[node] + 1
         if not changes.full and not in_step:
-            self._picture.lose(node)
+            self.picture.lose(node)
             return Refused("unknown")
         self._numbers[node] = changes.number
-        self._picture.take(changes.report, changes.gone, full=changes.full)
+        self.picture.take(changes.report, changes.gone, full=changes.full)
         return Done()
+
+    def _recall(self) -> None:
+        """Keep calling the nodes that are out of step. One with nothing to report would never find out."""
+        for node in self._names:
+            if node in self.picture.current:
+                continue
+            self.picture.on_lost()
+            if self._peers:
+                self._peers[node].call()
+            else:
+                self._requests.request(node_address(node), Synchronise(full=True), patience=1)
 
     def _receive(self, sender: int, payload: bytes) -> None:
         self._peers[self._names[sender]].receive(payload)
 
     def _after_synchronise(self, node: str, on_reply: OnReply, answer: Body | None) -> None:
         if not isinstance(answer, Done):
-            self._picture.lose(node)
-        on_reply(self._picture.report(node))
+            self.picture.lose(node)
+        on_reply(self.picture.report(node))
 
     @staticmethod
     def _after_step(

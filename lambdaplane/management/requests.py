@@ -5,7 +5,16 @@ from dataclasses import dataclass
 
 from lambdaplane.management.addresses import EVERYONE
 from lambdaplane.management.memory import ShortMemory
-from lambdaplane.management.messages import Advert, Body, Changes, Collect, Compute, Envelope, Pending
+from lambdaplane.management.messages import (
+    Advert,
+    Body,
+    Changes,
+    Collect,
+    Compute,
+    Envelope,
+    Pending,
+    Synchronise,
+)
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.management.port import Port
 
@@ -145,4 +154,6 @@ def _cause_of(request: Body) -> Cause:
     """Routing by the controller counts as it does under PCEP, and not as the cost of consolidating."""
     if type(request) is Changes:
         return request.cause
+    if type(request) is Synchronise and request.full:
+        return Cause.SYNCHRONISATION
     return Cause.SETUP if type(request) is Compute else Cause.MANAGEMENT

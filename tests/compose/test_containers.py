@@ -118,7 +118,7 @@ def test_gmpls_runs_and_its_pce_comes_back(base, tmp_path):
         Client(project.url).ready()
         project.shell("docker-compose restart controller")
         Client(project.url).ready()
-        project.shell("lambdaplane consolidate --dry-run")
+        project.shell("lambdaplane consolidate --live --dry-run")
         project.shell("lambdaplane inject trace.csv --out live")
         summary = json.loads((tmp_path / "live/summary.json").read_text())
         assert summary["demands"]["accepted"] == summary["counters"]["routed-by-controller"] == 20

@@ -6,10 +6,12 @@ from lambdaplane.agents.management.client import Client, cause_of
 from lambdaplane.agents.management.report import Subject
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.addresses import CONTROLLER
-from lambdaplane.management.messages import Body, Changes, Compute, Computed, Done, Envelope
+from lambdaplane.management.messages import Body, Changes, Compute, Computed, Done, Envelope, Refused
 from lambdaplane.management.observations import Cause
 from lambdaplane.management.requests import Requests
 from lambdaplane.scenarios import schema
+
+_OUT_OF_STEP = Refused("unknown")
 
 
 class JsonClient(Client):
@@ -56,27 +58,29 @@ class JsonClient(Client):
 
     def _on_reply(self, reply: Body | None) -> None:
         self._under_way = False
-        if reply is None:
-            self._lose()
-            self._port.schedule(self._port.now + self._settings.reconnect, self._probe, self._number)
-        elif isinstance(reply, Done):
+        if isinstance(reply, Done):
             self._flush()
-        else:
+        elif reply == _OUT_OF_STEP:
             self.start()
+        else:
+            self._lose()
+            self._probe_later(self._number)
+
+    def _probe_later(self, number: int) -> None:
+        self._port.schedule(self._port.now + self._settings.reconnect, self._probe, number)
 
     def _probe(self, number: int) -> None:
-        """Try the controller with an empty `Changes`, once. Any answer shows that it is back."""
+        """Try the controller once, with an empty `Changes` that is out of step."""
 
         def on_reply(reply: Body | None) -> None:
-            if reply is None:
-                self._port.schedule(self._port.now + self._settings.reconnect, self._probe, number)
+            if reply != _OUT_OF_STEP:
+                self._probe_later(number)
             elif self._lost:
                 self.start()
 
         if self._lost and number == self._number:
-            self._requests.request(
-                CONTROLLER, Changes(self._subject.links(), cause=Cause.SYNCHRONISATION), on_reply, patience=1
-            )
+            probe = Changes(self._subject.links(), cause=Cause.SYNCHRONISATION)
+            self._requests.request(CONTROLLER, probe, on_reply, patience=1)
 
     def _ask(self, number: int, request: Compute) -> None:
         def on_reply(reply: Body | None) -> None:

@@ -6,7 +6,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from lambdaplane.management.addresses import client_address
+from lambdaplane.controller.controller import Controller
+from lambdaplane.management.addresses import CONTROLLER, client_address
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.replay import check_plan
 from lambdaplane.results.folder import Folder
@@ -56,6 +57,7 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
         *summary.audit.details,
         *_unrestored(simulation, unlit),
         *_disagreements(simulation),
+        *_misconceptions(simulation),
         *_harm(workload.scenario, summary, plans),
     ]
     if promised and (summary.demands.lost or summary.interruptions):
@@ -115,6 +117,19 @@ def _disagreements(simulation: Simulation) -> Iterator[str]:
                 yield f"{name} ends with another OSPF database than the network's"
             if agent.view().down != cut:
                 yield f"{name} ends wrong about which links are cut"
+
+
+def _misconceptions(simulation: Simulation) -> Iterator[str]:
+    """Where agents report each change, the controller's picture ends as the network is."""
+    controller = simulation.endpoints[CONTROLLER].entity
+    assert isinstance(controller, Controller)
+    for node, endpoint in simulation.nodes.items() if simulation.scenario.reports_changes else ():
+        assert endpoint.agent
+        ingress, name = endpoint.agent.ingress, simulation.topology.names[node]
+        held = {(it.lightpath(), it.version, ingress.condition(it)) for it in ingress.tunnels.named.values()}
+        report = controller.picture.report(name)
+        if not report or held != {(it.lightpath, it.version, it.condition) for it in report.lightpaths}:
+            yield f"the controller ends with a wrong picture of {name}"
 
 
 def _harm(scenario: Scenario, summary: Summary, plans: list[Plan]) -> Iterator[str]:
