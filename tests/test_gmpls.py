@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 
 import lambdaplane
+from tests.rig import rows
 from tests.wire.tshark import dissect
 
 SMALL = {"traffic.demands": 12, "consolidation.effort": 0.02, "consolidation.time_limit": 600}
@@ -44,6 +45,9 @@ def test_tshark_finds_nothing_malformed_and_counts_what_the_summary_counts(run):
         k: (v.count, v.bytes) for k, v in pcep.items()
     }
     assert len(frames) == run.summary.overhead.segments
+    streams = [row for row in rows(run.folder / "overhead.csv") if row["protocol"] == "pcep"]
+    counted = sum(int(row["bytes"]) + int(row["ip_bytes"]) for row in streams)
+    assert counted == sum(frame.numbers("ip.len")[0] for frame in frames)
 
 
 def test_a_ladder_shows_the_controllers_part(run):

@@ -143,6 +143,8 @@ class Ledger:
             link = topology.link_between(by, to) if by and to else None
             ends = "" if link is None else f"{topology.links[link].a} - {topology.links[link].b}"
             headers = IP_HEADER * ip_packets(datagram) + TCP_HEADER * (kind == SEGMENT)
+            if kind == SEGMENT and cause is Cause.RETRANSMISSION:  # Its messages were counted the first time.
+                headers = IP_HEADER + datagram
             framing = publish_overhead(self._topics.datagram(protocol, to, by), datagram)
             each = (int(kind != SEGMENT), size, *((headers, framing, 1, 1) if datagram else (0, 0, 0, 0)))
             yield (
