@@ -2,7 +2,8 @@
 
 import pytest
 
-from lambdaplane.management.messages import Changes, Compute, Consolidate, Refused, Report, Teardown
+from lambdaplane.management.messages import Changes, Compute, Consolidate, Refused, Report, Setup, Teardown
+from lambdaplane.management.picture import in_order
 from lambdaplane.network.state import Demand
 from lambdaplane.wire.ip import CONTROLLER_NODE
 from tests.rig import Rig, leg, links
@@ -208,3 +209,39 @@ def test_a_damaged_segment_is_counted_and_changes_nothing():
     assert counted(rig, "malformed") == 1
     assert rig.setup("d", "A", "C").lightpath
     assert counted(rig, "routed-by-controller") == 1
+
+
+@pytest.mark.parametrize("protection", ["none", "shared", "1+1"])
+def test_the_controller_also_reroutes_and_reprotects(central, protection):
+    def survive(settings):
+        rig = started(
+            links("AB", "ACB", "ADB"), {"recovery.reroute": True, "recovery.reprotect": True, **settings}
+        )
+        rig.setup("d", "A", "B", protection)
+        rig.happen("cut", link=("A", "B"))
+        rig.wait(30)
+        assert not rig.dark()
+        return rig
+
+    rig = survive(central)
+    assert rig.state() == survive({}).state()
+    assert "AB" not in {
+        "".join(it.path) for it in (rig.entry("d").lightpath.working, rig.entry("d").lightpath.backup) if it
+    }
+    assert (counted(rig, "routed-by-controller"), counted(rig, "routed-by-ingress")) == (2, 0)
+
+
+def test_blocks_keep_their_width_and_modulation_through_requests_and_reports(central):
+    def fill(settings):
+        flexible = {"network.grid": "flexible", "network.slots": 24, "consolidation.trigger": "never"}
+        rig = started(links("ABCDA", "AC", km=700.0), flexible | {"traffic.rate": 100} | settings)
+        for order, name in enumerate(["AB", "AC", "BD", "CA", "DB", "AD", "BC"], 1):
+            rig.ask(name[0], Setup(Demand(name, *name, gbps=37.3 * order), order))
+        return rig
+
+    rig = fill(central)
+    assert rig.state() == fill({}).state()
+    assert len({it.working.width for it in rig.state().lightpaths}) > 2
+    picture = rig.endpoints["controller"].entity.picture
+    assert [it.lightpath for it in in_order(map(picture.report, "ABCD"))] == list(rig.state().lightpaths)
+    assert not rig.sent("PathErr")
