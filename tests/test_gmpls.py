@@ -12,7 +12,12 @@ SMALL = {"traffic.demands": 12, "consolidation.effort": 0.02, "consolidation.tim
 TYPES = {1: "Open", 2: "Keepalive", 3: "PCReq", 4: "PCRep", 6: "PCErr", 7: "Close", 10: "PCRpt", 11: "PCUpd"}
 VARIANTS = {
     "plain": {},
-    "bidirectional": {"network.bidirectional": True},
+    "flexible": {
+        "network.grid": "flexible",
+        "network.slots": 96,
+        "traffic.rate": 100,
+        "network.bidirectional": True,
+    },
     "lossy": {"faults.loss": 0.05, "faults.duplicate": 0.05, "faults.corrupt": 0.02},
 }
 

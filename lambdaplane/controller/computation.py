@@ -67,7 +67,11 @@ class Computation:
                 return Computed(reason=placed)
             table.release(placed)
         lightpath = placed.lightpath
-        self._promise(lightpath)
+        known = self._picture.entry(demand.source, demand.id)
+        if (
+            known is None or known.condition != "up"
+        ):  # Or else the ingress has stopped waiting, and is served.
+            self._promise(lightpath)
         return Computed(None if request.working else lightpath.working, lightpath.backup)
 
     def hold_for(self, node: str, step: Migrate) -> None:

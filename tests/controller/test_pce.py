@@ -91,6 +91,14 @@ def test_a_promise_that_is_never_reported_expires(central):
     assert counted(rig, "promise-expired") == 1
 
 
+def test_an_answer_that_comes_too_late_holds_nothing(central):
+    slow = {"network.wavelengths": 2, "controller.timeout": 0.1, "delays.computation": 0.5}
+    rig = started(links("AB"), central | slow)
+    assert rig.setup("impatient", "A", "B", "none").lightpath.working == leg("AB")
+    rig.wait(1)
+    assert rig.ask(None, Compute(Demand("next", "A", "B", "none"))).working == leg("AB", 1)
+
+
 def test_a_cancelled_set_up_gives_its_promise_back(central):
     rig = started(links("AB"), {"network.wavelengths": 1, **central})
     answers = rig.request("first", "A", "B", "none")

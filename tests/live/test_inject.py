@@ -202,3 +202,19 @@ def test_a_live_network_keeps_queues_and_reports_them(services, tmp_path):
     controller = next(it for it in queues if (it["node"], it["kind"]) == ("(controller)", "processor"))
     assert float(controller["utilisation"]) * summary["duration"] > 4 * 0.05
     assert len(queues) == 20 and not any(int(it["dropped"]) for it in queues)
+
+
+@pytest.mark.system
+def test_services_route_and_consolidate_by_pcep(services, tmp_path):
+    pce = ["controller.protocol=pcep", "provisioning.computed_by=controller", "consolidation.effort=0.02"]
+    client = services.start_network("pce", *pce, "consolidation.trigger=arrivals", "output.report=true")
+    trace, live = tmp_path / "trace.csv", tmp_path / "live"
+    command("trace", "paper", "--set=traffic.demands=11", "--out", trace)
+    client.ready()
+    assert client("consolidate", "--live", "--dry-run").status == 0  # It waits for every session.
+    assert client("inject", trace, "--out", live).status == 0
+    summary = json.loads((live / "summary.json").read_text())
+    assert summary["counters"] == {"routed-by-controller": 11}
+    assert summary["pcep"]["PCUpd"]["count"] == summary["consolidations"]["steps"] > 0
+    assert (summary["interruptions"], summary["audit"]["violations"]) == (0, 0)
+    assert ">PCRep<" in (live / "report.html").read_text(encoding="utf-8")

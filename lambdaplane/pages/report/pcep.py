@@ -8,6 +8,7 @@ from lambdaplane.management.pcep.private import OfRequest, unpack
 from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.pcep import segments
 from lambdaplane.wire.pcep.decoding import decode, next_length
+from lambdaplane.wire.pcep.objects import VERSION
 from lambdaplane.wire.rsvp.messages import LspKey
 
 
@@ -34,9 +35,10 @@ class PcepReader:
         """Yield the messages about a lightpath that a segment ends. This may raise DecodeError."""
         segment = segments.decode(payload, sender, receiver)
         connection, expected, unread = self._streams.get((sender, receiver), (0, 0, bytearray()))
-        if segment.flags & segments.SYN and segment.connection != connection:
-            self._streams[sender, receiver] = segment.connection, segment.sequence + 1, bytearray()
-        elif (segment.connection, segment.sequence) == (connection, expected):
+        if segment.connection != connection and segment.data[:1] == bytes([VERSION]):
+            # A live run's capture may begin in the middle of a session. Each message begins a segment.
+            connection, expected, unread = segment.connection, segment.sequence, bytearray()
+        if (segment.connection, segment.sequence) == (connection, expected):
             unread += segment.data
             self._streams[sender, receiver] = connection, (expected + len(segment.data)) % 2**32, unread
             while length := next_length(unread):
