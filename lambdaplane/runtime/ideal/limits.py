@@ -22,4 +22,6 @@ def check_ideal(scenario: Scenario) -> list[str]:
         )
     if (mode := scenario.link_state.mode) in ("periodic", "threshold"):
         return [f"in 'ideal' a policy sees the true state, so link_state.mode = {mode!r} has no effect"]
+    if scenario.link_state.protocol == "ospf":
+        return ["in 'ideal' a policy sees the true state, so link_state.protocol = 'ospf' has no effect"]
     return []

@@ -163,18 +163,6 @@ def test_a_restarted_router_follows_on_from_its_old_instances_and_flushes_the_re
     assert sequence(area, 2, (0, 1)) == m.FIRST_SEQUENCE + 2
 
 
-def test_a_withdrawn_link_leaves_every_database_and_can_come_back():
-    area = synchronised(RING)
-    link = area.links.pop((0, 1))
-    area.nodes[0].router.withdraw(link)
-    area.settle()
-    area.assert_agreed()
-    area.links[0, 1] = link
-    area.change(0, 1)
-    area.settle()
-    area.assert_agreed()
-
-
 def test_sequence_numbers_wrap_by_way_of_a_flush():
     area = synchronised(LINE)
     last_but_one = make_lsa(0, m.LAST_SEQUENCE - 1, area.links[0, 1])

@@ -30,8 +30,8 @@ class _Own:
 class Origination:
     """Keeps the database's copy of each of the router's LSAs equal to what the router has to say.
 
-    One rule covers a change, a refresh, a withdrawal, and an instance that survived a restart: whenever the
-    two differ, make the next instance, but not within MinLSInterval of the last.
+    One rule covers a change, a refresh, and an instance that survived a restart: whenever the two differ,
+    make the next instance or flush the last, but not within MinLSInterval of the last.
     """
 
     def __init__(
@@ -58,10 +58,6 @@ class Origination:
     def advertise(self, content: Content) -> None:
         """Say something, in place of what its LSA said before."""
         self._touch(key_of(self._router, content)).content = content
-
-    def withdraw(self, content: Content) -> None:
-        """Stop saying something."""
-        self._touch(key_of(self._router, content)).content = None
 
     def on_install(self, key: LsaKey) -> None:
         """The database has a new instance of one of this router's LSAs, which may be none of its making."""

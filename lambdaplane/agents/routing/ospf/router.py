@@ -77,11 +77,6 @@ class OspfRouter:
             self._origination.advertise(link)
         self._end_turn()
 
-    def withdraw(self, link: TeLink) -> None:
-        """Have a link's LSA flushed from every database."""
-        self._origination.withdraw(link)
-        self._end_turn()
-
     @property
     def busy(self) -> bool:
         """Whether anything but Hellos and refresh is to come. With no router busy, flooding is over."""
