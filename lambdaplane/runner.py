@@ -104,7 +104,7 @@ def checked_workload(
 
         solver_named(scenario.consolidation.milp_solver)
     plugins = tuple(plugin.record for plugin in plugins_of(scenario))
-    workload = prepare(scenario)
+    workload = dataclasses.replace(prepare(scenario), plugins=plugins)
     if transport == "ideal":
         return dataclasses.replace(workload, warnings=(*workload.warnings, *check_ideal(scenario)))
     warnings = [*workload.warnings, *timer_conflicts(workload.scenario, workload.topology)]
@@ -113,7 +113,7 @@ def checked_workload(
         load := periodic_load(scenario, workload.topology, workload.arrivals(), workload.count)
     ):
         warnings.append(load)
-    return dataclasses.replace(workload, warnings=tuple(warnings), plugins=plugins)
+    return dataclasses.replace(workload, warnings=tuple(warnings))
 
 
 def inputs_of(scenario: Scenario) -> list[Path]:

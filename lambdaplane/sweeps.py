@@ -9,6 +9,7 @@ from warnings import warn
 
 from lambdaplane.errors import InputError, RunError, suggestion
 from lambdaplane.files.names import quoted
+from lambdaplane.results.frames import require_pandas
 from lambdaplane.results.summary import Transport
 from lambdaplane.runner import runtime
 from lambdaplane.scenarios.loader import load_scenario, with_values
@@ -36,13 +37,7 @@ class SweepResults:
 
     def table(self, name: str = "runs") -> "DataFrame":
         """The table "runs" or "means", with a column for each varied key. An undefined figure is NaN."""
-        try:
-            import pandas
-        except ImportError:
-            raise InputError(
-                "a table as a DataFrame needs pandas: pip install 'lambdaplane[pandas]'"
-            ) from None
-        tables = results.tables(self._grid, *self._swept)
+        pandas, tables = require_pandas(), results.tables(self._grid, *self._swept)
         if name not in tables:
             hint = suggestion(name[:80], tables) or f"; the tables are {', '.join(tables)}"
             raise InputError(f"a sweep has no table {quoted(name)}{hint}")

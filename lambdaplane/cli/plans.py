@@ -5,11 +5,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lambdaplane.cli.common import ForceOption, JsonOption, SeedOption, SetOption, print_json, warn
+from lambdaplane.cli.common import (
+    ForceOption,
+    JsonOption,
+    PluginOption,
+    SeedOption,
+    SetOption,
+    load_plugins,
+    print_json,
+    warn,
+)
 from lambdaplane.cli.live import NetworkOption, consolidate_live
 from lambdaplane.cli.services import BrokerOption
 from lambdaplane.errors import InputError
-from lambdaplane.files.names import printable
+from lambdaplane.files.names import printable, some
 
 if TYPE_CHECKING:
     from lambdaplane.cli.solving import Foreground
@@ -28,6 +37,7 @@ def consolidate(
         Path | None, typer.Option("--out", metavar="PLAN.json", help="Where to write the plan.")
     ] = None,
     overrides: SetOption = None,
+    plugins: PluginOption = None,
     seed: SeedOption = None,
     force: ForceOption = False,
     export_model: Annotated[
@@ -46,7 +56,7 @@ def consolidate(
 ) -> None:
     """Find a better state, a bound on the best, and the make-before-break steps to it."""
     if live:
-        if state or out or overrides or seed is not None or export_model or front:
+        if state or out or overrides or plugins or seed is not None or export_model or front:
             raise InputError("--live takes no files and no settings: the running controller has its own")
         consolidate_live(broker, network, describe_plan, dry_run=dry_run, as_json=as_json)
         return
@@ -57,6 +67,7 @@ def consolidate(
         )
     from lambdaplane.results.documents import as_document, replacing, write_document
 
+    load_plugins(plugins)
     job = _job(state, [*(overrides or ()), *([] if seed is None else [f"seed={seed}"])])
     if export_model and export_model.suffix.lower() not in _MODEL_FORMATS:
         raise InputError(f"--export-model {export_model}: the name must end in .lp or .mps")
@@ -121,6 +132,8 @@ def describe_plan(plan: "Plan") -> str:
         "unprotected": _counted(figures.unprotected_batches, "lightpath-batch", "lightpath-batches"),
         "interruptions": f"{figures.interruptions} (keep = {plan.keep})",
     }
+    if plan.unreached:
+        rows["off target"] = f"{printable(some(plan.unreached))}: found no order of steps to get there"
     return "\n".join(f"{name:<15}{text}" for name, text in rows.items())
 
 

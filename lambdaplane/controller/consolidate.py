@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.optimiser.annealing import descend
 from lambdaplane.controller.optimiser.budget import Budget, Deadline
-from lambdaplane.controller.optimiser.candidates import cost_unit, problem_of
+from lambdaplane.controller.optimiser.candidates import cost_unit, free_lightpaths, problem_of
 from lambdaplane.controller.optimiser.formulation import FullModel
 from lambdaplane.controller.optimiser.layout import Layout
 from lambdaplane.controller.optimiser.places import Move, Solution, after
@@ -20,11 +20,13 @@ from lambdaplane.controller.optimiser.search import Progress, Search
 from lambdaplane.controller.optimiser.solvers import solver_named
 from lambdaplane.controller.planner.batching import steps_of
 from lambdaplane.controller.planner.planning import moves_to, moves_towards
+from lambdaplane.controller.targets import target_of
 from lambdaplane.errors import InputError
 from lambdaplane.network.plan import Objective, Plan, gap_of
 from lambdaplane.network.replay import measure
 from lambdaplane.network.state import Leg, Lightpath, State
 from lambdaplane.network.topology import Link
+from lambdaplane.policies.plugins import BUILT_IN, plugin_named
 from lambdaplane.scenarios.schema import Consolidation, Provisioning, Routes
 
 _SECONDS_TO_FINISH = 10.0  # Left to the planner when a solve is stopped.
@@ -43,6 +45,10 @@ class Solve:
         self._milp_solver = solver_named(job.settings.milp_solver)
         if job.settings.solver == "milp":
             _require_candidates(job, 'consolidation.solver = "milp"')
+        name = job.settings.solver
+        self._plugin = None if name in BUILT_IN["consolidator"] else plugin_named("consolidator", name)
+        # A plug-in's time is its own, so that it cannot leave the planner none.
+        self._target = target_of(self._plugin, job) if self._plugin else None
         warm_up(job.settings.routes)
         self._deadline = Deadline(job.settings.time_limit)
         self._searching = self._deadline.share(1.0)
@@ -54,7 +60,9 @@ class Solve:
         self._deadline.shorten(_SECONDS_TO_FINISH)
 
     def plan(self) -> Plan:
-        """Find a state that costs no more than the job's, and the steps to it."""
+        """Find a state that costs no more than the job's, or take a plug-in's, and the steps to it."""
+        if self._plugin and self._target:
+            return replace(self.plan_to(self._target), plugin=self._plugin.record)
         problem, budget, search = self._begin()
         settings, searching = self._job.settings, self._searching.share(budget.search_share)
         if settings.solver == "milp":
@@ -80,9 +88,11 @@ class Solve:
         by_id = {lightpath.id: lightpath for lightpath in target.lightpaths}
         goal = tuple(problem.catalogue.place(by_id[each.id]) for each in problem.state.lightpaths)
         moves = moves_to(problem, goal, self._job.settings.keep, budget, self._random, self._deadline)
-        search = Search(problem.with_any_routes(), self._milp_solver, self._progress)
+        roaming = problem.with_any_routes(free_lightpaths(self._job, problem))
+        search = Search(roaming, self._milp_solver, self._progress)
         plan = self._written(problem, goal, moves, search.capacity_bound, search.cost_bound)
-        return replace(plan, bound_routes="any")
+        unreached = tuple(each.id for each in plan.after.lightpaths if each != by_id[each.id])
+        return replace(plan, bound_routes="any", unreached=unreached)
 
     def _begin(self) -> tuple[Problem, Budget, Search]:
         job = self._job

@@ -11,7 +11,7 @@ import yaml
 
 from lambdaplane.live.inline import ARGUMENT, PLUGINS_ARGUMENT, as_environment
 from lambdaplane.network.topology import Topology
-from lambdaplane.policies.plugins import PluginFile
+from lambdaplane.policies.plugins import PluginFile, plugin_names
 from lambdaplane.scenarios.schema import Scenario
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -101,7 +101,7 @@ def compose_file(
     labels = names if agents_per_container == 1 else [str(number + 1) for number in range(len(groups))]
     environment = "".join(_setting(*item) for item in as_environment(scenario, topology, plugins).items())
     head = _HEAD.format(
-        build=indent(_build(folder) + _PACKAGES * bool(plugins), "  "),
+        build=indent(_build(folder) + _PACKAGES * any(plugin_names(scenario)), "  "),
         interval=max(10, len(groups) // 2),  # Each check starts a process, so let there be two a second.
         environment=indent(environment, "    "),
         arguments=arguments,

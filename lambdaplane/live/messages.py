@@ -16,9 +16,9 @@ from lambdaplane.errors import PluginError
 from lambdaplane.files.names import printable
 from lambdaplane.management.messages import Address
 from lambdaplane.network.optics import Optics
+from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.topology import Group, Link, Node
 from lambdaplane.runtime.logs import log
-from lambdaplane.scenarios.provenance import PluginRecord
 from lambdaplane.scenarios.schema import Scenario
 
 HOSTS = "hosts"  # The address of every host.

@@ -5,10 +5,10 @@ from typing import Protocol
 
 from lambdaplane.live.journal import Captured, Entry, Observed, Opened, Posted, Signalled
 from lambdaplane.management.observations import Changed, Connected, CrossConnect, Disconnected, Observation
+from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.state import Lightpath
 from lambdaplane.network.topology import Topology
 from lambdaplane.runtime.observer import RunObserver
-from lambdaplane.scenarios.provenance import PluginRecord
 
 
 class LiveObserver(RunObserver, Protocol):

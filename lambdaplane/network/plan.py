@@ -5,6 +5,7 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import force_setattr
 
+from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.state import Format, Leg, Lightpath, State
 
 Keep = Literal["protection", "traffic", "nothing"]
@@ -87,6 +88,8 @@ class Plan(Struct, frozen=True, kw_only=True):
     time_limit_hit: bool = False
     disturbed: bool = False
     records_missing: bool = False
+    plugin: PluginRecord | None = None  # The consolidator that gave the target, if a user's did.
+    unreached: tuple[str, ...] = ()  # The lightpaths that the steps do not bring to that target.
     objective: Objective | None = None
     figures: Figures = Figures()
     before: State

@@ -60,14 +60,16 @@ def imports_of(file: PluginFile) -> Sequence[str]:
 
 
 def _run(file: PluginFile) -> None:
+    try:
+        lines = decode_source(file.source).splitlines(keepends=True)
+    except (SyntaxError, UnicodeDecodeError):
+        raise InputError(f"the plug-in {file.path} is not text that Python reads; save it as UTF-8") from None
+    linecache.cache[file.path] = (len(file.source), None, lines, file.path)  # For tracebacks on any machine.
     module = ModuleType(_module_name(file))
     vars(module).update({"__file__": file.path, _MARK: True})
     sys.modules[module.__name__] = module
     try:
-        code = compile(file.source, file.path, "exec", dont_inherit=True)
-        lines = decode_source(file.source).splitlines(keepends=True)
-        linecache.cache[file.path] = (len(file.source), None, lines, file.path)  # For tracebacks anywhere.
-        exec(code, vars(module))
+        exec(compile(file.source, file.path, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         sys.modules.pop(module.__name__, None)
         hint = ""

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple, TypeVar, get_args
 
 from lambdaplane.errors import InputError, PluginError, suggestion
 from lambdaplane.files.names import keyword, quoted
+from lambdaplane.network.provenance import Kind, PluginRecord
 from lambdaplane.policies.digests import function_digest, import_digest
-from lambdaplane.scenarios.provenance import Kind, PluginRecord
 from lambdaplane.scenarios.schema import Policy, Scenario, Solver
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -120,13 +120,19 @@ def plugin_named(kind: Kind, name: str) -> Plugin:
     )
 
 
-def plugins_of(scenario: Scenario, *kinds: Kind) -> list[Plugin]:
-    """The plug-ins that a scenario names: those of `kinds`, or all. One that is unknown is an error."""
+def plugin_names(scenario: Scenario) -> dict[Kind, str]:
+    """The names in a scenario that are not built in."""
     names: dict[Kind, str] = {
         "policy": scenario.provisioning.policy,
         "consolidator": scenario.consolidation.solver,
     }
-    return [plugin_named(kind, names[kind]) for kind in kinds or names if names[kind] not in BUILT_IN[kind]]
+    return {kind: name for kind, name in names.items() if name not in BUILT_IN[kind]}
+
+
+def plugins_of(scenario: Scenario, *kinds: Kind) -> list[Plugin]:
+    """The plug-ins that a scenario names: those of `kinds`, or all. One that is unknown is an error."""
+    names = plugin_names(scenario)
+    return [plugin_named(kind, names[kind]) for kind in kinds or names if kind in names]
 
 
 def users_traceback(error: BaseException) -> str:

@@ -46,12 +46,18 @@ class ScratchTables:
         return ScratchTables, ({file.name: file.read_bytes() for file in self.path.iterdir()},)
 
 
-def read_frame(folder: Path, name: str) -> "DataFrame":
-    """One of a folder's CSV files. An empty cell, which is a figure that is undefined, becomes NaN."""
+def require_pandas() -> Any:
+    """The module, or an error that names the extra."""
     try:
-        import pandas as pd
+        import pandas
     except ImportError:
         raise InputError("a table as a DataFrame needs pandas: pip install 'lambdaplane[pandas]'") from None
+    return pandas
+
+
+def read_frame(folder: Path, name: str) -> "DataFrame":
+    """One of a folder's CSV files. An empty cell, which is a figure that is undefined, becomes NaN."""
+    pd = require_pandas()
     tables = {file.stem: file for file in sorted(folder.glob("*.csv"))}
     if (file := tables.get(name.removesuffix(".csv"))) is None:
         hint = suggestion(name[:80], tables) or f"; the tables are {', '.join(tables)}"

@@ -14,6 +14,7 @@ from lambdaplane.management.audit import audit, broken_rules, seekers_of_backups
 from lambdaplane.management.messages import Outcome, Report
 from lambdaplane.management.observations import Changed, Counted, Observation
 from lambdaplane.management.picture import reported_state
+from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.risks import Risks
 from lambdaplane.network.rules import violations
 from lambdaplane.network.state import State
@@ -29,7 +30,6 @@ from lambdaplane.results.summary import Audit, Summary, Transport
 from lambdaplane.results.tables import Inspection
 from lambdaplane.runtime.logs import log
 from lambdaplane.scenarios.arrivals import Arrival
-from lambdaplane.scenarios.provenance import PluginRecord
 from lambdaplane.scenarios.workload import Workload
 from lambdaplane.wire.capture import PcapWriter
 from lambdaplane.wire.ip import ProtocolName
@@ -79,7 +79,7 @@ class Recorder:
         self._warnings = list(workload.warnings)
         self._plugins = list(workload.plugins)
         self._findings: list[str] = []
-        self._inspections = 0
+        self._inspections = self._short_plans = 0
         self._seeking_backup: frozenset[str] = frozenset()
         self._reports: list[Report] = []
         self._audited: State | None = None
@@ -99,7 +99,7 @@ class Recorder:
             observations.Switched: self.data_plane.on_switched,
             observations.Changed: self._on_changed,
             observations.Counted: self._on_counted,
-            observations.PlanStarted: self.history.on_plan_started,
+            observations.PlanStarted: self._on_plan_started,
             observations.PlanEnded: self._on_plan_ended,
             observations.NodeChanged: self._on_node_changed,
             observations.Draining: self._on_draining,
@@ -234,7 +234,7 @@ class Recorder:
             drain_time=round(self._time - trace_end, 6),
             wall_time=round(wall.perf_counter() - self._began, 3),
             warnings=tuple(self._warnings),
-            plugins=tuple(self._plugins),
+            plugins=tuple(sorted(self._plugins, key=lambda plugin: plugin.kind != "policy")),
         )
         self._folder.close()
         if path := self._folder.path:
@@ -280,6 +280,11 @@ class Recorder:
     def _add_caveats(self, transport: Transport) -> None:
         if any(row.time_limit_hit for row in self.history.consolidations):
             self.warn("a solve hit consolidation.time_limit, so the same seed may give other plans")
+        if self._short_plans:
+            self.warn(
+                f"{self._short_plans} plan(s) found no order of steps to the consolidator's target; "
+                "each lists the lightpaths in `unreached`"
+            )
         if self._drain:
             seconds, messages = self._time - self._drain[0], self._ledger.steady_messages - self._drain[1]
             self.warn(
@@ -343,6 +348,10 @@ class Recorder:
     def _on_dropped(self, time: float, dropped: observations.Dropped) -> None:
         self._queues.on_dropped(dropped)
         self._on_counted(time, Counted("message-dropped"))
+
+    def _on_plan_started(self, time: float, started: observations.PlanStarted) -> None:
+        self.history.on_plan_started(time, started)
+        self._short_plans += bool(started.plan.unreached)
 
     def _on_plan_ended(self, time: float, ended: observations.PlanEnded) -> None:
         self.history.on_plan_ended(time, ended)

@@ -6,8 +6,8 @@ from msgspec import Struct
 
 from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.network.plan import Changes
+from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.state import Capacity
-from lambdaplane.scenarios.provenance import PluginRecord
 
 Transport = Literal["mqtt", "sim", "ideal"]
 

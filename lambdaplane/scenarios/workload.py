@@ -11,11 +11,11 @@ from msgspec.structs import replace
 
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted, some
+from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.events import resolved_controller, resolved_events
 from lambdaplane.scenarios.matrices import read_matrix
-from lambdaplane.scenarios.provenance import PluginRecord
 from lambdaplane.scenarios.schema import USUAL_GBPS, Network, Scenario, Traffic
 from lambdaplane.scenarios.topologies import LoadedTopology, load_topology
 from lambdaplane.scenarios.traces import Trace, write_trace

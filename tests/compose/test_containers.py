@@ -12,6 +12,7 @@ from testbed.image import CHECKOUT, run
 from tests.live.flexible import FLEXIBLE, check_defragmentation
 from tests.live.network import Client, code_blocks, command
 from tests.live.survival import OVERRIDES, check_survival
+from tests.plugins.samples import BOTH, DOCUMENTED
 
 pytestmark = [pytest.mark.compose, pytest.mark.timeout(2400)]
 
@@ -91,6 +92,21 @@ def test_without_consolidation_it_ends_as_sim_does_and_down_forgets_all(base, tm
         project.shell("docker-compose down")
         project.shell("docker-compose up -d")
         assert Client(project.url).ready()["lightpaths"] == 0
+
+
+def test_plug_ins_end_as_in_the_ideal_transport(base, tmp_path):
+    (plugin := tmp_path / "mine.py").write_text(DOCUMENTED)
+    settings = [f"--set={key}={value}" for key, value in BOTH.items()]
+    assert command("trace", "paper", *settings, "--out", tmp_path / "trace.csv").status == 0
+    options = [*settings, "--plugin", plugin]
+    ideal = command("run", "paper", *options, "--transport=ideal", "--out", tmp_path / "ideal", "--json").json
+    with Project(base, generated(tmp_path, *options, "--agents-per-container", 4), tmp_path) as project:
+        plugin.unlink()
+        project.shell("docker-compose up -d --build")
+        Client(project.url).ready()
+        live = json.loads(project.shell("lambdaplane inject trace.csv --out live --json"))
+    assert (tmp_path / "live/state.json").read_bytes() == (tmp_path / "ideal/state.json").read_bytes()
+    assert live["plugins"] == ideal["plugins"] and live["consolidations"]["steps"] > 0
 
 
 def test_no_lightpath_is_lost_with_an_agent_the_controller_or_the_broker(base, tmp_path):

@@ -1,5 +1,7 @@
 """Plug-ins as users would write them."""
 
+from pathlib import Path
+
 HIGHEST = """\
 import lambdaplane
 
@@ -31,3 +33,16 @@ SMALL = {"traffic.demands": 6, "consolidation.trigger": "never", "output.report"
 
 def options(settings):
     return [f"--set={key}={value}" for key, value in settings.items()]
+
+
+_PAGE = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")
+#: The policy "highest" and the consolidator "lower", and a scenario in which both have work to do.
+DOCUMENTED = _PAGE.partition("```python\n")[2].partition("```")[0]
+BOTH = {
+    "provisioning.policy": "highest",
+    "consolidation.solver": "lower",
+    "consolidation.every": 6,
+    "link_state.mode": "change",
+    "traffic.demands": 14,
+    "output.report": False,
+}

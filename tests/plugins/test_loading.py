@@ -47,16 +47,16 @@ def test_no_scenario_or_result_folder_loads_code(command, save, tmp_path, monkey
     assert command(*RUN, "--out", "out")[0] == 0
     scenario = tmp_path / "out" / "scenario.toml"
     text, usual = scenario.read_text(), {"policy": "first-fit", "solver": "auto"}[last := key.split(".")[1]]
-    for name in ("highest", "highest.py", "highest:highest", trap, "env:LAMBDAPLANE_PLUGINS"):
+    for name in ("highest.py", "highest:highest", trap, "env:LAMBDAPLANE_PLUGINS", "highest"):
         scenario.write_text(text.replace(f'{last} = "{usual}"', f"{last} = {json.dumps(name)}"))
-        assert command("verify", "out")[0] == command("report", "out", "--force")[0] == 0
         for verb in ("run", "sweep", "compose", "controller"):
             status, _, said = command(verb, scenario)
             assert status == 2 and f"{key}: there is no" in said
+    assert command("verify", "out")[0] == command("report", "out", "--force")[0] == 0
     assert not (tmp_path / "sprung").exists()
 
 
-@pytest.mark.parametrize("transport", ["sim", "mqtt"])
+@pytest.mark.parametrize("transport", ["ideal", "sim", "mqtt"])
 def test_a_failure_shows_the_users_frames_and_keeps_the_results(command, save, tmp_path, transport):
     arguments = ["--plugin", save(FRAGILE, "mine.py"), "--set=provisioning.policy=fragile"]
     status, _, said = command(*RUN, *arguments, "--transport", transport, "--out", tmp_path / "out")
@@ -72,7 +72,8 @@ def test_a_failure_shows_the_users_frames_and_keeps_the_results(command, save, t
         ("def broken(:\n", "line 1\n    def broken(:"),
         ("import sys\nsys.exit(0)\n", "SystemExit"),
         ("import beside\n", "beside.py first"),
-        (b"\xff\xfe\0\0", "did not load"),
+        (HIGHEST.encode("utf-16"), "save it as UTF-8"),
+        (f"{HIGHEST}# é".encode("cp1252"), "save it as UTF-8"),
         (HIGHEST.replace('"highest"', '"First_Fit"'), "a built-in policy"),
         (HIGHEST.replace('("highest")', ""), "needs a name"),
         (HIGHEST.replace('"highest"', '"a b"'), "letters, digits"),

@@ -25,7 +25,7 @@ _FREEDOM: dict[Move, Freedom] = {
 def problem_of(job: Job, deadline: Deadline) -> Problem:
     """List the lightpaths' choices. Those for which there is no time keep their routes as the only ones."""
     problem, measure = frozen_problem(job), job.settings.measures[1]
-    free = _free(job, problem)
+    free = free_lightpaths(job, problem)
     freedom = _FREEDOM[measure] if job.settings.routes == "any" else Freedom.NOTHING
     choices, listed = list(problem.choices), set()
     for number in _worth_listing(job, problem, free, deadline):
@@ -93,7 +93,7 @@ def _weights(settings: Consolidation) -> tuple[float, ...]:
     )
 
 
-def _free(job: Job, problem: Problem) -> list[int]:
+def free_lightpaths(job: Job, problem: Problem) -> list[int]:
     """The lightpaths that may move."""
     held = job.held.union(job.settings.pinned)
     recent = job.recent if job.settings.measures[0] == "recent" else None

@@ -95,9 +95,9 @@ class Problem(Struct, frozen=True):
                 choices[number] += (slots._replace(working=next(same, slots.working)),)
         return self if choices == list(self.choices) else replace(self, choices=tuple(choices))
 
-    def with_any_routes(self) -> "Problem":
-        """The problem for a bound that must hold on routes which are not listed."""
-        return replace(self, unlisted=frozenset(n for n, place in enumerate(self.present) if place.blocks()))
+    def with_any_routes(self, free: Iterable[int]) -> "Problem":
+        """The problem for a bound that must hold where these lightpaths take routes which are not listed."""
+        return replace(self, unlisted=frozenset(free))
 
     def channel_prices(self) -> list[float]:
         """What a fibre's first channel costs, what its second does, and so on, apart from their slots."""
