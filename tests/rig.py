@@ -75,7 +75,7 @@ class Rig(Simulation):
         self.drop = lambda sent: False
         super().__init__(workload.scenario, workload.topology, self.record)
         self.direct = False
-        self.after_event = Safety(self.record, workload.scenario.provisioning.sharing_threshold).check
+        self.after_event = Safety(self.record, workload.scenario).check
         self.endpoint = self.add_endpoint(client_address("test"))
         self.endpoint.entity = self
         self.requests = Requests(self.endpoint, self.endpoint.address, 0, None)

@@ -73,7 +73,7 @@ def test_a_burst_never_double_books_and_leaves_nothing(transport, bidirectional,
     )
 
     def check_at_every_change(recorder):
-        checkers.append(Safety(recorder, workload.scenario.provisioning.sharing_threshold))
+        checkers.append(Safety(recorder, workload.scenario))
         observe = recorder.observe
 
         def checked(time, observation):

@@ -18,6 +18,7 @@ from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.scenarios.timers import expiry_time, failure_lifetime
 from lambdaplane.scenarios.topologies import LoadedTopology
 from lambdaplane.scenarios.workload import Workload
+from lambdaplane.studies.chaos.risks import with_risks
 
 _STORM = 30.0  # Seconds of arrivals and faults.
 _PLAN_PATIENCE = 35.0  # Seconds in which a lightpath mends what a broken plan left.
@@ -42,7 +43,8 @@ def workload_for(seed: int) -> Workload:
     events.append(Event(time=calm + _aftermath(scenario), action="wait"))
     scenario = replace(scenario, faults=replace(scenario.faults, until=calm), events=tuple(events))
     scenario, arrivals = _flexible(Random(f"chaos/{seed}/grid"), scenario, arrivals)
-    return Workload(scenario, LoadedTopology(topology), (), len(arrivals), lambda: iter(arrivals))
+    workload = Workload(scenario, LoadedTopology(topology), (), len(arrivals), lambda: iter(arrivals))
+    return with_risks(Random(f"chaos/{seed}/risks"), workload, overlapping=not spaced)
 
 
 def _aftermath(scenario: Scenario) -> float:

@@ -10,8 +10,10 @@ from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.management.observations import CrossConnect
 from lambdaplane.network.rules import violations
+from lambdaplane.network.topology import Topology
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.endpoint import Endpoint
+from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.rsvp.messages import LspKey
 
 #: After one of these, a node has rightly dropped state that an ingress may still believe in.
@@ -38,8 +40,8 @@ class Safety:
     It works from the LSPs' own Paths, not from the books that admission keeps, so that it can judge those.
     """
 
-    def __init__(self, recorder: Recorder, sharing_threshold: float) -> None:
-        self._threshold = sharing_threshold
+    def __init__(self, recorder: Recorder, scenario: Scenario) -> None:
+        self._scenario = scenario
         self._recorder = recorder
         self._lightpaths: list[object] = []
         self._outlines: dict[int, object] = {}
@@ -59,7 +61,7 @@ class Safety:
                 books.node
             ):  # Not a mere refresh.
                 self._outlines[books.node] = outline
-                yield from _channel_faults(books, survivors, self._threshold)
+                yield from _channel_faults(books, survivors, self._scenario)
                 yield from _switch_faults(books, survivors)
         yield from recorder.data_plane.misconnections
         if (lightpaths := list[object](recorder.history.usage.lightpaths.values())) != self._lightpaths:
@@ -91,7 +93,7 @@ def _channels(books: Books, upstream: int | None, downstream: int | None, slots:
     return [(*hop, slot) for hop in hops for slot in slots]
 
 
-def _channel_faults(books: Books, survivors: _Survivors, threshold: float) -> Iterator[str]:
+def _channel_faults(books: Books, survivors: _Survivors, scenario: Scenario) -> Iterator[str]:
     holders: dict[_Channel, list[Lsp]] = defaultdict(list)
     for lsp in books.lsps.values():
         slots = range(0) if lsp.label is None else range(lsp.label, lsp.label + (lsp.path.slot_width or 1))
@@ -101,7 +103,7 @@ def _channel_faults(books: Books, survivors: _Survivors, threshold: float) -> It
             holders[channel].append(lsp)
     for channel, lsps in holders.items():
         if len(lsps) > 1:
-            yield from (f"channel {channel}: {fault}" for fault in _sharing_faults(books, lsps, threshold))
+            yield from (f"channel {channel}: {fault}" for fault in _sharing_faults(books, lsps, scenario))
     held = {(channel[2], lsp.key) for channel, lsps in holders.items() for lsp in lsps}
     held |= {(slot, key) for key, survivor in survivors.items() for slot in survivor.slots}
     booked: set[tuple[int, LspKey]] = set()
@@ -112,23 +114,32 @@ def _channel_faults(books: Books, survivors: _Survivors, threshold: float) -> It
         yield f"the books and the LSPs differ in {sorted(booked ^ held)}"
 
 
-def _sharing_faults(books: Books, lsps: list[Lsp], threshold: float) -> Iterator[str]:
+def _sharing_faults(books: Books, lsps: list[Lsp], scenario: Scenario) -> Iterator[str]:
     if not all(lsp.path.working for lsp in lsps):
         yield f"it is lit, and held by {[lsp.path.name for lsp in lsps]} (rule 2)"
         return
-    topology = books.topology
-    links = {lsp: {topology.neighbours[a][b] for a, b in pairwise(lsp.path.working)} for lsp in lsps}
+    risks = {lsp: _risks(lsp.path.working, books.topology, scenario) for lsp in lsps}
     for one, other in combinations(lsps, 2):
         if one.key[:3] != other.key[:3] and (
-            links[one] & links[other] or one.path.dedicated or other.path.dedicated
+            risks[one].keys() & risks[other].keys() or one.path.dedicated or other.path.dedicated
         ):
             yield f"{one.path.name} and {other.path.name} may not share it (rule 4)"
     worst: dict[object, float] = {}
     for lsp in lsps:
-        available = prod(1 - topology.links[link].unavailability for link in links[lsp])
+        available = prod(1 - unavailability for unavailability in risks[lsp].values())
         worst[lsp.key[:3]] = min(available, worst.get(lsp.key[:3], 1.0))
-    if 1 - prod(sorted(worst.values())[:-1]) > threshold * (1 + 1e-6):
+    if 1 - prod(sorted(worst.values())[:-1]) > scenario.provisioning.sharing_threshold * (1 + 1e-6):
         yield "it is shared beyond the threshold (rule 5)"
+
+
+def _risks(route: tuple[int, ...], topology: Topology, scenario: Scenario) -> dict[object, float]:
+    """All that can take a route down, each with its unavailability."""
+    links = [topology.links[topology.neighbours[a][b]] for a, b in pairwise(route)]
+    risks: dict[object, float] = {link: link.unavailability for link in links}
+    risks |= {it: it.unavailability for it in topology.groups if any(it.name in link.risks for link in links)}
+    if scenario.provisioning.disjoint == "node":
+        risks |= dict.fromkeys(route[1:-1], scenario.network.node_unavailability)
+    return risks
 
 
 def _switch_faults(books: Books, survivors: _Survivors) -> Iterator[str]:

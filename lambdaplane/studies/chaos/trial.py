@@ -6,6 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from lambdaplane.agents.ingress.tunnel import Held
 from lambdaplane.controller.controller import Controller
 from lambdaplane.management.addresses import CONTROLLER, client_address
 from lambdaplane.network.plan import Plan
@@ -41,7 +42,7 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
     recorder, plans = Recorder(workload, folder), list[Plan]()
     recorder.history.on_plan = plans.append
     simulation = Simulation(workload.scenario, workload.topology, recorder)
-    safety = Safety(recorder, workload.scenario.provisioning.sharing_threshold)
+    safety = Safety(recorder, workload.scenario)
     simulation.after_event = safety.check
     endpoint = simulation.add_endpoint(client_address("player"))
     player = Player(workload, endpoint, recorder)
@@ -89,18 +90,32 @@ def _promises_no_loss(workload: Workload) -> bool:
 
 
 def _unrestored(simulation: Simulation, unlit: list[str]) -> Iterator[str]:
-    """With at most one link down at the end, only an unprotected lightpath across it may be dark."""
-    for endpoint in simulation.nodes.values():
-        assert endpoint.agent
+    """With at most one risk down at the end, only a lightpath that it leaves no leg may be dark.
+
+    A node that the rules do not count may also send two sharers to one channel.
+    """
+    switches = simulation.switches
+    uncounted = simulation.scenario.provisioning.disjoint == "link" and not _all_powered(simulation)
+
+    def is_cut(leg: Held | None) -> bool:
+        return leg is None or any(b in switches[a].dark for a, b in pairwise(leg.route.nodes))
+
+    for node, endpoint in simulation.nodes.items():
+        if endpoint.agent is None:
+            assert not switches[node].powered
+            continue
         ingress = endpoint.agent.ingress
         for name, tunnel in ingress.tunnels.named.items():
             condition = ingress.condition(tunnel)
-            cut = tunnel.working and any(
-                b in simulation.switches[a].dark for a, b in pairwise(tunnel.working.route.nodes)
-            )
-            expected = "up" if not cut else "on-backup" if tunnel.backup else "failed"
-            if condition != expected or (name in unlit) != (expected == "failed"):
+            beaten = is_cut(tunnel.backup) or (uncounted and tunnel.backup_taken)
+            expected = "up" if not is_cut(tunnel.working) else "failed" if beaten else "on-backup"
+            agrees = condition == ("degraded" if tunnel.seeks_backup else expected)
+            if not agrees or (name in unlit) != (expected == "failed"):
                 yield f"{name} ends {condition} and {'dark' if name in unlit else 'lit'}, not {expected}"
+
+
+def _all_powered(simulation: Simulation) -> bool:
+    return all(switch.powered for switch in simulation.switches.values())
 
 
 def _disagreements(simulation: Simulation) -> Iterator[str]:
@@ -113,7 +128,8 @@ def _disagreements(simulation: Simulation) -> Iterator[str]:
         if (agent := endpoint.agent) and agent.ospf:
             held, name = [header.aged(0) for header in agent.ospf.headers()], simulation.topology.names[node]
             first = first or held
-            if held != first or len(held) != sum(2 + len(its) for its in links):
+            whole = len(held) == sum(2 + len(its) for its in links) or not _all_powered(simulation)
+            if held != first or not whole:
                 yield f"{name} ends with another OSPF database than the network's"
             if agent.view().down != cut:
                 yield f"{name} ends wrong about which links are cut"
@@ -136,7 +152,7 @@ def _harm(scenario: Scenario, summary: Summary, plans: list[Plan]) -> Iterator[s
     if dropped := [what for what in STATE_DROPPED if what in summary.counters]:
         actions = {event.action for event in scenario.events}
         impaired = Impairments.any_in(scenario.faults) or congestion(summary.queues, scenario)
-        if not impaired and not actions & {"crash", "partition", "restart-broker"}:
+        if not impaired and not actions & {"crash", "fail-node", "partition", "restart-broker"}:
             yield f"{dropped[0]}, though no message was lost"
         return
     if summary.interruptions and scenario.consolidation.keep == "protection":
