@@ -141,8 +141,8 @@ class Recorder:
         self._outcomes.answer(arrival, outcome)
         if outcome.lightpath is None:
             self.history.record(time, "blocked", arrival.demand.id)
-            reason = f"{outcome.reason}: {outcome.detail}" if outcome.detail else outcome.reason
-            log(logging.INFO, "blocked", time=round(time, 6), demand=arrival.demand.id, reason=reason)
+            why = f"{outcome.reason}: {outcome.detail}" if outcome.detail else outcome.reason
+            log(logging.INFO, "blocked", time=round(time, 6), demand=arrival.demand.id, reason=why)
 
     def inspected(self, time: float, reports: list[Report], missing: list[str]) -> None:
         """Audit the agents' tables."""

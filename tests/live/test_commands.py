@@ -9,9 +9,12 @@ from typing import get_args
 
 import pytest
 
+import lambdaplane
 from lambdaplane.live import collector
 from lambdaplane.management.messages import Body
+from lambdaplane.results.documents import write_document
 from testbed.mosquitto import Mosquitto, free_port, make_certificate, program
+from tests.agents.ducts import with_ducts
 from tests.live.network import NODES, PATIENCE, Client, Services, code_blocks, command
 from tests.live.survival import Eavesdropper
 
@@ -74,6 +77,31 @@ def test_the_manuals_examples(services, tmp_path):
     assert client.ready()["audit"]["violations"] == 0
     [moved] = client("lightpaths", "--json").json
     assert moved["working"] == {"path": ["Pecs", "Veszprem", "Budapest"], "wavelength": 7}
+
+
+def test_a_group_is_cut_and_a_node_fails_and_both_come_back(services, tmp_path):
+    ducts = with_ducts(
+        lambdaplane.load_topology("hungary9"), west=[("Gyor", "Budapest"), ("Budapest", "Pecs")]
+    )
+    write_document(tmp_path / "ducts.json", {"nodes": ducts.nodes, "links": ducts.links})
+    settings = ["recovery.wait_to_revert=0", "recovery.recovery_time=1", "provisioning.disjoint=node"]
+    client = services.start_network("ducts", f"network.topology={tmp_path / 'ducts.json'}", *settings)
+    client.ready()
+    working = client("setup", "Gyor", "Miskolc", "--protection", "1+1", "--json").json["lightpath"]["working"]
+    assert working["path"] == ["Gyor", "Budapest", "Miskolc"]
+    for failure, repair, place, nodes in (
+        ("cut", "repair", ["--group", "west"], []),
+        ("fail-node", "repair-node", ["budapest"], ["Budapest"]),
+    ):
+        assert client(failure, *place).status == 0
+        status = client.ready()
+        assert (status["conditions"], status["nodes_down"]) == ({"on-backup": 1}, nodes)
+        assert len(status["links_down"]) > 1 and status["audit"]["violations"] == 0
+        assert "is repaired" in client(repair, *place).out
+        status = client.ready()
+        assert (status["links_down"], status["nodes_down"], status["audit"]["violations"]) == ([], [], 0)
+    assert "did you mean 'west'" in client("cut", "--group", "wes").err
+    assert "either the two ends" in client("cut", "Gyor").err
 
 
 def test_every_management_message_is_in_the_manual():
