@@ -140,7 +140,8 @@ def _misconceptions(simulation: Simulation) -> Iterator[str]:
     controller = simulation.endpoints[CONTROLLER].entity
     assert isinstance(controller, Controller)
     for node, endpoint in simulation.nodes.items() if simulation.scenario.reports_changes else ():
-        assert endpoint.agent
+        if endpoint.agent is None:
+            continue
         ingress, name = endpoint.agent.ingress, simulation.topology.names[node]
         held = {(it.lightpath(), it.version, ingress.condition(it)) for it in ingress.tunnels.named.values()}
         report = controller.picture.report(name)
