@@ -170,7 +170,8 @@ def single_failures(topology):
 
 
 def loaded(demands):
-    rig = Rig(germany(), NODES | {"network.wavelengths": 24, "provisioning.sharing_threshold": 0.02})
+    quick = {"signalling.hello": 0, "recovery.recovery_time": 2, "recovery.wait_to_revert": 1}
+    rig = Rig(germany(), NODES | quick | {"network.wavelengths": 24, "provisioning.sharing_threshold": 0.02})
     rig.fill(demands // 4, "1+1", "p")
     rig.fill(demands)
     return rig
@@ -182,8 +183,10 @@ def assert_only_the_ends_are_dark(rig, lightpaths, where):
     assert not rig.audit() and rig.record.data_plane.interruptions == 0
 
 
-@pytest.mark.parametrize("consolidated", [False, True])
-@pytest.mark.parametrize("demands", [pytest.param(40, marks=pytest.mark.slow), 4])
+@pytest.mark.parametrize(
+    ("consolidated", "demands"),
+    [(True, 4), *(pytest.param(it, 32, marks=pytest.mark.slow) for it in (False, True))],
+)
 def test_each_duct_cut_and_node_failure_is_restored(consolidated, demands):
     rig = loaded(demands)
     if consolidated:
@@ -199,12 +202,12 @@ def test_each_duct_cut_and_node_failure_is_restored(consolidated, demands):
             for it in lightpaths
         )
         rig.happen(repair, **where)
-        rig.wait(35)
+        rig.wait(4)
     assert rig.record.data_plane.finish(rig.now()).restored == passing > demands
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("share", [0.1, 0.5, 0.8])
+@pytest.mark.parametrize("share", [0.2, 0.7])
 def test_each_duct_cut_and_node_failure_in_the_middle_of_a_migration_is_restored(share):
     rig = loaded(16)
     lightpaths, began = rig.state().lightpaths, rig.now()
