@@ -104,12 +104,15 @@ class Budget(Struct, frozen=True):
         effort, limit, movable = settings.effort, settings.time_limit, len(problem.movable())
         # A low effort is for many quick solves, so it cuts the costly parts more than in proportion.
         brevity = min(1.0, effort) ** 0.5 * min(1.0, max(unsettled, effort, 0.2))
-        seconds = min(effort * brevity * min(0.02 + 8e-4 * movable**2, 0.55 * limit), _LONGEST)
+        # An annealed state is of no use without the time to order the moves to it.
+        ordering = 3e-3 * movable + 1.5e-5 * movable**2
+        spare = max(0.0, min(0.55 * limit, 0.65 * limit - ordering))
+        seconds = min(effort * brevity * min(0.02 + 8e-4 * movable**2, spare), _LONGEST)
         scale = effort * min(1.0, limit / 10)
         return cls(
-            descent=math.ceil(_SECOND * 0.3 * min(limit, _LONGEST)),
+            descent=math.ceil(_SECOND * min(0.25 * limit if spare else 0.4 * limit, _LONGEST)),
             annealing=math.ceil(_SECOND * seconds) * (seconds > _TOO_SHORT * movable),
-            pricing=math.ceil(_SECOND * (0.01 + 0.15 * seconds)),
+            pricing=math.ceil(_SECOND * (0.01 + 0.12 * seconds)),
             pricings=max(5, math.ceil(100 * min(scale, 2))),
             workers=settings.workers,
             linear_size=95_000 * (0.2 * min(1.0, effort) * brevity * limit) ** (2 / 3),

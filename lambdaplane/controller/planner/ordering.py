@@ -13,6 +13,7 @@ from lambdaplane.network.plan import Keep
 
 _PLACES_PER_CHOICE = 6  # Looked at when no parking place is out of everyone's way.
 _LIGHTPATHS_PER_SHUFFLE = 12
+_PLACES_TO_PARK = 3  # Compared for one parking move.
 
 
 class Ordering:
@@ -80,7 +81,8 @@ class Ordering:
         """Move one lightpath to channels that no target needs."""
         for number in stuck:
             spare = self._goal.narrowed(number, self._open_to(number, protected), self._target[number])
-            if places := self._unvisited(number, (self._nearest(number, choice) for choice in spare)):
+            nearest = (self._nearest(number, choice) for choice in spare)
+            if places := list(islice(self._unvisited(number, nearest), _PLACES_TO_PARK)):
                 return self._take(number, min(places, key=lambda place: self._upheaval(number, place)))
         return False
 
@@ -129,8 +131,12 @@ class Ordering:
         return False
 
     def _open_to(self, number: int, protected: bool) -> Iterator[Choice]:
-        """What the measures allow a lightpath, among the channels that it could take now."""
-        choices: Iterable[Choice] = self._migration.problem.choices[number]
+        """What the measures allow a lightpath, among the channels that it could take now.
+
+        Its present and its target's working route come first, since they may need no further switch.
+        """
+        ends = self._target[number].pair.working, self._migration.places[number].pair.working
+        choices = sorted(self._migration.problem.choices[number], key=lambda it: it.pair.working not in ends)
         if not protected:
             by_route = {pair.working: (pair, working) for pair, working, _ in choices}
             choices = [Choice(pair.without_backup(), working, 0) for pair, working in by_route.values()]
@@ -150,8 +156,8 @@ class Ordering:
         ends = self._target[number], self._migration.places[number]
         return not any(map(place.same_working, ends)), place.pair.channels
 
-    def _unvisited(self, number: int, places: Iterable[Place]) -> list[Place]:
-        return [place for place in places if (number, place) not in self._visited]
+    def _unvisited(self, number: int, places: Iterable[Place]) -> Iterator[Place]:
+        return (place for place in places if (number, place) not in self._visited)
 
     def _take(self, number: int, place: Place) -> bool:
         self._visited.add((number, place))
