@@ -269,13 +269,15 @@ def _check_sharers(
     """Rules 4 and 5, whichever of its old and new working legs each sharer is on."""
     legs = {name: [each.working for each in held if each.working] for name, held in sharers.items()}
     worst = {name: min(map(rules.availability, legs[name]), default=1.0) for name in legs}
+    risks = [risk for held in legs.values() for risk in {each for leg in held for each in rules.risks(leg)}]
+    meet = len(set(risks)) < len(risks)
     for name, held in sharers.items():
         others = [other for other in sharers if other != name]
         if held[0].protection == "dedicated":
             yield Violation("protection", f"the dedicated backup of {name} may have to share {where}")
-        for other in others:
-            risks = (rules.common_risk(a, b) for a, b in product(legs[name], legs[other]))
-            if name < other and (risk := next(filter(None, risks), None)):
+        for other in others if meet else ():
+            common = (rules.common_risk(a, b) for a, b in product(legs[name], legs[other]))
+            if name < other and (risk := next(filter(None, common), None)):
                 yield Violation("4", f"{name} and {other} may share {where} while both work over {risk}")
         if exceeds(taken := 1 - prod(worst[other] for other in others), threshold):
             yield Violation("5", f"{name} may find {where} taken with probability {taken:.3g}")

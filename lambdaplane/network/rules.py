@@ -73,11 +73,11 @@ class Rules:
 
     def availability(self, leg: Leg) -> float:
         """The probability that none of a leg's risks has failed."""
-        return prod(self._risks(leg).values())
+        return prod(self.risks(leg).values())
 
     def common_risk(self, one: Leg, other: Leg) -> str | None:
         """The name of a risk that takes both legs down, if there is one."""
-        common = self._risks(one).keys() & self._risks(other).keys()
+        common = self.risks(one).keys() & self.risks(other).keys()
         if not common:
             return None
         kind, *name = min(common, key=lambda risk: (risk[0] != "link", risk))
@@ -97,7 +97,7 @@ class Rules:
                     held,
                 )
 
-    def _risks(self, leg: Leg) -> dict[_Risk, float]:
+    def risks(self, leg: Leg) -> dict[_Risk, float]:
         """A leg's risks, each with its availability."""
         if leg.path not in self._known_risks:
             risks = self._known_risks[leg.path] = {}
@@ -214,7 +214,9 @@ class Rules:
             yield from self._sharing(where, [lightpaths[number] for number in sharers])
 
     def _sharing(self, where: str, sharers: list[tuple[Lightpath, Leg]]) -> Iterator[Violation]:
-        for (one, working), (other, other_working) in combinations(sharers, 2):
+        risks = [each for _, working in sharers for each in self.risks(working)]
+        pairs = combinations(sharers, 2) if len(set(risks)) < len(risks) else ()  # They can be many.
+        for (one, working), (other, other_working) in pairs:
             if risk := self.common_risk(working, other_working):
                 yield Violation("4", f"{one.id} and {other.id} share {where}, and both work over {risk}")
         up = [self.availability(working) for _, working in sharers]

@@ -107,7 +107,8 @@ class Budget(Struct, frozen=True):
         # An annealed state is of no use without the time to order the moves to it.
         ordering = 3e-3 * movable + 1.5e-5 * movable**2
         spare = max(0.0, min(0.55 * limit, 0.65 * limit - ordering))
-        seconds = min(effort * brevity * min(0.02 + 8e-4 * movable**2, spare), _LONGEST)
+        wanted = 0.02 + 8e-4 * movable**2 * max(1.0, movable / 80)
+        seconds = min(effort * brevity * min(wanted, spare), _LONGEST)
         scale = effort * min(1.0, limit / 10)
         return cls(
             descent=math.ceil(_SECOND * min(0.25 * limit if spare else 0.4 * limit, _LONGEST)),
