@@ -34,6 +34,7 @@ def workload_for(seed: int) -> Workload:
     scenario = _timed(random, _scenario(random, seed, impaired=not spaced and random.random() < 0.8))
     scenario = _flooding(Random(f"chaos/{seed}/ospf"), scenario)
     scenario = _centralised(Random(f"chaos/{seed}/controller"), scenario)
+    scenario = _queued(Random(f"chaos/{seed}/queues"), scenario, topology)
     troubles = _spaced_events(random, topology, scenario) if spaced else _clustered_events(random, topology)
     events = sorted(troubles, key=lambda event: event.time)
     calm = max([_STORM, *(event.time for event in events)])
@@ -130,6 +131,20 @@ def _centralised(random: Random, scenario: Scenario) -> Scenario:
     )
     provisioning = replace(scenario.provisioning, computed_by=random.choice(["ingress", "controller"]))
     return replace(scenario, controller=controller, provisioning=provisioning)
+
+
+def _queued(random: Random, scenario: Scenario, topology: Topology) -> Scenario:
+    """Draw queues that a burst can fill, but that periodic messages leave nearly idle."""
+    delays = replace(
+        scenario.delays,
+        queueing=random.random() < 0.4,
+        processing=random.choice([0.0002, 0.002]),
+        computation=random.choice([0.0, 0.02]),
+        bandwidth=random.choice([None, None, None, 256e3, 1e7]),
+        buffer=random.choice([4, 16, 1000]),
+    )
+    controller = replace(scenario.controller, node=random.choice([None, random.choice(topology.names)]))
+    return replace(scenario, delays=delays, controller=controller)
 
 
 def _topology(random: Random) -> Topology:
