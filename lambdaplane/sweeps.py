@@ -12,10 +12,11 @@ from lambdaplane.files.names import quoted
 from lambdaplane.results.frames import require_pandas
 from lambdaplane.results.summary import Transport
 from lambdaplane.runner import runtime
-from lambdaplane.scenarios.loader import load_scenario, with_values
+from lambdaplane.scenarios.loader import load_with_variants, with_values
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.variants import Variant
 from lambdaplane.studies.sweep import results, sweeping
-from lambdaplane.studies.sweep.grid import Axis, Grid, axis_of, crossed
+from lambdaplane.studies.sweep.grid import VARIANT, Axis, Grid, axis_of, axis_of_variants, crossed
 from lambdaplane.studies.sweep.metrics import chosen_metrics
 from lambdaplane.studies.sweep.workers import dask_workers, local_workers
 
@@ -85,8 +86,9 @@ def sweep(
         raise InputError('vary maps keys to their values, as in {"traffic.load": [50, 100]}')
     runtime(transport, None)
     chosen = chosen_metrics([metrics] if isinstance(metrics, str) else list(metrics))
-    loaded = with_values(load_scenario(scenario), settings or {})
-    axes = tuple(_axis(loaded, key, values) for key, values in (vary or {}).items())
+    loaded, variants = load_with_variants(scenario)
+    loaded = with_values(loaded, settings or {})
+    axes = tuple(_axis(loaded, variants, key, values) for key, values in (vary or {}).items())
     grid = crossed(loaded, settings or (), axes, int(seeds), transport)
     workers = local_workers(jobs) if scheduler is None else dask_workers(scheduler, warn)
     folder = None if out is None else Path(out)
@@ -102,11 +104,12 @@ def sweep(
     return SweepResults(folder, caveats, grid, swept, chosen)
 
 
-def _axis(scenario: Scenario, key: str, values: Iterable[Any]) -> Axis:
+def _axis(scenario: Scenario, variants: Mapping[str, Variant], key: str, values: Iterable[Any]) -> Axis:
     try:
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise InputError(f"give a list of values, not {quoted(values)}")
-        if not (axis := axis_of(scenario, key, values)).values:
+        axis = axis_of_variants(variants, values) if key == VARIANT else axis_of(scenario, key, values)
+        if not axis.values:
             raise InputError("there are no values")
     except InputError as error:
         raise InputError(f"vary {quoted(key)}: {error}") from None

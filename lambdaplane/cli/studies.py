@@ -27,7 +27,8 @@ def sweep(
         list[str] | None,
         typer.Option(
             metavar="SECTION.KEY=V1,V2...",
-            help="A key's values, with [brackets] round a list. Repeat it to cross several keys.",
+            help="A key's values, with [brackets] round a list. Repeat it to cross several keys. "
+            "variant=A,B takes the scenario file's variants.",
         ),
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, help="Runs of each setting, from the scenario's seed up.")] = 5,

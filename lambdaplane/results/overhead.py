@@ -47,6 +47,7 @@ class Ledger:
         self._bin_messages = [0] * len(Cause)
         self._bin_bytes = [0] * len(Cause)
         self._earlier = [0] * len(Cause)
+        self._earlier_bytes = [0] * len(Cause)
         self._with_controller = 0
 
     def signalled(
@@ -82,17 +83,22 @@ class Ledger:
             self._with_controller += 1
 
     @property
-    def steady_messages(self) -> int:
+    def steady(self) -> Tally:
         """All messages so far, but for those that synchronise databases."""
-        return sum(self._so_far(cause) for cause in Cause if cause is not Cause.SYNCHRONISATION)
+        causes = [cause for cause in Cause if cause is not Cause.SYNCHRONISATION]
+        size = sum(self._earlier_bytes[cause] + self._bin_bytes[cause] for cause in causes)
+        return Tally(sum(map(self._so_far, causes)), size)
 
     @property
     def consolidation_messages(self) -> int:
         """Those so far that moved lightpaths, or went to or from the controller."""
         return self._so_far(Cause.MIGRATION) + self._with_controller
 
-    def finish(self, messages_per_demand: float | None) -> tuple[dict[str, dict[str, Tally]], Overhead]:
-        """Write the tables, and return each protocol's messages by type, and the totals."""
+    def finish(self, measured: Tally, demands: int) -> tuple[dict[str, dict[str, Tally]], Overhead]:
+        """Write the tables, and return each protocol's messages by type, and the totals.
+
+        `measured` is the part of them that is shared among the `demands`.
+        """
         self._next_bin(self._bin_end)
         flows: dict[Flow, Counter[str]] = defaultdict(Counter)
         for flow, figures in self._entries():
@@ -124,7 +130,8 @@ class Ledger:
             mqtt_bytes=sums[()]["mqtt_bytes"],
             publications=sums[()]["publications"],
             deliveries=sums[()]["deliveries"],
-            messages_per_demand=messages_per_demand,
+            messages_per_demand=measured.count / demands if demands else None,
+            bytes_per_demand=measured.bytes / demands if demands else None,
         )
         return by_type, total
 
@@ -166,6 +173,7 @@ class Ledger:
                     (round(self._bin * self._interval, 9), cause.label, messages, self._bin_bytes[cause])
                 )
                 self._earlier[cause] += messages
+                self._earlier_bytes[cause] += self._bin_bytes[cause]
                 self._bin_messages[cause] = self._bin_bytes[cause] = 0
         self._bin = max(self._bin + 1, int(time / self._interval))
         self._bin_end = (self._bin + 1) * self._interval

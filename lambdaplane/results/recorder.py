@@ -26,7 +26,7 @@ from lambdaplane.results.history import History
 from lambdaplane.results.outcomes import Outcomes
 from lambdaplane.results.overhead import Ledger
 from lambdaplane.results.queues import Queues, congestion
-from lambdaplane.results.summary import Audit, Summary, Transport
+from lambdaplane.results.summary import Audit, Summary, Tally, Transport
 from lambdaplane.results.tables import Inspection
 from lambdaplane.runtime.logs import log
 from lambdaplane.scenarios.arrivals import Arrival
@@ -84,8 +84,8 @@ class Recorder:
         self._reports: list[Report] = []
         self._audited: State | None = None
         self._time = self._lateness = 0.0
-        self._warmup_messages = 0
-        self._drain: tuple[float, int] | None = None  # When it began, and the messages until then.
+        self._warmup = Tally()
+        self._drain: tuple[float, Tally] | None = None  # When it began, and the messages until then.
         self._crashed: set[str] = set()
 
         capture = folder.binary("signalling.pcap") if scenario.output.capture and signalled else None
@@ -124,7 +124,7 @@ class Recorder:
         """A demand is being injected."""
         self._time, self._lateness = time, time - arrival.time
         if not arrival.warmup and not self._outcomes.offered:
-            self._warmup_messages = self._ledger.steady_messages
+            self._warmup = self._ledger.steady
         if self._queues.kinds and not arrival.warmup:
             self._queues.on_arrival(time)
         self._outcomes.offer(arrival)
@@ -204,9 +204,9 @@ class Recorder:
         consolidations, spectrum = self.history.finish(self._time)
         recovery = self.data_plane.finish(self._time)
         demands = self._outcomes.finish(self.data_plane.lost, complete=complete)
-        trace_end, trace_messages = self._drain or (self._time, self._ledger.steady_messages)
-        measured = trace_messages - self._warmup_messages
-        by_type, overhead = self._ledger.finish(measured / demands.offered if demands.offered else None)
+        trace_end, sent = self._drain or (self._time, self._ledger.steady)
+        measured = Tally(sent.count - self._warmup.count, sent.bytes - self._warmup.bytes)
+        by_type, overhead = self._ledger.finish(measured, demands.offered)
         queues = () if transport == "ideal" else self._queues.finish(self._time)
         if congested := congestion(queues, self._workload.scenario):
             self.warn(congested)
@@ -286,7 +286,7 @@ class Recorder:
                 "each lists the lightpaths in `unreached`"
             )
         if self._drain:
-            seconds, messages = self._time - self._drain[0], self._ledger.steady_messages - self._drain[1]
+            seconds, messages = self._time - self._drain[0], self._ledger.steady.count - self._drain[1].count
             self.warn(
                 f"the last {seconds:.3g} s only waited for left-over state to expire; their {messages} "
                 "messages are in the totals, but not in messages_per_demand"
@@ -337,7 +337,7 @@ class Recorder:
         self._crashed = self._crashed - {change.node} if change.up else self._crashed | {change.node}
 
     def _on_draining(self, time: float, _: observations.Draining) -> None:
-        self._drain = (time, self._ledger.steady_messages)
+        self._drain = (time, self._ledger.steady)
 
     def _on_counted(self, time: float, counted: Counted) -> None:
         self.counters[counted.what] += 1

@@ -8,8 +8,7 @@ from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.network.plan import Changes
 from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.state import Capacity
-
-Transport = Literal["mqtt", "sim", "ideal"]
+from lambdaplane.scenarios.schema import Transport as Transport
 
 
 class Tally(Struct, frozen=True):
@@ -60,6 +59,7 @@ class Overhead(Struct, frozen=True, kw_only=True):
     publications: int
     deliveries: int
     messages_per_demand: float | None
+    bytes_per_demand: float | None = None
 
     @property
     def protocols(self) -> dict[str, Tally]:

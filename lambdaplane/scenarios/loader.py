@@ -24,7 +24,9 @@ from lambdaplane.scenarios.keys import (
 )
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.topologies import is_named_topology
+from lambdaplane.scenarios.variants import SECTION, Variant, checked_variants
 
+FILE_KEYS = ("network.topology", "network.equipment", "traffic.trace", "traffic.matrix")
 _TOML_HINTS = (
     (r"[“”‘’]", "use straight quotation marks"),
     (r'"[^"]*\\', "write a path with / or in 'single quotes'"),
@@ -49,13 +51,24 @@ def bundled_scenarios() -> dict[str, Path]:
 
 def load_scenario(name_or_path: str | Path, overrides: Sequence[str] = ()) -> Scenario:
     """Read a bundled scenario or a TOML file, then apply "section.key=value" overrides."""
+    return apply_overrides(load_with_variants(name_or_path)[0], overrides)
+
+
+def load_with_variants(name_or_path: str | Path) -> tuple[Scenario, dict[str, Variant]]:
+    """Read a bundled scenario or a TOML file, and the variants that it names."""
     path = find_scenario(name_or_path)
     text = read_text(path)
     try:
-        scenario = _validated(_parse_toml(text, path))
+        data = _parse_toml(text, path)
+        variants = checked_variants(data.pop(SECTION, {}))
+        scenario = _validated(data)
     except SettingError as error:
         raise fault(path, _line_of(error.key, text), error) from None
-    return apply_overrides(_with_files_in(path.parent, scenario), overrides)
+    for values, _ in variants.values():
+        for key in FILE_KEYS:
+            if (file := values.get(key)) and not (key == "network.topology" and is_named_topology(file)):
+                values[key] = str(_within(path.parent, file))
+    return _with_files_in(path.parent, scenario), variants
 
 
 def apply_overrides(scenario: Scenario, overrides: Sequence[str]) -> Scenario:

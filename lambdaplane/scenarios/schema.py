@@ -13,6 +13,7 @@ from lambdaplane.network.state import Protection
 from lambdaplane.network.topology import MAX_SLOTS, MAX_WAVELENGTHS, Disjoint, Topology, Unavailability
 from lambdaplane.wire.ip import PROTOCOL_NUMBERS, ProtocolName
 
+Transport = Literal["mqtt", "sim", "ideal"]
 Move = Literal["everything", "keep-working-path", "keep-working", "wavelengths"]
 Policy = Literal["first-fit", "least-cost", "least-loaded", "lowest-wavelength"]
 Solver = Literal["auto", "milp"]
@@ -118,6 +119,13 @@ class Traffic(Section, frozen=True):
     warmup: Annotated[Count, doc("A model's first arrivals, left out of the statistics")] = 0
     load: Annotated[Positive, doc("`poisson`: over the whole network", "Erlang")] = 20.0
     holding: Annotated[Positive, doc("`poisson`: mean holding time", "s")] = 60.0
+    arrival_rate: Annotated[
+        Annotated[float, Meta(ge=1e-9, le=1e9)] | None,
+        doc("`poisson`: sets `holding` to `load` over this, so that the load stays", "1/s"),
+    ] = None
+    start: Annotated[NonNegative, doc("Delays a model's arrivals, as to let databases synchronise", "s")] = (
+        0.0
+    )
     growth: Annotated[
         NonNegative, doc("The arrival rate at time t is its first value × (1 + growth × t)", "1/s")
     ] = 0.0

@@ -41,7 +41,7 @@ def generate(traffic: Traffic, loaded: LoadedTopology, seed: int) -> Iterator[Ar
         numbers, times, holdings, ends, classes(traffic, seed), rates(traffic, seed), strict=False
     ):
         demand = Demand(f"d{number}", source, target, protection, traffic.max_unavailability, gbps=gbps)
-        yield Arrival(time, demand, holding, number <= traffic.warmup)
+        yield Arrival(traffic.start + time, demand, holding, number <= traffic.warmup)
 
 
 def classes(traffic: Traffic, seed: int) -> Iterator[Protection]:

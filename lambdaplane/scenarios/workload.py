@@ -53,6 +53,11 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
     """Check everything that a run will inject. `loaded` stands in for the scenario's topology and matrix."""
     loaded = loaded or _load(scenario)
     warnings, traffic = [*loaded.warnings, *_grid_warnings(scenario)], _with_rate(scenario)
+    if traffic.arrival_rate is not None:
+        holding = traffic.load / traffic.arrival_rate
+        if traffic.holding not in (holding, Traffic().holding):
+            warnings.append("traffic.holding has no effect while traffic.arrival_rate is set")
+        traffic = replace(traffic, holding=holding)
     scenario = replace(scenario, traffic=traffic, events=resolved_events(scenario.events, loaded.topology))
     scenario = replace(scenario, controller=resolved_controller(scenario.controller, loaded.topology))
     if scenario.delays.computation and scenario.provisioning.computed_by != "controller":
@@ -68,6 +73,8 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
         warnings += trace.warnings
         if traffic.matrix is not None:
             warnings.append("traffic.matrix has no effect on a trace")
+        if traffic.start:
+            warnings.append("traffic.start has no effect on a trace")
         if traffic.warmup and sum(it.warmup for it in islice(stream(), traffic.warmup)) < traffic.warmup:
             warnings.append(
                 f"traffic.warmup has no effect on a trace; to leave {traffic.warmup} arrivals out of the "
@@ -128,7 +135,9 @@ def _grid_warnings(scenario: Scenario) -> Iterator[str]:
 
 def _model_warnings(scenario: Scenario, loaded: LoadedTopology) -> Iterator[str]:
     traffic, usual = scenario.traffic, Traffic()
-    if traffic.model != "poisson" and (traffic.load, traffic.holding) != (usual.load, usual.holding):
+    if traffic.model != "poisson" and traffic.arrival_rate is not None:
+        yield "traffic.arrival_rate has no effect unless traffic.model is 'poisson'"
+    elif traffic.model != "poisson" and (traffic.load, traffic.holding) != (usual.load, usual.holding):
         yield "traffic.load and traffic.holding have no effect unless traffic.model is 'poisson'"
     if traffic.matrix is not None and traffic.pairs == "uniform":
         yield "traffic.matrix has no effect while traffic.pairs is 'uniform'; set traffic.pairs=matrix"

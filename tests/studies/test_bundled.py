@@ -22,7 +22,7 @@ def command_in(text, name):
 
 
 def figures(name, variation, *overrides):
-    trials = [run_trial(it, "sim") for it in checked_grid(name, overrides, [variation], 1).workloads.values()]
+    trials = [run_trial(it) for it in checked_grid(name, overrides, [variation], 1).workloads.values()]
     assert {trial.status for trial in trials} == {"ok"}
     return [trial.figures for trial in trials]
 

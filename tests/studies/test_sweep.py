@@ -177,8 +177,8 @@ def test_a_worker_needs_no_file_but_the_same_version(tmp_path):
     ).workloads.values()
     links.unlink()
     trace.unlink()
-    assert run_trial(packed, "sim").figures["capacity"] == 3
-    assert run_trial(replace(packed, version="0"), "sim").status == "failed"
+    assert run_trial(packed).figures["capacity"] == 3
+    assert run_trial(replace(packed, version="0")).status == "failed"
 
 
 def test_other_files_are_left_alone(run, tmp_path):
@@ -212,3 +212,63 @@ def test_any_sweep_can_be_drawn(tmp_path, in_process, variations):
     sweep(grid, tmp_path, ["capacity", "first_extension"], nullcontext(in_process), lambda *_: None)
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
+
+
+VARIANTS = """
+[traffic]
+model = "poisson"
+demands = 12
+[consolidation]
+trigger = "never"
+[variants.plain]
+[variants.narrow]
+transport = "ideal"
+network.wavelengths = 1
+"traffic.trace" = "two.csv"
+"""
+
+
+def test_a_variant_sets_several_keys_and_the_transport(save, tmp_path, in_process, monkeypatch):
+    monkeypatch.setattr(chart, "draw", lambda *_: None)
+    save("source,target\n" + "Gyor,Budapest\n" * 2, "two.csv")
+
+    def swept(text):
+        grid = checked_grid(save(text, "s.toml"), [], ["variant=plain,narrow"], 1)
+        return sweep(grid, tmp_path / "out", USUAL, nullcontext(in_process), lambda *_: None)
+
+    swept(VARIANTS)
+    plain, narrow = rows(tmp_path / "out/runs.csv")
+    assert [narrow[it] for it in ("variant", "offered", "wavelengths", "bytes")] == ["narrow", "2", "1", ""]
+    assert float(plain["bytes_per_demand"]) == pytest.approx(int(plain["bytes"]) / 12, rel=0.05)
+    with pytest.raises(InputError, match=r"variants\.narrow\.network\.wavelengths was 1"):
+        swept(VARIANTS.replace("wavelengths = 1", "wavelengths = 2"))
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "error"),
+    [
+        (("", ""), ["variant=narow"], "did you mean 'narrow'"),
+        (("", ""), ["variant=plain,plain"], "given twice"),
+        (("", ""), ["variant=narrow", "network.wavelengths=2,3"], "a variant sets network.wavelengths"),
+        (('"ideal"', '"fast"'), [], r"8.*'narrow': transport must be one of"),
+        (("wavelengths = 1", "wavelengths = 0"), [], r"'narrow': network.wavelengths must be"),
+        (("network.wavelengths = 1", "seed = 2"), [], "the sweep's seeds"),
+        (("[variants.plain]", "[variants]\nplain = 1"), [], "each variant is a table"),
+    ],
+)
+def test_a_wrong_variant_is_refused(save, change, options, error):
+    with pytest.raises(InputError, match=error):
+        checked_grid(save(VARIANTS.replace(*change), "s.toml"), [], options, 1)
+
+
+def test_the_arrival_rate_keeps_the_load():
+    grid = checked_grid("paper", ["traffic.model=poisson"], ["traffic.arrival_rate=2,50"], 1)
+    assert [it.scenario.traffic.holding for it in grid.workloads.values()] == [10, 0.4]
+
+
+def test_a_later_start_shifts_every_arrival():
+    times = []
+    for packed in checked_grid("paper", [], ["traffic.start=0,5"], 1).workloads.values():
+        with packed.unpacked() as workload:
+            times.append([arrival.time for arrival in workload.arrivals()])
+    assert [time + 5 for time in times[0]] == times[1]

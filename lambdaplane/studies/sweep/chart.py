@@ -14,11 +14,12 @@ from lambdaplane.files.names import printable
 from lambdaplane.pages.figures import COLOURS, GREY, MARKERS, drawing
 from lambdaplane.scenarios.keys import all_keys
 from lambdaplane.studies.sweep.estimates import Mean, Means
-from lambdaplane.studies.sweep.grid import Grid
+from lambdaplane.studies.sweep.grid import VARIANT, Grid
 from lambdaplane.studies.sweep.metrics import METRICS
 
 _MOST_LINES = 14
 _MOST_TICKS = 12
+_DURATIONS = ("setup_mean_s", "setup_p50_s", "setup_p99_s")  # Congestion multiplies these.
 
 
 class _Across(NamedTuple):
@@ -46,12 +47,19 @@ def draw(grid: Grid, means: Means, metrics: Sequence[str], stem: Path) -> None:
             for position, line in enumerate(lines):
                 settings = [(label, *line) for label in across.labels] if grid.axes else [()]
                 _plot(panel, across, [means[setting][metric] for setting in settings], position, len(lines))
+            if metric in _DURATIONS and _spans_decades([means[setting][metric] for setting in means]):
+                panel.set_yscale("log")
             _label(panel, across, METRICS[metric].title)
         if len(lines) > 1:
             handles = [Line2D([], [], color=_colour(n), marker=_marker(n)) for n in range(len(lines))]
             figure.legend(handles, names, loc="outside upper center", ncols=per_row)
         shown = [means[setting][metric] for setting in means for metric in metrics]
         figure.supxlabel(_footnote(grid, shown, len(every_line)), fontsize=7.5, color=GREY)
+
+
+def _spans_decades(means: list[Mean]) -> bool:
+    values = [mean.value.mean for mean in means if mean.value]
+    return bool(values) and 0 < 20 * min(values) <= max(values)
 
 
 def _colour(position: int) -> str:
@@ -124,7 +132,8 @@ def _unit(key: str) -> str:
 
 def _name(keys: list[str], line: tuple[str, ...]) -> str:
     return ", ".join(
-        f"{key.partition('.')[2]} = {_short(value)}" for key, value in zip(keys, line, strict=True)
+        _short(value) if key == VARIANT else f"{key.partition('.')[2]} = {_short(value)}"
+        for key, value in zip(keys, line, strict=True)
     )
 
 

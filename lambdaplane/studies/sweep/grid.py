@@ -4,7 +4,7 @@ import hashlib
 import math
 import re
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
@@ -13,25 +13,26 @@ from typing import Any
 
 import msgspec
 
-from lambdaplane.errors import InputError
-from lambdaplane.files.names import printable, quoted
+from lambdaplane.errors import InputError, suggestion
+from lambdaplane.files.names import printable, quoted, some
 from lambdaplane.policies.plugins import plugin_named
 from lambdaplane.policies.shipping import ship
 from lambdaplane.results.summary import Transport
 from lambdaplane.runner import checked_workload
 from lambdaplane.scenarios.keys import find_key, from_command_line
-from lambdaplane.scenarios.loader import load_scenario, with_values
+from lambdaplane.scenarios.loader import FILE_KEYS, apply_overrides, load_with_variants, with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.topologies import dump_topology
+from lambdaplane.scenarios.variants import SECTION, Variant
 from lambdaplane.studies.sweep.packed import PackedWorkload, own_version
 
 MAX_SETTINGS = 10_000
 MAX_RUNS = 1_000_000
+VARIANT = "variant"  # Varied like a key, with the names of a scenario file's variants as its values.
 
 #: One value of each varied key, as it is written in the results.
 Setting = tuple[str, ...]
 
-_FILES = ("network.topology", "network.equipment", "traffic.trace", "traffic.matrix")
 _PIECE = re.compile(r"""\s*(?:"[^"]*"|'[^']*')|[,\[\]{}]|[^,\[\]{}]+""")
 
 
@@ -41,6 +42,16 @@ class Axis:
 
     key: str
     values: dict[str, Any]
+
+    def variant(self, label: str) -> Variant:
+        """All that one value sets."""
+        value = self.values[label]
+        return value if isinstance(value, Variant) else Variant({self.key: value})
+
+    @property
+    def keys(self) -> list[str]:
+        """The keys that any value sets."""
+        return list(dict.fromkeys(key for label in self.values for key in self.variant(label).values))
 
 
 @dataclass(frozen=True)
@@ -65,11 +76,17 @@ class Grid:
     def definition(self) -> dict[str, Any]:
         """All that decides what a setting and a seed give. Runs may be mixed only where this is equal."""
         shipped = (each for packed in self.workloads.values() for each in packed.plugins)
+        variants = next((axis.values for axis in self.axes if axis.key == VARIANT), {})
         return {
             "version": own_version(),
             "transport": self.transport,
             "vary": [[axis.key, list(axis.values)] for axis in self.axes],
             "scenario": msgspec.json.decode(msgspec.json.encode(self.scenario)),
+            "variants": msgspec.json.decode(
+                msgspec.json.encode(
+                    {name: it.values | {"transport": it.transport} for name, it in variants.items()}
+                )
+            ),
             "inputs": self._digests(),
             "plugins": msgspec.to_builtins([*dict.fromkeys(each.record for each in shipped)]),
         }
@@ -97,8 +114,9 @@ def checked_grid(
     transport: Transport = "sim",
 ) -> Grid:
     """Cross "section.key=v1,v2" texts with `seeds` seeds, which count up from the scenario's."""
-    scenario = load_scenario(source, overrides)
-    axes = tuple(_axis(scenario, text) for text in variations)
+    scenario, variants = load_with_variants(source)
+    scenario = apply_overrides(scenario, overrides)
+    axes = tuple(_axis(scenario, variants, text) for text in variations)
     return crossed(scenario, [text.partition("=")[0] for text in overrides], axes, seeds, transport)
 
 
@@ -106,7 +124,7 @@ def crossed(
     scenario: Scenario, fixed: Iterable[str], axes: tuple[Axis, ...], seeds: int, transport: Transport
 ) -> Grid:
     """Check every setting of a scenario in which the user has set the keys `fixed`."""
-    _refuse_overlaps([axis.key for axis in axes], [*map(_proper, fixed)])
+    _refuse_overlaps(axes, [*map(_proper, fixed)])
     settings = math.prod(len(axis.values) for axis in axes)
     if settings > MAX_SETTINGS or settings * seeds > MAX_RUNS:
         raise InputError(
@@ -117,13 +135,15 @@ def crossed(
     shipped = cache(lambda record: ship(plugin_named(record.kind, record.name)))
     workloads = {}
     for setting in product(*(axis.values for axis in axes)):
-        values = {axis.key: axis.values[label] for axis, label in zip(axes, setting, strict=True)}
+        parts = [axis.variant(label) for axis, label in zip(axes, setting, strict=True)]
+        values = {key: value for part in parts for key, value in part.values.items()}
+        its_transport = next((part.transport for part in parts if part.transport), transport)
         try:
-            workload = checked_workload(with_values(scenario, values), transport)
+            workload = checked_workload(with_values(scenario, values), its_transport)
         except InputError as error:
             if not axes:
                 raise
-            raise InputError(f"with {describe(list(values), setting)}: {error}") from None
+            raise InputError(f"with {describe([axis.key for axis in axes], setting)}: {error}") from None
         trace = workload.scenario.traffic.trace
         workloads[setting] = PackedWorkload(
             workload.scenario,
@@ -131,6 +151,7 @@ def crossed(
             workload.warnings,
             None if trace is None else compressed(trace),
             tuple(map(shipped, workload.plugins)),
+            its_transport,
         )
     return Grid(scenario, axes, range(scenario.seed, scenario.seed + seeds), transport, workloads)
 
@@ -151,18 +172,35 @@ def axis_of(scenario: Scenario, name: str, values: Iterable[Any]) -> Axis:
         resolved = msgspec.to_builtins(with_values(scenario, {key: value}))
         for part in path:
             resolved = resolved[part]
-        label = _written(str(value) if key in _FILES and value is not None else resolved)
+        label = _written(str(value) if key in FILE_KEYS and value is not None else resolved)
         if label in labelled:
             raise InputError(f"the value {quoted(label)} is given twice")
         labelled[label] = value
     return Axis(key, labelled)
 
 
-def _axis(scenario: Scenario, variation: str) -> Axis:
+def axis_of_variants(variants: Mapping[str, Variant], names: Iterable[Any]) -> Axis:
+    """Some of a scenario file's variants."""
+    chosen: dict[str, Variant] = {}
+    for name in map(str, names):
+        if name not in variants:
+            known = f"; it has {some([*map(quoted, variants)], 8) or f'no table [{SECTION}.NAME]'}"
+            raise InputError(
+                f"the scenario has no variant {quoted(name)}{suggestion(name[:80], variants) or known}"
+            )
+        if name in chosen:
+            raise InputError(f"the value {quoted(name)} is given twice")
+        chosen[name] = variants[name]
+    return Axis(VARIANT, chosen)
+
+
+def _axis(scenario: Scenario, variants: Mapping[str, Variant], variation: str) -> Axis:
     try:
         name, equals, listed = variation.partition("=")
         if not equals:
             raise InputError("write section.key=value,value...")
+        if name.strip() == VARIANT:
+            return axis_of_variants(variants, (text.strip().strip("'\"") for text in _split(listed)))
         kind = find_key(name)[1]
         return axis_of(scenario, name, (from_command_line(text, kind) for text in _split(listed)))
     except InputError as error:
@@ -199,7 +237,13 @@ def _proper(key: str) -> str:
     return ".".join(find_key(key)[0])
 
 
-def _refuse_overlaps(varied: list[str], fixed: list[str]) -> None:
+def _refuse_overlaps(axes: Sequence[Axis], fixed: list[str]) -> None:
+    varied = [axis.key for axis in axes]
+    for key in (key for axis in axes if axis.key == VARIANT for key in axis.keys):
+        if any(f"{key}.".startswith(f"{it}.") or it.startswith(f"{key}.") for it in (*fixed, *varied)):
+            raise InputError(
+                f"a variant sets {key}, so change it in the scenario file, not by --set or --vary"
+            )
     for position, key in enumerate(varied):
         if key in fixed:
             raise InputError(f"{key} is given to both --set and --vary")

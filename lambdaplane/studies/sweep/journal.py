@@ -90,6 +90,7 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
         yield f"it varied {quoted(varied) if varied else 'nothing'}"
     for part in ("version", "transport", "scenario"):
         yield from _changed_keys("" if part == "scenario" else part, old[part], new[part])
+    yield from _changed_keys("variants", old.get("variants", {}), new["variants"])
     earlier = {(each["kind"], each["name"]): each["sha256"] for each in old.get("plugins", ())}
     for each in new["plugins"]:
         if earlier.get((each["kind"], each["name"]), each["sha256"]) != each["sha256"]:

@@ -145,6 +145,7 @@ METRICS: dict[str, Metric] = {
     "messages": Metric("Messages", _at("overhead.total.count")),
     "bytes": Metric("Bytes", _at("overhead.total.bytes")),
     "messages_per_demand": Metric("Messages per demand", _at("overhead.messages_per_demand")),
+    "bytes_per_demand": Metric("Bytes per demand", _at("overhead.bytes_per_demand")),
     "rsvp_messages": Metric("RSVP messages", _at("overhead.rsvp.count")),
     "rsvp_bytes": Metric("RSVP bytes", _at("overhead.rsvp.bytes")),
     "ospf_messages": Metric("OSPF messages", _at("overhead.ospf.count")),

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from lambdaplane.errors import RunError
 from lambdaplane.policies.shipping import Shipped, received
-from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.schema import Scenario, Transport
 from lambdaplane.scenarios.topologies import LoadedTopology
 from lambdaplane.scenarios.workload import Workload, prepare
 
@@ -35,6 +35,7 @@ class PackedWorkload(Struct, frozen=True):
     #: The file that `traffic.trace` names, compressed.
     trace: bytes | None = None
     plugins: tuple[Shipped, ...] = ()
+    transport: Transport = "sim"
     version: str = field(default_factory=own_version)
 
     def with_seed(self, seed: int) -> "PackedWorkload":

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Container, Sequence
 from contextlib import AbstractContextManager
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -70,7 +69,7 @@ def _complete(
     if missing:
         tasks = (((setting, seed), grid.workloads[setting].with_seed(seed)) for setting, seed in missing)
         with workers as pool:
-            finished = pool.completed(partial(run_trial, transport=grid.transport), tasks)
+            finished = pool.completed(run_trial, tasks)
             for count, (run, trial) in enumerate(finished, earlier + 1):
                 add(run, trial)
                 on_progress(count, total)

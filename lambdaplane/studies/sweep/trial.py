@@ -5,7 +5,6 @@ from typing import Literal
 from msgspec import Struct
 
 from lambdaplane.errors import LambdaplaneError
-from lambdaplane.results.summary import Transport
 from lambdaplane.runner import Finished, record_run, runtime
 from lambdaplane.studies.sweep.metrics import METRICS
 from lambdaplane.studies.sweep.packed import PackedWorkload
@@ -27,11 +26,11 @@ class Trial(Struct, frozen=True):
         return self.status not in ("audit-failed", "failed")
 
 
-def run_trial(packed: PackedWorkload, transport: Transport) -> Trial:
+def run_trial(packed: PackedWorkload) -> Trial:
     """Run a packed. A failure is a result, so that one run cannot take the others with it."""
     try:
         with packed.unpacked() as workload:
-            return trial_of(record_run(workload, runtime(transport, None)))
+            return trial_of(record_run(workload, runtime(packed.transport, None)))
     except Exception as error:
         return Trial("failed", (str(error) if isinstance(error, LambdaplaneError) else repr(error),), {})
 
