@@ -44,7 +44,10 @@ def test_counts_without_encoding_are_those_of_the_captured_bytes(knobs, tmp_path
         for row in rows(tmp_path / name):
             by_cause[row["cause"]] += int(row["bytes"])
         assert by_cause == {cause: tally.bytes for cause, tally in overhead.causes.items() if tally.count}
-    assert [cause for cause, tally in overhead.causes.items() if not tally.count] == ["retransmission"]
+    assert [cause for cause, tally in overhead.causes.items() if not tally.count] == [
+        "retransmission",
+        "synchronisation",
+    ]
 
 
 def test_each_message_is_put_down_to_its_cause_node_and_link(tmp_path):
