@@ -109,3 +109,14 @@ def test_only_slots_are_extended_past_512():
     for node in "AB":
         rig.ask(node, Extend(1024))
     assert rig.setup("x", "A", "B", "none", gbps=50 * 1024).lightpath.working == block("AB", 0, 1024)
+
+
+@pytest.mark.parametrize("protocol", ["broadcast", "ospf"])
+def test_link_state_shows_an_ingress_that_a_route_has_no_block_so_wide(protocol):
+    rig = Rig(links("ABC"), FLEXIBLE | {"link_state.mode": "change", "link_state.protocol": protocol})
+    rig.place("x", block("BC", 3, 2), None, gbps=100)
+    rig.wait(30)
+    paths = rig.counts()["Path"]
+    assert rig.setup("four", "A", "C", "none", gbps=200).reason == "no-wavelength"
+    assert rig.counts()["Path"] == paths
+    assert rig.setup("three", "A", "C", "none", gbps=150).lightpath.working == block("ABC", 0, 3)

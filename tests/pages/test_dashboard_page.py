@@ -112,3 +112,17 @@ def test_fifty_nodes_and_an_agent_that_comes_and_goes(page, lab):
     until(lambda: page.text(".verdict") == "Waiting")
     lab.start({})
     shows(page, Agents="9 / 9", Lightpaths="0")
+
+
+@pytest.mark.system
+def test_a_demand_on_the_flexible_grid_has_the_rate_that_was_typed(page, lab):
+    settings = {"network.grid": "flexible", "network.slots": 900}
+    lab.start(settings)
+    lab.start(settings, ())
+    page.open(lab.url)
+    shows(page, Agents="9 / 9")
+    field = page.driver.find_element(By.ID, "gbps")
+    field.clear()
+    field.send_keys("400")
+    assert "is up" in add(page, "Gyor", "Budapest", "none")
+    assert until(lambda: page.rows("#lightpaths"))[1][2] == "0–8 16QAM"

@@ -1,7 +1,9 @@
 """report.html and comparisons in Chromium, held against the result files."""
 
 import json
+import shutil
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
@@ -152,3 +154,18 @@ def test_an_unusual_run_is_drawn(page, tmp_path, settings, selector, words):
     page.open(tmp_path / "report.html")
     assert words in page.text(selector)
     assert not {"None", "nan", "inf", "Undefined"} & set(page.text("main").split())
+
+
+def test_every_slot_of_the_flexible_grid_is_drawn_before_and_after_a_plan(page, tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored/format-2", tmp_path / "copy")
+    page.open(write_report(folder))
+    plan, summary = (json.loads((folder / it).read_text()) for it in ("plans/001.json", "summary.json"))
+    for position, side in enumerate(("before", "after"), 1):
+        drawn = page.each(
+            f"#consolidation figure:nth-child({position}) .cells:not(.edges, .freed)", "it.getTotalLength()"
+        )
+        assert sum(drawn) == plan["figures"][f"capacity_{side}"]
+    assert sum(int(row[1]) for row in page.rows("#by-rate")[1:]) == summary["demands"]["offered"]
+    used = {name: it for name, it in summary["flexible"]["modulations"].items() if any(it.values())}
+    assert page.rows("#modulations")[1:] == [[name, *map(str, it.values())] for name, it in used.items()]
+    assert len(page.texts("#fragmentation path.line")) == 2

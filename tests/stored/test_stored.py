@@ -4,11 +4,11 @@ import json
 import shutil
 from pathlib import Path
 
-import msgspec
 import pytest
 
 import lambdaplane
 from lambdaplane.pages.report import write_report
+from lambdaplane.results.documents import as_document
 
 FOLDERS = sorted(Path(__file__).parent.glob("format-*"))
 
@@ -31,7 +31,7 @@ def test_a_stored_run_opens_verifies_draws_and_runs_again(folder, tmp_path):
         "plans/001.json": results.plans[0],
     }
     for name, loaded in documents.items():
-        assert holds(msgspec.to_builtins(loaded), json.loads((folder / name).read_text()))
+        assert holds(as_document(loaded), json.loads((folder / name).read_text()))
     assert lambdaplane.verify(folder) == []
 
     write_report(copy := shutil.copytree(folder, tmp_path / "copy"))

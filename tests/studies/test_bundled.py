@@ -1,4 +1,4 @@
-"""The lifecycle scenario and the three studies, at a small size."""
+"""The lifecycle scenario and the studies, at a small size."""
 
 import re
 import shlex
@@ -90,3 +90,19 @@ def test_consolidating_more_often_trades_messages_for_capacity():
     often, seldom = figures("consolidation-frequency", "consolidation.every=5,20", *small)
     assert often["mean_capacity"] < seldom["mean_capacity"]
     assert often["consolidation_messages"] > seldom["consolidation_messages"]
+
+
+@pytest.mark.system
+def test_deeprmsa_blocks_as_published():
+    blocking = lambdaplane.run("deeprmsa", transport="ideal").summary.demands.blocking
+    assert 100 * blocking == pytest.approx(5.13, abs=2 * 0.32)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_hitless_defragmentation_cures_most_of_its_blocking():
+    summary = lambdaplane.run(
+        "deeprmsa", transport="ideal", settings={"consolidation.trigger": "arrivals"}
+    ).summary
+    assert summary.demands.blocking <= 0.02
+    assert summary.interruptions == summary.audit.violations == 0

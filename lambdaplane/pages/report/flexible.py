@@ -42,7 +42,10 @@ def fragmentation_chart(run: Run, warmup: float) -> Chart:
             external.add(time, float(one))
             entropy.add(time, float(other))
     top = max([0.1, *(value for _, value in external.points() + entropy.points())])
-    x, y = Axis("emulated time (s)", 1.03 * time, exact=True), Axis("mean over the fibres", top)
+    x, y = (
+        Axis("emulated time (s)", 1.03 * time, exact=True),
+        Axis("mean over the fibres, at arrivals and plans", top),
+    )
     chart = Chart("Fragmentation over time", x, y, height=330)
     if warmup:
         chart.add(box(x.start, y.end, x(warmup), y.start), "fill warmup", "warm-up")
