@@ -25,10 +25,10 @@ _WORK_PER_CALL = 20_000_000  # The clock and Ctrl-C are seen between calls.
 _STAGES = 20  # Of cooling. After each, all workers go on from the cheapest solution.
 _NO_ORDER = np.zeros(0, np.int64)
 # In units of a channel's cost. Routes settle between hot and warm; the quench then undoes needless changes.
-_HOT, _WARM, _COLD, _NOISE = 0.8, 0.23, 0.1, 0.5
+_HOT, _WARM, _COLD, _NOISE = 0.75, 0.2, 0.1, 0.5
 _QUENCH_FROM = 0.8
 _TO_COOL = 1_500_000  # Work for each lightpath. A shorter run could not undo the full heat, and has less.
-_HOMING = 0.15  # While it is hot, a change costs this share of the temperature, or all would drift away.
+_HOMING = 0.2  # While it is hot, a change costs this share of the temperature, or all would drift away.
 _FIRST_GAINS = (3.0, 1.5, 0.5)  # The least that a move must gain in the descent's first passes.
 _WORKINGS = 6  # Proposed for a move of the descent.
 
@@ -142,8 +142,9 @@ def _cooled(problem: Problem, progress: float, heat: float) -> Schedule:
     cold = min(_COLD * unit, max(0.01 * unit, 0.5 * finest))
     logarithms = np.log([max(cold, _HOT * heat * unit), max(cold, _WARM * heat * unit), cold])
     temperature = math.exp(np.interp(progress, [0, _QUENCH_FROM, 1], logarithms))
-    # Found routes are few in each round, and more noise lets a new working route win more often.
-    noise = _NOISE * unit * (2 if any(problem.freedom) else 1)
+    noise = _NOISE * unit
+    if any(problem.freedom):  # A new working route must win now and then, and longer ones differ by more.
+        noise *= 0.5 * sum(len(place.pair.working.fibres) for place in problem.present) / len(problem.present)
     change = change and max(change, _HOMING * temperature)
     return Schedule(False, temperature, noise, change, rerouted=0.9, from_home=0.05)
 

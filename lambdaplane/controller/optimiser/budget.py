@@ -113,7 +113,7 @@ class Budget(Struct, frozen=True):
         return cls(
             descent=math.ceil(_SECOND * min(0.25 * limit if spare else 0.4 * limit, _LONGEST)),
             annealing=math.ceil(_SECOND * seconds) * (seconds > _TOO_SHORT * movable),
-            pricing=math.ceil(_SECOND * (0.01 + 0.12 * seconds)),
+            pricing=math.ceil(_SECOND * (0.1 * min(1.0, effort) ** 0.5 + 0.12 * seconds)),
             pricings=max(5, math.ceil(100 * min(scale, 2))),
             workers=settings.workers,
             linear_size=95_000 * (0.2 * min(1.0, effort) * brevity * limit) ** (2 / 3),
