@@ -99,3 +99,12 @@ def test_tshark_reads_the_rfcs_protection_bits(bidirectional, tmp_path):
     ]
     found = {tuple(bit for field in fields for bit in frame.numbers(f"rsvp.{field}")) for frame in frames}
     assert found - {()} == {(1, 0, not bidirectional, *bits) for bits in ((0, 0), (1, 0), (1, 1))}
+
+
+def test_a_restart_gives_each_leg_its_own_modulation_back():
+    rig = Rig(links("ABZ", "ADEFZ", km=200), {"network.grid": "flexible", "network.slots": 16})
+    before = rig.setup("d", "A", "Z", "1+1", gbps=100.0).lightpath
+    assert before.working.modulation != before.backup.modulation
+    rig.happen("restart", node="A")
+    rig.wait(60)
+    assert rig.entry("d").lightpath == before and not rig.audit()

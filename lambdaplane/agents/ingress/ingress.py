@@ -300,7 +300,7 @@ class Ingress:
             path = path if wanted.role is path.role else wanted
         lsp = self._signalling.admit(path)
         if lsp.alive:
-            lsp.ready, lsp.modulation = True, port.modulations[bool(path.working)]
+            lsp.ready, lsp.modulation = True, port.modulations[path.role.protects]
             leg = held(lsp, self._router.route(path.route))
             if path.role.protects:
                 tunnel.backup = leg
