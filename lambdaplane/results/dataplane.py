@@ -63,7 +63,8 @@ class DataPlane:
         self._write_cut = folder.sheet("restorations.csv", "id cut_s restored restoration_s")
         self._restorations = Durations()
         self._affected = self._restored = self._cuts = 0
-        self._downtime = 0.0
+        self._downtime = self._lifetime = 0.0
+        self._fails_at_random = scenario.faults.random_cuts > 0
         self._watching = True
         self.interruptions = 0
         self.lost = 0
@@ -149,6 +150,7 @@ class DataPlane:
         self._end_cut(service)
         self._downtime += service.downtime
         life = time - service.start
+        self._lifetime += life
         unavailability = service.downtime / life if service.downtime else 0
         counts = (service.steps, service.interruptions, service.cuts)
         self._write_life(
@@ -198,6 +200,9 @@ class DataPlane:
             self._cuts,
             round(self._downtime, 6),
             self._restorations.percentiles(),
+            self._downtime / self._lifetime
+            if self._lifetime and (self._cuts or self._fails_at_random)
+            else None,
         )
 
     def _follow(self, time: float, service: _Service) -> None:

@@ -116,7 +116,7 @@ class Flexible(Struct, frozen=True, kw_only=True):
     modulations: dict[str, Legs]
 
 
-class Recovery(Struct, frozen=True):
+class Recovery(Struct, frozen=True, omit_defaults=True):
     """Cuts, as the cross-connects show them."""
 
     affected: int
@@ -124,6 +124,7 @@ class Recovery(Struct, frozen=True):
     cuts: int
     downtime: float
     restoration_time: Percentiles | None
+    unavailability: float | None = None  # Of all lightpaths' time, where links were cut or might have been.
 
 
 class Queue(Struct, frozen=True, kw_only=True):

@@ -49,6 +49,10 @@ def draw(grid: Grid, means: Means, metrics: Sequence[str], stem: Path) -> None:
                 _plot(panel, across, [means[setting][metric] for setting in settings], position, len(lines))
             if metric in _DURATIONS and _spans_decades([means[setting][metric] for setting in means]):
                 panel.set_yscale("log")
+            values = [value.mean for each in means.values() if (value := each[metric].value)]
+            if METRICS[metric].logarithmic and values and 0 < 20 * min(values) < max(values):
+                panel.set_yscale("log")
+                panel.set_ylim(bottom=min(values) / 3)
             _label(panel, across, METRICS[metric].title)
         if len(lines) > 1:
             handles = [Line2D([], [], color=_colour(n), marker=_marker(n)) for n in range(len(lines))]

@@ -17,6 +17,7 @@ class Metric(NamedTuple):
 
     title: str
     read: Reader
+    logarithmic: bool = False
 
 
 def _at(path: str) -> Reader:
@@ -138,7 +139,8 @@ METRICS: dict[str, Metric] = {
     "affected": Metric("Lightpaths cut", _at("recovery.affected")),
     "restored": Metric("Lightpaths restored", _at("recovery.restored")),
     "downtime_s": Metric("Downtime (s)", _at("recovery.downtime")),
-    "restoration_mean_s": Metric("Mean restoration time (s)", _at("recovery.restoration_time.mean")),
+    "unavailability": Metric("Measured unavailability", _at("recovery.unavailability"), True),
+    "restoration_mean_s": Metric("Mean restoration time (s)", _at("recovery.restoration_time.mean"), True),
     "restoration_p99_s": Metric(
         "Restoration time, 99th percentile (s)", _at("recovery.restoration_time.p99")
     ),
