@@ -20,7 +20,7 @@ from lambdaplane.management.port import Port
 
 OnReply = Callable[[Body | None], None]
 
-_FIRST_WAIT = 0.5
+FIRST_WAIT = 0.5
 _LONGEST_WAIT = 4.0
 _REPLY_MEMORY = 120.0  # Longer than any requester keeps trying.
 _PENDING = Pending()
@@ -33,7 +33,7 @@ class _Request:
     on_reply: OnReply | None
     patience: int
     due: float
-    wait: float = _FIRST_WAIT
+    wait: float = FIRST_WAIT
     unanswered: int = 1
 
 
@@ -67,7 +67,7 @@ class Requests:
         """Send a request. `on_reply` gets the answer, or None after `patience` unanswered sendings."""
         self._sent += 1
         envelope = Envelope(1, f"{self._prefix}{self._sent}", self.address, body, False, measuring)
-        due = self._port.now + _FIRST_WAIT
+        due = self._port.now + FIRST_WAIT
         self.outstanding[envelope.id] = _Request(address, envelope, on_reply, patience, due)
         self._port.post(address, envelope, _cause_of(body))
         self._wake_at(due)

@@ -8,6 +8,7 @@ from typing import Literal
 from lambdaplane.files.names import counted
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.management.observations import Dropped, Served
+from lambdaplane.management.requests import FIRST_WAIT
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.summary import Queue
 from lambdaplane.scenarios.schema import Delays, Scenario
@@ -102,16 +103,16 @@ def congestion(queues: Sequence[Queue], scenario: Scenario) -> str | None:
             f"full buffers dropped {counted(dropped, 'message')}, most at {worst.place}, so retransmissions "
             "and time-outs shape these figures; see queues.csv"
         )
-    timers = {"signalling.retransmit": scenario.signalling.retransmit}
+    timers = [FIRST_WAIT, scenario.signalling.retransmit]
     if "ospf" in scenario.protocols:
-        timers["link_state.retransmit"] = scenario.link_state.retransmit
+        timers.append(scenario.link_state.retransmit)
     if scenario.provisioning.computed_by == "controller":
-        timers["controller.timeout"] = scenario.controller.timeout
-    key, slowest = min(timers, key=timers.__getitem__), max(queues, key=lambda it: it.max_wait, default=None)
-    if slowest and 2 * slowest.max_wait >= timers[key]:  # A message and its answer may both wait.
+        timers.append(scenario.controller.timeout)
+    slowest = max(queues, key=lambda it: it.max_wait, default=None)
+    if slowest and 2 * slowest.max_wait >= min(timers):  # A message and its answer may both wait.
         return (
-            f"a message waited {slowest.max_wait:.3g} s at {slowest.place}, where {key} is "
-            f"{timers[key]:g} s, so retransmissions and time-outs may shape these figures; see queues.csv"
+            f"a message waited {slowest.max_wait:.3g} s at {slowest.place}, so retransmissions and "
+            "time-outs may shape these figures; see queues.csv"
         )
     return None
 

@@ -27,7 +27,7 @@ def figures(name, variation, *overrides):
     return [trial.figures for trial in trials]
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", [*STUDIES, "architectures"])
 def test_the_documented_command_is_valid_and_the_scenarios_own(name):
     words = command_in((ROOT / "docs/sweeps.md").read_text(encoding="utf-8"), name)
     assert words == command_in((ROOT / f"scenarios/{name}.toml").read_text(encoding="utf-8"), name)
@@ -106,3 +106,11 @@ def test_hitless_defragmentation_cures_most_of_its_blocking():
     ).summary
     assert summary.demands.blocking <= 0.02
     assert summary.interruptions == summary.audit.violations == 0
+
+
+def test_the_pce_saturates_where_signalling_alone_does_not():
+    small = ["traffic.warmup=0", "traffic.demands=40", "traffic.arrival_rate=100"]
+    ideal, alone, pce = figures("architectures", "variant=ideal,signalling,pce", *small)
+    assert "bytes_per_demand" not in ideal and pce["crankbacks"] == 0
+    assert alone["node_utilisation"] < 0.5 and pce["controller_utilisation"] > 0.7
+    assert pce["setup_mean_s"] > alone["setup_mean_s"]

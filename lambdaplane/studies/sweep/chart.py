@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from lambdaplane.files.names import printable
 from lambdaplane.pages.figures import COLOURS, GREY, MARKERS, drawing
@@ -19,7 +19,6 @@ from lambdaplane.studies.sweep.metrics import METRICS
 
 _MOST_LINES = 14
 _MOST_TICKS = 12
-_DURATIONS = ("setup_mean_s", "setup_p50_s", "setup_p99_s")  # Congestion multiplies these.
 
 
 class _Across(NamedTuple):
@@ -47,23 +46,18 @@ def draw(grid: Grid, means: Means, metrics: Sequence[str], stem: Path) -> None:
             for position, line in enumerate(lines):
                 settings = [(label, *line) for label in across.labels] if grid.axes else [()]
                 _plot(panel, across, [means[setting][metric] for setting in settings], position, len(lines))
-            if metric in _DURATIONS and _spans_decades([means[setting][metric] for setting in means]):
-                panel.set_yscale("log")
             values = [value.mean for each in means.values() if (value := each[metric].value)]
             if METRICS[metric].logarithmic and values and 0 < 20 * min(values) < max(values):
                 panel.set_yscale("log")
                 panel.set_ylim(bottom=min(values) / 3)
+                if max(values) < 100 * min(values):  # Powers of ten alone would be too few.
+                    panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             _label(panel, across, METRICS[metric].title)
         if len(lines) > 1:
             handles = [Line2D([], [], color=_colour(n), marker=_marker(n)) for n in range(len(lines))]
             figure.legend(handles, names, loc="outside upper center", ncols=per_row)
         shown = [means[setting][metric] for setting in means for metric in metrics]
         figure.supxlabel(_footnote(grid, shown, len(every_line)), fontsize=7.5, color=GREY)
-
-
-def _spans_decades(means: list[Mean]) -> bool:
-    values = [mean.value.mean for mean in means if mean.value]
-    return bool(values) and 0 < 20 * min(values) <= max(values)
 
 
 def _colour(position: int) -> str:
