@@ -13,7 +13,14 @@ from lambdaplane.studies.sweep.trial import run_trial
 from tests.studies import commands
 
 ROOT = Path(__file__).parents[2]
-STUDIES = ("lifecycle", "refresh-reduction", "link-state", "consolidation-frequency", "protection")
+STUDIES = (
+    "lifecycle",
+    "refresh-reduction",
+    "link-state",
+    "consolidation-frequency",
+    "protection",
+    "defragmentation",
+)
 
 
 def command_in(text, name):
