@@ -1,6 +1,6 @@
-"""Speed and blocking of `sim` on the NSFNET case of the XLRON benchmark (DOI 10.1364/JOCN.559990).
+"""Speed and blocking of `sim` and `ideal` on the XLRON benchmark's NSFNET case (DOI 10.1364/JOCN.559990).
 
-python benchmarks/simulation.py speed | blocking | erlang
+python benchmarks/simulation.py speed | memory | blocking [TRANSPORT] | erlang [TRANSPORT]
 """
 
 import resource
@@ -29,37 +29,68 @@ CASE = {
 }
 
 
-def timed(requests, pace, files):
-    mean_interval([0, 1])  # Imports are not part of the rate.
-    lambdaplane.run(transport="sim", settings=CASE | {"traffic.demands": 1})
+@lambdaplane.policy("emptiest")
+def emptiest(request):
+    for option in sorted(request.options, key=lambda option: -len(request.free(option.working))):
+        for wavelength in request.free(option.working):
+            yield lambdaplane.Choice(option, wavelength=wavelength)
+
+
+def rate(transport, requests, files=False, policy="first-fit"):
+    """Requests per CPU-second."""
     with tempfile.TemporaryDirectory() as folder:
-        settings = CASE | {"traffic.demands": requests, "traffic.pace": pace}
+        settings = CASE | {"traffic.demands": requests, "provisioning.policy": policy}
         started = time.process_time()
-        summary = lambdaplane.run(transport="sim", settings=settings, out=folder if files else None).summary
-        seconds = time.process_time() - started
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return seconds, summary.overhead.messages_per_demand, megabytes
+        lambdaplane.run(transport=transport, settings=settings, out=folder if files else None)
+        return requests / (time.process_time() - started)
+
+
+def step_rate(steps):
+    import gymnasium
+
+    env = gymnasium.make(
+        "lambdaplane.gym:lambdaplane/Provisioning-v0", settings=CASE | {"traffic.demands": steps}
+    )
+    env.reset(seed=1)
+    started = time.process_time()
+    for _ in range(steps):
+        env.step(env.unwrapped.action_masks().argmax())
+    return steps / (time.process_time() - started)
 
 
 def speed():
-    print("requests  pace      files  CPU s  per CPU s  messages each  peak MB")
-    for case in [
-        (20_000, "lockstep", True),
-        (200_000, "lockstep", True),
-        (20_000, 1, True),
-        (20_000, 1, False),
-    ]:
+    """The best of three rounds, in each of which every case has a turn."""
+    mean_interval([0, 1])  # Imports are not part of a rate.
+    cases = {
+        "sim": lambda: rate("sim", 4000),
+        "sim, result files": lambda: rate("sim", 4000, files=True),
+        "ideal": lambda: rate("ideal", 150_000),
+        "ideal, result files": lambda: rate("ideal", 80_000, files=True),
+        "ideal, a plug-in": lambda: rate("ideal", 30_000, policy="emptiest"),
+        "Gymnasium steps": lambda: step_rate(15_000),
+    }
+    rounds = [{name: case() for name, case in cases.items()} for _ in range(3)]
+    best = {name: max(rates[name] for rates in rounds) for name in cases}
+    sim = max(best["sim"], best["sim, result files"])
+    for name, value in best.items():
+        print(f"{name:22}{value:8.0f} per CPU-second, {value / sim:5.1f} × sim")
+
+
+def peak_megabytes(requests):
+    rate("ideal", requests)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def memory():
+    for requests in (100_000, 10_000_000):
         with ProcessPoolExecutor(1) as fresh:
-            seconds, messages, megabytes = fresh.submit(timed, *case).result()
-        requests, pace, files = case
-        print(f"{requests:8}  {pace!s:8}  {files!s:5}  {seconds:5.1f}  {requests / seconds:9.0f}", end="")
-        print(f"  {messages:13.1f}  {megabytes:7.0f}")
+            print(f"{requests:,} requests in ideal: {fresh.submit(peak_megabytes, requests).result():.0f} MB")
 
 
-def blocked_percent(settings, topology=None):
+def blocked_percent(transport, settings, topology=None):
     """The mean of ten seeds, with its 95 % interval and their standard deviation."""
     runs = (
-        lambdaplane.run(transport="sim", topology=topology, seed=seed, settings=CASE | settings)
+        lambdaplane.run(transport=transport, topology=topology, seed=seed, settings=CASE | settings)
         for seed in range(1, 11)
     )
     shares = [100 * run.summary.demands.blocking for run in runs]
@@ -67,13 +98,13 @@ def blocked_percent(settings, topology=None):
     return f"{statistics.mean(shares):.2f} % [{low:.2f}, {high:.2f}], SD {statistics.stdev(shares):.2f}"
 
 
-def blocking():
-    for pace in ("lockstep", 1):
+def blocking(transport="sim"):
+    for pace in ("lockstep", 1) if transport == "sim" else ("lockstep",):
         settings = {"traffic.demands": 10_000, "traffic.warmup": 3000, "traffic.pace": pace}
-        print(f"pace {pace}: {blocked_percent(settings)}")
+        print(f"pace {pace}: {blocked_percent(transport, settings)}")
 
 
-def erlang():
+def erlang(transport="sim"):
     with tempfile.TemporaryDirectory() as folder:
         link = Path(folder, "link.csv")
         link.write_text("source,target,km\nA,B,10\n")
@@ -82,9 +113,11 @@ def erlang():
             for count in range(1, wavelengths + 1):
                 formula = load * formula / (count + load * formula)
             settings = {"network.wavelengths": wavelengths, "traffic.load": load}
-            measured = blocked_percent(settings | {"traffic.demands": 30_000, "traffic.warmup": 1000}, link)
+            measured = blocked_percent(
+                transport, settings | {"traffic.demands": 30_000, "traffic.warmup": 1000}, link
+            )
             print(f"W {wavelengths}, {load} Erlang: {measured}; Erlang B {100 * formula:.2f} %")
 
 
 if __name__ == "__main__":
-    {"speed": speed, "blocking": blocking, "erlang": erlang}[sys.argv[1]]()
+    {"speed": speed, "memory": memory, "blocking": blocking, "erlang": erlang}[sys.argv[1]](*sys.argv[2:])

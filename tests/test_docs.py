@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import lambdaplane
 from tests.rig import rows
 
 ROOT = Path(__file__).parents[1]
@@ -40,3 +41,21 @@ def test_links_lead_somewhere(page):
         assert linked.exists(), target
         headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE) if anchor else []
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.system
+def test_your_own_algorithm(tmp_path, monkeypatch):
+    page = (ROOT / "docs/algorithm.md").read_text()
+    for name, text in zip(
+        ("mine.py", "nsfnet.toml", "compare.py"),
+        re.findall(r"```(?:python|toml)\n(.*?)```", page, re.DOTALL),
+        strict=True,
+    ):
+        (tmp_path / name).write_text(text)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script = blocks("docs/algorithm.md", "sh")
+    subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+    assert (tmp_path / "algorithm.png").stat().st_size > 10_000
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("docs/algorithm.md", "py"), names := {"lambdaplane": lambdaplane})
+    assert names["network"].results().summary.recovery.restored == 1
