@@ -12,7 +12,7 @@ SMALL = {"traffic.demands": 10, "consolidation.effort": 0.02}
 
 
 def test_the_public_names_are_the_promised_ones():
-    promised = "Choice InputError LambdaplaneError Leg Lightpath Link Plan Request Results RunError"
+    promised = "Choice InputError LambdaplaneError Leg Lightpath Link Network Plan Request Results RunError"
     promised += " State Summary SweepResults Topology Violation consolidate"
     promised += " consolidator failures load_results load_topology policy run sweep verify"
     assert lambdaplane.__all__ == promised.split()

@@ -28,7 +28,7 @@ from lambdaplane.management.requests import Requests
 from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.policies.decider import Decider
 from lambdaplane.scenarios.schema import Scenario
-from lambdaplane.scenarios.timers import failure_lifetime
+from lambdaplane.scenarios.timers import expiry_time, failure_lifetime
 from lambdaplane.wire.ip import CONTROLLER_NODE
 
 
@@ -95,6 +95,8 @@ class Agent:
             requests,
             routing.on_advert,
             scenario.network.most_slots,
+            port,
+            expiry_time(scenario),
         )
 
         books.assign = partial(decider.assignment.choose, view=database.view)

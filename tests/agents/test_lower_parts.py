@@ -4,6 +4,7 @@ from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.delivery.reliable import Delivery
 from lambdaplane.agents.scheduler import Scheduler
+from lambdaplane.network.risks import Risks
 from lambdaplane.network.topology import Link, Topology
 from lambdaplane.scenarios.schema import Signalling
 from lambdaplane.wire.rsvp.messages import LspKey, Path, PathTear, Role
@@ -36,7 +37,9 @@ def test_delivery_repeats_a_message_and_then_gives_it_up():
 
 def test_the_books_prune_a_label_set_to_what_both_fibres_have_free():
     port, topology = Port(), Topology.from_links([Link("A", "B", 1, 0), Link("B", "C", 1, 0)])
-    books = Books(1, topology, Switch(4, port.observe), Scheduler(port), 1.0, bidirectional=False)
+    books = Books(
+        1, topology, Risks(topology), Switch(4, port.observe), Scheduler(port), 1.0, bidirectional=False
+    )
 
     def lsp(route):
         return books.describe(

@@ -33,7 +33,7 @@ def test_each_single_cut_of_the_papers_final_state_is_restored():
 
 
 @pytest.mark.parametrize("bidirectional", [False, True])
-@pytest.mark.parametrize("demands", [10, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("demands", [14, pytest.param(40, marks=pytest.mark.slow)])
 def test_a_cut_at_each_step_of_a_migration_is_restored(bidirectional, demands):
     def migrating():
         rig = Rig(settings={"network.bidirectional": bidirectional, "network.wavelengths": 16})

@@ -5,6 +5,7 @@ import re
 import ssl
 import subprocess
 
+import msgspec
 import pytest
 
 from lambdaplane.broker import session
@@ -12,6 +13,7 @@ from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.broker.sizes import TooLarge, check_size
 from lambdaplane.broker.topics import Topics
 from lambdaplane.errors import RunError
+from lambdaplane.scenarios.schema import Scenario
 from testbed.mosquitto import HOST, Mosquitto, free_port, make_certificate, program
 from tests.live.network import QUICK, Services, command
 
@@ -68,7 +70,9 @@ def test_a_run_ends_when_its_reports_are_too_large(cap, tmp_path):
 
 def test_a_network_that_cannot_describe_itself_is_not_called_absent(monkeypatch):
     monkeypatch.setattr("lambdaplane.live.client.PATIENCE", 1.0)
-    with Mosquitto(extra="message_size_limit 2000\n") as broker, Services(broker) as services:
+    # A claim holds the scenario, and a description the nodes and links too.
+    cap = len(msgspec.msgpack.encode(Scenario())) + 500
+    with Mosquitto(extra=f"message_size_limit {cap}\n") as broker, Services(broker) as services:
         done = services.start_network("default")("status", "--wait", 20)
     assert done.status == 1 and "drops such large ones" in done.err
 

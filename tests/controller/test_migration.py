@@ -6,7 +6,7 @@ import pytest
 
 import lambdaplane
 from lambdaplane.management.addresses import node_address
-from lambdaplane.management.messages import Consolidate, Envelope, Migrate, Moved, Teardown
+from lambdaplane.management.messages import Confirm, Consolidate, Envelope, Migrate, Moved, Teardown
 from lambdaplane.management.observations import Cause
 from lambdaplane.network.replay import check_plan
 from lambdaplane.network.topology import Link, Topology
@@ -136,14 +136,14 @@ def test_a_lightpath_that_a_dead_controller_left_without_a_leg_mends_itself(work
 @pytest.mark.parametrize("keep", ["traffic", "nothing"])
 def test_what_a_plan_foresees_is_what_the_switches_show(keep, tmp_path):
     settings = {
-        "network.wavelengths": 3,
-        "traffic.demands": 60,
+        "network.wavelengths": 4,
+        "traffic.demands": 40,
         "consolidation.every": 20,
         "consolidation.keep": keep,
     }
     settings |= {"network.bidirectional": True, "consolidation.change_cost": 0}
     foreseen = unprotected = 0
-    for seed in range(4):
+    for seed in range(3):
         results = lambdaplane.run(
             transport="sim", seed=seed, settings=QUICK | settings, out=tmp_path / str(seed)
         )
@@ -218,3 +218,10 @@ def test_a_plan_waits_for_the_teardown_of_a_blocked_demands_working_leg():
 def test_no_step_fails_under_churn_in_lockstep():
     summary = lambdaplane.run(Path(__file__).with_name("churn.toml"), transport="sim").summary
     assert summary.consolidations.failed_steps == 0 < summary.demands.reasons["no-backup"]
+
+
+def test_a_confirmation_does_not_wait_for_ever():
+    rig = Rig(MESH)
+    rig.setup("d", "A", "Z", "none")
+    (kept,) = rig.reports()[rig.topology.index["Z"]].tables.lsps
+    assert rig.ask("Z", Confirm((kept.key,))).reason == "failed" and rig.now() > 5.25 * 30

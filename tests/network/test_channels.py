@@ -19,7 +19,9 @@ def test_a_lightpath_is_admitted_exactly_where_the_rules_allow(seed):
         demand = Demand("new", *random.sample("ABCDEF", 2), random.choice(CLASSES))
         for new in placements(state, demand, route_pairs(state, demand, 2, 2)):
             holdings = agents.holdings(new, None)
-            admitted = all(agents.tables[fibre].usable(1 << w, claim) for fibre, w, claim in holdings)
+            admitted = all(
+                agents.tables[fibre].usable(1 << leg.wavelength, claim) for fibre, leg, claim in holdings
+            )
             assert admitted == (not violations(state.with_lightpaths([*state.lightpaths, new])))
             verdicts.add(admitted)
     assert verdicts == {True, False}

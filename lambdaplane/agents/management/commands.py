@@ -25,7 +25,9 @@ from lambdaplane.management.messages import (
     Synchronise,
     Teardown,
 )
+from lambdaplane.management.port import Port
 from lambdaplane.management.requests import Requests
+from lambdaplane.management.timer import Timer
 from lambdaplane.network.topology import Topology
 from lambdaplane.wire.rsvp.messages import LspKey
 
@@ -43,8 +45,14 @@ class Commands:
     _requests: Requests
     _on_advert: Callable[[Advert], None]
     _most_slots: int
-    #: `Confirm` requests whose LSPs are still here.
-    _confirmations: list[tuple[Envelope, tuple[LspKey, ...]]] = field(default_factory=list)
+    _port: Port
+    #: How long an LSP that has lost its PathTear can last, unless it is kept for a node that has failed.
+    _expiry_time: float
+    #: `Confirm` requests whose LSPs are still here, and when to give each up.
+    _confirmations: list[tuple[Envelope, tuple[LspKey, ...], float]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._deadline = Timer(self._port, self.confirm_releases)
 
     def handle(self, request: Envelope) -> None:
         """Carry out one request."""
@@ -60,7 +68,7 @@ class Commands:
             case Migrate():
                 answer = self._ingress.migrate(request, body)
             case Confirm():
-                self._confirmations.append((request, body.lsps))
+                self._confirmations.append((request, body.lsps, self._port.now + self._expiry_time))
                 self.confirm_releases()
                 return
             case Collect():
@@ -85,16 +93,19 @@ class Commands:
             self._requests.reply(request, answer)
 
     def confirm_releases(self) -> None:
-        """Answer each `Confirm` whose LSPs are gone."""
+        """Answer each `Confirm` whose LSPs are gone, or have outlasted every timer."""
         if not self._confirmations:
             return
         lsps, waiting = self._books.lsps, self._confirmations
         self._confirmations = []
-        for request, keys in waiting:
-            if any(key in lsps for key in keys):
-                self._confirmations.append((request, keys))
-            else:
+        for request, keys, deadline in waiting:
+            if not any(key in lsps for key in keys):
                 self._requests.reply(request, _DONE)
+            elif deadline <= self._port.now:
+                self._requests.reply(request, Refused("failed", "an LSP is kept for a node that is down"))
+            else:
+                self._confirmations.append((request, keys, deadline))
+                self._deadline.set_by(deadline)
 
 
 def set_link(topology: Topology, node: int, switch: Switch, change: SetLink) -> Body:

@@ -44,7 +44,7 @@ def test_tshark_reads_centres_and_widths(tmp_path):
     with (tmp_path / "c.pcap").open("wb") as file:
         writer = PcapWriter(file)
         for message in MESSAGES:
-            writer.write(0, 0, 8, wire(message))
+            writer.write(0, "rsvp", 0, 8, wire(message))
     option = "rsvp.generalized_label_options:Wavelength Label (fixed or flexi grid)"
     frames = dissect(tmp_path / "c.pcap", "-o", option)
     assert not [complaint for frame in frames for complaint in frame.complaints]
