@@ -35,9 +35,10 @@ class Outage(NamedTuple):
 
 
 def outages(scenario: Scenario, topology: Topology) -> Iterator[Outage]:
-    """The crashes, partitions and restarts of the broker among the events, in order of their start."""
+    """The crashes, node failures, partitions and restarts of the broker, in order of their start."""
     events = sorted(scenario.events, key=lambda event: event.time)
     crashed: set[str | None] = set()
+    failed: set[str | None] = set()
     for at, event in enumerate(events):
         later = (events[n] for n in range(at + 1, len(events)))
         side = {event.node, *event.nodes}
@@ -57,6 +58,12 @@ def outages(scenario: Scenario, topology: Topology) -> Iterator[Outage]:
             yield Outage(event, event.time, links)
         elif event.action == "restart":
             crashed.remove(event.node)
+        elif event.action == "fail-node" and event.node not in failed:
+            failed.add(event.node)
+            ends = (e.time for e in later if (e.action, e.node) == ("repair-node", event.node))
+            yield Outage(event, next(ends, inf), links)
+        elif event.action == "repair-node":
+            failed.discard(event.node)
 
 
 def timer_conflicts(scenario: Scenario, topology: Topology) -> Iterator[str]:
@@ -181,9 +188,10 @@ def _fatal_outages(scenario: Scenario, topology: Topology) -> Iterator[str]:
     resynchronised = 2 * signalling.hello + LONGEST_REFRESH * signalling.refresh
     recovering: list[tuple[float, Outage]] = []
     for outage in outages(scenario, topology):
-        if outage.length > recovery.restart_time:
+        kept = outage.cause.action == "fail-node"  # The neighbours know of it, and let nothing expire.
+        if outage.length > recovery.restart_time and not kept:
             continue
-        if not signalling.hello and outage.length > _bridged(signalling.refresh):
+        if not kept and not signalling.hello and outage.length > _bridged(signalling.refresh):
             yield (
                 f"with signalling.hello = 0, state may expire during {outage} and lightpaths be lost; "
                 f"turn Hello on, or raise signalling.refresh above {outage.length / _bridged(1.0):.3g}"
@@ -192,7 +200,7 @@ def _fatal_outages(scenario: Scenario, topology: Topology) -> Iterator[str]:
         for until, earlier in recovering:
             if earlier.links & outage.links:
                 yield (
-                    f"{outage} comes before the same links have recovered from {earlier}, at {until:g} s; "
+                    f"{outage} comes before the same links have recovered from {earlier}; "
                     "graceful restart covers one outage at a time, so lightpaths may be lost"
                 )
         recovering.append(

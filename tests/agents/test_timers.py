@@ -155,6 +155,10 @@ def test_dead_lsps_do_not_wait_for_their_timers():
     [
         ({"signalling.hello": 0, "signalling.refresh": 5, "events": crash("Pecs", 50, 90)}, "above 17.8"),
         ({"events": crash("Pecs", 50, 60) + crash("Budapest", 70, 80)}, "one outage at a time"),
+        (
+            {"events": [{"time": 50, "action": "fail-node", "node": it} for it in ("Pecs", "Budapest")]},
+            "one outage",
+        ),
         ({"signalling.ack_delay": 0.6}, "sent again; raise signalling.retransmit"),
         ({"delays.processing": 2}, "time out; raise signalling.retransmit"),
         ({"signalling.hello": 0, "signalling.refresh": 0.005}, "raise signalling.refresh"),

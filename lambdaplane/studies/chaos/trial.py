@@ -84,7 +84,10 @@ def _promises_no_loss(workload: Workload) -> bool:
     return (
         scenario.consolidation.keep == "protection"
         and not Impairments.any_in(scenario.faults)
-        and all(outage.length <= scenario.recovery.restart_time for outage in outages(scenario, topology))
+        and all(
+            it.length <= scenario.recovery.restart_time or it.cause.action == "fail-node"
+            for it in outages(scenario, topology)
+        )
         and not any(timer_conflicts(scenario, topology))
     )
 
