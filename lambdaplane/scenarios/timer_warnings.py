@@ -197,7 +197,7 @@ def _fatal_outages(scenario: Scenario, topology: Topology) -> Iterator[str]:
                 f"turn Hello on, or raise signalling.refresh above {outage.length / _bridged(1.0):.3g}"
             )
         recovering = [(until, earlier) for until, earlier in recovering if until > outage.cause.time]
-        for until, earlier in recovering:
+        for _, earlier in recovering:
             if earlier.links & outage.links:
                 yield (
                     f"{outage} comes before the same links have recovered from {earlier}; "
