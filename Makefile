@@ -4,19 +4,23 @@ BIN := $(VENV)/bin
 # The pinned versions are those tested on Python 3.11. Later ones take what fits them.
 CONSTRAINTS = $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 
-.PHONY: demo test test-system test-slow test-compose lint
+.PHONY: demo compiled test test-system test-slow test-compose lint
 
 demo: $(VENV)/.installed
 	$(BIN)/lambdaplane run paper
 
-test: $(VENV)/.installed-dev
-	$(BIN)/python -m compileall -q lambdaplane  # Tests start the command often, and may not write bytecode.
+# Tests start the command often, and may not write bytecode. None should wait for the optimiser to compile.
+compiled: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q lambdaplane
+	$(BIN)/python -c 'from lambdaplane.controller.consolidate import warm_up; warm_up(); warm_up("any")'
+
+test: compiled
 	$(BIN)/pytest -n 2 --dist worksteal
 
-test-system: $(VENV)/.installed-dev
+test-system: compiled
 	$(BIN)/pytest -m system -n 2 --dist worksteal
 
-test-slow: $(VENV)/.installed-dev
+test-slow: compiled
 	$(BIN)/pytest -m slow -n 2 --dist worksteal
 
 test-compose: $(VENV)/.installed-dev
