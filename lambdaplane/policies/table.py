@@ -39,6 +39,7 @@ class Table(View):
         super().__init__(decider.router.topology, slots, bidirectional)
         self._decider = decider
         self._lowest = decider.assignment.rule == "first"
+        self._plain = self._lowest and not decider.router.grid.flexible
         limit = sharing_limit(decider.threshold)
         self._sharers = [ChannelTable[Hashable](limit) for _ in self.taken]
         #: Channels lit or reserved.
@@ -58,7 +59,21 @@ class Table(View):
                         reason, "no-backup" if request.free_mask(option.working) else "no-wavelength"
                     )
                 continue
-            working = self._leg(demand, option.working, choice.wavelength, None)
+            if self._plain and not option.backups and choice.wavelength is None:
+                # The commonest case of all, as `_leg` and `_light` would do it, without their calls.
+                route, taken, busy = option.working, self.taken, 0
+                fibres = route.links if self.bidirectional else route.fibres
+                for fibre in fibres:
+                    busy |= taken[fibre]
+                if slot := ~busy & busy + 1 & self.band:
+                    for fibre in fibres:
+                        taken[fibre] |= slot
+                    self.capacity += len(fibres)
+                    leg = Leg(route.names, slot.bit_length() - 1)
+                    return Placed(Lightpath.serving(demand, leg, None), route, None)
+                working = None
+            else:
+                working = self._leg(demand, option.working, choice.wavelength, None)
             if working is None:
                 reason = reason or "no-wavelength"
                 if choice.wavelength is None:
@@ -136,8 +151,9 @@ class Table(View):
 
     def release(self, placed: Placed) -> None:
         """Free the channels of a lightpath that was booked."""
-        if placed.backup is None and placed.working is not None and placed.lightpath.working is not None:
-            self._light(placed.working, placed.lightpath.working, -1)
+        route, leg = placed.working, placed.lightpath.working
+        if placed.backup is None and route is not None and leg is not None:
+            self._light(route, leg, -1)
         else:
             self._hold(placed, -1)
 

@@ -5,7 +5,7 @@ from msgspec import Struct
 from lambdaplane.network.state import Demand
 
 
-class Arrival(Struct, frozen=True):
+class Arrival(Struct, frozen=True, gc=False):
     """A demand, when it comes and how long it stays; for ever if `holding` is absent."""
 
     time: float

@@ -7,7 +7,8 @@ leaves the pairs as they were. Only `Random.random` is drawn from: Python promis
 import math
 from bisect import bisect
 from collections.abc import Callable, Iterator, Mapping
-from itertools import accumulate, count, repeat
+from itertools import accumulate, count, repeat, starmap
+from operator import mul, neg
 from random import Random
 from typing import TypeVar
 
@@ -37,11 +38,12 @@ def generate(traffic: Traffic, loaded: LoadedTopology, seed: int) -> Iterator[Ar
     holdings = _exponential(traffic.holding, _stream("holding", seed)) if poisson else repeat(None)
     ends = _ends(traffic, loaded, _stream("ends", seed))
     numbers = range(1, traffic.warmup + traffic.demands + 1)
+    start, warmup, limit = traffic.start, traffic.warmup, traffic.max_unavailability
     for number, time, holding, (source, target), protection, gbps in zip(
         numbers, times, holdings, ends, classes(traffic, seed), rates(traffic, seed), strict=False
     ):
-        demand = Demand(f"d{number}", source, target, protection, traffic.max_unavailability, gbps=gbps)
-        yield Arrival(traffic.start + time, demand, holding, number <= traffic.warmup)
+        demand = Demand(f"d{number}", source, target, protection, limit, gbps=gbps)
+        yield Arrival(start + time, demand, holding, number <= warmup)
 
 
 def classes(traffic: Traffic, seed: int) -> Iterator[Protection]:
@@ -78,8 +80,8 @@ def _times(traffic: Traffic, draw: Draw) -> Iterator[float]:
 
 
 def _exponential(mean: float, draw: Draw) -> Iterator[float]:
-    while True:
-        yield -mean * math.log1p(-draw())
+    """−mean × ln(1 − u), in iterators that run no Python code."""
+    return map(mul, repeat(-mean), map(math.log1p, map(neg, starmap(draw, repeat(())))))
 
 
 def _weighted(weights: Mapping[T, float], draw: Draw) -> Iterator[T]:
@@ -101,9 +103,10 @@ def _ends(traffic: Traffic, loaded: LoadedTopology, draw: Draw) -> Iterator[tupl
 
 
 def _uniform(names: list[str], draw: Draw) -> Iterator[tuple[str, str]]:
-    others = len(names) - 1
+    nodes, others = len(names), len(names) - 1
     while True:
-        source, target = divmod(int(draw() * len(names) * others), others)
+        pair = int(draw() * nodes * others)
+        source, target = pair // others, pair % others
         yield names[source], names[target + (target >= source)]
 
 
