@@ -176,7 +176,7 @@ class Rig(Simulation):
 
     def holding(self):
         """The nodes that hold anything at all."""
-        tables = {report.node: report.tables for report in self.reports()}
+        tables = {report.node: report.tables for report in self.reports() if report.tables}
         return [node for node, t in tables.items() if t.lsps or t.channels or t.cross_connects]
 
     def sent(self, kind):
