@@ -25,6 +25,8 @@ from lambdaplane.scenarios.workload import Workload
 from lambdaplane.studies.chaos.mix import workload_for
 from lambdaplane.studies.chaos.safety import STATE_DROPPED, Safety, UnsafeError, all_remembered
 
+_LONGEST_RUN = 5e4  # Seconds, far beyond every timer that a seed draws.
+
 
 class Verdict(NamedTuple):
     """What a seed came to. `tally` shows how much of the protocol it exercised."""
@@ -46,6 +48,7 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
     simulation.after_event = safety.check
     endpoint = simulation.add_endpoint(client_address("player"))
     player = Player(workload, endpoint, recorder)
+    endpoint.schedule(_LONGEST_RUN, _never_settles, None)
     try:
         simulation.play(player.instructions(), endpoint)
         unlit = recorder.data_plane.unlit()
@@ -76,6 +79,10 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
         "outages-to-survive": len(list(outages(workload.scenario, workload.topology))) if promised else 0,
     }
     return Verdict(seed, faults[0] if faults else None, tally | summary.counters)
+
+
+def _never_settles(_: None) -> None:
+    raise UnsafeError(f"the network has not settled in {_LONGEST_RUN:g} s")
 
 
 def _promises_no_loss(workload: Workload) -> bool:
