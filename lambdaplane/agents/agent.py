@@ -122,6 +122,8 @@ class Agent:
     @property
     def busy(self) -> bool:
         """Whether anything but periodic messages is under way. With nobody busy, the network has settled."""
+        if self.delivery.unacknowledged:  # By far the commonest reason, and `sim` asks after every turn.
+            return True
         return self.active or (self.ospf is not None and self.ospf.held_until is not None)
 
     @property
