@@ -180,3 +180,15 @@ def test_sound_timers_are_not_warned_of():
     assert not warnings_of(
         {"traffic.model": "poisson", "traffic.holding": 1e9}, "mqtt"
     )  # It skips idle time.
+
+
+def test_a_set_up_that_a_crash_caught_between_path_and_resv_stays_up():
+    rig = Rig(links("ABC"), {"network.wavelengths": 1, "recovery.recovery_time": 5})
+    rig.wait(10)
+    answer = rig.request("d", "A", "C", "none")
+    rig.step_until(lambda: rig.sent("Resv"))
+    rig.happen("crash", node="B")
+    rig.wait(0.1)
+    rig.happen("restart", node="B")
+    rig.wait(200)
+    assert answer[0].lightpath and rig.record.data_plane.interruptions == 0 and not rig.audit()

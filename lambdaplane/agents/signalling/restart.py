@@ -143,8 +143,10 @@ class Restart:
     def _open(self, _: None) -> None:
         held, self._recovery.held = self._recovery.held, None
         for lsp, self._scheduler.cause in held or ():
-            if lsp.alive:
+            if lsp.alive and lsp.label is None:
                 self._reservation.begin(lsp)
+            elif lsp.alive:  # The Resv for its Path from before the crash has come meanwhile.
+                self._sender.resend_path(lsp)
         self._sender.ingress.wake_all()
 
     def _end_at(self, time: float) -> None:
