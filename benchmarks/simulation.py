@@ -3,6 +3,7 @@
 python benchmarks/simulation.py speed | memory | blocking [TRANSPORT] | erlang [TRANSPORT]
 """
 
+import os
 import resource
 import statistics
 import sys
@@ -58,21 +59,28 @@ def step_rate(steps):
     return steps / (time.process_time() - started)
 
 
-def speed():
-    """The best of three rounds, in each of which every case has a turn."""
+def on_one_core():
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     mean_interval([0, 1])  # Imports are not part of a rate.
+    rate("ideal", 1)
+
+
+def speed():
+    """All cases at once on one core, for about as long, so that a host's changing speed hits all alike."""
     cases = {
-        "sim": lambda: rate("sim", 4000),
-        "sim, result files": lambda: rate("sim", 4000, files=True),
-        "ideal": lambda: rate("ideal", 150_000),
-        "ideal, result files": lambda: rate("ideal", 80_000, files=True),
-        "ideal, a plug-in": lambda: rate("ideal", 30_000, policy="emptiest"),
-        "Gymnasium steps": lambda: step_rate(15_000),
+        "sim": (rate, "sim", 6000),
+        "sim, result files": (rate, "sim", 6000, True),
+        "ideal": (rate, "ideal", 300_000),
+        "ideal, result files": (rate, "ideal", 160_000, True),
+        "ideal, a plug-in": (rate, "ideal", 65_000, False, "emptiest"),
+        "Gymnasium steps": (step_rate, 45_000),
     }
-    rounds = [{name: case() for name, case in cases.items()} for _ in range(3)]
-    best = {name: max(rates[name] for rates in rounds) for name in cases}
-    sim = max(best["sim"], best["sim, result files"])
-    for name, value in best.items():
+    with ProcessPoolExecutor(len(cases), initializer=on_one_core) as pool:
+        running = {name: pool.submit(*case) for name, case in cases.items()}
+    rates = {name: future.result() for name, future in running.items()}
+    sim = max(rates["sim"], rates["sim, result files"])
+    for name, value in rates.items():
         print(f"{name:22}{value:8.0f} per CPU-second, {value / sim:5.1f} × sim")
 
 

@@ -1,7 +1,6 @@
 """Runs of adjacent slots, as bit masks: slot n is bit n. A wavelength is a run of one."""
 
 from collections.abc import Iterator
-from functools import cache
 
 
 def bits_in(mask: int) -> Iterator[int]:
@@ -12,19 +11,26 @@ def bits_in(mask: int) -> Iterator[int]:
         mask ^= bit
 
 
+class _Bits(dict[int, tuple[int, ...]]):
+    """The bits that each ten of a mask stand for, by the place of those ten above their value."""
+
+    def __missing__(self, key: int) -> tuple[int, ...]:
+        bits = self[key] = tuple(bits_in((key & 1023) << 10 * (key >> 10)))
+        return bits
+
+
+_BITS = _Bits()
+
+
 def listed(mask: int) -> list[int]:
-    """The same as a list, a byte at a time, which is quicker where many bits are set."""
+    """The set bits as a list, ten at a time, which is quicker where there are many."""
     bits: list[int] = []
-    for position, byte in enumerate(mask.to_bytes((mask.bit_length() + 7) // 8, "little")):
-        if byte:
-            bits += _bits_of_byte(position << 8 | byte)
+    place = 0
+    while mask:
+        bits += _BITS[place | mask & 1023]
+        mask >>= 10
+        place += 1024
     return bits
-
-
-@cache
-def _bits_of_byte(position_and_byte: int) -> tuple[int, ...]:
-    position, byte = divmod(position_and_byte, 256)
-    return tuple(bits_in(byte << 8 * position))
 
 
 def block(first: int, width: int) -> int:

@@ -1,6 +1,6 @@
 """A user's policy, with its answers checked before anything acts on them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from numbers import Integral
 
@@ -26,7 +26,7 @@ def _choices(plugin: Plugin, request: Request) -> Iterator[Choice]:
         answer = plugin.function(request)
         if isinstance(answer, Choice):
             answer = (answer,)
-        elif isinstance(answer, str) or not isinstance(answer, Iterable):
+        elif isinstance(answer, str) or not hasattr(answer, "__iter__"):
             raise _NonsenseError(
                 f"it returned {answer!r:.80}; yield Choices, or return [] to block the demand"
             )
@@ -53,6 +53,8 @@ def _checked(choice: object, request: Request) -> Choice:
     if backup is not None and backup not in option.backups:
         raise _NonsenseError(f"a backup is one of its option's backups, not {backup!r:.80}")
     wavelength, spare = choice.wavelength, choice.backup_wavelength
+    if spare is None and type(wavelength) is int and 0 <= wavelength < request.wavelengths:
+        return choice
     if wavelength is not None:
         wavelength = _slot("wavelength", wavelength, request.wavelengths)
     if spare is not None:

@@ -90,7 +90,7 @@ class Request(Struct, gc=False):
 
         On the flexible grid, the first slots at which this demand fits on it.
         """
-        return listed(self.free_mask(route))
+        return listed(self._view.free(route) if self.demand.gbps is None else self.free_mask(route))
 
     def free_mask(self, route: Route) -> int:
         """The same as a bit mask."""

@@ -59,13 +59,14 @@ class Table(View):
                         reason, "no-backup" if request.free_mask(option.working) else "no-wavelength"
                     )
                 continue
-            if self._plain and not option.backups and choice.wavelength is None:
+            if self._plain and not option.backups:
                 # The commonest case of all, as `_leg` and `_light` would do it, without their calls.
                 route, taken, busy = option.working, self.taken, 0
                 fibres = route.links if self.bidirectional else route.fibres
                 for fibre in fibres:
                     busy |= taken[fibre]
-                if slot := ~busy & busy + 1 & self.band:
+                wanted = busy + 1 if choice.wavelength is None else 1 << choice.wavelength
+                if slot := ~busy & wanted & self.band:
                     for fibre in fibres:
                         taken[fibre] |= slot
                     self.capacity += len(fibres)
