@@ -236,3 +236,44 @@ def test_a_leg_forgotten_beyond_a_failed_node_is_signalled_again_on_repair():
     rig.happen("repair-node", node="C")
     rig.wait(20)
     assert "D" in rig.holding() and not rig.audit() and rig.entry("d").lightpath == before
+
+
+@pytest.mark.parametrize("protection", ["shared", "1+1"])
+@pytest.mark.parametrize("other", "BC")
+@pytest.mark.parametrize(
+    ("first", "repair"), [("A", "repair-node"), ("other", "repair-node"), ("A", "restart")]
+)
+def test_an_ingress_and_a_next_node_that_are_down_together_keep_the_legs(first, repair, other, protection):
+    """No other pair of routes is to be had, and none at all over the link that is cut further on."""
+    rig = Rig(links("ABZ", "ACDZ"), NODES | {"signalling.hello": 0, "signalling.refresh": 1e4})
+    rig.setup("d", "A", "Z", protection)
+    before, beyond = rig.state(), ({"B": "B", "C": "D"}[other], "Z")
+    rig.happen("cut", link=beyond)
+    rig.happen("fail-node", node=other)
+    rig.happen("crash" if repair == "restart" else "fail-node", node="A")
+    rig.wait(10)
+    ends = [(repair, "A"), ("repair-node", other)]
+    for action, node in ends if first == "A" else ends[::-1]:
+        rig.happen(action, node=node)
+        rig.wait(300)
+        assert rig.dark() == (["d"] if (first, node) == ("other", other) else [])
+    rig.happen("repair", link=beyond)
+    rig.wait(300)
+    assert rig.state() == before and rig.entry("d").condition == "up" and not rig.audit()
+    rig.happen("cut", link=("A", "B"))
+    rig.settle()
+    assert not rig.dark()
+
+
+def test_an_ingress_keeps_a_leg_whose_next_node_fails_before_it_has_handed_it_back():
+    rig = Rig(links("ABZ"))
+    for name in "de":
+        rig.setup(name, "A", "Z", "none")
+    before = rig.state()
+    rig.happen("restart", node="A")
+    rig.wait(0.1)
+    rig.happen("fail-node", node="B")
+    rig.wait(1000)
+    rig.happen("repair-node", node="B")
+    rig.wait(100)
+    assert rig.state() == before and not rig.audit() and not rig.dark()

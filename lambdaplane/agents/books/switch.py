@@ -16,7 +16,7 @@ from lambdaplane.management.observations import (
     Observation,
     Switched,
 )
-from lambdaplane.network.state import Demand
+from lambdaplane.network.state import Demand, Leg
 from lambdaplane.wire.rsvp.messages import LspKey
 
 #: Why a link is dark: the kind of risk, and the name of a group.
@@ -46,6 +46,10 @@ class ClientPort(Struct, frozen=True, gc=False):
     moves: int
     #: Of the working leg and of the backup. No message carries them.
     modulations: tuple[str | None, str | None] = (None, None)
+    #: The same two, for when no neighbour can hand them back. The files of earlier versions have none.
+    legs: tuple[Leg | None, Leg | None] = (None, None)
+    #: From the node's failure until it has its legs back. Meanwhile its neighbours give none of them up.
+    lost_power: bool = False
 
 
 class SwitchImage(Struct, frozen=True):
@@ -111,8 +115,8 @@ class Switch:
         for key in [key for key, made in self.cross_connects.items() if made.activated]:
             self.disconnect(key)
         for name, port in self.ports.items():
+            self.ports[name] = replace(port, on_backup=False, lost_power=True)
             if port.on_backup:
-                self.ports[name] = replace(port, on_backup=False)
                 self._observe(Switched(name, False))
 
     def describe(self, links: Mapping[int, int]) -> None:

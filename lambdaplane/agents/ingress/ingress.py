@@ -5,7 +5,7 @@ from functools import partial
 from random import Random
 
 from lambdaplane.agents.books.lsp import Lsp
-from lambdaplane.agents.books.switch import Switch
+from lambdaplane.agents.books.switch import ClientPort, Switch
 from lambdaplane.agents.ingress.directed import Ask, DirectedAttempt, Director
 from lambdaplane.agents.ingress.legs import Legs, held
 from lambdaplane.agents.ingress.notices import Notices
@@ -83,7 +83,7 @@ class Ingress:
         port, timeout = scheduler.port, scenario.signalling.setup_timeout
         self.notices = notices = Notices(requests, scenario.consolidation, scenario.extension.step > 0)
         self.tunnels = tunnels = Tunnels(switch, signalling, requests, notices, scheduler, port, self._review)
-        legs = Legs(
+        self._legs = legs = Legs(
             switch,
             signalling,
             tunnels,
@@ -103,7 +103,7 @@ class Ingress:
         self._procedures = Procedures(
             router, database, signalling.recovery, tunnels, legs, notices, port, attempt
         )
-        self._protection = Protection(switch, signalling, database, tunnels, port, scenario.recovery, timeout)
+        self._protection = Protection(signalling, database, tunnels, port, scenario.recovery, timeout)
         self._rerouting = None
         if scenario.recovery.reroute or scenario.recovery.reprotect:
             self._rerouting = Rerouting(
@@ -286,6 +286,28 @@ class Ingress:
             tunnel.established, tunnel.moves = True, port.moves
             tunnel.last_lsp = max(port.working, port.backup) + _GAP
             self.tunnels.run(tunnel, self._procedures.recover(tunnel, port), "recovering", Cause.RECOVERY)
+        self.resume_legs()
+
+    def resume_legs(self) -> None:
+        """Take back from the client ports the legs for which no RecoveryPath will come.
+
+        The next node has failed, or it has restarted while this one was without power and so had no Path.
+        """
+        recovery = self._signalling.recovery
+        for tunnel in list(self.tunnels.named.values()) if recovery.active else ():
+            if tunnel.activity != "recovering":
+                continue
+            port = self._switch.ports[tunnel.demand.id]
+            for path in self._legs.stored_paths(port, self._router):
+                leg = tunnel.backup if path.role.protects else tunnel.working
+                if leg is None and self._has_forgotten(path.route[1], port):
+                    self._scheduler.cause = Cause.RECOVERY
+                    self.adopt(path)
+
+    def _has_forgotten(self, neighbour: int, port: ClientPort) -> bool:
+        recovery = self._signalling.recovery
+        overdue = port.lost_power and recovery.overdue and neighbour not in recovery.unaware
+        return overdue or neighbour in self._switch.unpowered
 
     def adopt(self, path: Path) -> bool:
         """Take back a leg from its RecoveryPath, if a lightpath still wants it."""

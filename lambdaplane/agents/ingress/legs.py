@@ -1,19 +1,20 @@
 """Signalling one leg from the ingress."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
 from lambdaplane.agents.books.lsp import Lsp
-from lambdaplane.agents.books.switch import Switch
+from lambdaplane.agents.books.switch import ClientPort, Switch
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.signalling.layer import Signalling
 from lambdaplane.management.port import Port
 from lambdaplane.network.blocks import block
 from lambdaplane.network.grid import Fit, Grid
-from lambdaplane.network.routes import Route
-from lambdaplane.network.state import Leg
+from lambdaplane.network.routes import Route, Router
+from lambdaplane.network.state import Demand, Leg
 from lambdaplane.wire.rsvp.messages import ONE_PLUS_ONE, LspKey, Path, Role
 
 
@@ -54,6 +55,45 @@ class Legs:
         labels = (
             block(0, self._switch.wavelengths) >> (fit.width - 1) if wavelength is None else 1 << wavelength
         )
+        costs = (0,) * labels.bit_count() if protects and wavelength is None and self._priced else ()
+        path = self._path(demand, key, route, labels, fit.width, protects, partner)
+        lsp = self._signalling.admit(replace(path, floor=floor, costs=costs, probe=probe))
+        lsp.modulation = fit.modulation
+        if lsp.alive:
+            tunnel.building.append(lsp)
+            self._signalling.timers.schedule(self._port.now + self._timeout, self._on_timeout, lsp)
+        return lsp
+
+    def stored_paths(self, port: ClientPort, router: Router) -> Iterator[Path]:
+        """The Paths of the legs that a client port names, as RecoveryPaths would give them."""
+        protects = None
+        for leg, lsp_id in zip(port.legs, (port.working, port.backup), strict=True):
+            if leg is None:
+                return
+            route = router.named_route(leg.path)
+            key = LspKey(self._signalling.node, route.nodes[-1], port.tunnel, lsp_id)
+            path = self._path(port.demand, key, route, 1 << leg.wavelength, leg.width, protects, port.working)
+            yield replace(path, recovery_label=leg.wavelength)
+            protects = route
+
+    def abandon(self, tunnel: Tunnel) -> tuple[LspKey, ...]:
+        """Tear down what the procedure has begun, and return those of the LSPs that were still alive."""
+        alive = tuple(lsp.key for lsp in tunnel.building if lsp.alive)
+        for lsp in tunnel.building:
+            self._signalling.tear_down(lsp)
+        tunnel.building.clear()
+        return alive
+
+    def _path(
+        self,
+        demand: Demand,
+        key: LspKey,
+        route: Route,
+        labels: int,
+        width: int,
+        protects: Route | None,
+        partner: int,
+    ) -> Path:
         path = Path(
             key,
             route.nodes,
@@ -63,10 +103,7 @@ class Legs:
             demand.id,
             self._signalling.refresh,
             self._bidirectional,
-            floor=floor,
-            costs=(0,) * labels.bit_count() if protects and wavelength is None and self._priced else (),
-            probe=probe,
-            slot_width=fit.width if self._grid.flexible else 0,
+            slot_width=width if self._grid.flexible else 0,
         )
         if demand.lights_backup:
             roles = ONE_PLUS_ONE[self._bidirectional]
@@ -83,20 +120,7 @@ class Legs:
             )
         elif demand.protection != "none":
             path = replace(path, role=Role.WORKING, partner=key.lsp)  # Its own ID: no other is known yet.
-        lsp = self._signalling.admit(path)
-        lsp.modulation = fit.modulation
-        if lsp.alive:
-            tunnel.building.append(lsp)
-            self._signalling.timers.schedule(self._port.now + self._timeout, self._on_timeout, lsp)
-        return lsp
-
-    def abandon(self, tunnel: Tunnel) -> tuple[LspKey, ...]:
-        """Tear down what the procedure has begun, and return those of the LSPs that were still alive."""
-        alive = tuple(lsp.key for lsp in tunnel.building if lsp.alive)
-        for lsp in tunnel.building:
-            self._signalling.tear_down(lsp)
-        tunnel.building.clear()
-        return alive
+        return path
 
     def _on_timeout(self, lsp: Lsp) -> None:
         if not lsp.ready and (tunnel := self._tunnels.numbered.get(lsp.key.tunnel)):

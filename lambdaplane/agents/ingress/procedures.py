@@ -177,6 +177,7 @@ class Procedures:
         if (tunnel.working is None) != (not port.working) or (tunnel.backup is None) != (not port.backup):
             self._tunnels.commit(tunnel, tunnel.working, None, "repair")
         else:
+            self._tunnels.configure(tunnel)
             self._tunnels.describe(tunnel)
         if tunnel.working:
             self._tunnels.answer(tunnel, Outcome(tunnel.lightpath()))

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.ingress.tunnel import LAST_ID, Held, Protecting, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.routing.database import LinkStateDatabase
@@ -28,7 +27,6 @@ class Protection:
     If not, the receiver has switched by itself, and the ingress passes through both waits at once.
     """
 
-    _switch: Switch
     _signalling: Signalling
     _database: LinkStateDatabase
     _tunnels: Tunnels
@@ -116,7 +114,7 @@ class Protection:
         tunnel.protecting = state
         self._tunnels.set_deadline(tunnel, wait)
         if tunnel.on_backup != was_on_backup:
-            self._switch.ports[tunnel.demand.id] = tunnel.client_port()
+            self._tunnels.configure(tunnel)
             self._port.observe(Switched(tunnel.demand.id, tunnel.on_backup))
 
 

@@ -107,17 +107,23 @@ class Tunnel:
 
     def lightpath(self) -> Lightpath:
         """The lightpath as provisioned."""
-        working, backup = self.working, self.backup
-        return Lightpath.serving(
-            self.demand, working.leg if working else None, backup.leg if backup else None
-        )
+        return Lightpath.serving(self.demand, _leg(self.working), _leg(self.backup))
 
     def client_port(self) -> ClientPort:
         """What the switch must keep of this through a restart."""
         working, backup = _lsp_id(self.working), _lsp_id(self.backup)
         modulations = _modulation(self.working), _modulation(self.backup)
+        legs = _leg(self.working), _leg(self.backup)
         return ClientPort(
-            self.demand, self.order, self.number, working, backup, self.on_backup, self.moves, modulations
+            self.demand,
+            self.order,
+            self.number,
+            working,
+            backup,
+            self.on_backup,
+            self.moves,
+            modulations,
+            legs,
         )
 
     def next_lsp_id(self) -> int:
@@ -130,6 +136,10 @@ class Tunnel:
 
 def _lsp_id(held: Held | None) -> int:
     return held.lsp.key.lsp if held else 0
+
+
+def _leg(held: Held | None) -> Leg | None:
+    return held.leg if held else None
 
 
 def _modulation(held: Held | None) -> str | None:

@@ -68,11 +68,15 @@ class Tunnels:
         tunnel.building = [lsp for lsp in tunnel.building if lsp not in kept]
         tunnel.working, tunnel.backup, tunnel.established = working, backup, True
         tunnel.protecting, tunnel.backup_taken = Protecting.STANDBY, False
-        self._switch.ports[tunnel.demand.id] = tunnel.client_port()
+        self.configure(tunnel)
         self._port.observe(Changed(kind, tunnel.lightpath(), tunnel.order, step))
         for lsp in old:
             (self._signalling.delete if kind == "step" else self._signalling.tear_down)(lsp)
         return old
+
+    def configure(self, tunnel: Tunnel) -> None:
+        """Set a lightpath's client port to what the tunnel now is."""
+        self._switch.ports[tunnel.demand.id] = tunnel.client_port()
 
     def close(self, tunnel: Tunnel, kind: Literal["departure", "lost"]) -> None:
         """Release a lightpath, or give up setting it up."""

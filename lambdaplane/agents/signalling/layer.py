@@ -169,6 +169,7 @@ class Signalling:
         for lsp in () if up else list(self._lsps.values()):
             if lsp.upstream == neighbour and lsp.path.role is Role.ACTIVE and lsp.label is not None:
                 self.advance(lsp)
+        self._sender.ingress.resume_legs()
 
     def ask_to_select(self, working: Lsp, *, backup: bool) -> None:
         """Ask an egress to take the traffic from the backup, or from the working leg (RFC 4872 §6.2, §12)."""

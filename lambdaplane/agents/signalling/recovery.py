@@ -21,6 +21,8 @@ class Recovery:
     _flexible: bool
     #: Whether the Recovery Time is still running.
     active: bool = False
+    #: Whether the part of it is over in which neighbours send what they hold.
+    overdue: bool = False
     #: Cross-connects from before the restart that no Path has claimed yet.
     survivors: dict[LspKey, CrossConnect] = field(default_factory=dict)
     #: The neighbours that may not know of the restart.

@@ -38,15 +38,14 @@ class Restart:
     _recovery_time: float
     _longest_recovery: float
     _lifetime: float
-    _began: float = 0.0
     _ends: float = 0.0
 
     def begin(self) -> None:
         """Take stock of the switch, and announce the restart."""
         self._recovery.begin()
-        self._began = self._port.now
         self._announce(_GREETINGS)
-        self._end_at(self._began + self._longest_recovery)
+        self._port.schedule(self._port.now + self._recovery_time * _OVERDUE, self._on_overdue, None)
+        self._end_at(self._port.now + self._longest_recovery)
 
     def on_noticed(self, neighbour: int) -> None:
         """A neighbour knows this node's epoch. The Recovery Time runs from the last that learns it."""
@@ -54,6 +53,7 @@ class Restart:
             self._recovery.unaware.remove(neighbour)
             if not self._recovery.unaware:
                 self._end_at(self._port.now + self._recovery_time)
+            self._sender.ingress.resume_legs()
 
     def on_recovery_path(self, sender: int, recovery: RecoveryPath, packet: Packet) -> None:
         """A downstream neighbour holds an LSP: take it back, wait for its Path, or tear it down.
@@ -68,7 +68,7 @@ class Restart:
                 self._sender.resend_path(lsp)
         elif path.hop > 0 and self._recovery.active:
             self._recovery.offered[path.key] = recovery.path
-            if self._port.now > self._began + self._recovery_time * _OVERDUE:
+            if self._recovery.overdue:
                 self._delivery.send(path.route[path.hop - 1], RecoveryPath(path))
         elif path.hop > 0 or not self._sender.ingress.adopt(path):
             self._recovery.offered[path.key] = recovery.path
@@ -148,6 +148,10 @@ class Restart:
             elif lsp.alive:  # The Resv for its Path from before the crash has come meanwhile.
                 self._sender.resend_path(lsp)
         self._sender.ingress.wake_all()
+
+    def _on_overdue(self, _: None) -> None:
+        self._recovery.overdue = True
+        self._sender.ingress.resume_legs()
 
     def _end_at(self, time: float) -> None:
         self._ends = time

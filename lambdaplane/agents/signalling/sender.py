@@ -29,6 +29,9 @@ class IngressListener(Protocol):
     def adopt(self, path: Path) -> bool:
         """After a restart: take a leg back, and say whether any lightpath wanted it."""
 
+    def resume_legs(self) -> None:
+        """After a restart: some neighbour may be unable to hand its legs back."""
+
     def wake_all(self) -> None:
         """A stage of a restart is over."""
 
