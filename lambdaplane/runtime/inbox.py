@@ -8,10 +8,21 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+from lambdaplane.errors import RunError
 from lambdaplane.management.observations import Dropped, Observation, Served
 from lambdaplane.scenarios.schema import Delays
 
 T = TypeVar("T")
+#: Seconds. Periodic messages alone can keep a queue from ever emptying, so a wait for that must end.
+LONGEST_SETTLING = 3600.0
+
+
+def overloaded(waited: float) -> RunError:
+    """What ends a run that has given up waiting for its queues."""
+    return RunError(
+        f"the network has not settled in {waited:.0f} s, as its queues cannot keep up; "
+        "lower delays.processing, raise delays.bandwidth, or send periodic messages less often"
+    )
 
 
 class Host(Protocol):
@@ -96,6 +107,11 @@ class Inbox:
     def busy(self) -> bool:
         """Whether a message is waiting or being served."""
         return bool(self.processor and self.processor.jobs) or any(it.jobs for it in self._channels.values())
+
+    @property
+    def backlog(self) -> int:
+        """How many are."""
+        return sum(len(it.jobs) for it in (self.processor, *self._channels.values()) if it)
 
     def admit(self, sender: int, size: int, deliver: Callable[[T], None], message: T) -> None:
         """Call `deliver(message)` once its `size` bytes have crossed and it has been processed."""

@@ -19,6 +19,7 @@ from lambdaplane.errors import InputError, RunError
 from lambdaplane.management.addresses import client_address
 from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.endpoint import Endpoint
+from lambdaplane.runtime.inbox import LONGEST_SETTLING, overloaded
 from lambdaplane.runtime.instructions import Idle, Instructions, Settle
 from lambdaplane.runtime.logs import log_always
 from lambdaplane.runtime.mqtt import NOTABLE_LAG, MqttRuntime
@@ -34,6 +35,7 @@ _SURELY_CARRIED = 1000  # Bytes.
 _WALL_PER_REFRESH = 3.0  # While only waiting for timers, a refresh period takes at most this.
 _WALL_PER_HELLO = 0.25  # And an OSPF Hello interval at least this, or a slow host would lose adjacencies.
 _BETWEEN_JUMPS = 0.01  # Wall seconds.
+_STUCK = 60  # Emulated seconds in which queues that hold only periodic messages must get shorter.
 
 
 async def play_over_mqtt(workload: Workload, recorder: RunObserver, broker: BrokerSettings | None) -> None:
@@ -143,6 +145,25 @@ class _Driver:
             endpoint.now = runtime.now()
 
     async def _settle(self) -> None:
+        if self._runtime.scenario.delays.queued:
+            await unless_failed(self._until_settled(), self._watch_queues)
+        else:
+            await self._until_settled()
+
+    async def _watch_queues(self) -> NoReturn:
+        """Give up as `sim` does; and sooner, since this is wall time, if nothing but the queues is busy."""
+        runtime, endpoints = self._runtime, self._runtime.endpoints.values()
+        began = progressed = runtime.now()
+        shortest = inf
+        while runtime.now() < min(began + LONGEST_SETTLING, progressed + _STUCK):
+            await asyncio.sleep(1.0 / (runtime.clock.rate or 1.0))
+            if any(it.entity and it.entity.busy for it in endpoints):
+                progressed, shortest = runtime.now(), inf
+            elif (backlog := sum(it.inbox.backlog for it in endpoints if it.inbox)) < shortest:
+                progressed, shortest = runtime.now(), backlog
+        raise overloaded(runtime.now() - began)
+
+    async def _until_settled(self) -> None:
         """In lockstep, pass over the time for which nothing happens but that LSAs wait for MinLSInterval."""
         runtime, scenario = self._runtime, self._runtime.scenario
         if not (self._lockstep and "ospf" in scenario.protocols):

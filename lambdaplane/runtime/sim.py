@@ -5,7 +5,6 @@ from collections.abc import Callable
 from heapq import heappop
 
 from lambdaplane.controller.job import Job
-from lambdaplane.errors import RunError
 from lambdaplane.management.addresses import CONTROLLER, EVERYONE
 from lambdaplane.management.messages import Envelope
 from lambdaplane.network.plan import Plan
@@ -13,12 +12,11 @@ from lambdaplane.network.topology import Topology
 from lambdaplane.runtime.base import Runtime
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.impairments import Impairments
+from lambdaplane.runtime.inbox import LONGEST_SETTLING, overloaded
 from lambdaplane.runtime.instructions import Idle, Instructions, Settle
 from lambdaplane.runtime.observer import Observer
 from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.wire.ip import ProtocolName
-
-_LONGEST_SETTLING = 3600.0  # Seconds.
 
 
 class Simulation(Runtime):
@@ -92,16 +90,11 @@ class Simulation(Runtime):
                     touched[endpoint] = None
 
     def _settle_with_queues(self) -> None:
-        """Periodic messages alone can keep a queue from ever emptying, so this must give up at some time."""
-        heap, deadline = self.queue.heap, self._now + _LONGEST_SETTLING
+        heap, deadline = self.queue.heap, self._now + LONGEST_SETTLING
         while awaited := self.busy_entity():
             while awaited.busy:
                 if heap[0][0] > deadline:
-                    raise RunError(
-                        f"the network has not settled in {_LONGEST_SETTLING:g} s, as its queues cannot keep "
-                        "up; lower delays.processing, raise delays.bandwidth, or send periodic messages "
-                        "less often"
-                    )
+                    raise overloaded(LONGEST_SETTLING)
                 self.run_until(heap[0][0])
 
     def apply_event(self, event: Event) -> None:

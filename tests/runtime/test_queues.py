@@ -137,10 +137,14 @@ def test_lockstep_ends_alike_with_and_without_queues_in_every_transport():
     assert all(it.served for it in mqtt.summary.queues if it.node)
 
 
-def test_queues_that_never_empty_end_the_run():
+@pytest.mark.parametrize(
+    ("transport", "pace"),
+    [("sim", "lockstep"), ("mqtt", 200), pytest.param("mqtt", "lockstep", marks=pytest.mark.slow)],
+)
+def test_queues_that_never_empty_end_the_run(transport, pace):
     settings = {"delays.queueing": True, "delays.processing": 30, "signalling.hello": 9, "traffic.demands": 1}
     with pytest.raises(RunError, match="cannot keep up"):
-        run(settings)
+        run(settings | {"traffic.pace": pace}, transport)
 
 
 @pytest.mark.parametrize(
