@@ -164,48 +164,40 @@ def teardown(
     _show({"released": lightpath}, text, as_json=as_json)
 
 
-def cut(
-    a: _EndArgument = None,
-    b: _EndArgument = None,
-    group: _GroupOption = None,
-    broker: BrokerOption = None,
-    network: NetworkOption = "default",
-    as_json: JsonOption = False,
-) -> None:
-    """Cut the link between two nodes of a running network, or all links of a group."""
-    _apply("cut", _link_or_group(a, b, group), broker, network, as_json=as_json)
+def _link_command(action: "Action", summary: str) -> Callable[..., None]:
+    def command(
+        a: _EndArgument = None,
+        b: _EndArgument = None,
+        group: _GroupOption = None,
+        broker: BrokerOption = None,
+        network: NetworkOption = "default",
+        as_json: JsonOption = False,
+    ) -> None:
+        _apply(action, _link_or_group(a, b, group), broker, network, as_json=as_json)
+
+    command.__name__, command.__doc__ = action, summary
+    return command
 
 
-def repair(
-    a: _EndArgument = None,
-    b: _EndArgument = None,
-    group: _GroupOption = None,
-    broker: BrokerOption = None,
-    network: NetworkOption = "default",
-    as_json: JsonOption = False,
-) -> None:
-    """Repair the link between two nodes of a running network, or a group."""
-    _apply("repair", _link_or_group(a, b, group), broker, network, as_json=as_json)
+def _node_command(action: "Action", summary: str) -> Callable[..., None]:
+    def command(
+        node: _NodeArgument,
+        broker: BrokerOption = None,
+        network: NetworkOption = "default",
+        as_json: JsonOption = False,
+    ) -> None:
+        _apply(action, {"node": node}, broker, network, as_json=as_json)
+
+    command.__name__, command.__doc__ = action, summary
+    return command
 
 
-def fail_node(
-    node: _NodeArgument,
-    broker: BrokerOption = None,
-    network: NetworkOption = "default",
-    as_json: JsonOption = False,
-) -> None:
-    """Take a node of a running network down: its switch, its links and its agent."""
-    _apply("fail-node", {"node": node}, broker, network, as_json=as_json)
-
-
-def repair_node(
-    node: _NodeArgument,
-    broker: BrokerOption = None,
-    network: NetworkOption = "default",
-    as_json: JsonOption = False,
-) -> None:
-    """Bring a failed node of a running network back."""
-    _apply("repair-node", {"node": node}, broker, network, as_json=as_json)
+cut = _link_command("cut", "Cut the link between two nodes of a running network, or all links of a group.")
+repair = _link_command("repair", "Repair the link between two nodes of a running network, or a group.")
+fail_node = _node_command(
+    "fail-node", "Take a node of a running network down: its switch, its links and its agent."
+)
+repair_node = _node_command("repair-node", "Bring a failed node of a running network back.")
 
 
 def consolidate_live(
