@@ -17,6 +17,7 @@ from lambdaplane.management.messages import (
 )
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.management.port import Port
+from lambdaplane.management.timer import Timer
 
 OnReply = Callable[[Body | None], None]
 
@@ -50,7 +51,7 @@ class Requests:
         self._handler = handler
         self._prefix = f"{life:06x}-"
         self._sent = 0
-        self._alarm: float | None = None
+        self._timer = Timer(port, self._repeat)
         self._in_hand: set[tuple[str, str]] = set()
         self._relayed: dict[str, Callable[[Body], None]] = {}
         self._answers: ShortMemory[tuple[str, str], Body] = ShortMemory(_REPLY_MEMORY)
@@ -70,7 +71,7 @@ class Requests:
         due = self._port.now + FIRST_WAIT
         self.outstanding[envelope.id] = _Request(address, envelope, on_reply, patience, due)
         self._port.post(address, envelope, _cause_of(body))
-        self._wake_at(due)
+        self._timer.set_by(due)
 
     def relay(self, sender: str, body: Body, on_reply: Callable[[Body], None]) -> None:
         """Hand the handler a request that came by another protocol, which is also to carry the answer."""
@@ -125,15 +126,7 @@ class Requests:
         if request.on_reply:
             request.on_reply(envelope.body)
 
-    def _wake_at(self, time: float) -> None:
-        if self._alarm is None or time < self._alarm:
-            self._alarm = time
-            self._port.schedule(time, self._repeat, time)
-
-    def _repeat(self, alarm: float) -> None:
-        if alarm != self._alarm:
-            return
-        self._alarm = None
+    def _repeat(self) -> None:
         now = self._port.now
         for request in [request for request in self.outstanding.values() if request.due <= now]:
             if request.unanswered < request.patience:
@@ -147,7 +140,7 @@ class Requests:
             if request.on_reply:
                 request.on_reply(None)
         if self.outstanding:
-            self._wake_at(min(request.due for request in self.outstanding.values()))
+            self._timer.set_by(min(request.due for request in self.outstanding.values()))
 
 
 def _cause_of(request: Body) -> Cause:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.observations import Cause, Counted
+from lambdaplane.management.timer import Timer
 from lambdaplane.scenarios import schema
 from lambdaplane.wire.ip import MTU
 from lambdaplane.wire.rsvp.messages import Ack, Bundle, Message, MessageId, Packet, PathTear, Resv
@@ -52,7 +53,7 @@ class Delivery:
         self._label_list = self._settings.label_set == "list"
         self._count = 0
         self._outboxes: dict[int, _Outbox] = {}
-        self._alarm: float | None = None
+        self._timer = Timer(self._port, self._retransmit)
         #: By identifier: when to send again, to whom, what, and how often it has gone.
         self.unacknowledged: dict[int, tuple[float, int, Message, int]] = {}
 
@@ -64,8 +65,7 @@ class Delivery:
         due = self._port.now + delay + self._settings.retransmit
         self.unacknowledged[identifier] = (due, receiver, message, 1)
         self.transmit(receiver, message, cause, identifier, True, delay)
-        if self._alarm is None or due < self._alarm:
-            self._wake_at(due)
+        self._timer.set_by(due)
         return identifier
 
     def transmit(
@@ -156,15 +156,8 @@ class Delivery:
         elif packets:
             self._port.signal_bundle(outbox.receiver, Bundle(tuple(packets)), causes)
 
-    def _wake_at(self, time: float) -> None:
-        self._alarm = time
-        self._port.schedule(time, self._retransmit, time)
-
-    def _retransmit(self, alarm: float) -> None:
+    def _retransmit(self) -> None:
         """Back off exponentially, and give up after the last wait (§6.3). Refresh repairs what is left."""
-        if alarm != self._alarm:
-            return
-        self._alarm = None
         now, waiting = self._port.now, self.unacknowledged
         for identifier in [identifier for identifier, entry in waiting.items() if entry[0] <= now]:
             if identifier not in waiting:
@@ -178,5 +171,5 @@ class Delivery:
                 self._port.observe(Counted("unacknowledged"))
                 self._scheduler.cause = CAUSES[identifier & CAUSE_MASK]
                 self.on_undelivered(message)
-        if waiting and (due := min(entry[0] for entry in waiting.values())) != self._alarm:
-            self._wake_at(due)
+        if waiting:
+            self._timer.set_by(min(entry[0] for entry in waiting.values()))
