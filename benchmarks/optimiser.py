@@ -1,10 +1,10 @@
 """Measures the optimiser against its targets, and prints a Markdown table. Every plan is verified.
 
-    python benchmarks/optimiser.py [--release FOLDER] [--workers N] [--routes candidates] [PART OF A NAME]...
+    python benchmarks/optimiser.py [--release FOLDER] [--set KEY=VALUE]... [PART OF A NAME]...
 
 The names are those of benchmarks/instances, `gabriel500` and `churn`. Each row is a process of its own.
-FOLDER is a checkout of an earlier release, which then runs `churn` too. All of it takes about six minutes.
-It needs Linux.
+A KEY is one of `consolidation`, for all but `churn`. FOLDER is a checkout of an earlier release, which then
+runs `churn` too. All of it takes about six minutes. It needs Linux.
 """
 
 import argparse
@@ -78,13 +78,13 @@ def first_fit(name="gabriel/500/0", wavelengths=160, demands=4000):
     return State(wavelengths=wavelengths, sharing_threshold=1.0, links=topology.links, lightpaths=lightpaths)
 
 
-def solve(name, routes, workers):
+def solve(name, chosen):
     from lambdaplane.controller.consolidate import warm_up
     from lambdaplane.results.documents import read_state
 
     state = first_fit() if name == "gabriel500" else read_state(HERE / "instances" / f"{name}.json")
-    settings = {"routes": routes, "workers": workers, "time_limit": LIMITS[name]}
-    warm_up(routes)
+    settings = {"routes": "any", "time_limit": LIMITS[name], **chosen}
+    warm_up(settings["routes"])
     started, cpu = time.monotonic(), time.process_time()
     plan = lambdaplane.consolidate(
         state, settings={f"consolidation.{key}": it for key, it in settings.items()}
@@ -142,12 +142,16 @@ def print_head(columns):
     print_row("---" for _ in columns.split("|"))
 
 
+def setting(text):
+    key, _, value = text.partition("=")
+    return key, json.loads(value) if value[:1].isdigit() else value
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", default=[""])
     parser.add_argument("--release", type=Path)
-    parser.add_argument("--workers", type=int, default=1)
-    parser.add_argument("--routes", choices=["any", "candidates"], default="any")
+    parser.add_argument("--set", type=setting, action="append", default=[])
     parser.add_argument("--row", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.row is not None:
@@ -156,7 +160,7 @@ def main():
     if names := [name for name in LIMITS if any(part in name for part in options.names)]:
         print_head(COLUMNS)
     for name in names:
-        print_row(in_a_process(name, options.routes, options.workers))
+        print_row(in_a_process(name, dict(options.set)))
     if any(part in "churn" for part in options.names):
         print()
         print_head("churn|CPU for each consolidation (ms)|Steps|Blocked (%), and by seed")

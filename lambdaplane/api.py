@@ -113,12 +113,12 @@ class _Replay:
 
 
 def consolidate(
-    state: State | str | Path, *, seed: int = 1, settings: Mapping[str, Any] | None = None
+    state: State | str | Path, *, seed: int | None = None, settings: Mapping[str, Any] | None = None
 ) -> Plan:
     """Improve a state, or the one in a file, and find the make-before-break steps to the result."""
     from lambdaplane.controller.consolidate import consolidate as solve
 
-    scenario = with_values(Scenario(), {**(settings or {}), "seed": seed})
+    scenario = with_values(Scenario(), {**(settings or {}), **({} if seed is None else {"seed": seed})})
     return solve(Job.for_stored(_settled(state), scenario))
 
 

@@ -27,6 +27,13 @@ async def test_it_works_inside_a_running_event_loop(tmp_path):
     assert plan == results.plans[0] and lambdaplane.verify(plan) == lambdaplane.verify(tmp_path) == []
 
 
+def test_consolidate_takes_its_seed_from_the_argument_or_else_the_settings():
+    state, quick = ROOT / "benchmarks/instances/hungary9-40-1.json", {"consolidation.effort": 0.02}
+    second = lambdaplane.consolidate(state, seed=2, settings=quick | {"seed": 3})
+    assert second == lambdaplane.consolidate(state, settings=quick | {"seed": 2})
+    assert second != lambdaplane.consolidate(state, settings=quick)
+
+
 @pytest.mark.parametrize(
     "options", [{"transport": "udp"}, {"settings": {"network.colour": 1}}, {"scenario": "papr"}]
 )

@@ -25,7 +25,7 @@ class Claim(Struct, frozen=True):
     """What admission needs to know of a backup: whose it is, and what its working leg is exposed to."""
 
     lightpath: Hashable
-    working_links: int  # The working route's `risks`: its links, and any groups and nodes.
+    exposed_to: int  # The mask of its risks: its links, and any groups and nodes.
     working_risk: float
     dedicated: bool
 
@@ -115,7 +115,7 @@ class ChannelTable(Generic[Holder]):
         for other in self.backups[wavelength].values():
             if other.lightpath == claim.lightpath:
                 continue
-            if claim.dedicated or other.dedicated or other.working_links & claim.working_links:  # Rule 4.
+            if claim.dedicated or other.dedicated or other.exposed_to & claim.exposed_to:  # Rule 4.
                 return False
             risks[other.lightpath] = max(other.working_risk, risks.get(other.lightpath, 0.0))
         # Rule 5 is tightest for the sharer whose own risk is least.

@@ -24,7 +24,7 @@ def ignores_what_is_lit(usable):
     return lambda table, among, claim, width=1: usable(table, among, claim, width) | (among & table.lit)
 
 
-def ignores_the_working_links(usable):
+def ignores_the_exposure(usable):
     return lambda table, among, claim, width=1: usable(
         table, among, claim and Claim(claim.lightpath, 0, claim.working_risk, claim.dedicated), width
     )
@@ -55,7 +55,7 @@ def stops_teardowns_halfway(on_path_tear):
     ("owner", "method", "bug", "finding"),
     [
         (ChannelTable, "usable", ignores_what_is_lit, "rule 2"),
-        (ChannelTable, "usable", ignores_the_working_links, "rule 4"),
+        (ChannelTable, "usable", ignores_the_exposure, "rule 4"),
         (ChannelTable, "__init__", ignores_the_threshold, "rule 5"),
         (Books, "release", keeps_backup_channels, "the books and the LSPs differ"),
         (Switch, "disconnect", keeps_cross_connects, "belongs to no LSP"),

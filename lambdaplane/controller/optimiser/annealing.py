@@ -11,7 +11,15 @@ import numpy as np
 from msgspec.structs import astuple
 
 from lambdaplane.controller.optimiser.budget import Deadline
-from lambdaplane.controller.optimiser.kernel.arrays import BEST, CURRENT, MARK, WORK, Instance, Schedule
+from lambdaplane.controller.optimiser.kernel.arrays import (
+    BEST,
+    CURRENT,
+    MARK,
+    MOST_RUINED,
+    WORK,
+    Instance,
+    Schedule,
+)
 from lambdaplane.controller.optimiser.kernel.channels import measure_waste
 from lambdaplane.controller.optimiser.kernel.rounds import run
 from lambdaplane.controller.optimiser.layout import Layout, Replica
@@ -25,10 +33,10 @@ _WORK_PER_CALL = 20_000_000  # The clock and Ctrl-C are seen between calls.
 _STAGES = 20  # Of cooling. After each, all workers go on from the cheapest solution.
 _NO_ORDER = np.zeros(0, np.int64)
 # In units of a channel's cost. Routes settle between hot and warm; the quench then undoes needless changes.
-_HOT, _WARM, _COLD, _NOISE = 0.75, 0.2, 0.1, 0.5
+_HOT, _WARM, _COLD = 0.55, 0.24, 0.1
 _QUENCH_FROM = 0.8
 _TO_COOL = 1_500_000  # Work for each lightpath. A shorter run could not undo the full heat, and has less.
-_HOMING = 0.2  # While it is hot, a change costs this share of the temperature, or all would drift away.
+_FEW, _MANY = 100, 400  # Shared backups.
 _FIRST_GAINS = (3.0, 1.5, 0.5)  # The least that a move must gain in the descent's first passes.
 _WORKINGS = 6  # Proposed for a move of the descent.
 
@@ -42,7 +50,7 @@ def descend(layout: Layout, work: int, random: Random, deadline: Deadline, repor
     problem, instance = layout.problem, layout.instance
     replica = layout.replica(problem.present, random.getrandbits(64))
     network, places, unit = replica.network, list(problem.present), _unit(problem)
-    schedule = Schedule(True, 0.0, 0.0, instance.change_cost, workings=_WORKINGS, rerouted=1.0)
+    schedule = Schedule(True, 0.0, 0.0, workings=_WORKINGS, rerouted=1.0)
     run(instance, *replica, schedule, _NO_ORDER, 0)
     moves: list[Move] = []
     waste, taken, gains = np.zeros(len(places)), Counter[int](), iter(_FIRST_GAINS)
@@ -92,6 +100,7 @@ def anneal(
     stages = _STAGES if work > _WORK_PER_CALL else _STAGES // 4
     calls, best, best_cost = stages * calls_per_stage, start, math.inf
     allowed, heat = deadline.remaining(), min(1.0, math.sqrt(work / len(instance.movable) / _TO_COOL))
+    schedule, scattered = _neighbourhood(layout.problem), instance._replace(spread=_spread(layout.problem))
     with ExitStack() as stack:
         each = stack.enter_context(ThreadPoolExecutor(workers)).map if workers > 1 else map
         for call in range(calls):
@@ -104,17 +113,19 @@ def anneal(
             if (spent := 1 - deadline.remaining() / allowed) > max(progress, 0.5):
                 deadline.record_hit()  # The work will not fit, so cool by the clock rather than end hot.
                 progress = spent
-            list(
-                each(
-                    _call(instance, _cooled(layout.problem, progress, heat), math.ceil(work / calls)),
-                    replicas,
-                )
-            )
+            schedule = schedule._replace(temperature=_temperature(layout.problem, progress, heat))
+            current = scattered if heat == 1 and progress < _QUENCH_FROM else instance
+            list(each(_call(current, schedule, math.ceil(work / calls)), replicas))
             report(int(replicas[0].network.load.sum()))
             if workers > 1 and (call + 1) % calls_per_stage == 0:
                 best, best_cost = _better(layout, replicas, best, best_cost)
                 _follow_the_cheapest(replicas)
     return _better(layout, replicas, best, best_cost)[0]
+
+
+def coolings_in(work: int, lightpaths: int) -> int:
+    """Into how many runs to split the work. Few lightpaths settle soon, and then gain more by a new start."""
+    return max(1, work // max(1, 2 * _TO_COOL * lightpaths, 2000 * lightpaths**3))
 
 
 def _call(instance: Instance, schedule: Schedule, work: int) -> Callable[[Replica], int]:
@@ -135,18 +146,49 @@ def _follow_the_cheapest(replicas: list[Replica]) -> None:
         network.counts[:MARK] = leader.counts[:MARK]  # Its marks must go on rising.
 
 
-def _cooled(problem: Problem, progress: float, heat: float) -> Schedule:
-    """How to search at some point between 0 and 1 of a run."""
-    unit, change = _unit(problem), float(problem.weights.change)
+def _neighbourhood(problem: Problem) -> Schedule:
+    """How each round changes a solution.
+
+    Few lightpaths gain most from making room on other routes. Many gain most from regrouping the backups
+    where they are, since each channel then has many sharers, who must all leave to free it.
+    """
+    shared = sum(bool(pair.backup.fibres) and not pair.dedicated for pair, _, _ in problem.present)
+
+    def by_size(few: float, many: float) -> float:
+        return float(np.interp(shared, (_FEW, _MANY), (few, many)))
+
+    return Schedule(
+        hitless=False,
+        temperature=0.0,
+        # Where routes are found, a new working route must win now and then.
+        noise=_unit(problem) * (by_size(0.9, 0.7) if any(problem.freedom) else 0.5),
+        most_ruined=round(by_size(8, MOST_RUINED)),
+        on_choice=by_size(0.6, 0.2),
+        at_home=by_size(0.2, 0.05),
+        on_any_slot=by_size(0.55, 0.1),
+        with_sharers=by_size(0.3, 0.5),
+        listed=by_size(0.25, 0.05),
+        rerouted=0.9,
+        from_home=0.05,
+    )
+
+
+def _spread(problem: Problem) -> int:
+    """How widely a hot search scatters legs among slots of equal cost, so as to try new groups of sharers.
+
+    Otherwise the lowest is taken, which leaves later demands more slots that are free from end to end.
+    """
+    state = problem.state
+    return 1 if problem.weights.packing or state.grid == "flexible" else state.wavelengths
+
+
+def _temperature(problem: Problem, progress: float, heat: float) -> float:
+    """At some point between 0 and 1 of a run."""
+    unit = _unit(problem)
     finest = min(weight for weight in (*astuple(problem.weights), unit) if weight)
     cold = min(_COLD * unit, max(0.01 * unit, 0.5 * finest))
     logarithms = np.log([max(cold, _HOT * heat * unit), max(cold, _WARM * heat * unit), cold])
-    temperature = math.exp(np.interp(progress, [0, _QUENCH_FROM, 1], logarithms))
-    noise = _NOISE * unit
-    if any(problem.freedom):  # A new working route must win now and then, and longer ones differ by more.
-        noise *= 0.5 * sum(len(place.pair.working.fibres) for place in problem.present) / len(problem.present)
-    change = change and max(change, _HOMING * temperature)
-    return Schedule(False, temperature, noise, change, rerouted=0.9, from_home=0.05)
+    return math.exp(np.interp(progress, [0, _QUENCH_FROM, 1], logarithms))
 
 
 def _unit(problem: Problem) -> float:

@@ -103,7 +103,7 @@ def clash(one: Claim | None, other: Claim | None) -> bool:
     """Whether two lightpaths' legs can never share a channel (rules 2 and 4). A lit one has no claim."""
     if one is None or other is None:
         return True
-    return one.dedicated or other.dedicated or bool(one.working_links & other.working_links)
+    return one.dedicated or other.dedicated or bool(one.exposed_to & other.exposed_to)
 
 
 def fits(problem: Problem, solution: Sequence[Place]) -> bool:

@@ -10,7 +10,7 @@ from random import Random
 
 from msgspec.structs import replace
 
-from lambdaplane.controller.optimiser.annealing import anneal, descend
+from lambdaplane.controller.optimiser.annealing import anneal, coolings_in, descend
 from lambdaplane.controller.optimiser.budget import Budget, Deadline, OutOfTimeError
 from lambdaplane.controller.optimiser.formulation import FullModel, Relaxation, full_size, relaxation_size
 from lambdaplane.controller.optimiser.layout import Layout
@@ -137,7 +137,11 @@ class Search:
             work //= 3
             cool(work, deadline.share(0.3))
             self._empty_slots(work // 2, random, deadline.share(0.6))
-        cool(work, deadline)
+        coolings = coolings_in(work, len(problem.movable()))
+        for left in range(coolings, 0, -1):
+            if not self._cost_open() or deadline.passed():
+                break
+            cool(work // coolings, deadline.share(min(1.0, 2 / left)))
 
     def _empty_slots(self, work: int, random: Random, deadline: Deadline) -> None:
         """A slot is saved only when its last leg leaves, so drive the legs off the sparsest in turn."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from lambdaplane.controller.optimiser.kernel.compiling import Floats, Indices, Integers, Masks, constants
 
-MOST_RUINED = 8
+MOST_RUINED = 16
 #: Each leg has this many routes to write found paths in: its present one, the best so far of those tried,
 #: the one being tried, and that of the best solution.
 OWN_ROUTES = 4
@@ -47,8 +47,7 @@ class Instance(NamedTuple):
     holding_bits: int  # A holding's number is ((2 × lightpath + leg) << holding_bits) + its channel's.
     max_moves: int
     shunned: int  # A slot that costs for every leg on it, or −1.
-    spread: int  # Of equal blocks, the first is taken from a random slot below this,
-    working_from: int  # which for a working leg lies this much higher.
+    spread: int  # Of equal blocks, the first is taken from a random slot below this.
     sharing_limit: float  # Infinite where rule 5 cannot bind.
     packing_cost: float  # For each channel, times its slot.
     wavelength_cost: float
@@ -136,13 +135,13 @@ class Schedule(NamedTuple):
     hitless: bool  # Whether each round is one make-before-break move.
     temperature: float  # If hitless, the least that a move must gain.
     noise: float
-    change_cost: float  # Stands in for the true one in choosing and accepting.
     most_ruined: int = MOST_RUINED
     # The chances that the next lightpath to ruin is sought:
     on_choice: float = 0.4  # along a listed choice, and not the routes held;
     on_backup: float = 0.7  # along a backup, and not a working leg;
     at_home: float = 0.2  # on the channels at home;
-    on_any_slot: float = 0.4  # on a random slot, and not the leg's own.
+    on_any_slot: float = 0.4  # on a random slot, and not the leg's own;
+    with_sharers: float = 0.3  # and that all who share its channel follow it, which alone can free that.
     # Where routes are found:
     workings: int = 2  # Working routes proposed for a lightpath, its old one included.
     # The chances:

@@ -67,11 +67,8 @@ def _link(network: Network, fibre: int, slot: int, holding: int, sign: int) -> b
 
 
 @compiled
-def toggle(instance: Instance, network: Network, lightpath: int, sign: int, change_cost: float) -> float:
-    """Take (+1) or release (−1) a lightpath's place.
-
-    Returns the change in cost with changes at this price, while `costs` follows the true objective.
-    """
+def toggle(instance: Instance, network: Network, lightpath: int, sign: int) -> None:
+    """Take (+1) or release (−1) a lightpath's place."""
     routes, items = network.routes, network.items
     cost, changes, working = network.surplus_cost[lightpath], 0, network.place[lightpath, WORKING]
     first_risk, risks = routes[working, START] + routes[working, HOPS], routes[working, RISKS]
@@ -108,7 +105,6 @@ def toggle(instance: Instance, network: Network, lightpath: int, sign: int, chan
                 holding += 1
     network.counts[MOVED] += sign * (changes > 0)
     network.costs[CURRENT] += sign * (cost + instance.change_cost * changes)
-    return float(sign * (cost + change_cost * changes))
 
 
 @compiled
@@ -205,7 +201,6 @@ def cheapest_block(
     only: int,
     stay: int,
     limit: float,
-    change_cost: float,
 ) -> tuple[int, float]:
     """The best first slot for one leg, and its cost, which is infinite if none comes within `limit`.
 
@@ -251,7 +246,7 @@ def cheapest_block(
         while starts:
             first = (word << 6) + lowest(starts)
             starts &= starts - ONE
-            cost = change_cost * ((first != home) & (home != NONE))
+            cost = instance.change_cost * ((first != home) & (home != NONE))
             for slot in range(first, first + width):
                 cost += unshared + instance.packing_cost * hops * slot - network.saving[slot]
                 if instance.wavelength_cost:

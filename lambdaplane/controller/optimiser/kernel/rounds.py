@@ -130,7 +130,6 @@ def _recreate(
             last = last if schedule.hitless or uniform(random) < schedule.listed else first
     for leg in range(2):
         network.offsets[leg] = below(random, instance.spread)
-    network.offsets[WORKING] += instance.working_from
     kind, price = instance.backup_kind[lightpath], instance.prices[0]
     best, working, working_slot, working_cost = math.inf, NONE, NONE, math.inf
     network.counts[WORK] += 40
@@ -157,7 +156,7 @@ def _recreate(
                     network.ruined_cost[MOST_RUINED] = surplus
             if anew:
                 away = route != instance.home[lightpath, leg]
-                slot, leg_cost = NONE, schedule.change_cost * away
+                slot, leg_cost = NONE, instance.change_cost * away
                 least = 0 if leg == BACKUP and kind == SHARED else routes[route, HOPS] * routes[route, WIDTH]
                 if route == NONE or (homing and away) or leg_cost + price * least > limit:
                     leg_cost = math.inf
@@ -177,7 +176,6 @@ def _recreate(
                         instance.home[lightpath, SLOT + leg] if fixed else NONE,
                         network.ruined[position, SLOT + leg] if stays else NONE,
                         limit - leg_cost,
-                        schedule.change_cost,
                     )
                     leg_cost += block_cost
                 if leg == WORKING:
@@ -197,7 +195,7 @@ def _recreate(
 
 @compiled
 def _neighbour(instance: Instance, network: Network, schedule: Schedule, lightpath: int) -> int:
-    """A lightpath that holds a channel which this one might want, or −1."""
+    """The first holding of a channel that this lightpath might want, or −1."""
     random, first = network.random, instance.first_choice[lightpath]
     routes = network.place[lightpath]
     if uniform(random) < schedule.on_choice:
@@ -213,10 +211,7 @@ def _neighbour(instance: Instance, network: Network, schedule: Schedule, lightpa
             slot = instance.home[lightpath, SLOT + leg]
     elif slot == NONE or draw > 1 - schedule.on_any_slot:
         slot = below(random, instance.slots)
-    if slot == NONE:
-        return NONE
-    holding = network.first_holding[fibre, slot]
-    return NONE if holding == NONE else int(holding >> (instance.holding_bits + 1))
+    return NONE if slot == NONE else int(network.first_holding[fibre, slot])
 
 
 @compiled
@@ -228,29 +223,38 @@ def _is_away(instance: Instance, network: Network, lightpath: int) -> bool:
 
 
 @inlined
-def _next_to_ruin(instance: Instance, network: Network, schedule: Schedule, count: int) -> int:
-    """A neighbour of those that are out, or else any. Under `max_moves`, one that has moved must make way."""
-    lightpath, random = NONE, network.random
+def _next_to_ruin(
+    instance: Instance, network: Network, schedule: Schedule, count: int, sharer: int
+) -> tuple[int, int]:
+    """The lightpath with the holding `sharer`, or a neighbour of those that are out, or else any.
+
+    Also returns the holding that is to follow, or −1. Under `max_moves`, one that has moved must make way.
+    """
+    holding, random = sharer, network.random
     for _ in range(4 if count else 0):
-        if lightpath == NONE:
-            lightpath = _neighbour(
+        if holding == NONE:
+            holding = _neighbour(
                 instance, network, schedule, network.ruined[below(random, count), _LIGHTPATH]
             )
-    if lightpath != NONE and instance.least_cost[lightpath] < math.inf:
-        return lightpath
+    lightpath = holding >> (instance.holding_bits + 1)
+    if holding != NONE and instance.least_cost[lightpath] < math.inf:
+        follows = sharer != NONE or uniform(random) < schedule.with_sharers
+        return int(lightpath), int(network.next_holding[holding]) if follows else NONE
     for _ in range(64 if network.counts[MOVED] == instance.max_moves else 1):
         lightpath = instance.movable[below(random, len(instance.movable))]
         if _is_away(instance, network, lightpath):
             break
-    return int(lightpath)
+    return int(lightpath), NONE
 
 
 @inlined
-def _ruin(instance: Instance, network: Network, schedule: Schedule, alone: int) -> tuple[int, float]:
-    """Take out the lightpath `alone`, or some if that is −1. Returns how many, and the change in cost."""
-    ruined, count, change = network.ruined, _NIL, 0.0
+def _ruin(instance: Instance, network: Network, schedule: Schedule, alone: int) -> int:
+    """Take out the lightpath `alone`, or some if that is −1. Returns how many."""
+    ruined, count, sharer = network.ruined, _NIL, NONE
     for _ in range(1 + below(network.random, schedule.most_ruined) if alone == NONE else 1):
-        lightpath = _next_to_ruin(instance, network, schedule, count) if alone == NONE else alone
+        lightpath = alone
+        if alone == NONE:
+            lightpath, sharer = _next_to_ruin(instance, network, schedule, count, sharer)
         taken = False
         for position in range(count):
             taken |= ruined[position, _LIGHTPATH] == lightpath
@@ -261,10 +265,10 @@ def _ruin(instance: Instance, network: Network, schedule: Schedule, alone: int) 
                 ruined[other, column] = network.place[lightpath, column] if column < _LIGHTPATH else lightpath
             network.ruined_cost[count] = network.ruined_cost[other]
             network.ruined_cost[other] = network.surplus_cost[lightpath]
-            change += toggle(instance, network, lightpath, RELEASE, schedule.change_cost)
+            toggle(instance, network, lightpath, RELEASE)
             count += 1
         network.counts[WORK] += 100
-    return count, change
+    return count
 
 
 @inlined
@@ -277,7 +281,7 @@ def _round(
     alone: int,
 ) -> None:
     ruined, before = network.ruined, network.costs[CURRENT]
-    count, change = _ruin(instance, network, schedule, alone)
+    count = _ruin(instance, network, schedule, alone)
     # Metropolis, drawn early. A hitless move is a step of the plan, and so must gain.
     allowance = _EPSILON - schedule.temperature * math.log(1 - uniform(network.random))
     allowance = -max(_EPSILON, schedule.temperature) if schedule.hitless else allowance
@@ -289,13 +293,15 @@ def _round(
         allowance += instance.least_cost[lightpath]
         if schedule.hitless:
             close_old_place(instance, network, lightpath, schedule.hitless)
+        change = network.costs[CURRENT] - before
         found = _recreate(instance, network, graph, labels, schedule, placed, allowance - change)
         if schedule.hitless:
             close_old_place(instance, network, lightpath, not schedule.hitless)
         if not found:
             break
-        change += toggle(instance, network, lightpath, TAKE, schedule.change_cost)
+        toggle(instance, network, lightpath, TAKE)
         placed += 1
+    change = network.costs[CURRENT] - before
     if placed == count and change <= allowance + _EPSILON / 2 and network.counts[MOVED] <= instance.max_moves:
         for lightpath in ruined[:count, _LIGHTPATH]:
             if not network.is_changed[lightpath]:
@@ -309,7 +315,7 @@ def _round(
             for column in range(_LIGHTPATH):
                 network.place[lightpath, column] = ruined[position, column]
             network.surplus_cost[lightpath] = network.ruined_cost[position]
-        toggle(instance, network, lightpath, RELEASE if turn < 0 else TAKE, schedule.change_cost)
+        toggle(instance, network, lightpath, RELEASE if turn < 0 else TAKE)
     network.costs[CURRENT] = before
 
 
@@ -348,7 +354,7 @@ def run(
     if math.isnan(network.costs[CURRENT]):
         network.costs[CURRENT] = 0.0
         for lightpath in range(len(network.place)):
-            toggle(instance, network, lightpath, TAKE, schedule.change_cost)
+            toggle(instance, network, lightpath, TAKE)
         network.costs[BEST] = network.costs[CURRENT]
     rounds, work = 0, network.counts[WORK] + work
     while network.counts[WORK] < work and not (schedule.hitless and rounds == len(order)):
