@@ -16,6 +16,7 @@ from lambdaplane.scenarios.loader import load_with_variants, with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.variants import Variant
 from lambdaplane.studies.sweep import results, sweeping
+from lambdaplane.studies.sweep.crossings import checked_levels
 from lambdaplane.studies.sweep.grid import VARIANT, Axis, Grid, axis_of, axis_of_variants, crossed
 from lambdaplane.studies.sweep.metrics import chosen_metrics
 from lambdaplane.studies.sweep.workers import dask_workers, local_workers
@@ -33,27 +34,28 @@ class SweepResults:
     folder: Path | None
     warnings: tuple[str, ...]
     _grid: Grid = field(repr=False)
-    _swept: sweeping.Swept = field(repr=False)
+    _swept: results.Swept = field(repr=False)
     _metrics: list[str] = field(repr=False)
 
     def table(self, name: str = "runs") -> "DataFrame":
-        """The table "runs" or "means", with a column for each varied key. An undefined figure is NaN."""
-        pandas, tables = require_pandas(), results.tables(self._grid, *self._swept)
+        """The table "runs", "means" or "crossings", as in its file. An undefined figure is NaN."""
+        pandas, tables = require_pandas(), results.tables(self._grid, self._swept)
         if name not in tables:
             hint = suggestion(name[:80], tables) or f"; the tables are {', '.join(tables)}"
             raise InputError(f"a sweep has no table {quoted(name)}{hint}")
         columns, rows = tables[name]
         frame: DataFrame = pandas.DataFrame(rows, columns=columns)
-        for axis in self._grid.axes:
+        axes = [axis for axis in self._grid.axes if axis.key in columns]
+        for axis in axes:
             if all(isinstance(value, Real) for value in axis.values.values()):
                 frame[axis.key] = frame[axis.key].map(axis.values)
-        for column in columns[len(self._grid.axes) :]:
+        for column in columns[len(axes) :]:
             if column not in _TEXT:
                 frame[column] = pandas.to_numeric(frame[column])
         return frame
 
     def __str__(self) -> str:
-        return results.describe_means(self._grid, self._swept.means, self._metrics)
+        return results.describe_sweep(self._grid, self._swept, self._metrics)
 
     def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
         printer.text(str(self))
@@ -66,6 +68,7 @@ def sweep(
     seeds: int = 5,
     settings: Mapping[str, Any] | None = None,
     metrics: Iterable[str] = (),
+    at: Mapping[str, float] | None = None,
     transport: Transport = "sim",
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -74,6 +77,7 @@ def sweep(
 ) -> SweepResults:
     """Run every combination of some keys' values, `{"traffic.load": [50, 100]}`, with several seeds.
 
+    `at={"blocking": 0.01}` also finds the value of the first key at which that metric has that level.
     Files are written only if `out` is given, and the same call then resumes. Whatever limits the means comes
     as a `UserWarning`, runs that failed included. If all of them fail, that is a `RunError`.
     """
@@ -84,19 +88,22 @@ def sweep(
         raise InputError("jobs counts local processes, and a scheduler uses none")
     if not isinstance(vary or {}, Mapping):
         raise InputError('vary maps keys to their values, as in {"traffic.load": [50, 100]}')
+    if not isinstance(at or {}, Mapping):
+        raise InputError('at maps metrics to their levels, as in {"blocking": 0.01}')
     runtime(transport, None)
     chosen = chosen_metrics([metrics] if isinstance(metrics, str) else list(metrics))
     loaded, variants = load_with_variants(scenario)
     loaded = with_values(loaded, settings or {})
     axes = tuple(_axis(loaded, variants, key, values) for key, values in (vary or {}).items())
     grid = crossed(loaded, settings or (), axes, int(seeds), transport)
+    levels = checked_levels(grid, (at or {}).items(), "at")
     workers = local_workers(jobs) if scheduler is None else dask_workers(scheduler, warn)
     folder = None if out is None else Path(out)
     if folder:
-        swept = sweeping.sweep(grid, folder, chosen, workers, lambda *_: None, force=force)
+        swept = sweeping.sweep(grid, folder, chosen, workers, lambda *_: None, levels=levels, force=force)
     else:
-        swept = sweeping.sweep_in_memory(grid, workers, lambda *_: None)
-    caveats = tuple(results.caveats(grid, swept.trials))
+        swept = sweeping.sweep_in_memory(grid, workers, lambda *_: None, levels)
+    caveats = tuple(results.caveats(grid, swept))
     if all(trial.status == "failed" for trial in swept.trials.values()):
         raise RunError(caveats[0])
     for caveat in caveats:

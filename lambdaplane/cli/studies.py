@@ -37,6 +37,13 @@ def sweep(
     metric: Annotated[
         list[str] | None, typer.Option(metavar="NAME,...", help="The columns of runs.csv to print and draw.")
     ] = None,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="METRIC=LEVEL",
+            help="Find the value of the first varied key at which a metric has a level.",
+        ),
+    ] = None,
     transport: Annotated[
         Transport, typer.Option(help="Simulated time, real MQTT, or no signalling.")
     ] = Transport.SIM,
@@ -51,6 +58,7 @@ def sweep(
 ) -> None:
     """Run every combination of some keys' values with several seeds. The same command resumes."""
     from lambdaplane.studies.sweep import results, sweeping
+    from lambdaplane.studies.sweep.crossings import checked_levels
     from lambdaplane.studies.sweep.grid import checked_grid
     from lambdaplane.studies.sweep.metrics import chosen_metrics
     from lambdaplane.studies.sweep.workers import dask_workers, local_workers
@@ -60,14 +68,15 @@ def sweep(
     metrics = chosen_metrics(metric or ())
     load_plugins(plugins)
     grid = checked_grid(scenario, overrides or (), vary or (), seeds, transport.value)
+    levels = checked_levels(grid, (text.partition("=")[::2] for text in at or ()), "--at")
     folder = out or Path("sweep", Path(scenario).stem)
     workers = local_workers(jobs) if scheduler is None else dask_workers(scheduler, warn)
     with _progress("runs", "the same command, without --force, resumes") as show:
-        trials, means = sweeping.sweep(grid, folder, metrics, workers, show, force=force)
-    typer.echo(f"{results.describe_means(grid, means, metrics)}\n\nresults: {folder}")
-    for caveat in results.caveats(grid, trials):
+        swept = sweeping.sweep(grid, folder, metrics, workers, show, levels=levels, force=force)
+    typer.echo(f"{results.describe_sweep(grid, swept, metrics)}\n\nresults: {folder}")
+    for caveat in results.caveats(grid, swept):
         warn(caveat)
-    if not all(trial.sound for trial in trials.values()):
+    if not all(trial.sound for trial in swept.trials.values()):
         raise typer.Exit(1)
 
 

@@ -14,7 +14,7 @@ from lambdaplane.results.recorder import Recorder
 from lambdaplane.studies.sweep import chart
 from lambdaplane.studies.sweep.grid import checked_grid
 from lambdaplane.studies.sweep.metrics import USUAL
-from lambdaplane.studies.sweep.results import caveats, describe_means
+from lambdaplane.studies.sweep.results import caveats, describe_sweep
 from lambdaplane.studies.sweep.sweeping import sweep
 from lambdaplane.studies.sweep.trial import run_trial
 from tests.studies.commands import rows
@@ -95,8 +95,8 @@ def test_a_failed_audit_is_shown_and_left_out(run, tmp_path, monkeypatch):
     assert (bad["status"], bad["notes"]) == ("audit-failed", "missing: the agent Gyor did not report")
     row = mean_row(tmp_path, "1", "rsvp_bytes")
     assert (row["runs"], row["left_out"], row["mean"]) == ("1", "1", good["rsvp_bytes"])
-    assert "(1 of 2 runs)" in describe_means(grid, swept.means, USUAL)
-    (told,) = caveats(grid, swept.trials)
+    assert "(1 of 2 runs)" in describe_sweep(grid, swept, USUAL)
+    (told,) = caveats(grid, swept)
     assert "1 of 4 runs failed the audit" in told and "network.wavelengths=1, seed=1" in told
 
 
@@ -121,12 +121,12 @@ def test_a_caveat_is_shown_and_counted(run, tmp_path, overrides, status, word):
     (row,) = rows(tmp_path / "out/runs.csv")
     assert row["status"] == status and word in row["notes"]
     assert mean_row(tmp_path, "9", "capacity")["flagged"] == "1"
-    assert word in next(caveats(grid, swept.trials))
+    assert word in next(caveats(grid, swept))
 
 
 def test_a_key_without_effect_is_pointed_out(run):
     grid, swept, _ = run(["link_state.period=1,2", *WAVELENGTHS], seeds=1)
-    assert [told.split()[0] for told in caveats(grid, swept.trials)] == ["link_state.period"]
+    assert [told.split()[0] for told in caveats(grid, swept)] == ["link_state.period"]
 
 
 def test_resuming_does_only_what_is_missing(run, tmp_path):
@@ -162,7 +162,7 @@ def test_resuming_with_a_changed_file_is_refused(run, tmp_path, name, extra):
     (tmp_path / "trace.csv").write_text("source,target\nA,B\n")
     overrides = [f"network.topology={tmp_path / 'links.csv'}", f"traffic.trace={tmp_path / 'trace.csv'}"]
     grid, swept, _ = run(overrides=overrides)
-    assert any("same trace" in told for told in caveats(grid, swept.trials))
+    assert any("same trace" in told for told in caveats(grid, swept))
     (tmp_path / name).write_text((tmp_path / name).read_text() + extra)
     with pytest.raises(InputError, match=f"{name}' has changed"):
         run(overrides=overrides)

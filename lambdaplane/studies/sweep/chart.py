@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator
 from lambdaplane.files.names import printable
 from lambdaplane.pages.figures import COLOURS, GREY, MARKERS, drawing
 from lambdaplane.scenarios.keys import all_keys
+from lambdaplane.studies.sweep.crossings import Level
 from lambdaplane.studies.sweep.estimates import Mean, Means
 from lambdaplane.studies.sweep.grid import VARIANT, Grid
 from lambdaplane.studies.sweep.metrics import METRICS
@@ -30,8 +31,8 @@ class _Across(NamedTuple):
     scale: str  # "linear", "log", or "names" where the values are not all numbers.
 
 
-def draw(grid: Grid, means: Means, metrics: Sequence[str], stem: Path) -> None:
-    """Draw the means and their intervals."""
+def draw(grid: Grid, means: Means, metrics: Sequence[str], levels: Sequence[Level], stem: Path) -> None:
+    """Draw the means and their intervals, and a dashed line at each level."""
     across = _across(grid)
     every_line = list(product(*(axis.values for axis in grid.axes[1:])))
     lines = every_line[:_MOST_LINES]
@@ -52,6 +53,9 @@ def draw(grid: Grid, means: Means, metrics: Sequence[str], stem: Path) -> None:
                 panel.set_ylim(bottom=min(values) / 3)
                 if max(values) < 100 * min(values):  # Powers of ten alone would be too few.
                     panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            for level in levels:
+                if level.metric == metric:
+                    panel.axhline(level.value, color=GREY, linestyle="--", linewidth=0.8, zorder=1)
             _label(panel, across, METRICS[metric].title)
         if len(lines) > 1:
             handles = [Line2D([], [], color=_colour(n), marker=_marker(n)) for n in range(len(lines))]
@@ -114,11 +118,7 @@ def _across(grid: Grid) -> _Across:
         return _Across("", [""], [0.0], "names")
     key, labels = grid.axes[0].key, list(grid.axes[0].values)
     title = f"{key} ({unit})" if (unit := _unit(key)) else key
-    try:
-        places = [float(label) for label in labels]
-    except ValueError:
-        places = [math.nan]
-    if len(places) < 2 or not all(map(math.isfinite, places)):
+    if not (places := grid.axes[0].numbers):
         return _Across(title, labels, [float(place) for place in range(len(labels))], "names")
     return _Across(title, labels, places, "log" if 0 < 20 * min(places) <= max(places) else "linear")
 

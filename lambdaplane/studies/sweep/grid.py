@@ -49,6 +49,15 @@ class Axis:
         return value if isinstance(value, Variant) else Variant({self.key: value})
 
     @property
+    def numbers(self) -> list[float]:
+        """The values, if they are two or more numbers, and otherwise nothing."""
+        try:
+            numbers = [float(label) for label in self.values]
+        except ValueError:
+            return []
+        return numbers if len(numbers) > 1 and all(map(math.isfinite, numbers)) else []
+
+    @property
     def keys(self) -> list[str]:
         """The keys that any value sets."""
         return list(dict.fromkeys(key for label in self.values for key in self.variant(label).values))

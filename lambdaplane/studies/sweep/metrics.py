@@ -171,11 +171,11 @@ METRICS: dict[str, Metric] = {
 USUAL = ("blocking", "mean_capacity", "messages_per_demand")
 
 
-def chosen_metrics(names: Sequence[str]) -> list[str]:
+def chosen_metrics(names: Sequence[str], option: str = "--metric") -> list[str]:
     """Check the names that a user gave, each of which may be several with commas between."""
     chosen = [name.strip() for text in names for name in text.split(",")]
     for name in chosen:
         if name not in METRICS:
             hint = suggestion(name[:80], METRICS) or f"; the metrics are {', '.join(METRICS)}"
-            raise InputError(f"--metric: there is no metric {quoted(name)}{hint}")
+            raise InputError(f"{option}: there is no metric {quoted(name)}{hint}")
     return list(dict.fromkeys(chosen or USUAL))

@@ -2,24 +2,29 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
 from lambdaplane.files.names import counted, printable
-from lambdaplane.studies.sweep.estimates import Estimate, Mean, Means
+from lambdaplane.studies.sweep.crossings import Crossing, Level, crossings_of
+from lambdaplane.studies.sweep.estimates import Estimate, Mean, Means, means_of
 from lambdaplane.studies.sweep.grid import Grid, describe
 from lambdaplane.studies.sweep.journal import Run
 from lambdaplane.studies.sweep.metrics import METRICS
 from lambdaplane.studies.sweep.output import Cell, text_table, write_sheet
 from lambdaplane.studies.sweep.trial import Status, Trial
 
-FILES = ("sweep.json", "runs.csv", "means.csv", "figure.png", "figure.pdf")
+FILES = ("sweep.json", "runs.csv", "means.csv", "crossings.csv", "figure.png", "figure.pdf")
 
 #: Columns and rows.
 Table = tuple[list[str], Iterator[Sequence[Cell]]]
 
 _MEANS = "metric runs left_out flagged mean low high difference difference_low difference_high"
+_CROSSINGS = "metric level seeds at at_low at_high ratio ratio_low ratio_high"
+_NOTHING = (None, None, None)
 _CAVEATS: dict[Status, str] = {
     "failed": "failed, and will be tried again by the same command",
     "audit-failed": "failed the audit, and the means leave them out",
@@ -28,24 +33,42 @@ _CAVEATS: dict[Status, str] = {
 }
 
 
-def write_tables(folder: Path, grid: Grid, trials: Mapping[Run, Trial], means: Means) -> None:
-    """Write sweep.json, runs.csv and means.csv."""
+class Swept(NamedTuple):
+    """What a sweep leaves in memory."""
+
+    trials: Mapping[Run, Trial]
+    means: Means
+    crossings: list[Crossing]
+
+    @classmethod
+    def of(cls, grid: Grid, trials: Mapping[Run, Trial], levels: Sequence[Level]) -> "Swept":
+        """Sum up all the runs of a grid."""
+        return cls(trials, means_of(grid, trials), [*crossings_of(grid, trials, levels)])
+
+
+def write_tables(folder: Path, grid: Grid, swept: Swept) -> None:
+    """Write sweep.json and the CSV files."""
     about = {"format": 1, "seeds": list(grid.seeds), **grid.definition()}
     (folder / "sweep.json").write_bytes(msgspec.json.format(msgspec.json.encode(about)) + b"\n")
-    for name, (columns, rows) in tables(grid, trials, means).items():
+    (folder / "crossings.csv").unlink(missing_ok=True)  # It might be of other seeds.
+    for name, (columns, rows) in tables(grid, swept).items():
         write_sheet(folder / f"{name}.csv", columns, rows)
 
 
-def tables(grid: Grid, trials: Mapping[Run, Trial], means: Means) -> dict[str, Table]:
-    """The tables by name. Each begins with the varied keys."""
+def tables(grid: Grid, swept: Swept) -> dict[str, Table]:
+    """The tables by name. Each begins with the varied keys that tell its rows apart."""
+    trials, means, crossings = swept
     runs = (_run_row(run, trials[run]) for run in grid.runs())
     rows = (
         [*setting, name, *_mean_cells(mean)] for setting in means for name, mean in means[setting].items()
     )
-    return {
+    found: dict[str, Table] = {
         "runs": ([*grid.keys, "seed", "status", *METRICS, "notes"], runs),
         "means": ([*grid.keys, *_MEANS.split()], rows),
     }
+    if crossings:
+        found["crossings"] = [*grid.keys[1:], *_CROSSINGS.split()], map(_crossing_row, crossings)
+    return found
 
 
 def _run_row(run: Run, trial: Trial) -> list[Cell]:
@@ -54,12 +77,32 @@ def _run_row(run: Run, trial: Trial) -> list[Cell]:
 
 
 def _mean_cells(mean: Mean) -> list[Cell]:
-    nothing = (None, None, None)
-    return [mean.runs, mean.left_out, mean.flagged, *(mean.value or nothing), *(mean.difference or nothing)]
+    return [mean.runs, mean.left_out, mean.flagged, *(mean.value or _NOTHING), *(mean.difference or _NOTHING)]
 
 
-def describe_means(grid: Grid, means: Means, metrics: Sequence[str]) -> str:
-    """A table of each setting's means, with half the width of each interval."""
+def _crossing_row(crossing: Crossing) -> list[Cell]:
+    line, level, seeds, place, ratio = crossing
+    return [*line, *level, seeds, *(place or _NOTHING), *(ratio or _NOTHING)]
+
+
+def describe_sweep(grid: Grid, swept: Swept, metrics: Sequence[str]) -> str:
+    """A table of each setting's means, and one for each level, with half the width of each interval."""
+    texts = [_describe_means(grid, swept.means, metrics)]
+    for level, crossings in groupby(swept.crossings, lambda crossing: crossing.level):
+        heads = [*grid.keys[1:], f"{grid.keys[0]} at {_named(level)}", "ratio"]
+        rows = [
+            [*map(printable, each.line), *(_rounded(it) if it else "" for it in (each.place, each.ratio))]
+            for each in crossings
+        ]
+        texts.append(text_table([row if len(grid.keys) > 1 else row[:-1] for row in (heads, *rows)]))
+    return "\n\n".join(texts)
+
+
+def _named(level: Level) -> str:
+    return f"{level.metric} = {level.value:g}"
+
+
+def _describe_means(grid: Grid, means: Means, metrics: Sequence[str]) -> str:
     rows = [
         [*map(printable, setting), *(_mean_text(means[setting][metric]) for metric in metrics)]
         for setting in means
@@ -84,8 +127,9 @@ def _rounded(estimate: Estimate) -> str:
     return f"{estimate.mean:,.{places}f} ± {estimate.margin:,.{places}f}"
 
 
-def caveats(grid: Grid, trials: Mapping[Run, Trial]) -> Iterator[str]:
+def caveats(grid: Grid, swept: Swept) -> Iterator[str]:
     """What the user must know before trusting the means."""
+    trials = swept.trials
     for status, consequence in _CAVEATS.items():
         if runs := [run for run in grid.runs() if trials[run].status == status]:
             (setting, seed), notes = runs[0], "; ".join(trials[runs[0]].notes)
@@ -102,3 +146,12 @@ def caveats(grid: Grid, trials: Mapping[Run, Trial]) -> Iterator[str]:
             for (setting, seed), trial in trials.items()
         ):
             yield f"{axis.key} made no difference to any run; does another key switch it off?"
+    for line, level, seeds, place, _ in swept.crossings:
+        where = f"with {describe(grid.keys[1:], line)}, " if line else ""
+        advice = f"vary {grid.keys[0]} more widely, or give more seeds"
+        if not seeds:
+            yield f"{where}no seed gives {level.metric} for every {grid.keys[0]}"
+        elif not place:
+            yield f"{where}the means reach {_named(level)} nowhere, or more than once; {advice}"
+        elif place.low is None and seeds > 1:
+            yield f"{where}{_named(level)} has no interval, as one seed decides if it is reached; {advice}"

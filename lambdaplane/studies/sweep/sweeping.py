@@ -3,24 +3,17 @@
 from collections.abc import Callable, Container, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import NamedTuple
 
 from lambdaplane.studies.sweep import journal, results
-from lambdaplane.studies.sweep.estimates import Means, means_of
+from lambdaplane.studies.sweep.crossings import Level
 from lambdaplane.studies.sweep.grid import Grid
 from lambdaplane.studies.sweep.output import claim_folder
+from lambdaplane.studies.sweep.results import Swept
 from lambdaplane.studies.sweep.trial import Trial, run_trial
 from lambdaplane.studies.sweep.workers import Workers
 
 #: Told how many runs are done and how many there are: at the start, and after each.
 OnProgress = Callable[[int, int], None]
-
-
-class Swept(NamedTuple):
-    """What a sweep leaves in memory."""
-
-    trials: dict[journal.Run, Trial]
-    means: Means
 
 
 def sweep(
@@ -30,6 +23,7 @@ def sweep(
     workers: AbstractContextManager[Workers],
     on_progress: OnProgress,
     *,
+    levels: Sequence[Level] = (),
     force: bool = False,
 ) -> Swept:
     """Run a grid into a folder, or resume it there. `metrics` are those to draw."""
@@ -42,17 +36,22 @@ def sweep(
         _complete(grid, record.trials, record.add, workers, on_progress)
         from lambdaplane.studies.sweep.chart import draw
 
-        means = means_of(grid, record.trials)
-        results.write_tables(folder, grid, record.trials, means)
-        draw(grid, means, metrics, folder / "figure")
-        return Swept(record.trials, means)
+        swept = Swept.of(grid, record.trials, levels)
+        results.write_tables(folder, grid, swept)
+        draw(grid, swept.means, metrics, levels, folder / "figure")
+        return swept
 
 
-def sweep_in_memory(grid: Grid, workers: AbstractContextManager[Workers], on_progress: OnProgress) -> Swept:
+def sweep_in_memory(
+    grid: Grid,
+    workers: AbstractContextManager[Workers],
+    on_progress: OnProgress,
+    levels: Sequence[Level] = (),
+) -> Swept:
     """Run a grid, and write nothing."""
     trials: dict[journal.Run, Trial] = {}
     _complete(grid, trials, trials.__setitem__, workers, on_progress)
-    return Swept(trials, means_of(grid, trials))
+    return Swept.of(grid, trials, levels)
 
 
 def _complete(
