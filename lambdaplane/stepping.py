@@ -123,7 +123,7 @@ class Network:
             "max_unavailability": traffic.max_unavailability
             if max_unavailability is None
             else max_unavailability,
-            "gbps": None if gbps is None else _amount("gbps", gbps),
+            "gbps": self._scenario.usual_gbps if gbps is None else _amount("gbps", gbps),
         }
         try:
             demand = msgspec.convert(values, Demand)
@@ -135,8 +135,10 @@ class Network:
             raise InputError(
                 f"setup: an id has 1 to {MAX_ID_BYTES} bytes and is used once, unlike {quoted(id)}"
             )
-        if flexible != (gbps is not None):
-            raise InputError("setup: a demand has gbps on the flexible grid, and only there")
+        if flexible and demand.gbps is None:
+            raise InputError("setup: this scenario's traffic.rate is not one number, so give gbps")
+        if gbps is not None and not flexible:
+            raise InputError("setup: gbps is for the flexible grid, and this network has the fixed one")
         arrival = Arrival(self.time, demand, None if holding is None else _amount("holding", holding))
         network = self._running()
         self._ids.add(id)

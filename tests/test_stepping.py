@@ -54,6 +54,7 @@ def test_a_blocked_demand_has_its_reason(transport):
         (lambda it: it.setup("Gyor", "Pecs", holding=-1), "holding is a number"),
         (lambda it: it.setup("Gyor", "Pecs", gbps=100), "flexible grid"),
         (lambda it: [it.setup("Gyor", "Pecs", id="a") for _ in "12"], "used once"),
+        (lambda it: lambdaplane.Network("deeprmsa").setup("1", "2"), "give gbps"),
         (lambda it: it.teardown("a"), "no lightpath 'a'"),
         (lambda it: it.cut("Gyor", "Szeged"), "no link joins"),
         (lambda it: it.advance(float("nan")), "seconds is a number"),
@@ -65,3 +66,15 @@ def test_a_blocked_demand_has_its_reason(transport):
 def test_a_wrong_call_names_its_cause(call, cause):
     with pytest.raises(lambdaplane.InputError, match=cause):
         call(lambdaplane.Network())
+
+
+def test_a_demand_without_a_rate_takes_the_scenarios():
+    network = lambdaplane.Network("deeprmsa", settings={"traffic.rate": 40})
+    assert network.setup("1", "2").lightpath.gbps == 40
+
+
+@pytest.mark.parametrize(("mode", "warned"), [("off", True), ("change", False)])
+def test_least_loaded_warns_where_it_has_no_link_state(mode, warned):
+    settings = {"provisioning.policy": "least-loaded", "link_state.mode": mode, "traffic.demands": 1}
+    summary = lambdaplane.run("paper", transport="sim", settings=settings).summary
+    assert any("own fibres" in warning for warning in summary.warnings) == warned

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lambdaplane.cli.common import JsonOption, print_json
+from lambdaplane.cli.common import JsonOption, print_json, warn
 from lambdaplane.files.names import printable
 
 if TYPE_CHECKING:
@@ -23,6 +23,8 @@ def failures(
     from lambdaplane.results.documents import read_settled_state
 
     found = analyse(read_settled_state(state / "state.json" if state.is_dir() else state), depth)
+    if not found.lightpaths:
+        warn(f"{state}: the state has no lightpaths, as at the end of a run whose traffic has all left")
     if as_json:
         print_json(found)
     else:

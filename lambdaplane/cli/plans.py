@@ -60,11 +60,12 @@ def consolidate(
             raise InputError("--live takes no files and no settings: the running controller has its own")
         consolidate_live(broker, network, describe_plan, dry_run=dry_run, as_json=as_json)
         return
-    if state is None or not (out or front) or dry_run or broker or network != "default":
-        raise InputError(
-            "give STATE.json and --out PLAN.json or --front, or else --live; only that takes "
-            "--dry-run, --broker and --network"
-        )
+    if dry_run or broker or network != "default":
+        raise InputError("--dry-run, --broker and --network are for a running network, and need --live")
+    if state is None:
+        raise InputError("give STATE.json, or else --live")
+    if not (out or front or export_model):
+        raise InputError("say what to write: --out PLAN.json, --front or --export-model FILE")
     from lambdaplane.results.documents import as_document, replacing, write_document
 
     load_plugins(plugins)

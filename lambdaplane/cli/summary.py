@@ -59,7 +59,11 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
             "",
             "too-unreliable: no route meets the requirement; see traffic.max_unavailability",
         )
-    yield "capacity", f"{capacity.total} channels: {capacity.working} working, {capacity.backup} backup"
+    mean, peak = summary.spectrum.mean_capacity, summary.spectrum.peak_capacity
+    if capacity.total or not mean:
+        yield "capacity", f"{capacity.total} channels: {capacity.working} working, {capacity.backup} backup"
+    else:
+        yield "capacity", f"{mean:.1f} channels in the mean, {peak} at most, and none at the end"
     if summary.flexible:
         yield from _flexible(summary.flexible)
     if summary.spectrum.extensions:

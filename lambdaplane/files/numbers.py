@@ -42,6 +42,7 @@ MISSING = frozenset(["", "-", "na", "n/a", "null"])
 _WRITTEN = re.compile(
     r"([+-]?[\d.,][\d.,' ]*?(?:e[+-]?\d+)?) ?([^\W\d]+(?:/s)?|%)?", re.ASCII | re.IGNORECASE
 )
+_BYTES = re.compile(r"(?<![A-Za-z])[kKMGT]?B(?:/s|ps)?(?![A-Za-z/])")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS = {
     mark: re.compile(
@@ -74,6 +75,13 @@ def decimal_mark_shown(digits: str) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
+def unit_scale(units: Units, unit: str, written: str) -> float:
+    """What a known unit is worth. Its case as `written` tells nothing, but for the B of bytes."""
+    if units is GIGABITS and (found := _BYTES.search(written)):
+        raise InputError(f"{quoted(written)} is in bytes, as {found[0]} has a capital B; give it in Gb/s")
+    return units[unit]
+
+
 def parse_number(text: str, decimal_mark: Callable[[str], str], units: Units, scale: float = 1) -> float:
     """Read a finite number, in its own unit or else times `scale`.
 
@@ -85,7 +93,8 @@ def parse_number(text: str, decimal_mark: Callable[[str], str], units: Units, sc
         raise InputError(f"{quoted(text)} is not a finite number")
     if unit and unit not in units:
         raise InputError(f"{quoted(text)} has the unknown unit {quoted(unit)}")
-    value = scaled(float(re.sub(rf"[^\d{mark}e+-]", "", digits).replace(",", ".")), units.get(unit, scale))
+    scale = unit_scale(units, unit, text) if unit else scale
+    value = scaled(float(re.sub(rf"[^\d{mark}e+-]", "", digits).replace(",", ".")), scale)
     if not math.isfinite(value):
         raise InputError(f"{quoted(text)} is not a finite number")
     return value

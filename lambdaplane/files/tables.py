@@ -20,6 +20,7 @@ from lambdaplane.files.numbers import (
     parse_number,
     scaled,
     split_unit,
+    unit_scale,
 )
 from lambdaplane.files.text import Warn, fault, located
 
@@ -119,7 +120,7 @@ def _scale(column: Column, unit: str, heading: str) -> float:
         return 1
     if not column.units or unit not in column.units:
         raise InputError(f"the column {quoted(heading)} has the unknown unit {quoted(unit)}")
-    return column.units[unit]
+    return unit_scale(column.units, unit, heading)
 
 
 class NoHeaderError(InputError):
@@ -258,9 +259,9 @@ class Table:
         if any(word.strip("-") for word in others) or (not units and (has_ends or "-" not in words.values())):
             return None
         for name, unit in units.items():
-            self._headings[name] = Heading(
-                self._headings[name].position, _scale(self._columns[name], unit, name)
-            )
+            position = self._headings[name].position
+            with located(self._path, line):
+                self._headings[name] = Heading(position, _scale(self._columns[name], unit, cells[position]))
         return line
 
     def _decimal_mark(self, digits: str) -> str:

@@ -65,6 +65,12 @@ def test_an_exported_model_has_the_plans_optimum(command, name):
     assert highs.getObjectiveValue() == pytest.approx(read_plan("plan.json").objective.target)
 
 
+def test_a_model_alone_is_enough_to_ask_for(command, tmp_path):
+    assert command("consolidate state.json --export-model model.lp")[0] == 0
+    assert (tmp_path / "model.lp").exists()
+    assert "say what to write" in command("consolidate state.json")[1]
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

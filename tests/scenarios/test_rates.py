@@ -53,6 +53,7 @@ def test_the_fixed_grid_sees_the_same_pairs_and_no_rates(save):
         ("gbps", "400G", 400),
         ("Gb/s", "1.2 Tb/s", 1200),
         ("rate", "100GbE", 100),
+        ("GBPS", "10 GBIT/S", 10),
         ("Bit rate (Gbit/s)", "10", 10),
         ("rate_mbps", "2500", 2.5),
         ("Mb/s", "2500", 2.5),
@@ -64,10 +65,16 @@ def test_units(save, heading, cell, gbps):
     assert rates(flexible(f"traffic.trace={trace}", "traffic.rate=40")) == [gbps]
 
 
-@pytest.mark.parametrize("cell", ["0", "-1", "1e11", "fast", "50 GHz"])
+@pytest.mark.parametrize("cell", ["0", "-1", "1e11", "fast", "50 GHz", "10 GB/s", "10MBps"])
 def test_a_bad_rate_is_refused_with_its_line(save, cell):
     with pytest.raises(InputError, match="line 2: the rate"):
         flexible("traffic.trace=" + save(f"source,target,gbps\nGyor,Pecs,{cell}\n"))
+
+
+@pytest.mark.parametrize("heading", ["GB/s", "rate (MB/s)", "rate_GBps", "rate\n,,GB/s"])
+def test_a_column_in_bytes_is_not_read_as_bits(save, heading):
+    with pytest.raises(InputError, match=r"line \d: .* is in bytes"):
+        flexible("traffic.trace=" + save(f"source,target,{heading}\nGyor,Pecs,10\n"))
 
 
 @pytest.mark.parametrize(
