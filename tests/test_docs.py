@@ -10,6 +10,7 @@ import pytest
 
 import lambdaplane
 from tests.rig import rows
+from tests.studies import commands
 
 ROOT = Path(__file__).parents[1]
 
@@ -30,6 +31,14 @@ def test_the_tutorial(tmp_path):
 def test_the_python_example(capsys):
     exec(blocks("docs/results.md", "python"), {})
     assert len(capsys.readouterr().out.splitlines()) == 2
+
+
+def test_the_readmes_policy(tmp_path):
+    (tmp_path / "mine.py").write_text(blocks("README.md", "python"))
+    (command,) = re.findall(r"lambdaplane (run .*mine.py.*)", blocks("README.md", "sh"))
+    small = "--set traffic.demands=20 --set traffic.warmup=0 --set output.report=false"
+    done = commands.lambdaplane(*command.split(), *small.split(), cwd=tmp_path)
+    assert "20 offered, 20 accepted" in done.stdout and "emptiest" in done.stdout
 
 
 @pytest.mark.parametrize(

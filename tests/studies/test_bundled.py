@@ -14,6 +14,7 @@ from tests.studies import commands
 
 ROOT = Path(__file__).parents[2]
 STUDIES = (
+    "blocking",
     "lifecycle",
     "refresh-reduction",
     "link-state",
@@ -24,7 +25,7 @@ STUDIES = (
 
 
 def command_in(text, name):
-    (line,) = re.findall(rf"lambdaplane (sweep {name} .*)", re.sub(r"\\\n#?", "", text))
+    line, *_ = re.findall(rf"lambdaplane (sweep {name} .*)", re.sub(r"\\\n#?", "", text))
     return shlex.split(line)
 
 
@@ -36,7 +37,7 @@ def figures(name, variation, *overrides):
 
 @pytest.mark.parametrize("name", [*STUDIES, "architectures"])
 def test_the_documented_command_is_valid_and_the_scenarios_own(name):
-    words = command_in((ROOT / "docs/sweeps.md").read_text(encoding="utf-8"), name)
+    words = command_in((ROOT / "docs/studies.md").read_text(encoding="utf-8"), name)
     assert words == command_in((ROOT / f"scenarios/{name}.toml").read_text(encoding="utf-8"), name)
     options = list(zip(words[2::2], words[3::2], strict=True))
     assert chosen_metrics([value for option, value in options if option == "--metric"])
@@ -49,7 +50,7 @@ def test_the_documented_command_is_valid_and_the_scenarios_own(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_documented_command_runs_clean(name, tmp_path):
-    words = command_in((ROOT / "docs/sweeps.md").read_text(encoding="utf-8"), name)
+    words = command_in((ROOT / "docs/studies.md").read_text(encoding="utf-8"), name)
     assert "warning" not in commands.lambdaplane(*words, "--seeds", 1, cwd=tmp_path).stderr
     assert {row["status"] for row in commands.rows(tmp_path / "sweep" / name / "runs.csv")} == {"ok"}
 
@@ -121,3 +122,11 @@ def test_the_pce_saturates_where_signalling_alone_does_not():
     assert "bytes_per_demand" not in ideal and pce["crankbacks"] == 0
     assert alone["node_utilisation"] < 0.5 and pce["controller_utilisation"] > 0.7
     assert pce["setup_mean_s"] > alone["setup_mean_s"]
+
+
+def test_consolidation_lowers_blocking_for_more_messages_and_interrupts_nothing():
+    small = "traffic.load=62", "traffic.warmup=100", "traffic.demands=200"
+    never, retried = figures("blocking", "variant=never,on-blocking", *small)
+    assert retried["blocking"] < never["blocking"] / 2
+    assert retried["messages_per_demand"] > never["messages_per_demand"]
+    assert retried["interruptions"] == retried["failed_steps"] == 0
