@@ -156,6 +156,14 @@ def test_resuming_another_sweep_is_refused(run, tmp_path, other, message):
     assert run()[2] == 0
 
 
+def test_a_sweep_of_another_version_is_refused_for_that_alone(run, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr("lambdaplane.studies.sweep.grid.own_version", lambda: "0.0.1")
+        run(overrides=[*SMALL, "signalling.refresh=5"], seeds=1)
+    with pytest.raises(InputError, match=r"\(it was run by version '0.0.1', whose figures may differ\)"):
+        run()
+
+
 @pytest.mark.parametrize(("name", "extra"), [("links.csv", "A,D,50\n"), ("trace.csv", "B,C\n")])
 def test_resuming_with_a_changed_file_is_refused(run, tmp_path, name, extra):
     (tmp_path / "links.csv").write_text("a,b,km\nA,B,10\nB,C,10\nA,C,10\n")

@@ -85,10 +85,13 @@ def _begin(database: sqlite3.Connection, folder: Path, grid: Grid, *, force: boo
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    if old["version"] != new["version"]:  # Its keys differ too, through no choice of the user's.
+        yield f"it was run by version {quoted(old['version'])}, whose figures may differ"
+        return
     if old["vary"] != new["vary"]:
         varied = " ".join(f"{key}={','.join(values)}" for key, values in old["vary"])
         yield f"it varied {quoted(varied) if varied else 'nothing'}"
-    for part in ("version", "transport", "scenario"):
+    for part in ("transport", "scenario"):
         yield from _changed_keys("" if part == "scenario" else part, old[part], new[part])
     yield from _changed_keys("variants", old.get("variants", {}), new["variants"])
     earlier = {(each["kind"], each["name"]): each["sha256"] for each in old.get("plugins", ())}
