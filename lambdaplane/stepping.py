@@ -72,7 +72,7 @@ class Network:
         seed: int | None = None,
     ) -> None:
         workload = dataclasses.replace(
-            stepped_workload(scenario, transport, settings, topology, seed), count=0
+            stepped_workload(scenario, transport, settings, topology, seed), count=0, warmups=0
         )
         for warning in workload.warnings:
             warnings.warn(warning, stacklevel=2)

@@ -1,5 +1,6 @@
 """Fits a trace to a running network, ready for `record_run`."""
 
+import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -91,4 +92,4 @@ def _beside(workload: Workload, taken: set[str]) -> Workload:
             yield replace(arrival, demand=replace(arrival.demand, id=f"d{number}"))
 
     stream = renumbered if clashes else workload.arrivals
-    return Workload(workload.scenario, workload.loaded, (*workload.warnings, note), workload.count, stream)
+    return dataclasses.replace(workload, warnings=(*workload.warnings, note), _stream=stream)

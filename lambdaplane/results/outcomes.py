@@ -22,18 +22,17 @@ class Outcomes:
     """Writes demands.csv in order of arrival, and counts the demands that follow the warm-up."""
 
     def __init__(
-        self, arrivals: int, folder: Folder, *, signalled: bool, flexible: bool, details: bool
+        self, demands: int, folder: Folder, *, signalled: bool, flexible: bool, details: bool
     ) -> None:
-        """`arrivals` is 0 if not known beforehand. With `details`, a last column names blocking risks."""
+        """`demands` will count; 0 if not known. With `details`, a last column names blocking risks."""
         self._signalled = signalled
         self._details = details
-        self._arrivals = arrivals
         self._folder = folder
         self._write = folder.sheet("demands.csv", _COLUMNS + _BLOCK_COLUMNS * flexible + " detail" * details)
         self._flexible = flexible
         self._waiting: deque[Arrival] = deque()
         self._answers: dict[str, Outcome] = {}
-        self._batches: BatchMeans | None = None
+        self._batches = BatchMeans(demands)
         self._reasons: Counter[str] = Counter()
         self._accepted = self._crankbacks = self._retried = 0
         self.setup_times = Durations()
@@ -43,9 +42,7 @@ class Outcomes:
 
     def offer(self, arrival: Arrival) -> None:
         """A demand is being injected."""
-        if not arrival.warmup:
-            self._batches = self._batches or BatchMeans(self._arrivals - self.seen)
-            self.offered += 1
+        self.offered += not arrival.warmup
         self.seen += 1
         self._waiting.append(arrival)
 
@@ -56,15 +53,12 @@ class Outcomes:
             self._record(self._waiting.popleft())
 
     def count(self, warmups: int, reasons: Sequence[str | None]) -> None:
-        """Count demands in bulk: some of the warm-up, and then others, each with any reason for blocking."""
-        self.seen += warmups
-        if reasons:
-            self._batches = batches = self._batches or BatchMeans(self._arrivals - self.seen)
-            for trial, reason in enumerate(reasons, self.offered):
-                if reason:
-                    batches.hit(trial, reason)
-                    self._reasons[reason] += 1
-        self.seen += len(reasons)
+        """Count demands in bulk: some of the warm-up, and the others, each with any reason for blocking."""
+        for trial, reason in enumerate(reasons, self.offered):
+            if reason:
+                self._batches.hit(trial, reason)
+                self._reasons[reason] += 1
+        self.seen += warmups + len(reasons)
         self.offered += len(reasons)
         self._accepted = self.offered - self._reasons.total()
 
@@ -129,7 +123,7 @@ class Outcomes:
             self._accepted += 1
             if outcome.latency is not None:
                 self.setup_times.add(outcome.latency)
-        elif self._batches:
+        else:
             self._batches.hit(self._accepted + self._reasons.total(), outcome.reason)
             self._reasons[outcome.reason] += 1
 

@@ -62,7 +62,7 @@ class Recorder:
         self._began = wall.perf_counter()
         self._ledger = Ledger(scenario, topology, folder)
         self._outcomes = Outcomes(
-            workload.count,
+            workload.count - workload.warmups,
             folder,
             signalled=signalled,
             flexible=scenario.network.grid == "flexible",
@@ -84,7 +84,8 @@ class Recorder:
         self._reports: list[Report] = []
         self._audited: State | None = None
         self._time = self._lateness = 0.0
-        self._warmup = Tally()
+        self._warmup = Tally()  # The messages of those stretches of it that have ended.
+        self._warmup_began: Tally | None = Tally()  # Those before the present stretch, if there is one.
         self._drain: tuple[float, Tally] | None = None  # When it began, and the messages until then.
         self._crashed: set[str] = set()
 
@@ -123,8 +124,10 @@ class Recorder:
     def offered(self, time: float, arrival: Arrival) -> None:
         """A demand is being injected."""
         self._time, self._lateness = time, time - arrival.time
-        if not arrival.warmup and not self._outcomes.offered:
-            self._warmup = self._ledger.steady
+        if not arrival.warmup and self._warmup_began:
+            self._end_warmup(self._ledger.steady)
+        elif arrival.warmup and not self._warmup_began:
+            self._warmup_began = self._ledger.steady
         if self._queues.kinds and not arrival.warmup:
             self._queues.on_arrival(time)
         self._outcomes.offer(arrival)
@@ -205,6 +208,7 @@ class Recorder:
         recovery = self.data_plane.finish(self._time)
         demands = self._outcomes.finish(self.data_plane.lost, complete=complete)
         trace_end, sent = self._drain or (self._time, self._ledger.steady)
+        self._end_warmup(sent)
         measured = Tally(sent.count - self._warmup.count, sent.bytes - self._warmup.bytes)
         by_type, overhead = self._ledger.finish(measured, demands.offered)
         queues = () if transport == "ideal" else self._queues.finish(self._time)
@@ -243,6 +247,13 @@ class Recorder:
             if complete and transport != "ideal":
                 write_document(path / "tables.json", Inspection(reports=tuple(self._reports)))
         return summary, state
+
+    def _end_warmup(self, sent: Tally) -> None:
+        if began := self._warmup_began:
+            earlier, self._warmup_began = self._warmup, None
+            self._warmup = Tally(
+                earlier.count + sent.count - began.count, earlier.bytes + sent.bytes - began.bytes
+            )
 
     def _reported(self) -> State:
         return self._audited or reported_state(

@@ -38,6 +38,8 @@ class Workload:
     _stream: Callable[[], Iterator[Arrival]] = field(repr=False)
     #: The users' code that decides in it.
     plugins: tuple[PluginRecord, ...] = ()
+    #: The arrivals of the warm-up. A trace may have them anywhere.
+    warmups: int = 0
 
     @property
     def topology(self) -> Topology:
@@ -69,7 +71,7 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
     stream: Callable[[], Iterator[Arrival]]
     if traffic.trace is not None:
         trace = Trace(Path(traffic.trace), loaded.topology, traffic, scenario.seed)
-        count, stream = trace.count, trace.arrivals
+        count, warmups, stream = trace.count, trace.warmups, trace.arrivals
         warnings += trace.warnings
         if traffic.matrix is not None:
             warnings.append("traffic.matrix has no effect on a trace")
@@ -82,11 +84,12 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
             )
     else:
         check_model(traffic, loaded)
-        count, stream = traffic.warmup + traffic.demands, partial(generate, traffic, loaded, scenario.seed)
+        count, warmups = traffic.warmup + traffic.demands, traffic.warmup
+        stream = partial(generate, traffic, loaded, scenario.seed)
         warnings += _model_warnings(scenario, loaded)
     if strangers := _never_arriving(scenario.consolidation.pinned, stream()):
         warnings.append(f"consolidation.pinned names {some(strangers)}, but no demand has such an id")
-    return Workload(scenario, loaded, tuple(warnings), count, stream)
+    return Workload(scenario, loaded, tuple(warnings), count, stream, warmups=warmups)
 
 
 def _load(scenario: Scenario) -> LoadedTopology:

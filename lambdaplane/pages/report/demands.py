@@ -33,12 +33,12 @@ class Demands:
         #: By what makes it one, the id of an example.
         self.examples: dict[str, str] = {}
         self.lightpaths: dict[str, Lightpath] = {}
-        longest = 0
+        longest, leading = 0, True
         widths = " working_width backup_width" if run.summary.flexible else ""
         with run.rows("demands.csv", _COLUMNS + widths) as rows:
             for position, (cell, time, warmup, outcome, setup, crankbacks, source, *legs) in enumerate(rows):
                 name, is_warmup = from_text(cell), float(warmup)
-                if is_warmup:
+                if leading := leading and bool(is_warmup):  # A trace may mark later rows too.
                     self.warmup_end = max(self.warmup_end, float(time))
                 if outcome != "accepted":
                     if outcome == "blocked":

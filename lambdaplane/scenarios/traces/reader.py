@@ -57,7 +57,7 @@ class Trace:
         self._version = self._stat()
         self._sorted: list[_Row] | None = None
         self._origin: Moment = None
-        self.count = 0
+        self.count = self.warmups = 0
         self._check()
 
     @property
@@ -93,6 +93,7 @@ class Trace:
         last_id, any_id = (0, ""), False
         for row in self._rows():
             self.count += 1
+            self.warmups += row.warmup
             first = first or row
             if _kind(row.time) != _kind(first.time):
                 odd, other = (first, row) if first.time is None else (row, first)
