@@ -49,6 +49,8 @@ class Ledger:
         self._earlier = [0] * len(Cause)
         self._earlier_bytes = [0] * len(Cause)
         self._with_controller = 0
+        # A repeat does not say what it is for. Where changes are reported, most are not for consolidating.
+        self._managing = [Cause.MANAGEMENT, *[Cause.RETRANSMISSION] * (not scenario.reports_changes)]
 
     def signalled(
         self,
@@ -79,7 +81,7 @@ class Ledger:
             self._next_bin(time)
         self._bin_messages[cause] += 1
         self._bin_bytes[cause] += size
-        if CONTROLLER in (sender, receiver) and cause in (Cause.MANAGEMENT, Cause.RETRANSMISSION):
+        if CONTROLLER in (sender, receiver) and cause in self._managing:
             self._with_controller += 1
 
     @property
@@ -91,7 +93,7 @@ class Ledger:
 
     @property
     def consolidation_messages(self) -> int:
-        """Those so far that moved lightpaths, or went to or from the controller."""
+        """Those so far that moved lightpaths, or were the controller's management messages."""
         return self._so_far(Cause.MIGRATION) + self._with_controller
 
     def finish(self, measured: Tally, demands: int) -> tuple[dict[str, dict[str, Tally]], Overhead]:

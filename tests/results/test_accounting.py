@@ -226,3 +226,11 @@ def test_zero_is_a_figure_and_nothing_is_not():
     assert (instant.setup_time.samples, instant.setup_time.max) == (10, 0)
     empty = simulated({"traffic.demands": 0})
     assert empty.setup_time is empty.demands.blocking is empty.spectrum.mean_capacity is None
+
+
+@pytest.mark.parametrize("protocol", ["json", "pcep"])
+def test_a_repeated_request_for_a_route_is_no_cost_of_consolidating(protocol):
+    central = {"provisioning.computed_by": "controller", "controller.protocol": protocol}
+    summary = simulated(central | {"consolidation.trigger": "never", "faults.loss": 0.2})
+    assert summary.overhead.causes["retransmission"].count and summary.counters["routed-by-controller"]
+    assert (summary.consolidations.count, summary.consolidations.messages) == (0, 0)
