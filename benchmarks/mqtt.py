@@ -92,7 +92,7 @@ class Client:
 @asynccontextmanager
 async def network(broker, topology=None):
     workload = prepare(with_values(Scenario(), SETTINGS), topology and LoadedTopology(topology))
-    recorder = Recorder(workload, Folder(None))
+    recorder = Recorder(workload, Folder(None), "mqtt")
     runtime = MqttRuntime(workload.scenario, workload.topology, recorder, broker)
     runtime.add_network()
     client = Client(runtime, runtime.add_endpoint(client_address("benchmark")))
@@ -118,7 +118,7 @@ async def saturated(broker, demands):
         started = time.perf_counter()
         await asyncio.gather(*(churn(client) for _ in range(IN_FLIGHT)))
         seconds = time.perf_counter() - started
-    return seconds / recorder.finish("mqtt", complete=False)[0].overhead.publications
+    return seconds / recorder.finish(complete=False)[0].overhead.publications
 
 
 async def set_up(broker, hops):
