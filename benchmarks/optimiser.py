@@ -4,7 +4,7 @@
 
 The names are those of benchmarks/instances, `gabriel500` and `churn`. Each row is a process of its own.
 A KEY is one of `consolidation`, for all but `churn`. FOLDER is a checkout of an earlier release, which then
-runs `churn` too. All of it takes about six minutes. It needs Linux.
+runs `churn` too. All of it takes a few minutes. It needs Linux.
 """
 
 import argparse
