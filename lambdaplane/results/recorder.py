@@ -209,8 +209,7 @@ class Recorder:
         demands = self._outcomes.finish(self.data_plane.lost, complete=complete)
         trace_end, sent = self._drain or (self._time, self._ledger.steady)
         self._end_warmup(sent)
-        measured = Tally(sent.count - self._warmup.count, sent.bytes - self._warmup.bytes)
-        by_type, overhead = self._ledger.finish(measured, demands.offered)
+        by_type, overhead = self._ledger.finish(sent - self._warmup, demands.offered)
         queues = () if transport == "ideal" else self._queues.finish(self._time)
         if congested := congestion(queues, self._workload.scenario):
             self.warn(congested)
@@ -249,11 +248,9 @@ class Recorder:
         return summary, state
 
     def _end_warmup(self, sent: Tally) -> None:
-        if began := self._warmup_began:
-            earlier, self._warmup_began = self._warmup, None
-            self._warmup = Tally(
-                earlier.count + sent.count - began.count, earlier.bytes + sent.bytes - began.bytes
-            )
+        if self._warmup_began:
+            self._warmup += sent - self._warmup_began
+            self._warmup_began = None
 
     def _reported(self) -> State:
         return self._audited or reported_state(

@@ -17,6 +17,12 @@ class Tally(Struct, frozen=True):
     count: int = 0
     bytes: int = 0
 
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(self.count + other.count, self.bytes + other.bytes)
+
+    def __sub__(self, other: "Tally") -> "Tally":
+        return Tally(self.count - other.count, self.bytes - other.bytes)
+
 
 class Percentiles(Struct, frozen=True):
     """Of a duration in seconds, to four significant figures."""
@@ -71,7 +77,7 @@ class Overhead(Struct, frozen=True, kw_only=True):
     def total(self) -> Tally:
         """All protocols together."""
         tallies = self.protocols.values()
-        return Tally(sum(tally.count for tally in tallies), sum(tally.bytes for tally in tallies))
+        return sum(tallies, Tally())
 
 
 class Consolidations(Struct, frozen=True, kw_only=True):
