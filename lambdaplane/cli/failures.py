@@ -12,6 +12,8 @@ from lambdaplane.files.names import printable
 if TYPE_CHECKING:
     from lambdaplane.network.failures import Exposure, Failures, Outage
 
+_PAIRS_SHOWN = 20
+
 
 def failures(
     state: Annotated[Path, typer.Argument(metavar="STATE.json", help="A state, or a run's folder.")],
@@ -39,9 +41,11 @@ def _lines(found: "Failures") -> Iterator[str]:
         yield f"{len(harmful):,} of {len(outages):,} {what} leave a lightpath dark."
         rows = [
             (" + ".join(it.risks), f"{it.probability:.2e}", str(it.restored), _dark(it))
-            for it in (outages if size == 1 else harmful)
+            for it in (outages if size == 1 else harmful[:_PAIRS_SHOWN])
         ]
         yield from _table(("failed", "probability", "restored", "dark"), rows)
+        if size > 1 and len(harmful) > _PAIRS_SHOWN:
+            yield f"(the worst {_PAIRS_SHOWN} of {len(harmful):,}; --json has them all)"
         yield ""
     ends_fail = any(it.with_ends != it.unavailability for it in found.lightpaths)
     header = "lightpath", "unavailability", "error", "rule 6", "required", "with ends" * ends_fail, ""
