@@ -20,11 +20,10 @@ from lambdaplane.network.state import State
 from lambdaplane.network.topology import Topology
 from lambdaplane.policies.builtin import POLICIES
 from lambdaplane.results import documents
-from lambdaplane.results.folder import check_free
 from lambdaplane.results.frames import ScratchTables, read_frame
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.results.summary import Summary, Transport
-from lambdaplane.runner import checked_workload, idealise, inputs_of, record_run, runtime
+from lambdaplane.runner import checked_workload, idealise, record_run, runtime
 from lambdaplane.runtime.ideal.plain import is_plain
 from lambdaplane.scenarios import topologies
 from lambdaplane.scenarios.loader import load_scenario, with_values
@@ -74,8 +73,6 @@ def run(
     workload = checked_workload(loaded, transport, topology=topology, trace=trace, seed=seed)
     play = runtime(transport, broker)
     folder = None if out is None else Path(out)
-    if folder:
-        check_free(folder, force=force, inputs=[Path(scenario), *inputs_of(workload.scenario)])
     plans: list[Plan] = []
 
     def keep_plans(recorder: Recorder) -> None:
@@ -88,7 +85,7 @@ def run(
     elif folder is None:
         tables = ScratchTables()
         scratch = tables()
-    finished = record_run(workload, play, folder, keep_plans, scratch)
+    finished = record_run(workload, play, folder, keep_plans, scratch, force=force, inputs=[Path(scenario)])
     return Results(finished.summary, finished.state, tuple(plans), folder, tables)
 
 

@@ -3,19 +3,23 @@
 import dataclasses
 import gc
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from lambdaplane.broker.settings import broker_settings
-from lambdaplane.errors import InputError
+from lambdaplane.errors import InputError, RunError
+from lambdaplane.files.writing import writing_in
+from lambdaplane.interrupts import interrupts_held, until_interrupted
 from lambdaplane.network.state import State
 from lambdaplane.policies.plugins import plugins_of
+from lambdaplane.results.claims import Claim, claim_folder
+from lambdaplane.results.documents import read_summary
 from lambdaplane.results.executed import Consolidation
-from lambdaplane.results.folder import Folder
+from lambdaplane.results.folder import RUN, Folder
 from lambdaplane.results.recorder import Play, Recorder
 from lambdaplane.results.summary import Summary, Transport
 from lambdaplane.runtime.ideal.limits import check_ideal
@@ -29,6 +33,7 @@ from lambdaplane.scenarios.topologies import dump_topology
 from lambdaplane.scenarios.workload import Workload, prepare, write_trace
 
 _YOUNG_OBJECTS = 20_000  # A simulation makes hardly any cycles, so the collector need seldom look.
+_LONGEST_EVENT = 2.0  # Wall seconds that Ctrl-C waits for an event, which may be a solve or a stuck plug-in.
 
 
 class Finished(NamedTuple):
@@ -40,11 +45,11 @@ class Finished(NamedTuple):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended a run, whose results so far are written."""
+    """Ctrl-C ended a run. Its results so far are in `folder`, if it has one."""
 
-    def __init__(self, finished: Finished) -> None:
+    def __init__(self, finished: Finished, folder: Path | None) -> None:
         super().__init__()
-        self.finished = finished
+        self.finished, self.folder = finished, folder
 
 
 def simulate(workload: Workload, recorder: Recorder) -> None:
@@ -55,8 +60,9 @@ def simulate(workload: Workload, recorder: Recorder) -> None:
 
 def idealise(workload: Workload, recorder: Recorder) -> None:
     """Play with no agents."""
+    stoppable = dataclasses.replace(workload, _stream=lambda: until_interrupted(workload.arrivals()))
     with _fewer_collections():
-        IdealNetwork(workload, recorder).play()
+        IdealNetwork(stoppable, recorder).play()
 
 
 @contextmanager
@@ -133,33 +139,75 @@ def record_run(
     out: Path | None = None,
     on_start: Callable[[Recorder], None] | None = None,
     tables: Path | None = None,
+    *,
+    force: bool = False,
+    inputs: Iterable[Path] = (),
 ) -> Finished:
-    """Run a workload, and write its results to `out`, or else its tables to `tables`, however it ends."""
+    """Run a workload, and write its results to `out`, or else its tables to `tables`, however it ends.
+
+    `force` allows replacing earlier results, but not the scenario's files or the other `inputs`.
+    """
     transport: Transport = "sim" if play is simulate else "ideal" if play is idealise else "mqtt"
-    folder = Folder(out, tables)
-    if out:
-        keep_inputs(workload, out)
-    recorder = Recorder(workload, folder, transport)
-    if on_start:
-        on_start(recorder)
+    with ExitStack() as stack:
+        claim = None
+        if out:
+            inputs = [*inputs, *inputs_of(workload.scenario)]
+            claim = stack.enter_context(claim_folder(out, RUN, force=force, inputs=inputs))
+        stack.enter_context(writing_in(tables))
+        folder = Folder(claim.path if claim else None, tables)
+        stack.callback(folder.abandon)
+        recorder = _begin(workload, folder, transport)
+        try:
+            with interrupts_held(_LONGEST_EVENT):
+                if on_start:
+                    on_start(recorder)
+                play(workload, recorder)
+        except KeyboardInterrupt:
+            finished = _finish(workload, recorder, claim, complete=False)
+            raise Interrupted(finished, claim.path if claim else None) from None
+        except Exception:
+            if recorder.progress().arrivals:
+                with suppress(OSError, RunError):  # If the disk is full, the first error says so.
+                    _finish(workload, recorder, claim, complete=False)
+            else:  # It never began, and must not stand in the way of the next try.
+                folder.discard()
+            raise
+        return _finish(workload, recorder, claim, complete=True)
 
-    def finish(*, complete: bool) -> Finished:
-        summary, state = recorder.finish(complete=complete)
-        if out and workload.scenario.output.report:
-            _try_report(out)
-        return Finished(summary, state, recorder.history.consolidations)
 
+def _begin(workload: Workload, folder: Folder, transport: Transport) -> Recorder:
     try:
-        play(workload, recorder)
-    except KeyboardInterrupt:
-        raise Interrupted(finish(complete=False)) from None
-    except Exception:
-        if recorder.progress().arrivals:
-            finish(complete=False)
-        else:  # It never began, and must not stand in the way of the next try.
-            folder.discard()
+        if folder.path:
+            keep_inputs(workload, folder.path)
+        return Recorder(workload, folder, transport)
+    except BaseException:
+        folder.discard()
         raise
-    return finish(complete=True)
+
+
+def _finish(workload: Workload, recorder: Recorder, claim: Claim | None, *, complete: bool) -> Finished:
+    """Write the remaining files. Ctrl-C waits for all of them but the report."""
+    finished = None
+    try:
+        with interrupts_held():
+            finished = Finished(*recorder.finish(complete=complete), recorder.history.consolidations)
+            if claim and (complete or not _is_complete(claim.folder)):
+                claim.replace_earlier()
+        if claim and workload.scenario.output.report:
+            _try_report(claim.path)
+    except KeyboardInterrupt:
+        if finished is None:
+            raise
+        raise Interrupted(finished, claim.path if claim else None) from None
+    return finished
+
+
+def _is_complete(folder: Path) -> bool:
+    """Whether a folder holds a complete run. One whose summary cannot be read may be, and is kept too."""
+    try:
+        return read_summary(folder / "summary.json").complete
+    except InputError:
+        return (folder / "summary.json").exists()
 
 
 def _try_report(out: Path) -> None:

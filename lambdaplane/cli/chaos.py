@@ -1,6 +1,7 @@
 """`lambdaplane chaos`."""
 
 from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -26,19 +27,21 @@ def chaos(
     from rich.console import Console
     from rich.progress import track
 
-    from lambdaplane.results.folder import check_free
+    from lambdaplane.results.claims import claim_folder
+    from lambdaplane.results.folder import RUN
     from lambdaplane.studies.chaos.trial import trial
     from lambdaplane.studies.sweep.workers import pool_size
 
     if out and seed is None:
         raise InputError("--out keeps the results of one seed, so it needs --seed")
-    if out:
-        check_free(out, force=force)
     chosen = range(first, first + seeds) if seed is None else [seed]
     tally: Counter[str] = Counter()
     failures, console = 0, Console(stderr=True)
-    pool = ProcessPoolExecutor(min(pool_size(jobs), len(chosen)))
-    try:
+    with ExitStack() as stack:
+        if out:
+            out = stack.enter_context(claim_folder(out, RUN, force=force)).path
+        pool = ProcessPoolExecutor(min(pool_size(jobs), len(chosen)))
+        stack.callback(pool.shutdown, cancel_futures=True)
         verdicts = pool.map(trial, chosen, [out] * len(chosen))
         for verdict in track(
             verdicts, "seeds", len(chosen), console=console, transient=True, disable=not console.is_terminal
@@ -48,8 +51,6 @@ def chaos(
                 failures += 1
                 typer.echo(f"seed {verdict.seed} failed: {verdict.fault}")
                 typer.echo(f"  replay: lambdaplane chaos --seed {verdict.seed}")
-    finally:
-        pool.shutdown(cancel_futures=True)
     for what, count in tally.items():
         typer.echo(f"{what:<26}{count:>12,}")
     typer.echo(f"{len(chosen) - failures} of {len(chosen)} seeds passed")

@@ -48,6 +48,12 @@ def print_json(value: Any) -> None:
     typer.echo(msgspec.json.format(msgspec.json.encode(value), indent=2))
 
 
+def show_notes(error: BaseException) -> None:
+    """Write the notes on an exception, such as where results were left, to standard error."""
+    for note in getattr(error, "__notes__", ()):
+        sys.stderr.write(f"note: {note}\n")
+
+
 def warn(message: str) -> None:
     """Write a warning to standard error."""
     sys.stderr.write(f"warning: {message}\n")

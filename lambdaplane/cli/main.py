@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from lambdaplane.cli import chaos, failures, inputs, live, pages, plans, run, services, studies
+from lambdaplane.cli.common import show_notes
 from lambdaplane.errors import InputError, LambdaplaneError
 
 app = typer.Typer(
@@ -68,4 +69,5 @@ def main() -> None:
         app(prog_name="lambdaplane")
     except (LambdaplaneError, OSError) as error:
         sys.stderr.write(f"error: {error}\n")
+        show_notes(error)
         sys.exit(2 if isinstance(error, InputError) else 1)

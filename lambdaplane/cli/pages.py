@@ -10,39 +10,46 @@ import typer
 from lambdaplane.cli.common import ForceOption, warn
 from lambdaplane.cli.live import NetworkOption
 from lambdaplane.cli.services import BrokerOption
+from lambdaplane.cli.studies import AtOption, MetricOption, report_sweep
 from lambdaplane.errors import InputError
+from lambdaplane.files.writing import check_writable
 
 
 def report(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Result folders.")],
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="The folders of runs, or of one sweep.")
+    ],
     lightpaths: Annotated[
         list[str] | None,
         typer.Option("--lightpath", metavar="ID", help="Draw this one's message ladder; may be repeated."),
     ] = None,
+    metric: MetricOption = None,
+    at: AtOption = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="By default DIR/report.html, or for several comparison.html."),
+        typer.Option(metavar="FILE", help="By default DIR/report.html, comparison.html or DIR/figure.png."),
     ] = None,
     force: ForceOption = False,
 ) -> None:
-    """Rebuild a run's report.html from its folder, or compare several runs on one page."""
+    """Rebuild a run's report.html, compare several runs on one page, or print and redraw a sweep."""
     from lambdaplane.pages.report import write_comparison, write_report
+    from lambdaplane.studies.sweep.stored import is_sweep
 
-    if len(folders) == 1:
-        _check_free(out, force=force or out == folders[0] / "report.html")
+    if sweep := next((it for it in folders if is_sweep(it) and not (it / "summary.json").exists()), None):
+        if len(folders) > 1 or lightpaths:
+            raise InputError(f"{sweep}: is a sweep, which is reported alone and has no lightpaths")
+        report_sweep(sweep, metric, at, out, force=force)
+    elif metric or at:
+        raise InputError(f"--metric and --at are for a sweep, and {folders[0]} is not one")
+    elif len(folders) == 1:
+        if out:
+            check_writable(out, force=force or out == folders[0] / "report.html")
         typer.echo(write_report(folders[0], out, lightpaths or (), warn))
-        return
-    if lightpaths:
+    elif lightpaths:
         raise InputError("--lightpath is for the report of one run, and several were given")
-    _check_free(out := out or Path("comparison.html"), force=force)
-    typer.echo(write_comparison(folders, out, warn))
-
-
-def _check_free(out: Path | None, *, force: bool) -> None:
-    if out and out.is_dir():
-        raise InputError(f"{out}: is a folder, and --out names the page's file")
-    if out and out.is_file() and not force:
-        raise InputError(f"{out}: exists; choose another --out, or replace it with --force")
+    else:
+        check_writable(out := out or Path("comparison.html"), force=force)
+        typer.echo(write_comparison(folders, out, warn))
 
 
 def dashboard(

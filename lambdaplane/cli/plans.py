@@ -19,6 +19,7 @@ from lambdaplane.cli.live import NetworkOption, consolidate_live
 from lambdaplane.cli.services import BrokerOption
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import printable, some
+from lambdaplane.files.writing import check_writable, replacing
 
 if TYPE_CHECKING:
     from lambdaplane.cli.solving import Foreground
@@ -66,7 +67,7 @@ def consolidate(
         raise InputError("give STATE.json, or else --live")
     if not (out or front or export_model):
         raise InputError("say what to write: --out PLAN.json, --front or --export-model FILE")
-    from lambdaplane.results.documents import as_document, replacing, write_document
+    from lambdaplane.results.documents import as_document, write_document
 
     load_plugins(plugins)
     job = _job(state, [*(overrides or ()), *([] if seed is None else [f"seed={seed}"])])
@@ -158,7 +159,6 @@ def _write_front(job: "Job", whole: "Plan", foreground: "Foreground", path: Path
     """Write the front's table to `path` and its figure beside it, and return the table as text."""
     from lambdaplane.controller.front import Point, front
     from lambdaplane.pages.front import draw_front
-    from lambdaplane.results.documents import replacing
 
     def solve(limited: "Job") -> "Plan | None":
         label = f"at most {_counted(limited.settings.max_moves or 0, 'move')}, "
@@ -178,10 +178,7 @@ def _check_outputs(state: Path, outputs: list[Path], force: bool) -> None:
     if len({path.resolve() for path in (state, *outputs)}) <= len(outputs):
         raise InputError("the state, --out and --export-model must be different files")
     for path in outputs:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder; name a file")
-        if path.is_file() and not force:
-            raise InputError(f"{path} exists; give --force to replace it")
+        check_writable(path, force=force)
 
 
 def _counted(count: int, one: str, many: str = "") -> str:

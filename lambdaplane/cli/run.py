@@ -21,6 +21,7 @@ from lambdaplane.cli.common import (
     TopologyOption,
     load_plugins,
     print_json,
+    show_notes,
     warn,
 )
 
@@ -80,20 +81,19 @@ def play_and_tell(
     workload: "Workload", play: "Play", source: Path, out: Path | None, *, force: bool, as_json: bool
 ) -> None:
     """Run a workload into a folder, named after `source` unless given, and print its summary."""
-    from lambdaplane.results.folder import check_free, fresh_path
-    from lambdaplane.runner import Interrupted, inputs_of, record_run
+    from lambdaplane.results.folder import fresh_path
+    from lambdaplane.runner import Interrupted, record_run
 
     made = out is None
     out = out or fresh_path(Path("results"), source.stem)
-    check_free(out, force=force, inputs=[source, *inputs_of(workload.scenario)])
-    for warning in workload.warnings:
-        warn(warning)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with _progress(workload.count) as watch:
-            finished = record_run(workload, play, out, watch)
-    except Interrupted as stop:
-        _tell(stop.finished, workload, out, as_json=as_json)
+        with _progress(workload) as watch:
+            finished = record_run(workload, play, out, watch, force=force, inputs=[source])
+    except KeyboardInterrupt as stop:
+        if isinstance(stop, Interrupted):
+            _tell(stop.finished, workload, stop.folder or out, as_json=as_json)
+        show_notes(stop)
         raise typer.Exit(_INTERRUPTED) from None
     finally:
         if made and not any(out.iterdir()):
@@ -117,15 +117,15 @@ def _tell(finished: "Finished", workload: "Workload", out: Path, *, as_json: boo
 
 
 @contextmanager
-def _progress(total: int) -> Iterator[Callable[["Recorder"], None]]:
-    """Show a bar on a terminal, and elsewhere a line every few seconds if there is news."""
+def _progress(workload: "Workload") -> Iterator[Callable[["Recorder"], None]]:
+    """Once a run starts, give its warnings, and then a bar on a terminal or a line every few seconds."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
     columns = (BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}"), TimeElapsedColumn())
     terminal, done = sys.stderr.isatty(), threading.Event()
     bar = Progress(*columns, console=Console(stderr=True), transient=True, disable=not terminal)
-    task = bar.add_task("demands", total=total)
+    task = bar.add_task("demands", total=workload.count)
 
     def follow(recorder: "Recorder") -> None:
         shown = None
@@ -135,12 +135,17 @@ def _progress(total: int) -> Iterator[Callable[["Recorder"], None]]:
             bar.update(task, completed=now.arrivals, description=text)
             if not terminal and now != shown:
                 shown = now
-                sys.stderr.write(f"{now.arrivals}/{total} {text}\n")
+                sys.stderr.write(f"{now.arrivals}/{now.total} {text}\n")
 
-    try:
+    def start(recorder: "Recorder") -> None:
+        for warning in workload.warnings:
+            warn(warning)
         if terminal:
             bar.start()
-        yield lambda recorder: threading.Thread(target=follow, args=[recorder], daemon=True).start()
+        threading.Thread(target=follow, args=[recorder], daemon=True).start()
+
+    try:
+        yield start
     finally:
         done.set()
         if terminal:

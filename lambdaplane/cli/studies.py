@@ -10,13 +10,34 @@ from typing import Annotated
 
 import typer
 
-from lambdaplane.cli.common import ForceOption, PluginOption, ScenarioArgument, SetOption, load_plugins, warn
+from lambdaplane.cli.common import (
+    ForceOption,
+    PluginOption,
+    ScenarioArgument,
+    SetOption,
+    load_plugins,
+    show_notes,
+    warn,
+)
 from lambdaplane.cli.run import Transport
 from lambdaplane.errors import InputError
+from lambdaplane.files.names import quoted
+from lambdaplane.files.writing import check_writable
 
 JobsOption = Annotated[
     int | None, typer.Option(min=1, max=1024, help="Local processes; by default one for each core.")
 ]
+MetricOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME,...", help="The columns of a sweep's runs.csv to print and draw."),
+]
+AtOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="METRIC=LEVEL", help="Find the value of the first varied key at which a metric has a level."
+    ),
+]
+_FIGURES = (".png", ".pdf")
 _INTERRUPTED = 130
 _SECONDS_BETWEEN_LINES = 5
 
@@ -34,16 +55,8 @@ def sweep(
     seeds: Annotated[int, typer.Option(min=1, help="Runs of each setting, from the scenario's seed up.")] = 5,
     overrides: SetOption = None,
     plugins: PluginOption = None,
-    metric: Annotated[
-        list[str] | None, typer.Option(metavar="NAME,...", help="The columns of runs.csv to print and draw.")
-    ] = None,
-    at: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="METRIC=LEVEL",
-            help="Find the value of the first varied key at which a metric has a level.",
-        ),
-    ] = None,
+    metric: MetricOption = None,
+    at: AtOption = None,
     transport: Annotated[
         Transport, typer.Option(help="Simulated time, real MQTT, or no signalling.")
     ] = Transport.SIM,
@@ -68,7 +81,7 @@ def sweep(
     metrics = chosen_metrics(metric or ())
     load_plugins(plugins)
     grid = checked_grid(scenario, overrides or (), vary or (), seeds, transport.value)
-    levels = checked_levels(grid, (text.partition("=")[::2] for text in at or ()), "--at")
+    levels = checked_levels(grid, _asked_levels(at), "--at")
     folder = out or Path("sweep", Path(scenario).stem)
     workers = local_workers(jobs) if scheduler is None else dask_workers(scheduler, warn)
     with _progress("runs", "the same command, without --force, resumes") as show:
@@ -78,6 +91,45 @@ def sweep(
         warn(caveat)
     if not all(trial.sound for trial in swept.trials.values()):
         raise typer.Exit(1)
+
+
+def report_sweep(
+    folder: Path, metric: list[str] | None, at: list[str] | None, out: Path | None, *, force: bool
+) -> None:
+    """Print a finished sweep of any release, and draw its figure again, in its folder or as `out`."""
+    from lambdaplane.studies.sweep import results
+    from lambdaplane.studies.sweep.chart import draw
+    from lambdaplane.studies.sweep.crossings import checked_levels
+    from lambdaplane.studies.sweep.metrics import chosen_metrics
+    from lambdaplane.studies.sweep.packed import own_version
+    from lambdaplane.studies.sweep.stored import read_sweep
+
+    if out and out.suffix not in _FIGURES:
+        raise InputError(f"--out {out}: a sweep's figure needs a name that ends in .png or .pdf")
+    drawn = [(out or folder / "figure").with_suffix(suffix) for suffix in _FIGURES]
+    for path in drawn if out else ():
+        check_writable(path, force=force)
+    stored, metrics = read_sweep(folder), chosen_metrics(metric or ())
+    grid, version = stored.grid, quoted(stored.version)
+    if at:
+        levels = checked_levels(grid, _asked_levels(at), "--at")
+    else:
+        levels = checked_levels(grid, stored.levels, str(folder / "crossings.csv"))
+    for name in (*metrics, *(level.metric for level in levels)):
+        if name not in stored.metrics:
+            raise InputError(f"{folder}: runs.csv has no column {name!r}; version {version} wrote it")
+    swept = results.Swept.of(grid, stored.trials, levels)
+    typer.echo(results.describe_sweep(grid, swept, metrics))
+    if stored.version != own_version():
+        warn(f"these are the figures of version {version}, and a new run's may differ")
+    for caveat in results.caveats(grid, swept):
+        warn(caveat)
+    draw(grid, swept.means, metrics, levels, drawn[0])
+    typer.echo(f"\nfigure: {drawn[0]} and {drawn[1]}")
+
+
+def _asked_levels(at: list[str] | None) -> list[tuple[str, str]]:
+    return [text.partition("=")[::2] for text in at or ()]
 
 
 def reproduce(
@@ -90,17 +142,20 @@ def reproduce(
     force: ForceOption = False,
 ) -> None:
     """Do the paper's experiment through the agents, draw its figures and test its conclusions."""
+    from lambdaplane.results.claims import claim_folder
     from lambdaplane.studies.reproduce import results
     from lambdaplane.studies.reproduce.design import checked_design
     from lambdaplane.studies.reproduce.experiment import conduct
-    from lambdaplane.studies.sweep.output import claim_folder
     from lambdaplane.studies.sweep.workers import local_workers
 
     design = checked_design(overrides or (), quick=quick)
-    claim_folder(out, results.FILES, [results.MARK], force=force)
-    with _progress("runs and off-line solves", "nothing is written") as show, local_workers(jobs) as workers:
-        experiment = conduct(design, workers, show)
-    results.write_results(experiment, out)
+    with (
+        _progress("runs and off-line solves", "the experiment is not finished") as show,
+        claim_folder(out, results.CONTENTS, force=force) as claim,
+    ):
+        with local_workers(jobs) as workers:
+            experiment = conduct(design, workers, show)
+        results.write_results(experiment, claim.path)
     typer.echo(f"{results.report(experiment)}\n\nresults: {out}")
     for caveat in experiment.caveats():
         warn(caveat)
@@ -128,8 +183,9 @@ def _progress(what: str, if_interrupted: str) -> Iterator[Callable[[int, int], N
         if terminal:
             bar.start()
         yield show
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         sys.stderr.write(f"interrupted; {if_interrupted}\n")
+        show_notes(stop)
         raise typer.Exit(_INTERRUPTED) from None
     finally:
         if terminal:

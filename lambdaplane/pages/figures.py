@@ -8,6 +8,8 @@ from pathlib import Path
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from lambdaplane.files.writing import replacing
+
 #: Okabe and Ito's palette, without its yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
@@ -45,6 +47,8 @@ def drawing(stem: Path, width: float, height: float) -> Iterator[Figure]:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure((width, height), layout="constrained")
         yield figure
-        figure.savefig(stem.with_suffix(".png"))
+        with replacing(stem.with_suffix(".png")) as draft:
+            figure.savefig(draft, format="png")
         figure.set_layout_engine("none")  # Laying out is most of the work, and is now done.
-        figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
+        with replacing(stem.with_suffix(".pdf")) as draft:
+            figure.savefig(draft, format="pdf", metadata={"CreationDate": None})

@@ -8,6 +8,7 @@ from random import Random
 
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import counted
+from lambdaplane.files.writing import replacing
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.topologies.connectivity import bridges, parts
 
@@ -55,9 +56,9 @@ def draw(topology: Topology, path: Path) -> None:
         axes.annotate(name, point, (4, 4), textcoords="offset points", fontsize=size, parse_math=False)
     sizes = f"{counted(len(place), 'node')}, {counted(len(topology.links), 'link')}"
     axes.set_title(f"{topology.name}: {sizes}" if topology.name else sizes, parse_math=False)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), replacing(path) as draft:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The drawing shows the gap itself.
-        figure.savefig(path, dpi=150, bbox_inches="tight")
+        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=150, bbox_inches="tight")
 
 
 def _projected(topology: Topology) -> Positions:

@@ -1,11 +1,8 @@
 """State and plan files: reading, writing and verifying them."""
 
-import os
 import re
-import secrets
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,8 +10,8 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import Struct
 
-from lambdaplane.errors import RunError
 from lambdaplane.files.text import fault, parse_json, read_text
+from lambdaplane.files.writing import replacing
 from lambdaplane.management.audit import discrepancies
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.replay import check_plan, steps_judged_alone
@@ -105,25 +102,6 @@ def _give_widths(holders: Iterable[dict[str, Any]]) -> None:
     for holder in holders:
         for leg in filter(None, (holder["working"], holder["backup"])):
             leg.setdefault("width", 1)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a draft to write, which then takes the place of `path` in one step."""
-    if path.exists() and not path.is_file() and not path.is_dir():
-        yield path  # A device or a pipe can only be written to.
-        return
-    final = Path(os.path.realpath(path))
-    draft = final.with_name(f".{secrets.token_hex(8)}.part")
-    try:
-        final.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield draft
-            draft.replace(final)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise RunError(f"{path}: cannot be written: {error.strerror}") from error
 
 
 def verify_path(path: Path | str, warn: Callable[[str], None] = warnings.warn) -> list[Violation]:

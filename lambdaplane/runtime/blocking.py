@@ -7,6 +7,8 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, NoReturn, TypeVar
 
+from lambdaplane.interrupts import stop_if_interrupted
+
 T = TypeVar("T")
 
 
@@ -31,8 +33,9 @@ def run_blocking(coroutine: Coroutine[Any, Any, T]) -> T:
     threading.Thread(target=work, daemon=True).start()
     try:
         while True:  # Windows cannot interrupt a wait without a timeout.
+            stop_if_interrupted()
             with suppress(TimeoutError):
-                result.exception(timeout=0.25)
+                result.exception(timeout=0.05)
                 break
     except KeyboardInterrupt:
         with suppress(RuntimeError):  # The loop may just have closed.

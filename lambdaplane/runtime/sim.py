@@ -5,6 +5,7 @@ from collections.abc import Callable
 from heapq import heappop
 
 from lambdaplane.controller.job import Job
+from lambdaplane.interrupts import pending, stop_if_interrupted
 from lambdaplane.management.addresses import CONTROLLER, EVERYONE
 from lambdaplane.management.messages import Envelope
 from lambdaplane.network.plan import Plan
@@ -52,6 +53,8 @@ class Simulation(Runtime):
             else:
                 self.apply_event(instruction)
             endpoint.now = self._now
+            if pending:
+                stop_if_interrupted()
 
     def run_until(self, end: float) -> None:
         """Run every event up to and at a time."""
@@ -63,6 +66,8 @@ class Simulation(Runtime):
             touched[endpoint] = None
             if after_event:
                 after_event(endpoint)
+            if pending:
+                stop_if_interrupted()
         if end > self._now:
             self._now = end
 

@@ -172,7 +172,7 @@ def test_a_comparison_is_not_overwritten_unasked(busy, copy, command):
     assert command(busy, copy) == (0, "comparison.html")
     assert command(busy, copy) == (
         2,
-        "error: comparison.html: exists; choose another --out, or replace it with --force",
+        "error: comparison.html exists; give --force to replace it",
     )
     assert command(busy, copy, "--force")[0] == 0
 

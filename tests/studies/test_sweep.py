@@ -1,8 +1,7 @@
 """A sweep's files, and what it does with a folder that it has been in before."""
 
 import json
-import sqlite3
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 
 import pytest
 from msgspec.structs import replace
@@ -201,13 +200,9 @@ def test_other_files_are_left_alone(run, tmp_path):
     assert kept.read_text() == "mine"
 
 
-def test_a_journal_in_use_or_damaged_is_refused(run, tmp_path):
+def test_a_damaged_journal_is_refused(run, tmp_path):
     run(seeds=1)
     journal = tmp_path / "out/progress.sqlite"
-    with closing(sqlite3.connect(journal)) as other:
-        other.execute("BEGIN EXCLUSIVE")
-        with pytest.raises(InputError, match="another sweep is running"):
-            run(seeds=1, force=True)
     journal.write_text("not a database, though long enough to be taken for one" * 9)
     with pytest.raises(InputError, match="damaged"):
         run(seeds=1)

@@ -10,8 +10,8 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from lambdaplane.files.names import counted
+from lambdaplane.files.writing import replacing
 from lambdaplane.pages.report import wording
-from lambdaplane.results.documents import replacing
 
 _PACKAGE = "lambdaplane.pages.report"
 _FILTERS = (

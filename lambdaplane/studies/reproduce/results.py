@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import astuple
 
+from lambdaplane.results.claims import Contents
 from lambdaplane.scenarios.loader import dump_scenario
 from lambdaplane.studies.reproduce import charts
 from lambdaplane.studies.reproduce.annex import Comparison, comparisons
@@ -30,14 +31,13 @@ FILES = (
     *(f"order{order}.csv" for order in range(1, 7)),
     *(f"{name}.{kind}" for name in charts.NAMES for kind in ("png", "pdf")),
 )
+CONTENTS = Contents(FILES, marks=[MARK])
 
 _OVERHEAD = ("capacity", "changes", "buffer_channels", "consolidation_messages", "messages")
 
 
 def write_results(experiment: Experiment, folder: Path) -> None:
-    """Write `FILES`, in place of any that are there."""
-    for name in FILES:
-        (folder / name).unlink(missing_ok=True)
+    """Write `FILES`."""
     write_sheet(
         folder / MARK,
         ["claim", "quantity", "test", "mean", "low", "high", "verdict"],

@@ -4,12 +4,13 @@ import hashlib
 import math
 import re
 import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import msgspec
 
@@ -63,15 +64,21 @@ class Axis:
         return list(dict.fromkeys(key for label in self.values for key in self.variant(label).values))
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A checked sweep. `workloads` has the inputs of each setting, with the last axis changing fastest."""
+class Traffic(Protocol):
+    """What the statistics need to know of a setting's inputs."""
 
-    scenario: Scenario
+    @property
+    def trace(self) -> object:
+        """The trace that every seed plays, or None if each draws its own demands."""
+
+
+@dataclass(frozen=True)
+class Grid(ABC):
+    """A sweep's settings and seeds. `workloads` has each setting, with the last axis changing fastest."""
+
     axes: tuple[Axis, ...]
     seeds: range
-    transport: Transport
-    workloads: dict[Setting, PackedWorkload]
+    workloads: Mapping[Setting, Traffic]
 
     @property
     def keys(self) -> list[str]:
@@ -82,8 +89,21 @@ class Grid:
         """Every setting with every seed, in the order of the results."""
         return product(self.workloads, self.seeds)
 
+    @abstractmethod
     def definition(self) -> dict[str, Any]:
         """All that decides what a setting and a seed give. Runs may be mixed only where this is equal."""
+
+
+@dataclass(frozen=True)
+class CheckedGrid(Grid):
+    """A sweep that is ready to run, with all that each setting reads."""
+
+    workloads: Mapping[Setting, PackedWorkload]
+    scenario: Scenario
+    transport: Transport
+
+    def definition(self) -> dict[str, Any]:
+        """The version, the scenario with its varied keys, and digests of the files and plug-ins."""
         shipped = (each for packed in self.workloads.values() for each in packed.plugins)
         variants = next((axis.values for axis in self.axes if axis.key == VARIANT), {})
         return {
@@ -121,7 +141,7 @@ def checked_grid(
     variations: Sequence[str],
     seeds: int,
     transport: Transport = "sim",
-) -> Grid:
+) -> CheckedGrid:
     """Cross "section.key=v1,v2" texts with `seeds` seeds, which count up from the scenario's."""
     scenario, variants = load_with_variants(source)
     scenario = apply_overrides(scenario, overrides)
@@ -131,7 +151,7 @@ def checked_grid(
 
 def crossed(
     scenario: Scenario, fixed: Iterable[str], axes: tuple[Axis, ...], seeds: int, transport: Transport
-) -> Grid:
+) -> CheckedGrid:
     """Check every setting of a scenario in which the user has set the keys `fixed`."""
     _refuse_overlaps(axes, [*map(_proper, fixed)])
     settings = math.prod(len(axis.values) for axis in axes)
@@ -162,7 +182,7 @@ def crossed(
             tuple(map(shipped, workload.plugins)),
             its_transport,
         )
-    return Grid(scenario, axes, range(scenario.seed, scenario.seed + seeds), transport, workloads)
+    return CheckedGrid(axes, range(scenario.seed, scenario.seed + seeds), workloads, scenario, transport)
 
 
 def describe(keys: Sequence[str], setting: Setting) -> str:

@@ -1,4 +1,4 @@
-"""The finished runs of a sweep. SQLite keeps them whole through a kill, and keeps a second sweep out."""
+"""The finished runs of a sweep. SQLite keeps them whole through a kill."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -37,47 +37,30 @@ class Journal:
 
 
 @contextmanager
-def open_journal(folder: Path, grid: Grid, *, force: bool) -> Iterator[Journal]:
-    """Begin a folder's journal, or take it up if it is of the same sweep. `force` empties it."""
+def open_journal(folder: Path, grid: Grid) -> Iterator[Journal]:
+    """Begin a journal in a claimed folder, or take it up if it is of the same sweep."""
     path = folder / NAME
     try:
-        with closing(_locked(path, force=force)) as database:
+        with closing(sqlite3.connect(path)) as database:
             with database:
-                _begin(database, folder, grid, force=force)
+                _begin(database, folder, grid)
             yield Journal(database)
     except sqlite3.Error as error:
-        if getattr(error, "sqlite_errorname", "") == "SQLITE_BUSY":
-            raise InputError(f"{folder}: another sweep is running there") from None
+        if getattr(error, "sqlite_errorname", "") in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
+            raise InputError(f"{path}: is damaged; {_WAY_OUT}") from None
         raise RunError(f"{path}: {error}") from None
 
 
-def _locked(path: Path, *, force: bool) -> sqlite3.Connection:
-    database = sqlite3.connect(path, timeout=0)
-    try:
-        database.execute("PRAGMA locking_mode = EXCLUSIVE")
-        database.execute("BEGIN EXCLUSIVE")
-        database.execute("CREATE TABLE IF NOT EXISTS sweep (definition, seeds)")
-        database.execute("CREATE TABLE IF NOT EXISTS runs (record)")
-        database.execute("SELECT sum(length(record)) FROM runs")
-    except sqlite3.Error as error:
-        database.close()
-        if error.sqlite_errorname not in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
-            raise
-        if not force:
-            raise InputError(f"{path}: is damaged; {_WAY_OUT}") from None
-        path.unlink()
-        return _locked(path, force=False)
-    return database
-
-
-def _begin(database: sqlite3.Connection, folder: Path, grid: Grid, *, force: bool) -> None:
+def _begin(database: sqlite3.Connection, folder: Path, grid: Grid) -> None:
     definition = grid.definition()
-    if force:
-        database.execute("DELETE FROM runs")
-    elif database.execute("SELECT 1 FROM runs").fetchone():
+    database.execute("PRAGMA locking_mode = EXCLUSIVE")  # So that no run makes and removes a file.
+    database.execute("CREATE TABLE IF NOT EXISTS sweep (definition, seeds)")
+    database.execute("CREATE TABLE IF NOT EXISTS runs (record)")
+    if database.execute("SELECT 1 FROM runs").fetchone():
         earlier, seeds = database.execute("SELECT definition, seeds FROM sweep").fetchone()
         if differences := list(_differences(msgspec.json.decode(earlier), definition)):
-            raise InputError(f"{folder}: holds another sweep ({some(differences)}); {_WAY_OUT}")
+            shown = f". `lambdaplane report {folder}` shows it" * (folder / "sweep.json").exists()
+            raise InputError(f"{folder}: holds another sweep ({some(differences)}); {_WAY_OUT}{shown}")
         if seeds > len(grid.seeds):
             raise InputError(f"{folder}: holds a sweep of {seeds} seeds; ask for as many or more, {_WAY_OUT}")
     database.execute("DELETE FROM sweep")

@@ -4,10 +4,11 @@ from collections.abc import Callable, Container, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 
+from lambdaplane.errors import RunError
+from lambdaplane.results.claims import UNFINISHED, Contents, claim_folder
 from lambdaplane.studies.sweep import journal, results
 from lambdaplane.studies.sweep.crossings import Level
-from lambdaplane.studies.sweep.grid import Grid
-from lambdaplane.studies.sweep.output import claim_folder
+from lambdaplane.studies.sweep.grid import CheckedGrid
 from lambdaplane.studies.sweep.results import Swept
 from lambdaplane.studies.sweep.trial import Trial, run_trial
 from lambdaplane.studies.sweep.workers import Workers
@@ -15,9 +16,11 @@ from lambdaplane.studies.sweep.workers import Workers
 #: Told how many runs are done and how many there are: at the start, and after each.
 OnProgress = Callable[[int, int], None]
 
+_CONTENTS = Contents(results.FILES, marks=("sweep.json", journal.NAME))
+
 
 def sweep(
-    grid: Grid,
+    grid: CheckedGrid,
     folder: Path,
     metrics: Sequence[str],
     workers: AbstractContextManager[Workers],
@@ -27,23 +30,25 @@ def sweep(
     force: bool = False,
 ) -> Swept:
     """Run a grid into a folder, or resume it there. `metrics` are those to draw."""
-    resuming = (folder / journal.NAME).exists()
-    claim_folder(folder, results.FILES, (journal.NAME, "sweep.json"), force=force or resuming)
-    with journal.open_journal(folder, grid, force=force) as record:
-        if any(run not in record.trials for run in grid.runs()):
-            for name in results.FILES:  # They would pass for this sweep's, were it cut short.
-                (folder / name).unlink(missing_ok=True)
-        _complete(grid, record.trials, record.add, workers, on_progress)
+    begun = [place for place in (folder / UNFINISHED, folder) if (place / journal.NAME).exists()]
+    resume = bool(begun) and not force
+    with claim_folder(folder, _CONTENTS, force=force, resume=resume) as claim:
+        if claim.path == folder and not resume:
+            (folder / journal.NAME).unlink(missing_ok=True)
+        with journal.open_journal(begun[0] if resume else claim.path, grid) as record:
+            _complete(grid, record.trials, record.add, workers, on_progress)
         from lambdaplane.studies.sweep.chart import draw
 
         swept = Swept.of(grid, record.trials, levels)
-        results.write_tables(folder, grid, swept)
-        draw(grid, swept.means, metrics, levels, folder / "figure")
+        results.write_tables(claim.path, grid, swept)
+        draw(grid, swept.means, metrics, levels, claim.path / "figure")
+        if claim.path != folder and all(trial.status == "failed" for trial in swept.trials.values()):
+            raise RunError(next(results.caveats(grid, swept)))
         return swept
 
 
 def sweep_in_memory(
-    grid: Grid,
+    grid: CheckedGrid,
     workers: AbstractContextManager[Workers],
     on_progress: OnProgress,
     levels: Sequence[Level] = (),
@@ -55,7 +60,7 @@ def sweep_in_memory(
 
 
 def _complete(
-    grid: Grid,
+    grid: CheckedGrid,
     done: Container[journal.Run],
     add: Callable[[journal.Run, Trial], None],
     workers: AbstractContextManager[Workers],
