@@ -13,7 +13,6 @@ from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.management.port import Port
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ospf.messages import UNUSABLE, Message, Packet, Spectrum, TeLink
-from lambdaplane.wire.rsvp.objects import BAND_EDGE
 
 _CAUSES = {
     Purpose.HELLO: Cause.HELLO,
@@ -67,7 +66,8 @@ class OspfTe(Advertiser):
             settings.min_arrival,
             settings.ack_delay,
         )
-        self._edge = BAND_EDGE if scenario.network.grid == "flexible" else None
+        self._flexible = scenario.network.grid == "flexible"
+        self._first_slots = scenario.network.slots_per_fibre
         self._groups = {group.name: number for number, group in enumerate(books.topology.groups, 1)}
         host = _Host(books.node, scheduler.port)
         self.router = OspfRouter(books.node, books.outgoing, host, intervals, random, self._on_link)
@@ -89,18 +89,20 @@ class OspfTe(Advertiser):
         books, spectrum = self._books, None
         if self._settings.mode != "off":
             count, (lit, reserved) = books.switch.wavelengths, self._sample(neighbour)
-            spectrum = Spectrum(count, ~(lit | reserved) & (1 << count) - 1, reserved & ~lit, self._edge)
+            spectrum = Spectrum(count, ~(lit | reserved) & (1 << count) - 1, reserved & ~lit, self._flexible)
         link = books.topology.links[books.links[neighbour]]
         metric = UNUSABLE if neighbour in books.switch.dark else max(1, round(link.km))
         return TeLink(neighbour, metric, spectrum, tuple([self._groups[name] for name in link.risks]))
 
     def _on_link(self, node: int, neighbour: int, link: TeLink | None) -> None:
         links = self._books.topology.neighbours
-        if node >= len(links) or neighbour not in links[node]:
+        if not 0 <= node < len(links) or neighbour not in links[node]:
             self._port.observe(Counted("foreign"))
             return
         if link and (spectrum := link.spectrum) and self._settings.mode != "off":
-            lit = ~(spectrum.available | spectrum.shared) & (1 << spectrum.count) - 1
+            # A bitmap may leave busy spectrum out. It may also be older than the band's last extension.
+            known = max(spectrum.count, self._first_slots)
+            lit = ~(spectrum.available | spectrum.shared) & (1 << known) - 1
             self._database.fibres[node, neighbour] = (lit, spectrum.shared)
         else:
             self._database.fibres.pop((node, neighbour), None)

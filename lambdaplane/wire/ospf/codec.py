@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Callable
 
-from lambdaplane.wire.ip import FIRST_ADDRESS, DecodeError, checksum, node_at
+from lambdaplane.wire.ip import FIRST_ADDRESS, DecodeError, checksum
 from lambdaplane.wire.ospf import layouts as wire
 from lambdaplane.wire.ospf.lsas import decode_header, decode_lsa, encode_header
 from lambdaplane.wire.ospf.messages import (
@@ -33,23 +33,26 @@ def encode(packet: Packet) -> bytes:
 
 
 def decode(data: bytes) -> Packet:
-    """Return the packet in `data` (§8.2). Whatever the bytes, the only exception is DecodeError."""
+    """Return the packet in `data` (§8.2). Whatever the bytes, the only exception is DecodeError.
+
+    What follows the packet's own length, such as link-local signalling (RFC 5613 §2), is left unread.
+    """
     if len(data) < wire.HEADER.size:
         raise DecodeError(f"{len(data)} bytes are too few for a header")
     version, kind, length, router, area, _, authentication = wire.HEADER.unpack_from(data)
     if version != wire.VERSION:
         raise DecodeError(f"unknown version {version}")
-    if length != len(data) or length & 3:
+    if not wire.HEADER.size <= length <= len(data) or length & 3:
         raise DecodeError(f"wrong length {length} in a packet of {len(data)} bytes")
     if area != _BACKBONE or authentication != _NO_AUTHENTICATION:
         raise DecodeError("the packet is of another area, or authenticated")
-    body = data[wire.HEADER.size :]
+    body = data[wire.HEADER.size : length]
     if checksum(data[: wire.AUTHENTICATION.start] + body) != 0xFFFF:
         raise DecodeError("wrong checksum")
     if kind not in _READERS:
         raise DecodeError(f"unknown packet type {kind}")
     try:
-        return Packet(node_at(router), _READERS[kind](body))
+        return Packet(router - FIRST_ADDRESS, _READERS[kind](body))
     except struct.error as error:
         raise DecodeError(f"the packet is cut short: {error}") from None
 
@@ -73,7 +76,7 @@ def _body(message: Message) -> bytes:
 
 def _hello(body: bytes) -> Hello:
     interval, options, _, dead_interval = wire.HELLO.unpack_from(body)
-    heard = [node_at(address) for (address,) in wire.WORD.iter_unpack(body[wire.HELLO.size :])]
+    heard = [address - FIRST_ADDRESS for (address,) in wire.WORD.iter_unpack(body[wire.HELLO.size :])]
     return Hello(interval, dead_interval, tuple(heard), options)
 
 
@@ -84,7 +87,7 @@ def _description(body: bytes) -> Description:
 
 def _request(body: bytes) -> Request:
     entries = wire.REQUEST.iter_unpack(body)
-    return Request(tuple([LsaKey(kind, identifier, node_at(router)) for kind, identifier, router in entries]))
+    return Request(tuple([LsaKey(kind, number, router - FIRST_ADDRESS) for kind, number, router in entries]))
 
 
 def _update(body: bytes) -> Update:

@@ -3,7 +3,7 @@
 import struct
 from functools import lru_cache
 
-from lambdaplane.wire.ip import FIRST_ADDRESS, DecodeError, node_at
+from lambdaplane.wire.ip import FIRST_ADDRESS, DecodeError
 from lambdaplane.wire.ospf import layouts as wire
 from lambdaplane.wire.ospf.messages import (
     AREA_OPAQUE_LSA,
@@ -62,7 +62,7 @@ def decode_header(data: bytes, start: int) -> LsaHeader:
     """Return the LSA header at a place in a packet."""
     age, options, kind, identifier, router, *instance = wire.LSA_HEADER.unpack_from(data, start)
     sequence, checksum, length = instance
-    key = LsaKey(kind, identifier, node_at(router))
+    key = LsaKey(kind, identifier, router - FIRST_ADDRESS)
     return LsaHeader(key, sequence, checksum, length, min(age & ~wire.DO_NOT_AGE, MAX_AGE), options)
 
 
@@ -114,7 +114,7 @@ def _adjacencies(body: bytes) -> Adjacencies:
         neighbour, _, kind, further_metrics, _ = wire.ROUTER_LINK.unpack_from(body, start)
         start += wire.ROUTER_LINK.size + wire.WORD.size * further_metrics
         if kind == wire.POINT_TO_POINT:
-            neighbours.append(node_at(neighbour))
+            neighbours.append(neighbour - FIRST_ADDRESS)
     return Adjacencies(tuple(neighbours))
 
 
@@ -122,12 +122,12 @@ def _traffic_engineering(top: dict[int, bytes]) -> RouterAddress | TeLink | None
     read_word = wire.WORD.unpack
     if wire.LINK_TLV not in top:
         address = top.get(wire.ROUTER_ADDRESS_TLV)
-        return None if address is None else RouterAddress(node_at(*read_word(address)))
+        return None if address is None else RouterAddress(read_word(address)[0] - FIRST_ADDRESS)
     fields = dict(read_tlvs(top[wire.LINK_TLV]))
     if fields.get(wire.LINK_TYPE) != bytes([wire.POINT_TO_POINT]) or wire.LINK_ID not in fields:
         return None
     return TeLink(
-        neighbour=node_at(*read_word(fields[wire.LINK_ID])),
+        neighbour=read_word(fields[wire.LINK_ID])[0] - FIRST_ADDRESS,
         metric=read_word(fields[wire.TE_METRIC])[0] if wire.TE_METRIC in fields else 1,
         spectrum=decode_spectrum(fields),
         risks=tuple([group for (group,) in wire.WORD.iter_unpack(fields.get(wire.SRLG, b""))]),

@@ -1,16 +1,16 @@
 """OSPF-TE packets and LSAs as the agents see them. `codec` maps them to the wire.
 
-Routers are node numbers (node n has the router ID 10.0.0.1 + n), and a set of labels is a bit mask. Sections
-are those of RFC 2328, unless another is named.
+Routers are node numbers: node n has the router ID 10.0.0.1 + n, so a stranger's number may be negative. A set
+of labels is a bit mask. Sections are those of RFC 2328, unless another is named.
 """
 
 from typing import NamedTuple
 
 from msgspec import Struct
 
-ROUTER_LSA, AREA_OPAQUE_LSA, AS_OPAQUE_LSA = 1, 10, 11
-#: The types that flood a whole area. Those that say nothing to an agent are kept and passed on unread.
-LS_TYPES = frozenset({ROUTER_LSA, 2, 3, 4, 5, AREA_OPAQUE_LSA, AS_OPAQUE_LSA})
+ROUTER_LSA, LINK_OPAQUE_LSA, AREA_OPAQUE_LSA, AS_OPAQUE_LSA = 1, 9, 10, 11
+#: The types that a router keeps, even if they say nothing to an agent.
+LS_TYPES = frozenset({ROUTER_LSA, 2, 3, 4, 5, LINK_OPAQUE_LSA, AREA_OPAQUE_LSA, AS_OPAQUE_LSA})
 
 # Appendix B, in seconds.
 REFRESH_TIME = 1800
@@ -18,7 +18,7 @@ MAX_AGE = 3600
 MAX_AGE_DIFF = 900
 FIRST_SEQUENCE, LAST_SEQUENCE = -0x7FFFFFFF, 0x7FFFFFFF  # §12.1.6.
 
-EXTERNAL, OPAQUE = 0x02, 0x40  # Options (§A.2; RFC 5250 §3.1).
+EXTERNAL, TRAILER, OPAQUE = 0x02, 0x10, 0x40  # Options (§A.2; RFC 5613 §2.1; RFC 5250 §3.1).
 INIT, MORE, MASTER = 4, 2, 1  # The flags of a Database Description (§A.3.3).
 INTERFACE_MTU = 1500
 UNUSABLE = 0xFFFFFFFF  # The TE metric of a link that is not to be used (RFC 4203 §2).
@@ -37,13 +37,12 @@ class RouterAddress(Struct, frozen=True, gc=False):
 
 
 class Spectrum(Struct, frozen=True, gc=False):
-    """The state of a fibre's `count` wavelengths (RFC 7688 §3.1), or 12.5 GHz slots (RFC 8363 §4.1)."""
+    """The state of a fibre's first `count` wavelengths (RFC 7688 §3.1), or 12.5 GHz slots (RFC 8363 §4.1)."""
 
     count: int
     available: int  # Neither lit nor reserved.
     shared: int = 0  # Reserved for backups, and not lit.
-    #: On the flexible grid, where slot 0 begins: at 193.1 THz + `edge` × 6.25 GHz. None on the fixed grid.
-    edge: int | None = None
+    flexible: bool = False
 
 
 class TeLink(Struct, frozen=True, gc=False):

@@ -5,10 +5,11 @@ from struct import Struct
 from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.ospf import layouts as wire
 from lambdaplane.wire.ospf.messages import Spectrum
-from lambdaplane.wire.rsvp.objects import FIRST_LABEL, LASER_BITS
+from lambdaplane.wire.rsvp.objects import BAND_EDGE, FIRST_LABEL, LASER_BITS
 from lambdaplane.wire.tlv import read_tlvs, tlv
 
-_COUNT_BITS = 0xFFF
+_COUNT_BITS, _N_BITS = 0xFFF, 0xFFFF
+_FIRST_CENTRE = BAND_EDGE + 1  # That of slot 0.
 _SET_HEAD = 8  # What a label set's length counts beside its bitmap (RFC 7579 §2.6).
 _WIDEST = Struct("!H2x")  # The widest block at one priority, in slots (RFC 8363 §4.1.1).
 
@@ -18,7 +19,7 @@ def encode_spectrum(spectrum: Spectrum | None) -> bytes:
     if spectrum is None:
         return _descriptor(wire.LSC, wire.WAVELENGTH_RATE, b"")
     count = spectrum.count
-    if spectrum.edge is None:
+    if not spectrum.flexible:
         available = tlv(wire.AVAILABLE_LABELS, _label_set(spectrum.available, count))
         shared = tlv(wire.SHARED_LABELS, _label_set(spectrum.shared, count))
         return _descriptor(wire.WSON_LSC, wire.WAVELENGTH_RATE, available + shared)
@@ -26,7 +27,7 @@ def encode_spectrum(spectrum: Spectrum | None) -> bytes:
     slots = _digits(spectrum.available, count)
     borders = _digits(spectrum.available & spectrum.available >> 1, count)
     centres = "".join(map(str.__add__, slots, borders))[:-1]
-    place = wire.FINE_SPACING << 28 | (spectrum.edge + 1 & 0xFFFF) << 12 | len(centres)
+    place = wire.FINE_SPACING << 28 | (_FIRST_CENTRE & _N_BITS) << 12 | len(centres)
     head = wire.WORD.pack(wire.FIRST_PRIORITY << 24) + _WIDEST.pack(count) + wire.WORD.pack(place)
     descriptor = _descriptor(wire.FLEXI_GRID_LSC, 0.0, tlv(wire.FREQUENCY_BITMAP, head + _bitmap(centres)))
     if spectrum.shared:
@@ -35,7 +36,10 @@ def encode_spectrum(spectrum: Spectrum | None) -> bytes:
 
 
 def decode_spectrum(fields: dict[int, bytes]) -> Spectrum | None:
-    """Return the spectrum that a Link TLV's sub-TLVs give, if they give one as bitmaps."""
+    """Return the spectrum that a Link TLV's sub-TLVs give, if they give one as bitmaps.
+
+    A bitmap may begin anywhere. What it leaves out is not available, and what lies below our band is dropped.
+    """
     if (descriptor := fields.get(wire.SWITCHING)) is None:
         return None
     capability = wire.SWITCHING_HEAD.unpack_from(descriptor)[0]
@@ -64,10 +68,10 @@ def _label_set(labels: int, count: int) -> bytes:
 
 def _read_label_set(value: bytes) -> tuple[int, int]:
     _, form, _, lowest = wire.LABELS_HEAD.unpack_from(value)
-    if form >> 12 != wire.BITMAP_ACTION or lowest & ~LASER_BITS != FIRST_LABEL:
+    if form >> 12 != wire.BITMAP_ACTION or lowest & ~LASER_BITS & ~_N_BITS != FIRST_LABEL:
         raise DecodeError("a label set is not a bitmap of our grid")
-    count = form & _COUNT_BITS
-    return count, _mask(_read_bitmap(value[wire.LABELS_HEAD.size :], count))
+    labels = _from_zero(_read_bitmap(value[wire.LABELS_HEAD.size :], form & _COUNT_BITS), _signed(lowest))
+    return len(labels), _mask(labels)
 
 
 def _read_slots(value: bytes, shared: bytes | None) -> Spectrum:
@@ -76,10 +80,15 @@ def _read_slots(value: bytes, shared: bytes | None) -> Spectrum:
     (place,) = wire.WORD.unpack_from(value, start)
     if place >> 28 != wire.FINE_SPACING:
         raise DecodeError(f"unknown channel spacing {place >> 28}")
-    first_centre = (place >> 12 & 0xFFFF ^ 0x8000) - 0x8000
-    slots = _read_bitmap(value[start + wire.WORD.size :], place & _COUNT_BITS)[::2]
+    centres = _read_bitmap(value[start + wire.WORD.size :], place & _COUNT_BITS)
+    slots = _from_zero(centres, _signed(place >> 12) - _FIRST_CENTRE)[::2]
     reserved = 0 if shared is None else _mask(_read_bitmap(shared, len(slots)))
-    return Spectrum(len(slots), _mask(slots), reserved, first_centre - 1)
+    return Spectrum(len(slots), _mask(slots), reserved, flexible=True)
+
+
+def _signed(word: int) -> int:
+    """The frequency number n in a word's low 16 bits."""
+    return (word & _N_BITS ^ 0x8000) - 0x8000
 
 
 # A bitmap begins with the lowest label, and a mask ends with it. Binary digits go between the two.
@@ -89,8 +98,13 @@ def _digits(mask: int, count: int) -> str:
     return f"{mask:0{count}b}"[::-1]
 
 
+def _from_zero(digits: str, first: int) -> str:
+    """Pad or cut digits that begin at place `first`, so that they begin at place 0."""
+    return "0" * first + digits[max(0, -first) :]
+
+
 def _mask(digits: str) -> int:
-    return int(digits[::-1], 2)
+    return int(digits[::-1] or "0", 2)
 
 
 def _bitmap(digits: str) -> bytes:

@@ -4,11 +4,14 @@ from collections import Counter
 
 import networkx as nx
 import pytest
+from msgspec.structs import replace
+from scapy.utils import fletcher16_checkbytes
 
+from lambdaplane.agents.routing.ospf.database import Entry
 from lambdaplane.agents.routing.ospf.host import Purpose
 from lambdaplane.agents.routing.ospf.neighbour import State
 from lambdaplane.wire.ospf import messages as m
-from lambdaplane.wire.ospf.lsas import key_of, make_lsa
+from lambdaplane.wire.ospf.lsas import encode_header, key_of, make_lsa
 from lambdaplane.wire.ospf.sizes import size
 from tests.agents.ospf.area import Area, random_graph, synchronised
 
@@ -220,3 +223,39 @@ def test_what_is_malformed_or_foreign_is_counted_and_changes_nothing():
     assert area.counted == {"malformed": 2, "foreign": 4}
     assert not area.take_sent()
     area.assert_agreed()
+
+
+def link_local(router):
+    """A Grace-LSA (RFC 3623), which is of type 9."""
+    header = m.LsaHeader(m.LsaKey(9, 3 << 24, router), m.FIRST_SEQUENCE, 0, 28)
+    body = bytes.fromhex("00010004 0000003c")
+    checksum = fletcher16_checkbytes(encode_header(header)[2:] + body, 14)
+    return m.Lsa(replace(header, checksum=int.from_bytes(checksum)), body, None)
+
+
+@pytest.mark.parametrize(("router", "kept"), [(0, True), (1, False), (2, False)])
+def test_a_link_local_lsa_is_acknowledged_and_goes_no_further(router, kept):
+    area, lsa = synchronised(LINE), link_local(router)
+    area.carry(0, 1, m.Update((lsa,)), Purpose.HELLO)
+    area.run(30)
+    assert [message for message, _ in area.take_sent()] == [m.Ack((lsa.header,))]
+    area.restart(2)
+    area.settle()
+    assert [lsa.header in area.instances(node) for node in LINE] == [False, kept, False]
+    assert "malformed" not in area.counted
+
+
+def test_an_exchange_ends_though_it_lists_a_link_local_lsa_and_only_some_packets_have_a_trailer():
+    area, lsa = Area(nx.path_graph(2)), link_local(0)
+    area.nodes[0].router._database[lsa.header.key] = Entry(lsa, 0.0, Purpose.CHANGE, flooded=False)
+    carry = area.carry
+
+    def with_trailers(sender, receiver, message, purpose):
+        if type(message) is m.Description and message.flags & m.INIT:
+            message = replace(message, options=message.options | m.TRAILER)
+        carry(sender, receiver, message, purpose)
+
+    area.carry = with_trailers
+    area.run(1)
+    assert area.nodes[1].router.states == {0: State.FULL}
+    assert lsa.header in area.instances(1)

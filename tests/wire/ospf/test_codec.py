@@ -7,6 +7,7 @@ from random import Random
 
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 from scapy.contrib import ospf as scapy
 from scapy.utils import checksum, fletcher16_checkbytes
 
@@ -15,6 +16,7 @@ from lambdaplane.wire.ospf import messages as m
 from lambdaplane.wire.ospf.codec import decode, encode
 from lambdaplane.wire.ospf.lsas import encode_header, make_lsa
 from lambdaplane.wire.ospf.sizes import size, updates
+from lambdaplane.wire.tlv import tlv
 from tests.wire.ospf.samples import FLEXIBLE, LINK, LSAS, MESSAGES, lsas, packets
 
 FIRST_LSA = 28  # Its place in an Update.
@@ -55,10 +57,60 @@ def test_worked_examples():
 
 
 def test_the_flexible_grid_has_a_bit_for_each_centre():
-    # Slots 2, 4 and 5 of 6 are free, from n = 8: their centres are 13, 17 and 19, and 18 lies between two.
-    place, bitmap = 5 << 28 | 9 << 12 | 11, 0b00001000111 << 21
+    # Slots 2, 4 and 5 of 6 are free, from n = -287. So are the centres 4, 8 and 10 further on, and 9 between.
+    place, bitmap = 5 << 28 | 2**16 - 287 << 12 | 11, 0b00001000111 << 21
     expected = bytes.fromhex("000b0010 80000000 00060000") + place.to_bytes(4) + bitmap.to_bytes(4)
     assert expected in make_lsa(0, 1, FLEXIBLE).body
+
+
+def link_with(capability, inner):
+    """What is read of a link LSA whose switching capability holds this TLV."""
+    fields = (
+        tlv(1, b"\1") + tlv(2, bytes([10, 0, 0, 2])) + tlv(15, bytes([capability, 8]) + bytes(34) + inner)
+    )
+    return decode(update_of(whole(LSAS[2])[:20] + tlv(2, fields))).message.lsas[0].content
+
+
+def bitmap_of(bits):
+    return sum(bit << 31 - place for place, bit in enumerate(bits)).to_bytes(4)
+
+
+BITS = st.lists(st.booleans(), min_size=1, max_size=32)
+
+
+@given(st.integers(-330, -250), BITS)
+def test_a_frequency_bitmap_may_begin_at_any_centre(first, bits):
+    place = 5 << 28 | first % 2**16 << 12 | len(bits)
+    link = link_with(152, tlv(11, bytes.fromhex("80000000 00040000") + place.to_bytes(4) + bitmap_of(bits)))
+    free = {193_100 + 6.25 * n for n, bit in enumerate(bits, first) if bit}  # In GHz.
+    assert link.spectrum.available == sum(1 << n for n in range(64) if 191_300 + 12.5 * (n + 0.5) in free)
+
+
+@given(st.integers(-40, 40), BITS)
+def test_a_label_bitmap_may_begin_at_any_wavelength(first, bits):
+    head = bytes.fromhex(f"ff000000 4{len(bits):03x}000c 2400{first % 2**16:04x}")
+    link = link_with(151, tlv(1, head + bitmap_of(bits)))
+    assert link.spectrum.available == sum(1 << n for n, bit in enumerate(bits, first) if bit and n >= 0)
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        (scapy.OSPF_Hello(options=0x12, neighbors=["10.0.0.1"]), m.Hello(10, 40, (0,), 0x12)),
+        (scapy.OSPF_DBDesc(options=0x52, dbdescr=7, ddseq=9), m.Description(7, 9, (), 0x52)),
+    ],
+)
+def test_link_local_signalling_behind_a_packet_is_left_unread(theirs, ours):
+    trailer = scapy.OSPF_LLS_Hdr(llstlv=[scapy.LLS_Extended_Options(options=b"\0\0\0\1")])
+    data = bytes(scapy.OSPF_Hdr(src="10.0.0.2") / theirs) + bytes(trailer)
+    assert decode(data) == m.Packet(1, ours)
+
+
+@pytest.mark.parametrize("address", ["1.1.1.1", "192.0.2.7"])
+def test_a_strangers_lsa_does_not_spoil_its_packet(address):
+    data = update_of(bytes(scapy.OSPF_Router_LSA(id=address, adrouter=address)))
+    packet = decode(data)
+    assert (packet.message.lsas[0].content, encode(packet)) == (m.Adjacencies(()), data)
 
 
 @pytest.mark.parametrize("count", [1, 32, 33, 40, 80, 512])

@@ -48,7 +48,8 @@ class Flooding:
         for lsa in update.lsas:
             header, key = lsa.header, lsa.header.key
             held = self._database.get(key)
-            if held is None and header.age == MAX_AGE and not self._exchanging():  # 4
+            unheld_flush = held is None and header.age == MAX_AGE and not self._exchanging()
+            if unheld_flush or not sender.in_scope(key):  # 4
                 channel.acknowledge(header, Purpose.CHANGE, at_once=True)
             elif held is None or (newer := compare(header, held.header(now))) > 0:  # 5
                 if held and now - held.flooded_at < min_arrival:

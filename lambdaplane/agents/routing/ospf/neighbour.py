@@ -12,19 +12,22 @@ from enum import IntEnum
 from itertools import islice
 from random import Random
 
+from msgspec.structs import replace
+
 from lambdaplane.agents.routing.ospf.channel import Channel
 from lambdaplane.agents.routing.ospf.database import Database
 from lambdaplane.agents.routing.ospf.host import Host, Intervals, Purpose
 from lambdaplane.management.timer import Timer
 from lambdaplane.wire.ospf.messages import (
-    AREA_OPAQUE_LSA,
     EXTERNAL,
     INIT,
     INTERFACE_MTU,
+    LINK_OPAQUE_LSA,
     LS_TYPES,
     MASTER,
     MORE,
     OPAQUE,
+    TRAILER,
     Description,
     Hello,
     LsaHeader,
@@ -92,7 +95,11 @@ class Neighbour:
 
     def takes(self, key: LsaKey) -> bool:
         """Whether an LSA may be sent to this neighbour (RFC 5250 §3.1)."""
-        return key.type < AREA_OPAQUE_LSA or bool(self._options & OPAQUE)
+        return key.type < LINK_OPAQUE_LSA or (bool(self._options & OPAQUE) and self.in_scope(key))
+
+    def in_scope(self, key: LsaKey) -> bool:
+        """Whether an LSA belongs on this link. A link-local one must be the neighbour's (RFC 5250 §3)."""
+        return key.type != LINK_OPAQUE_LSA or key.router == self.node
 
     # Hellos (§10.5)
 
@@ -132,6 +139,7 @@ class Neighbour:
         if description.mtu > INTERFACE_MTU:
             self._host.count("foreign")
             return
+        description = replace(description, options=description.options & ~TRAILER)  # It is of one packet.
         if self.state is State.INIT:
             self.restart_exchange()
         if self.state is State.DOWN:
@@ -175,7 +183,8 @@ class Neighbour:
         self._received = description.flags, description.options, description.number
         for header in description.headers:
             held = self._database.get(header.key)
-            if held is None or compare(header, held.header(self._host.now)) > 0:
+            news = held is None or compare(header, held.header(self._host.now)) > 0
+            if news and self.in_scope(header.key):
                 self.wanted[header.key] = header
         self._number = (description.number + self._master) % _NUMBERS
         if not self._master:
@@ -203,7 +212,7 @@ class Neighbour:
 
     def on_request(self, request: Request) -> None:
         """Answer a Request. The answer is not repeated: the Request is."""
-        if not all(key in self._database for key in request.keys):
+        if not all(key in self._database and self.in_scope(key) for key in request.keys):
             self.restart_exchange()
             return
         for key in dict.fromkeys(request.keys):
