@@ -36,8 +36,24 @@ def test_the_pce_routes_and_consolidates_without_a_hit(run):
     assert set(summary.management) <= {"Setup", "Outcome", "Confirm", "Done", "Pending"}
 
 
-def test_tshark_finds_nothing_malformed_and_counts_what_the_summary_counts(run):
-    frames = dissect(run.folder / "signalling.pcap", "-o", "tcp.check_checksum:TRUE", "-Y", "tcp")
+@pytest.fixture(scope="module")
+def frames(run):
+    return dissect(run.folder / "signalling.pcap", "-o", "tcp.check_checksum:TRUE", "-Y", "tcp")
+
+
+def test_tshark_sees_each_move_in_two_reports_that_keep_the_delegation(run, frames):
+    reports = [it for it in frames if it.numbers("pcep.msg") == [10] and it["pcep.tlv.symbolic-path-name"]]
+    removals = [it for it in reports if "1" in it["pcep.obj.lsp.flags.remove"]]
+    steps = run.summary.consolidations.steps
+    assert (len(reports), len(removals)) == (12 + 2 * steps, steps)
+    assert {flag for it in removals for flag in it["pcep.obj.lsp.flags.remove"]} == {"1"}
+    assert not any(it["pcep.obj.srp.id-number"] for it in removals)
+    assert {flag for it in reports for flag in it["pcep.obj.lsp.flags.delegate"]} == {"1"}
+    assert len({name for it in reports for name in it["pcep.tlv.symbolic-path-name"]}) == 2 * 12
+    assert sum(len(it["pcep.association.id"]) for it in reports) == 2 * 12
+
+
+def test_tshark_finds_nothing_malformed_and_counts_what_the_summary_counts(run, frames):
     counts, sizes = Counter(), Counter()
     for frame in frames:
         # tshark does not know RFC 8779's END-POINTS, and remarks on every repeat.

@@ -19,7 +19,7 @@ from lambdaplane.management.messages import (
 from lambdaplane.management.observations import Cause
 from lambdaplane.management.pcep.channel import Channel
 from lambdaplane.management.pcep.session import Session, Terms
-from lambdaplane.management.pcep.translation import DELEGATED, Translation
+from lambdaplane.management.pcep.translation import DELEGATED, Translation, is_old_path
 from lambdaplane.management.requests import OnReply, Requests
 from lambdaplane.management.timer import Timer
 from lambdaplane.wire.ip import DecodeError
@@ -53,6 +53,8 @@ class Peer:
         self._session: Session | None = None
         #: The lightpaths reported so far, while the session synchronises.
         self._syncing: list[LightpathReport] | None = None
+        #: Why the last report was sent. The removal of its old paths follows for the same reason.
+        self._cause = Cause.MIGRATION
         self._srps = count(1, 2)  # A pair of legs takes two.
         self._updates: dict[int, OnReply] = {}
         self._collectors: list[OnReply] = []
@@ -139,7 +141,9 @@ class Peer:
     def on_message(self, message: pcep.Message) -> Cause:
         """Act on a report, a request or an error."""
         if isinstance(message, pcep.PCRpt):
-            return self._take_report(message)
+            if not is_old_path(message.lsps[0]):  # The report of the new paths has told all.
+                self._cause = self._take_report(message)
+            return self._cause
         if isinstance(message, pcep.PCReq):
             self._relay(self._translation.read_request(message), partial(self._reply, self._session, message))
             return Cause.SETUP
@@ -170,7 +174,8 @@ class Peer:
             return Cause.LINK_STATE if syncing is None else Cause.SYNCHRONISATION
         if first.key.ingress != self._node:
             raise DecodeError("a PCC reports an LSP that does not start there")
-        name, entry, released, arrival, refusal = self._translation.read_report(message)
+        name, entry, arrival, refusal = self._translation.read_report(message)
+        before = self._picture.entry(self._name, name)
         if syncing is None:
             self._picture.put(self._name, name, entry)
         elif entry:
@@ -178,7 +183,8 @@ class Peer:
         if notice := arrival if entry else Departed(name):
             self._relay(notice, _ignore)
         if entry and first.srp:
-            self._end_update(first.srp, refusal or Moved(entry.version, released))
+            released = self._translation.released(before or entry, entry)
+            self._end_update(first.srp, refusal or Moved(entry.version, tuple(released.values())))
             return Cause.MIGRATION
         if syncing is not None:
             return Cause.SYNCHRONISATION

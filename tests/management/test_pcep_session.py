@@ -139,8 +139,45 @@ def test_an_unknown_message_gets_an_error_and_a_malformed_one_a_close():
     assert not wire.pcc.session.up
 
 
-@pytest.mark.parametrize("first", [pcep.Open(30, 120, 1, stateful=False), pcep.Keepalive(), reply(1)])
-def test_a_session_begins_with_a_stateful_open_or_not_at_all(first):
+@pytest.mark.parametrize(
+    ("message", "answer"),
+    [
+        ("20030010 0212000c 00000000 00000007", pcep.PCErr(pcep.NO_END_POINTS, requests=(7,))),
+        ("200b0018 2110000c 00000000 00000005 20100008 00002001", pcep.PCErr(pcep.NO_ERO, 5)),
+        ("2005000c 0c100008 00000101", None),  # A notification.
+    ],
+)
+def test_an_error_names_the_request_or_update_at_fault(message, answer):
+    wire = Wire()
+    wire.pcc.session.stream.write(bytes.fromhex(message), "any", Cause.SETUP)
+    wire.wait(1)
+    assert (wire.pcc.heard, wire.pce.heard, wire.pce.session.up) == ([answer] if answer else [], [], True)
+
+
+def test_a_report_without_lsp_identifiers_ends_the_session():
+    wire = Wire()
+    wire.pcc.session.send(pcep.PCRpt((pcep.Lsp(2, None),)), Cause.SETUP)
+    wire.wait(1)
+    assert (wire.pcc.heard, wire.pce.sent[-1]) == ([pcep.PCErr(pcep.NO_IDENTIFIERS)], "Close")
+
+
+@pytest.mark.parametrize("capability", [pcep.Capability.STATELESS, pcep.Capability.STATEFUL])
+def test_a_peer_without_gmpls_has_a_session_and_gets_no_path(capability):
+    wire = Wire(wait=0)
+    session = wire.pcc.session
+    session.on_connected = lambda: session.send(pcep.Open(30, 120, 1, capability), Cause.SETUP)
+    wire.wait(1)
+    # Segment routing, between 192.0.2.1 and 192.0.2.2: a report, and a request.
+    report = "200a0018 20100008 00001001 0710000c 24080009 03e81000"
+    request = "20030024 02120014 00000000 00000007 001c0004 00000001 0412000c c0000201 c0000202"
+    session.stream.write(bytes.fromhex(report + request), "any", Cause.SETUP)
+    wire.wait(1000)
+    assert wire.pcc.heard == [pcep.PCRep((pcep.Response(7, None, setup_type=1),))]
+    assert (wire.pce.heard, wire.pce.observed, wire.pce.downs) == ([], ["foreign"] * 2, [])
+
+
+@pytest.mark.parametrize("first", [pcep.Keepalive(), reply(1)])
+def test_a_session_begins_with_an_open_or_not_at_all(first):
     wire = Wire(wait=0)
     wire.pcc.session.on_connected = lambda: wire.pcc.session.send(first, Cause.SETUP)
     wire.wait(10)

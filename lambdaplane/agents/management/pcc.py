@@ -6,11 +6,11 @@ from lambdaplane.agents.management.client import Client, cause_of
 from lambdaplane.agents.management.report import Subject
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.addresses import CONTROLLER
-from lambdaplane.management.messages import Arrived, Body, Compute, Moved, Refused
+from lambdaplane.management.messages import Arrived, Body, Compute, LightpathReport, Moved, Refused
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.management.pcep.channel import Channel
 from lambdaplane.management.pcep.session import Session, Terms
-from lambdaplane.management.pcep.translation import Translation, tunnel_of
+from lambdaplane.management.pcep.translation import DELEGATED, Translation, tunnel_of, working_plsp
 from lambdaplane.management.requests import Requests
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.pcep import messages as pcep
@@ -21,7 +21,7 @@ from lambdaplane.wire.pcep.segments import CONNECTIONS, NO_CONNECTION
 class Pcc(Client):
     """Holds a session with the PCE, and opens another whenever that ends. Its lightpaths outlast them all.
 
-    It delegates a lightpath except while it restores or repairs it.
+    It delegates a lightpath except while it restores or repairs it, or once the PCE has given it back.
     """
 
     def __init__(
@@ -41,6 +41,8 @@ class Pcc(Client):
         self._terms = Terms(scenario.controller.keepalive, scenario.signalling.enterprise)
         self._session = self._new_session(epoch)
         self._arrivals: dict[str, Arrived] = {}
+        #: The lightpaths whose delegation the PCE has returned in this session.
+        self._returned: set[str] = set()
         #: The updates that have ended in this turn: their lightpaths, SRP-IDs and outcomes.
         self._ended: list[tuple[str, int, Body]] = []
 
@@ -78,6 +80,11 @@ class Pcc(Client):
 
     def on_up(self) -> None:
         """Synchronise (RFC 8231 §5.6), and then ask what has waited for that."""
+        if not self._session.carries_lightpaths:  # Such a PCE is of no more use than one that is lost.
+            if self._session.capability is pcep.Capability.STATEFUL:
+                self._session.send(pcep.PCRpt((pcep.Lsp(0, None),)), Cause.SYNCHRONISATION)
+            self._lose()
+            return
         self._begin_anew()
         self._report(syncing=True)
         for number, (request, _) in self._asking.items():
@@ -100,6 +107,7 @@ class Pcc(Client):
         """Open another session: at once after one that was up, and otherwise after a wait."""
         self._ended.clear()
         self._arrivals.clear()
+        self._returned.clear()
         if was_up:
             self._port.observe(Counted("pcep-session-lost"))
         self._port.schedule(
@@ -119,38 +127,58 @@ class Pcc(Client):
     # Requests and reports
 
     def _ask(self, number: int, request: Compute) -> None:
-        if self._session.up:
+        if self._session.carries_lightpaths:
             self._session.send(self._translation.request(request, number), Cause.SETUP)
 
     def _flush(self) -> None:
-        if self._session.up:
+        if self._session.carries_lightpaths:
             self._report(syncing=False)
 
     def _report(self, *, syncing: bool) -> None:
-        send, report = self._session.send, self._translation.report
+        send, translation = self._session.send, self._translation
         ended, self._ended = self._ended, []
         arrivals, self._arrivals = self._arrivals, {}
         for name, before, after in self._changes():
-            srp = _claim_update(ended, name, after.version) if after else 0
-            message = report(before, after, syncing=syncing, arrival=arrivals.get(name), srp=srp)
-            send(message, Cause.SYNCHRONISATION if syncing else cause_of(before, after))
+            cause = Cause.SYNCHRONISATION if syncing else cause_of(before, after)
+            delegated = after is not None and self._delegates(after)
+            if after:
+                srp, arrival = _claim_update(ended, name, after.version), arrivals.get(name)
+                report = translation.report(
+                    before, after, delegated=delegated, syncing=syncing, arrival=arrival, srp=srp
+                )
+                send(report, cause)
+            else:
+                self._returned.discard(name)
+            if before and (removal := translation.removal(before, after, delegated=delegated)):
+                send(removal, cause)
         for name, srp, outcome in ended:
             send(self._unchanged(name, srp, outcome), Cause.MIGRATION)
         if links := self._links_changed():
-            send(self._translation.node_report(links), Cause.SYNCHRONISATION if syncing else Cause.LINK_STATE)
+            send(translation.node_report(links), Cause.SYNCHRONISATION if syncing else Cause.LINK_STATE)
 
     # Updates
+
+    def _delegates(self, entry: LightpathReport) -> bool:
+        return entry.condition in DELEGATED and entry.lightpath.id not in self._returned
 
     def _update(self, update: pcep.PCUpd) -> None:
         first, session = update.lsps[0], self._session
         name = self._subject.name_of(tunnel_of(first.plsp))
-        if name is None:
+        if name is None or (entry := self._subject.entry(name)) is None:
             session.send(pcep.PCErr(pcep.UNKNOWN_LSP, first.srp), Cause.MIGRATION)
-        elif not first.delegated:
-            session.send(pcep.PCErr(pcep.NOT_DELEGATED, first.srp), Cause.MIGRATION)
-        else:
-            step = self._translation.read_update(name, update)
-            self._requests.relay(CONTROLLER, step, partial(self._end_update, session, name, first.srp))
+            return
+        end = partial(self._end_update, session, name, first.srp)
+        if not all(lsp.delegated for lsp in update.lsps):  # It returns the delegation (RFC 8231 §5.7.3).
+            self._returned.add(name)
+            end(Moved(entry.version))
+        elif name in self._returned:
+            end(Refused("busy"))
+        elif first.private:
+            self._requests.relay(CONTROLLER, self._translation.read_update(name, entry.version, update), end)
+        elif any(lsp.path for lsp in update.lsps):
+            end(Refused("invalid", "the update has no vendor TLV"))
+        else:  # It accepts the delegation (§5.7.1).
+            end(Moved(entry.version))
 
     def _end_update(self, session: Session, name: str, srp: int, outcome: Body) -> None:
         if session.up:
@@ -162,12 +190,15 @@ class Pcc(Client):
         entry = self._told.get(name)
         if entry is None or outcome == Refused("unknown"):
             return pcep.PCErr(pcep.UNKNOWN_LSP, srp)
-        if isinstance(outcome, Refused):
-            if outcome.reason == "busy":
-                return pcep.PCErr(pcep.NOT_DELEGATED, srp)
-            return self._translation.report(entry, entry, srp=srp, refusal=outcome)
-        refusal = None if _is_move(outcome, entry.version) else Refused("overtaken")
-        return self._translation.report(entry, entry, srp=srp, refusal=refusal)
+        if not isinstance(outcome, Refused):
+            refusal = None if _is_move(outcome, entry.version) else Refused("overtaken")
+        elif outcome.reason == "busy":
+            return pcep.PCErr(pcep.NOT_DELEGATED, srp, working_plsp(entry.version))
+        else:
+            refusal = outcome
+        return self._translation.report(
+            entry, entry, delegated=self._delegates(entry), srp=srp, refusal=refusal
+        )
 
 
 def _is_move(outcome: Body, version: int) -> bool:

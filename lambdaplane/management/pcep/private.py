@@ -80,13 +80,19 @@ class OfResponse(_Private, frozen=True):
     modulation: str | None = None
 
 
+class ForeignError(DecodeError):
+    """The private data is absent, so the message is another implementation's, and about no lightpath."""
+
+
 P = TypeVar("P", bound=_Private)
 pack = msgspec.msgpack.Encoder().encode
 
 
 def unpack(data: bytes, kind: type[P]) -> P:
     """Read private data, or raise DecodeError."""
+    if not data:
+        raise ForeignError("the private data is absent")
     try:
         return msgspec.msgpack.decode(data, type=kind)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise DecodeError(f"the private data is absent or malformed: {error}") from None
+        raise DecodeError(f"the private data is malformed: {error}") from None

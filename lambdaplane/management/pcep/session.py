@@ -4,16 +4,18 @@ from typing import NamedTuple, Protocol
 
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.management.pcep.channel import Channel
+from lambdaplane.management.pcep.private import ForeignError
 from lambdaplane.management.pcep.stream import Stream
 from lambdaplane.management.timer import Timer
 from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.pcep import messages as pcep
-from lambdaplane.wire.pcep.decoding import ProtocolError, decode, next_length
+from lambdaplane.wire.pcep.decoding import Outline, ProtocolError, decode, next_length, outline
 from lambdaplane.wire.pcep.encoding import encode
 from lambdaplane.wire.rsvp.messages import Error
 
 _OPEN_WAIT = 60.0  # And KeepWait.
 _DEAD_INTERVALS = 4
+_ABOUT_LSPS = (pcep.PCReq, pcep.PCRep, pcep.PCRpt, pcep.PCUpd)
 
 
 class Terms(NamedTuple):
@@ -32,7 +34,7 @@ class SessionListener(Protocol):
     def on_message(self, message: pcep.Message) -> Cause:
         """Act on a message that is not the session's own, and return why it was sent.
 
-        This may raise DecodeError, or ProtocolError.
+        This may raise DecodeError, ProtocolError or ForeignError.
         """
 
     def on_down(self, *, was_up: bool) -> None:
@@ -40,7 +42,10 @@ class SessionListener(Protocol):
 
 
 class Session:
-    """One end of one session. It is not used again once it is down."""
+    """One end of one session. It is not used again once it is down.
+
+    It accepts any implementation's Open. What a peer without GMPLS then says about LSPs is declined unread.
+    """
 
     def __init__(
         self, channel: Channel, listener: SessionListener, terms: Terms, connection: int, *, active: bool
@@ -54,6 +59,16 @@ class Session:
         self._peer: pcep.Open | None = None
         self._keepalive = Timer(port, lambda: self.send(pcep.Keepalive(), Cause.HELLO))
         self._deadline = Timer(port, self._expire)
+
+    @property
+    def capability(self) -> pcep.Capability | None:
+        """What both ends offer, while the session is up."""
+        return self._peer.capability if self._peer and self.up else None
+
+    @property
+    def carries_lightpaths(self) -> bool:
+        """Whether it is up, and GMPLS objects may be used (RFC 8779 §2.1.2)."""
+        return self.capability is pcep.Capability.GMPLS
 
     def send(self, message: pcep.Message, cause: Cause) -> None:
         """Send a message, which also counts as a Keepalive."""
@@ -103,22 +118,38 @@ class Session:
             return
         self._expect_more()
         try:
-            message = decode(data, self._terms.enterprise)
-            if isinstance(message, pcep.Close):
-                self.close()
-            elif isinstance(message, pcep.Keepalive):
-                self.stream.acknowledge_for(Cause.HELLO)
+            if self.carries_lightpaths or outline(data).type not in _ABOUT_LSPS:
+                self._act(decode(data, self._terms.enterprise))
             else:
-                self.stream.acknowledge_for(self._listener.on_message(message))
+                self._decline(outline(data))
+        except ForeignError:
+            self._decline(outline(data))
         except ProtocolError as fault:
             self._port.observe(Counted("malformed"))
-            self.send(pcep.PCErr(fault.error), Cause.MANAGEMENT)
+            _, requests, srp = outline(data)  # RFC 5440 §7.2, RFC 8231 §6.3.
+            self.send(pcep.PCErr(fault.error, srp, requests=tuple(requests)), Cause.MANAGEMENT)
+            if fault.error == pcep.NO_IDENTIFIERS:  # RFC 8231 §7.3.1.
+                self.close(pcep.Close())
+
+    def _act(self, message: pcep.Message) -> None:
+        if isinstance(message, pcep.Close):
+            self.close()
+        elif isinstance(message, pcep.Keepalive):
+            self.stream.acknowledge_for(Cause.HELLO)
+        elif not isinstance(message, pcep.PCNtf):  # To cancel a request saves nothing here.
+            self.stream.acknowledge_for(self._listener.on_message(message))
+
+    def _decline(self, message: Outline) -> None:
+        """Answer a message that is about no lightpath, if it needs an answer."""
+        self._port.observe(Counted("foreign"))
+        if message.type is pcep.PCReq:
+            none = [pcep.Response(number, None, setup_type=kind) for number, kind in message.requests.items()]
+            self.send(pcep.PCRep(tuple(none)) if none else pcep.PCErr(pcep.NO_RP), Cause.SETUP)
+        elif message.type is pcep.PCUpd:
+            self.send(pcep.PCErr(pcep.UNKNOWN_LSP, message.srp), Cause.MIGRATION)
 
     def _negotiate(self, message: pcep.Message) -> None:
         if isinstance(message, pcep.Open) and not self._peer:
-            if not message.stateful:
-                self._refuse(pcep.NOT_STATEFUL)
-                return
             self._peer = message
             self._deadline.set(self._port.now + _OPEN_WAIT)
             self.send(pcep.Keepalive(), Cause.SYNCHRONISATION)

@@ -1,7 +1,7 @@
 """The management messages that PCEP stands in for, to PCEP and back.
 
 Each leg has a PLSP-ID, which follows from its tunnel's number, and the legs' LSP-IDENTIFIERS together are the
-lightpath's version. A report or an update holds one lightpath. Whatever is read may raise DecodeError.
+lightpath's version. A report or an update is about one lightpath. Whatever is read may raise DecodeError.
 """
 
 from typing import NamedTuple
@@ -30,6 +30,7 @@ from lambdaplane.wire.rsvp.objects import BAND_EDGE
 
 #: The conditions in which an ingress takes a step from the controller. In any other it acts for itself.
 DELEGATED = ("up", "degraded")
+_SUFFIXES = "/working", "/backup"  # Of symbolic names.
 
 
 class Reported(NamedTuple):
@@ -37,7 +38,6 @@ class Reported(NamedTuple):
 
     name: str
     entry: LightpathReport | None  # None if it is gone.
-    released: tuple[LspKey, ...]
     arrival: Arrived | None = None
     refusal: Refused | None = None
 
@@ -47,13 +47,29 @@ def tunnel_of(plsp: int) -> int:
     return plsp >> 1
 
 
+def working_plsp(version: int) -> int:
+    """The PLSP-ID of a lightpath's working leg. The backup has the next."""
+    return version >> 32 << 1
+
+
+def lightpath_of(lsp: Lsp) -> str:
+    """The id of the lightpath that a reported leg belongs to, from the leg's symbolic name."""
+    return lsp.name.removesuffix(_SUFFIXES[lsp.plsp & 1])
+
+
+def is_old_path(lsp: Lsp) -> bool:
+    """Whether the report that begins with this leg only removes paths, of a lightpath that goes on."""
+    return lsp.removed and (lsp.wanted or bool(lsp.plsp & 1))
+
+
 class Translation:
     """Knows the network's names and grid."""
 
     def __init__(self, topology: Topology, scenario: Scenario) -> None:
         self._names, self._index = topology.names, topology.index
         self._flexible = scenario.network.grid == "flexible"
-        self._kind = scenario.network.bidirectional, self._flexible
+        self._bidirectional = scenario.network.bidirectional
+        self._kind = self._bidirectional, self._flexible
         self._diverse = pcep.LINK_DIVERSE
         self._diverse |= pcep.NODE_DIVERSE * (scenario.provisioning.disjoint == "node")
         self._diverse |= pcep.RISK_DIVERSE * any(link.risks for link in topology.links)
@@ -63,49 +79,83 @@ class Translation:
     def report(
         self,
         before: LightpathReport | None,
-        after: LightpathReport | None,
+        after: LightpathReport,
         *,
+        delegated: bool,
         syncing: bool = False,
         arrival: Arrived | None = None,
         srp: int = 0,
         refusal: Refused | None = None,
     ) -> pcep.PCRpt:
-        """A lightpath's present legs, and then those that it has lost since `before` (RFC 8231 §6.2)."""
-        present = self._present(after, syncing, srp) if after else []
-        if after:
-            facts = private.OfLightpath(
-                _service(after.lightpath),
-                after.order,
-                after.moves,
-                private.Arrival(arrival.time, arrival.again, arrival.released) if arrival else None,
-                after.condition,
-                self._modulations(after.lightpath.working, after.lightpath.backup),
-                (refusal.reason, refusal.detail) if refusal else None,
+        """A lightpath's present legs. `before` is what the session's last report said of it."""
+        lightpath, switched = after.lightpath, after.condition == "on-backup"
+        dark = switched or after.condition == "failed" or not lightpath.working
+        states = Operation.DOWN if dark else Operation.ACTIVE, Operation.ACTIVE if switched else Operation.UP
+        paths = self._path(lightpath.working), self._path(lightpath.backup)
+        known = self._keys(before.lightpath, before.version) if before else {}
+        roles, old_roles = self._roles(after), self._roles(before)
+        first, *rest = (
+            Lsp(
+                plsp,
+                key,
+                paths[n],
+                states[n],
+                protection=None if roles[n] == old_roles[n] else roles[n] or old_roles[n],
+                leaves=bool(old_roles[n] and not roles[n]),
+                delegated=delegated,
+                syncing=syncing,
+                wanted=True,
+                srp=srp and srp + n,
+                name="" if n and plsp in known else _symbolic_name(lightpath.id, plsp),
             )
-            failure = pcep.SIGNALLING_FAILED if refusal and refusal.reason == "failed" else pcep.UNACCEPTABLE
-            present[0] = replace(present[0], private=pack(facts), failure=failure if refusal else 0)
-        keys = self._keys(before.lightpath, before.version) if before else {}
-        kept = [lsp.key for lsp in present]
-        lost = [Lsp(plsp, key, removed=True) for plsp, key in keys.items() if key.lsp and key not in kept]
-        lsps = present + lost or [Lsp(plsp, key, removed=True) for plsp, key in keys.items()]
-        known = after or before
-        assert known
-        return pcep.PCRpt((replace(lsps[0], name=known.lightpath.id), *lsps[1:]), *self._kind)
+            for n, (plsp, key) in enumerate(self._keys(lightpath, after.version).items())
+        )
+        facts = private.OfLightpath(
+            _service(lightpath),
+            after.order,
+            after.moves,
+            private.Arrival(arrival.time, arrival.again, arrival.released) if arrival else None,
+            after.condition,
+            self._modulations(lightpath.working, lightpath.backup),
+            (refusal.reason, refusal.detail) if refusal else None,
+        )
+        failure = pcep.SIGNALLING_FAILED if refusal and refusal.reason == "failed" else pcep.UNACCEPTABLE
+        first = replace(first, private=pack(facts), failure=failure if refusal else 0)
+        return pcep.PCRpt((first, *rest), *self._kind)
+
+    def removal(
+        self, before: LightpathReport, after: LightpathReport | None, *, delegated: bool
+    ) -> pcep.PCRpt | None:
+        """The paths that a lightpath has given up, if any, in a report of their own (RFC 8231 §6.2)."""
+        kept = self._keys(after.lightpath, after.version) if after else {}
+        lost = self.released(before, after) if after else self._keys(before.lightpath, before.version)
+        lsps = [
+            Lsp(plsp, key, delegated=delegated, removed=True, wanted=plsp in kept)
+            for plsp, key in lost.items()
+        ]
+        if not lsps:
+            return None
+        first = replace(lsps[0], name=_symbolic_name(before.lightpath.id, lsps[0].plsp))
+        return pcep.PCRpt((first, *lsps[1:]), *self._kind)
+
+    def released(self, before: LightpathReport, after: LightpathReport) -> dict[int, LspKey]:
+        """By PLSP-ID, the LSPs that a lightpath had and has no longer."""
+        old, new = self._keys(before.lightpath, before.version), self._keys(after.lightpath, after.version)
+        return {plsp: key for plsp, key in old.items() if key.lsp and key != new.get(plsp)}
 
     def read_report(self, report: pcep.PCRpt) -> Reported:
-        """The lightpath in a report that is not of PLSP-ID 0."""
+        """The lightpath in a report that is neither of PLSP-ID 0 nor of old paths."""
         first = report.lsps[0]
-        released = tuple(lsp.key for lsp in report.lsps if lsp.removed and lsp.key)
+        name = lightpath_of(first)
         if first.removed or first.key is None:
-            return Reported(first.name, None, released)
+            return Reported(name, None)
         facts = unpack(first.private, private.OfLightpath)
-        demand = self._demand(first.name, first.key.ingress, first.key.egress, facts.service)
-        version, working, backup = self._read_legs(report.lsps, facts.modulations)
+        demand = self._demand(name, first.key.ingress, first.key.egress, facts.service)
+        version, working, backup = self._read_legs(report.lsps, facts.modulations, 0)
         lightpath, news = Lightpath.serving(demand, working, backup), facts.arrival
         return Reported(
-            first.name,
+            name,
             LightpathReport(lightpath, facts.order, version, facts.moves, facts.condition),
-            released,
             Arrived(lightpath, news.time, again=news.again, released=news.released) if news else None,
             Refused(*facts.refusal) if facts.refusal else None,
         )
@@ -129,15 +179,15 @@ class Translation:
         facts = pack(private.OfStep(step.plan, step.batch, step.keep, step.parking, modulations))
         keys, legs = self._keys(demand, step.version, step.backup).items(), (step.working, step.backup)
         lsps = [
-            Lsp(plsp, key, self._path(legs[n]), delegated=True, srp=srp + n, private=b"" if n else facts)
+            Lsp(plsp, key, self._path(legs[n]), delegated=True, wanted=True, srp=srp + n)
             for n, (plsp, key) in enumerate(keys)
         ]
-        return pcep.PCUpd(tuple(lsps), *self._kind)
+        return pcep.PCUpd((replace(lsps[0], private=facts), *lsps[1:]), *self._kind)
 
-    def read_update(self, name: str, update: pcep.PCUpd) -> Migrate:
-        """The step that an update asks of a lightpath."""
+    def read_update(self, name: str, version: int, update: pcep.PCUpd) -> Migrate:
+        """The step that an update asks of a lightpath. Without LSP-IDENTIFIERS it means the given version."""
         facts = unpack(update.lsps[0].private, private.OfStep)
-        legs = self._read_legs(update.lsps, facts.modulations)
+        legs = self._read_legs(update.lsps, facts.modulations, version)
         return Migrate(name, *legs, facts.keep, facts.plan, facts.batch, facts.parking)
 
     # Requests
@@ -178,7 +228,7 @@ class Translation:
             facts = private.OfResponse(computed.reason, leg.modulation if leg else None)
             told = b"" if facts == private.OfResponse() else pack(facts)
             responses.append(pcep.Response(request.id, self._path(leg), told))
-        return pcep.PCRep(tuple(responses), self._kind[0])
+        return pcep.PCRep(tuple(responses), self._bidirectional)
 
     def read_reply(self, compute: Compute, reply: pcep.PCRep) -> Computed:
         """The answer to a request."""
@@ -196,43 +246,34 @@ class Translation:
     def _keys(self, demand: Demand, version: int, backup: Leg | None = None) -> dict[int, LspKey]:
         """By PLSP-ID: the working leg's, even while there is none, and any old or new backup's."""
         ends, tunnel = (self._index[demand.source], self._index[demand.target]), version >> 32
-        keys = {tunnel << 1: LspKey(*ends, tunnel, version >> 16 & 0xFFFF)}
+        keys = {working_plsp(version): LspKey(*ends, tunnel, version >> 16 & 0xFFFF)}
         if backup or version & 0xFFFF:
-            keys[tunnel << 1 | 1] = LspKey(*ends, tunnel, version & 0xFFFF)
+            keys[working_plsp(version) + 1] = LspKey(*ends, tunnel, version & 0xFFFF)
         return keys
 
-    def _present(self, entry: LightpathReport, syncing: bool, srp: int) -> list[Lsp]:
-        lightpath, switched = entry.lightpath, entry.condition == "on-backup"
-        dark = switched or entry.condition == "failed" or not lightpath.working
-        states = Operation.DOWN if dark else Operation.ACTIVE, Operation.ACTIVE if switched else Operation.UP
-        roles = Protection.WORKING, Protection.ACTIVATED if switched else Protection.STANDBY
-        if lightpath.lights_backup:
-            roles = Protection.PERMANENT_WORKING, Protection.PERMANENT_BACKUP
-        paths = self._path(lightpath.working), self._path(lightpath.backup)
-        delegated = entry.condition in DELEGATED
-        return [
-            Lsp(
-                plsp,
-                key,
-                paths[n],
-                states[n],
-                roles[n] if paths[1] else None,
-                delegated,
-                syncing,
-                False,
-                srp and srp + n,
+    def _roles(self, entry: LightpathReport | None) -> tuple[Protection | None, Protection | None]:
+        """Each leg's place in the association, which only a pair has."""
+        if entry is None or entry.lightpath.backup is None:
+            return None, None
+        if not entry.lightpath.lights_backup:
+            return (
+                Protection.WORKING,
+                Protection.ACTIVATED if entry.condition == "on-backup" else Protection.STANDBY,
             )
-            for n, (plsp, key) in enumerate(self._keys(lightpath, entry.version).items())
-        ]
+        if self._bidirectional:
+            return Protection.TWO_WAY_WORKING, Protection.TWO_WAY_PROTECTING
+        return Protection.ONE_WAY_WORKING, Protection.ONE_WAY_PROTECTING
 
     def _read_legs(
-        self, lsps: tuple[Lsp, ...], modulations: tuple[str | None, str | None] | None
+        self, lsps: tuple[Lsp, ...], modulations: tuple[str | None, str | None] | None, assumed: int
     ) -> tuple[int, Leg | None, Leg | None]:
+        """The version and the legs. A leg without LSP-IDENTIFIERS has those of the `assumed` version."""
         version, legs = tunnel_of(lsps[0].plsp) << 32, dict[int, Leg | None]()
         for lsp in lsps:
-            if lsp.key and not lsp.removed:
+            if not lsp.removed:
                 backup = lsp.plsp & 1
-                version |= lsp.key.lsp << (0 if backup else 16)
+                shift = 0 if backup else 16
+                version |= lsp.key.lsp << shift if lsp.key else assumed & 0xFFFF << shift
                 legs[backup] = self._read_path(lsp.path, modulations[backup] if modulations else None)
         return version, legs.get(0), legs.get(1)
 
@@ -262,6 +303,12 @@ class Translation:
         if any(node >= len(self._names) for node in nodes):
             raise DecodeError("a node is not of this network")
         return tuple([self._names[node] for node in nodes])
+
+
+def _symbolic_name(lightpath: str, plsp: int) -> str:
+    """No two legs of a PCC share one (RFC 8231 §7.3.2). A working leg has the bare id, where that is safe."""
+    backup = plsp & 1
+    return lightpath + _SUFFIXES[backup] if backup or lightpath.endswith(_SUFFIXES) else lightpath
 
 
 def _service(demand: Demand) -> private.Service:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from lambdaplane.management.observations import Cause
 from lambdaplane.management.pcep.private import OfRequest, unpack
+from lambdaplane.management.pcep.translation import is_old_path, lightpath_of
 from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.pcep import segments
 from lambdaplane.wire.pcep.decoding import decode, next_length
@@ -28,7 +29,7 @@ class PcepReader:
         #: By sender and receiver: the connection, its next sequence number, and what is unread.
         self._streams: dict[tuple[int, int], tuple[int, int, bytearray]] = {}
         self._names: dict[tuple[int, int], str] = {}  # By ingress and tunnel.
-        self._established: set[str] = set()
+        self._established: dict[str, Cause] = {}  # Why each lightpath was last reported.
         self._asked: dict[tuple[int, type, int], About] = {}  # By ingress, and the request's kind and id.
 
     def read(self, sender: int, receiver: int, payload: bytes) -> Iterator[tuple[pcep.Message, About]]:
@@ -69,21 +70,24 @@ class PcepReader:
             case pcep.PCErr(srp=srp):
                 return self._asked.pop((node, pcep.PCUpd, srp), None)
             case pcep.PCRpt((pcep.Lsp(key=LspKey() as key) as lsp, *_)):
-                return About(lsp.name, key, self._note_report(node, key, lsp))
+                return About(lightpath_of(lsp), key, self._note_report(node, key, lsp))
         return None
 
     def _note_report(self, node: int, key: LspKey, lsp: pcep.Lsp) -> Cause:
-        known = lsp.name in self._established
+        name = lightpath_of(lsp)
+        if is_old_path(lsp):
+            return self._established.get(name, Cause.MIGRATION)
         if lsp.removed:
-            self._established.discard(lsp.name)
-            return Cause.TEARDOWN if known else Cause.SETUP
-        self._established.add(lsp.name)
-        self._names[node, key.tunnel] = lsp.name
+            return Cause.TEARDOWN if self._established.pop(name, None) is not None else Cause.SETUP
+        self._names[node, key.tunnel] = name
         if lsp.syncing:
-            return Cause.SYNCHRONISATION
-        if self._asked.pop((node, pcep.PCUpd, lsp.srp), None):
-            return Cause.MIGRATION
-        return Cause.RECOVERY if known else Cause.SETUP
+            cause = Cause.SYNCHRONISATION
+        elif self._asked.pop((node, pcep.PCUpd, lsp.srp), None):
+            cause = Cause.MIGRATION
+        else:
+            cause = Cause.RECOVERY if name in self._established else Cause.SETUP
+        self._established[name] = cause
+        return cause
 
 
 def caption(message: pcep.Message) -> str:
@@ -96,6 +100,8 @@ def caption(message: pcep.Message) -> str:
             return "PCReq backup"
         case pcep.PCErr(error):
             return f"PCErr {error.code}/{error.value}"
+        case pcep.PCRpt((first, *_)) if is_old_path(first):
+            return "PCRpt old path"
         case pcep.PCRpt((first, *_)) if first.removed or first.failure:
             return "PCRpt removed" if first.removed else "PCRpt failed"
     return kind

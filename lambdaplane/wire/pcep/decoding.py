@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from lambdaplane.wire.ip import DecodeError, node_at
 from lambdaplane.wire.pcep import messages as pcep
@@ -14,6 +15,7 @@ from lambdaplane.wire.tlv import read_tlvs
 _Objects = list[tuple[int, bytes]]
 _Group = dict[int, bytes]
 _CLASSES = frozenset(kind >> 8 for kind in wire.KINDS)
+_TYPES = {number: kind for kind, number in wire.MESSAGE_TYPES.items()}
 _PROTECTIONS = {protection.value: protection for protection in pcep.Protection}
 
 
@@ -23,6 +25,14 @@ class ProtocolError(DecodeError):
     def __init__(self, error: Error) -> None:
         super().__init__(f"PCEP error {error.code}/{error.value}")
         self.error = error
+
+
+class Outline(NamedTuple):
+    """As much of a message as it takes to refuse it."""
+
+    type: type | None
+    requests: dict[int, int]  # The id of each, and its path set-up type.
+    srp: int
 
 
 def next_length(stream: bytes | bytearray) -> int | None:
@@ -44,23 +54,43 @@ def decode(data: bytes, enterprise: int = DEFAULT_ENTERPRISE) -> pcep.Message:
     if data[1] not in _READERS:
         raise ProtocolError(pcep.UNKNOWN_MESSAGE)
     try:
-        return _READERS[data[1]](list(_objects(data)), wire.WORD.pack(enterprise))
+        return _READERS[data[1]](list(_known(_objects(data))), wire.WORD.pack(enterprise))
     except (struct.error, UnicodeDecodeError) as error:
         raise DecodeError(f"an object is malformed: {error}") from None
 
 
+def outline(data: bytes) -> Outline:
+    """Return a whole message's outline, even if `decode` cannot read the rest. This may raise DecodeError."""
+    kind, requests, srp = _TYPES.get(data[1]), {}, 0
+    try:
+        for head, body in _objects(data) if kind else ():
+            if head & wire.KIND_BITS == wire.RP:
+                requests[_word(body, 4)] = _setup_type(body)
+            elif head & wire.KIND_BITS == wire.SRP:
+                srp = srp or _word(body, 4)
+    except struct.error as error:
+        raise DecodeError(f"an object is malformed: {error}") from None
+    return Outline(kind, requests, srp)
+
+
 def _objects(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """Yield the objects that we know. Another is skipped, unless it must be honoured (RFC 5440 §7.2)."""
+    """Yield each object's kind with its flags, and its body."""
     start = wire.HEADER.size
     while start < len(data):
-        first, length = wire.OBJECT_HEADER.unpack_from(data, start)
+        head, length = wire.OBJECT_HEADER.unpack_from(data, start)
         if not length or length & 3 or start + length > len(data):
-            raise DecodeError(f"an object of class {first >> 8} has the impossible length {length}")
-        if first & wire.KIND_BITS in wire.KINDS:
-            yield first & wire.KIND_BITS, data[start + wire.OBJECT_HEADER.size : start + length]
-        elif first & wire.MUST_HONOUR:
-            raise ProtocolError(pcep.UNKNOWN_TYPE if first >> 8 in _CLASSES else pcep.UNKNOWN_CLASS)
+            raise DecodeError(f"an object of class {head >> 8} has the impossible length {length}")
+        yield head, data[start + wire.OBJECT_HEADER.size : start + length]
         start += length
+
+
+def _known(objects: Iterator[tuple[int, bytes]]) -> Iterator[tuple[int, bytes]]:
+    """Yield the objects that we know. Another is skipped, unless it must be honoured (RFC 5440 §7.2)."""
+    for head, body in objects:
+        if head & wire.KIND_BITS in wire.KINDS:
+            yield head & wire.KIND_BITS, body
+        elif head & wire.MUST_HONOUR:
+            raise ProtocolError(pcep.UNKNOWN_TYPE if head >> 8 in _CLASSES else pcep.UNKNOWN_CLASS)
 
 
 def _groups(objects: _Objects, leader: int, missing: Error) -> list[_Group]:
@@ -90,6 +120,10 @@ def _word(data: bytes | None, offset: int = 0) -> int:
     return 0 if data is None else int(wire.WORD.unpack_from(data, offset)[0])
 
 
+def _setup_type(rp: bytes) -> int:
+    return _word(dict(read_tlvs(rp[8:])).get(wire.SETUP_TYPE))
+
+
 def _open(objects: _Objects, _: bytes) -> pcep.Open:
     body = _only(objects, wire.OPEN)
     version, keepalive, dead_timer, session = wire.OPEN_BODY.unpack_from(body)
@@ -98,12 +132,20 @@ def _open(objects: _Objects, _: bytes) -> pcep.Open:
     tlvs = dict(read_tlvs(body[wire.OPEN_BODY.size :]))
     updates = _word(tlvs.get(wire.STATEFUL_CAPABILITY)) & wire.UPDATES
     gmpls = not ~_word(tlvs.get(wire.GMPLS_CAPABILITY)) & wire.GMPLS_REPORTS_AND_UPDATES
-    return pcep.Open(keepalive, dead_timer, session, bool(updates) and gmpls)
+    capability = pcep.Capability.STATEFUL if wire.STATEFUL_CAPABILITY in tlvs else pcep.Capability.STATELESS
+    return pcep.Open(
+        keepalive, dead_timer, session, pcep.Capability.GMPLS if updates and gmpls else capability
+    )
+
+
+def _notification(objects: _Objects, _: bytes) -> pcep.PCNtf:
+    return pcep.PCNtf(*wire.ERROR_BODY.unpack_from(_only(objects, wire.NOTIFICATION)))
 
 
 def _error(objects: _Objects, _: bytes) -> pcep.PCErr:
-    error = Error(*wire.ERROR_BODY.unpack_from(_only(objects, wire.ERROR)))
-    return pcep.PCErr(error, _word(dict(objects).get(wire.SRP), 4))
+    error, bodies = Error(*wire.ERROR_BODY.unpack_from(_only(objects, wire.ERROR))), dict(objects)
+    requests = tuple([_word(body, 4) for kind, body in objects if kind == wire.RP])
+    return pcep.PCErr(error, _word(bodies.get(wire.SRP), 4), _word(bodies.get(wire.LSP)) >> 12, requests)
 
 
 def _close(objects: _Objects, _: bytes) -> pcep.Close:
@@ -153,6 +195,7 @@ def _reply(objects: _Objects, enterprise: bytes) -> pcep.PCRep:
             _word(group[wire.RP], 4),
             decode_path(group.get(wire.ERO, b"")),
             _private(group[wire.RP][8:], enterprise),
+            _setup_type(group[wire.RP]),
         )
         for group in groups
     ]
@@ -163,24 +206,26 @@ def _lsp(group: _Group, enterprise: bytes) -> pcep.Lsp:
     if wire.ERO not in group:
         raise ProtocolError(pcep.NO_ERO)
     head, tlvs = _word(group[wire.LSP]), dict(read_tlvs(group[wire.LSP][4:]))
-    key = None
-    if plsp := head >> 12:
-        if wire.LSP_IDENTIFIERS not in tlvs:
-            raise ProtocolError(pcep.NO_IDENTIFIERS)
+    plsp, key = head >> 12, None
+    if plsp and wire.LSP_IDENTIFIERS in tlvs:
         ingress, lsp, tunnel, _, egress = wire.IDENTIFIERS.unpack(tlvs[wire.LSP_IDENTIFIERS])
         key = LspKey(node_at(ingress), node_at(egress), tunnel, lsp)
     if (state := head >> 4 & 0x7) > max(pcep.Operation):
         raise DecodeError(f"unknown operational state {state}")
-    association = dict(read_tlvs(group.get(wire.ASSOCIATION, b"")[wire.ASSOCIATION_BODY.size :]))
+    association = group.get(wire.ASSOCIATION, b"")
+    place = dict(read_tlvs(association[wire.ASSOCIATION_BODY.size :])).get(wire.PATH_PROTECTION)
+    protection = _PROTECTIONS.get(_word(place)) if key else None
     return pcep.Lsp(
         plsp,
         key,
         decode_path(group[wire.ERO]),
         pcep.Operation(state),
-        _PROTECTIONS.get(_word(association.get(wire.PATH_PROTECTION))) if key else None,
+        protection,
+        bool(protection and _word(association) & wire.LEAVE),
         bool(head & wire.DELEGATE),
         bool(head & wire.SYNC),
         bool(head & wire.REMOVE),
+        bool(head & wire.WANTED_UP),
         _word(group.get(wire.SRP), 4),
         tlvs.get(wire.SYMBOLIC_NAME, b"").decode(),
         _word(tlvs.get(wire.LSP_ERROR)),
@@ -196,6 +241,15 @@ def _lsps(objects: _Objects, enterprise: bytes) -> tuple[tuple[pcep.Lsp, ...], b
     return lsps, bool(flags & wire.BIDIRECTIONAL_LSP), _flexible(legs)
 
 
+def _report(objects: _Objects, enterprise: bytes) -> pcep.PCRpt:
+    report = pcep.PCRpt(*_lsps(objects, enterprise))
+    if any(
+        lsp.plsp and not lsp.key for lsp in report.lsps
+    ):  # An update may leave them out (RFC 8231 §7.3.1).
+        raise ProtocolError(pcep.NO_IDENTIFIERS)
+    return report
+
+
 def _update(objects: _Objects, enterprise: bytes) -> pcep.PCUpd:
     update = pcep.PCUpd(*_lsps(objects, enterprise))
     if not all(lsp.srp for lsp in update.lsps):
@@ -208,8 +262,9 @@ _READERS: dict[int, Callable[[_Objects, bytes], pcep.Message]] = {
     wire.MESSAGE_TYPES[pcep.Keepalive]: lambda _objects, _enterprise: pcep.Keepalive(),
     wire.MESSAGE_TYPES[pcep.PCReq]: _request,
     wire.MESSAGE_TYPES[pcep.PCRep]: _reply,
+    wire.MESSAGE_TYPES[pcep.PCNtf]: _notification,
     wire.MESSAGE_TYPES[pcep.PCErr]: _error,
     wire.MESSAGE_TYPES[pcep.Close]: _close,
-    wire.MESSAGE_TYPES[pcep.PCRpt]: lambda objects, enterprise: pcep.PCRpt(*_lsps(objects, enterprise)),
+    wire.MESSAGE_TYPES[pcep.PCRpt]: _report,
     wire.MESSAGE_TYPES[pcep.PCUpd]: _update,
 }

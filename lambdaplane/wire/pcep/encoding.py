@@ -3,28 +3,34 @@
 from lambdaplane.wire.ip import FIRST_ADDRESS
 from lambdaplane.wire.pcep import objects as wire
 from lambdaplane.wire.pcep.messages import (
+    Capability,
     Close,
     Keepalive,
     Lsp,
     Message,
     Open,
     PCErr,
+    PCNtf,
     PCRep,
     PCReq,
     PCRpt,
     PCUpd,
     Request,
+    Response,
 )
 from lambdaplane.wire.pcep.routes import encode_exclusions, encode_path
+from lambdaplane.wire.rsvp.messages import LspKey
 from lambdaplane.wire.rsvp.objects import DEFAULT_ENTERPRISE
 from lambdaplane.wire.tlv import tlv
 
 _ZERO = bytes(4)
-_CAPABILITIES = (
-    tlv(wire.STATEFUL_CAPABILITY, wire.WORD.pack(wire.UPDATES))
+_CAPABILITIES = {
+    Capability.STATELESS: b"",
+    Capability.STATEFUL: tlv(wire.STATEFUL_CAPABILITY, _ZERO),
+    Capability.GMPLS: tlv(wire.STATEFUL_CAPABILITY, wire.WORD.pack(wire.UPDATES))
     + tlv(wire.GMPLS_CAPABILITY, wire.WORD.pack(wire.GMPLS_REPORTS_AND_UPDATES))
-    + tlv(wire.ASSOCIATION_TYPES, wire.PROTECTION_ASSOCIATION.to_bytes(2))
-)
+    + tlv(wire.ASSOCIATION_TYPES, wire.PROTECTION_ASSOCIATION.to_bytes(2)),
+}
 
 
 def encode(message: Message, enterprise: int = DEFAULT_ENTERPRISE) -> bytes:
@@ -43,28 +49,24 @@ def _body(message: Message, enterprise: int) -> bytes:
             svec = _object(wire.SVEC | wire.MUST_HONOUR, wire.WORD.pack(diverse) + ids) if diverse else b""
             return svec + b"".join([_request(request, message, enterprise) for request in requests])
         case PCRep(responses, both_ways):
-            return b"".join(
-                _rp(response.id, both_ways, _vendor(response.private, enterprise))
-                + (
-                    _object(wire.ERO, encode_path(response.path, both_ways))
-                    if response.path
-                    else _object(wire.NO_PATH, _ZERO)
-                )
-                for response in responses
-            )
+            return b"".join([_response(response, both_ways, enterprise) for response in responses])
         case Keepalive():
             return b""
-        case Open(keepalive, dead_timer, session, stateful):
+        case Open(keepalive, dead_timer, session, capability):
             head = wire.OPEN_BODY.pack(wire.VERSION, keepalive, dead_timer, session)
-            return _object(wire.OPEN, head + _CAPABILITIES * stateful)
-        case PCErr(error, srp):
-            return _srp(srp) + _object(wire.ERROR, wire.ERROR_BODY.pack(*error))
+            return _object(wire.OPEN, head + _CAPABILITIES[capability])
+        case PCNtf(kind, value):
+            return _object(wire.NOTIFICATION, wire.ERROR_BODY.pack(kind, value))
+        case PCErr(error, srp, plsp, requests):
+            rps = b"".join([_object(wire.RP, wire.TWO_WORDS.pack(0, number)) for number in requests])
+            lsp = _object(wire.LSP, wire.WORD.pack(plsp << 12)) if plsp else b""  # RFC 8231 §8.5.
+            return rps + _srp(srp) + _object(wire.ERROR, wire.ERROR_BODY.pack(*error)) + lsp
         case Close(reason):
             return _object(wire.CLOSE, wire.CLOSE_BODY.pack(reason))
 
 
 def _request(request: Request, message: PCReq, enterprise: int) -> bytes:
-    objects = _rp(request.id, message.bidirectional, _vendor(request.private, enterprise))
+    objects = _rp(request.id, wire.GIVE_LABELS, message.bidirectional, _vendor(request.private, enterprise))
     objects += _end_points(request.source, request.target, message.flexible, wire.MUST_HONOUR)
     if request.backup:
         protection = tlv(wire.PROTECTION_ATTRIBUTE, wire.TWO_WORDS.pack(wire.PROTECTING, 0))
@@ -75,18 +77,28 @@ def _request(request: Request, message: PCReq, enterprise: int) -> bytes:
     return objects
 
 
+def _response(response: Response, bidirectional: bool, enterprise: int) -> bytes:
+    tlvs = tlv(wire.SETUP_TYPE, wire.WORD.pack(response.setup_type)) if response.setup_type else b""
+    tlvs += _vendor(response.private, enterprise)
+    if response.path is None:
+        return _rp(response.id, 0, bidirectional, tlvs) + _object(wire.NO_PATH, _ZERO)
+    ero = _object(wire.ERO, encode_path(response.path, bidirectional))
+    return _rp(response.id, wire.GIVE_LABELS, bidirectional, tlvs) + ero
+
+
 def _lsp(lsp: Lsp, message: PCRpt | PCUpd, enterprise: int) -> bytes:
     key = lsp.key
-    flags = lsp.delegated * wire.DELEGATE | lsp.syncing * wire.SYNC | lsp.removed * wire.REMOVE
+    flags = lsp.delegated * wire.DELEGATE | lsp.syncing * wire.SYNC
+    flags |= lsp.removed * wire.REMOVE | lsp.wanted * wire.WANTED_UP
     if key is None:
-        tlvs, group, ends = tlv(wire.LSP_IDENTIFIERS, bytes(wire.IDENTIFIERS.size)), b"", b""
+        tlvs = b"" if lsp.plsp else tlv(wire.LSP_IDENTIFIERS, bytes(wire.IDENTIFIERS.size))
+        group = ends = b""
     else:
-        flags |= 0 if lsp.removed else wire.WANTED_UP
         ingress, egress = FIRST_ADDRESS + key.ingress, FIRST_ADDRESS + key.egress
         tlvs = tlv(wire.LSP_IDENTIFIERS, wire.IDENTIFIERS.pack(ingress, key.lsp, key.tunnel, ingress, egress))
         kind = wire.GMPLS_WITH_LABELS | message.bidirectional * wire.BIDIRECTIONAL_LSP
         tlvs += tlv(wire.EXTENDED_FLAGS, wire.WORD.pack(kind))
-        group = b"" if lsp.protection is None else _association(key.tunnel, ingress, lsp.protection)
+        group = b"" if lsp.protection is None else _association(key, lsp.protection, lsp.leaves)
         ends = _end_points(key.ingress, key.egress, message.flexible)
     if lsp.name:
         tlvs += tlv(wire.SYMBOLIC_NAME, lsp.name.encode())
@@ -102,9 +114,10 @@ def _lsp(lsp: Lsp, message: PCRpt | PCUpd, enterprise: int) -> bytes:
     )
 
 
-def _association(tunnel: int, source: int, protection: int) -> bytes:
-    group = min(tunnel, 0xFFFE)  # 0xFFFF is reserved. Members share their Tunnel ID too (RFC 8745 §4.5).
-    head = wire.ASSOCIATION_BODY.pack(wire.PROTECTION_ASSOCIATION, group, source)
+def _association(key: LspKey, protection: int, leaves: bool) -> bytes:
+    group = min(key.tunnel, 0xFFFE)  # 0xFFFF is reserved. Members share their Tunnel ID too (RFC 8745 §4.5).
+    source = FIRST_ADDRESS + key.ingress
+    head = wire.ASSOCIATION_BODY.pack(leaves * wire.LEAVE, wire.PROTECTION_ASSOCIATION, group, source)
     return _object(wire.ASSOCIATION, head + tlv(wire.PATH_PROTECTION, wire.WORD.pack(protection)))
 
 
@@ -115,8 +128,8 @@ def _end_points(source: int, target: int, flexible: bool, flags: int = 0) -> byt
     return _object(wire.END_POINTS | flags, _ZERO + first + label_request + last)
 
 
-def _rp(number: int, bidirectional: bool, tlvs: bytes) -> bytes:
-    flags = wire.GIVE_LABELS | bidirectional * wire.BIDIRECTIONAL_REQUEST
+def _rp(number: int, flags: int, bidirectional: bool, tlvs: bytes) -> bytes:
+    flags |= bidirectional * wire.BIDIRECTIONAL_REQUEST
     return _object(wire.RP | wire.MUST_HONOUR, wire.TWO_WORDS.pack(flags, number) + tlvs)
 
 

@@ -13,7 +13,6 @@ from lambdaplane.wire.rsvp.messages import Error, LspKey
 
 BAD_OPEN = Error(1, 1)  # Or another message in its place (RFC 5440 §7.15).
 NO_OPEN = Error(1, 2)
-NOT_STATEFUL = Error(1, 3)  # The session's characteristics are unacceptable, and not negotiable.
 NO_KEEPALIVE = Error(1, 7)
 UNKNOWN_MESSAGE = Error(2, 0)
 UNKNOWN_CLASS = Error(3, 1)
@@ -67,11 +66,21 @@ class Operation(IntEnum):
 class Protection(IntEnum):
     """A leg's place in its path protection association (RFC 8745 §3.2)."""
 
-    WORKING = 0x08000000  # Of 1:N protection, as are the next two.
+    WORKING = 0x08000000  # The top six bits are RSVP's protection type (RFC 4872 §14.1).
     STANDBY = 0x08000003
     ACTIVATED = 0x08000001
-    PERMANENT_WORKING = 0x20000000  # Of 1+1 protection.
-    PERMANENT_BACKUP = 0x20000001
+    ONE_WAY_WORKING = 0x20000000  # Of 1+1, as are the next three.
+    ONE_WAY_PROTECTING = 0x20000001
+    TWO_WAY_WORKING = 0x40000000
+    TWO_WAY_PROTECTING = 0x40000001
+
+
+class Capability(IntEnum):
+    """How much of PCEP a speaker offers. Each includes the one before."""
+
+    STATELESS = 0
+    STATEFUL = 1  # It can report LSPs (RFC 8231 §7.1.1).
+    GMPLS = 2  # It can report and update GMPLS LSPs (RFC 9504 §6.2.1).
 
 
 class Open(Struct, frozen=True):
@@ -80,7 +89,7 @@ class Open(Struct, frozen=True):
     keepalive: int
     dead_timer: int
     session: int
-    stateful: bool = True  # It can report and update GMPLS LSPs (RFC 8231 §7.1.1, RFC 9504 §6.2.1).
+    capability: Capability = Capability.GMPLS
 
 
 class Keepalive(Struct, frozen=True):
@@ -93,11 +102,20 @@ class Close(Struct, frozen=True):
     reason: int = NO_REASON
 
 
+class PCNtf(Struct, frozen=True):
+    """Tells of an event, such as a cancelled request (RFC 5440 §7.14). No speaker of ours sends one."""
+
+    kind: int
+    value: int
+
+
 class PCErr(Struct, frozen=True):
-    """A message could not be acted on. `srp` names the update, if it was one."""
+    """A message could not be acted on. The other fields name the update, LSP or requests that it held."""
 
     error: Error
     srp: int = 0
+    plsp: int = 0
+    requests: tuple[int, ...] = ()
 
 
 class Request(Struct, frozen=True):
@@ -126,6 +144,7 @@ class Response(Struct, frozen=True):
     id: int
     path: Path | None
     private: bytes = b""
+    setup_type: int = 0  # That of the request; 0 is RSVP-TE (RFC 8408 §4).
 
 
 class PCRep(Struct, frozen=True):
@@ -136,16 +155,21 @@ class PCRep(Struct, frozen=True):
 
 
 class Lsp(Struct, frozen=True):
-    """One leg in a report or an update. PLSP-ID 0 with no `key` marks the end of synchronisation."""
+    """One leg in a report or an update. PLSP-ID 0 marks the end of synchronisation.
+
+    `key` is absent from that marker, and may be from an update.
+    """
 
     plsp: int
     key: LspKey | None
     path: Path | None = None
     state: Operation = Operation.DOWN
-    protection: Protection | None = None
+    protection: Protection | None = None  # Given only when it changes (RFC 8697 §6.3.1).
+    leaves: bool = False  # It gives that place in the association up.
     delegated: bool = False
     syncing: bool = False
-    removed: bool = False
+    removed: bool = False  # The path that `key` names is gone.
+    wanted: bool = False  # The leg is to be up, if not on this path then on another.
     srp: int = 0
     name: str = ""
     failure: int = 0
@@ -168,4 +192,4 @@ class PCUpd(Struct, frozen=True):
     flexible: bool = False
 
 
-Message = Open | Keepalive | PCReq | PCRep | PCErr | Close | PCRpt | PCUpd
+Message = Open | Keepalive | PCReq | PCRep | PCNtf | PCErr | Close | PCRpt | PCUpd

@@ -14,6 +14,7 @@ MESSAGE_TYPES: Final[dict[type, int]] = {
     messages.Keepalive: 2,
     messages.PCReq: 3,
     messages.PCRep: 4,
+    messages.PCNtf: 5,
     messages.PCErr: 6,
     messages.Close: 7,
     messages.PCRpt: 10,
@@ -34,6 +35,7 @@ END_POINTS = 4 << 8 | 5 << 4  # Generalized (RFC 8779 §2.5).
 ERO = 7 << 8 | 1 << 4
 LSPA = 9 << 8 | 1 << 4
 SVEC = 11 << 8 | 1 << 4
+NOTIFICATION = 12 << 8 | 1 << 4
 ERROR = 13 << 8 | 1 << 4
 CLOSE = 15 << 8 | 1 << 4
 XRO = 17 << 8 | 1 << 4
@@ -50,6 +52,7 @@ KINDS = frozenset(
         ERO,
         LSPA,
         SVEC,
+        NOTIFICATION,
         ERROR,
         CLOSE,
         XRO,
@@ -65,6 +68,7 @@ STATEFUL_CAPABILITY = 16
 SYMBOLIC_NAME = 17
 LSP_IDENTIFIERS = 18
 LSP_ERROR = 20
+SETUP_TYPE = 28
 ASSOCIATION_TYPES = 35
 PATH_PROTECTION = 38
 IPV4_ADDRESS = 39
@@ -77,11 +81,11 @@ EXTENDED_FLAGS = 64
 WORD = Struct("!I")
 TWO_WORDS = Struct("!II")
 OPEN_BODY = Struct("!BBBB")  # Version, keepalive, dead timer, session (RFC 5440 §7.3).
-ERROR_BODY = Struct("!2xBB")
+ERROR_BODY = Struct("!2xBB")  # Type and value. A NOTIFICATION has the same.
 CLOSE_BODY = Struct("!3xB")
 LSPA_BODY = Struct("!12xBB2x")  # No affinities, and two priorities (RFC 5440 §7.11).
 IDENTIFIERS = Struct("!IHHII")  # Ingress, LSP ID, tunnel, extended tunnel ID, egress (RFC 8231 §7.3.1).
-ASSOCIATION_BODY = Struct("!4xHHI")  # Type, group, source (RFC 8697 §6.1).
+ASSOCIATION_BODY = Struct("!2xHHHI")  # Flags, type, group, source (RFC 8697 §6.1).
 
 # Subobjects of an ERO or XRO, each with its type and length.
 IPV4_HOP, LABEL_HOP, UNNUMBERED_HOP, EXCLUDED_LABEL = 1, 3, 4, 10
@@ -97,6 +101,7 @@ UPSTREAM = 0x80
 UPDATES = 0x1  # Of the stateful capability.
 GMPLS_REPORTS_AND_UPDATES = 0x3
 PROTECTION_ASSOCIATION = 1
+LEAVE = 0x1  # Of an ASSOCIATION.
 GIVE_LABELS, BIDIRECTIONAL_REQUEST = 0x18000, 0x10  # Of an RP (RFC 8779 §2.2, RFC 5440 §7.4.1).
 DELEGATE, SYNC, REMOVE, WANTED_UP = 0x1, 0x2, 0x4, 0x8  # Of an LSP (RFC 8231 §7.3).
 GMPLS_WITH_LABELS, BIDIRECTIONAL_LSP = 0xB0000000, 0x40000000  # RFC 9504 §6.2.3.

@@ -247,7 +247,9 @@ def test_a_link_local_lsa_is_acknowledged_and_goes_no_further(router, kept):
 
 def test_an_exchange_ends_though_it_lists_a_link_local_lsa_and_only_some_packets_have_a_trailer():
     area, lsa = Area(nx.path_graph(2)), link_local(0)
-    area.nodes[0].router._database[lsa.header.key] = Entry(lsa, 0.0, Purpose.CHANGE, flooded=False)
+    theirs = area.nodes[0].router  # Made to stand for a router that has such an LSA of its own.
+    theirs._database[lsa.header.key] = Entry(lsa, 0.0, Purpose.CHANGE, flooded=False)
+    theirs._neighbours[1].in_scope = lambda key: True
     carry = area.carry
 
     def with_trailers(sender, receiver, message, purpose):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from lambdaplane.wire.ip import CONTROLLER_NODE, NODES, DecodeError
 from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.pcep import segments
-from lambdaplane.wire.pcep.decoding import ProtocolError, decode
+from lambdaplane.wire.pcep.decoding import ProtocolError, decode, outline
 from lambdaplane.wire.pcep.encoding import encode
 from lambdaplane.wire.rsvp.messages import Error, LspKey
 
@@ -31,18 +31,28 @@ REQUEST = st.builds(pcep.Request, unsigned(32), NODE, NODE, FLAG, some(EXCLUSION
 
 def lsps(least_srp):
     key = st.builds(LspKey, NODE, NODE, unsigned(16), unsigned(16))
-    states = st.sampled_from(pcep.Operation), st.none() | st.sampled_from(pcep.Protection), FLAG, FLAG, FLAG
-    rest = unsigned(32, least_srp), st.text(max_size=5), unsigned(32), PRIVATE
-    return some(st.builds(pcep.Lsp, unsigned(20, 1), key, PATH, *states, *rest))
+    place = st.just((None, False)) | st.tuples(st.sampled_from(pcep.Protection), FLAG)
+    head = st.tuples(unsigned(20, 1), key, PATH, st.sampled_from(pcep.Operation))
+    rest = st.tuples(
+        FLAG, FLAG, FLAG, FLAG, unsigned(32, least_srp), st.text(max_size=5), unsigned(32), PRIVATE
+    )
+    return some(st.builds(lambda head, place, rest: pcep.Lsp(*head, *place, *rest), head, place, rest))
 
 
 MESSAGES = st.one_of(
-    st.builds(pcep.Open, unsigned(8), unsigned(8), unsigned(8), FLAG),
+    st.builds(pcep.Open, unsigned(8), unsigned(8), unsigned(8), st.sampled_from(pcep.Capability)),
+    st.builds(pcep.PCNtf, unsigned(8), unsigned(8)),
     st.builds(pcep.Keepalive),
     st.builds(pcep.Close, unsigned(8)),
-    st.builds(pcep.PCErr, st.builds(Error, unsigned(8), unsigned(8)), unsigned(32)),
+    st.builds(
+        pcep.PCErr,
+        st.builds(Error, unsigned(8), unsigned(8)),
+        unsigned(32),
+        unsigned(20),
+        some(unsigned(32), 0),
+    ),
     st.builds(pcep.PCReq, some(REQUEST), unsigned(3), FLAG, FLAG),
-    st.builds(pcep.PCRep, some(st.builds(pcep.Response, unsigned(32), PATH, PRIVATE)), FLAG),
+    st.builds(pcep.PCRep, some(st.builds(pcep.Response, unsigned(32), PATH, PRIVATE, unsigned(8))), FLAG),
     st.builds(pcep.PCRpt, lsps(0), FLAG, FLAG),
     st.builds(pcep.PCUpd, lsps(1), FLAG, FLAG),
 )
@@ -62,6 +72,8 @@ def test_damage_raises_nothing_but_a_decode_error(message, changes):
         data[position % len(data)] = value
     with suppress(DecodeError):
         assert isinstance(decode(bytes(data)), pcep.Message)
+    with suppress(DecodeError):
+        assert outline(bytes(data)).srp >= 0
 
 
 def test_the_open_and_the_end_of_synchronisation():
@@ -104,6 +116,7 @@ BODY = encode(UPDATE)[4:]
         (with_body(11, BODY[:80]), pcep.NO_ERO),
         (with_body(11, BODY + bytes.fromhex("63120004")), pcep.UNKNOWN_CLASS),
         (with_body(11, BODY + bytes.fromhex("07220004")), pcep.UNKNOWN_TYPE),
+        (with_body(10, bytes.fromhex("20100008 00002000 07100004")), pcep.NO_IDENTIFIERS),
         (with_body(3, b""), pcep.NO_RP),
         (with_body(3, bytes.fromhex("0212000c 00000000 00000001")), pcep.NO_END_POINTS),
     ],
@@ -112,6 +125,20 @@ def test_what_a_message_lacks_has_its_error(data, error):
     with pytest.raises(ProtocolError) as caught:
         decode(data)
     assert caught.value.error == error
+
+
+def test_an_update_needs_no_lsp_identifiers():
+    update = with_body(11, BODY[:12] + bytes.fromhex("20100008 00002001 07100004"))
+    assert decode(update) == pcep.PCUpd((pcep.Lsp(2, None, delegated=True, srp=1),))
+
+
+def test_an_error_names_its_requests_before_itself_and_its_lsp_after():
+    assert encode(pcep.PCErr(pcep.NO_END_POINTS, requests=(7,))) == bytes.fromhex(
+        "20060018 0210000c 00000000 00000007 0d100008 00000603"
+    )
+    assert encode(pcep.PCErr(pcep.NOT_DELEGATED, 5, 2)) == bytes.fromhex(
+        "20060020 2110000c 00000000 00000005 0d100008 00001301 20100008 00002000"
+    )
 
 
 def test_an_unknown_object_that_need_not_be_honoured_is_skipped():
