@@ -8,13 +8,13 @@ from lambdaplane.controller.executor import Executor
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.requester import Procedure, Requester
 from lambdaplane.controller.southbound import Southbound
+from lambdaplane.controller.survey import Survey
 from lambdaplane.controller.triggers import Triggers, extended
 from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.messages import (
     Arrived,
     Body,
     Changes,
-    Collect,
     Compute,
     Consolidate,
     Consolidated,
@@ -23,10 +23,8 @@ from lambdaplane.management.messages import (
     Envelope,
     Extend,
     Refused,
-    Report,
 )
 from lambdaplane.management.observations import Counted, PlanEnded, PlanStarted
-from lambdaplane.management.picture import in_order, reported_state
 from lambdaplane.management.port import Port
 from lambdaplane.management.requests import Requests
 from lambdaplane.network.plan import Plan
@@ -40,6 +38,7 @@ from lambdaplane.wire.rsvp.messages import LspKey
 Solver = Callable[[Job, Callable[[Plan, float], None]], None]
 
 _COLLECTIONS = 3  # Reports are not taken at one instant, so under churn they can contradict each other.
+_UNSETTLED = ("degraded", "repairing", "recovering")  # Such a lightpath is left out of a plan.
 
 
 @dataclass
@@ -67,6 +66,7 @@ class Controller:
         self._southbound = Southbound(decider, scenario, self.requests, port)
         self.receivers, self.picture = self._southbound.receivers, self._southbound.picture
         self._requester = Requester(self._southbound.request, topology.names, self._resume)
+        self._survey = Survey(self._requester, decider.router, scenario)
         self._triggers = Triggers(self._settings, lambda: self._usage.fragmentation(self._wavelengths))
         self._waiting: deque[_Round] = deque()
         self._procedure: Procedure[None] | None = None
@@ -104,6 +104,7 @@ class Controller:
                 answer = self._southbound.take_changes(request.sender, body)
             case Departed():
                 self._usage.remove(body.lightpath)
+                self._survey.forget(body.lightpath)
             case Consolidate(tick=None):
                 self._queue("request", request, dry_run=body.dry_run)
                 answer = None
@@ -119,8 +120,10 @@ class Controller:
         self.requests.reply(request, self._southbound.compute(body))
 
     def _on_arrival(self, request: Envelope, notice: Arrived) -> Body | None:
-        if self._counts and notice.lightpath.working:
-            self._usage.put(notice.lightpath)
+        if notice.lightpath.working:
+            self._survey.note(notice.lightpath)
+            if self._counts:
+                self._usage.put(notice.lightpath)
         time = self._port.now if notice.time is None else notice.time
         if trigger := self._triggers.on_arrival(notice, self._free_share(), time):
             self._queue(trigger, request if notice.retry else None).released += notice.released
@@ -173,7 +176,7 @@ class Controller:
             if self._counts and not current.dry_run:
                 yield from self._extend()
             elif current.trigger is None:
-                yield from self._collect()
+                yield from self._survey.collect()
             for request in current.requests:
                 self.requests.reply(request, outcome if isinstance(request.body, Consolidate) else Done())
 
@@ -191,7 +194,7 @@ class Controller:
             if dry_run:
                 break
             self._plans += 1
-            plan_id, seen = f"{self._life:06x}-{self._plans}", set(versions)
+            plan_id, seen = f"{self._life:06x}-{self._plans}", {it.id for it in job.state.lightpaths}
             self._port.observe(
                 PlanStarted(plan_id, trigger if len(plans) == 1 else "replan", plan, solve_time)
             )
@@ -206,46 +209,30 @@ class Controller:
             return Refused("failed", "the agents' reports are missing, or keep contradicting each other")
         return Consolidated(tuple(plans), failed_steps)
 
-    def _collect(self) -> Procedure[list[Report]]:
-        answers = yield from self._requester.ask([(name, Collect()) for name in self._topology.names])
-        return [answer for answer in answers if isinstance(answer, Report)]
-
     def _collect_job(self) -> Procedure[tuple[Job, dict[str, int]] | None]:
         for _ in range(_COLLECTIONS):
-            reports = yield from self._collect()
+            reports, state, unusable = yield from self._survey.collect()
             if not reports:
                 break
-            entries = [
-                e for e in in_order(reports) if e.condition not in ("degraded", "repairing", "recovering")
-            ]
-            state = reported_state(self._scenario, self._topology, reports)
-            state = state.with_lightpaths(entry.lightpath for entry in entries)
+            entries = {entry.lightpath.id: entry for report in reports for entry in report.lightpaths}
+            unsettled = {name for name, entry in entries.items() if entry.condition in _UNSETTLED}
+            state = state.with_lightpaths(it for it in state.lightpaths if it.id not in unsettled)
             if violations(state):
                 continue
+            names = frozenset(lightpath.id for lightpath in state.lightpaths)
+            entries = {name: entry for name, entry in entries.items() if name in names}
             job = Job(
                 state,
                 self._scenario.provisioning,
                 self._settings,
                 self._scenario.seed,
-                recent=frozenset(entry.lightpath.id for entry in entries) - self._consolidated,
-                held=frozenset(entry.lightpath.id for entry in entries if entry.condition != "up"),
-                moves={entry.lightpath.id: entry.moves for entry in entries},
-                failed_links=self._unusable_links(reports),
+                recent=names - self._consolidated,
+                held=names - {name for name, entry in entries.items() if entry.condition == "up"},
+                moves={name: entry.moves for name, entry in entries.items()},
+                failed_links=unusable,
             )
-            return job, {entry.lightpath.id: entry.version for entry in entries}
+            return job, {name: entry.version for name, entry in entries.items()}
         return None
-
-    def _unusable_links(self, reports: list[Report]) -> frozenset[int]:
-        """Those that are cut, and those to a node that cannot signal."""
-        broken = {report.node: {*report.links_down, *report.silent} for report in reports}
-        return frozenset(
-            number
-            for number, link in enumerate(self._topology.links)
-            if link.a not in broken
-            or link.b not in broken
-            or link.b in broken[link.a]
-            or link.a in broken[link.b]
-        )
 
     def _solve(self, job: Job) -> Procedure[tuple[Plan, float]]:
         solved: list[tuple[Plan, float]] = []
@@ -261,8 +248,7 @@ class Controller:
 
     def _extend(self) -> Procedure[None]:
         """Count capacity afresh, and add wavelengths if too little is free."""
-        reports = yield from self._collect()
-        state = reported_state(self._scenario, self._topology, reports)
+        reports, state, _ = yield from self._survey.collect()
         self._usage, self._wavelengths = SlotUsage(state.bidirectional, len(state.links)), state.wavelengths
         for lightpath in state.lightpaths:
             self._usage.put(lightpath)

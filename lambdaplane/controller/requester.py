@@ -1,6 +1,6 @@
 """Asking the agents things, written as straight-line code."""
 
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import islice
 from typing import TypeVar
@@ -25,9 +25,15 @@ class Requester:
         self._resume = resume
 
     def ask(
-        self, requests: Sequence[tuple[str, Body]], window: int | None = None
+        self,
+        requests: Sequence[tuple[str, Body]],
+        window: int | None = None,
+        enough: Callable[[Mapping[int, Body | None]], bool] = lambda answers: False,
     ) -> Procedure[list[Body | None]]:
-        """Send each named node its request, `window` at a time. One that stays silent answers None."""
+        """Send each named node its request, `window` at a time. One that stays silent answers None.
+
+        So do all that are left once the answers so far, by position, are `enough`.
+        """
         answers: dict[int, Body | None] = {}
         unsent = enumerate(requests)
 
@@ -35,16 +41,19 @@ class Requester:
             for position, (node, body) in islice(unsent, count):
                 self._request(node, body, partial(take, position))
 
+        def is_over() -> bool:
+            return len(answers) == len(requests) or enough(answers)
+
         def take(position: int, answer: Body | None) -> None:
             answers[position] = answer
             send(1)
-            if len(answers) == len(requests):
+            if is_over():
                 self._resume()
 
         send(window and min(window, len(requests)))
-        while len(answers) < len(requests):
+        while not is_over():
             yield
-        return [answers[position] for position in range(len(requests))]
+        return [answers.get(position) for position in range(len(requests))]
 
     def await_release(self, lsps: Iterable[LspKey]) -> Procedure[None]:
         """Wait until the PathTears of these LSPs have reached their egresses, and so have freed every hop."""

@@ -31,8 +31,8 @@ from lambdaplane.wire.ip import CONTROLLER_NODE
 class Southbound:
     """Takes requests in the terms of the management messages.
 
-    Where agents report each change, `Collect` is answered from the picture that this keeps. Under PCEP,
-    `Migrate` goes as an update. All else goes as it is.
+    Where agents report each change, a `Collect` without tables is answered from the picture that this keeps.
+    Under PCEP, `Migrate` goes as an update. All else goes as it is.
     """
 
     def __init__(self, decider: Decider, scenario: Scenario, requests: Requests, port: Port) -> None:
@@ -71,9 +71,9 @@ class Southbound:
             on_reply = partial(self._after_step, self._computation, node, body.lightpath, on_reply)
         if peer and isinstance(body, Migrate):
             peer.update(body, on_reply)
-        elif peer and isinstance(body, Collect):
+        elif peer and body == Collect():
             peer.collect(on_reply)
-        elif self._keeps_picture and isinstance(body, Collect):
+        elif self._keeps_picture and body == Collect():
             body = Synchronise(full=node not in self.picture.current)
             self._requests.request(node_address(node), body, partial(self._after_synchronise, node, on_reply))
         else:
