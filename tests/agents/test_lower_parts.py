@@ -3,11 +3,21 @@
 from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.delivery.reliable import Delivery
+from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.network.risks import Risks
 from lambdaplane.network.topology import Link, Topology
 from lambdaplane.scenarios.schema import Signalling
-from lambdaplane.wire.rsvp.messages import LspKey, Path, PathTear, Role
+from lambdaplane.wire.rsvp.messages import (
+    LSP_FAILED,
+    LSP_RECOVERED,
+    LspKey,
+    Notify,
+    Packet,
+    Path,
+    PathTear,
+    Role,
+)
 
 
 class Port:
@@ -33,6 +43,34 @@ def test_delivery_repeats_a_message_and_then_gives_it_up():
         port.now = time
         action(argument)
     assert (port.sent, port.now, given_up) == ([0, 0.5, 1.5], 3.5, [message])
+
+
+def test_an_acknowledgement_from_before_a_restart_does_not_stop_the_repeats():
+    port = Port()
+    delivery = Delivery(Scheduler(port), 7, [1], Signalling())
+    identifier = delivery.send(1, PathTear(LspKey(0, 1, 1, 1)))
+    for epoch, sent in ((6, [0, 0.5]), (7, [0, 0.5])):
+        delivery.take_acks(((epoch, identifier),))
+        port.now, action, argument = port.timers[-1]
+        action(argument)
+        assert port.sent == sent
+
+
+def test_a_notify_that_was_overtaken_changes_nothing():
+    port, topology = Port(), Topology.from_links([Link("A", "B", 1, 0), Link("B", "C", 1, 0)])
+    books = Books(0, topology, Risks(topology), Switch(4, port.observe), Scheduler(port), 1.0, False)
+    database = LinkStateDatabase(books, port, 100.0)
+    database.on_failures_changed = lambda: None
+
+    def is_down_after(error, epoch, identifier):
+        notify = Notify(1, error, (), 2)
+        database.on_notify(notify, Packet(notify, epoch, identifier))
+        return bool(database.down)
+
+    assert is_down_after(LSP_FAILED, 7, 24)
+    assert is_down_after(LSP_RECOVERED, 7, 16) and is_down_after(LSP_RECOVERED, 7, 24)
+    assert not is_down_after(LSP_RECOVERED, 8, 8)  # Its sender has restarted, and counts anew.
+    assert not is_down_after(LSP_FAILED, 7, 32)
 
 
 def test_the_books_prune_a_label_set_to_what_both_fibres_have_free():
