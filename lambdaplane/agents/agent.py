@@ -138,7 +138,7 @@ class Agent:
             or (self.ospf and self.ospf.active)
             or (self._client is not None and self._client.busy)
             or recovery.held is not None
-            or (recovery.active and not recovery.unaware and (recovery.survivors or self.ingress.recovering))
+            or (recovery.active and not recovery.unaware and (recovery.unclaimed or self.ingress.recovering))
         )
 
     def on_light(self, neighbour: int, up: bool) -> None:

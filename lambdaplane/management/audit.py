@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Container, Iterator, Sequence
-from itertools import pairwise, product
+from itertools import product
 from typing import NamedTuple
 
 from lambdaplane.management.messages import LspReport, Report, Tables
@@ -56,7 +56,7 @@ def discrepancies(state: State, reports: Sequence[Report]) -> list[Violation]:
         entry for report in reports if report.tables for entry in _held(report.node, report.tables)
     )
     failed = {report.node for report in reports if report.failed}
-    stranded, forgotten = _stranded(reports, failed), set(_forgotten(state, reports, failed))
+    stranded = _stranded(reports, failed)
     return [
         *(
             Violation("leak", f"{e.node} holds {e.what} for {e.lightpath}")
@@ -66,7 +66,7 @@ def discrepancies(state: State, reports: Sequence[Report]) -> list[Violation]:
         *(
             Violation("tables", f"{e.node} lacks {e.what} for {e.lightpath}")
             for e in expected - found
-            if e.node not in failed and (e.node, e.lightpath) not in forgotten
+            if e.node not in failed
         ),
         *(
             Violation(
@@ -86,24 +86,6 @@ def _stranded(reports: Sequence[Report], failed: set[str]) -> set[str]:
     lsps = [lsp for report in reports if failed and report.tables for lsp in report.tables.lsps]
     owned = {lsp.key for lsp in lsps if lsp.upstream is None}
     return {lsp.lightpath for lsp in lsps if lsp.upstream in failed and lsp.key not in owned}
-
-
-def _forgotten(state: State, reports: Sequence[Report], failed: set[str]) -> Iterator[tuple[str, str]]:
-    """Each node and lightpath where a leg was dropped beyond a failed node, which alone could send its Path.
-
-    That is so if the next node has restarted meanwhile. The repair signals the rest of the leg again.
-    """
-    known = {
-        (lsp.upstream, report.node, lsp.lightpath)
-        for report in reports
-        if failed and report.tables
-        for lsp in report.tables.lsps
-    }
-    for lightpath in state.lightpaths if failed else ():
-        for leg in filter(None, (lightpath.working, lightpath.backup)):
-            for hop, (before, node) in enumerate(pairwise(leg.path), 1):
-                if before in failed and node not in failed and (before, node, lightpath.id) not in known:
-                    yield from ((beyond, lightpath.id) for beyond in leg.path[hop:])
 
 
 def _needed(state: State, name: str, leg: Leg, role: str, use: str) -> Iterator[_Entry]:

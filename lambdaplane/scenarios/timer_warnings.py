@@ -198,7 +198,7 @@ def _fatal_outages(scenario: Scenario, topology: Topology) -> Iterator[str]:
             )
         recovering = [(until, earlier) for until, earlier in recovering if until > outage.cause.time]
         for _, earlier in recovering:
-            if earlier.links & outage.links:
+            if earlier.links & outage.links and not (kept and earlier.cause.action == "fail-node"):
                 yield (
                     f"{outage} comes before the same links have recovered from {earlier}; "
                     "graceful restart covers one outage at a time, so lightpaths may be lost"

@@ -225,14 +225,14 @@ def test_each_duct_cut_and_node_failure_in_the_middle_of_a_migration_is_restored
         assert_only_the_ends_are_dark(trial, lightpaths, where)
 
 
-def test_a_leg_forgotten_beyond_a_failed_node_is_signalled_again_on_repair():
+def test_a_node_that_restarts_beyond_a_failed_one_takes_the_leg_from_its_switch():
     rig = Rig(links("ABZ", "ACDZ"), {"recovery.recovery_time": 2, "recovery.restart_time": 5})
     before = rig.setup("d", "A", "Z").lightpath
     rig.wait(10)
     rig.happen("fail-node", node="C")
     rig.happen("restart", node="D")
     rig.wait(200)
-    assert "D" not in rig.holding() and not rig.audit()
+    assert "D" in rig.holding() and not rig.audit()
     rig.happen("repair-node", node="C")
     rig.wait(20)
     assert "D" in rig.holding() and not rig.audit() and rig.entry("d").lightpath == before

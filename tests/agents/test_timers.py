@@ -156,7 +156,7 @@ def test_dead_lsps_do_not_wait_for_their_timers():
         ({"signalling.hello": 0, "signalling.refresh": 5, "events": crash("Pecs", 50, 90)}, "above 17.8"),
         ({"events": crash("Pecs", 50, 60) + crash("Budapest", 70, 80)}, "one outage at a time"),
         (
-            {"events": [{"time": 50, "action": "fail-node", "node": it} for it in ("Pecs", "Budapest")]},
+            {"events": [{"time": 50, "action": "fail-node", "node": "Pecs"}, *crash("Budapest", 70, 80)]},
             "one outage",
         ),
         ({"signalling.ack_delay": 0.6}, "sent again; raise signalling.retransmit"),
@@ -176,6 +176,8 @@ def test_timers_that_defeat_each_other_are_warned_of(values, remedy):
 
 def test_sound_timers_are_not_warned_of():
     assert not warnings_of({"events": crash("Pecs", 50, 60) + crash("Budapest", 95, 1000)})
+    failures = [{"time": 50, "action": "fail-node", "node": it} for it in ("Pecs", "Budapest")]
+    assert not warnings_of({"events": failures})
     assert not warnings_of({"traffic.model": "poisson", "traffic.demands": 10**7})
     assert not warnings_of(
         {"traffic.model": "poisson", "traffic.holding": 1e9}, "mqtt"

@@ -93,6 +93,7 @@ class Books:
     def reserve(self, lsp: Lsp, label: int) -> None:
         """Book a usable label on both fibres, and cross-connect a working leg."""
         lsp.label = label
+        self.switch.reservations[lsp.key] = lsp.path, label
         for fibre in lsp.fibres:
             fibre.take(label, lsp.key, lsp.claim, lsp.width)
         if lsp.claim is None:
@@ -119,7 +120,7 @@ class Books:
         """Undo `reserve`, if it was done. A backup must be on standby."""
         if lsp.label is None:
             return
-        self.switch.disconnect(lsp.key)
+        self.switch.forget(lsp.key)
         for fibre in lsp.fibres:
             fibre.release(lsp.label, lsp.key, lsp.width)
             if fibre.parked:

@@ -17,7 +17,7 @@ from lambdaplane.management.observations import (
     Switched,
 )
 from lambdaplane.network.state import Demand, Leg
-from lambdaplane.wire.rsvp.messages import LspKey
+from lambdaplane.wire.rsvp.messages import LspKey, Path
 
 #: Why a link is dark: the kind of risk, and the name of a group.
 Reason = tuple[str, str]
@@ -46,7 +46,7 @@ class ClientPort(Struct, frozen=True, gc=False):
     moves: int
     #: Of the working leg and of the backup. No message carries them.
     modulations: tuple[str | None, str | None] = (None, None)
-    #: The same two, for when no neighbour can hand them back. The files of earlier versions have none.
+    #: The same two, to list while the node has no agent. The files of earlier versions have none.
     legs: tuple[Leg | None, Leg | None] = (None, None)
     #: From the node's failure until it has its legs back. Meanwhile its neighbours give none of them up.
     lost_power: bool = False
@@ -60,10 +60,11 @@ class SwitchImage(Struct, frozen=True):
     ports: list[ClientPort]
     dark: list[int]
     reasons: list[tuple[int, Reason]] = []
+    reservations: list[tuple[Path, int]] = []
 
 
 class Switch:
-    """Cross-connects, client ports, and which fibres are dark."""
+    """Cross-connects, reservations, client ports, and which fibres are dark."""
 
     #: The node's agent, while it runs.
     listener: SwitchListener | None = None
@@ -71,6 +72,8 @@ class Switch:
     def __init__(self, wavelengths: int, observe: Callable[[Observation], None]) -> None:
         self.wavelengths = wavelengths
         self.cross_connects: dict[LspKey, CrossConnect] = {}
+        #: The Path and the label of each LSP that has channels here, be it cross-connected or on standby.
+        self.reservations: dict[LspKey, tuple[Path, int]] = {}
         self.ports: dict[str, ClientPort] = {}
         #: The neighbours to which the link is down, and why. It is up again when no reason is left.
         self.dark: dict[int, set[Reason]] = {}
@@ -90,6 +93,11 @@ class Switch:
         """Remove a cross-connect, if it is there."""
         if cross_connect := self.cross_connects.pop(key, None):
             self._observe(Disconnected(cross_connect))
+
+    def forget(self, key: LspKey) -> None:
+        """Remove whatever is here of an LSP."""
+        self.reservations.pop(key, None)
+        self.disconnect(key)
 
     def extend(self, wavelengths: int) -> None:
         """Give every fibre at least this many wavelengths."""
@@ -131,12 +139,15 @@ class Switch:
         """A copy of the contents."""
         connects = list(self.cross_connects.items())
         reasons = sorted((neighbour, reason) for neighbour, each in self.dark.items() for reason in each)
-        return SwitchImage(self.wavelengths, connects, list(self.ports.values()), sorted(self.dark), reasons)
+        reserved = [(replace(path, labels=0, costs=()), label) for path, label in self.reservations.values()]
+        ports = list(self.ports.values())
+        return SwitchImage(self.wavelengths, connects, ports, sorted(self.dark), reasons, reserved)
 
     def load(self, image: SwitchImage) -> None:
         """Take the contents from a copy."""
         self.wavelengths = image.wavelengths
         self.cross_connects = dict(image.cross_connects)
+        self.reservations = {path.key: (path, label) for path, label in image.reservations}
         self.ports = {port.demand.id: port for port in image.ports}
         self.dark = {
             neighbour: {reason for other, reason in image.reasons if other == neighbour} or {_CUT}

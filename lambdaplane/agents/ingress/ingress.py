@@ -83,7 +83,7 @@ class Ingress:
         port, timeout = scheduler.port, scenario.signalling.setup_timeout
         self.notices = notices = Notices(requests, scenario.consolidation, scenario.extension.step > 0)
         self.tunnels = tunnels = Tunnels(switch, signalling, requests, notices, scheduler, port, self._review)
-        self._legs = legs = Legs(
+        legs = Legs(
             switch,
             signalling,
             tunnels,
@@ -289,20 +289,15 @@ class Ingress:
         self.resume_legs()
 
     def resume_legs(self) -> None:
-        """Take back from the client ports the legs for which no RecoveryPath will come.
+        """Take back from the switch the legs for which no RecoveryPath will come.
 
         The next node has failed, or it has restarted while this one was without power and so had no Path.
         """
-        recovery = self._signalling.recovery
-        for tunnel in list(self.tunnels.named.values()) if recovery.active else ():
-            if tunnel.activity != "recovering":
-                continue
-            port = self._switch.ports[tunnel.demand.id]
-            for path in self._legs.stored_paths(port, self._router):
-                leg = tunnel.backup if path.role.protects else tunnel.working
-                if leg is None and self._has_forgotten(path.route[1], port):
-                    self._scheduler.cause = Cause.RECOVERY
-                    self.adopt(path)
+        for path in self._signalling.recovery.stored_paths():
+            port = None if path.hop else self._switch.ports.get(path.name)
+            if port and self._has_forgotten(path.route[1], port):
+                self._scheduler.cause = Cause.RECOVERY
+                self.adopt(path)
 
     def _has_forgotten(self, neighbour: int, port: ClientPort) -> bool:
         recovery = self._signalling.recovery

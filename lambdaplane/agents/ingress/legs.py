@@ -1,19 +1,18 @@
 """Signalling one leg from the ingress."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
 from lambdaplane.agents.books.lsp import Lsp
-from lambdaplane.agents.books.switch import ClientPort, Switch
+from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.signalling.layer import Signalling
 from lambdaplane.management.port import Port
 from lambdaplane.network.blocks import block
 from lambdaplane.network.grid import Fit, Grid
-from lambdaplane.network.routes import Route, Router
+from lambdaplane.network.routes import Route
 from lambdaplane.network.state import Demand, Leg
 from lambdaplane.wire.rsvp.messages import ONE_PLUS_ONE, LspKey, Path, Role
 
@@ -63,18 +62,6 @@ class Legs:
             tunnel.building.append(lsp)
             self._signalling.timers.schedule(self._port.now + self._timeout, self._on_timeout, lsp)
         return lsp
-
-    def stored_paths(self, port: ClientPort, router: Router) -> Iterator[Path]:
-        """The Paths of the legs that a client port names, as RecoveryPaths would give them."""
-        protects = None
-        for leg, lsp_id in zip(port.legs, (port.working, port.backup), strict=True):
-            if leg is None:
-                return
-            route = router.named_route(leg.path)
-            key = LspKey(self._signalling.node, route.nodes[-1], port.tunnel, lsp_id)
-            path = self._path(port.demand, key, route, 1 << leg.wavelength, leg.width, protects, port.working)
-            yield replace(path, recovery_label=leg.wavelength)
-            protects = route
 
     def abandon(self, tunnel: Tunnel) -> tuple[LspKey, ...]:
         """Tear down what the procedure has begun, and return those of the LSPs that were still alive."""

@@ -92,9 +92,9 @@ class Tunnels:
         for leg in (tunnel.working, tunnel.backup):
             if leg:
                 self._signalling.delete(leg.lsp)
-        if recovery.survivors:
+        if recovery.active:
             session = (self._signalling.node, tunnel.number)
-            for key in [key for key in recovery.survivors if (key.ingress, key.tunnel) == session]:
+            for key in [key for key in recovery.unclaimed if (key.ingress, key.tunnel) == session]:
                 recovery.discard(key)
 
     def answer(self, tunnel: Tunnel, body: Body) -> None:

@@ -50,6 +50,12 @@ class Activation:
             self.confirm(lsp, path.round if path.role is Role.ACTIVE else None, 0.0)
         else:
             self._sender.resend_path(lsp)
+            self.answer_for_failed(lsp)
+
+    def answer_for_failed(self, lsp: Lsp) -> None:
+        """Confirm a recovered LSP in place of a next node that has failed, and so can send no Resv."""
+        if lsp.downstream in self._books.switch.unpowered and lsp.upstream is not None and not lsp.sent_resv:
+            self.confirm(lsp, None, 0.0)
 
     def confirm_reservation(self, lsp: Lsp) -> None:
         """A new LSP has its label here and downstream. Only a leg that is lit must wait for the switch."""

@@ -67,7 +67,7 @@ class Signalling:
         lifetime = lru_cache(8)(partial(state_lifetime, settings))
 
         self._sender = sender = Sender(books.node, delivery, scheduler)
-        activation = Activation(books, sender, scheduler, self.refresh, scenario.delays.switching)
+        self._activation = activation = Activation(books, sender, scheduler, self.refresh, self._switching)
         self.recovery = recovery = Recovery(books, activation, delivery, scenario.network.grid == "flexible")
         self._teardown = teardown = Teardown(
             books,
@@ -108,7 +108,7 @@ class Signalling:
             neighbours.silent,
         )
         self._restart = restart = Restart(
-            books.lsps,
+            books,
             delivery,
             neighbours,
             sender,
@@ -166,9 +166,11 @@ class Signalling:
         """
         self.scheduler.cause = Cause.RECOVERY
         self._neighbours.on_power(neighbour, up=up)
-        for lsp in () if up else list(self._lsps.values()):
-            if lsp.upstream == neighbour and lsp.path.role is Role.ACTIVE and lsp.label is not None:
+        for lsp in () if up else [lsp for lsp in self._lsps.values() if lsp.label is not None]:
+            if lsp.upstream == neighbour and lsp.path.role is Role.ACTIVE:
                 self.advance(lsp)
+            self._activation.answer_for_failed(lsp)
+        self._restart.resume_beyond_failed()
         self._sender.ingress.resume_legs()
 
     def ask_to_select(self, working: Lsp, *, backup: bool) -> None:

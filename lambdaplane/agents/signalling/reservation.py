@@ -126,7 +126,7 @@ class Reservation:
     def _known_label(self, lsp: Lsp) -> int | None:
         """The label of an LSP that is up elsewhere, and that this node has forgotten."""
         recovery, path = self._recovery, lsp.path
-        if recovery.survivors and (label := recovery.reclaim(lsp)) is not None:
+        if recovery.active and (label := recovery.reclaim(lsp)) is not None:
             return label
         return lowest(path.labels) if path.role is Role.ACTIVE else former_label(path)
 
@@ -136,7 +136,7 @@ class Reservation:
             self._activation.advance(lsp)
         else:
             self._port.observe(Counted("not-readmitted"))
-            self._books.switch.disconnect(lsp.key)
+            self._books.switch.forget(lsp.key)
             self._teardown.refuse(lsp, STATE_LOST)
 
     def _drop_abandoned(self, path: Path) -> None:

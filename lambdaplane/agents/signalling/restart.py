@@ -1,10 +1,10 @@
 """Graceful restart: an agent wins its state back while its switch carries on (RFC 3473 §9.5, RFC 5063)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.delivery.neighbours import Neighbours
 from lambdaplane.agents.delivery.reliable import Delivery
@@ -15,7 +15,7 @@ from lambdaplane.agents.signalling.sender import Sender
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.management.port import Port
 from lambdaplane.scenarios import schema
-from lambdaplane.wire.rsvp.messages import LspKey, Packet, RecoveryPath
+from lambdaplane.wire.rsvp.messages import Packet, RecoveryPath
 
 _GREETINGS = 8
 _OVERDUE = 0.55  # Of the Recovery Time: past the half in which Paths come, and before the first reminder.
@@ -26,7 +26,7 @@ _REMINDERS = 64  # To a restarted neighbour that has not answered, a tenth of th
 class Restart:
     """Both sides of a restart: this node's own, and a neighbour's."""
 
-    _lsps: Mapping[LspKey, Lsp]
+    _books: Books
     _delivery: Delivery
     _neighbours: Neighbours
     _sender: Sender
@@ -46,6 +46,14 @@ class Restart:
         self._announce(_GREETINGS)
         self._port.schedule(self._port.now + self._recovery_time * _OVERDUE, self._on_overdue, None)
         self._end_at(self._port.now + self._longest_recovery)
+        self.resume_beyond_failed()
+
+    def resume_beyond_failed(self) -> None:
+        """Take back from the switch each LSP whose Path cannot come, since the node before has failed."""
+        for path in self._recovery.stored_paths():
+            if path.hop and path.route[path.hop - 1] in self._books.switch.unpowered:
+                self._scheduler.cause = Cause.RECOVERY
+                self._reservation.admit(path).orphaned = True
 
     def on_noticed(self, neighbour: int) -> None:
         """A neighbour knows this node's epoch. The Recovery Time runs from the last that learns it."""
@@ -62,7 +70,7 @@ class Restart:
         restarted too, and is asked in turn.
         """
         path = replace(recovery.path, hop=recovery.path.hop - 1)
-        if lsp := self._lsps.get(path.key):
+        if lsp := self._books.lsps.get(path.key):
             if not lsp.resv_id and lsp.sent_path_id not in self._delivery.unacknowledged:
                 lsp.forgotten = True
                 self._sender.resend_path(lsp)
@@ -83,7 +91,7 @@ class Restart:
         self._port.observe(Counted("neighbour-restarted"))
         kept = self._port.now + self._longest_recovery + self._lifetime
         shared = []
-        for lsp in list(self._lsps.values()):
+        for lsp in list(self._books.lsps.values()):
             if lsp.upstream == neighbour:
                 lsp.path_id, lsp.orphaned, lsp.path_expires = 0, True, kept
                 shared.append(lsp)
@@ -164,7 +172,8 @@ class Restart:
         self._recovery.active = False
         self._recovery.offered.clear()
         self._scheduler.cause = Cause.RECOVERY
-        for key in list(self._recovery.survivors):
-            self._port.observe(Counted("unclaimed-cross-connect"))
+        for key in self._recovery.unclaimed:
+            if key in self._recovery.survivors:
+                self._port.observe(Counted("unclaimed-cross-connect"))
             self._recovery.discard(key)
         self._sender.ingress.wake_all()

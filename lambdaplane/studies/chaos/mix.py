@@ -31,11 +31,19 @@ def workload_for(seed: int) -> Workload:
     topology = _topology(random)
     arrivals = sorted(_arrivals(random, topology), key=lambda arrival: arrival.time)
     spaced = random.random() < 0.3
-    scenario = _timed(random, _scenario(random, seed, impaired=not spaced and random.random() < 0.8))
+    equipment = Random(f"chaos/{seed}/equipment").random() < 0.25
+    impaired = not spaced and random.random() < 0.8 and not equipment
+    scenario = _timed(random, _scenario(random, seed, impaired=impaired))
     scenario = _flooding(Random(f"chaos/{seed}/ospf"), scenario)
     scenario = _centralised(Random(f"chaos/{seed}/controller"), scenario)
     scenario = _queued(Random(f"chaos/{seed}/queues"), scenario, topology)
-    troubles = _spaced_events(random, topology, scenario) if spaced else _clustered_events(random, topology)
+    if equipment:
+        scenario = replace(scenario, consolidation=replace(scenario.consolidation, keep="protection"))
+        troubles = _equipment_events(random, topology, scenario)
+    elif spaced:
+        troubles = _spaced_events(random, topology, scenario)
+    else:
+        troubles = _clustered_events(random, topology)
     events = sorted(troubles, key=lambda event: event.time)
     calm = max([_STORM, *(event.time for event in events)])
     if random.random() < 0.5:  # One lasting cut shows whether protection still works afterwards.
@@ -45,7 +53,7 @@ def workload_for(seed: int) -> Workload:
     scenario = replace(scenario, faults=replace(scenario.faults, until=calm), events=tuple(events))
     scenario, arrivals = _flexible(Random(f"chaos/{seed}/grid"), scenario, arrivals)
     workload = Workload(scenario, LoadedTopology(topology), (), len(arrivals), lambda: iter(arrivals))
-    return with_risks(Random(f"chaos/{seed}/risks"), workload, overlapping=not spaced)
+    return with_risks(Random(f"chaos/{seed}/risks"), workload, overlapping=equipment or not spaced)
 
 
 def _aftermath(scenario: Scenario) -> float:
@@ -204,6 +212,19 @@ def _spaced_events(random: Random, topology: Topology, scenario: Scenario) -> It
         time = end + max(recovery.recovery_time, 2 * signalling.hello + 1.5 * signalling.refresh) + 0.01
 
 
+def _equipment_events(random: Random, topology: Topology, scenario: Scenario) -> Iterator[Event]:
+    """Nodes and links that fail together, return in any order, and fail again while others recover."""
+    recovery_time = scenario.recovery.recovery_time
+    spans = [0.05, 4.0, recovery_time, recovery_time, 1.5 * expiry_time(scenario)]
+    time = random.uniform(1, _STORM)
+    for _ in range(random.randint(3, 8)):
+        if random.random() < 0.3:
+            yield Event(time=max(0.0, time - random.uniform(0, 0.15)), action="consolidate")
+        end = time + random.uniform(0, random.choice(spans))
+        yield from _trouble(random, topology, random.choice(["node", "node", "node", "cut"]), time, end)
+        time = random.choice([time, time, end]) + random.uniform(0, random.choice(spans[:3]))
+
+
 def _trouble(random: Random, topology: Topology, kind: str, time: float, end: float) -> list[Event]:
     link, node = random.choice(topology.links), random.choice(topology.names)
     match kind:
@@ -212,6 +233,9 @@ def _trouble(random: Random, topology: Topology, kind: str, time: float, end: fl
             return [Event(time=time, action="cut", link=ends), Event(time=end, action="repair", link=ends)]
         case "crash":
             return [Event(time=time, action="crash", node=node), Event(time=end, action="restart", node=node)]
+        case "node":
+            failure = Event(time=time, action="fail-node", node=node)
+            return [failure, replace(failure, time=end, action="repair-node")]
         case "controller":
             return [Event(time=time, action="crash-controller"), Event(time=end, action="restart-controller")]
         case "partition":

@@ -8,6 +8,7 @@ from math import prod
 from lambdaplane.agents.agent import Agent
 from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Lsp
+from lambdaplane.agents.signalling.recovery import Recovery
 from lambdaplane.management.observations import CrossConnect
 from lambdaplane.network.rules import violations
 from lambdaplane.network.topology import Topology
@@ -27,11 +28,8 @@ class UnsafeError(Exception):
 
 
 def all_remembered(counters: Mapping[str, int]) -> bool:
-    """Whether every leg that an ingress believes in must still be booked on each of its links.
-
-    A backup on standby is forgotten if both ends of one of its links crash.
-    """
-    return counters.get("agent-crashed", 0) < 2 and not any(what in counters for what in STATE_DROPPED)
+    """Whether every leg that an ingress believes in must still be booked on each of its links."""
+    return not any(what in counters for what in STATE_DROPPED)
 
 
 class Safety:
@@ -56,12 +54,12 @@ class Safety:
     def _faults(self, agent: Agent | None) -> Iterator[str]:
         recorder = self._recorder
         if agent:
-            books, survivors = agent.books, agent.signalling.recovery.survivors
-            if (outline := _outline(books, survivors)) != self._outlines.get(
-                books.node
-            ):  # Not a mere refresh.
+            books, recovery = agent.books, agent.signalling.recovery
+            survivors = recovery.survivors
+            outline = _outline(books, survivors)
+            if outline != self._outlines.get(books.node):  # Not a mere refresh.
                 self._outlines[books.node] = outline
-                yield from _channel_faults(books, survivors, self._scenario)
+                yield from _channel_faults(books, recovery, self._scenario)
                 yield from _switch_faults(books, survivors)
         yield from recorder.data_plane.misconnections
         if (lightpaths := list[object](recorder.history.usage.lightpaths.values())) != self._lightpaths:
@@ -93,9 +91,9 @@ def _channels(books: Books, upstream: int | None, downstream: int | None, slots:
     return [(*hop, slot) for hop in hops for slot in slots]
 
 
-def _channel_faults(books: Books, survivors: _Survivors, scenario: Scenario) -> Iterator[str]:
+def _channel_faults(books: Books, recovery: Recovery, scenario: Scenario) -> Iterator[str]:
     holders: dict[_Channel, list[Lsp]] = defaultdict(list)
-    for lsp in books.lsps.values():
+    for lsp in [*books.lsps.values(), *recovery.standby.values()]:
         slots = range(0) if lsp.label is None else range(lsp.label, lsp.label + (lsp.path.slot_width or 1))
         if slots.stop > books.switch.wavelengths:
             yield f"{lsp.path.name} holds slots beyond the band"
@@ -105,7 +103,7 @@ def _channel_faults(books: Books, survivors: _Survivors, scenario: Scenario) -> 
         if len(lsps) > 1:
             yield from (f"channel {channel}: {fault}" for fault in _sharing_faults(books, lsps, scenario))
     held = {(channel[2], lsp.key) for channel, lsps in holders.items() for lsp in lsps}
-    held |= {(slot, key) for key, survivor in survivors.items() for slot in survivor.slots}
+    held |= {(slot, key) for key, survivor in recovery.survivors.items() for slot in survivor.slots}
     booked: set[tuple[int, LspKey]] = set()
     for fibre in {*books.incoming.values(), *books.outgoing.values()}:
         booked.update(fibre.workings.items(), fibre.active.items())

@@ -66,8 +66,8 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
     ]
     if promised and (summary.demands.lost or summary.interruptions):
         faults.append(
-            f"{summary.demands.lost} lost and {summary.interruptions} interrupted, though every outage ended "
-            "within the Restart Time"
+            f"{summary.demands.lost} lost and {summary.interruptions} interrupted, though only equipment "
+            "failed, or every other outage ended within the Restart Time"
         )
     tally = {
         "events": safety.events,
