@@ -13,6 +13,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from lambdaplane.errors import RunError
+from lambdaplane.files.writing import writing_in
 from lambdaplane.policies.shipping import Shipped, received
 from lambdaplane.scenarios.schema import Scenario, Transport
 from lambdaplane.scenarios.topologies import LoadedTopology
@@ -55,7 +56,8 @@ class PackedWorkload(Struct, frozen=True):
             folder = stack.enter_context(TemporaryDirectory(prefix="lambdaplane-"))
             traffic = self.scenario.traffic
             copy = Path(folder, "trace" + Path(traffic.trace or "").suffix)
-            copy.write_bytes(zlib.decompress(self.trace))
+            with writing_in(copy):
+                copy.write_bytes(zlib.decompress(self.trace))
             yield self._workload(replace(self.scenario, traffic=replace(traffic, trace=str(copy))))
 
     def _workload(self, scenario: Scenario) -> Workload:
