@@ -4,6 +4,8 @@ import pytest
 
 from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.switch import Switch
+from lambdaplane.agents.signalling.activation import Activation
+from lambdaplane.agents.signalling.restart import Restart
 from lambdaplane.agents.signalling.teardown import Teardown
 from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.studies.chaos.trial import trial
@@ -51,6 +53,10 @@ def stops_teardowns_halfway(on_path_tear):
     return planted
 
 
+def does_nothing(method):
+    return lambda *arguments: None
+
+
 @pytest.mark.parametrize(
     ("owner", "method", "bug", "finding"),
     [
@@ -60,6 +66,10 @@ def stops_teardowns_halfway(on_path_tear):
         (Books, "release", keeps_backup_channels, "the books and the LSPs differ"),
         (Switch, "disconnect", keeps_cross_connects, "belongs to no LSP"),
         (Teardown, "on_path_tear", stops_teardowns_halfway, "though no message was lost"),
+        *(
+            pytest.param(owner, method, does_nothing, "only equipment failed", marks=pytest.mark.system)
+            for owner, method in ((Restart, "resume_beyond_failed"), (Activation, "answer_for_failed"))
+        ),
     ],
 )
 def test_a_planted_bug_is_caught(owner, method, bug, finding, monkeypatch):

@@ -31,7 +31,7 @@ def workload_for(seed: int) -> Workload:
     topology = _topology(random)
     arrivals = sorted(_arrivals(random, topology), key=lambda arrival: arrival.time)
     spaced = random.random() < 0.3
-    equipment = Random(f"chaos/{seed}/equipment").random() < 0.25
+    equipment = seed % 4 == 0  # Nothing else fails, so nothing may be lost.
     impaired = not spaced and random.random() < 0.8 and not equipment
     scenario = _timed(random, _scenario(random, seed, impaired=impaired))
     scenario = _flooding(Random(f"chaos/{seed}/ospf"), scenario)
@@ -223,6 +223,11 @@ def _equipment_events(random: Random, topology: Topology, scenario: Scenario) ->
         end = time + random.uniform(0, random.choice(spans))
         yield from _trouble(random, topology, random.choice(["node", "node", "node", "cut"]), time, end)
         time = random.choice([time, time, end]) + random.uniform(0, random.choice(spans[:3]))
+    # One end of a link returns while the other stays away for longer than any state lives.
+    link, time = random.choice(topology.links), max(time, _STORM)
+    for node, away in zip(random.sample([link.a, link.b], 2), (4.0, 2 * expiry_time(scenario)), strict=True):
+        yield Event(time=time, action="fail-node", node=node)
+        yield Event(time=time + away, action="repair-node", node=node)
 
 
 def _trouble(random: Random, topology: Topology, kind: str, time: float, end: float) -> list[Event]:
