@@ -10,7 +10,8 @@ from lambdaplane.errors import InputError, suggestion
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
 _TYPOGRAPHIC = str.maketrans("‘’“”‐‑–—", "''\"\"----")
-_WHOLE = re.compile(r"(\d+)[.,]00?")
+_WHOLE = re.compile(r"(\d+)[.,](?:00?|0{4,})")
+_SCIENTIFIC = re.compile(r"[0-9]\.[0-9]{1,30}[eE]\+0[0-9]")
 _UNWRITABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -58,9 +59,14 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", tidy(name)).translate(_TYPOGRAPHIC).casefold()
 
 
+def plain_number(name: str) -> str:
+    """A name as it is, unless it is a whole number as numpy saves one: 3.0e+00 is 3."""
+    return f"{float(name):.0f}" if _SCIENTIFIC.fullmatch(name) and float(name).is_integer() else name
+
+
 def loose(name: str) -> str:
     """What all spellings of a node's name share. A data frame writes the node 7 as 7.0."""
-    name = folded(name)
+    name = plain_number(folded(name))
     return whole[1] if (whole := _WHOLE.fullmatch(name)) else name
 
 

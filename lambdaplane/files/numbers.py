@@ -31,7 +31,7 @@ GIGABITS = _units(
     (1e-9, "bps b/s bit/s"),
     (1e-6, "kbps kb/s kbit/s"),
     (1e-3, "m mbps mbs mb/s mbit mbit/s"),
-    (1, "g gb gbe gbps gbs gb/s gbit gbit/s"),
+    (1, "g gb ge gbe gige gbps gbs gb/s gbit gbit/s"),
     (1e3, "t tbps tbs tb/s tbit tbit/s"),
 )
 SHARE = _units((0.01, "% pct percent"), (1e-6, "ppm"))

@@ -1,26 +1,23 @@
 """Tables as people save them: any usual separator, a title above the header, columns by their usual names."""
 
 import csv
-import re
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from lambdaplane.errors import InputError, nearest
-from lambdaplane.files.names import folded, keyword, quoted, some, tidy
+from lambdaplane.errors import InputError
+from lambdaplane.files.columns import ENDS, Column, Heading, Naming, ignored
+from lambdaplane.files.names import folded, quoted, some, tidy
 from lambdaplane.files.numbers import (
-    Units,
     ambiguous,
     decimal_mark_shown,
     is_plain,
     parse_number,
     scaled,
     split_unit,
-    unit_scale,
 )
 from lambdaplane.files.text import Warn, fault, located
 
@@ -28,99 +25,7 @@ SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 200  # lines
 _MARK_WITHIN = 10_000  # rows
 _FIT_WITHIN = 50  # rows
-_LONGEST_HEADING = 100
-_BRACKETED = re.compile(r"(.+?)\s*[(\[](?:in )?(.*)[)\]]")
 _USUAL_MARK = {";": ",", "\t": ".", "|": "."}
-
-
-@dataclass(frozen=True)
-class Column:
-    """What a column may be called, its own name first. One with `units` holds numbers."""
-
-    names: str
-    units: Units | None = field(default=None, hash=False)
-    keywords: frozenset[str] = field(init=False)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "keywords", frozenset(map(keyword, self.names.split())))
-
-    @cached_property
-    def name(self) -> str:
-        """The name that we write."""
-        return self.names.split()[0]
-
-    def unit_in(self, heading: str) -> str | None:
-        """The unit that `heading` gives this column: "" for none, and None if it is another's heading."""
-        if len(heading) > _LONGEST_HEADING:
-            return None
-        if "%" not in heading and keyword(heading) in self.keywords:
-            return next((unit for unit in self.units or () if unit == keyword(heading)), "")
-        if (match := _BRACKETED.fullmatch(folded(heading))) and keyword(match[1]) in self.keywords:
-            return "" if self.units is None or match[2] == "utc" else match[2]
-        for unit in self.units or ():
-            stem = re.fullmatch(rf"(.+?)(?:[\W_]*in)?[\W_]*{unit}", folded(heading))
-            if (
-                stem
-                and keyword(stem[1]) in self.keywords
-                and (unit != "s" or stem[1] + "s" != folded(heading))
-            ):
-                return unit
-        return None
-
-
-def _ends(names: str) -> Column:
-    forms = ("{}", "{}_node", "{}_id", "{}_name", "{}_node_id", "{}_city", "node_{}", "site_{}", "city_{}")
-    return Column(" ".join(form.format(name) for name in names.split() for form in forms))
-
-
-SOURCE = _ends("source src from origin ingress a u node1 site1 city1 a_end s")
-TARGET = _ends("target dst to destination dest egress sink b z v node2 site2 city2 z_end b_end d")
-
-
-@dataclass(frozen=True)
-class Heading:
-    """Where a column is, and what its numbers are multiplied by."""
-
-    position: int
-    scale: float = 1
-
-
-def match_headings(
-    headings: Sequence[str], columns: Sequence[Column], first_wins: bool = False
-) -> dict[str, Heading]:
-    """Find the columns among `headings`, by name. Of two headings for one column, its own name wins.
-
-    Any other two are refused, or with `first_wins` the first is taken, and a word before a single letter.
-    """
-    found = {}
-    for column in columns:
-        units = {at: unit for at, text in enumerate(headings) if (unit := column.unit_in(text)) is not None}
-        rivals = [at for at in units if keyword(headings[at]) == keyword(column.name)] or [*units]
-        if len(rivals) > 1 and not first_wins:
-            both = " and ".join(quoted(headings[at]) for at in rivals)
-            raise InputError(f"{both} could each be the {column.name} column; rename or remove one")
-        if rivals:
-            at = min(rivals, key=lambda at: (headings[at] != column.name, len(headings[at]) == 1))
-            found[column.name] = Heading(at, _scale(column, units[at], headings[at]))
-    return found
-
-
-def ignored(headings: Iterable[str], columns: Sequence[Column], noun: str = "column") -> str:
-    """The warning about columns or keys that mean nothing to us, since one may be a misspelling."""
-    names = {alias: column.name for column in columns for alias in column.names.split() if len(alias) > 2}
-    notes = []
-    for text in headings:
-        meant = nearest(text[:80], names, cutoff=0.75)
-        notes.append(quoted(text) + (f" (did you mean {names[meant]!r}?)" if meant else ""))
-    return f"ignored the {noun}{'s' * (len(notes) > 1)} {some(notes, 8)}"
-
-
-def _scale(column: Column, unit: str, heading: str) -> float:
-    if not unit:
-        return 1
-    if not column.units or unit not in column.units:
-        raise InputError(f"the column {quoted(heading)} has the unknown unit {quoted(unit)}")
-    return unit_scale(column.units, unit, heading)
 
 
 class NoHeaderError(InputError):
@@ -172,14 +77,21 @@ class Table:
         path: Path | str,
         columns: Sequence[Column],
         warn: Warn,
+        naming: Naming,
         header: Header | None = None,
     ) -> None:
         self._lines, self._path, self._warn = lines, path, warn
         self._columns = {column.name: column for column in columns}
-        self._header_line, self._separator, self._header, self._is_headed = header or find_header(lines)
+        self._header_line, self._separator, self._header, self._is_headed = header or find_header(
+            lines, naming
+        )
         self._inferred_mark = DecimalMark(self._numbers, self._separator, path, warn)
         with located(path, self._header_line):
-            self._headings = match_headings(self._header, columns)
+            self._headings = naming.match(self._header, columns)
+            if ends := [end.name for end in ENDS if end in columns and end.name not in self._headings]:
+                raise InputError(f"no column is left for the {ends[0]}{naming.how_to_name(*ends)}")
+        for guess in naming.guesses(self._header, self._headings):
+            warn(f"{path}: {guess}")
         used = {heading.position for heading in self._headings.values()}
         if others := [text for at, text in enumerate(self._header) if text and at not in used]:
             missing = [column for column in columns if column.name not in self._headings]
@@ -213,9 +125,22 @@ class Table:
             return scaled(float(text), scale)
         return parse_number(text, self._decimal_mark, self._columns[name].units or {}, scale)
 
+    def unused(self, doubted: Container[str] = ()) -> Iterator[dict[str, str]]:
+        """Each row's cells that are not read, and those of the `doubted` columns that were guessed."""
+        used = {it.position for name, it in self._headings.items() if not (it.is_guess and name in doubted)}
+        others = {at: text for at, text in enumerate(self._header) if text and at not in used}
+        for line, cells in self._records() if others else ():
+            if line != self._units_line:
+                yield {text: cells[at].strip() for at, text in others.items() if at < len(cells)}
+
     def refuse_lost_rows(self, nodes: Container[str]) -> None:
         """Refuse a table whose title, or whose header such as "A,B", is really a row between `nodes`."""
-        ends = [self._headings[end.name].position for end in (SOURCE, TARGET)]
+        if not self._is_headed:
+            above = (line.strip() for line in islice(self._lines, self._header_line))
+            if titles := [quoted(line) for line in above if line and not line.startswith("#")]:
+                self._warn(f"{self._path}: did not read the lines above the rows: {some(titles)}")
+            return
+        ends = [self._headings[end.name].position for end in ENDS]
         is_bare = len(self._headings) == 2 and all(len(self._header[at]) == 1 for at in ends)
         for number, line in enumerate(islice(self._lines, self._header_line - (not is_bare)), 1):
             cells = split(line[:10_000], self._separator)
@@ -238,7 +163,10 @@ class Table:
             for cells in reader:
                 if ended:
                     raise fault(self._path, line, "a quotation mark is never closed")
-                if cells and cells[0].strip("\ufeff") == self._header[0] and cells[1:] == self._header[1:]:
+                is_repeat = (
+                    cells and cells[0].strip("\ufeff") == self._header[0] and cells[1:] == self._header[1:]
+                )
+                if is_repeat and self._is_headed:
                     self._warn(f"{self._path}: skipped a repeat of the header, as joined files have")
                 elif "".join(cells).strip() and not (len(cells) == 1 and cells[0].startswith("#")):
                     yield line, cells
@@ -254,14 +182,14 @@ class Table:
             for name, at in self._headings.items()
         }
         units = {name: word for name, word in words.items() if word in (self._columns[name].units or ())}
-        has_ends = all(words.get(end.name, end.name).strip("-") for end in (SOURCE, TARGET))
+        has_ends = all(words.get(end.name, end.name).strip("-") for end in ENDS)
         others = [word for name, word in words.items() if name not in units and self._columns[name].units]
         if any(word.strip("-") for word in others) or (not units and (has_ends or "-" not in words.values())):
             return None
         for name, unit in units.items():
             position = self._headings[name].position
             with located(self._path, line):
-                self._headings[name] = Heading(position, _scale(self._columns[name], unit, cells[position]))
+                self._headings[name] = Heading(position, self._columns[name].scale(unit, cells[position]))
         return line
 
     def _decimal_mark(self, digits: str) -> str:
@@ -327,21 +255,38 @@ def _space_or_tab(lines: Iterable[str], width: int, usual: str) -> str:
     return max(usual + "\t ", key=fit)
 
 
-def find_header(lines: Iterable[str], within: int = _HEADER_WITHIN) -> Header:
+def find_header(lines: Iterable[str], naming: Naming, within: int = _HEADER_WITHIN) -> Header:
     """The first line with a source and a target column. A comment or a sentence is the last resort."""
+    if naming.numbers:
+        return _numbered(lines, naming.numbers)
     doubtful = []
-    for header in headers(lines, _names_both_ends, within):
+    for header in headers(lines, naming.has_ends, within):
         if header.separator != " " and not next(islice(lines, header.line - 1, None)).startswith("# "):
             return header
         with suppress(InputError):
-            match_headings(header.cells, (SOURCE, TARGET))
+            naming.match(header.cells, ENDS)
             doubtful.append(header)
     if not doubtful:
         first = next((line.strip() for line in islice(lines, within) if line.strip()), None)
-        begins = f"the file begins {quoted(first)}" if first else "the file is empty"
+        cure = naming.how_to_name("source", "target")
+        begins = f"the file begins {quoted(first)}{cure}" if first else "the file is empty"
         raise NoHeaderError(f"no header names a source and a target column; {begins}")
     return doubtful[0]
 
 
-def _names_both_ends(cells: list[str]) -> bool:
-    return all(any(end.unit_in(cell) is not None for cell in cells) for end in (SOURCE, TARGET))
+def _numbered(lines: Iterable[str], numbers: Mapping[str, int]) -> Header:
+    """A header of the columns' numbers. The ends come first, unless they are given numbers too."""
+    sample = [(at, it[:10_000]) for at, it in enumerate(islice(lines, _HEADER_WITHIN)) if it[:1] != "#"]
+    least = max(2, *numbers.values())
+    parted = {it: [Row(at, split(line, it)) for at, line in sample] for it in ";\t|, "}
+    wide = {it: [row for row in rows if len(row.cells) >= least] for it, rows in parted.items()}
+    separator = max(wide, key=lambda it: len(wide[it]))
+    if not (rows := wide[separator]):
+        raise InputError(f"columns are given by number, but no row has {least} cells")
+    cells = [str(at + 1) for at in range(max(len(row.cells) for row in rows))]
+    for at, end in enumerate(ENDS):
+        if end.name not in numbers and at + 1 not in numbers.values():
+            cells[at] = end.name
+    # Rows above the first with a number are titles or headings.
+    first = next((row for row in rows[:5] if any(split_unit(cell)[0] for cell in row.cells)), rows[0])
+    return Header(first.line, separator, cells, is_written=False)

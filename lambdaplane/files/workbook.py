@@ -20,7 +20,8 @@ from lambdaplane.files.text import Warn, fault, located
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _REMEDY = "save it as .xlsx or CSV"
-_LITERALS = re.compile(r'"[^"]*"|\\.')  # In a number format.
+_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')  # In a number format; _x and *x only pad.
+_CELL = re.compile(rb"<(?:\w{1,9}:)?c[ >/]")
 _THOUSANDS_OR_NOT = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _FIRST_TRUE_YEAR = 1905  # A duration of over a day is stored as a date just after 1900 or 1904.
 
@@ -95,7 +96,13 @@ def _check_archive(file: BinaryIO) -> None:
     if file.read(4) == _OLE:
         raise InputError(f"the file is an old Excel workbook (.xls), or one with a password; {_REMEDY}")
     with zipfile.ZipFile(file) as archive:
-        names, size = archive.namelist(), sum(member.file_size for member in archive.infolist())
+        _check_members(archive)
+        if _cells_in(archive) > MAX_CELLS:
+            raise _too_many_cells()
+
+
+def _check_members(archive: zipfile.ZipFile) -> None:
+    names, size = archive.namelist(), sum(member.file_size for member in archive.infolist())
     if "content.xml" in names:
         raise InputError(f"the file is an OpenDocument file (.ods); {_REMEDY}")
     if "xl/workbook.bin" in names:
@@ -107,6 +114,21 @@ def _check_archive(file: BinaryIO) -> None:
             f"the workbook unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MB; "
             "save the sheet as CSV"
         )
+
+
+def _cells_in(archive: zipfile.ZipFile) -> int:
+    """The cells' tags, counted up to the limit. Parsing as many would take a minute."""
+    count = 0
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/"):
+            with archive.open(name) as sheet:
+                while count <= MAX_CELLS and (chunk := sheet.read(2**22)):
+                    count += len(_CELL.findall(chunk))
+    return count
+
+
+def _too_many_cells() -> InputError:
+    return InputError(f"more cells than the limit of {MAX_CELLS:,}; save the sheet as CSV")
 
 
 def _sheets(file: BinaryIO, path: Path | str, warn: Warn) -> Iterator[Sheet]:
@@ -122,7 +144,7 @@ def _sheets(file: BinaryIO, path: Path | str, warn: Warn) -> Iterator[Sheet]:
             valueless = set()
             for number, cells in _numbered(page):
                 if (seen := seen + max(len(cells), 1)) > MAX_CELLS:
-                    raise InputError(f"more cells than the limit of {MAX_CELLS:,}; save the sheet as CSV")
+                    raise _too_many_cells()
                 if cells:
                     rows[number] = [_text(cell, book.epoch) for cell in cells]
                 valueless |= {

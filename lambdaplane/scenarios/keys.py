@@ -73,7 +73,7 @@ def find_key(dotted: str) -> tuple[tuple[str, ...], kinds.Type]:
             field = _field(kind, part, path, tuple(dotted.strip().split(".")))
             path, kind = (*path, field.name), bare(field.type)
         elif isinstance(kind, kinds.DictType):
-            path, kind = (*path, checked(part, kind.key_type, path)), bare(kind.value_type)
+            path, kind = (*path, _entry_name(part, kind, path)), bare(kind.value_type)
         else:
             raise InputError(f"{dotted_key(path)} has no keys of its own: it takes {expected(kind)}")
     return path, kind
@@ -156,11 +156,13 @@ def _fitted(value: Any, kind: kinds.Type, key: KeyPath) -> Any:
             return _section(value, kind, key)
         case kinds.DictType() if isinstance(value, Mapping):
             return {
-                checked(name, kind.key_type, key): checked(item, kind.value_type, (*key, name))
+                _entry_name(name, kind, key): checked(item, kind.value_type, (*key, name))
                 for name, item in value.items()
             }
         case kinds.VarTupleType() if is_list:
             return [checked(item, kind.item_type, (*key, at)) for at, item in enumerate(value)]
+        case kinds.VarTupleType() if key[-1] == "modulations" and _is_path(value):
+            return str(value)  # The loader puts the file's table in its place.
         case kinds.TupleType() if is_list and len(value) == len(kind.item_types):
             return [checked(item, kind.item_types[at], (*key, at)) for at, item in enumerate(value)]
         case kinds.LiteralType():
@@ -178,6 +180,18 @@ def _fitted(value: Any, kind: kinds.Type, key: KeyPath) -> Any:
         case kinds.NoneType() if value is None or (value == "none" and key[-1] not in ("node", *_FILES)):
             return None
     return _UNFIT
+
+
+def _entry_name(name: Any, kind: kinds.DictType, key: KeyPath) -> Any:
+    try:
+        return checked(name, kind.key_type, key)
+    except SettingError as error:
+        raise SettingError(f"each key of {error}", key) from None
+
+
+def _is_path(value: Any) -> bool:
+    is_text = isinstance(value, str | os.PathLike) and not _UNSAVABLE.search(str(value))
+    return is_text and str(value) not in ("", "none") and not str(value).startswith(("[", "{"))
 
 
 def _number(value: Any, kind: kinds.IntType | kinds.FloatType) -> Any:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,11 +23,18 @@ from lambdaplane.scenarios.keys import (
     from_command_line,
     is_section,
 )
+from lambdaplane.scenarios.modulations import named_apart, read_modulations
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.topologies import is_named_topology
 from lambdaplane.scenarios.variants import SECTION, Variant, checked_variants
 
-FILE_KEYS = ("network.topology", "network.equipment", "traffic.trace", "traffic.matrix")
+FILE_KEYS = (
+    "network.topology",
+    "network.equipment",
+    "network.modulations",
+    "traffic.trace",
+    "traffic.matrix",
+)
 _TOML_HINTS = (
     (r"[“”‘’]", "use straight quotation marks"),
     (r'"[^"]*\\', "write a path with / or in 'single quotes'"),
@@ -61,12 +69,13 @@ def load_with_variants(name_or_path: str | Path) -> tuple[Scenario, dict[str, Va
     try:
         data = _parse_toml(text, path)
         variants = checked_variants(data.pop(SECTION, {}))
-        scenario = _validated(data)
+        scenario = _validated(data, path.parent)
     except SettingError as error:
         raise fault(path, _line_of(error.key, text), error) from None
     for values, _ in variants.values():
         for key in FILE_KEYS:
-            if (file := values.get(key)) and not (key == "network.topology" and is_named_topology(file)):
+            file = values.get(key)
+            if isinstance(file, str) and not (key == "network.topology" and is_named_topology(file)):
                 values[key] = str(_within(path.parent, file))
     return _with_files_in(path.parent, scenario), variants
 
@@ -95,7 +104,7 @@ def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
         for name in outer:
             table = table[name]
         table[last] = value
-    return _with_files_in(Path(), _validated(data))
+    return _with_files_in(Path(), _validated(data, Path()))
 
 
 def dump_scenario(scenario: Scenario) -> str:
@@ -168,9 +177,15 @@ def _line_of(key: KeyPath, text: str) -> int | None:
     return best
 
 
-def _validated(data: dict[str, Any]) -> Scenario:
+def _validated(data: dict[str, Any], folder: Path) -> Scenario:
+    """A file of modulations is read here, so that the scenario carries its table wherever it is sent."""
+    data = checked(data)
+    if table := data.get("network", {}).get("modulations"):
+        if isinstance(table, str):
+            table = read_modulations(_within(folder, table), warnings.warn)
+        data["network"]["modulations"] = named_apart(table)
     try:
-        scenario = msgspec.convert(checked(data), Scenario)
+        scenario = msgspec.convert(data, Scenario)
     except msgspec.ValidationError as error:  # A kind of constraint that `checked` has no words for.
         cause, _, place = str(error).rstrip("`").partition(" - at `$.")
         key = tuple(int(part) if part.isdecimal() else part for part in re.findall(r"\w+", place))

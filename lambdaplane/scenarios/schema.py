@@ -21,6 +21,31 @@ Trigger = Literal["never", "arrivals", "interval", "free-capacity", "fragmentati
 Routes = Literal["candidates", "any"]
 Assignment = Literal["first", "last", "random", "most-used", "least-used", "exact-fit"]
 Strategy = Literal["all", "recent", "permanent-working", "permanent-working-path", "recent-backups"]
+NetworkColumn = Literal[
+    "source",
+    "target",
+    "km",
+    "unavailability",
+    "availability",
+    "risks",
+    "id",
+    "label",
+    "longitude",
+    "latitude",
+]
+TrafficColumn = Literal[
+    "source",
+    "target",
+    "id",
+    "time",
+    "holding",
+    "departure",
+    "protection",
+    "max_unavailability",
+    "gbps",
+    "warmup",
+    "weight",
+]
 Action = Literal[
     "cut",
     "repair",
@@ -48,6 +73,7 @@ STRATEGIES: dict[Strategy, tuple[Literal["all", "recent"], Move]] = {
 
 USUAL_GBPS = 100.0
 
+Heading = Annotated[str, Meta(min_length=1)]
 Probability = Annotated[float, Meta(ge=0, le=1)]
 Positive = Annotated[float, Meta(gt=0, le=1e12)]
 NonNegative = Annotated[float, Meta(ge=0, le=1e12)]
@@ -86,10 +112,14 @@ class Network(Section, frozen=True):
     slots: Annotated[Slots, doc("`flexible`: on each fibre, in place of `wavelengths`", "12.5 GHz")] = 320
     guard: Annotated[Guard, doc("`flexible`: guard slots in each block")] = 1
     modulations: Annotated[
-        tuple[Modulation, ...] | None, doc("`flexible`: formats or transceiver modes, with their reach")
+        tuple[Modulation, ...] | None, doc("`flexible`: formats or transceiver modes, or a file of them")
     ] = None
     reach: Annotated[Literal["km", "gnpy"], doc("`flexible`: what decides a route's modulation")] = "km"
     equipment: Annotated[str | None, doc("`gnpy`: an equipment file, in place of GNPy's sample")] = None
+    columns: Annotated[
+        dict[NetworkColumn, Heading],
+        doc('Which column or key of the topology is which, as in `{km = "size"}`'),
+    ] = field(default_factory=dict)
 
     def spectrum(self, topology: Topology) -> Grid:
         """The grid, with its guard and modulations, and the topology's GSNR if reach comes from GNPy."""
@@ -147,6 +177,9 @@ class Traffic(Section, frozen=True):
     pace: Annotated[
         Literal["lockstep"] | Positive, doc("`lockstep`, or emulated seconds per wall second")
     ] = "lockstep"
+    columns: Annotated[
+        dict[TrafficColumn, Heading], doc("Which column or key of the trace or the matrix is which")
+    ] = field(default_factory=dict)
 
 
 class Provisioning(Section, frozen=True):

@@ -98,7 +98,7 @@ def _load(scenario: Scenario) -> LoadedTopology:
     if traffic.matrix is None or traffic.trace is not None:
         return loaded
     warnings = list(loaded.warnings)
-    matrix = read_matrix(Path(traffic.matrix), loaded.topology, warnings.append)
+    matrix = read_matrix(Path(traffic.matrix), loaded.topology, warnings.append, traffic.columns.items())
     return dataclasses.replace(loaded, matrix=matrix, warnings=tuple(dict.fromkeys(warnings)))
 
 
@@ -144,6 +144,8 @@ def _model_warnings(scenario: Scenario, loaded: LoadedTopology) -> Iterator[str]
         yield "traffic.load and traffic.holding have no effect unless traffic.model is 'poisson'"
     if traffic.matrix is not None and traffic.pairs == "uniform":
         yield "traffic.matrix has no effect while traffic.pairs is 'uniform'; set traffic.pairs=matrix"
+    if traffic.columns and traffic.matrix is None:
+        yield "traffic.columns has no effect without traffic.trace or traffic.matrix"
     matrix = loaded.matrix or {}
     one_way = not (
         traffic.symmetric or scenario.network.bidirectional or any((b, a) in matrix for a, b in matrix)

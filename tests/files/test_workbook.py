@@ -100,3 +100,22 @@ def test_a_fault_in_a_trace_names_the_sheet_and_row(save):
 def test_no_csv_is_written_under_a_workbook_s_name(command, tmp_path):
     status, _, err = command("trace", "--out", tmp_path / "day.xlsx")
     assert status == 2 and "name a .csv file" in err and not [*tmp_path.iterdir()]
+
+
+@pytest.mark.parametrize(
+    ("form", "text"),
+    [("0.0_%", "120"), ("0*%", "120"), ('0"%"', "120"), ("0.0%_)", "12000%"), ("0__%", "12000%")],
+)
+def test_only_a_real_per_cent_sign_scales_a_cell(save, form, text):
+    [sheet] = read_workbook(save(workbook(one=[[(120, form)]])), pytest.fail)
+    assert sheet.rows == [(1, [text])]
+
+
+def test_too_many_cells_are_refused_before_any_is_parsed(save, monkeypatch):
+    book = edited(workbook(one=[[1, 2, 3]] * 2), b'<dimension ref="A1:C2"/>', b"")
+    monkeypatch.setattr(module, "MAX_CELLS", 6)
+    assert len(read_workbook(save(book), pytest.fail)[0].rows) == 2
+    monkeypatch.setattr(module, "MAX_CELLS", 5)
+    monkeypatch.setattr("openpyxl.load_workbook", None)
+    with pytest.raises(InputError, match="more cells than the limit"):
+        read_workbook(save(book), pytest.fail)

@@ -8,6 +8,7 @@ from lambdaplane.scenarios.loader import with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.workload import prepare
 
+CASES = Path(__file__).parent / "cases"
 AWKWARD = ["Győr", "New York", "a/b", "#1", "+", "<b>", "=1+1", "$x^$", 'say "hi", twice', "# 2", "'=q"]
 
 #: Nodes, distinct pairs, and the demands' count and total, as the folder's SOURCES.md gives them.

@@ -9,11 +9,13 @@ import pytest
 
 from lambdaplane.errors import InputError
 from lambdaplane.network.grid import Fit, Grid
+from lambdaplane.network.optics import Modulation
 from lambdaplane.network.routes import Router
 from lambdaplane.network.topology import Link, Topology
 from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.topologies import dump_topology, load_topology
 from lambdaplane.scenarios.topologies.gsnr import bare_network, optics_of
+from tests.scenarios.samples import CASES, said
 
 RING = Topology.from_links(
     Link(a, b, km, 0) for a, b, km in [("A", "B", 60), ("B", "C", 700), ("C", "D", 1500), ("D", "A", 900)]
@@ -79,6 +81,39 @@ def test_a_gnpy_topology_keeps_its_own_spans_and_its_conversion_needs_no_gnpy(
     assert abs(gsnr - optics_of(loaded.topology).gsnr.mean(path)) > 0.2
     monkeypatch.setitem(sys.modules, "gnpy.tools", None)
     assert load_topology(save(dump_topology(loaded)), settings).topology.optics == loaded.topology.optics
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("own", [28, 32, 42, 60])
+def test_a_mode_has_the_margin_that_gnpy_gives_it_with_its_own_transmitter(samples, own, save):
+    kit = json.loads((CASES / "mode-tx-osnr.json").read_text())
+    kit["Transceiver"][0]["mode"][1]["tx_osnr"] = own
+    ours = optics_of(RING, equipment=Path(save(json.dumps(kit), "kit.json")))
+    kit["SI"][0]["tx_osnr"] = own  # GNPy itself now propagates this transmitter's noise.
+    theirs = optics_of(RING, equipment=Path(save(json.dumps(kit), "kit.json")))
+
+    def spare_noise(optics):
+        return 10 ** (-optics.modes[1].gsnr / 10) - 10 ** (-optics.gsnr.worst("AB") / 10)
+
+    assert theirs.modes[1].gsnr == 26
+    assert spare_noise(ours) == pytest.approx(spare_noise(theirs), abs=2e-6)
+
+
+@pytest.mark.system
+def test_equipment_with_several_bands_gets_a_warning(samples, save):
+    library = json.loads((CASES / "mode-tx-osnr.json").read_text())
+    library["SI"].append(library["SI"][0] | {"f_max": 193e12})
+    kit = save(json.dumps(library), "kit.json")
+    settings = Network(
+        grid="flexible", reach="gnpy", equipment=kit, modulations=(Modulation(bits=2, gsnr=9),)
+    )
+    for _ in range(2):  # The second design comes from the cache.
+        assert "several bands, but only 191.4 to 193 THz" in said(
+            load_topology(CASES / "line.json", settings)
+        )
+    library["SI"][1]["type_variety"] = "other"
+    with pytest.raises(InputError, match="which has several bands"):
+        optics_of(RING, equipment=Path(save(json.dumps(library), "named.json")))
 
 
 def test_without_gnpy_the_extra_is_named(monkeypatch):

@@ -2,7 +2,6 @@
 
 import json
 from itertools import combinations
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -13,9 +12,8 @@ from hypothesis import strategies as st
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.scenarios.topologies import load_topology
 from tests.files.workbooks import workbook
-from tests.scenarios.samples import public, said, workload
+from tests.scenarios.samples import CASES, public, said, workload
 
-CASES = Path(__file__).parent / "cases"
 CITIES = ("Vienna", "Graz", "Linz")
 TRIANGLE = {"AB": 100, "BC": 180, "AC": 250}
 
@@ -107,7 +105,7 @@ def test_every_format_has_the_same_names_and_the_same_warnings(save, kind):
     assert "ignored" not in said(loaded)
     loaded = load_topology(save(written(kind, {"lenght": 7, "weight": 3})))
     assert "'lenght' (did you mean 'km'?), 'weight'\n" in said(loaded)
-    assert "may be a cost" in said(loaded)
+    assert "the numbers under 'lenght', 'weight' go unused" in said(loaded)
     assert "length_m" in said(load_topology(save(written(kind, {"length": 81_000}))))
     with pytest.raises(InputError, match=r"availability 99\.9 is over 1"):
         load_topology(save(written(kind, {"availability": 99.9})))

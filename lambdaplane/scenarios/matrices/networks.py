@@ -1,5 +1,6 @@
 """The demands in a network's file, read as a topology's are. The file needs no links."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -9,6 +10,8 @@ from lambdaplane.files.text import Lines
 from lambdaplane.scenarios.matrices.weights import Weights
 from lambdaplane.scenarios.topologies.detect import read_any
 from lambdaplane.scenarios.topologies.draft import Draft
+
+_DEFAULT_NAME = re.compile(r"(node[ _-]?)?\d+", re.IGNORECASE)
 
 
 @dataclass
@@ -27,7 +30,7 @@ class _Demands(Draft):
 
 def read_network(text: str, weights: Weights) -> None:
     """Take the demands, and match their ends to the topology's nodes by name."""
-    draft = _Demands(weights.origin, "")
+    draft = _Demands(weights.origin, "", naming=weights.naming)
     if text.lstrip().startswith("<"):
         _read_xml(text, draft)
     elif text.lstrip().startswith("{"):
@@ -72,6 +75,14 @@ def _matched(draft: _Demands, weights: Weights) -> dict[str, str]:
         if beyond := [key for key in ends if key not in nodes]:
             raise InputError(f"a demand ends at node {quoted(beyond[0])}, not one of 0 to {len(nodes) - 1}")
         return nodes
+    names = [node.name for node in draft.nodes.values()]
+    if draft.format == "Net2Plan" and all(
+        _DEFAULT_NAME.fullmatch(it) and not weights.is_node(it) for it in names
+    ):
+        if len(names) != len(weights.names):
+            cause = f"its {len(names)} nodes have only default names, such as {quoted(names[0])}"
+            raise InputError(f"{cause}, and the topology has {len(weights.names)} nodes")
+        return dict(zip(draft.nodes, weights.by_position(), strict=True))
     nodes = {key: weights.node(draft.nodes[key].name) for key in ends}
     name, uses = Counter(nodes.values()).most_common(1)[0]
     if uses > 1:

@@ -6,10 +6,13 @@ from itertools import islice
 from typing import NamedTuple
 
 from lambdaplane.errors import InputError
+from lambdaplane.files.columns import SOURCE, TARGET, Column
+from lambdaplane.files.json_rows import JsonRows
 from lambdaplane.files.names import counted, keyword, quoted, some
 from lambdaplane.files.numbers import MISSING, parse_number, split_unit
-from lambdaplane.files.tables import SOURCE, TARGET, Column, DecimalMark, Row, Table, split, unindented
+from lambdaplane.files.tables import DecimalMark, Row, Table, split, unindented
 from lambdaplane.files.text import fault, located
+from lambdaplane.files.unused import SAMPLE, Unused, are_amounts
 from lambdaplane.scenarios.matrices.weights import Weights
 
 _UNITS = {
@@ -23,14 +26,16 @@ _UNITS = {
 }
 _WEIGHT = Column(
     "weight demand demand_value traffic offered_traffic value volume amount load bandwidth rate bit_rate "
-    "count lightpaths share probability erlang erlangs gbps mbps",
+    "path_bandwidth count lightpaths share probability erlang erlangs gbps mbps",
     _UNITS,
+    by_unit=True,
 )
-_COLUMNS = (SOURCE, TARGET, _WEIGHT)
+COLUMNS = (SOURCE, TARGET, _WEIGHT)
 _SEPARATORS = ";\t|, "  # On a tie the first wins, as a comma may be a decimal mark.
 _SAMPLE = 200  # lines
 _NOTHING = MISSING | {"–", "—"}
 _TOTALS = ("total", "totals", "sum", "grandtotal")
+_NOTES = ("note", "notes", "remark", "remarks", "comment", "comments")
 _FORMS = "a demand matrix is a square table, rows of source, target and weight, SNDlib or Net2Plan"
 
 
@@ -44,21 +49,23 @@ class _Entry(NamedTuple):
 def is_matrix(lines: Sequence[str], weights: Weights) -> bool:
     """Whether a sheet's lines hold something like a matrix on these nodes."""
     rows = _from_the_top(_rows(lines[:_SAMPLE], ","), weights)
-    return bool(rows) and (
-        not _names_ends(rows[0]) or any(_WEIGHT.unit_in(cell) is not None for cell in rows[0].cells)
-    )
+    return bool(rows) and (not _names_ends(rows[0], weights) or weights.naming.has(_WEIGHT, rows[0].cells))
 
 
 def read_table(lines: Sequence[str], weights: Weights) -> None:
     """Tell the layout from where the nodes' names stand, and add every weight."""
+    if weights.naming.numbers:
+        _read_headed(lines, weights)
+        return
     separator = max(_SEPARATORS, key=lambda it: _sense(lines[:_SAMPLE], it, weights))
     everything = _rows(lines, separator)
     rows = _from_the_top(everything, weights)
     if not rows:
         begins = next(line.strip() for line in lines if line.strip())
-        raise InputError(f"{_FORMS}, on the topology's nodes; this begins {quoted(begins)}")
-    if _names_ends(rows[0]) and not _is_heading(rows[0], weights):
-        _read_columns(lines, weights)
+        cure = weights.naming.how_to_name("source", "target", "weight")
+        raise InputError(f"{_FORMS}, on the topology's nodes; this begins {quoted(begins)}{cure}")
+    if _names_ends(rows[0], weights) and not _is_heading(rows[0], weights):
+        _read_headed(lines, weights)
         return
     if titles := everything[: len(everything) - len(rows)]:
         skipped = some([quoted(" ".join(row.cells).strip()) for row in titles])
@@ -92,11 +99,15 @@ def _sense(lines: Sequence[str], separator: str, weights: Weights) -> tuple[bool
         for row in rows
     ]
     whole = sum(len(row) > 1 and all(row[1:]) for row in known)
-    return separator != " " and any(map(_names_ends, rows[:20])), whole, sum(map(sum, known))
+    return (
+        separator != " " and any(_names_ends(row, weights) for row in rows[:20]),
+        whole,
+        sum(map(sum, known)),
+    )
 
 
-def _names_ends(row: Row) -> bool:
-    return all(any(end.unit_in(cell) is not None for cell in row.cells[:50]) for end in (SOURCE, TARGET))
+def _names_ends(row: Row, weights: Weights) -> bool:
+    return weights.naming.has_ends(row.cells[:50])
 
 
 def _is_heading(row: Row, weights: Weights) -> bool:
@@ -121,7 +132,7 @@ def _from_the_top(rows: list[Row], weights: Weights) -> list[Row]:
         )
         # A square table on other nodes counts too, so that reading it will name one.
         is_square = not row.cells[0] and any(below.cells[0] in cells for below in rows[at + 1 : at + 2])
-        if is_data or is_square or _names_ends(row) or _is_heading(row, weights):
+        if is_data or is_square or _names_ends(row, weights) or _is_heading(row, weights):
             return rows[at:]
     return []
 
@@ -196,8 +207,11 @@ def _triples(rows: list[Row], weights: Weights) -> Iterator[_Entry]:
 
 def _square(heading: Row, rows: list[Row], is_spaced: bool, weights: Weights) -> Iterator[_Entry]:
     """From each row's node to each column's."""
-    targets = _labels([(heading.line, cell) for cell in heading.cells], "column", weights)
-    sources = _labels([(line, cells[0]) for line, cells in rows], "row", weights)
+    columns = [
+        Row(heading.line, [label, *(cell for row in rows for cell in row.cells[at : at + 1])])
+        for at, label in enumerate(heading.cells, 1)
+    ]
+    targets, sources = _labels(columns, "column", weights), _labels(rows, "row", weights)
     is_lower_half = all(len(row.cells) <= at + 2 for at, row in enumerate(rows))
     for source, (line, (_, *cells)) in zip(sources, rows, strict=True):
         # Between spaces an empty cell cannot be seen, so the others might slip a column.
@@ -209,12 +223,14 @@ def _square(heading: Row, rows: list[Row], is_spaced: bool, weights: Weights) ->
                 yield _Entry(line, source, target, cell)
 
 
-def _labels(labels: list[tuple[int, str]], kind: str, weights: Weights) -> list[str | None]:
-    """The node of each row or column, and None for one of totals."""
+def _labels(lines: list[Row], kind: str, weights: Weights) -> list[str | None]:
+    """The node of each row or column, and None for one of totals or of notes."""
     nodes: list[str | None] = []
-    for line, label in labels:
+    for line, (label, *cells) in lines:
         with located(weights.origin, line):
-            if keyword(label) in _TOTALS and not weights.is_node(label):
+            is_text = any(cell.lower() not in _NOTHING for cell in cells) and not any(map(_is_number, cells))
+            is_note = is_text or (not any(cells) and keyword(label) in _NOTES)
+            if (keyword(label) in _TOTALS or is_note) and not weights.is_node(label):
                 weights.warn(f"left out the {kind} {quoted(label)}")
                 nodes.append(None)
             elif not label:
@@ -234,19 +250,25 @@ def _add(entries: list[_Entry], separator: str, weights: Weights) -> None:
             weights.add(source, target, _weight(number, cell, source, target))
 
 
-def _read_columns(lines: Sequence[str], weights: Weights) -> None:
-    table = Table(lines, weights.origin, _COLUMNS, weights.tell)
-    rows = [*table]
-    if rows and not any("weight" in cells for _, cells in rows):
-        raise InputError("no column holds the weights; head one 'weight'")
+def _read_headed(lines: Sequence[str], weights: Weights) -> None:
+    table = Table(lines, weights.origin, COLUMNS, weights.tell, weights.naming)
     table.refuse_lost_rows(weights.names)
-    for line, cells in rows:
-        with located(weights.origin, line):
-            if absent := [column.name for column in _COLUMNS if column.name not in cells]:
+    read_columns(table, weights)
+
+
+def read_columns(rows: Table | JsonRows, weights: Weights) -> None:
+    """Add rows of source, target and weight."""
+    if any(True for _ in rows) and not any("weight" in cells for _, cells in rows):
+        advice = Unused(islice(rows.unused(), SAMPLE)).advice(weights.naming, "weight", "weight", are_amounts)
+        cure = "head one 'weight'"
+        raise InputError(f"no column holds the weights; {advice or cure}")
+    for place, cells in rows:
+        with located(weights.origin, place):
+            if absent := [column.name for column in COLUMNS if column.name not in cells]:
                 raise InputError(f"the row has no {absent[0]}; if it is a total or a note, delete it")
             source, target = weights.node(cells["source"]), weights.node(cells["target"])
             weights.add(
-                source, target, _weight(partial(table.number, "weight"), cells["weight"], source, target)
+                source, target, _weight(partial(rows.number, "weight"), cells["weight"], source, target)
             )
 
 

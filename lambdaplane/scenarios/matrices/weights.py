@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from lambdaplane.errors import InputError
+from lambdaplane.files.columns import Naming
 from lambdaplane.files.names import NodeNames, counted, loose, quoted, some
 from lambdaplane.files.spreadsheet import from_text
 from lambdaplane.files.text import Warn
@@ -14,8 +15,8 @@ _MOST = 1e100  # Sums stay finite.
 class Weights:
     """Gathers a file's weights on the nodes of a topology."""
 
-    def __init__(self, origin: str, names: Sequence[str], warn: Warn) -> None:
-        self.origin, self.tell = origin, warn
+    def __init__(self, origin: str, names: Sequence[str], warn: Warn, naming: Naming) -> None:
+        self.origin, self.tell, self.naming = origin, warn, naming
         self.names, self._finder, self._spellings = names, NodeNames(names), {*map(loose, names)}
         self._pairs: Matrix = {}
         self._repeated: dict[str, None] = {}

@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from lambdaplane.errors import InputError, nearest
+from lambdaplane.files.columns import Naming
 from lambdaplane.files.names import folded, quoted
 from lambdaplane.files.text import located, read_text
 from lambdaplane.files.workbook import is_workbook, read_workbook
@@ -15,7 +16,7 @@ from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.topologies.build import LoadedTopology, build
 from lambdaplane.scenarios.topologies.detect import read_any
 from lambdaplane.scenarios.topologies.draft import Draft
-from lambdaplane.scenarios.topologies.native import dump_topology
+from lambdaplane.scenarios.topologies.native import OUR_FORMAT, dump_topology
 from lambdaplane.scenarios.topologies.reach import check_reach
 from lambdaplane.scenarios.topologies.tabular import read_sheets
 
@@ -29,12 +30,13 @@ def load_topology(spec: str | Path, settings: Network = _DEFAULTS) -> LoadedTopo
     """Load a bundled topology, a topohub name such as "sndlib/polska", or a file."""
     check_reach(settings)
     path = (_named(spec) if isinstance(spec, str) else None) or _file(str(spec))
-    draft = Draft(str(spec), path.stem)
+    draft = Draft(str(spec), path.stem, naming=Naming("network.columns", settings.columns.items()))
     with located(draft.origin):
         if is_workbook(path):
             read_sheets(read_workbook(path, draft.warnings.append), draft)
         else:
             read_any(read_text(path, draft.warnings.append), draft)
+        draft.naming.check(settings.columns, draft.warn, is_ours=draft.format == OUR_FORMAT)
         return build(draft, settings)
 
 

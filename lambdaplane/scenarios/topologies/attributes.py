@@ -1,15 +1,15 @@
 """Nodes and links whose values go by name, under one set of rules for tables, GML, GraphML and JSON."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lambdaplane.errors import InputError
+from lambdaplane.files.columns import SOURCE, TARGET, Column, Heading, Naming, ignored
+from lambdaplane.files.json_rows import flattened
 from lambdaplane.files.names import keyword
 from lambdaplane.files.numbers import KILOMETRES, SHARE, split_unit
-from lambdaplane.files.tables import SOURCE, TARGET, Column, ignored, match_headings
+from lambdaplane.files.unused import SAMPLE, Unused
 from lambdaplane.scenarios.topologies.draft import Draft, Place, as_key, quantity
 from lambdaplane.scenarios.topologies.groups import group_name, named_groups
 
@@ -23,7 +23,13 @@ LENGTH = Column(
     KILOMETRES,
 )
 RISKS = Column("risks srlg srlgs srlg_id srlg_ids srg srgs risk_group risk_groups")
-_RELIABILITY = (Column("unavailability failure_probability fp", SHARE), Column("availability", SHARE))
+_RELIABILITY = (
+    Column(
+        "unavailability failure_probability failure_prob fail_prob prob_failure probability_of_failure fp",
+        SHARE,
+    ),
+    Column("availability", SHARE),
+)
 LINK_COLUMNS = (SOURCE, TARGET, LENGTH, *_RELIABILITY, RISKS)
 ID, NAME = Column("id node_id node"), Column("label name node_name")
 COORDINATES = (
@@ -40,23 +46,34 @@ _WHAT = {"km": "length"} | {column.name: "coordinate" for column in COORDINATES}
 
 
 def add_graph(
-    draft: Draft, nodes: Sequence[Record], links: Sequence[Record], groups: Sequence[Record] = ()
+    draft: Draft,
+    nodes: Sequence[Record],
+    links: Sequence[Record],
+    groups: Sequence[Record] = (),
+    naming: Naming | None = None,
 ) -> None:
     """Add the nodes, or with none the links' ends, and the links.
 
     `groups` are the nodes that are boxes drawn round others. One is a site only if a link ends at it.
+    Records that have the file's own keys need its `naming`.
     """
-    links = [*_by_column(draft, [(place, _label_as_length(it)) for place, it in links], LINK_COLUMNS)]
+    naming = naming or Naming()
+    if "km" not in naming.chosen:
+        links = [(place, _label_as_length(link)) for place, link in links]
+    links, unused = _by_column(draft, links, LINK_COLUMNS, naming)
+    if any(unused):
+        draft.unused = Unused([*filter(None, unused)][:SAMPLE])
     ends: dict[str, Place] = {}
     for place, link in links:
         with draft.at(place):
             for end in ("source", "target"):
-                ends.setdefault(as_key(link.get(end), f"link's {end}"), place)
+                if end not in link:
+                    raise InputError(f"the link's {end} is missing{naming.how_to_name(end)}")
+                ends.setdefault(as_key(link[end], f"link's {end}"), place)
     boxes = {str(group.get("id")) for _, group in groups} - ends.keys()
     sites = [(place, node) for place, node in nodes if str(node.get("id")) not in boxes]
-    sites = [
-        *_by_column(draft, sites or [(place, {"id": end}) for end, place in ends.items()], _NODE_COLUMNS)
-    ]
+    sites = sites or [(place, {"id": end}) for end, place in ends.items()]
+    sites, _ = _by_column(draft, sites, _NODE_COLUMNS, naming if nodes else Naming())
     in_degrees = any("longitude" in site or "latitude" in site for _, site in sites)
     for key, (place, site) in zip(_keys(draft, sites, set(ends)), sites, strict=True):
         with draft.at(place):
@@ -67,16 +84,30 @@ def add_graph(
             draft.add_link(link["source"], link["target"], link.get("km"), _unavailability(link), risks)
 
 
+def add_plain_link(
+    draft: Draft, ends: tuple[object, object], km: object, risks: tuple[str, ...], others: Mapping[str, Any]
+) -> None:
+    """Add a link of a format that has no need of names. Of its `others`, only what the user chose is read."""
+    names, columns = [*others], (LENGTH, *_RELIABILITY, RISKS)
+    found = draft.naming.match_chosen(names, columns) if draft.naming.chosen else {}
+    chosen = _values(others, found, columns)
+    if "risks" in draft.naming.chosen:
+        [risks] = named_groups(draft, [(None, chosen.get("risks"))])
+    if "km" in found or draft.naming.chosen.get("km") == "none":
+        km = chosen.get("km")
+    draft.add_link(*ends, km, _unavailability(chosen), risks)
+
+
 def add_groups(draft: Draft, groups: Sequence[Record]) -> None:
     """Add the unavailabilities of shared-risk groups."""
-    for place, group in _by_column(draft, groups, (Column("name id"), *_RELIABILITY)):
+    for place, group in _by_column(draft, groups, (Column("name id"), *_RELIABILITY), Naming())[0]:
         with draft.at(place):
             draft.add_group(group_name(group.get("name")), _unavailability(group))
 
 
 def add_demands(draft: Draft, demands: Sequence[Record]) -> None:
     """Add to the demand matrix."""
-    for place, demand in _by_column(draft, demands, _DEMAND_COLUMNS):
+    for place, demand in _by_column(draft, demands, _DEMAND_COLUMNS, draft.naming)[0]:
         with draft.at(place):
             draft.add_demand(demand.get("source"), demand.get("target"), demand.get("weight"))
 
@@ -86,43 +117,49 @@ def what(column: str) -> str:
     return _WHAT.get(column, column)
 
 
-def warn_of_weight(draft: Draft, names: Sequence[str]) -> None:
-    """Say why a link's weight, if it is among these names and a length is not, is not read."""
-    if "weight" in map(keyword, names) and all(LENGTH.unit_in(name) is None for name in names):
-        draft.warn(
-            "a link's 'weight' may be a cost, so it is not taken as a length; if it is km, call it 'length'"
-        )
-
-
-def _by_column(draft: Draft, records: Sequence[Record], columns: tuple[Column, ...]) -> Iterator[Record]:
-    """The records under their columns' own names and in base units, with a warning of all else in them."""
-    others: dict[str, None] = {}
-    uses: Counter[str] = Counter()
+def _by_column(
+    draft: Draft, records: Sequence[Record], columns: Sequence[Column], naming: Naming
+) -> tuple[list[Record], list[dict[str, Any]]]:
+    """The records under their columns' own names and in base units, and what else each holds."""
+    records = [(place, _filled(record, columns, naming)) for place, record in records]
+    naming.match_chosen([*{name: None for _, record in records for name in record}], columns)
+    layouts: dict[tuple[str, ...], dict[str, Heading]] = {}
+    read, unused = [], []
     for place, record in records:
-        names = tuple(name for name, value in record.items() if value not in (None, ""))
-        values = {}
         with draft.at(place):
-            layout = _layout(names, columns)
-            for name, (column, scale) in layout.items():
-                value = record[name]
-                if column.units is not None:
-                    value = quantity(value, what(column.name), column.units, scale)
-                if value is not None:
-                    values[column.name] = value
-        uses.update(column.name for column, _ in layout.values())
-        others |= {name: None for name in names if name not in layout and keyword(name) not in _BOOKKEEPING}
-        yield place, values
-    if others:
-        missing = [column for column in columns if uses[column.name] < len(records)]
+            if (names := tuple(record)) not in layouts:
+                layouts[names] = naming.match(names, columns, first_wins=True)
+                for guess in naming.guesses(names, layouts[names]):
+                    draft.warn(guess)
+            read.append((place, _values(record, layouts[names], columns)))
+        used = {names[heading.position] for heading in layouts[names].values()}
+        unused.append({name: it for name, it in record.items() if name not in used and not _is_own(name)})
+    if others := {name: None for record in unused for name in record}:
+        missing = [it for it in columns if any(it.name not in layout for layout in layouts.values())]
         draft.warn(ignored(others, missing, "key"))
-        if LENGTH in missing:
-            warn_of_weight(draft, [*others])
+    return read, unused
 
 
-@lru_cache(maxsize=256)
-def _layout(names: tuple[str, ...], columns: tuple[Column, ...]) -> dict[str, tuple[Column, float]]:
-    found = match_headings(names, columns, first_wins=True)
-    return {names[at.position]: (it, at.scale) for it in columns if (at := found.get(it.name))}
+def _filled(record: Mapping[str, Any], columns: Sequence[Column], naming: Naming) -> dict[str, Any]:
+    return {name: it for name, it in flattened(record, columns, naming).items() if it not in (None, "")}
+
+
+def _is_own(name: str) -> bool:
+    return keyword(name.partition(".")[0]) in _BOOKKEEPING
+
+
+def _values(
+    record: Mapping[str, Any], layout: Mapping[str, Heading], columns: Sequence[Column]
+) -> dict[str, Any]:
+    cells, values = [*record.values()], {}
+    for column in columns:
+        if heading := layout.get(column.name):
+            value = cells[heading.position]
+            if column.units is not None:
+                value = quantity(value, what(column.name), column.units, heading.scale)
+            if value is not None:
+                values[column.name] = value
+    return values
 
 
 def _label_as_length(link: dict[str, Any]) -> dict[str, Any]:

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from statistics import fmean, median
 
 from lambdaplane.errors import InputError
 from lambdaplane.files.limits import MAX_NAME_BYTES
 from lambdaplane.files.names import counted, quoted, some
+from lambdaplane.files.unused import are_amounts, are_large_shares, are_small_shares
 from lambdaplane.network.topology import Link, Node, Topology
 from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.topologies.connectivity import weaknesses
@@ -40,6 +42,7 @@ def build(draft: Draft, settings: Network) -> LoadedTopology:
         raise InputError(f"read as {draft.format}, it has {counted(len(names), 'node')} and no links")
     check_size(link_records=2 * len(merged))
     _warn_of_lengths(draft, merged, places, names, settings)
+    _warn_of_unused_numbers(draft, merged, places, settings)
     links = [_link(link, names, places, settings) for link in merged]
     _warn_of_unused_rate(draft, merged, links, settings)
     nodes = [Node(name, *reversed(places.get(key, ()))) for key, name in names.items()]
@@ -130,6 +133,30 @@ def _warn_of_lengths(
         draft.warn(f"the lengths are read as km, but {sign}; {_METRES}")
     if all(link.km == 0 for link in links):
         draft.warn("every link has the length 0, so none delays a message or, by its length, ever fails")
+
+
+def _warn_of_unused_numbers(
+    draft: Draft, links: list[DraftLink], places: dict[str, Point], settings: Network
+) -> None:
+    """Say what stands in for lengths or unavailabilities that the file may hold under another name."""
+    advise = partial(draft.unused.advice, draft.naming)
+    if (unmeasured := [it for it in links if it.km is None]) and (
+        advice := advise("km", "length", are_amounts)
+    ):
+        default = f"{settings.default_km:g} km"
+        taken = {"the great circle" if it.a in places and it.b in places else default for it in unmeasured}
+        draft.warn(
+            f"took {' or '.join(sorted(taken))} as the length of {counted(len(unmeasured), 'link')}, "
+            f"while {advice}"
+        )
+    advice = advise("unavailability", "unavailability", are_small_shares) or advise(
+        "availability", "availability", are_large_shares
+    )
+    if advice and (count := sum(link.unavailability is None for link in links)):
+        draft.warn(
+            f"took {settings.unavailability_per_km:g} for each km (network.unavailability_per_km) as the "
+            f"unavailability of {counted(count, 'link')}, while {advice}"
+        )
 
 
 def _sign_of_metres(links: list[DraftLink], places: dict[str, Point]) -> str | None:

@@ -10,6 +10,7 @@ from lambdaplane.files.text import Lines, parse_json
 from lambdaplane.scenarios.topologies.draft import Draft, check_size
 from lambdaplane.scenarios.topologies.gml import read_gml
 from lambdaplane.scenarios.topologies.gnpy import read_gnpy
+from lambdaplane.scenarios.topologies.lemon import read_lemon
 from lambdaplane.scenarios.topologies.node_link import read_node_link
 from lambdaplane.scenarios.topologies.tabular import read_rows
 
@@ -17,6 +18,7 @@ _XML = re.compile(r"\s*<(\?xml|!|(\w+:)?(graphml|network)\b|\w+ xmlns|html)", re
 _JSON = re.compile(r"\s*(\{|\[\s*[\[{\"\]\d])")
 _GML = re.compile(r"(^|\n)[ \t]*graph\s*\[|\AGraph\s*\[")
 _SNDLIB = re.compile(r"\A\s*\?SNDlib|^[ \t]*NODES[ \t]*\([ \t]*$", re.IGNORECASE | re.MULTILINE)
+_LEMON = re.compile(r"^[ \t]*@(edges|arcs)\b", re.MULTILINE)
 _WRAPPING = re.compile(r"^(```|//).*", re.MULTILINE)  # A code fence or a comment, around JSON or XML.
 _NOT_READ = {
     "Graphviz DOT": re.compile(r'^[ \t]*(strict +)?(di)?graph\b *("[^"\n]*"|\w+)?\s*\{', re.I | re.M),
@@ -45,6 +47,8 @@ def read_any(text: str, draft: Draft) -> None:
         raise InputError(
             f"the file is in {other}, which is not read; convert it to GraphML or a CSV of links"
         )
+    elif _LEMON.search(text):
+        read_lemon(Lines(text), draft)
     elif _GML.search(text, 0, _HEAD):
         read_gml(text, draft)
     else:

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from lambdaplane.errors import InputError, suggestion
+from lambdaplane.files.columns import Naming
 from lambdaplane.files.limits import MAX_KM, MAX_LINKS, MAX_NAME_BYTES, MAX_NODES
 from lambdaplane.files.names import checked_name, quoted
 from lambdaplane.files.numbers import KILOMETRES, SHARE, Units, to_number
 from lambdaplane.files.text import located
+from lambdaplane.files.unused import Unused
 from lambdaplane.network.optics import Optics
 
 Place = int | str | None
@@ -52,6 +54,9 @@ class Draft:
     #: The whole of a GNPy network, whose uids are the nodes' keys; or what GNPy once made of this one.
     gnpy: dict[str, Any] | None = None
     optics: Optics | None = None
+    naming: Naming = field(default_factory=Naming)
+    #: The links' numbers that were not read.
+    unused: Unused = field(default_factory=Unused)
     warnings: list[str] = field(default_factory=list)
 
     def at(self, place: Place) -> AbstractContextManager[None]:

@@ -76,6 +76,11 @@ class EdgeList:
             comments,
         )
 
+    @property
+    def has_attributes(self) -> bool:
+        """Whether networkx has written values by name after the links' ends."""
+        return bool(self._attributes)
+
     def with_attributes(self, links: list[Record], draft: Draft) -> list[Record]:
         """Add what networkx has written after each link's ends."""
         for line, link in links:
@@ -101,6 +106,8 @@ class EdgeList:
         nodes, *others = (int(number) for text in counts.values() for number in re.findall("[0-9]+", text))
         with draft.at(min(counts)):
             check_size(nodes=nodes)
+        if others[:1] == [nodes] and others[1:] and nodes not in _link_counts(links):
+            del others[0]  # The size of a sparse matrix: its rows, columns and entries.
         if others and others[0] not in _link_counts(links):
             hint = "; is it cut short?" * (others[0] > len(links))
             draft.warn(f"the file promises {counted(others[0], 'link')} but lists {len(links)}{hint}")
@@ -121,7 +128,11 @@ class EdgeList:
         nodes, promised = map(int, numbers[:2])
         ends, pairs = _ends(rest), {frozenset(_ends([link])) for link in rest}
         numbered = [{str(first + at) for at in range(len(ends))} for first in (0, 1)]
-        if nodes != len(ends) or ends not in numbered or promised not in _link_counts(rest):
+        is_size = nodes == promised and len(numbers) == 3 and int(numbers[2]) in _link_counts(rest)
+        if is_size:  # Of a sparse matrix, which may have empty rows. As a link it would be a self-loop.
+            if not all(end.isdecimal() and len(end) < 19 and int(end) <= nodes for end in ends):
+                return False
+        elif nodes != len(ends) or ends not in numbered or promised not in _link_counts(rest):
             return False
         is_link = nodes != promised and (pair := {str(nodes), str(promised)}) <= ends and pair not in pairs
         draft.warn(

@@ -35,7 +35,7 @@ def read_gml(text: str, draft: Draft) -> None:
     nodes = [(line, _with_drawing(entries)) for line, entries in _blocks(graph, "node")]
     edges = [(line, _with_drawing(entries)) for line, entries in _blocks(graph, "edge")]
     groups = [node for node in nodes if node[1].pop("isgroup", "0") == "1"]
-    add_graph(draft, nodes, edges, groups)
+    add_graph(draft, nodes, edges, groups, draft.naming)
 
 
 def _with_drawing(entries: list[_Entry]) -> dict[str, Any]:

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 
-from lambdaplane.files.names import counted, keyword, quoted, some
-from lambdaplane.files.numbers import KILOMETRES
-from lambdaplane.files.tables import Column, Header
+from lambdaplane.files.columns import Column, Naming
+from lambdaplane.files.names import counted, keyword, loose, quoted, some
+from lambdaplane.files.numbers import KILOMETRES, MISSING
+from lambdaplane.files.tables import Header
 from lambdaplane.scenarios.topologies.attributes import LENGTH, LINK_COLUMNS, Record
 from lambdaplane.scenarios.topologies.draft import Draft, DraftLink
 
 _WEST = "west"
+_CABLES = ("east_cable", "west_cable")
 #: Its other columns, which describe the physical layer or say where a city is.
 _UNUSED = Column(
-    "fiber_type lineic_att con_in con_out pmd cable_id "
-    "state country region booster_restriction preamp_restriction"
+    "fiber_type lineic_att con_in con_out pmd state country region booster_restriction preamp_restriction"
 ).keywords
 
 
@@ -21,18 +22,42 @@ def is_links(header: Header) -> bool:
     return {"nodea", "nodez"} <= set(map(keyword, header.cells))
 
 
-def link_layout(header: Header) -> tuple[Header, Sequence[Column]]:
-    """The header and its columns. A repeat of the length's heading is the way back, from Z to A."""
-    cells = _used(header.cells)
+def link_layout(header: Header, naming: Naming) -> tuple[Header, Sequence[Column]]:
+    """The header and its columns. A repeated heading is the way back, from Z to A."""
+    cells = _used(header.cells, naming)
+    cables = [
+        at for at, cell in enumerate(cells) if keyword(cell) == "cableid" and not naming.is_chosen(cell)
+    ]
+    for at, name in zip(cables, _CABLES, strict=False):
+        cells[at] = "" if "risks" in naming.chosen else name
     lengths = [at for at, cell in enumerate(cells) if LENGTH.unit_in(cell) is not None]
-    if len(lengths) == 2 and cells[lengths[0]] == cells[lengths[1]]:
+    if "km" not in naming.chosen and len(lengths) == 2 and cells[lengths[0]] == cells[lengths[1]]:
         cells[lengths[1]] = f"{_WEST} ({LENGTH.unit_in(cells[lengths[1]]) or 'km'})"
-    return header._replace(cells=cells), (*LINK_COLUMNS, Column(_WEST, KILOMETRES))
+    return header._replace(cells=cells), (*LINK_COLUMNS, Column(_WEST, KILOMETRES), *map(Column, _CABLES))
 
 
-def node_layout(header: Header, columns: Sequence[Column]) -> tuple[Header, Sequence[Column]]:
+def node_layout(header: Header, columns: Sequence[Column], naming: Naming) -> tuple[Header, Sequence[Column]]:
     """The header of the Nodes sheet, and its columns."""
-    return header._replace(cells=_used(header.cells)), (*columns, Column("type"))
+    return header._replace(cells=_used(header.cells, naming)), (*columns, Column("type"))
+
+
+def group_by_cable(links: Sequence[Record], draft: Draft) -> None:
+    """Make a shared-risk group of each cable that more than one link runs in."""
+    cables = [[*filter(None, (link.pop(it, None) for it in _CABLES))] for _, link in links]
+    pairs: dict[str, set[frozenset[str]]] = {}
+    for (_, link), names in zip(links, cables, strict=True):
+        for name in names:
+            pairs.setdefault(loose(name), set()).add(frozenset((link["source"], link["target"])))
+    groups: dict[str, None] = {}
+    for (_, link), names in zip(links, cables, strict=True):
+        if shared := [name for name in names if len(pairs[loose(name)]) > 1 and name.lower() not in MISSING]:
+            link["risks"] = ";".join([link.get("risks", ""), *shared])
+            groups |= dict.fromkeys(map(quoted, shared))
+    if groups:
+        draft.warn(
+            f"took links with one 'Cable id' to fail together: {some([*groups])}; "
+            f"if they do not, add {draft.naming.cure('risks', 'none')}"
+        )
 
 
 def both_ways(links: Sequence[Record]) -> list[Record]:
@@ -71,5 +96,5 @@ def _way(spans: list[DraftLink], a: str, b: str) -> DraftLink:
     return min((it for it in spans if {it.a, it.b} == {a, b}), key=lambda it: (it.a != a, it.km or 0))
 
 
-def _used(cells: list[str]) -> list[str]:
-    return ["" if keyword(cell) in _UNUSED else cell for cell in cells]
+def _used(cells: list[str], naming: Naming) -> list[str]:
+    return ["" if keyword(cell) in _UNUSED and not naming.is_chosen(cell) else cell for cell in cells]

@@ -24,7 +24,7 @@ def read_graphml(root: Element, draft: Draft) -> None:
         if node.own("graph") or "yfiles.foldertype" in node.attributes:
             groups.append(nodes[-1])
     edges = [_record(edge, keys, ("source", "target"), "EdgeLabel") for edge in graph.all("edge")]
-    add_graph(draft, nodes, edges, groups)
+    add_graph(draft, nodes, edges, groups, draft.naming)
 
 
 def _record(element: Element, keys: dict[str, Element], own: tuple[str, ...], drawn: str) -> Record:

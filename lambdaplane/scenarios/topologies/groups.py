@@ -12,6 +12,9 @@ from lambdaplane.network.topology import Group, Link
 from lambdaplane.scenarios.topologies.draft import Draft, Place, as_key
 
 _SEPARATOR = re.compile(r"[;,|\n]")
+#: A list, a set or a tuple, as Python, numpy and R print them.
+_COLLECTION = re.compile(r"(?:frozenset|set|array|list|c)\((.*)\)|\[(.*)\]|\{(.*)\}|\(([^()]*)\)", re.DOTALL)
+_NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)")
 
 
 def group_name(value: object) -> str:
@@ -61,10 +64,15 @@ def groups_of(draft: Draft, links: Iterable[Link], given: Mapping[str, float]) -
 
 
 def _parted(value: object) -> list[object]:
+    if isinstance(value, set | tuple):
+        return sorted(value, key=str)
     if not isinstance(value, str):
         return [] if value is None or value != value else [value]  # NaN differs from itself.
-    is_list = value.strip().startswith("[") and value.strip().endswith("]")  # As pandas writes one.
-    parts = (part.strip() for part in _SEPARATOR.split(value.strip()[1:-1] if is_list else value))
+    text, is_list = _NUMPY_SCALAR.sub(r"\1", value.strip()), False
+    for _ in range(2):  # As in frozenset({1, 2}).
+        if found := _COLLECTION.fullmatch(text):
+            text, is_list = re.sub(r"'\s+'", "','", "".join(found.groups(""))), True
+    parts = (part.strip() for part in _SEPARATOR.split(text))
     names = (part.strip("'\"") if is_list else part for part in parts)
     return [name for name in names if name.lower() not in MISSING | {"none", "nan"}]
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted
-from lambdaplane.files.text import fault, parse_json, read_text
+from lambdaplane.files.text import Warn, fault, parse_json, read_text
 from lambdaplane.network.optics import SLOT_GHZ, FibreGsnr, Gsnr, Modulation, Optics
 from lambdaplane.network.paths import PathFinder
 from lambdaplane.network.topology import Topology
@@ -20,6 +21,7 @@ _LOSS_DB_PER_KM = 0.2
 _SHORTEST_KM, _LONGEST_KM = 0.001, 20_000
 _AGREEMENT_DB = 0.1
 _ROUTES_CHECKED = 3
+_NEVER = 1e-20  # No route has as little noise.
 
 
 class GnpyNetwork(NamedTuple):
@@ -30,7 +32,12 @@ class GnpyNetwork(NamedTuple):
 
 
 def optics_of(
-    topology: Topology, own: GnpyNetwork | None = None, equipment: Path | None = None, *, modes: bool = True
+    topology: Topology,
+    own: GnpyNetwork | None = None,
+    equipment: Path | None = None,
+    *,
+    modes: bool = True,
+    warn: Warn = warnings.warn,
 ) -> Optics:
     """Each fibre's GSNR, and the equipment's modes if those are wanted.
 
@@ -44,20 +51,37 @@ def optics_of(
             "pip install 'lambdaplane[gnpy]'"
         ) from None
     file = equipment or json_io.DEFAULT_EQPT_CONFIG
-    parse_json(read_text(file), file)  # For our own words on a file that is absent or is no JSON.
+    document = parse_json(read_text(file), file)  # Our own words on a file that is absent or is no JSON.
     with _blaming(f"{file}: GNPy cannot use this equipment"):
         library = json_io.load_equipment(file)
-    found = _modes(library, file) if modes else ()
+    found = _modes(library, file, warn) if modes else ()
     network = own or bare_network(topology)
     if any(element.get("type") == "RamanFiber" for element in network.document["elements"]):
         raise InputError(
             "reach from GNPy does not cover a RamanFiber, which needs simulation parameters of its own"
         )
-    with _blaming(f"GNPy cannot build the network from the equipment in {file}"):
+    has_bands = _has_several_bands(document, network)
+    note = ", which has several bands" * has_bands
+    with _blaming(f"GNPy cannot build the network from the equipment in {file}{note}"):
         lines = _Lines(network, library)
         gsnr = lines.table(topology)
         lines.confirm(gsnr, topology)
+    if has_bands:
+        band = library["SI"]["default"]
+        warn(
+            f"{file}: there are several bands, but only {band.f_min / 1e12:g} to {band.f_max / 1e12:g} THz "
+            "is lit, and every slot gets its GSNR"
+        )
     return Optics(gsnr, found)
+
+
+def _has_several_bands(equipment: Any, network: GnpyNetwork) -> bool:
+    """The file is asked, since GNPy's library keeps only the last of the bands that have no name."""
+    tables = [it for it in (equipment, *equipment.values()) if isinstance(it, dict)]  # It may be wrapped.
+    bands = {(band.get("f_min"), band.get("f_max")) for table in tables for band in table.get("SI", ())}
+    return len(bands) > 1 or any(
+        it.get("type") == "Multiband_amplifier" for it in network.document["elements"]
+    )
 
 
 def bare_network(topology: Topology) -> GnpyNetwork:
@@ -115,9 +139,9 @@ def _blaming(context: str) -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _modes(library: dict[str, Any], file: Path) -> tuple[Modulation, ...]:
-    """Every transceiver's modes, with the system margin in their thresholds."""
-    margin = library["SI"]["default"].sys_margins
+def _modes(library: dict[str, Any], file: Path, warn: Warn) -> tuple[Modulation, ...]:
+    """Every transceiver's modes, with the system margin and their own transmitters in their thresholds."""
+    reference = library["SI"]["default"]
     modes = {}
     for variety, transceiver in library.get("Transceiver", {}).items():
         for mode in transceiver.mode:
@@ -130,12 +154,25 @@ def _modes(library: dict[str, Any], file: Path) -> tuple[Modulation, ...]:
                     "can be used; list the modes in network.modulations, each with the `gsnr` that it needs",
                 )
             width = math.ceil(round(mode["min_spacing"] / 1e9 / SLOT_GHZ, 6))
-            modes[name] = Modulation(
-                name, rate=mode["bit_rate"] / 1e9, width=width, gsnr=float(mode["OSNR"] + margin)
-            )
+            needed = float(mode["OSNR"] + reference.sys_margins)
+            gsnr = _threshold(needed, mode.get("tx_osnr", reference.tx_osnr), reference.tx_osnr)
+            modes[name] = Modulation(name, rate=mode["bit_rate"] / 1e9, width=width, gsnr=gsnr)
+            if mode.get("equalization_offset_db"):
+                warn(f"{file}: the mode {quoted(name)} is taken without its equalization_offset_db")
     if not modes:
         raise fault(file, None, "there is no Transceiver with a mode")
     return tuple(modes.values())
+
+
+def _threshold(needed: float, own: float | None, reference: float | None) -> float:
+    """What a route must give with the reference transmitter, to give `needed` with the mode's own.
+
+    `own` and `reference` are the transmitters' OSNRs. Their noise adds to the route's.
+    """
+    if own == reference:
+        return needed
+    allowed, added, counted = (0.0 if it is None else 10 ** (-it / 10) for it in (needed, own, reference))
+    return _rounded(-10 * math.log10(max(allowed - added + counted, _NEVER)))
 
 
 class _Lines:

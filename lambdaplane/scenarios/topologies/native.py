@@ -6,6 +6,7 @@ import msgspec
 
 from lambdaplane.scenarios.topologies.build import LoadedTopology
 
+OUR_FORMAT = "lambdaplane JSON"
 FORMATS = (1, 2)  # A reader of format 1 would overlook risks and optics.
 
 

@@ -3,6 +3,7 @@
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import counted, quoted, some
 from lambdaplane.files.numbers import to_number
+from lambdaplane.scenarios.topologies.attributes import add_plain_link
 from lambdaplane.scenarios.topologies.draft import Draft
 from lambdaplane.scenarios.topologies.groups import group_name
 from lambdaplane.scenarios.topologies.xml_tree import Element
@@ -34,7 +35,9 @@ def read_net2plan(root: Element, draft: Draft) -> None:
         given = link.attributes
         with draft.at(link.line):
             km = given.get("lengthInKm", given.get("linkLengthInKm"))
-            draft.add_link(given.get("originNodeId"), given.get("destinationNodeId"), km, None, risks[key])
+            own = {it.attributes.get("key", ""): it.attributes.get("value") for it in link.own("attribute")}
+            ends = given.get("originNodeId"), given.get("destinationNodeId")
+            add_plain_link(draft, ends, km, risks[key], given | own)
         if given.get("isUp") == "false":
             down.append(
                 "–".join(sorted(draft.nodes[end].name for end in (draft.links[-1].a, draft.links[-1].b)))

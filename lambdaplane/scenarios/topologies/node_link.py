@@ -6,12 +6,13 @@ from typing import Any
 import msgspec
 
 from lambdaplane.errors import InputError
+from lambdaplane.files.columns import Naming
 from lambdaplane.files.names import quoted
 from lambdaplane.network.optics import Optics
-from lambdaplane.scenarios.topologies.attributes import add_demands, add_graph, add_groups
+from lambdaplane.scenarios.topologies.attributes import LENGTH, add_demands, add_graph, add_groups
 from lambdaplane.scenarios.topologies.draft import Draft, objects
 from lambdaplane.scenarios.topologies.geography import great_circle, points, why_not_degrees
-from lambdaplane.scenarios.topologies.native import FORMATS
+from lambdaplane.scenarios.topologies.native import FORMATS, OUR_FORMAT
 
 
 def read_node_link(document: dict[str, Any], draft: Draft) -> None:
@@ -23,7 +24,11 @@ def read_node_link(document: dict[str, Any], draft: Draft) -> None:
     is_ours = isinstance(document.get("format"), int) or any("a" in link for _, link in links)
     if is_ours and document.get("format", 1) not in FORMATS:
         raise InputError(f"it is in format {quoted(document['format'])}, and this version reads 1 and 2")
-    add_graph(draft, nodes, links)
+    if links and all(_is_snets(link, draft.naming) for _, link in links):
+        draft.warn("took 'size' for the length in km, as SNetS does; if it is not, set network.columns.km")
+        for _, link in links:
+            link["km"] = link.pop("size")
+    add_graph(draft, nodes, links, naming=draft.naming)
     if is_ours or any(link.risks for link in draft.links):  # Elsewhere, "groups" may be anything.
         add_groups(draft, objects(document, "groups"))
     if is_ours:
@@ -31,13 +36,19 @@ def read_node_link(document: dict[str, Any], draft: Draft) -> None:
             draft.optics = msgspec.convert(document.get("optics"), Optics | None)
         except msgspec.ValidationError as error:
             raise InputError(f"optics: {error}") from None
-        draft.format, draft.directed = "lambdaplane JSON", False
+        draft.format, draft.directed = OUR_FORMAT, False
         add_demands(draft, objects(document, "demands"))
     else:
         draft.format = "node-link JSON"
         draft.directed = bool(document["directed"]) if "directed" in document else None
         _read_demands(graph.get("demands"), draft)
         _drop_lengths_made_from_pixels(draft)
+
+
+def _is_snets(link: dict[str, Any], naming: Naming) -> bool:
+    """Whether a link is as that simulator writes it. Elsewhere, a size is how thick a link is drawn."""
+    has_length = "km" in naming.chosen or naming.is_chosen("size") or any(map(LENGTH.fits, link))
+    return "size" in link and bool(link.keys() & {"slots", "spectrum"}) and not has_length
 
 
 def _read_demands(demands: Any, draft: Draft) -> None:

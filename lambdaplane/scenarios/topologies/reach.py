@@ -75,11 +75,20 @@ def optics_for(
     own = draft.gnpy and GnpyNetwork(draft.gnpy, {name: key for key, name in names.items()})
     network = msgspec.json.encode([[(link.a, link.b, link.km, 0) for link in topology.links], own or None])
     equipment = Path(settings.equipment) if settings.equipment else None
-    return _optics(network, equipment, equipment and read_text(equipment), not settings.modulations)
+    optics, warnings = _optics(
+        network, equipment, equipment and read_text(equipment), not settings.modulations
+    )
+    draft.warnings += warnings
+    return optics
 
 
 @lru_cache(maxsize=4)  # A design takes seconds, and a sweep loads its topology for every setting.
-def _optics(network: bytes, equipment: Path | None, _content: str | None, modes: bool) -> Optics:
+def _optics(
+    network: bytes, equipment: Path | None, _content: str | None, modes: bool
+) -> tuple[Optics, list[str]]:
     links, own = msgspec.json.decode(network)
     topology = Topology.from_links(Link(*link) for link in links)
-    return optics_of(topology, own and GnpyNetwork(*own), equipment, modes=modes)
+    warnings: list[str] = []
+    return optics_of(
+        topology, own and GnpyNetwork(*own), equipment, modes=modes, warn=warnings.append
+    ), warnings

@@ -1,21 +1,23 @@
-"""SNDlib's native and XML formats. Neither has lengths; costs and capacities are not read."""
+"""SNDlib's native and XML formats. Neither has lengths; a cost is read only if the user names it."""
 
 import re
 
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted
 from lambdaplane.files.text import Lines, fault
+from lambdaplane.scenarios.topologies.attributes import add_plain_link
 from lambdaplane.scenarios.topologies.draft import Draft
 from lambdaplane.scenarios.topologies.xml_tree import Element
 
 _SECTION = re.compile(r"([A-Za-z_]+)\s*\((\s*\))?")
 _PAIR = r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)"
+_LINK_FIELDS = ("pre_installed_capacity", "pre_installed_capacity_cost", "routing_cost", "setup_cost")
 _ENTRIES = {
     "NODES": (
         re.compile(r"([^\s()]+)(?:\s*\(\s*(?:([^\s(),]+),?\s+([^\s()]+)\s*)?\))?"),
         "id ( longitude latitude )",
     ),
-    "LINKS": (re.compile(rf"{_PAIR}.*"), "id ( source target ) ..."),
+    "LINKS": (re.compile(rf"{_PAIR}([^(]*).*"), "id ( source target ) ..."),
     "DEMANDS": (re.compile(rf"{_PAIR}\s*\S+\s+(\S+).*"), "id ( source target ) routing_unit value ..."),
 }
 
@@ -25,7 +27,9 @@ def read_sndlib_native(lines: Lines, draft: Draft) -> None:
     draft.format, draft.coordinates = "SNDlib native", "customary"
     add = {
         "NODES": lambda key, x, y: draft.add_node(key, None, x, y),
-        "LINKS": draft.add_link,
+        "LINKS": lambda a, b, rest: add_plain_link(
+            draft, (a, b), None, (), dict(zip(_LINK_FIELDS, rest.split(), strict=False))
+        ),
         "DEMANDS": draft.add_demand,
     }
     section, opened, depth = "", 0, 0
@@ -59,7 +63,8 @@ def read_sndlib_xml(root: Element, draft: Draft) -> None:
                 draft.add_node(node.attributes.get("id"), None, node.text_of("x"), node.text_of("y"))
     for link in root.all("link"):
         with draft.at(link.line):
-            draft.add_link(link.text_of("source"), link.text_of("target"))
+            fields = {child.tag: child.text for child in link.children}
+            add_plain_link(draft, (link.text_of("source"), link.text_of("target")), None, (), fields)
     for demand in root.all("demand"):
         with draft.at(demand.line):
             draft.add_demand(

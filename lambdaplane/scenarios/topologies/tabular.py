@@ -4,14 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from lambdaplane.errors import InputError
+from lambdaplane.files.columns import Column, Naming
 from lambdaplane.files.limits import MAX_NODES
-from lambdaplane.files.names import keyword, loose, quoted, some, tidy
+from lambdaplane.files.names import keyword, loose, plain_number, quoted, some, tidy
 from lambdaplane.files.numbers import MISSING
 from lambdaplane.files.spreadsheet import from_text
-from lambdaplane.files.tables import Column, Header, NoHeaderError, Table, find_header, headers
+from lambdaplane.files.tables import Header, NoHeaderError, Table, find_header, headers
+from lambdaplane.files.unused import SAMPLE, Unused
 from lambdaplane.files.workbook import Sheet
 from lambdaplane.scenarios.topologies import gnpy_sheets
 from lambdaplane.scenarios.topologies.attributes import (
@@ -21,7 +24,6 @@ from lambdaplane.scenarios.topologies.attributes import (
     NAME,
     Record,
     add_graph,
-    warn_of_weight,
     what,
 )
 from lambdaplane.scenarios.topologies.distances import read_distances
@@ -35,31 +37,35 @@ _SECTION = re.compile(r"\W*(nodes|vertices|sites|links|edges|arcs)\b\W*\d*\W*", 
 
 def read_rows(lines: list[str], draft: Draft, nodes: Sequence[Record] = ()) -> None:
     """Read a matrix, or links between `nodes` or those of a table above or below the links."""
-    if read_distances(lines, draft, nodes):
+    naming = draft.naming
+    if not naming.numbers and read_distances(lines, draft, nodes):
         return
-    header = _link_header(lines)
-    if (header is None or may_be_data(header, lines)) and (bare := EdgeList.find(lines)):
+    header = _link_header(lines, naming)
+    is_bare = header is None or (not naming.numbers and may_be_data(header, lines))
+    if is_bare and (bare := EdgeList.find(lines)):
         draft.format = "edge list"
-        links = bare.with_attributes(_records(bare.lines, bare.header, LINK_COLUMNS, draft)[1], draft)
-        _add(draft, nodes or bare.counted_nodes(links, draft), links)
+        links = _records(bare.lines, bare.header, LINK_COLUMNS, draft, Naming())[1]
+        links = bare.with_attributes(links, draft)
+        _add(draft, nodes or bare.counted_nodes(links, draft), links, naming if bare.has_attributes else None)
         return
-    header = header or find_header(lines, _WITHIN)
-    if not nodes and (listed := _node_header(lines)):
+    header = header or find_header(lines, naming, _WITHIN)
+    if not nodes and (listed := _node_header(lines, naming)):
         lines = ["\n" if _SECTION.fullmatch(line[:100]) else line for line in lines]
         first, last = listed.line - 1, header.line - 1 if listed.line < header.line else len(lines)
         nodes = _records(lines[:last], listed, _NODE_COLUMNS, draft)[1]
         lines[first:last] = ["\n"] * (last - first)
     if gnpy_sheets.is_links(header):
-        table, links = _records(lines, *gnpy_sheets.link_layout(header), draft)
+        table, links = _records(lines, *gnpy_sheets.link_layout(header, naming), draft)
+        gnpy_sheets.group_by_cable(links, draft)
         links = gnpy_sheets.both_ways(links)
     else:
         table, links = _records(lines, header, LINK_COLUMNS, draft)
     draft.format = "link CSV"
-    warn_of_weight(draft, header.cells)
+    draft.unused = Unused(islice(table.unused(), SAMPLE))
     _add(draft, nodes, links)
     table.refuse_lost_rows(draft.nodes)
     above = [line for line in lines[: header.line - 1] if re.match(r"(?!#|```).*\w", line)]
-    if len(above) > 2 and not gnpy_sheets.is_links(header):
+    if len(above) > 2 and header.is_written and not gnpy_sheets.is_links(header):
         draft.warn(f"did not read the {len(above):,} lines above the header at line {header.line}")
 
 
@@ -67,8 +73,8 @@ def read_sheets(sheets: Sequence[Sheet], draft: Draft) -> None:
     """Read the sheet of links, or else the first, with the sheet of nodes if there is one."""
     sheets = sorted(sheets, key=lambda it: keyword(it.name) not in ("links", "edges", "nodes", "sites"))
     lines = {sheet.name: sheet.lines() for sheet in sheets}
-    node_headers = {name: _node_header(page) for name, page in lines.items()}
-    link_headers = {name: _link_header(page) for name, page in lines.items()}
+    node_headers = {name: _node_header(page, draft.naming) for name, page in lines.items()}
+    link_headers = {name: _link_header(page, draft.naming) for name, page in lines.items()}
     of_links = min(sheets, key=lambda it: (not link_headers[it.name], bool(node_headers[it.name])))
     is_gnpy = (header := link_headers[of_links.name]) is not None and gnpy_sheets.is_links(header)
     used, nodes = [of_links], []
@@ -77,7 +83,9 @@ def read_sheets(sheets: Sequence[Sheet], draft: Draft) -> None:
             used.append(sheet)
             with draft.within(sheet.origin(draft.origin)):
                 layout = (
-                    gnpy_sheets.node_layout(header, _NODE_COLUMNS) if is_gnpy else (header, _NODE_COLUMNS)
+                    gnpy_sheets.node_layout(header, _NODE_COLUMNS, draft.naming)
+                    if is_gnpy
+                    else (header, _NODE_COLUMNS)
                 )
                 nodes = _records(lines[sheet.name], *layout, draft)[1]
                 add_graph(Draft(draft.origin, ""), nodes, [])  # A fault in them must name their sheet.
@@ -91,28 +99,30 @@ def read_sheets(sheets: Sequence[Sheet], draft: Draft) -> None:
         draft.warn(f"did not read the sheet{'s' * (len(others) > 1)} {some(others)}")
 
 
-def _link_header(lines: list[str]) -> Header | None:
+def _link_header(lines: list[str], naming: Naming) -> Header | None:
     with suppress(NoHeaderError):
-        return find_header(lines, _WITHIN)
+        return find_header(lines, naming, _WITHIN)
     return None
 
 
-def _node_header(lines: list[str]) -> Header | None:
+def _node_header(lines: list[str], naming: Naming) -> Header | None:
     """A header with an id and a name, or with one of them and coordinates, that is not the links'."""
 
     def is_header(cells: list[str]) -> bool:
-        found = {it.name for it in _NODE_COLUMNS if any(it.unit_in(cell) is not None for cell in cells)}
+        found = {it.name for it in _NODE_COLUMNS if naming.has(it, cells)}
         names = found & {"id", "label"}
         return len(names) == 2 or bool(names and ({"x", "y"} <= found or {"longitude", "latitude"} <= found))
 
+    if naming.numbers:
+        return None
     found = (it for it in headers(lines, is_header, _WITHIN) if not lines[it.line - 1].startswith("# "))
-    return next((it for it in found if not _link_header([lines[it.line - 1]])), None)
+    return next((it for it in found if not _link_header([lines[it.line - 1]], naming)), None)
 
 
 def _records(
-    lines: list[str], header: Header, columns: Sequence[Column], draft: Draft
+    lines: list[str], header: Header, columns: Sequence[Column], draft: Draft, naming: Naming | None = None
 ) -> tuple[Table, list[Record]]:
-    table = Table(lines, draft.origin, columns, draft.warnings.append, header)
+    table = Table(lines, draft.origin, columns, draft.warnings.append, naming or draft.naming, header)
     numeric = {column.name for column in columns if column.units is not None}
     records: list[Record] = []
     for line, row in table:
@@ -126,6 +136,8 @@ def _records(
                 name: _number(table, name, cell) if name in numeric else tidy(from_text(cell))
                 for name, cell in row.items()
             }
+        for name in values.keys() & {"source", "target", "id"}:
+            values[name] = plain_number(values[name])
         if "x" in values and "y" in values:  # In a table, more often degrees than places in a drawing.
             values["pos"] = [values.pop("x"), values.pop("y")]
         records.append((line, values))
@@ -141,7 +153,9 @@ def _number(table: Table, column: str, cell: str) -> float | None:
         raise InputError(f"the {what(column)} {error}") from None
 
 
-def _add(draft: Draft, nodes: Sequence[Record], links: Sequence[Record]) -> None:
+def _add(
+    draft: Draft, nodes: Sequence[Record], links: Sequence[Record], naming: Naming | None = None
+) -> None:
     """Spellings of a name are one node, as listed or else as most often written, unless a link joins two."""
     pairs = [(link["source"], link["target"]) for _, link in links]
     if not any(a != b and loose(a) == loose(b) for a, b in pairs):
@@ -153,4 +167,4 @@ def _add(draft: Draft, nodes: Sequence[Record], links: Sequence[Record]) -> None
             draft.warn(f"read {some([f'{quoted(name)} as {quoted(to)}' for name, to in changed.items()])}")
         for _, link in links:
             link.update({end: changed.get(link[end], link[end]) for end in ("source", "target")})
-    add_graph(draft, nodes, links)
+    add_graph(draft, nodes, links, naming=naming)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, get_args
 
 from lambdaplane.errors import InputError, RunError, suggestion
+from lambdaplane.files.columns import Naming
 from lambdaplane.files.limits import MAX_SECONDS
 from lambdaplane.files.names import NodeNames, checked_name, keyword, quoted
 from lambdaplane.files.numbers import MISSING, is_plain
@@ -20,6 +21,7 @@ from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Traffic
 from lambdaplane.scenarios.traces.rows import COLUMNS, RATE, open_rows
 from lambdaplane.scenarios.traces.times import clock_or_date
+from lambdaplane.scenarios.traces.unread import assumptions, refuse_events
 from lambdaplane.scenarios.traffic import classes, rates
 
 _CLASSES: dict[str, Protection] = {name: name for name in get_args(Protection)}
@@ -52,13 +54,16 @@ class Trace:
         self._path, self._names, self._defaults = path, NodeNames(topology.names), defaults
         self._seed = seed
         self._warnings: dict[str, None] = {}
-        columns = COLUMNS if defaults.rate is None else (*COLUMNS, RATE)
-        self._file, self._cells = open_rows(path, topology.index, self._warn, columns)
+        self._columns = COLUMNS if defaults.rate is None else (*COLUMNS, RATE)
+        self._naming = Naming("traffic.columns", defaults.columns.items())
+        self._file, self._cells = open_rows(path, topology.index, self._warn, self._columns, self._naming)
         self._version = self._stat()
         self._sorted: list[_Row] | None = None
         self._origin: Moment = None
         self.count = self.warmups = 0
-        self._check()
+        with located(self._file):
+            refuse_events(self._cells)
+            self._check()
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -107,12 +112,19 @@ class Trace:
             last, last_id, any_id = row, (len(name), name), any_id or bool(row.id)
         if first is None:
             raise fault(self._file, None, "the trace has no demands")
+        self._check_columns()
         if not in_order:
             self._sorted = sorted(self._rows(), key=lambda row: row.time or 0.0)
             first = self._sorted[0]
         if any_id and not (ids_rise and in_order):  # Ids that only ever rise cannot repeat.
             self._refuse_repeated_ids(self._sorted or self._rows())
         self._origin = self._origin_at(first)
+
+    def _check_columns(self) -> None:
+        notes: list[str] = []
+        self._naming.check([column.name for column in self._columns], notes.append)
+        for note in (*notes, *assumptions(self._cells, self._defaults, self._naming)):
+            self._warn(f"{self._file}: {note}")
 
     def _origin_at(self, first: _Row) -> Moment:
         """Dates, Unix times among them, count from the first arrival; other times are as written."""
@@ -139,9 +151,11 @@ class Trace:
             repeats = "SELECT id, min(place), max(place) FROM ids GROUP BY id HAVING count(*) > 1 ORDER BY 3"
             if repeat := database.execute(repeats).fetchone():
                 name, earlier, later = repeat
-                raise fault(
-                    self._file, later, f"the id {quoted(name)} is already used at {place_name(earlier)}"
+                cause = f"the id {quoted(name)} is already used at {place_name(earlier)}"
+                cure = "name what that column is in traffic.columns, or add " + self._naming.cure(
+                    "id", "none"
                 )
+                raise fault(self._file, later, f"{cause}; if these are no ids, {cure}")
 
     def _rows(self) -> Iterator[_Row]:
         for place, cells in self._cells:

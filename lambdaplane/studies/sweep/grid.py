@@ -130,6 +130,8 @@ class CheckedGrid(Grid):
                 loaded = replace(loaded, matrix=None)
             topology = dump_topology(loaded).encode()
             contents.setdefault(packed.scenario.network.topology, {})[topology] = None
+            if (table := packed.scenario.network.modulations) != self.scenario.network.modulations:
+                contents.setdefault("network.modulations", {})[msgspec.json.encode(table)] = None
             if packed.trace is not None:
                 contents.setdefault(str(packed.scenario.traffic.trace), {})[packed.trace] = None
         return {name: hashlib.sha256(b"".join(parts)).hexdigest() for name, parts in contents.items()}
@@ -201,7 +203,7 @@ def axis_of(scenario: Scenario, name: str, values: Iterable[Any]) -> Axis:
         resolved = msgspec.to_builtins(with_values(scenario, {key: value}))
         for part in path:
             resolved = resolved[part]
-        label = _written(str(value) if key in FILE_KEYS and value is not None else resolved)
+        label = _written(str(value) if key in FILE_KEYS and isinstance(value, str | Path) else resolved)
         if label in labelled:
             raise InputError(f"the value {quoted(label)} is given twice")
         labelled[label] = value
