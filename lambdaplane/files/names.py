@@ -8,6 +8,9 @@ from functools import lru_cache
 
 from lambdaplane.errors import InputError, suggestion
 
+#: The keywords that head a row or column of totals.
+TOTALS = ("total", "totals", "sum", "grandtotal")
+
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
 _TYPOGRAPHIC = str.maketrans("‘’“”‐‑–—", "''\"\"----")
 _WHOLE = re.compile(r"(\d+)[.,](?:00?|0{4,})")

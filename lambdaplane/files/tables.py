@@ -182,7 +182,8 @@ class Table:
             for name, at in self._headings.items()
         }
         units = {name: word for name, word in words.items() if word in (self._columns[name].units or ())}
-        has_ends = all(words.get(end.name, end.name).strip("-") for end in ENDS)
+        ends = [words[end.name] for end in ENDS if end.name in words] or ["".join(words.values())]
+        has_ends = all(word.strip("-") for word in ends)
         others = [word for name, word in words.items() if name not in units and self._columns[name].units]
         if any(word.strip("-") for word in others) or (not units and (has_ends or "-" not in words.values())):
             return None

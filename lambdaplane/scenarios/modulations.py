@@ -12,7 +12,8 @@ import msgspec
 from lambdaplane.errors import InputError
 from lambdaplane.files.columns import Column, Naming
 from lambdaplane.files.json_rows import JsonRows, json_items
-from lambdaplane.files.names import quoted, some, tidy
+from lambdaplane.files.limits import MAX_NAME_BYTES
+from lambdaplane.files.names import TOTALS, checked_name, keyword, quoted, some
 from lambdaplane.files.numbers import GIGABITS, KILOMETRES, MISSING
 from lambdaplane.files.spreadsheet import from_text
 from lambdaplane.files.tables import Header, Table, headers
@@ -94,7 +95,10 @@ def _header(lines: Iterable[str]) -> Header | None:
 
 
 def _entry(cells: Mapping[str, str], rows: Table | JsonRows) -> dict[str, Any]:
-    entry: dict[str, Any] = {"name": tidy(from_text(cells.get("name", "")))}
+    name = checked_name(from_text(cells.get("name", "")), "name", MAX_NAME_BYTES)
+    if keyword(name) in TOTALS:
+        raise InputError("the row is a total; delete it")
+    entry: dict[str, Any] = {"name": name}
     for column, cell in cells.items():
         if column != "name" and cell.lower() not in _NO_LIMIT:
             try:

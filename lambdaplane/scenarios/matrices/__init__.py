@@ -18,8 +18,7 @@ from lambdaplane.scenarios.topologies.build import Matrix
 __all__ = ["read_matrix"]
 
 _NETWORK = re.compile(r"\A\s*(<[?!\w]|\?SNDlib)|^[ \t]*(NODES|DEMANDS)[ \t]*\([ \t]*$", re.MULTILINE)
-_JSON = re.compile(r"\s*(\{|\[\s*\{)")
-_JSON_NETWORK = re.compile(r'"(links|edges|elements)"\s*:', re.IGNORECASE)
+_JSON_NETWORK = re.compile(r'\A\s*\{.*?"(links|edges|elements)"\s*:', re.IGNORECASE | re.DOTALL)
 _SHEET_NAMES = "matrix traffic demand demands traffic_matrix demand_matrix"
 
 
@@ -31,22 +30,21 @@ def read_matrix(
     `columns` are the user's headings for the source, the target and the weight.
     """
     weights = Weights(str(path), topology.names, warn, Naming("traffic.columns", columns))
+    rows = None
     if is_workbook(path):
         sheet = choose_sheet(path, _SHEET_NAMES, lambda it: is_matrix(it.lines(), weights), warn)
         weights.origin, text = sheet.origin(path), "".join(sheet.lines())
     else:
         text = _text(path, topology, warn)
+        if path.is_file() and not _JSON_NETWORK.search(text):
+            lines = TextStream(path, warn, topology.names)
+            rows = json_demands(lines, topology.names, COLUMNS, warn, weights.naming)
     with located(weights.origin):
         if not text.strip():
             raise InputError("the file is empty")
-        is_json = _JSON.match(text) and not is_workbook(path)
-        if _NETWORK.search(text) or (text.lstrip().startswith("{") and _JSON_NETWORK.search(text)):
+        if _NETWORK.search(text) or _JSON_NETWORK.search(text):
             read_network(text, weights)
-        elif is_json and (
-            rows := json_demands(
-                TextStream(path, warn, topology.names), topology.names, COLUMNS, warn, weights.naming
-            )
-        ):
+        elif rows:
             read_columns(rows, weights)
         else:
             read_table([*Lines(text)], weights)

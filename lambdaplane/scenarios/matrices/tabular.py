@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lambdaplane.errors import InputError
 from lambdaplane.files.columns import SOURCE, TARGET, Column
 from lambdaplane.files.json_rows import JsonRows
-from lambdaplane.files.names import counted, keyword, quoted, some
+from lambdaplane.files.names import TOTALS, counted, keyword, quoted, some
 from lambdaplane.files.numbers import MISSING, parse_number, split_unit
 from lambdaplane.files.tables import DecimalMark, Row, Table, split, unindented
 from lambdaplane.files.text import fault, located
@@ -19,7 +19,7 @@ _UNITS = {
     **dict.fromkeys(("erlang", "erlangs", "erl"), 1.0),
     **{
         prefix + rate: scale
-        for prefix, scale in (("k", 1e-6), ("m", 1e-3), ("g", 1.0), ("t", 1e3))
+        for prefix, scale in (("", 1e-9), ("k", 1e-6), ("m", 1e-3), ("g", 1.0), ("t", 1e3))
         for rate in ("bps", "b/s", "bit/s")
     },
     "%": 0.01,
@@ -34,7 +34,6 @@ COLUMNS = (SOURCE, TARGET, _WEIGHT)
 _SEPARATORS = ";\t|, "  # On a tie the first wins, as a comma may be a decimal mark.
 _SAMPLE = 200  # lines
 _NOTHING = MISSING | {"–", "—"}
-_TOTALS = ("total", "totals", "sum", "grandtotal")
 _NOTES = ("note", "notes", "remark", "remarks", "comment", "comments")
 _FORMS = "a demand matrix is a square table, rows of source, target and weight, SNDlib or Net2Plan"
 
@@ -230,7 +229,7 @@ def _labels(lines: list[Row], kind: str, weights: Weights) -> list[str | None]:
         with located(weights.origin, line):
             is_text = any(cell.lower() not in _NOTHING for cell in cells) and not any(map(_is_number, cells))
             is_note = is_text or (not any(cells) and keyword(label) in _NOTES)
-            if (keyword(label) in _TOTALS or is_note) and not weights.is_node(label):
+            if (keyword(label) in TOTALS or is_note) and not weights.is_node(label):
                 weights.warn(f"left out the {kind} {quoted(label)}")
                 nodes.append(None)
             elif not label:

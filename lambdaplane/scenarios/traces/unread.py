@@ -4,37 +4,41 @@ from collections.abc import Iterator
 from itertools import islice
 
 from lambdaplane.errors import InputError
-from lambdaplane.files.columns import Naming
+from lambdaplane.files.columns import Column, Naming
 from lambdaplane.files.json_rows import JsonRows
-from lambdaplane.files.names import keyword, quoted
+from lambdaplane.files.names import quoted
 from lambdaplane.files.tables import Table
 from lambdaplane.files.unused import SAMPLE, Unused, are_amounts, are_small_shares
 from lambdaplane.scenarios.schema import Traffic
 from lambdaplane.scenarios.traces.rows import RATE
 
-_ARRIVALS = ("arriv", "setup", "add", "request", "connect", "start", "alloc", "establish", "creat", "provi")
-_DEPARTURES = ("depart", "teardown", "releas", "remov", "delet", "disconnect", "dealloc", "leav", "termin")
+_ARRIVAL = Column(
+    "arrival arrive arr setup add request connect start allocate establish create provision new"
+)
+_DEPARTURE = Column(
+    "departure depart dep teardown release remove delete disconnect deallocate leave end stop drop free"
+)
+_EVENT = Column("event event_type action")
 
 
 def refuse_events(rows: Table | JsonRows) -> None:
     """Refuse a log of arrivals and departures, whose departures would be played as more demands."""
-    first = next(rows.unused(), {})
-    for heading, cell in first.items():
-        word = keyword(str(cell)[:40])
-        is_named = keyword(heading) in ("event", "eventtype", "action")
-        if is_named or word.startswith(_ARRIVALS + _DEPARTURES):
-            for row in rows.unused():
-                word = keyword(str(row.get(heading))[:40])
-                if word.startswith(_DEPARTURES) or word in ("end", "stop", "drop", "free", "d", "dep"):
+    for heading, first in next(rows.unused(), {}).items():
+        if _EVENT.fits(heading) or _ARRIVAL.fits(str(first)):
+            for cell in (str(row.get(heading)) for row in rows.unused()):
+                if _DEPARTURE.fits(cell):
                     raise InputError(
-                        f"the rows are events, as {quoted(heading)} holds {quoted(row[heading])}; a trace "
-                        "has one row for each demand, with its end in a column 'departure' or 'holding'"
+                        f"the rows are events, as {quoted(heading)} holds {quoted(cell)}; a trace has one "
+                        "row for each demand, with its end in a column 'departure' or 'holding'"
                     )
 
 
 def assumptions(rows: Table | JsonRows, traffic: Traffic, naming: Naming) -> Iterator[str]:
     """A warning for each default that unused numbers might replace."""
-    given = {column for _, row in islice(rows, SAMPLE) for column in row}
+    sample = [row for _, row in islice(rows, SAMPLE)]
+    given = {column for row in sample for column in row}
+    if not all("gbps" in row for row in sample):  # In the other columns, an empty cell has a meaning.
+        given.discard("gbps")
     unused = Unused(
         {heading: cell for heading, cell in row.items() if traffic.rate or not RATE.fits(heading)}
         for row in islice(rows.unused(doubted=["id"]), SAMPLE)
