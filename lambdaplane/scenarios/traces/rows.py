@@ -13,6 +13,7 @@ from lambdaplane.files.text import TextStream, Warn, located
 from lambdaplane.files.workbook import Sheet, choose_sheet, is_workbook
 from lambdaplane.scenarios.demand_rows import json_demands
 from lambdaplane.scenarios.topologies.attributes import LENGTH
+from lambdaplane.scenarios.traces.writer import FIELDS
 
 COLUMNS = (
     Column(
@@ -36,6 +37,7 @@ RATE = Column(
     doubtful="capacity traffic",
     by_unit=True,
 )
+_OUR_HEADER = ",".join(FIELDS[:-1])
 _SHEET_NAMES = "trace demands requests arrivals service services"
 
 
@@ -47,6 +49,9 @@ def open_rows(
         sheet = choose_sheet(path, _SHEET_NAMES, lambda it: _has_demands(it, naming), warn)
         return sheet.origin(path), _table(sheet.lines(), sheet.origin(path), nodes, columns, warn, naming)
     lines = TextStream(path, warn, nodes)
+    if naming.numbers and next(iter(lines), "").startswith(_OUR_HEADER):
+        warn(f"{path}: lambdaplane wrote this trace, so the numbers in traffic.columns do not apply")
+        naming.chosen.clear()
     rows = json_demands(lines, nodes, columns, warn, naming)
     return str(path), rows or _table(lines, str(path), nodes, columns, warn, naming)
 

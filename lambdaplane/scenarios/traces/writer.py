@@ -12,7 +12,7 @@ from lambdaplane.errors import InputError
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.scenarios.arrivals import Arrival
 
-_FIELDS = ("id", "time", "source", "target", "holding", "protection", "max_unavailability", "warmup", "gbps")
+FIELDS = ("id", "time", "source", "target", "holding", "protection", "max_unavailability", "warmup", "gbps")
 
 
 def write_trace(arrivals: Iterable[Arrival], path: Path | str) -> None:
@@ -34,7 +34,7 @@ def trace_lines(arrivals: Iterable[Arrival], as_json: bool = False) -> Iterator[
     """The lines of a trace, each with its line end."""
     arrivals = iter(arrivals)
     first = [*islice(arrivals, 1)]  # All have rates, or none has.
-    fields = _FIELDS if first and first[0].demand.gbps else _FIELDS[:-1]
+    fields = FIELDS if first and first[0].demand.gbps else FIELDS[:-1]
     rows = (_values(arrival)[: len(fields)] for arrival in chain(first, arrivals))
     if as_json:
         for row in rows:
