@@ -76,6 +76,8 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "interruptions", str(summary.interruptions)
     if recovery.cuts:
         yield "recovery", f"{recovery.restored} of {recovery.affected} restored, over {recovery.cuts} cut(s)"
+    if recovery.unavailability is not None:
+        yield "unavailability", f"{recovery.unavailability:.3g} of the lightpaths' time"
     if audit.violations:
         yield "audit", f"FAILED with {audit.violations} violation(s)"
         yield from (("", ascii(detail)[1:-1]) for detail in audit.details[:_VIOLATIONS_SHOWN])
@@ -91,6 +93,12 @@ def _messages(overhead: Overhead, warnings: Container[str]) -> Iterator[tuple[st
         if tally.count:
             yield protocol, f"{tally.count:,} messages, {tally.bytes:,} bytes"
     yield "management", f"{overhead.management.count:,} messages, {overhead.management.bytes:,} bytes"
+    if overhead.messages_per_demand is not None:
+        yield (
+            "per demand",
+            f"{overhead.messages_per_demand:,.1f} messages, {overhead.bytes_per_demand:,.0f} bytes, "
+            "until the last had settled",
+        )
 
 
 def _flexible(figures: Flexible) -> Iterator[tuple[str, str]]:
@@ -113,7 +121,7 @@ def _queues(queues: Sequence[Queue]) -> Iterator[tuple[str, str]]:
     for kind, name in (("processor", "processors"), ("channels", "channels in")):
         if rows := [it for it in queues if it.kind == kind]:
             busiest, dropped = max(rows, key=lambda it: it.load), sum(it.dropped for it in rows)
-            figures = f"{busiest.load:.1%} busy, mean wait {1000 * busiest.mean_wait:,.3f} ms"
+            figures = f"{busiest.load:.1%} busy, mean wait {1000 * busiest.wait:,.3f} ms"
             yield name, f"busiest at {printable(busiest.place)}: {figures}; {dropped:,} dropped in all"
 
 

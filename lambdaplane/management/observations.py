@@ -133,6 +133,16 @@ class NodeChanged(_Observation, frozen=True):
     up: bool
 
 
+class Settled(_Observation, frozen=True):
+    """The network has done all that the latest arrival caused, and the trace has not gone on yet."""
+
+
+class Unwanted(_Observation, frozen=True):
+    """A lightpath's time is up, whether or not its ingress can release it."""
+
+    lightpath: str
+
+
 class Draining(_Observation, frozen=True):
     """The trace is over, and the run only waits for left-over state to expire."""
 
@@ -169,6 +179,8 @@ Observation = (
     | PlanStarted
     | PlanEnded
     | NodeChanged
+    | Settled
+    | Unwanted
     | Draining
     | Extended
     | Served

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from math import inf
 
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.management.observations import (
@@ -11,12 +12,15 @@ from lambdaplane.management.observations import (
     Disconnected,
     LinkChanged,
     Switched,
+    Unwanted,
 )
 from lambdaplane.network.state import Leg, Lightpath
 from lambdaplane.network.topology import Topology
+from lambdaplane.results.availability import Availability
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.statistics import Durations
 from lambdaplane.results.summary import Recovery
+from lambdaplane.results.window import Window
 from lambdaplane.scenarios.schema import Scenario
 
 
@@ -26,6 +30,7 @@ class _Service:
 
     lightpath: Lightpath
     start: float
+    wanted_until: float = inf
     on_backup: bool = False
     dark_since: float | None = None
     downtime: float = 0.0
@@ -41,10 +46,12 @@ class DataPlane:
     """Judges interruptions, restoration and downtime from what the switches did."""
 
     def __init__(
-        self, scenario: Scenario, topology: Topology, folder: Folder, *, switched: bool = True
+        self, scenario: Scenario, topology: Topology, folder: Folder, window: Window, *, switched: bool = True
     ) -> None:
         """Unless there are switches to follow, light gets through wherever its leg is not cut."""
         self._switched = switched
+        self._window = window
+        self._availability = Availability(scenario, window)
         self._switching = scenario.delays.switching
         self._receivers_select = switched and not scenario.network.bidirectional
         self._index = topology.index
@@ -55,6 +62,8 @@ class DataPlane:
         self._down: set[int] = set()
         self._services: dict[str, _Service] = {}
         self._dark: dict[str, _Service] = {}
+        #: Those that are lost but still wanted, and so dark, with the time of the loss.
+        self._lost: dict[str, tuple[_Service, float]] = {}
         #: When each 1+1 receiver that is changing legs by itself will have done so, soonest first.
         self._selecting: dict[str, float] = {}
         self._write_life = folder.sheet(
@@ -63,8 +72,7 @@ class DataPlane:
         self._write_cut = folder.sheet("restorations.csv", "id cut_s restored restoration_s")
         self._restorations = Durations()
         self._affected = self._restored = self._cuts = 0
-        self._downtime = self._lifetime = 0.0
-        self._fails_at_random = scenario.faults.random_cuts > 0
+        self._downtime = 0.0
         self._watching = True
         self.interruptions = 0
         self.lost = 0
@@ -110,6 +118,8 @@ class DataPlane:
         self._catch_up(time)
         name = event.lightpath.id
         service = self._services.get(name)
+        if event.kind != "lost":
+            self._close_lost(time, name)
         if event.kind in ("departure", "lost"):
             self.end(time, name, "departed" if event.kind == "departure" else "lost")
             return
@@ -136,8 +146,14 @@ class DataPlane:
         service.on_backup = event.on_backup
         self._follow(time, service)
 
+    def on_unwanted(self, time: float, event: Unwanted) -> None:
+        """A lightpath's time is up, so its client no longer misses the light."""
+        self._close_lost(time, event.lightpath)
+        if service := self._services.get(event.lightpath):
+            service.wanted_until = min(service.wanted_until, time)
+
     def end(self, time: float, name: str, fate: str) -> None:
-        """Close a lightpath's record."""
+        """A lightpath is gone. If it is lost, it stays dark for as long as it is wanted."""
         self._catch_up(time)
         self._selecting.pop(name, None)
         service = self._services.pop(name, None)
@@ -148,22 +164,10 @@ class DataPlane:
             self._interrupt(service)
         self._light(time, service)
         self._end_cut(service)
-        self._downtime += service.downtime
-        life = time - service.start
-        self._lifetime += life
-        unavailability = service.downtime / life if service.downtime else 0
-        counts = (service.steps, service.interruptions, service.cuts)
-        self._write_life(
-            (
-                as_text(name),
-                f"{service.start:.6f}",
-                f"{time:.6f}",
-                fate,
-                *counts,
-                round(service.downtime, 6),
-                unavailability,
-            )
-        )
+        if fate == "lost" and time < service.wanted_until:
+            self._lost[name] = service, time
+        else:
+            self._close(time, service, fate, time)
 
     def suspend_checks(self) -> None:
         """Judge nothing for now, since some switches' records are missing."""
@@ -194,16 +198,47 @@ class DataPlane:
         self._catch_up(time)
         for name, service in list(self._services.items()):
             self.end(time, name, "up" if service.dark_since is None else "down")
+        for name in list(self._lost):
+            self._close_lost(time, name)
         return Recovery(
             self._affected,
             self._restored,
             self._cuts,
             round(self._downtime, 6),
             self._restorations.percentiles(),
-            self._downtime / self._lifetime
-            if self._lifetime and (self._cuts or self._fails_at_random)
-            else None,
+            self._availability.unavailability(failed=bool(self._cuts or self.lost)),
         )
+
+    def _close_lost(self, time: float, name: str) -> None:
+        if name in self._lost:
+            service, lost_at = self._lost.pop(name)
+            self._add_outage(service, lost_at, time)
+            self._close(time, service, "lost", lost_at)
+
+    def _close(self, time: float, service: _Service, fate: str, gone_at: float) -> None:
+        """Write the record of a lightpath whose client has done with it by now."""
+        end = min(time, service.wanted_until)
+        self._downtime += service.downtime
+        self._availability.add_life(service.start, end)
+        unavailability = service.downtime / (end - service.start) if service.downtime else 0
+        self._write_life(
+            (
+                as_text(service.lightpath.id),
+                f"{service.start:.6f}",
+                f"{gone_at:.6f}",
+                fate,
+                service.steps,
+                service.interruptions,
+                service.cuts,
+                round(service.downtime, 6),
+                unavailability,
+            )
+        )
+
+    def _add_outage(self, service: _Service, start: float, end: float) -> None:
+        end = min(end, service.wanted_until)
+        service.downtime += max(0.0, end - start)
+        self._availability.add_outage(start, end)
 
     def _follow(self, time: float, service: _Service) -> None:
         if not self._watching:
@@ -233,7 +268,7 @@ class DataPlane:
             service.restored = True
             self._restored += 1
             took = round(time - service.cut_at, 6) if self._switched else None
-            if self._switched:
+            if self._switched and service.cut_at >= self._window.warmed_up:
                 self._restorations.add(time - service.cut_at)
             self._write_cut((as_text(service.lightpath.id), round(service.cut_at, 6), 1, took))
 
@@ -293,7 +328,7 @@ class DataPlane:
     def _light(self, time: float, service: _Service) -> None:
         service.interrupted = False
         if service.dark_since is not None:
-            service.downtime += time - service.dark_since
+            self._add_outage(service, service.dark_since, time)
             service.dark_since = None
             del self._dark[service.lightpath.id]
 

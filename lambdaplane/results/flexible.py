@@ -69,6 +69,7 @@ class FlexibleRecord:
         samples, names = self._samples, [modulation.name for modulation in self._router.grid.modulations]
         return Flexible(
             offered_gbps=offered,
+            greatest_gbps=max(self._offered, default=None),
             blocked_gbps=blocked,
             bandwidth_blocking=blocked / offered if offered else None,
             fragmentation=Fragmentation(self._external / samples, self._entropy / samples)

@@ -12,6 +12,7 @@ from lambdaplane.management.observations import Cause
 from lambdaplane.network.topology import Topology
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.summary import Overhead, Tally
+from lambdaplane.results.window import Window
 from lambdaplane.runtime.observer import SEGMENT
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import CONTROLLER_NODE, IP_HEADER, TCP_HEADER, ProtocolName, ip_packets
@@ -34,7 +35,8 @@ class Flow(NamedTuple):
 class Ledger:
     """Counts each distinct message once per sending, and works out the framing only at the end."""
 
-    def __init__(self, scenario: Scenario, topology: Topology, folder: Folder) -> None:
+    def __init__(self, scenario: Scenario, topology: Topology, folder: Folder, window: Window) -> None:
+        self._window = window
         self._topology = topology
         self._topics = Topics(scenario.network.name)
         self._folder = folder
@@ -47,7 +49,6 @@ class Ledger:
         self._bin_messages = [0] * len(Cause)
         self._bin_bytes = [0] * len(Cause)
         self._earlier = [0] * len(Cause)
-        self._earlier_bytes = [0] * len(Cause)
         self._with_controller = 0
         # A repeat does not say what it is for. Where changes are reported, most are not for consolidating.
         self._managing = [Cause.MANAGEMENT, *[Cause.RETRANSMISSION] * (not scenario.reports_changes)]
@@ -69,38 +70,37 @@ class Ledger:
             if kind == SEGMENT:
                 return
             self._with_controller += cause is Cause.MANAGEMENT
-        if time >= self._bin_end:
-            self._next_bin(time)
-        self._bin_messages[cause] += 1
-        self._bin_bytes[cause] += size
+        self._count(time, cause, size)
 
     def posted(self, time: float, sender: str, receiver: str, kind: str, cause: Cause, size: int) -> None:
         """Count a management message."""
         self._management[sender, receiver, kind, cause, size] += 1
-        if time >= self._bin_end:
-            self._next_bin(time)
-        self._bin_messages[cause] += 1
-        self._bin_bytes[cause] += size
+        self._count(time, cause, size)
         if CONTROLLER in (sender, receiver) and cause in self._managing:
             self._with_controller += 1
 
     @property
-    def steady(self) -> Tally:
-        """All messages so far, but for those that synchronise databases."""
-        causes = [cause for cause in Cause if cause is not Cause.SYNCHRONISATION]
-        size = sum(self._earlier_bytes[cause] + self._bin_bytes[cause] for cause in causes)
-        return Tally(sum(map(self._so_far, causes)), size)
+    def messages(self) -> int:
+        """All messages so far."""
+        return sum(map(self._so_far, Cause))
 
     @property
     def consolidation_messages(self) -> int:
         """Those so far that moved lightpaths, or were the controller's management messages."""
         return self._so_far(Cause.MIGRATION) + self._with_controller
 
-    def finish(self, measured: Tally, demands: int) -> tuple[dict[str, dict[str, Tally]], Overhead]:
-        """Write the tables, and return each protocol's messages by type, and the totals.
+    def finish(
+        self, demands: int, held_until: float | None = None
+    ) -> tuple[dict[str, dict[str, Tally]], Overhead]:
+        """Write the tables, and return each protocol's messages by type, and the totals and means.
 
-        `measured` is the part of them that is shared among the `demands`.
+        The window has this many `demands`. If the network was then `held_until` some time with all their
+        lightpaths up, that is its steady state, and gives the figures per second.
         """
+        window = self._window
+        steady, seconds = window.sums, window.seconds
+        if held_until is not None and window.end is not None:
+            steady, seconds = window.pending, held_until - window.end
         self._next_bin(self._bin_end)
         flows: dict[Flow, Counter[str]] = defaultdict(Counter)
         for flow, figures in self._entries():
@@ -132,10 +132,25 @@ class Ledger:
             mqtt_bytes=sums[()]["mqtt_bytes"],
             publications=sums[()]["publications"],
             deliveries=sums[()]["deliveries"],
-            messages_per_demand=measured.count / demands if demands else None,
-            bytes_per_demand=measured.bytes / demands if demands else None,
+            messages_per_demand=window.sums["messages"] / demands if demands else None,
+            bytes_per_demand=window.sums["bytes"] / demands if demands else None,
+            refresh_messages_per_s=steady["refresh messages"] / seconds if seconds > 0 else None,
+            refresh_bytes_per_s=steady["refresh bytes"] / seconds if seconds > 0 else None,
+            window_time=round(window.seconds, 6),
         )
         return by_type, total
+
+    def _count(self, time: float, cause: Cause, size: int) -> None:
+        if time >= self._bin_end:
+            self._next_bin(time)
+        self._bin_messages[cause] += 1
+        self._bin_bytes[cause] += size
+        if cause is not Cause.SYNCHRONISATION:
+            self._window.add("messages")
+            self._window.add("bytes", size)
+        if cause is Cause.REFRESH:
+            self._window.add("refresh messages")
+            self._window.add("refresh bytes", size)
 
     def _so_far(self, cause: Cause) -> int:
         return self._earlier[cause] + self._bin_messages[cause]
@@ -175,7 +190,6 @@ class Ledger:
                     (round(self._bin * self._interval, 9), cause.label, messages, self._bin_bytes[cause])
                 )
                 self._earlier[cause] += messages
-                self._earlier_bytes[cause] += self._bin_bytes[cause]
                 self._bin_messages[cause] = self._bin_bytes[cause] = 0
         self._bin = max(self._bin + 1, int(time / self._interval))
         self._bin_end = (self._bin + 1) * self._interval

@@ -5,17 +5,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from msgspec.structs import astuple
+
 from lambdaplane.files.names import counted
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.management.observations import Dropped, Served
 from lambdaplane.management.requests import FIRST_WAIT
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.summary import Queue
+from lambdaplane.results.window import Window
 from lambdaplane.scenarios.schema import Delays, Scenario
 from lambdaplane.wire.ip import CONTROLLER_NODE
 
 Kind = Literal["processor", "channels"]
-_COLUMNS = "node kind served dropped mean_wait_s max_wait_s utilisation steady_utilisation"
+#: A node, and the sender whose channel it is, or None for the node's processor.
+_Place = tuple[int, int | None]
+_COLUMNS = (
+    "node kind served dropped mean_wait_s max_wait_s utilisation "
+    "steady_utilisation steady_served steady_wait_s"
+)
 
 
 @dataclass(slots=True)
@@ -25,22 +33,20 @@ class _Tally:
     waited: float = 0.0
     longest: float = 0.0
     busy: float = 0.0
-    busy_while_offered: float = 0.0
 
 
 class Queues:
     """Tallies each processor and each channel."""
 
-    def __init__(self, delays: Delays, names: Sequence[str], folder: Folder) -> None:
+    def __init__(self, delays: Delays, names: Sequence[str], folder: Folder, window: Window) -> None:
         limits: dict[Kind, bool] = {"processor": delays.queueing, "channels": delays.bandwidth is not None}
         self.kinds = [kind for kind, limited in limits.items() if limited]
         self._names: dict[int, str | None] = {**dict(enumerate(names)), CONTROLLER_NODE: None}
         self._folder = folder
-        self._tallies: dict[tuple[int, int | None], _Tally] = defaultdict(_Tally)
-        self._busy_since_arrival: dict[tuple[int, int | None], float] = defaultdict(float)
-        self._offered: tuple[float, float] | None = None  # The first arrival that counts, and the latest.
+        self._window = window
+        self._tallies: dict[_Place, _Tally] = defaultdict(_Tally)
 
-    def on_served(self, time: float, served: Served) -> None:
+    def on_served(self, served: Served) -> None:
         """A message has left a queue."""
         key = served.node, served.sender
         tally = self._tallies[key]
@@ -48,41 +54,37 @@ class Queues:
         tally.waited += served.waited
         tally.longest = max(tally.longest, served.waited)
         tally.busy += served.service
-        if self._offered:
-            self._busy_since_arrival[key] += min(served.service, time - self._offered[0])
+        self._window.add(("served", key))
+        self._window.add(("waited", key), served.waited)
+        self._window.add(("busy", key), served.service)
 
     def on_dropped(self, dropped: Dropped) -> None:
         """A message has found no room."""
         self._tallies[dropped.node, dropped.sender].dropped += 1
 
-    def on_arrival(self, time: float) -> None:
-        """A demand is offered after the warm-up."""
-        self._offered = (self._offered[0] if self._offered else time, time)
-        for key, busy in self._busy_since_arrival.items():
-            self._tallies[key].busy_while_offered += busy
-        self._busy_since_arrival.clear()
-
     def finish(self, duration: float) -> tuple[Queue, ...]:
         """Write queues.csv, if there are queues, and return its rows."""
         if not self.kinds:
             return ()
-        groups: dict[tuple[int, Kind], list[_Tally]] = defaultdict(list)
-        for (node, sender), tally in self._tallies.items():
-            groups[node, "processor" if sender is None else "channels"].append(tally)
+        groups: dict[tuple[int, Kind], list[_Place]] = defaultdict(list)
+        for node, sender in self._tallies:
+            groups[node, "processor" if sender is None else "channels"].append((node, sender))
         rows = tuple(
-            self._row(name, kind, groups[node, kind] or [_Tally()], duration)
+            self._row(name, kind, groups[node, kind], duration)
             for kind in self.kinds
             for node, name in self._names.items()
         )
         write = self._folder.sheet("queues.csv", _COLUMNS)
         for it in rows:
-            figures = it.served, it.dropped, it.mean_wait, it.max_wait, it.utilisation, it.steady_utilisation
-            write((as_text(it.place), it.kind, *figures))
+            write((as_text(it.place), *astuple(it)[1:]))
         return rows
 
-    def _row(self, name: str | None, kind: Kind, tallies: list[_Tally], duration: float) -> Queue:
+    def _row(self, name: str | None, kind: Kind, places: list[_Place], duration: float) -> Queue:
+        tallies = [self._tallies[place] for place in places] or [_Tally()]
         served = sum(it.served for it in tallies)
-        first, last = self._offered or (0.0, 0.0)
+        sums, seconds = self._window.sums, self._window.seconds
+        steady_served = round(sum(sums["served", place] for place in places))
+        steady_wait = sum(sums["waited", place] for place in places) / (steady_served or 1)
         return Queue(
             node=name,
             kind=kind,
@@ -91,7 +93,9 @@ class Queues:
             mean_wait=_rounded(sum(it.waited for it in tallies) / (served or 1)),
             max_wait=_rounded(max(it.longest for it in tallies)),
             utilisation=_share(max(it.busy for it in tallies), duration) or 0.0,
-            steady_utilisation=_share(max(it.busy_while_offered for it in tallies), last - first),
+            steady_utilisation=_share(max((sums["busy", place] for place in places), default=0.0), seconds),
+            steady_served=steady_served if seconds else None,
+            steady_wait=_rounded(steady_wait) if seconds else None,
         )
 
 

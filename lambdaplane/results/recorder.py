@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from lambdaplane.files.names import quoted, some
+from lambdaplane.files.names import counted, quoted, some
 from lambdaplane.management import observations
 from lambdaplane.management.audit import audit, broken_rules, seekers_of_backups
 from lambdaplane.management.messages import Outcome, Report
@@ -26,8 +26,9 @@ from lambdaplane.results.history import History
 from lambdaplane.results.outcomes import Outcomes
 from lambdaplane.results.overhead import Ledger
 from lambdaplane.results.queues import Queues, congestion
-from lambdaplane.results.summary import Audit, Summary, Tally, Transport
+from lambdaplane.results.summary import Audit, Summary, Transport
 from lambdaplane.results.tables import Inspection
+from lambdaplane.results.window import Window
 from lambdaplane.runtime.logs import log
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.workload import Workload
@@ -60,7 +61,8 @@ class Recorder:
         self._folder = folder
         scenario, topology = workload.scenario, workload.topology
         self._began = wall.perf_counter()
-        self._ledger = Ledger(scenario, topology, folder)
+        self._window = window = Window()
+        self._ledger = Ledger(scenario, topology, folder, window)
         self._outcomes = Outcomes(
             workload.count - workload.warmups,
             folder,
@@ -69,9 +71,9 @@ class Recorder:
             details=Risks(topology, scenario.provisioning.disjoint).beyond_links,
         )
         self.history = History(scenario, topology, folder, self._ledger if signalled else None)
-        self.data_plane = DataPlane(scenario, topology, folder, switched=signalled)
+        self.data_plane = DataPlane(scenario, topology, folder, window, switched=signalled)
         self.bulk = BulkRecord(self._outcomes, self.history, self.data_plane, folder)
-        self._queues = Queues(scenario.delays, topology.names, folder)
+        self._queues = Queues(scenario.delays, topology.names, folder, window)
         self.counters: Counter[str] = Counter()
         self.unaudited = False
         #: False if observations may have been lost, as with a killed process.
@@ -84,9 +86,8 @@ class Recorder:
         self._reports: list[Report] = []
         self._audited: State | None = None
         self._time = self._lateness = 0.0
-        self._warmup = Tally()  # The messages of those stretches of it that have ended.
-        self._warmup_began: Tally | None = Tally()  # Those before the present stretch, if there is one.
-        self._drain: tuple[float, Tally] | None = None  # When it began, and the messages until then.
+        self._drain: tuple[float, int] | None = None  # When it began, and the messages until then.
+        self._plan_follows_arrival = self._any_leaves = False
         self._crashed: set[str] = set()
 
         capture = folder.binary("signalling.pcap") if scenario.output.capture and signalled else None
@@ -103,9 +104,11 @@ class Recorder:
             observations.PlanStarted: self._on_plan_started,
             observations.PlanEnded: self._on_plan_ended,
             observations.NodeChanged: self._on_node_changed,
+            observations.Settled: self._on_settled,
+            observations.Unwanted: self.data_plane.on_unwanted,
             observations.Draining: self._on_draining,
             observations.Extended: self.history.on_extended,
-            observations.Served: self._queues.on_served,
+            observations.Served: lambda _, served: self._queues.on_served(served),
             observations.Dropped: self._on_dropped,
         }
 
@@ -124,12 +127,8 @@ class Recorder:
     def offered(self, time: float, arrival: Arrival) -> None:
         """A demand is being injected."""
         self._time, self._lateness = time, time - arrival.time
-        if not arrival.warmup and self._warmup_began:
-            self._end_warmup(self._ledger.steady)
-        elif arrival.warmup and not self._warmup_began:
-            self._warmup_began = self._ledger.steady
-        if self._queues.kinds and not arrival.warmup:
-            self._queues.on_arrival(time)
+        self._window.on_arrival(time, warmup=arrival.warmup)
+        self._any_leaves |= arrival.holding is not None
         self._outcomes.offer(arrival)
         self.history.on_arrival(time, warmup=arrival.warmup)
 
@@ -142,6 +141,8 @@ class Recorder:
             if not arrival.warmup:
                 flexible.count(arrival.demand, outcome)
         self._outcomes.answer(arrival, outcome)
+        if not arrival.warmup:
+            self._window.on_settled(time)
         if outcome.lightpath is None:
             self.history.record(time, "blocked", arrival.demand.id)
             why = f"{outcome.reason}: {outcome.detail}" if outcome.detail else outcome.reason
@@ -207,9 +208,11 @@ class Recorder:
         consolidations, spectrum = self.history.finish(self._time)
         recovery = self.data_plane.finish(self._time)
         demands = self._outcomes.finish(self.data_plane.lost, complete=complete)
-        trace_end, sent = self._drain or (self._time, self._ledger.steady)
-        self._end_warmup(sent)
-        by_type, overhead = self._ledger.finish(sent - self._warmup, demands.offered)
+        if demands.offered:
+            per_demand = self._window.sums["steps"] / demands.offered
+            consolidations = replace(consolidations, steps_per_demand=per_demand)
+        trace_end = self._drain[0] if self._drain else self._time
+        by_type, overhead = self._ledger.finish(demands.offered, self._time if self._held() else None)
         queues = () if transport == "ideal" else self._queues.finish(self._time)
         if congested := congestion(queues, self._workload.scenario):
             self.warn(congested)
@@ -247,10 +250,12 @@ class Recorder:
                 write_document(path / "tables.json", Inspection(reports=tuple(self._reports)))
         return summary, state
 
-    def _end_warmup(self, sent: Tally) -> None:
-        if self._warmup_began:
-            self._warmup += sent - self._warmup_began
-            self._warmup_began = None
+    def _held(self) -> bool:
+        """Whether the scenario filled the network, and then kept it going with no lightpath leaving."""
+        scenario, window = self._workload.scenario, self._window
+        waits = [event.time for event in scenario.events if event.action == "wait"]
+        until = max([scenario.faults.random_cuts, *waits])
+        return not self._any_leaves and window.open and until > (window.end or 0.0)
 
     def _reported(self) -> State:
         return self._audited or reported_state(
@@ -288,13 +293,18 @@ class Recorder:
     def _add_caveats(self, transport: Transport) -> None:
         if any(row.time_limit_hit for row in self.history.consolidations):
             self.warn("a solve hit consolidation.time_limit, so the same seed may give other plans")
+        if lost := self.data_plane.lost:
+            self.warn(
+                f"the network lost {counted(lost, 'lightpath')}; downtime and unavailability count each as "
+                "dark until it would have left, or was set up again; see lightpaths.csv"
+            )
         if self._short_plans:
             self.warn(
                 f"{self._short_plans} plan(s) found no order of steps to the consolidator's target; "
                 "each lists the lightpaths in `unreached`"
             )
         if self._drain:
-            seconds, messages = self._time - self._drain[0], self._ledger.steady.count - self._drain[1].count
+            seconds, messages = self._time - self._drain[0], self._ledger.messages - self._drain[1]
             self.warn(
                 f"the last {seconds:.3g} s only waited for left-over state to expire; their {messages} "
                 "messages are in the totals, but not in messages_per_demand"
@@ -330,6 +340,8 @@ class Recorder:
     def _on_changed(self, time: float, change: Changed) -> None:
         if change.lightpath.working is None and change.lightpath.id not in self.history.usage.lightpaths:
             return  # It was counted as lost, and its ingress is back but has no new legs for it yet.
+        if change.kind == "step":
+            self._window.add("steps")
         self.history.on_changed(time, change)
         self.data_plane.on_changed(time, change)
 
@@ -344,13 +356,17 @@ class Recorder:
     def _on_node_changed(self, time: float, change: observations.NodeChanged) -> None:
         self._crashed = self._crashed - {change.node} if change.up else self._crashed | {change.node}
 
-    def _on_draining(self, time: float, _: observations.Draining) -> None:
-        self._drain = (time, self._ledger.steady)
+    def _on_settled(self, time: float, _: Observation) -> None:
+        if self._window.open:  # The latest arrival counts.
+            self._window.on_settled(time)
 
-    def _on_counted(self, time: float, counted: Counted) -> None:
-        self.counters[counted.what] += 1
-        log(logging.DEBUG, counted.what, time=round(time, 6))
-        if counted.what == "controller-crashed":
+    def _on_draining(self, time: float, _: observations.Draining) -> None:
+        self._drain = (time, self._ledger.messages)
+
+    def _on_counted(self, time: float, incident: Counted) -> None:
+        self.counters[incident.what] += 1
+        log(logging.DEBUG, incident.what, time=round(time, 6))
+        if incident.what == "controller-crashed":
             self.history.on_controller_crashed(time)
 
     def _on_dropped(self, time: float, dropped: observations.Dropped) -> None:
@@ -360,9 +376,13 @@ class Recorder:
     def _on_plan_started(self, time: float, started: observations.PlanStarted) -> None:
         self.history.on_plan_started(time, started)
         self._short_plans += bool(started.plan.unreached)
+        if started.trigger != "replan":
+            self._plan_follows_arrival = started.trigger not in ("interval", "request")
 
     def _on_plan_ended(self, time: float, ended: observations.PlanEnded) -> None:
         self.history.on_plan_ended(time, ended)
+        if self._plan_follows_arrival:
+            self._on_settled(time, ended)
         self.unaudited = True
         for refusal in ended.refusals:
             log(logging.INFO, "step failed", time=round(time, 6), cause=refusal)

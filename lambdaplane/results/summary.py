@@ -50,7 +50,7 @@ class Demands(Struct, frozen=True, kw_only=True):
 
 
 class Overhead(Struct, frozen=True, kw_only=True):
-    """Everything sent in the whole run, the warm-up included."""
+    """Everything sent in the whole run, the warm-up included, and the means over the window."""
 
     rsvp: Tally
     ospf: Tally = Tally()
@@ -66,6 +66,9 @@ class Overhead(Struct, frozen=True, kw_only=True):
     deliveries: int
     messages_per_demand: float | None
     bytes_per_demand: float | None = None
+    refresh_messages_per_s: float | None = None
+    refresh_bytes_per_s: float | None = None
+    window_time: float | None = None
 
     @property
     def protocols(self) -> dict[str, Tally]:
@@ -86,6 +89,7 @@ class Consolidations(Struct, frozen=True, kw_only=True):
     count: int
     channels_saved: int
     steps: int
+    steps_per_demand: float | None = None  # Over the window.
     failed_steps: int
     changes: Changes
     buffer_channels: int  # The greatest of any plan.
@@ -116,6 +120,7 @@ class Flexible(Struct, frozen=True, kw_only=True):
     """What only the flexible grid has, over the demands after the warm-up."""
 
     offered_gbps: float
+    greatest_gbps: float | None = None  # Of any one demand.
     blocked_gbps: float
     bandwidth_blocking: float | None
     fragmentation: Fragmentation | None  # As arrivals found it.
@@ -130,7 +135,7 @@ class Recovery(Struct, frozen=True, omit_defaults=True):
     cuts: int
     downtime: float
     restoration_time: Percentiles | None
-    unavailability: float | None = None  # Of all lightpaths' time, where links were cut or might have been.
+    unavailability: float | None = None  # Of all lightpaths' time, where something failed or might have.
 
 
 class Queue(Struct, frozen=True, kw_only=True):
@@ -144,8 +149,10 @@ class Queue(Struct, frozen=True, kw_only=True):
     max_wait: float
     #: Over the whole run. Of several channels, the busiest one's.
     utilisation: float
-    #: From the first arrival after the warm-up to the last.
+    #: Over the window, as are those below.
     steady_utilisation: float | None
+    steady_served: int | None = None
+    steady_wait: float | None = None
 
     @property
     def place(self) -> str:
@@ -154,8 +161,13 @@ class Queue(Struct, frozen=True, kw_only=True):
 
     @property
     def load(self) -> float:
-        """The steady utilisation or, if all demands came at once, that of the whole run."""
+        """The steady utilisation or, if the run has no window, that of the whole run."""
         return self.utilisation if self.steady_utilisation is None else self.steady_utilisation
+
+    @property
+    def wait(self) -> float:
+        """The steady mean wait or, if the run has no window, that of the whole run."""
+        return self.mean_wait if self.steady_wait is None else self.steady_wait
 
 
 class Audit(Struct, frozen=True):

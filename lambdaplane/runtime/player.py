@@ -18,7 +18,7 @@ from lambdaplane.management.messages import (
     Setup,
     Teardown,
 )
-from lambdaplane.management.observations import Draining
+from lambdaplane.management.observations import Draining, Settled, Unwanted
 from lambdaplane.management.picture import reported_state
 from lambdaplane.management.requests import Requests
 from lambdaplane.network.state import Demand
@@ -76,6 +76,7 @@ class Player:
         self._failed: set[str] = set()
         self._times_events = self._lockstep and not shared  # A shared network's clock is not the trace's.
         self._latest_event = 0.0
+        self._arrival_settling = False  # Whether nothing has been played since an arrival.
 
     @property
     def busy(self) -> bool:
@@ -99,6 +100,7 @@ class Player:
             time, _, _, what = due
             if isinstance(what, Demand) and what.id not in self._staying:  # It was blocked.
                 continue
+            self._arrival_settling = False
             yield float(time)
             if what is None:
                 self.requests.request(CONTROLLER, Consolidate(tick=time), patience=4, measuring=True)
@@ -111,14 +113,21 @@ class Player:
     def settle(self) -> Instructions:
         """In lockstep, wait for the network, and inspect it after a plan."""
         if self._lockstep:
-            yield SETTLE
+            yield from self._until_settled()
             if self._recorder.unaudited and self._inspects_plans:
                 self._show((yield from self._collect()))
+
+    def _until_settled(self) -> Instructions:
+        yield SETTLE
+        if self._arrival_settling:
+            self._arrival_settling = False
+            self._endpoint.observe(Settled())
 
     def arrive(self, arrival: Arrival) -> None:
         """Inject a demand."""
         demand = arrival.demand
         self._recorder.offered(self._endpoint.record_time, arrival)
+        self._arrival_settling = True
         if arrival.holding is not None:
             self._staying[demand.id] = False
             self._timeline.depart_at(arrival.time + arrival.holding, demand)
@@ -158,6 +167,7 @@ class Player:
             if answer is None:
                 self._pending_teardowns[demand.id] = demand
 
+        self._endpoint.observe(Unwanted(demand.id))
         if demand.source in self._crashed:
             check(None)
         else:
@@ -202,7 +212,7 @@ class Player:
                 "downtimes are not the scenario's; set traffic.pace to a number for those"
             )
         while True:
-            yield SETTLE
+            yield from self._until_settled()
             if self._pending_teardowns:
                 self._retry_teardowns()
                 yield SETTLE

@@ -23,7 +23,9 @@ class Timeline:
     def __init__(self, scenario: Scenario, topology: Topology, *, ticking: bool) -> None:
         self._due: list[Due] = []
         self._number = count().__next__
-        self._events = events(scenario, topology)
+        # A run that ended at its last repair would leave out the time in which nothing failed.
+        horizon = [Event(time=end, action="wait")] if (end := scenario.faults.random_cuts) else []
+        self._events = iter(merge(events(scenario, topology), horizon, key=lambda event: event.time))
         self._next_event()
         self._interval = scenario.consolidation.interval
         if ticking and "interval" in scenario.consolidation.triggers:

@@ -186,7 +186,7 @@ def test_a_dead_pcc_does_not_hold_a_plan_up_until_its_dead_timer():
 def test_an_idle_session_costs_one_keepalive_each_way_in_each_interval():
     rig = started(links("AB"), PCEP)
     rig.wait(95)
-    by_type, overhead = rig.record._ledger.finish(rig.record._ledger.steady, 0)
+    by_type, overhead = rig.record._ledger.finish(0)
     assert {kind: tally.count for kind, tally in by_type["pcep"].items()} == {
         "Open": 2 * 2,
         "Keepalive": 2 * 2 * (1 + 3),

@@ -48,7 +48,7 @@ def margin_of(samples):
     return student.ppf((1 + CONFIDENCE) / 2, len(samples) - 1) * stdev(samples) / len(samples) ** 0.5
 
 
-def replayed(lightpaths, topology, happenings):
+def replayed(lightpaths, topology, happenings, horizon):
     """The mean share of time dark, if a backup takes over at once unless another has one of its channels."""
     groups = {frozenset((link.a, link.b)): link.risks for link in topology.links}
 
@@ -66,6 +66,8 @@ def replayed(lightpaths, topology, happenings):
     ]
     down, on_backup, dark, total, now = set(), [], 0, 0.0, 0.0
     for time, what, fails in happenings:
+        if time > horizon:
+            break
         total, now = total + dark * (time - now), time
         (down.add if fails else down.remove)(what)
         cut = [n for n, (working, _, _) in enumerate(legs) if working & down]
@@ -74,7 +76,7 @@ def replayed(lightpaths, topology, happenings):
             if not legs[n][1] & down and not any(legs[n][2] & legs[other][2] for other in on_backup):
                 on_backup.append(n)
         dark = len(cut) - len(on_backup)
-    return total / now / len(legs)
+    return (total + dark * (horizon - now)) / horizon / len(legs)
 
 
 def measure(transport, node_unavailability, seconds, seeds, folder):
@@ -89,7 +91,7 @@ def measure(transport, node_unavailability, seconds, seeds, folder):
         assert (summary.audit.violations, summary.demands.lost, len(exposures)) == (0, 0, 20)
         yield (
             summary.recovery.unavailability,
-            replayed(results.state.lightpaths, topology, failures(topology, settings, seed)),
+            replayed(results.state.lightpaths, topology, failures(topology, settings, seed), seconds),
             mean(it.with_ends for it in exposures),
             mean(it.error for it in exposures),
             mean(it.bound + it.with_ends - it.unavailability for it in exposures),

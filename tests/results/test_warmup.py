@@ -36,6 +36,9 @@ def test_marked_rows_cost_the_others_nothing(tmp_path):
 
     alone, among = played("0").overhead, played("11010011").overhead
     assert among.total.count == 8 * alone.total.count
-    assert among.messages_per_demand == alone.total.count
-    assert among.bytes_per_demand == pytest.approx(alone.total.bytes, rel=0.01)
+    # The last demand that counts leaves after the window has closed.
+    assert 3 * among.messages_per_demand == 2 * alone.total.count + alone.messages_per_demand
+    assert 3 * among.bytes_per_demand == pytest.approx(
+        2 * alone.total.bytes + alone.bytes_per_demand, rel=0.01
+    )
     assert Demands(Run(tmp_path / "11010011")).warmup_end == 2

@@ -84,7 +84,7 @@ def _plot(panel: Axes, across: _Across, means: list[Mean], position: int, lines:
             panel.errorbar(
                 place,
                 mean.value.mean,
-                mean.value.margin or None,
+                [[0.0], [mean.value.margin]] if mean.value.bound else mean.value.margin or None,
                 color=colour,
                 marker=_marker(position),
                 markerfacecolor=colour if mean.clean else "white",
@@ -145,6 +145,8 @@ def _footnote(grid: Grid, shown: list[Mean], lines: int) -> str:
     notes = [f"Means of {seeds} seeds with 95 % intervals." if seeds > 1 else "One seed, so no intervals."]
     if not all(mean.clean for mean in shown if mean.value):
         notes.append("Hollow: some runs are left out or flagged; see means.csv.")
+    if any(mean.value.bound for mean in shown if mean.value):
+        notes.append("A bar that rises from 0 is an upper bound: no run saw the event.")
     if lines > _MOST_LINES:
         notes.append(f"Only the first {_MOST_LINES} of {lines} lines are drawn.")
     return "\n".join(notes)

@@ -1,6 +1,7 @@
 """Means over seeds, with their 95 % Student-t intervals."""
 
 from collections.abc import Mapping, Sequence
+from math import log
 from statistics import fmean
 from typing import NamedTuple
 
@@ -25,8 +26,13 @@ class Estimate(NamedTuple):
 
     @property
     def margin(self) -> float:
-        """Half the interval's width."""
+        """How far the interval reaches above the mean."""
         return 0.0 if self.high is None else self.high - self.mean
+
+    @property
+    def bound(self) -> bool:
+        """Whether no event was seen, so that it only has an upper bound."""
+        return self.mean == self.low == 0 < self.margin
 
 
 class Mean(NamedTuple):
@@ -55,17 +61,35 @@ def means_of(grid: Grid, trials: Mapping[Run, Trial]) -> Means:
         runs = ((seed, trials[setting, seed]) for seed in grid.seeds)
         return {seed: run.figures[metric] for seed, run in runs if run.sound and metric in run.figures}
 
+    def estimate(setting: Setting, name: str, values: dict[int, float]) -> Estimate:
+        """If a rare event was never seen, the bound is the rate at which that has a probability of 5 %."""
+        metric = METRICS[name]
+        if metric.trials is None or len(values) < 2 or any(values.values()):
+            return Estimate.of(list(values.values()))
+        counts = [metric.trials(trials[setting, seed].figures) or 0 for seed in values]
+        # Seeds that play one trace repeat the same trials.
+        if not (n := sum(counts) if grid.workloads[setting].trace is None else max(counts)):
+            return Estimate(0.0, None, None)
+        high = -log(0.05) / n
+        return Estimate(0.0, 0.0, min(high, 1.0) if metric.kind == "mean" else high)
+
     def mean(setting: Setting, metric: str) -> Mean:
         values = samples(setting, metric)
         baseline = (*setting[:-1], next(iter(grid.axes[-1].values))) if setting else setting
         others = samples(baseline, metric) if baseline != setting else {}
         differences = [value - others[seed] for seed, value in values.items() if seed in others]
+        value = estimate(setting, metric, values) if values else None
+        difference = Estimate.of(differences) if differences else None
+        unseen = METRICS[metric].trials and not any([*values.values(), *others.values()])
+        if value and unseen and len(differences) > 1:
+            below = estimate(baseline, metric, others).high
+            difference = Estimate(0.0, below and -below, value.high)
         return Mean(
             len(values),
             len(grid.seeds) - len(values),
             sum(trials[setting, seed].status != "ok" for seed in values),
-            Estimate.of(list(values.values())) if values else None,
-            Estimate.of(differences) if differences else None,
+            value,
+            difference,
         )
 
     return {setting: {metric: mean(setting, metric) for metric in METRICS} for setting in grid.workloads}

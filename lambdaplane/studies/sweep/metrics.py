@@ -1,7 +1,7 @@
 """The figures that a sweep keeps of each run. None is in wall time, so a seed repeats them."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.names import quoted
@@ -10,14 +10,21 @@ from lambdaplane.network.optics import MODULATIONS
 from lambdaplane.results.summary import Queue, Summary, Tally
 
 Reader = Callable[[Summary], float | None]
+#: A total, which grows with the run; a mean or percentile over the window, which must not move with the
+#: warm-up or the run's length; or a value at the end.
+Kind = Literal["total", "mean", "end"]
 
 
 class Metric(NamedTuple):
     """An axis's title, and how to read the figure from a summary. It reads None where it is undefined."""
 
+    kind: Kind
     title: str
     read: Reader
     logarithmic: bool = False
+    #: For a figure of rare events, so that 0 only means that none was seen: from a run's figures, the n such
+    #: that one event adds at most 1/n to it. That gives None where there is no such n.
+    trials: Callable[[Mapping[str, float]], float | None] | None = None
 
 
 def _at(path: str) -> Reader:
@@ -59,8 +66,8 @@ def _share_of(modulation: str) -> Reader:
 def _by_cause() -> Iterator[tuple[str, Metric]]:
     for cause in Cause:
         name, title = cause.name.lower(), cause.label.capitalize()
-        yield f"{name}_messages", Metric(f"{title} messages", _of_cause(cause.label, "count"))
-        yield f"{name}_bytes", Metric(f"{title} bytes", _of_cause(cause.label, "bytes"))
+        yield f"{name}_messages", Metric("total", f"{title} messages", _of_cause(cause.label, "count"))
+        yield f"{name}_bytes", Metric("total", f"{title} bytes", _of_cause(cause.label, "bytes"))
 
 
 def _of_queues(chosen: Callable[[Queue], bool], figure: Callable[[list[Queue]], float | None]) -> Reader:
@@ -68,8 +75,13 @@ def _of_queues(chosen: Callable[[Queue], bool], figure: Callable[[list[Queue]], 
 
 
 def _mean_wait(queues: list[Queue]) -> float | None:
-    served = sum(it.served for it in queues)
-    return sum(it.mean_wait * it.served for it in queues) / served if served else None
+    served = [it.served if it.steady_served is None else it.steady_served for it in queues]
+    waited = sum(it.wait * count for it, count in zip(queues, served, strict=True))
+    return waited / sum(served) if any(served) else None
+
+
+def _demands_at_the_greatest_rate(figures: Mapping[str, float]) -> float | None:
+    return figures["offered_gbps"] / figures["greatest_gbps"] if "greatest_gbps" in figures else None
 
 
 def _by_queue() -> Iterator[tuple[str, Metric]]:
@@ -82,90 +94,115 @@ def _by_queue() -> Iterator[tuple[str, Metric]]:
         busiest = "Controller" if name == "controller" else f"Busiest {name}"
         load = _of_queues(chosen, lambda queues: max(it.load for it in queues))
         drops = _of_queues(chosen, lambda queues: sum(it.dropped for it in queues))
-        yield f"{name}_utilisation", Metric(f"{busiest}'s utilisation", load)
-        yield f"{name}_wait_s", Metric(f"Mean wait for a {name} (s)", _of_queues(chosen, _mean_wait))
-        yield f"{name}_drops", Metric(f"Drops at {name} buffers", drops)
+        yield f"{name}_utilisation", Metric("mean", f"{busiest}'s utilisation", load)
+        yield f"{name}_wait_s", Metric("mean", f"Mean wait for a {name} (s)", _of_queues(chosen, _mean_wait))
+        yield f"{name}_drops", Metric("total", f"Drops at {name} buffers", drops)
 
 
-_OFFERED, _PLANS, _DURATION = _at("demands.offered"), _at("consolidations.count"), _at("duration")
+_OFFERED, _PLANS = _at("demands.offered"), _at("consolidations.count")
 
 METRICS: dict[str, Metric] = {
-    "offered": Metric("Demands offered", _OFFERED),
-    "accepted": Metric("Demands accepted", _at("demands.accepted")),
-    "blocked": Metric("Demands blocked", _at("demands.blocked")),
-    "blocking": Metric("Blocking probability", _at("demands.blocking")),
-    "bandwidth_blocking": Metric("Bandwidth blocking", _at("flexible.bandwidth_blocking")),
+    "offered": Metric("total", "Demands offered", _OFFERED),
+    "accepted": Metric("total", "Demands accepted", _at("demands.accepted")),
+    "blocked": Metric("total", "Demands blocked", _at("demands.blocked"), trials=lambda _: 1),
+    "blocking": Metric(
+        "mean", "Blocking probability", _at("demands.blocking"), trials=lambda figures: figures.get("offered")
+    ),
+    "bandwidth_blocking": Metric(
+        "mean", "Bandwidth blocking", _at("flexible.bandwidth_blocking"), trials=_demands_at_the_greatest_rate
+    ),
+    "offered_gbps": Metric("total", "Bandwidth offered (Gb/s)", _at("flexible.offered_gbps")),
+    "greatest_gbps": Metric("end", "Greatest demand (Gb/s)", _at("flexible.greatest_gbps")),
     "fragmented": Metric(
+        "total",
         "Demands blocked by fragmentation",
         lambda run: run.demands.reasons.get("fragmented", 0) if run.flexible else None,
     ),
-    "fragmentation": Metric("External fragmentation", _at("flexible.fragmentation.external")),
-    "entropy": Metric("Entropy of the free spectrum", _at("flexible.fragmentation.entropy")),
+    "fragmentation": Metric("mean", "External fragmentation", _at("flexible.fragmentation.external")),
+    "entropy": Metric("mean", "Entropy of the free spectrum", _at("flexible.fragmentation.entropy")),
     **{
-        f"share_{it.name.lower()}": Metric(f"Share of legs with {it.name}", _share_of(it.name))
+        f"share_{it.name.lower()}": Metric("mean", f"Share of legs with {it.name}", _share_of(it.name))
         for it in MODULATIONS
     },
-    "lost": Metric("Lightpaths lost", _at("demands.lost")),
-    "crankbacks": Metric("Crankbacks", _at("demands.crankbacks")),
-    "crankbacks_per_demand": Metric("Crankbacks per demand", _ratio(_at("demands.crankbacks"), _OFFERED)),
+    "lost": Metric("total", "Lightpaths lost", _at("demands.lost")),
+    "crankbacks": Metric("total", "Crankbacks", _at("demands.crankbacks")),
+    "crankbacks_per_demand": Metric(
+        "mean", "Crankbacks per demand", _ratio(_at("demands.crankbacks"), _OFFERED)
+    ),
     "routed_by_ingress": Metric(
+        "total",
         "Routes found without the controller's answer",
         lambda summary: summary.counters.get("routed-by-ingress", 0),
     ),
-    "setup_mean_s": Metric("Mean set-up time (s)", _at("setup_time.mean"), logarithmic=True),
-    "setup_p50_s": Metric("Median set-up time (s)", _at("setup_time.p50"), logarithmic=True),
-    "setup_p99_s": Metric("Set-up time, 99th percentile (s)", _at("setup_time.p99"), logarithmic=True),
-    "capacity": Metric("Final capacity (channels)", _at("capacity.total")),
-    "working_capacity": Metric("Final working capacity (channels)", _at("capacity.working")),
-    "backup_capacity": Metric("Final backup capacity (channels)", _at("capacity.backup")),
-    "mean_capacity": Metric("Mean capacity (channels)", _given(_OFFERED, _at("spectrum.mean_capacity"))),
-    "peak_capacity": Metric("Peak capacity (channels)", _at("spectrum.peak_capacity")),
-    "wavelengths": Metric("Wavelengths at the end", _at("spectrum.wavelengths")),
-    "mean_wavelengths": Metric("Mean wavelengths", _given(_OFFERED, _at("spectrum.mean_wavelengths"))),
-    "extensions": Metric("Extensions", _at("spectrum.extensions")),
-    "first_extension": Metric("Arrivals before the first extension", _at("spectrum.first_extension")),
-    "consolidations": Metric("Consolidations", _PLANS),
-    "channels_saved": Metric("Channels saved", _at("consolidations.channels_saved")),
-    "steps": Metric("Migration steps", _at("consolidations.steps")),
-    "failed_steps": Metric("Failed migration steps", _at("consolidations.failed_steps")),
-    "changes": Metric("Path and wavelength changes", _at("consolidations.changes.total")),
-    "buffer_channels": Metric("Buffer channels", _given(_PLANS, _at("consolidations.buffer_channels"))),
-    "unprotected_s": Metric("Time without a backup (s)", _at("consolidations.unprotected_time")),
-    "consolidation_messages": Metric("Consolidation messages", _at("consolidations.messages")),
+    "setup_mean_s": Metric("mean", "Mean set-up time (s)", _at("setup_time.mean"), logarithmic=True),
+    "setup_p50_s": Metric("mean", "Median set-up time (s)", _at("setup_time.p50"), logarithmic=True),
+    "setup_p99_s": Metric(
+        "mean", "Set-up time, 99th percentile (s)", _at("setup_time.p99"), logarithmic=True
+    ),
+    "capacity": Metric("end", "Final capacity (channels)", _at("capacity.total")),
+    "working_capacity": Metric("end", "Final working capacity (channels)", _at("capacity.working")),
+    "backup_capacity": Metric("end", "Final backup capacity (channels)", _at("capacity.backup")),
+    "mean_capacity": Metric(
+        "mean", "Mean capacity (channels)", _given(_OFFERED, _at("spectrum.mean_capacity"))
+    ),
+    "peak_capacity": Metric("end", "Peak capacity (channels)", _at("spectrum.peak_capacity")),
+    "wavelengths": Metric("end", "Wavelengths at the end", _at("spectrum.wavelengths")),
+    "mean_wavelengths": Metric(
+        "mean", "Mean wavelengths", _given(_OFFERED, _at("spectrum.mean_wavelengths"))
+    ),
+    "extensions": Metric("total", "Extensions", _at("spectrum.extensions")),
+    "first_extension": Metric("end", "Arrivals before the first extension", _at("spectrum.first_extension")),
+    "consolidations": Metric("total", "Consolidations", _PLANS),
+    "channels_saved": Metric("total", "Channels saved", _at("consolidations.channels_saved")),
+    "steps": Metric("total", "Migration steps", _at("consolidations.steps")),
+    "steps_per_demand": Metric("mean", "Migration steps per demand", _at("consolidations.steps_per_demand")),
+    "failed_steps": Metric("total", "Failed migration steps", _at("consolidations.failed_steps")),
+    "changes": Metric("total", "Path and wavelength changes", _at("consolidations.changes.total")),
+    "buffer_channels": Metric(
+        "end", "Buffer channels", _given(_PLANS, _at("consolidations.buffer_channels"))
+    ),
+    "unprotected_s": Metric("total", "Time without a backup (s)", _at("consolidations.unprotected_time")),
+    "consolidation_messages": Metric("total", "Consolidation messages", _at("consolidations.messages")),
     "messages_per_channel_saved": Metric(
-        "Messages per channel saved", _at("consolidations.messages_per_channel_saved")
+        "total", "Messages per channel saved", _at("consolidations.messages_per_channel_saved")
     ),
-    "interruptions": Metric("Interruptions", _at("interruptions")),
-    "affected": Metric("Lightpaths cut", _at("recovery.affected")),
-    "restored": Metric("Lightpaths restored", _at("recovery.restored")),
-    "downtime_s": Metric("Downtime (s)", _at("recovery.downtime")),
-    "unavailability": Metric("Measured unavailability", _at("recovery.unavailability"), True),
-    "restoration_mean_s": Metric("Mean restoration time (s)", _at("recovery.restoration_time.mean"), True),
+    "interruptions": Metric("total", "Interruptions", _at("interruptions")),
+    "affected": Metric("total", "Lightpaths cut", _at("recovery.affected")),
+    "restored": Metric("total", "Lightpaths restored", _at("recovery.restored")),
+    "downtime_s": Metric("total", "Downtime (s)", _at("recovery.downtime")),
+    "unavailability": Metric(
+        "mean",
+        "Measured unavailability",
+        _at("recovery.unavailability"),
+        logarithmic=True,
+        trials=lambda _: None,
+    ),
+    "restoration_mean_s": Metric(
+        "mean", "Mean restoration time (s)", _at("recovery.restoration_time.mean"), logarithmic=True
+    ),
     "restoration_p99_s": Metric(
-        "Restoration time, 99th percentile (s)", _at("recovery.restoration_time.p99")
+        "mean", "Restoration time, 99th percentile (s)", _at("recovery.restoration_time.p99")
     ),
-    "messages": Metric("Messages", _at("overhead.total.count")),
-    "bytes": Metric("Bytes", _at("overhead.total.bytes")),
-    "messages_per_demand": Metric("Messages per demand", _at("overhead.messages_per_demand")),
-    "bytes_per_demand": Metric("Bytes per demand", _at("overhead.bytes_per_demand")),
-    "rsvp_messages": Metric("RSVP messages", _at("overhead.rsvp.count")),
-    "rsvp_bytes": Metric("RSVP bytes", _at("overhead.rsvp.bytes")),
-    "ospf_messages": Metric("OSPF messages", _at("overhead.ospf.count")),
-    "ospf_bytes": Metric("OSPF bytes", _at("overhead.ospf.bytes")),
-    "pcep_messages": Metric("PCEP messages", _at("overhead.pcep.count")),
-    "pcep_bytes": Metric("PCEP bytes", _at("overhead.pcep.bytes")),
-    "datagrams": Metric("RSVP datagrams", _at("overhead.datagrams")),
-    "publications": Metric("MQTT publications", _at("overhead.publications")),
-    "deliveries": Metric("MQTT deliveries", _at("overhead.deliveries")),
+    "messages": Metric("total", "Messages", _at("overhead.total.count")),
+    "bytes": Metric("total", "Bytes", _at("overhead.total.bytes")),
+    "messages_per_demand": Metric("mean", "Messages per demand", _at("overhead.messages_per_demand")),
+    "bytes_per_demand": Metric("mean", "Bytes per demand", _at("overhead.bytes_per_demand")),
+    "rsvp_messages": Metric("total", "RSVP messages", _at("overhead.rsvp.count")),
+    "rsvp_bytes": Metric("total", "RSVP bytes", _at("overhead.rsvp.bytes")),
+    "ospf_messages": Metric("total", "OSPF messages", _at("overhead.ospf.count")),
+    "ospf_bytes": Metric("total", "OSPF bytes", _at("overhead.ospf.bytes")),
+    "pcep_messages": Metric("total", "PCEP messages", _at("overhead.pcep.count")),
+    "pcep_bytes": Metric("total", "PCEP bytes", _at("overhead.pcep.bytes")),
+    "datagrams": Metric("total", "RSVP datagrams", _at("overhead.datagrams")),
+    "publications": Metric("total", "MQTT publications", _at("overhead.publications")),
+    "deliveries": Metric("total", "MQTT deliveries", _at("overhead.deliveries")),
     **dict(_by_cause()),
     "refresh_messages_per_s": Metric(
-        "Refresh messages per second", _ratio(_of_cause("refresh", "count"), _DURATION)
+        "mean", "Refresh messages per second", _at("overhead.refresh_messages_per_s")
     ),
-    "refresh_bytes_per_s": Metric(
-        "Refresh bytes per second", _ratio(_of_cause("refresh", "bytes"), _DURATION)
-    ),
+    "refresh_bytes_per_s": Metric("mean", "Refresh bytes per second", _at("overhead.refresh_bytes_per_s")),
     **dict(_by_queue()),
-    "duration_s": Metric("Emulated time (s)", _DURATION),
+    "duration_s": Metric("end", "Emulated time (s)", _at("duration")),
 }
 
 USUAL = ("blocking", "mean_capacity", "messages_per_demand")

@@ -120,9 +120,11 @@ def _mean_text(mean: Mean) -> str:
 
 def _rounded(estimate: Estimate) -> str:
     """To the margin's second significant figure."""
+    if estimate.bound:
+        return f"< {estimate.high:.2g}"
     if estimate.margin < 1e-9 * abs(estimate.mean) or not estimate.margin:
         exact = f"{estimate.mean:,.0f}" if abs(estimate.mean) >= 1000 else f"{estimate.mean:.4g}"
-        return exact if estimate.high is None else f"{exact} ± 0"
+        return exact if estimate.high is None or not estimate.mean else f"{exact} ± 0"
     places = max(0, 1 - math.floor(math.log10(estimate.margin)))
     return f"{estimate.mean:,.{places}f} ± {estimate.margin:,.{places}f}"
 
