@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from lambdaplane.broker.settings import broker_settings
 from lambdaplane.errors import InputError, RunError
 from lambdaplane.files.writing import writing_in
-from lambdaplane.interrupts import interrupts_held, until_interrupted
+from lambdaplane.interrupts import interrupts_held
 from lambdaplane.network.state import State
 from lambdaplane.policies.plugins import plugins_of
 from lambdaplane.results.claims import Claim, claim_folder
@@ -60,9 +60,8 @@ def simulate(workload: Workload, recorder: Recorder) -> None:
 
 def idealise(workload: Workload, recorder: Recorder) -> None:
     """Play with no agents."""
-    stoppable = dataclasses.replace(workload, _stream=lambda: until_interrupted(workload.arrivals()))
     with _fewer_collections():
-        IdealNetwork(stoppable, recorder).play()
+        IdealNetwork(workload, recorder).play()
 
 
 @contextmanager
@@ -225,11 +224,13 @@ def keep_inputs(workload: Workload, out: Path) -> None:
     scenario = workload.scenario
     (out / "topology.json").write_text(dump_topology(workload.loaded), encoding="utf-8")
     if workload.topology.optics or Path(scenario.network.topology).is_file():
-        network = replace(scenario.network, topology="topology.json", equipment=None)
+        network = replace(scenario.network, topology="topology.json", equipment=None, columns={})
         scenario = replace(scenario, network=network)
     if scenario.traffic.trace is not None:
         write_trace(workload.arrivals(), out / "trace.csv")
-        scenario = replace(scenario, traffic=replace(scenario.traffic, trace="trace.csv", matrix=None))
+        scenario = replace(
+            scenario, traffic=replace(scenario.traffic, trace="trace.csv", matrix=None, columns={})
+        )
     elif scenario.traffic.matrix is not None:  # Its weights are the demands of topology.json.
-        scenario = replace(scenario, traffic=replace(scenario.traffic, matrix="topology.json"))
+        scenario = replace(scenario, traffic=replace(scenario.traffic, matrix="topology.json", columns={}))
     (out / "scenario.toml").write_text(dump_scenario(scenario), encoding="utf-8")

@@ -8,6 +8,7 @@ import typer
 
 from lambdaplane.cli.common import ForceOption, JsonOption, SeedOption, SetOption, TopologyOption, warn
 from lambdaplane.errors import InputError
+from lambdaplane.files.writing import check_writable, replacing
 
 
 def topology(
@@ -28,14 +29,15 @@ def topology(
     if out and draw and out.resolve() == draw.resolve():
         raise InputError(f"--out and --draw both name {out}")
     for path in filter(None, (out, draw)):
-        _refuse_to_overwrite(path, force)
+        check_writable(path, force=force)
     loaded = load_topology(spec, apply_overrides(Scenario(), overrides or ()).network)
     for warning in loaded.warnings:
         warn(warning)
     if draw:
-        drawing.draw(loaded.topology, _in_its_folder(draw))
+        drawing.draw(loaded.topology, draw)
     if out:
-        _in_its_folder(out).write_text(dump_topology(loaded), encoding="utf-8")
+        with replacing(out) as draft:
+            draft.write_text(dump_topology(loaded), encoding="utf-8")
     # JSON is UTF-8 whatever the terminal's encoding.
     typer.echo(describe_as_json(loaded).encode() if as_json else describe(loaded), nl=False)
 
@@ -63,7 +65,7 @@ def trace(
     from lambdaplane.scenarios.workload import prepare
 
     if out:
-        _refuse_to_overwrite(out, force)
+        check_writable(out, force=force)
     settings = apply_overrides(Scenario() if scenario is None else load_scenario(scenario), overrides or ())
     flags = {"network.topology": spec, "seed": seed}
     if settings.traffic.rate is not None:  # The grid is for the run that plays the trace to choose.
@@ -72,7 +74,7 @@ def trace(
     for warning in workload.warnings:
         warn(warning)
     if out:
-        write_trace(workload.arrivals(), _in_its_folder(out))
+        write_trace(workload.arrivals(), out)
         sys.stderr.write(f"wrote {counted(workload.count, 'demand')} to {out}\n")
     else:
         sys.stdout.buffer.writelines(line.encode() for line in trace_lines(workload.arrivals()))
@@ -93,15 +95,3 @@ def scenarios(
         first = read_text(path).partition("\n")[0]
         about = first.removeprefix("#").strip() if first.startswith("#") else ""
         typer.echo(f"{each:{max(map(len, bundled))}}  {about}".rstrip())
-
-
-def _refuse_to_overwrite(path: Path, force: bool) -> None:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; name a file")
-    if path.exists() and not force:
-        raise InputError(f"{path} exists; add --force to replace it")
-
-
-def _in_its_folder(path: Path) -> Path:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    return path

@@ -2,12 +2,13 @@
 
 import io
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
 from lambdaplane.cli import chaos, failures, inputs, live, pages, plans, run, services, studies
-from lambdaplane.cli.common import show_notes
+from lambdaplane.cli.common import show_notes, warn
 from lambdaplane.errors import InputError, LambdaplaneError
 
 app = typer.Typer(
@@ -66,7 +67,9 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may have letters that the output's code page lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="lambdaplane")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            app(prog_name="lambdaplane")
     except (LambdaplaneError, OSError) as error:
         sys.stderr.write(f"error: {error}\n")
         show_notes(error)

@@ -19,7 +19,7 @@ from lambdaplane.cli.common import (
     load_plugins,
     warn,
 )
-from lambdaplane.errors import InputError
+from lambdaplane.files.writing import check_writable, replacing
 
 if TYPE_CHECKING:
     from lambdaplane.network.topology import Topology
@@ -70,10 +70,8 @@ def compose(
     from lambdaplane.live.compose import compose_file
     from lambdaplane.live.plugins import files_for_containers
 
-    if out and out.exists() and (out.is_dir() or not force):
-        raise InputError(
-            f"{out} is a folder" if out.is_dir() else f"{out} exists; give --force to replace it"
-        )
+    if out:
+        check_writable(out, force=force)
     load_plugins(plugins)
     loaded, graph = _network_of(scenario, overrides, topology=topology, name=network, seed=seed)
     files = files_for_containers(loaded, warn)
@@ -81,8 +79,8 @@ def compose(
     if out is None:
         typer.echo(text, nl=False)
         return
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(text, encoding="utf-8", newline="\n")
+    with replacing(out) as draft:
+        draft.write_text(text, encoding="utf-8", newline="\n")
     typer.echo(f"wrote {out}", err=True)
 
 

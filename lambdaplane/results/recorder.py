@@ -245,9 +245,9 @@ class Recorder:
         self._folder.close()
         if path := self._folder.path:
             write_document(path / "state.json", state)
-            write_document(path / "summary.json", summary)
             if complete and transport != "ideal":
                 write_document(path / "tables.json", Inspection(reports=tuple(self._reports)))
+            write_document(path / "summary.json", summary)  # Last, as it says that the rest is there.
         return summary, state
 
     def _held(self) -> bool:

@@ -8,6 +8,7 @@ from random import Random
 
 from msgspec.structs import replace
 
+from lambdaplane.interrupts import pending, stop_if_interrupted
 from lambdaplane.network.state import Demand
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.schema import Action, Event, Scenario
@@ -37,6 +38,8 @@ class Timeline:
 
     def pop(self, end: float) -> Due | None:
         """Take the next thing that comes before an arrival at `end`. Ticks end with all else."""
+        if pending:
+            stop_if_interrupted()
         due = self._due
         if not due or (time := due[0][0]) > end:
             return None

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from heapq import heappop, heappush
 
+from lambdaplane.interrupts import until_interrupted
 from lambdaplane.policies.table import Placed, Table
 from lambdaplane.runtime.observer import IdealObserver, PlainChange
 from lambdaplane.scenarios.arrivals import Arrival
@@ -30,7 +31,7 @@ def play_plain(
     serve, release, note = table.serve, table.release, changes.append
     time = 0.0
     try:
-        for order, arrival in enumerate(arrivals, 1):
+        for order, arrival in enumerate(until_interrupted(arrivals), 1):
             while departures and departures[0][0] <= arrival.time:
                 time, _, placed = heappop(departures)
                 release(placed)

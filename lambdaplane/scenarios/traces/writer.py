@@ -10,6 +10,7 @@ import msgspec
 
 from lambdaplane.errors import InputError
 from lambdaplane.files.spreadsheet import as_text
+from lambdaplane.files.writing import replacing
 from lambdaplane.scenarios.arrivals import Arrival
 
 FIELDS = ("id", "time", "source", "target", "holding", "protection", "max_unavailability", "warmup", "gbps")
@@ -21,13 +22,8 @@ def write_trace(arrivals: Iterable[Arrival], path: Path | str) -> None:
     if path.suffix.lower() in (".xlsx", ".xls"):
         raise InputError(f"{path}: workbooks are read but not written; name a .csv file, which Excel opens")
     as_json = path.suffix.lower() in (".jsonl", ".ndjson", ".json")
-    unfinished = path.with_name(f".{path.name}.part")  # Half a trace would pass for a whole one.
-    try:
-        with unfinished.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(trace_lines(arrivals, as_json))
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(trace_lines(arrivals, as_json))
 
 
 def trace_lines(arrivals: Iterable[Arrival], as_json: bool = False) -> Iterator[str]:
