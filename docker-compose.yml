@@ -19,7 +19,6 @@ x-check: &check
   timeout: 10s
   start_period: 120s
 
-# A switch is kept in its container: it outlives `kill` and `restart`, and ends with `down`.
 x-process: &process
   <<: *container
   image: ${LAMBDAPLANE_IMAGE:-lambdaplane}
@@ -36,9 +35,12 @@ x-process: &process
     <<: *check
     test: find /tmp/serving -newermt '-15 seconds' | grep -q .
 
+# The switches' volume has no name on purpose. Compose hands such a volume on to a container that it
+# recreates, but not to one that it makes after `down`. A named one would outlast that too.
 x-agent: &agent
   <<: *process
   depends_on: [controller]  # For the image alone: the processes start in any order.
+  volumes: [/var/lib/lambdaplane]
 
 services:
   broker:
@@ -61,7 +63,8 @@ services:
     command: [controller, "env:LAMBDAPLANE_SCENARIO"]
 
   dashboard:
-    <<: *agent
+    <<: *process
+    depends_on: [controller]
     profiles: [dashboard]
     command: [dashboard, "--network=default", --host, 0.0.0.0]
     ports: ["127.0.0.1:${LAMBDAPLANE_DASHBOARD_PORT:-8080}:8080"]

@@ -48,6 +48,7 @@ class Project:
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._folder = folder
         self._mine = ["--quiet", "--filter", f"label=com.docker.compose.project={self.name}"]
+        self._volumes = set()  # They have no names, so no label ties them to the project.
         inherited = {key: value for key, value in os.environ.items() if not key.startswith("LAMBDAPLANE")}
         self._environment = inherited | {
             "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
@@ -71,6 +72,8 @@ class Project:
         finally:
             self.stop()
             self.shell("docker-compose --profile dashboard down --volumes --remove-orphans")
+            if self._volumes:
+                run("docker", "volume", "rm", "--force", *self._volumes)
         assert self.remains() == []
 
     def shell(self, line):
@@ -85,6 +88,13 @@ class Project:
         """One by one: where many leave a network at once, Docker 20.10 can refuse to remove it for good."""
         for container in run("docker", "ps", *self._mine).split():
             run("docker", "stop", container)
+        self._volumes |= self.volumes()
+
+    def volumes(self):
+        """The names of those that its containers have now."""
+        names = "--format={{range .Mounts}}{{.Name}} {{end}}"
+        containers = run("docker", "ps", "--all", *self._mine).split()
+        return set(run("docker", "inspect", names, *containers).split()) if containers else set()
 
     def remains(self):
         kinds = (["ps", "--all"], ["network", "ls"], ["volume", "ls"])

@@ -102,11 +102,15 @@ def agent(
     """Run the agents of one or more nodes, until stopped."""
     from lambdaplane.broker.settings import broker_settings
     from lambdaplane.files.names import NodeNames
+    from lambdaplane.live.inline import ARGUMENT
     from lambdaplane.live.service import Service
+    from lambdaplane.live.store import folder_name
     from lambdaplane.runtime.blocking import run_blocking
 
     load_plugins(plugins)
     loaded, graph = _network_of(scenario, overrides, topology=topology, name=network)
+    if scenario == ARGUMENT:  # A container keeps its volume when the compose file gets another network.
+        state /= folder_name(loaded.network, graph)
     names, settings = list(dict.fromkeys(map(NodeNames(graph.names).find, nodes))), broker_settings(broker)
 
     async def serve() -> None:

@@ -39,16 +39,7 @@ class SwitchFile:
 
     def __init__(self, folder: Path, network: Network, topology: Topology, node: str, switch: Switch) -> None:
         self._path = folder / _file_name(network.name) / f"{_file_name(node)}.json"
-        self._owner = _Owner(
-            network.name,
-            node,
-            topology.fingerprint,
-            network.wavelengths,
-            network.bidirectional,
-            network.grid,
-            network.slots,
-            network.guard,
-        )
+        self._owner = _owner(network, topology, node)
         self._switch = switch
         self._saved: SwitchImage | None = None
 
@@ -83,6 +74,16 @@ class SwitchFile:
         except OSError as error:
             raise RunError(f"{self._path}: cannot be written: {error.strerror}") from None
         self._saved = image
+
+
+def folder_name(network: Network, topology: Topology) -> str:
+    """A name that two networks share only if each could read the other's switches."""
+    return hashlib.sha256(msgspec.json.encode(_owner(network, topology, ""))).hexdigest()[:12]
+
+
+def _owner(network: Network, topology: Topology, node: str) -> _Owner:
+    spectrum = network.wavelengths, network.bidirectional, network.grid, network.slots, network.guard
+    return _Owner(network.name, node, topology.fingerprint, *spectrum)
 
 
 def _file_name(name: str) -> str:

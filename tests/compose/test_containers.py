@@ -73,7 +73,7 @@ def test_the_readmes_walk_through(base, tmp_path):
         assert project.remains() == []
 
 
-def test_without_consolidation_it_ends_as_sim_does_and_down_forgets_all(base, tmp_path):
+def test_without_consolidation_it_ends_as_sim_does(base, tmp_path):
     """The topology is a file that the containers never see, with a name that Compose would like to expand."""
     topology = tmp_path / "network.json"
     topology.write_text(
@@ -88,10 +88,35 @@ def test_without_consolidation_it_ends_as_sim_does_and_down_forgets_all(base, tm
         project.shell("lambdaplane inject trace.csv --out live")
         assert (tmp_path / "live/state.json").read_bytes() == (tmp_path / "sim/state.json").read_bytes()
 
+
+def test_a_recreated_agent_loses_nothing_and_another_network_or_down_starts_afresh(base, tmp_path):
+    assert command("trace", "paper", "--set=traffic.demands=11", "--out", tmp_path / "trace.csv").status == 0
+    packed = ["--agents-per-container", 3]
+    with Project(base, generated(tmp_path, *packed), tmp_path) as project:
+        project.shell("docker-compose up -d --build")
+        client = Client(project.url)
+        client.ready()
+        project.shell("lambdaplane inject trace.csv --out live")
+        client("setup", "Gyor", "Szeged")
+        lightpaths, volumes = client("lightpaths", "--json").json, project.volumes()
+        old = project.containers()["agent-1"]
+
+        project.shell("docker-compose up -d --force-recreate agent-1")
+        assert "Gyor" in old["Config"]["Cmd"] and project.containers()["agent-1"]["Id"] != old["Id"]
+        assert client.ready()["audit"]["violations"] == 0
+        assert client("lightpaths", "--json").json == lightpaths and len(lightpaths) == 12
+        assert project.volumes() == volumes and len(volumes) == 3
+
+        generated(tmp_path, *packed, "--set=network.wavelengths=12", "--force")
+        project.shell("docker-compose up -d")
+        status = client.ready()
+        assert (status["wavelengths"], status["lightpaths"]) == (12, 0)
+
+        assert client("setup", "Gyor", "Szeged").status == 0
         project.stop()
         project.shell("docker-compose down")
         project.shell("docker-compose up -d")
-        assert Client(project.url).ready()["lightpaths"] == 0
+        assert client.ready()["lightpaths"] == 0
 
 
 def test_plug_ins_end_as_in_the_ideal_transport(base, tmp_path):
