@@ -12,7 +12,7 @@ from lambdaplane.cli.common import ForceOption, JsonOption, print_json, warn
 from lambdaplane.cli.run import OutOption, play_and_tell
 from lambdaplane.cli.services import BrokerOption
 from lambdaplane.errors import InputError, RunError
-from lambdaplane.files.names import printable
+from lambdaplane.files.names import counted, printable, quoted, some
 
 if TYPE_CHECKING:
     from lambdaplane.live.client import LiveNetwork
@@ -90,17 +90,18 @@ def lightpaths(
     """List the lightpaths of a running network, or show one hop by hop."""
     from lambdaplane.cli.live_text import describe_detail, describe_lightpaths
     from lambdaplane.live.status import detail, listed
-    from lambdaplane.management.picture import in_order
 
     if name is None:
-        reports = _on_network(broker, network, lambda live: live.reports())
-        entries = [listed(entry) for entry in in_order(reports.answered)]
+        reports = _on_network(broker, network, lambda live: live.inventory())
+        entries = [listed(entry) for entry in reports.lightpaths]
         _show(entries, describe_lightpaths(entries), as_json=as_json)
     else:
         found, reports = _on_network(broker, network, lambda live: detail(live, name))
         _show(found, describe_detail(found), as_json=as_json)
     if reports.missing:
-        raise _silence(reports.missing)
+        unreported = sorted(reports.ids - {entry.lightpath.id for entry in reports.lightpaths})
+        seen = f"; other nodes also carry {some([*map(quoted, unreported)])}" if unreported else ""
+        raise RunError(f"{_silence(reports.missing)}{seen}")
 
 
 def setup(
@@ -205,15 +206,22 @@ def consolidate_live(
 ) -> None:
     """The work of `consolidate --live`."""
     from lambdaplane.cli.live_text import describe_steps
+    from lambdaplane.live.consolidation import consolidate
 
-    answer = _on_network(broker, network, lambda live: live.consolidate(dry_run))
-    parts = [describe(plan) for plan in answer.plans]
     if dry_run:
-        parts = [describe_steps(answer.plans[0]), *parts, "This was a dry run: nothing has moved."]
-    document = {"dry_run": dry_run, "plans": answer.plans, "failed_steps": answer.failed_steps}
+        [plan] = _on_network(broker, network, lambda live: live.consolidate(dry_run=True)).plans
+        parts = [describe_steps(plan), describe(plan), "This was a dry run: nothing has moved."]
+        document = {"dry_run": True, "plans": [plan], "failed_steps": 0, "saved": 0}
+        _show(document, "\n\n".join(filter(None, parts)), as_json=as_json)
+        return
+    done = _on_network(broker, network, consolidate)
+    parts = [*map(describe, done.plans), done.own_share]
+    document = {"dry_run": False, "plans": done.plans, "failed_steps": done.failed_steps, "saved": done.saved}
     _show(document, "\n\n".join(filter(None, parts)), as_json=as_json)
-    if answer.failed_steps:
-        warn(f"{answer.failed_steps} of these steps failed or were overtaken, and so were not taken")
+    if done.failed_steps:
+        warn(f"{counted(done.failed_steps, 'other step')} failed or came too late, and changed nothing")
+    for warning in done.warnings:
+        warn(warning)
 
 
 def _link_or_group(a: str | None, b: str | None, group: str | None) -> dict[str, Any]:

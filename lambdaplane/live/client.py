@@ -2,8 +2,8 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable, Sequence
-from contextlib import AsyncExitStack, suppress
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from itertools import count
 from time import monotonic
 from typing import NamedTuple, Self
@@ -18,15 +18,19 @@ from lambdaplane.live.journal import Journal
 from lambdaplane.live.messages import (
     CLIENTS,
     HOSTS,
+    Borrow,
     Call,
     Describe,
     Description,
     Failed,
+    GiveBack,
+    Lent,
     Line,
     Message,
     Presence,
 )
 from lambdaplane.live.names import fresh_address, spoken
+from lambdaplane.live.numbering import last_number
 from lambdaplane.live.sizes import check_sizes
 from lambdaplane.management.addresses import CONTROLLER, node_address
 from lambdaplane.management.messages import (
@@ -63,6 +67,18 @@ class Reports(NamedTuple):
     answered: list[Report]
     missing: list[str]
 
+    @property
+    def lightpaths(self) -> list[LightpathReport]:
+        """All that are reported, in order of arrival. Those of failed nodes are among them."""
+        return in_order(self.answered, dark=True)
+
+    @property
+    def ids(self) -> set[str]:
+        """Those of the lightpaths and, if the reports have tables, of all others that cross these nodes."""
+        tables = [report.tables for report in self.answered if report.tables]
+        crossing = {lsp.lightpath for each in tables for lsp in each.lsps + each.cross_connects}
+        return crossing | {entry.lightpath.id for entry in self.lightpaths}
+
 
 class LiveNetwork:
     """Use as `async with LiveNetwork(broker, name) as network`. Calls may overlap.
@@ -83,6 +99,7 @@ class LiveNetwork:
         self._stack = AsyncExitStack()
         self._calls = count(1)
         self._present: dict[str, Presence] = {}
+        self._lent: dict[int, int] = {}  # By the number of the request.
         self._description: Description | None = None
         self._news = asyncio.Event()
         self._awaited: set[asyncio.Queue[Body | Failed | None]] = set()
@@ -153,41 +170,49 @@ class LiveNetwork:
         await self._check_sizes([*map(node_address, missing)])
         return Reports(answered, missing)
 
+    async def inventory(self) -> Reports:
+        """Every agent's report. If one is silent, the others' come with tables, which name its lightpaths."""
+        answered, missing = await self.reports()
+        if not missing:
+            return Reports(answered, missing)
+        answered, more = await self.reports(tables=True, nodes=[report.node for report in answered])
+        return Reports(answered, missing + more)
+
     async def lightpath(self, name: str, reports: Reports | None = None) -> LightpathReport:
         """Find a lightpath by its id."""
-        answered, missing = reports or await self.reports()
-        entries = {entry.lightpath.id: entry for entry in in_order(answered)}
+        reports = reports or await self.reports()
+        entries = {entry.lightpath.id: entry for entry in reports.lightpaths}
         if name in entries:
             return entries[name]
-        if missing:
-            raise RunError(f"no lightpath {quoted(name)} was found, but {self._silence_of(missing)}")
+        if reports.missing:
+            raise RunError(f"no lightpath {quoted(name)} was found, but {self._silence_of(reports.missing)}")
         raise InputError(f"no lightpath has the id {quoted(name)}{suggestion(name, entries)}")
 
     async def setup(self, demand: Demand) -> Outcome:
         """Provision a demand. An empty id is replaced by the next of d1, d2, d3..."""
         nodes = NodeNames(self.topology.names)
         demand = replace(demand, source=nodes.find(demand.source), target=nodes.find(demand.target))
-        answered, missing = await self.reports()
-        if ends := [name for name in (demand.source, demand.target) if name in missing]:
+        reports = await self.inventory()
+        if any(report.failed and report.node == demand.source for report in reports.answered):
+            raise RunError(f"the node {quoted(demand.source)} has failed, so nothing was set up")
+        if ends := [name for name in (demand.source, demand.target) if name in reports.missing]:
             raise self._silence_of(ends)
-        entries = in_order(answered)
-        taken = {entry.lightpath.id for entry in entries}
-        if demand.id in taken:
-            raise InputError(f"a lightpath with the id {quoted(demand.id)} is up already")
-        if not demand.id:  # A silent agent may hold any of the usual ids.
-            demand = replace(
-                demand, id=f"d-{secrets.token_hex(3)}" if missing else f"d{last_number(taken) + 1}"
-            )
-        order = 1 + max((entry.order for entry in entries), default=0)
-        outcome = await self._command(node_address(demand.source), Setup(demand, order))
+        order = 1 + max((entry.order for entry in reports.lightpaths), default=0)
+        async with self._free_id(demand.id, reports) as name:
+            outcome = await self._command(node_address(demand.source), Setup(replace(demand, id=name), order))
         assert isinstance(outcome, Outcome)
         return outcome
 
     async def teardown(self, name: str) -> Lightpath:
         """Release a lightpath, and return it as it was."""
-        lightpath = (await self.lightpath(name)).lightpath
-        await self._command(node_address(lightpath.source), Teardown(name))
-        return lightpath
+        entry = await self.lightpath(name)
+        source = entry.lightpath.source
+        if entry.condition == "dark":
+            raise RunError(
+                f"the node {quoted(source)} has failed, and must be repaired to release {quoted(name)}"
+            )
+        await self._command(node_address(source), Teardown(name))
+        return entry.lightpath
 
     async def apply(self, event: Event) -> Event:
         """Fail or repair a link, a group or a node. Return the event in the topology's spelling."""
@@ -197,8 +222,8 @@ class LiveNetwork:
         await asyncio.gather(*(self._command(address, body, measuring=True) for address, body in commands))
         return event
 
-    async def consolidate(self, dry_run: bool = False) -> Consolidated:
-        """Have the controller consolidate now or, in a dry run, only plan."""
+    async def require_whole(self) -> None:
+        """Raise RunError unless every process is there, as a consolidation needs."""
         present = await self.census(self.endpoints)
         if absent := [endpoint for endpoint in self.endpoints if endpoint not in present]:
             if CONTROLLER in absent and self._line.connection.connected:
@@ -207,6 +232,10 @@ class LiveNetwork:
                     "start it with the command controller"
                 )
             raise RunError(f"{self._silence(absent)}, so nothing was consolidated")
+
+    async def consolidate(self, dry_run: bool = False) -> Consolidated:
+        """Have the controller consolidate or, in a dry run, only plan. The plans are as it made them."""
+        await self.require_whole()
         answer = await self._command(CONTROLLER, Consolidate(dry_run))
         assert isinstance(answer, Consolidated)
         return answer
@@ -255,6 +284,44 @@ class LiveNetwork:
     def _silence_of(self, nodes: Sequence[str]) -> RunError:
         return self._silence([*map(node_address, nodes)])
 
+    # Ids
+
+    @asynccontextmanager
+    async def _free_id(self, wanted: str, reports: Reports) -> AsyncIterator[str]:
+        """Check an id or, for an empty one, find one that no other client gets meanwhile."""
+        if wanted in reports.ids:
+            dark = any(it.lightpath.id == wanted and it.condition == "dark" for it in reports.lightpaths)
+            state = "is dark, and waits for its node's repair" if dark else "is up already"
+            raise InputError(f"a lightpath with the id {quoted(wanted)} {state}")
+        if wanted:
+            yield wanted
+        elif reports.missing:  # A silent agent may hold any of the usual ids.
+            yield f"d-{secrets.token_hex(3)}"
+        else:
+            while True:
+                async with self._borrow(above=last_number(reports.ids)) as number:
+                    reports = await self.reports()  # Another client may have just used it and given it back.
+                    if f"d{number}" not in reports.ids:
+                        yield f"d{number}"
+                        return
+
+    @asynccontextmanager
+    async def _borrow(self, above: int) -> AsyncIterator[int]:
+        """All clients borrow from the host of the first node."""
+        lender, number = self.endpoints[0], next(self._calls)
+        request = Borrow(self._address, number, above)
+        if (host := (await self.census([lender])).get(lender)) is None:
+            raise self._silence([lender])
+        try:
+            await self._until(
+                lambda: number in self._lent, lambda: self._line.send(host.sender, request), PATIENCE
+            )
+            if number not in self._lent:
+                raise self._silence([lender])
+            yield self._lent.pop(number)
+        finally:
+            self._line.send(host.sender, GiveBack(self._address, number))
+
     # Finding the network
 
     async def _discover(self) -> None:
@@ -285,6 +352,8 @@ class LiveNetwork:
             self._present |= dict.fromkeys(message.endpoints, message)
         elif isinstance(message, Description):
             self._description = message
+        elif isinstance(message, Lent):
+            self._lent[message.number] = message.value
         elif isinstance(message, Failed):
             for answers in self._awaited:
                 answers.put_nowait(message)
@@ -299,9 +368,3 @@ class LiveNetwork:
                     while not done():
                         self._news.clear()
                         await self._news.wait()
-
-
-def last_number(ids: set[str]) -> int:
-    """The highest n among ids of the form dn, or 0."""
-    numbers = (name[1:] for name in ids if name.startswith("d") and name.isascii() and len(name) < 20)
-    return max((int(number) for number in numbers if number.isdigit()), default=0)

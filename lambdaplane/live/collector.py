@@ -17,7 +17,8 @@ from lambdaplane.live.names import fresh_address, spoken
 from lambdaplane.live.replay import JournalReplay, LiveObserver
 from lambdaplane.management.addresses import CONTROLLER
 from lambdaplane.management.observations import Counted
-from lambdaplane.scenarios.workload import Workload
+from lambdaplane.network.topology import Topology
+from lambdaplane.scenarios.schema import Scenario
 
 #: Wall seconds after which a silent process, or the broker, is taken for gone.
 GONE = 30.0
@@ -45,17 +46,26 @@ class Collector:
     """Feeds a recorder from a live network. `run` must be running beside any other call."""
 
     def __init__(
-        self, workload: Workload, recorder: LiveObserver, broker: BrokerSettings, endpoints: Sequence[str]
+        self,
+        scenario: Scenario,
+        topology: Topology,
+        recorder: LiveObserver,
+        broker: BrokerSettings,
+        endpoints: Sequence[str],
+        *,
+        following: bool = False,
+        last_number: int = 0,
     ) -> None:
-        """The record begins once every one of `endpoints` has answered."""
-        pace = workload.scenario.traffic.pace
+        """The record begins once every one of `endpoints` has answered. `Poll` explains the options."""
+        pace = scenario.traffic.pace
+        self._poll_of = partial(Poll, following=following, last_number=last_number)
         self._rate = 1.0 if pace == "lockstep" else pace
         self._recorder = recorder
-        self._replay = JournalReplay(recorder, workload.topology)
+        self._replay = JournalReplay(recorder, topology)
         self._broker = broker
         self._endpoints = endpoints
         self._address = fresh_address()
-        self.line = Line(broker, workload.scenario.network.name, [self._address, CLIENTS], self._take)
+        self.line = Line(broker, scenario.network.name, [self._address, CLIENTS], self._take)
         self._clock = clock_name()
         self._offsets: dict[str, Offset] = defaultdict(Offset)
         self._own = Source(self._offsets[self._clock])
@@ -194,7 +204,7 @@ class Collector:
         self._polls[self._number] = monotonic()
         self._polls.pop(self._number - _POLLS_REMEMBERED, None)
         cursors = {track.page.volume: track.cursor for track in self._holders.values()}
-        self.line.send(host, Poll(self._address, self._number, cursors, when_idle))
+        self.line.send(host, self._poll_of(self._address, self._number, cursors, when_idle))
         return self._number
 
     def _release(self, awaited: list[_Track]) -> None:

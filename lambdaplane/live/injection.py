@@ -12,11 +12,12 @@ from lambdaplane.live.client import PATIENCE
 from lambdaplane.live.collector import Collector
 from lambdaplane.live.journal import Journal
 from lambdaplane.live.names import fresh_address
-from lambdaplane.live.replay import LiveObserver
+from lambdaplane.live.numbering import last_number
 from lambdaplane.live.sizes import check_sizes
 from lambdaplane.management.addresses import node_address
 from lambdaplane.management.messages import Body, Done, Outcome, Report
 from lambdaplane.management.observations import Cause, Observation
+from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.equipment import REPAIRS, commands_for, place_of
 from lambdaplane.runtime.instructions import Idle, Settle
@@ -34,14 +35,17 @@ _NOTABLE_WAIT = 1.0  # Wall seconds.
 
 async def play_live(
     workload: Workload,
-    recorder: LiveObserver,
+    recorder: Recorder,
     broker: BrokerSettings,
     endpoints: Sequence[str],
     first_order: int,
 ) -> None:
     """Play a workload against the processes that hold `endpoints`."""
     async with AsyncExitStack() as stack:
-        collector = Collector(workload, recorder, broker, endpoints)
+        last = last_number(arrival.demand.id for arrival in workload.arrivals())
+        collector = Collector(
+            workload.scenario, workload.topology, recorder, broker, endpoints, last_number=last
+        )
         await collector.line.connection.start(PATIENCE)
         stack.push_async_callback(collector.close)
         driver = _Driver(workload, _PlayerJournal(collector, recorder), collector, broker, first_order)
@@ -73,7 +77,7 @@ class _PlayerJournal(Journal):
 
     unaudited = False
 
-    def __init__(self, collector: Collector, recorder: LiveObserver) -> None:
+    def __init__(self, collector: Collector, recorder: Recorder) -> None:
         super().__init__(capture=False)
         self._note = collector.note
         self._recorder = recorder

@@ -3,6 +3,8 @@
 import secrets
 import socket
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
 
@@ -120,6 +122,7 @@ class Journal:
             return
         self._entries.append(encoded := _encode(entry))
         self._size += len(encoded) + _OVERHEAD
+        self.urgent |= isinstance(entry, Observed) and isinstance(entry.observation, PlanStarted | PlanEnded)
         if self._size > _LIMIT or entry.time - self._polled > _LEASE:
             self.close()
 
@@ -150,4 +153,38 @@ class Journal:
     def observe(self, time: float, observation: Observation) -> None:
         """Something happened."""
         self.add(Observed(monotonic(), observation))
-        self.urgent |= self.recorder is not None and isinstance(observation, PlanStarted | PlanEnded)
+
+
+class Journals(Journal):
+    """The recorder's journal, which copies its observations to a journal for each follower."""
+
+    def __init__(self, *, capture: bool) -> None:
+        super().__init__(capture=capture)
+        self._followers: dict[str, Journal] = {}
+        self._alone: Journal | None = None
+
+    def of_follower(self, address: str) -> Journal:
+        """A follower's journal, which is not open yet if it is new or has lapsed."""
+        self._followers = {key: journal for key, journal in self._followers.items() if journal.recorder}
+        return self._followers.setdefault(address, Journal(capture=False))
+
+    def detach(self, address: str) -> None:
+        """Keep nothing more for a recorder or a follower."""
+        self._followers.pop(address, None)
+        if self.recorder == address:
+            self.close()
+
+    @contextmanager
+    def only(self, journal: Journal) -> Iterator[None]:
+        """Meanwhile, observations go to this journal and no other."""
+        self._alone = journal
+        try:
+            yield
+        finally:
+            self._alone = None
+
+    def observe(self, time: float, observation: Observation) -> None:
+        """Something happened. All journals give it the same time, so that all readers see one order."""
+        entry = Observed(monotonic(), observation)
+        for journal in [self._alone] if self._alone else [self, *self._followers.values()]:
+            journal.add(entry)

@@ -77,6 +77,8 @@ class Poll(_Message, frozen=True):
     number: int
     cursors: dict[str, int]  # By volume.
     when_idle: bool = False
+    following: bool = False  # Of observations alone. Any number may follow, but only one may record.
+    last_number: int = 0  # The recorder's trace may use the ids d1 to this one.
 
 
 class Page(Presence, frozen=True):
@@ -111,6 +113,26 @@ class Detach(_Message, frozen=True):
     """To every host: keep no journal for me any longer."""
 
 
+class Borrow(_Message, frozen=True):
+    """To one host, the same for all clients: answer with `Lent`."""
+
+    number: int
+    above: int
+
+
+class Lent(_Message, frozen=True):
+    """No other client gets the id that ends in `value` until `GiveBack`. `number` is that of the `Borrow`."""
+
+    number: int
+    value: int
+
+
+class GiveBack(_Message, frozen=True):
+    """To that host: the set-up for which a `Borrow` was made has ended."""
+
+    number: int
+
+
 class AskLargest(_Message, frozen=True):
     """To every host: answer with `Largest`."""
 
@@ -133,6 +155,9 @@ Message = (
     | Failed
     | Taken
     | Detach
+    | Borrow
+    | Lent
+    | GiveBack
     | AskLargest
     | Largest
 )

@@ -8,13 +8,16 @@ from lambdaplane.management.observations import Changed, Connected, CrossConnect
 from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.state import Lightpath
 from lambdaplane.network.topology import Topology
-from lambdaplane.runtime.observer import RunObserver
+from lambdaplane.runtime.observer import Observer
 
 
-class LiveObserver(RunObserver, Protocol):
+class LiveObserver(Observer, Protocol):
     """A recorder that can be told of gaps."""
 
     gapless: bool
+
+    def warn(self, message: str) -> None:
+        """Something limits what the record means."""
 
     def ran(self, plugin: PluginRecord) -> None:
         """Some process runs this plug-in."""

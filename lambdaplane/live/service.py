@@ -10,18 +10,21 @@ from typing import NoReturn
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import InputError, PluginError
 from lambdaplane.live.claims import objection, shared_settings
-from lambdaplane.live.journal import Journal, Opened, clock_name
+from lambdaplane.live.journal import Journal, Journals, Opened, clock_name
 from lambdaplane.live.messages import (
     CLIENTS,
     HOSTS,
     AskLargest,
+    Borrow,
     Call,
     Claim,
     Describe,
     Description,
     Detach,
     Failed,
+    GiveBack,
     Largest,
+    Lent,
     Line,
     Message,
     Page,
@@ -30,12 +33,16 @@ from lambdaplane.live.messages import (
     Taken,
 )
 from lambdaplane.live.names import fresh_address, spoken
+from lambdaplane.live.numbering import Numbers
 from lambdaplane.live.store import SwitchFile
 from lambdaplane.management.addresses import CONTROLLER, node_address
+from lambdaplane.management.messages import Envelope, Outcome, Setup
+from lambdaplane.management.observations import Cause, Changed
 from lambdaplane.network.topology import Topology
 from lambdaplane.policies.plugins import plugins_of
 from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.endpoint import Endpoint
+from lambdaplane.runtime.equipment import dark_lightpaths
 from lambdaplane.runtime.logs import log_always
 from lambdaplane.runtime.mqtt import MqttRuntime
 from lambdaplane.scenarios.schema import Scenario
@@ -67,6 +74,17 @@ class _ServiceRuntime(MqttRuntime):
             super().publish(message)
         super().end_turn()
 
+    def answer_for_equipment(self, endpoint: Endpoint, request: Envelope) -> None:
+        """A client cannot know of a failure that another brought about, so its set-up is blocked at once."""
+        body, switch = request.body, self.switches[endpoint.node]
+        if isinstance(body, Setup) and not switch.powered and body.demand.id not in switch.ports:
+            blocked = Envelope(
+                1, request.id, endpoint.address, Outcome(reason="ingress-unreachable"), True, True
+            )
+            endpoint.post(request.sender, blocked, Cause.MANAGEMENT)
+        else:
+            super().answer_for_equipment(endpoint, request)
+
 
 class Service:
     """Runs the agents of `nodes` or, without any, the controller. Make it on the loop that will run it."""
@@ -80,7 +98,8 @@ class Service:
         self._started = time.time()
         self._clock = clock_name()
         self._broker = broker
-        self._journal = Journal(capture=scenario.output.capture)
+        self._journal = Journals(capture=scenario.output.capture)
+        self._numbers = Numbers()
         self._runtime = runtime = _ServiceRuntime(scenario, topology, self._journal, broker, self._address)
         runtime.before_publishing = self._after_turn
         for name in nodes:
@@ -138,7 +157,7 @@ class Service:
     def _start(self) -> None:
         runtime, poll, self._held = self._runtime, self._held, None
         if poll:  # A run is being recorded, and recovery belongs in it.
-            self._open_journal(poll.sender)
+            self._open(self._journal, poll.sender)
         for endpoint in runtime.endpoints.values():
             if endpoint.node < 0 or runtime.switches[endpoint.node].powered:
                 runtime.start(endpoint, restarted=endpoint.node < 0 or endpoint.node in self._kept)
@@ -174,6 +193,9 @@ class Service:
         match message:
             case Claim() if message.sender != self._address:
                 self._on_claim(message)
+            case Poll(following=True):
+                if self._serving:
+                    self._send_page(self._journal.of_follower(message.sender), message)
             case Poll() if not self._serving or (message.when_idle and self._busy):
                 self._held = message
             case Poll():
@@ -201,8 +223,13 @@ class Service:
             case Detach():
                 if self._held and self._held.sender == message.sender:
                     self._held = None
-                if self._journal.recorder == message.sender:
-                    self._journal.close()
+                self._journal.detach(message.sender)
+            case Borrow():
+                injected = self._answered.last_number if self._answered and self._journal.recorder else 0
+                value = self._numbers.lend((message.sender, message.number), max(message.above, injected))
+                self._line.send(message.sender, Lent(self._address, message.number, value))
+            case GiveBack():
+                self._numbers.take_back((message.sender, message.number))
 
     # Who may serve
 
@@ -239,14 +266,17 @@ class Service:
     # The journal
 
     def _on_poll(self, poll: Poll) -> None:
-        journal = self._journal
+        if self._journal.recorder == poll.sender or self._journal.vacant:
+            self._answered = poll
+            self._send_page(self._journal, poll)
+        else:
+            self._line.send(poll.sender, Taken(self._address))
+
+    def _send_page(self, journal: Journal, poll: Poll) -> None:
         if journal.recorder != poll.sender:
-            if not journal.vacant:
-                self._line.send(poll.sender, Taken(self._address))
-                return
-            self._open_journal(poll.sender)
-            self._describe()
-        self._answered = poll
+            self._open(journal, poll.sender)
+            with self._journal.only(journal):
+                self._describe()
         self._recovering = self._recovering and any(
             endpoint.agent.ingress.recovering for endpoint in self._runtime.nodes.values() if endpoint.agent
         )
@@ -267,12 +297,13 @@ class Service:
         )
         self._line.send(poll.sender, page)
 
-    def _open_journal(self, recorder: str) -> None:
-        self._journal.open(recorder)
-        self._runtime.worst_lag = 0.0
+    def _open(self, journal: Journal, reader: str) -> None:
+        journal.open(reader)
+        if journal is self._journal:
+            self._runtime.worst_lag = 0.0
         for node, switch in self._runtime.switches.items():
             new_switch = not self._serving and node not in self._kept
-            self._journal.add(Opened(time.monotonic(), node, frozenset(switch.ports), new_switch))
+            journal.add(Opened(time.monotonic(), node, frozenset(switch.ports), new_switch))
 
     def _describe(self) -> None:
         runtime = self._runtime
@@ -281,3 +312,5 @@ class Service:
                 endpoint.agent.describe()
             else:
                 runtime.switches[node].describe(runtime.topology.neighbours[node])
+                for entry in dark_lightpaths(runtime.switches[node]):
+                    endpoint.observe(Changed("repair", entry.lightpath, entry.order))

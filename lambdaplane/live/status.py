@@ -65,7 +65,7 @@ class Listed(Lightpath, frozen=True, kw_only=True):
 
 
 class Hop(Struct, frozen=True):
-    """One link of a leg, as the node at its upstream end has booked it. That is unknown if it is silent."""
+    """One link of a leg, as the node at its upstream end has booked it. That is unknown if it is down."""
 
     leg: Literal["working", "backup"]
     source: str
@@ -108,9 +108,10 @@ async def _look(network: LiveNetwork) -> Status:
     )
     heard = {report.node for report in answered}
     missing = [name for name in network.topology.names if name not in heard]
-    state = reported_state(network.scenario, network.topology, answered)
-    found = [*map(str, audit(state, answered))] if settled and not missing else None
-    conditions = [entry.condition for entry in in_order(answered)]
+    state = reported_state(network.scenario, network.topology, answered, dark=True)
+    signalled = reported_state(network.scenario, network.topology, answered)
+    found = [*map(str, audit(signalled, answered))] if settled and not missing else None
+    conditions = [entry.condition for entry in in_order(answered, dark=True)]
     return Status(
         network=network.name,
         broker=network.broker.url,

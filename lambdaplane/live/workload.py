@@ -9,12 +9,12 @@ from msgspec.structs import replace
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import InputError, RunError
 from lambdaplane.files.names import counted, quoted, some
-from lambdaplane.live.client import LiveNetwork, last_number
+from lambdaplane.live.client import LiveNetwork
 from lambdaplane.live.injection import PLAYABLE, play_live
 from lambdaplane.live.names import spoken
+from lambdaplane.live.numbering import last_number
 from lambdaplane.management.addresses import CONTROLLER
 from lambdaplane.management.messages import LightpathReport
-from lambdaplane.management.picture import in_order
 from lambdaplane.results.recorder import Play, Recorder
 from lambdaplane.runtime.blocking import run_blocking
 from lambdaplane.scenarios.arrivals import Arrival
@@ -53,10 +53,10 @@ async def _survey(network: LiveNetwork) -> tuple[list[str], list[LightpathReport
         ]
         if absent := [endpoint for endpoint in endpoints if endpoint not in present]:
             raise RunError(f"{spoken(absent)} did not answer, so nothing was injected")
-        answered, missing = await network.reports()
-        if missing:
-            raise RunError(f"{some([*map(quoted, missing)])} gave no report, so nothing was injected")
-        return endpoints, in_order(answered)
+        reports = await network.reports()
+        if reports.missing:
+            raise RunError(f"{some([*map(quoted, reports.missing)])} gave no report, so nothing was injected")
+        return endpoints, reports.lightpaths
 
 
 def _workload(network: LiveNetwork, trace: Path) -> Workload:

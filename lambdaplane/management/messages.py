@@ -27,8 +27,8 @@ BlockingReason = Literal[
     "cancelled",  # It was torn down while being set up.
     "ingress-unreachable",
 ]
-#: What an ingress is doing about a lightpath. Only one that is "up" may be moved.
-Condition = Literal["up", "moving", "repairing", "recovering", "degraded", "failed", "on-backup"]
+#: What an ingress is doing about a lightpath, or "dark" if it has no power. Only one that is "up" may move.
+Condition = Literal["up", "moving", "repairing", "recovering", "degraded", "failed", "on-backup", "dark"]
 Refusal = Literal["invalid", "unknown", "overtaken", "busy", "failed"]
 Mask = Annotated[str, Meta(pattern=r"^[0-9a-f]{1,256}\Z")]  # Hexadecimal; bit n is slot n.
 
@@ -174,6 +174,7 @@ class Report(_Body, frozen=True):
     silent: tuple[str, ...] = ()  # The neighbours whose Hellos have stopped.
     tables: Tables | None = None
     failed: bool = False  # The node has no power, and the emulator answers for it.
+    dark: tuple[LightpathReport, ...] = ()  # Those that start at such a node, as its switch has kept them.
 
 
 class Arrived(_Body, frozen=True):

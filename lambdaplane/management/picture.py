@@ -13,9 +13,9 @@ def arrival_rank(order: int, name: str) -> tuple[bool, int, str]:
     return order == 0, order, name
 
 
-def in_order(reports: Iterable[Report]) -> list[LightpathReport]:
-    """Every reported lightpath, in order of arrival."""
-    entries = [entry for report in reports for entry in report.lightpaths]
+def in_order(reports: Iterable[Report], *, dark: bool = False) -> list[LightpathReport]:
+    """Every lightpath that an ingress reports and, with `dark`, those of failed nodes, by arrival."""
+    entries = [entry for report in reports for entry in report.lightpaths + (report.dark if dark else ())]
     return sorted(entries, key=lambda entry: arrival_rank(entry.order, entry.lightpath.id))
 
 
@@ -40,8 +40,11 @@ def state_of(
     )
 
 
-def reported_state(scenario: Scenario, topology: Topology, reports: Iterable[Report]) -> State:
-    """The state that the ingresses report."""
+def reported_state(
+    scenario: Scenario, topology: Topology, reports: Iterable[Report], *, dark: bool = False
+) -> State:
+    """The state that the ingresses report and, with `dark`, the lightpaths of failed nodes too."""
     reports = list(reports)
     wavelengths = max((report.wavelengths for report in reports), default=scenario.network.slots_per_fibre)
-    return state_of(scenario, topology, wavelengths, (entry.lightpath for entry in in_order(reports)))
+    lightpaths = (entry.lightpath for entry in in_order(reports, dark=dark))
+    return state_of(scenario, topology, wavelengths, lightpaths)

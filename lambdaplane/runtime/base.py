@@ -18,7 +18,7 @@ from lambdaplane.network.routes import Router, km_from
 from lambdaplane.network.topology import Topology
 from lambdaplane.policies.decider import Decider
 from lambdaplane.runtime.endpoint import ControlChannel, Endpoint, Entity
-from lambdaplane.runtime.equipment import commands_for
+from lambdaplane.runtime.equipment import commands_for, dark_lightpaths
 from lambdaplane.runtime.event_queue import EventQueue
 from lambdaplane.runtime.inbox import Inbox
 from lambdaplane.runtime.observer import Observer
@@ -184,8 +184,8 @@ class Runtime(ControlChannel):
             answer = self._operate(endpoint, body)
         elif type(body) is Collect and request.measuring and not switch.powered:
             names = self.topology.names
-            dark = tuple(names[neighbour] for neighbour in sorted(switch.dark))
-            answer = Report(names[endpoint.node], switch.wavelengths, links_down=dark, failed=True)
+            down, dark = tuple(names[other] for other in sorted(switch.dark)), dark_lightpaths(switch)
+            answer = Report(names[endpoint.node], switch.wavelengths, links_down=down, failed=True, dark=dark)
         else:
             return
         endpoint.post(

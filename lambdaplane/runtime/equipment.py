@@ -1,6 +1,8 @@
 """Failures and repairs, as the commands that bring them about at each node's equipment."""
 
-from lambdaplane.management.messages import SetLink, SetPower
+from lambdaplane.agents.books.switch import Switch
+from lambdaplane.management.messages import LightpathReport, SetLink, SetPower
+from lambdaplane.network.state import Lightpath
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.schema import Event
 
@@ -25,6 +27,14 @@ def commands_for(event: Event, topology: Topology) -> list[Command]:
         if event.group in link.risks
         for end, other in ((link.a, link.b), (link.b, link.a))
     ]
+
+
+def dark_lightpaths(switch: Switch) -> tuple[LightpathReport, ...]:
+    """The lightpaths that start at a failed node. They have no version, since none can be moved."""
+    return tuple(
+        LightpathReport(Lightpath.serving(port.demand, *port.legs), port.order, 0, port.moves, "dark")
+        for port in switch.ports.values()
+    )
 
 
 def place_of(event: Event) -> str:

@@ -1,5 +1,6 @@
 """The live commands, and the examples of docs/management.md."""
 
+import asyncio
 import json
 import os
 import subprocess
@@ -11,7 +12,9 @@ import pytest
 
 import lambdaplane
 from lambdaplane.live import collector
+from lambdaplane.live.client import LiveNetwork
 from lambdaplane.management.messages import Body
+from lambdaplane.network.state import Demand
 from lambdaplane.results.documents import write_document
 from testbed.mosquitto import Mosquitto, free_port, make_certificate, program
 from tests.agents.ducts import with_ducts
@@ -102,6 +105,75 @@ def test_a_group_is_cut_and_a_node_fails_and_both_come_back(services, tmp_path):
         assert (status["links_down"], status["nodes_down"], status["audit"]["violations"]) == ([], [], 0)
     assert "did you mean 'west'" in client("cut", "--group", "wes").err
     assert "either the two ends" in client("cut", "Gyor").err
+
+
+def test_a_failed_nodes_lightpaths_stay_listed_and_keep_their_ids(services, tmp_path):
+    client = services.start_network("default", "recovery.recovery_time=1")
+    client.ready()
+    first = client("setup", "Gyor", "Pecs", "--json").json["lightpath"]
+    capacity = client.ready()["capacity"]
+    client("fail-node", "Gyor")
+
+    [dark] = client("lightpaths", "--json").json
+    assert (dark["id"], dark["condition"], dark["working"]) == ("d1", "dark", first["working"])
+    assert client("lightpaths", "d1", "--json").json["condition"] == "dark"
+    status = client.ready()
+    assert (status["conditions"], status["capacity"]) == ({"dark": 1}, capacity)
+    assert status["audit"]["violations"] == 0
+    for arguments, code, words in [
+        (["setup", "Gyor", "Szeged"], 1, "'Gyor' has failed, so nothing was set up"),
+        (["teardown", "d1"], 1, "must be repaired"),
+        (["setup", "Szeged", "Pecs", "--id", "d1"], 2, "is dark"),
+    ]:
+        done = client(*arguments)
+        assert done.status == code and words in done.err
+    assert client("setup", "Szeged", "Debrecen", "--json").json["lightpath"]["id"] == "d2"
+
+    trace, out = tmp_path / "trace.csv", tmp_path / "out"
+    trace.write_text("source,target\nMiskolc,Szolnok\nGyor,Szeged\n")
+    summary = client("inject", trace, "--out", out, "--json").json
+    assert (summary["interruptions"], summary["audit"]["violations"]) == (0, 0)
+    assert "ingress-unreachable" in (out / "demands.csv").read_text()
+    assert [it["id"] for it in json.loads((out / "state.json").read_text())["lightpaths"]] == [
+        "d1",
+        "d2",
+        "d3",
+    ]
+
+    client("repair-node", "Gyor")
+    assert client.ready()["audit"]["violations"] == 0
+    assert [entry["id"] for entry in client("lightpaths", "--json").json] == ["d1", "d2", "d3"]
+
+
+@pytest.mark.system
+def test_a_stopped_agents_lightpaths_are_named_and_keep_their_ids(services):
+    budapest, client = services.start("default", NODES[:1]), Client(services.broker.url)
+    for nodes in (NODES[1:], ()):
+        services.start("default", nodes)
+    client.ready()
+    client("setup", "Budapest", "Pecs")
+    budapest.cancel()
+
+    assert "other nodes also carry 'd1'" in client("lightpaths").err
+    assert "up already" in client("setup", "Szeged", "Pecs", "--id", "d1").err
+    made = client("setup", "Szeged", "Kecskemet", "--protection", "none", "--json").json
+    assert made["lightpath"]["id"].startswith("d-")
+
+
+def test_clients_that_set_up_at_once_get_ids_of_their_own(services):
+    client = services.start_network("default")
+    client.ready()
+
+    async def set_up(source):
+        async with LiveNetwork(services.broker.settings) as network:
+            await together.wait()
+            return (await network.setup(Demand("", source, "Szolnok", "none"))).lightpath.id
+
+    async def all_at_once():
+        return await asyncio.gather(*map(set_up, NODES[:4]))
+
+    together = asyncio.Barrier(4)
+    assert len(set(asyncio.run(all_at_once()))) == 4
 
 
 def test_every_management_message_is_in_the_manual():

@@ -2,12 +2,15 @@
 
 import csv
 import json
+import re
 import signal
 from collections import Counter
+from itertools import permutations
+from random import Random
 
 import pytest
 
-from tests.live.network import QUICK, command
+from tests.live.network import NODES, PATIENCE, QUICK, command
 from tests.live.survival import Eavesdropper
 
 AS_LIVE = [f"--set={setting}" for setting in QUICK]
@@ -96,6 +99,47 @@ def test_a_paced_trace_joins_what_is_there_and_plays_the_scenarios_cuts(services
     assert (
         command("run", out / "scenario.toml", "--transport", "sim", "--out", tmp_path / "again").status != 2
     )
+
+
+@pytest.mark.system
+def test_commands_beside_an_inject_tell_what_it_records_and_take_none_of_its_ids(services, tmp_path):
+    """Slow management messages let demands arrive between the controller's reports and its steps."""
+    settings = [
+        "traffic.pace=1",
+        "delays.management=0.2",
+        "consolidation.effort=0.1",
+        "network.wavelengths=40",
+    ]
+    client, trace, out = (
+        services.start_network("default", *settings),
+        tmp_path / "trace.csv",
+        tmp_path / "out",
+    )
+    pairs = Random(1).choices([*permutations(NODES, 2)], k=300)
+    lines = (f"{n / 10},{a},{b},3,shared\n" for n, (a, b) in enumerate(pairs))
+    trace.write_text("time,source,target,holding,protection\n" + "".join(lines))
+    client.ready()
+    with (
+        Eavesdropper(services.broker.settings.port) as broker,
+        client.spawn("inject", trace, "--out", out) as inject,
+    ):
+        try:
+            broker.wait_for("outcome", 30)
+            mine = client("setup", "Gyor", "Pecs", "--json").json["lightpath"]["id"]
+            told = client("consolidate", "--live", "--json").json
+            printed = client("consolidate", "--live").out
+            warnings = inject.communicate(timeout=PATIENCE)[1]
+        finally:
+            inject.kill()
+
+    assert (inject.returncode, mine) == (0, "d301"), warnings
+    recorded, count = rows(out / "consolidations.csv"), len(told["plans"])
+    assert told["plans"] == [json.loads(it.read_text()) for it in sorted((out / "plans").iterdir())[:count]]
+    assert told["plans"][0]["disturbed"] and told["plans"][0]["steps"]
+    assert told["saved"] == sum(int(row["saved"]) for row in recorded[:count])
+    assert re.findall(r"(\d+) -> (\d+) channels.*?(\d+) lightpaths? moved", printed, re.DOTALL) == [
+        (row["before"], row["after"], row["moved"]) for row in recorded[count:]
+    ]
 
 
 @pytest.mark.parametrize(

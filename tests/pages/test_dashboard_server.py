@@ -123,6 +123,14 @@ def test_demands_added_at_once_get_ids_of_their_own(lab):
     assert '"lightpath":"d1"' in answers and '"lightpath":"d2"' in answers
 
 
+def test_a_failed_nodes_lightpath_is_listed_as_dark(lab):
+    add = {"action": "add", "source": "Miskolc", "target": "Debrecen", "protection": "none"}
+    assert lab.act(add)[0] == lab.act({"action": "node", "name": "Miskolc", "up": False})[0] == 200
+    assert '"chip dark"' in lab.view()["regions"]["lightpaths"]
+    assert "has failed, so nothing was set up" in lab.act(add)[1]
+    assert lab.act({"action": "node", "name": "Miskolc", "up": True})[0] == 200
+
+
 def test_the_meter_counts_as_a_run_does_and_forgets(tmp_path):
     settings = {"traffic.demands": 20, "signalling.bundle": True, "link_state.protocol": "ospf"}
     summary = run(tmp_path, settings | {"output.report": False})

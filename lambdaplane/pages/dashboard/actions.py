@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from lambdaplane.files.names import counted
+from lambdaplane.live.consolidation import consolidate
 from lambdaplane.network.grid import Gbps
 from lambdaplane.network.state import Demand, Protection
 from lambdaplane.pages.dashboard.monitor import Watch
@@ -32,10 +33,9 @@ class Add(_Action, frozen=True):
 
     async def carry_out(self, watch: Watch) -> Result:
         requirement = watch.network.scenario.traffic.max_unavailability
-        async with watch.naming:
-            outcome = await watch.network.setup(
-                Demand("", self.source, self.target, self.protection, requirement, gbps=self.gbps)
-            )
+        outcome = await watch.network.setup(
+            Demand("", self.source, self.target, self.protection, requirement, gbps=self.gbps)
+        )
         ends, crankbacks = f"{self.source} → {self.target}", counted(outcome.crankbacks, "crankback")
         if outcome.lightpath is None:
             reason = f"{outcome.reason} ({outcome.detail})" if outcome.detail else outcome.reason
@@ -94,16 +94,22 @@ class Consolidate(_Action, frozen=True):
     """Have the controller consolidate now."""
 
     async def carry_out(self, watch: Watch) -> Result:
-        answer = await watch.network.consolidate()
-        if not any(plan.steps for plan in answer.plans):
-            return Result("The controller found nothing worth moving.")
-        first, last = answer.plans[0], answer.plans[-1]
-        steps = counted(sum(len(plan.steps) for plan in answer.plans), "step")
-        if answer.failed_steps:  # The plans' own figures are then not what happened.
-            return Result(f"Consolidated in part: {answer.failed_steps} of {steps} were not taken.", ok=False)
+        done = await consolidate(watch.network)
+        first, last, steps = done.plans[0], done.plans[-1], sum(len(plan.steps) for plan in done.plans)
+        if not steps and not done.failed_steps:
+            return Result(
+                "No lightpath has moved." if last.disturbed else "The controller found nothing worth moving."
+            )
         before, after = first.figures.capacity_before, last.figures.capacity_after
-        bound = f"the lower bound is {last.lower_bound:,}"
-        return Result(f"Consolidated from {before:,} to {after:,} channels in {steps}; {bound}.")
+        bound = "" if last.disturbed else f"; the lower bound is {last.lower_bound:,}"
+        sentences = [
+            f"Consolidated from {before:,} to {after:,} channels in {counted(steps, 'step')}{bound}.",
+            done.own_share,
+            f"{counted(done.failed_steps, 'planned step')} failed or came too late."
+            * bool(done.failed_steps),
+            "Some records were lost, so these figures may fall short." * bool(done.warnings),
+        ]
+        return Result(" ".join(filter(None, sentences)), ok=not (done.failed_steps or done.warnings))
 
 
 Action = Add | Release | Link | Group | Node | Consolidate

@@ -28,8 +28,6 @@ class Watch:
         self.layout = layout
         self.meter = meter
         self.reports: list[Report] = []
-        #: Held while a demand is given the next free id.
-        self.naming = asyncio.Lock()
         self.ended = asyncio.Event()
         self._hosts: dict[str, str] = {}  # By endpoint.
         self._polling = asyncio.Lock()
@@ -150,7 +148,8 @@ class Monitor:
 
 def _fits(report: Report, topology: Topology) -> bool:
     """Whether a report can be drawn on this map, as one from a network that has taken its place cannot."""
-    legs = [leg for it in report.lightpaths for leg in (it.lightpath.working, it.lightpath.backup) if leg]
+    entries = report.lightpaths + report.dark
+    legs = [leg for it in entries for leg in (it.lightpath.working, it.lightpath.backup) if leg]
     hops = [hop for leg in legs for hop in pairwise(leg.path)] + [
         (report.node, it) for it in report.links_down
     ]

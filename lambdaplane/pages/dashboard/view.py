@@ -33,7 +33,8 @@ def regions(monitor: Monitor, lightpath: str, search: str) -> dict[str, str]:
 
 def _picture(watch: Watch, lightpath: str, search: str) -> dict[str, Any]:
     scenario, topology = watch.network.scenario, watch.network.topology
-    state, entries = reported_state(scenario, topology, watch.reports), in_order(watch.reports)
+    state = reported_state(scenario, topology, watch.reports, dark=True)
+    entries = in_order(watch.reports, dark=True)
     found = [entry for entry in reversed(entries) if _matches(entry, search)]
     history = watch.meter.history()
     seconds = [(it - len(history), it + 1 - len(history), counts) for it, counts in enumerate(history)]

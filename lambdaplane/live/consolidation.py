@@ -1,0 +1,114 @@
+"""Has a running network consolidate, and follows what its ingresses really do meanwhile."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lambdaplane.errors import RunError
+from lambdaplane.files.names import counted
+from lambdaplane.live.client import PATIENCE, LiveNetwork
+from lambdaplane.live.collector import Collector
+from lambdaplane.live.journal import Journal
+from lambdaplane.management.messages import Consolidated
+from lambdaplane.management.observations import Changed, Extended, Observation, PlanEnded, PlanStarted
+from lambdaplane.network.plan import Plan
+from lambdaplane.network.provenance import PluginRecord
+from lambdaplane.network.topology import Topology
+from lambdaplane.results.folder import Folder
+from lambdaplane.results.history import History
+from lambdaplane.runtime.blocking import unless_failed
+from lambdaplane.scenarios.schema import Scenario
+
+
+class Executed(NamedTuple):
+    """A consolidation's plans as they ran, which is how a result folder has them."""
+
+    plans: list[Plan]
+    failed_steps: int
+    #: The channels that the steps themselves freed, whatever came or went between them.
+    saved: int
+    warnings: list[str]
+
+    @property
+    def own_share(self) -> str:
+        """A sentence on what the steps saved, where the fall in capacity is not theirs alone."""
+        if self.plans[0].figures.capacity_before - self.plans[-1].figures.capacity_after == self.saved:
+            return ""
+        effect = f"{'took' if self.saved < 0 else 'freed'} {counted(abs(self.saved), 'channel')}"
+        return f"The steps themselves {effect}; the rest is traffic that came or went meanwhile."
+
+
+async def consolidate(network: LiveNetwork) -> Executed:
+    """Have the controller consolidate now.
+
+    Its answer holds the plans as they were made. Traffic goes on while they are solved and carried out, so
+    what came of them is read from the hosts' journals.
+    """
+    await network.require_whole()
+    follower = _Follower(network.scenario, network.topology)
+    collector = Collector(
+        network.scenario, network.topology, follower, network.broker, network.endpoints, following=True
+    )
+
+    async def follow() -> Consolidated:
+        await collector.begin()
+        answer = await network.consolidate()
+        await collector.finish()
+        return answer
+
+    await collector.line.connection.start(PATIENCE)
+    try:
+        answer = await unless_failed(follow(), collector.run)
+    finally:
+        await collector.close()
+    return follower.outcome_of(answer)
+
+
+class _Follower(Journal):
+    """Stands in for a recorder, and keeps only the lightpaths and the plans."""
+
+    gapless = True
+
+    def __init__(self, scenario: Scenario, topology: Topology) -> None:
+        super().__init__(capture=False)
+        self._made: list[Plan] = []
+        self._executed: list[Plan] = []
+        self._warnings: list[str] = []
+        self._history = history = History(scenario, topology, Folder(None), None)
+        history.on_plan = self._executed.append
+
+    def observe(self, time: float, observation: Observation) -> None:
+        match observation:
+            case Changed():
+                self._history.on_changed(time, observation)
+            case Extended():
+                self._history.on_extended(time, observation)
+            case PlanStarted():
+                self._made.append(observation.plan)
+                self._history.on_plan_started(time, observation)
+            case PlanEnded():
+                self._history.on_plan_ended(time, observation)
+
+    def warn(self, message: str) -> None:
+        self._warnings.append(message)
+
+    def suspend_checks(self) -> None:
+        self._history.suspend_checks()
+
+    def resume_checks(self, time: float) -> None:
+        self._history.resume_checks()
+
+    def ran(self, plugin: PluginRecord) -> None:
+        """A plan names its own plug-in."""
+
+    def outcome_of(self, answer: Consolidated) -> Executed:
+        """Pick an answer's plans from all that ran, since a trigger may have fired before or after."""
+        span = _find(self._made[: len(self._executed)], answer.plans)
+        if span is None:
+            raise RunError("the network has consolidated, but the record of what its steps did was lost")
+        saved = sum(row.saved for row in self._history.consolidations[span])
+        return Executed(self._executed[span], answer.failed_steps, saved, self._warnings)
+
+
+def _find(made: list[Plan], wanted: Sequence[Plan]) -> slice | None:
+    spans = (slice(first, first + len(wanted)) for first in reversed(range(len(made))))
+    return next((span for span in spans if made[span] == [*wanted]), None)
