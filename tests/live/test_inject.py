@@ -116,7 +116,8 @@ def test_commands_beside_an_inject_tell_what_it_records_and_take_none_of_its_ids
         tmp_path / "out",
     )
     pairs = Random(1).choices([*permutations(NODES, 2)], k=300)
-    lines = (f"{n / 10},{a},{b},3,shared\n" for n, (a, b) in enumerate(pairs))
+    kinds = ["30,shared"] * 30 + ["1,none"] * 270  # The first stay, so that there is something to move.
+    lines = (f"{n / 10},{a},{b},{kinds[n]}\n" for n, (a, b) in enumerate(pairs))
     trace.write_text("time,source,target,holding,protection\n" + "".join(lines))
     client.ready()
     with (
@@ -135,7 +136,7 @@ def test_commands_beside_an_inject_tell_what_it_records_and_take_none_of_its_ids
     assert (inject.returncode, mine) == (0, "d301"), warnings
     recorded, count = rows(out / "consolidations.csv"), len(told["plans"])
     assert told["plans"] == [json.loads(it.read_text()) for it in sorted((out / "plans").iterdir())[:count]]
-    assert told["plans"][0]["disturbed"] and told["plans"][0]["steps"]
+    assert told["plans"][0]["disturbed"] and any(plan["steps"] for plan in told["plans"])
     assert told["saved"] == sum(int(row["saved"]) for row in recorded[:count])
     assert re.findall(r"(\d+) -> (\d+) channels.*?(\d+) lightpaths? moved", printed, re.DOTALL) == [
         (row["before"], row["after"], row["moved"]) for row in recorded[count:]
