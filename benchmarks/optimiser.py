@@ -44,7 +44,8 @@ CHURN_SEEDS = range(1, 6)
 
 def first_fit(name="gabriel/500/0", wavelengths=160, demands=4000):
     """The state after first-fit provisioning of random shared demands, with q_s = 1."""
-    from lambdaplane.network.channels import ChannelTable, Claim, lowest
+    from lambdaplane.network.blocks import lowest
+    from lambdaplane.network.channels import ChannelTable, Claim
     from lambdaplane.network.routes import Router
     from lambdaplane.network.state import Demand, Leg, Lightpath, State
 

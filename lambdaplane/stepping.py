@@ -147,7 +147,7 @@ class Network:
     def teardown(self, lightpath: str | Lightpath) -> None:
         """Release a lightpath, given as itself or its id."""
         name = lightpath.id if isinstance(lightpath, Lightpath) else lightpath
-        if (found := self._recorder.history.usage.lightpaths.get(name)) is None:
+        if (found := self._recorder.history.book.lightpaths.get(name)) is None:
             raise InputError(f"teardown: no lightpath {quoted(name)} is up")
         self._running().depart(found)
 

@@ -63,7 +63,7 @@ class Agent:
             books, self.delivery, neighbours, scheduler, scenario, random
         )
         self._recovery = signalling.recovery
-        database = LinkStateDatabase(books, port, failure_lifetime(scenario))
+        database = LinkStateDatabase(books, decider.router, port, failure_lifetime(scenario))
         self.view = database.view
         self.ospf: OspfRouter | None = None
         routing: OspfTe | Broadcast

@@ -1,28 +1,18 @@
 """Computing routes for the ingresses, by the scenario's policy, on all that is reported or promised."""
 
 from collections import Counter
-from typing import NamedTuple
 
 from lambdaplane.controller.picture import Picture
 from lambdaplane.management.messages import Compute, Computed, Migrate, Refused
 from lambdaplane.management.observations import Counted
 from lambdaplane.management.port import Port
-from lambdaplane.network.routes import Route, adequate
-from lambdaplane.network.state import Demand, Leg, Lightpath
-from lambdaplane.network.topology import MAX_SLOTS
+from lambdaplane.network.book import Book, Holding
+from lambdaplane.network.state import Lightpath
 from lambdaplane.policies.decider import Decider
-from lambdaplane.policies.table import Table
+from lambdaplane.policies.provisioner import Provisioner
 from lambdaplane.scenarios.schema import Scenario
 
 _Name = tuple[str, str]  # An ingress, and its name for a lightpath.
-
-
-class _Booking(NamedTuple):
-    """One leg's hold on its channels. A promise and the report that keeps it have the same."""
-
-    demand: Demand
-    leg: Leg
-    protects: tuple[str, ...] | None
 
 
 class Computation:
@@ -33,40 +23,40 @@ class Computation:
     """
 
     def __init__(self, decider: Decider, scenario: Scenario, picture: Picture, port: Port) -> None:
-        self._decider = decider
+        self._router = decider.router
         self._topology = decider.router.topology
         self._picture = picture
         self._port = port
         self._lifetime = scenario.controller.promise
         self._slots = scenario.network.slots_per_fibre
-        self._table = Table(decider, self._slots, scenario.network.bidirectional)
-        self._reported: dict[_Name, list[_Booking]] = {}
-        self._promised: dict[_Name, list[_Booking]] = {}
-        self._wanted = Counter[_Booking]()
-        self._unbooked: dict[_Booking, None] = {}  # A set, in an order that repeats.
+        self._book = Book(decider.router, self._slots, decider.threshold)
+        self._provisioner = Provisioner(decider, self._book)
+        self._reported: dict[_Name, list[Holding]] = {}
+        self._promised: dict[_Name, list[Holding]] = {}
+        self._wanted = Counter[Holding]()
+        self._unbooked: dict[Holding, None] = {}  # A set, in an order that repeats.
 
     def compute(self, request: Compute) -> Computed | Refused:
         """Find legs for a demand, and promise them."""
         if fault := self._fault(request):
             return Refused("invalid", fault)
-        demand, table, reports = request.demand, self._table, self._picture.current.values()
+        demand, book, reports = request.demand, self._book, self._picture.current.values()
         self.withdraw(demand.source, demand.id)
-        table.band = (1 << max((report.wavelengths for report in reports), default=self._slots)) - 1
+        book.slots = max((report.wavelengths for report in reports), default=self._slots)
         down = [(it.node, other) for it in reports for other in it.links_down + it.silent]
         links = {self._topology.link_between(*ends) for ends in (*down, *request.down)}
-        table.down = sum(1 << link for link in links if link is not None)
-        with table.trial(request.refused):
+        book.down = sum(1 << link for link in links if link is not None)
+        named = self._router.named_route
+        refused = {
+            Holding(None, named(leg.path).fibres, leg.wavelength, leg.width) for leg in request.refused
+        }
+        with book.trying([*refused]):
             if request.working is None:
-                placed = table.serve(demand)
+                lightpath = self._provisioner.legs_for(demand)
             else:
-                route = self._route(request.working.path)
-                placed = (
-                    table.protect(demand, route, request.working, self._backups(demand, route)) or "no-backup"
-                )
-            if isinstance(placed, str):
-                return Computed(reason=placed)
-            table.release(placed)
-        lightpath = placed.lightpath
+                lightpath = self._provisioner.backup_for(demand, request.working) or "no-backup"
+        if isinstance(lightpath, str):
+            return Computed(reason=lightpath)
         known = self._picture.entry(demand.source, demand.id)
         if (
             known is None or known.condition != "up"
@@ -89,7 +79,7 @@ class Computation:
         old, new = self._reported.pop((node, name), []), self._bookings(lightpath) if lightpath else []
         if new:
             self._reported[node, name] = new
-        self._book(new)
+        self._hold(new)
         self._release(old)
         if lightpath is None or any(booking not in old for booking in new):
             self.withdraw(node, name)
@@ -98,31 +88,27 @@ class Computation:
         name, bookings = (lightpath.source, lightpath.id), self._bookings(lightpath)
         if bookings := [booking for booking in bookings if booking not in self._reported.get(name, ())]:
             self._promised[name] = bookings
-            self._book(bookings)
+            self._hold(bookings)
             self._port.schedule(self._port.now + self._lifetime, self._expire, (name, bookings))
 
-    def _expire(self, promise: tuple[_Name, list[_Booking]]) -> None:
+    def _expire(self, promise: tuple[_Name, list[Holding]]) -> None:
         name, bookings = promise
         if self._promised.get(name) is bookings:
             self._port.observe(Counted("promise-expired"))
             self.withdraw(*name)
 
-    def _bookings(self, lightpath: Lightpath) -> list[_Booking]:
-        working, backup = lightpath.working, lightpath.backup
-        if working is None or not all(self._is_real(leg) for leg in (working, backup) if leg):
-            return []
-        # Only what decides on sharing, so that the same leg is the same booking whatever else was asked for.
-        lit = Demand(lightpath.id, lightpath.source, lightpath.target)
-        reserved = Demand(lightpath.id, lightpath.source, lightpath.target, lightpath.protection)
-        return [_Booking(lit, working, None), *([_Booking(reserved, backup, working.path)] if backup else [])]
+    def _bookings(self, lightpath: Lightpath) -> list[Holding]:
+        return (
+            self._book.holdings(lightpath) if self._book.can_hold(lightpath.working, lightpath.backup) else []
+        )
 
-    def _book(self, bookings: list[_Booking]) -> None:
+    def _hold(self, bookings: list[Holding]) -> None:
         for booking in bookings:
             self._wanted[booking] += 1
             if self._wanted[booking] == 1 and not self._take(booking):
                 self._unbooked[booking] = None
 
-    def _release(self, bookings: list[_Booking]) -> None:
+    def _release(self, bookings: list[Holding]) -> None:
         for booking in bookings:
             self._wanted[booking] -= 1
             if self._wanted[booking]:
@@ -131,25 +117,13 @@ class Computation:
             if booking in self._unbooked:
                 del self._unbooked[booking]
             else:
-                self._table.release_leg(*booking, holder=booking)
+                self._book.release(booking)
                 self._unbooked = {other: None for other in self._unbooked if not self._take(other)}
 
-    def _take(self, booking: _Booking) -> bool:
-        return self._table.put_leg(*booking, holder=booking)
-
-    def _backups(self, demand: Demand, working: Route) -> list[Route]:
-        router = self._decider.router
-        routes = router.backups(working, self._table.down)
-        return adequate(demand, working, routes, self._decider.threshold, router.grid)
-
-    def _route(self, path: tuple[str, ...]) -> Route:
-        return self._decider.router.named_route(path)
-
-    def _is_real(self, leg: Leg) -> bool:
-        links = map(self._topology.link_between, leg.path, leg.path[1:])
-        return (
-            1 < len(leg.path) == len(set(leg.path)) and None not in links and 0 <= leg.wavelength < MAX_SLOTS
-        )
+    def _take(self, booking: Holding) -> bool:
+        if fits := not self._book.in_the_way(booking):
+            self._book.take(booking)
+        return fits
 
     def _fault(self, request: Compute) -> str | None:
         demand, working = request.demand, request.working
@@ -158,9 +132,9 @@ class Computation:
             or not {demand.source, demand.target} <= self._topology.index.keys()
         ):
             return "the ends are not two nodes of this network"
-        if self._decider.router.grid.flexible and demand.gbps is None:
-            return "a demand on the flexible grid needs a bit rate"
-        if not all(self._is_real(leg) for leg in (working, *request.refused) if leg):
+        if fault := self._router.grid.rate_fault(demand.gbps):
+            return fault
+        if not self._book.can_hold(working, *request.refused):
             return "a leg is not along links of this network"
         if working and (working.path[0], working.path[-1]) != (demand.source, demand.target):
             return "the working leg is not between the demand's ends"

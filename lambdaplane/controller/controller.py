@@ -27,9 +27,9 @@ from lambdaplane.management.messages import (
 from lambdaplane.management.observations import Counted, PlanEnded, PlanStarted
 from lambdaplane.management.port import Port
 from lambdaplane.management.requests import Requests
+from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.rules import violations
-from lambdaplane.network.usage import SlotUsage
 from lambdaplane.policies.decider import Decider
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.rsvp.messages import LspKey
@@ -67,15 +67,14 @@ class Controller:
         self.receivers, self.picture = self._southbound.receivers, self._southbound.picture
         self._requester = Requester(self._southbound.request, topology.names, self._resume)
         self._survey = Survey(self._requester, decider.router, scenario)
-        self._triggers = Triggers(self._settings, lambda: self._usage.fragmentation(self._wavelengths))
+        self._triggers = Triggers(self._settings)
         self._waiting: deque[_Round] = deque()
         self._procedure: Procedure[None] | None = None
         self._plans = 0
         self._consolidated: set[str] = set()
         # Between rounds, notices keep a running count of capacity, where a trigger needs one.
         self._counts = self._settings.watches_usage or scenario.extension.step > 0
-        self._usage = SlotUsage(scenario.network.bidirectional, len(topology.links))
-        self._wavelengths = scenario.network.slots_per_fibre
+        self._book = Book(decider.router, scenario.network.slots_per_fibre, decider.threshold)
         self._laggards: set[str] = set()
 
     def start(self, *, restarted: bool = False) -> None:
@@ -103,7 +102,7 @@ class Controller:
             case Changes():
                 answer = self._southbound.take_changes(request.sender, body)
             case Departed():
-                self._usage.remove(body.lightpath)
+                self._book.remove(body.lightpath)
                 self._survey.forget(body.lightpath)
             case Consolidate(tick=None):
                 self._queue("request", request, dry_run=body.dry_run)
@@ -120,17 +119,18 @@ class Controller:
         self.requests.reply(request, self._southbound.compute(body))
 
     def _on_arrival(self, request: Envelope, notice: Arrived) -> Body | None:
-        if notice.lightpath.working:
-            self._survey.note(notice.lightpath)
+        lightpath = notice.lightpath
+        if lightpath.working and self._book.can_hold(lightpath.working, lightpath.backup):
+            self._survey.note(lightpath)
             if self._counts:
-                self._usage.put(notice.lightpath)
+                self._book.put(lightpath)
         time = self._port.now if notice.time is None else notice.time
-        if trigger := self._triggers.on_arrival(notice, self._free_share(), time):
+        if trigger := self._triggers.on_arrival(notice, self._book, time):
             self._queue(trigger, request if notice.retry else None).released += notice.released
             return None if notice.retry else Done()
         if (
             not self._triggers.automatic
-            and self._wanted_wavelengths() > self._wavelengths
+            and extended(self._scenario.extension, self._book) > self._book.slots
             and not self._procedure
         ):
             self._queue(None)  # The two-phase lifecycle: extend without consolidating.
@@ -249,29 +249,25 @@ class Controller:
     def _extend(self) -> Procedure[None]:
         """Count capacity afresh, and add wavelengths if too little is free."""
         reports, state, _ = yield from self._survey.collect()
-        self._usage, self._wavelengths = SlotUsage(state.bidirectional, len(state.links)), state.wavelengths
-        for lightpath in state.lightpaths:
-            self._usage.put(lightpath)
-        self._wavelengths = self._wanted_wavelengths()
-        behind = {report.node for report in reports if report.wavelengths < self._wavelengths}
+        self._book = Book.of_state(state, self._book.router)
+        self._book.slots = extended(self._scenario.extension, self._book)
+        behind = {report.node for report in reports if report.wavelengths < self._book.slots}
         asked = [name for name in self._topology.names if name in behind]
-        answers = yield from self._requester.ask([(node, Extend(self._wavelengths)) for node in asked])
+        answers = yield from self._requester.ask([(node, Extend(self._book.slots)) for node in asked])
         reached = {report.node for report in reports} - {
             n for n, a in zip(asked, answers, strict=True) if a is None
         }
-        for node in (
-            self._topology.names if self._wavelengths > self._scenario.network.slots_per_fibre else ()
-        ):
+        for node in self._topology.names if self._book.slots > self._scenario.network.slots_per_fibre else ():
             if node not in reached and node not in self._laggards:
                 self._laggards.add(node)
                 self._extend_laggard(node)
 
     def _extend_laggard(self, node: str) -> None:
         """Keep trying a node that missed an extension, once a refresh period."""
-        wavelengths = self._wavelengths
+        wavelengths = self._book.slots
 
         def on_reply(answer: Body | None) -> None:
-            if answer is None or wavelengths < self._wavelengths:
+            if answer is None or wavelengths < self._book.slots:
                 self._port.schedule(
                     self._port.now + self._scenario.signalling.refresh, self._extend_laggard, node
                 )
@@ -279,11 +275,3 @@ class Controller:
                 self._laggards.discard(node)
 
         self.requests.request(node_address(node), Extend(wavelengths), on_reply, patience=1)
-
-    def _wanted_wavelengths(self) -> int:
-        return extended(self._scenario.extension, self._wavelengths, self._free_share())
-
-    def _free_share(self) -> float:
-        fibres = len(self._topology.links) * (1 if self._scenario.network.bidirectional else 2)
-        channels = fibres * self._wavelengths
-        return (channels - self._usage.working - self._usage.backup) / channels if channels else 1.0

@@ -1,25 +1,22 @@
 """When to consolidate."""
 
-from collections.abc import Callable
-
 from lambdaplane.management.messages import Arrived
-from lambdaplane.network.fragmentation import Fragmentation
+from lambdaplane.network.book import Book
 from lambdaplane.scenarios import schema
 from lambdaplane.scenarios.schema import Consolidation, Trigger
 
 
-def extended(extension: schema.Extension, wavelengths: int, free_share: float) -> int:
+def extended(extension: schema.Extension, book: Book) -> int:
     """W after a step of extension, if too little is free and W may still grow."""
-    if free_share >= extension.free_below:
-        return wavelengths
-    return max(wavelengths, min(wavelengths + extension.step, extension.max_wavelengths))
+    if book.free_share >= extension.free_below:
+        return book.slots
+    return max(book.slots, min(book.slots + extension.step, extension.max_wavelengths))
 
 
 class Triggers:
     """The automatic triggers and their hold-off. A request obeys neither."""
 
-    def __init__(self, settings: Consolidation, fragmentation: Callable[[], Fragmentation]) -> None:
-        self._fragmentation = fragmentation
+    def __init__(self, settings: Consolidation) -> None:
         self._settings = settings
         self._in_force = settings.triggers
         self._arrivals = 0
@@ -30,16 +27,16 @@ class Triggers:
         """Whether anything but a request can start a consolidation."""
         return bool(self._in_force - {"never", "request"})
 
-    def on_arrival(self, notice: Arrived, free_share: float, time: float) -> Trigger | None:
+    def on_arrival(self, notice: Arrived, book: Book, time: float) -> Trigger | None:
         """The trigger that an arrival fires, if any."""
         if notice.again:
             return None
         self._arrivals += 1
         due: dict[Trigger, bool] = {
             "blocking": notice.blocked,
-            "free-capacity": free_share < self._settings.free_below,
+            "free-capacity": book.free_share < self._settings.free_below,
             "fragmentation": "fragmentation" in self._in_force
-            and self._fragmentation().external > self._settings.fragmentation_above,
+            and book.fragmentation().external > self._settings.fragmentation_above,
             "arrivals": self._arrivals >= self._settings.every,
         }
         fired = [trigger for trigger, is_due in due.items() if is_due and trigger in self._in_force]

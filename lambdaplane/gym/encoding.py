@@ -8,8 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from lambdaplane.network.blocks import bits_in
-from lambdaplane.network.channels import lowest
+from lambdaplane.network.blocks import bits_in, lowest
 from lambdaplane.policies.request import Choice, Request
 
 Observation = NDArray[np.float32]

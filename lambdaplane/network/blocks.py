@@ -11,6 +11,11 @@ def bits_in(mask: int) -> Iterator[int]:
         mask ^= bit
 
 
+def lowest(mask: int) -> int:
+    """The lowest set bit of a mask that is not empty."""
+    return (mask & -mask).bit_length() - 1
+
+
 class _Bits(dict[int, tuple[int, ...]]):
     """The bits that each ten of a mask stand for, by the place of those ten above their value."""
 

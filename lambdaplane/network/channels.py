@@ -3,22 +3,16 @@
 Sets of slots are bit masks: slot n is bit n. On the fixed grid a slot is a wavelength, and every width is 1.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from functools import reduce
+from operator import itemgetter, or_
 from typing import Generic, TypeVar
 
 from msgspec import Struct
 
-from lambdaplane.network.blocks import bits_in, spanned, starts
+from lambdaplane.network.blocks import bits_in, block, lowest, spanned, starts
 
 Holder = TypeVar("Holder", bound=Hashable)
-
-
-wavelengths_in = bits_in
-
-
-def lowest(mask: int) -> int:
-    """The lowest set bit of a mask that is not empty."""
-    return (mask & -mask).bit_length() - 1
 
 
 class Claim(Struct, frozen=True):
@@ -30,6 +24,21 @@ class Claim(Struct, frozen=True):
     dedicated: bool
 
 
+def clash(one: Claim | None, other: Claim | None) -> bool:
+    """Whether two lightpaths' legs can never share a channel (rules 2 and 4). None stands for a lit leg."""
+    if one is None or other is None:
+        return True
+    return one.dedicated or other.dedicated or bool(one.exposed_to & other.exposed_to)
+
+
+def too_risky(sharers: Iterable[Claim], sharing_limit: float) -> bool:
+    """Whether backups would break rule 5 on one channel. A lightpath counts once, with its greatest risk."""
+    risks: dict[Hashable, float] = {}
+    for claim in sharers:
+        risks[claim.lightpath] = max(claim.working_risk, risks.get(claim.lightpath, 0.0))
+    return sum(sorted(risks.values())[1:]) > sharing_limit  # It is tightest for the least risky sharer.
+
+
 class ChannelTable(Generic[Holder]):
     """Who holds each slot of a fibre.
 
@@ -38,13 +47,16 @@ class ChannelTable(Generic[Holder]):
     greater of the two risks, so the rules hold whichever leg stays.
     """
 
-    __slots__ = ("_limit", "backups", "lit", "reserved", "workings")
+    __slots__ = ("_limit", "_overlaps", "backups", "lit", "reserved", "workings")
 
     def __init__(self, sharing_limit: float) -> None:
         self._limit = sharing_limit
         self.lit = 0
         self.reserved = 0
-        self.workings: dict[int, Holder] = {}
+        self._overlaps = False  # Whether a slot is lit twice, as reports out of order can have it.
+        #: The block of each leg that is lit.
+        self.workings: dict[Holder, int] = {}
+        #: For each reserved slot, the backups that share it.
         self.backups: dict[int, dict[Holder, Claim]] = {}
 
     def usable(self, among: int, claim: Claim | None, width: int = 1) -> int:
@@ -57,46 +69,55 @@ class ChannelTable(Generic[Holder]):
             return among & starts(self._usable_slots(among, claim, width), width)
         usable = among & ~(self.lit | self.reserved)  # Rule 2.
         if claim is not None:
-            for wavelength in wavelengths_in(among & self.reserved):
+            for wavelength in bits_in(among & self.reserved & ~self.lit):
                 if self._may_share(wavelength, claim):
                     usable |= 1 << wavelength
         return usable
 
-    def take(self, wavelength: int, holder: Holder, claim: Claim | None, width: int = 1) -> None:
-        """Light a usable block or, given a claim, reserve it."""
-        if width > 1:
-            for slot in range(wavelength, wavelength + width):
-                self.take(slot, holder, claim)
-        elif claim is None:
-            self.lit |= 1 << wavelength
-            self.workings[wavelength] = holder
+    def take(self, first: int, holder: Holder, claim: Claim | None, width: int = 1) -> None:
+        """Light a block or, given a claim, reserve it."""
+        slots = ((1 << width) - 1) << first
+        if claim is None:
+            if self.lit & slots:
+                self._overlaps = True
+            self.lit |= slots
+            self.workings[holder] = slots
         else:
-            self.reserved |= 1 << wavelength
-            self.backups.setdefault(wavelength, {})[holder] = claim
+            self.reserved |= slots
+            for slot in range(first, first + width):
+                self.backups.setdefault(slot, {})[holder] = claim
 
-    def release(self, wavelength: int, holder: Holder, width: int = 1) -> None:
+    def release(self, first: int, holder: Holder, width: int = 1) -> None:
         """Give up a block that was taken."""
-        if width > 1:
-            for slot in range(wavelength, wavelength + width):
-                self.release(slot, holder)
-        elif self.lit >> wavelength & 1:
-            del self.workings[wavelength]
-            self.lit ^= 1 << wavelength
-        else:
-            sharers = self.backups[wavelength]
+        if slots := self.workings.pop(holder, 0):
+            self.lit &= ~slots
+            if self._overlaps:
+                self.lit = reduce(or_, self.workings.values(), 0)
+                self._overlaps = self.lit != sum(self.workings.values())
+            return
+        for slot in range(first, first + width):
+            sharers = self.backups[slot]
             del sharers[holder]
             if not sharers:
-                del self.backups[wavelength]
-                self.reserved ^= 1 << wavelength
+                del self.backups[slot]
+                self.reserved ^= 1 << slot
 
-    def holders(self, wavelength: int, width: int = 1) -> list[Holder]:
-        """Everyone who holds any slot of a block."""
-        if width > 1:
-            slots = range(wavelength, wavelength + width)
-            return list(dict.fromkeys(holder for slot in slots for holder in self.holders(slot)))
-        if wavelength in self.workings:
-            return [self.workings[wavelength]]
-        return list(self.backups.get(wavelength, ()))
+    def holders(self, first: int, width: int = 1) -> list[Holder]:
+        """Everyone who holds any slot of a block, from the lowest slot upwards."""
+        slots = block(first, width)
+        found = [(slot, holder) for slot in bits_in(slots & self.reserved) for holder in self.backups[slot]]
+        if self.lit & slots:
+            found += [(lowest(held), holder) for holder, held in self.workings.items() if held & slots]
+        return list(dict.fromkeys([holder for _, holder in sorted(found, key=itemgetter(0))]))
+
+    def in_the_way(self, slot: int, claim: Claim) -> list[Holder]:
+        """Who keeps a backup from reserving a slot. Where only rule 5 does, that is every other sharer."""
+        if self.lit >> slot & 1:
+            return self.holders(slot)
+        if not self.reserved >> slot & 1 or self._may_share(slot, claim):
+            return []
+        others = {holder: it for holder, it in self.backups[slot].items() if it.lightpath != claim.lightpath}
+        return [holder for holder, other in others.items() if clash(other, claim)] or list(others)
 
     def _usable_slots(self, firsts: int, claim: Claim | None, width: int) -> int:
         """Slot by slot. Adjacent ones mostly have the same sharers, and are then judged once."""
@@ -110,13 +131,11 @@ class ChannelTable(Generic[Holder]):
                 usable |= allowed << slot
         return usable
 
-    def _may_share(self, wavelength: int, claim: Claim) -> bool:
-        risks = {claim.lightpath: claim.working_risk}
-        for other in self.backups[wavelength].values():
-            if other.lightpath == claim.lightpath:
-                continue
-            if claim.dedicated or other.dedicated or other.exposed_to & claim.exposed_to:  # Rule 4.
-                return False
-            risks[other.lightpath] = max(other.working_risk, risks.get(other.lightpath, 0.0))
-        # Rule 5 is tightest for the sharer whose own risk is least.
-        return sum(sorted(risks.values())[1:]) <= self._limit
+    def _may_share(self, slot: int, claim: Claim) -> bool:
+        sharers = [claim]
+        for other in self.backups[slot].values():
+            if other.lightpath != claim.lightpath:
+                if clash(other, claim):
+                    return False
+                sharers.append(other)
+        return not too_risky(sharers, self._limit)

@@ -2,12 +2,9 @@
 
 from collections.abc import Collection
 from functools import lru_cache
-from math import log
+from math import fsum, log
 
 from msgspec import Struct
-
-from lambdaplane.network.blocks import block
-from lambdaplane.network.state import Fibre, Leg, State
 
 
 class Fragmentation(Struct, frozen=True):
@@ -17,7 +14,7 @@ class Fragmentation(Struct, frozen=True):
     entropy: float = 0.0  # −Σ (f ÷ S) ln(f ÷ S).
 
 
-@lru_cache(4096)  # From one sample to the next, most fibres are as they were.
+@lru_cache(1 << 14)  # From one sample to the next, most fibres are as they were.
 def fragmentation(free: int, slots: int) -> Fragmentation:
     """Of one set of free slots, in a band of `slots`."""
     if not free:
@@ -37,21 +34,6 @@ def mean_fragmentation(fibres: Collection[int], slots: int) -> Fragmentation:
     """The mean over fibres, given the free slots of every one."""
     each = [fragmentation(free, slots) for free in fibres]
     count = len(each) or 1
-    return Fragmentation(sum(it.external for it in each) / count, sum(it.entropy for it in each) / count)
-
-
-def free_slots(state: State) -> dict[Fibre, int]:
-    """The slots of every fibre that are neither lit nor reserved."""
-    there_and_back = (Leg((link.a, link.b, link.a), 0) for link in state.links)
-    band = block(0, state.wavelengths)
-    free = {fibre: band for leg in there_and_back for fibre in leg.fibres(state.bidirectional)}
-    for lightpath in state.lightpaths:
-        for leg in filter(None, (lightpath.working, lightpath.backup)):
-            for fibre in leg.fibres(state.bidirectional):
-                free[fibre] &= ~block(leg.wavelength, leg.width)
-    return free
-
-
-def fragmentation_of(state: State) -> Fragmentation:
-    """The mean over a state's fibres."""
-    return mean_fragmentation(free_slots(state).values(), state.wavelengths)
+    return Fragmentation(
+        fsum([it.external for it in each]) / count, fsum([it.entropy for it in each]) / count
+    )

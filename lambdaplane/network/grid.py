@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Protocol
 
 from msgspec import Meta, Struct
 
+from lambdaplane.network.blocks import block, starts
 from lambdaplane.network.optics import MODULATIONS, Gsnr, Modulation
 
 MAX_GBPS = 1e6
@@ -47,6 +48,14 @@ class Grid(Struct, frozen=True):
         """Whether legs differ in width."""
         return self.kind == "flexible"
 
+    def first_slots(self, free: int, width: int) -> int:
+        """Where a block may lie: the first slots at which one of this width is wholly within `free`."""
+        return free if width == 1 else starts(free, width)
+
+    def positions(self, slots: int, width: int) -> int:
+        """The first slots that a block of this width can have on an empty fibre of `slots`."""
+        return self.first_slots(block(0, slots), width)
+
     def fit(self, route: Line, gbps: float | None) -> Fit | None:
         """The narrowest block that carries `gbps` over a route, or None if no modulation reaches.
 
@@ -62,6 +71,14 @@ class Grid(Struct, frozen=True):
             offer = math.ceil(gbps / rate * (1 - _SLACK)) * slots, -rate / slots, modulation.name
             best = min(best, offer) if best else offer
         return Fit(best[0] + self.guard, best[2]) if best else None
+
+    def rate_fault(self, gbps: float | None) -> str | None:
+        """What is wrong with a demand's bit rate, or with its lack of one, on this grid."""
+        if self.flexible == (gbps is None):
+            return (
+                f"a demand on the {self.kind} grid {'needs a' if self.flexible else 'has no'} bit rate, gbps"
+            )
+        return None
 
     def reaches(self, route: Line) -> bool:
         """Whether any modulation serves a route. The rate plays no part: a block may have many carriers."""

@@ -11,8 +11,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from lambdaplane.network.blocks import bits_in
-from lambdaplane.network.channels import lowest
+from lambdaplane.network.blocks import bits_in, lowest
 
 #: To spare a risk from an explanation takes a search of its own, and a long list is no clearer for it.
 _MOST_TRIMMED = 10

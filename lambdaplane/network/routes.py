@@ -34,7 +34,7 @@ class Route(Struct, frozen=True):
     km: float
     risk: float  # −ln(1 − U), over all of `risks`.
     risks: int  # One bit per risk, as `Risks` numbers them. With links alone it equals `mask`.
-    fibres: tuple[int, ...]  # Link n has the fibres 2n and 2n + 1, the first towards the higher node.
+    fibres: tuple[int, ...]  # As `Fibres` numbers them.
 
     @property
     def path(self) -> tuple[str, ...]:
@@ -79,13 +79,16 @@ class Router:
         grid: Grid = FIXED,
         disjoint: Disjoint = "link",
         node_unavailability: float = 0.0,
+        bidirectional: bool = False,
     ) -> None:
         self.topology = topology
+        self.fibres = topology.fibres(bidirectional)
         self.grid = grid
         self.risks = Risks(topology, disjoint, node_unavailability)
         self._routes = routes
         self._backup_routes = backup_routes
         self._finder = PathFinder(topology, metric)
+        self._named = lru_cache(_CACHED)(self._find_named)
         self._shortest = lru_cache(_CACHED)(self._find_shortest)
         self._pair = lru_cache(_CACHED)(self._find_pair)
         self._why_no_pair = lru_cache(_CACHED)(self._find_why_no_pair)
@@ -101,6 +104,7 @@ class Router:
             grid=state.spectrum,
             disjoint=state.disjoint,
             node_unavailability=state.node_unavailability,
+            bidirectional=state.bidirectional,
         )
 
     def route(self, nodes: Nodes) -> Route:
@@ -117,12 +121,12 @@ class Router:
             sum(risk_of(topology.links[link].unavailability) for link in links)
             + self.risks.total(risks ^ mask),
             risks,
-            tuple(2 * link + (a > b) for link, (a, b) in zip(links, pairwise(nodes), strict=True)),
+            self.fibres.along(nodes),
         )
 
     def named_route(self, names: Sequence[str]) -> Route:
         """Describe the path through these named nodes."""
-        return self.route(tuple(self.topology.index[name] for name in names))
+        return self._named(tuple(names))
 
     def leg(self, demand: Demand, route: Route, first: int) -> Leg:
         """The leg that carries a demand from slot `first` upwards, on a route that is within reach."""
@@ -138,6 +142,10 @@ class Router:
         """The backup candidates of a working route, which share no risk with it, best first."""
         avoid |= working.mask if working.risks == working.mask else self.risks.links_down(working.risks)
         return self._shortest(working.nodes[0], working.nodes[-1], self._backup_routes, avoid)
+
+    def backups_for(self, demand: Demand, working: Route, threshold: float, avoid: int = 0) -> list[Route]:
+        """Those backup candidates with which a working route serves a demand."""
+        return adequate(demand, working, self.backups(working, avoid), threshold, self.grid)
 
     def disjoint_pair(self, source: int, target: int, avoid: int = 0) -> list[Route]:
         """Two routes that share no risk, the better one first, or nothing if there are no such two.
@@ -156,7 +164,7 @@ class Router:
                 yield Option(working, ())
                 continue
             wanted_backup = True
-            if backups := adequate(demand, working, self.backups(working, avoid), threshold, self.grid):
+            if backups := self.backups_for(demand, working, threshold, avoid):
                 yield Option(working, backups)
         if wanted_backup and not any(self.backups(working, avoid) for working in workings):
             pair = self.disjoint_pair(source, target, avoid)
@@ -173,6 +181,9 @@ class Router:
         if needs_backup(demand, workings[0].risk) and not self.disjoint_pair(source, target, avoid):
             return self._why_no_pair(source, target, avoid)
         return Obstacle("too-unreliable")
+
+    def _find_named(self, names: tuple[str, ...]) -> Route:
+        return self.route(tuple(self.topology.index[name] for name in names))
 
     def _find_shortest(self, source: int, target: int, count: int, avoid: int) -> list[Route]:
         routes = [self.route(nodes) for nodes in self._finder.shortest(source, target, count, avoid)]

@@ -1,13 +1,14 @@
 """The static network that every node knows."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Struct
 
+from lambdaplane.network.fibres import Fibres
 from lambdaplane.network.optics import Optics
 
 MAX_WAVELENGTHS = 512
@@ -78,6 +79,14 @@ class Topology:
         links = tuple(links)
         names = dict.fromkeys(end for link in links for end in (link.a, link.b))
         return cls(map(Node, names), links, groups=groups)
+
+    def fibres(self, bidirectional: bool) -> Fibres:
+        """The numbers of the fibres, for lightpaths that go one way or both ways."""
+        return Fibres(self.names, self.neighbours, bidirectional)
+
+    def has_path(self, path: Sequence[str]) -> bool:
+        """Whether these named nodes make a path along links, of at least one hop and with no loop."""
+        return 1 < len(path) == len(set(path)) and None not in map(self.link_between, path, path[1:])
 
     def link_between(self, a: str, b: str) -> int | None:
         """Return the number of the link that joins two named nodes, if there is one."""

@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from random import Random
 
-from lambdaplane.network.blocks import bits_in
-from lambdaplane.network.channels import lowest
-from lambdaplane.policies.view import View
+from lambdaplane.network.blocks import bits_in, lowest
+from lambdaplane.network.view import View
 from lambdaplane.scenarios import schema
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
 
 from lambdaplane.network.blocks import bits_in
-from lambdaplane.policies.request import Choice, Policy, Probe, Request
+from lambdaplane.policies.request import Choice, Policy, Probe, Request, with_cheapest_backups
 
 
 def first_fit(request: Request) -> Iterator[Choice]:
@@ -29,6 +29,7 @@ def lowest_wavelength(request: Request) -> Iterator[Choice]:
                 yield Choice(option, wavelength)
 
 
+@with_cheapest_backups
 def least_cost(request: Request) -> Iterator[Choice | Probe]:
     """The fewest new channels. A working leg costs its own; backups are priced once that might win."""
     options = list(request.options)

@@ -7,10 +7,10 @@ from lambdaplane.management.messages import BlockingReason
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Option, Route, Router
 from lambdaplane.network.state import Demand, Protection
+from lambdaplane.network.view import View
 from lambdaplane.policies.assignment import Assignment
 from lambdaplane.policies.checked import policy_named
 from lambdaplane.policies.request import Options, Policy, Request
-from lambdaplane.policies.view import View
 from lambdaplane.scenarios.schema import Scenario
 
 _CACHED = 1 << 16
@@ -27,7 +27,7 @@ class Decider:
         self.policy: Policy = policy_named(settings.policy)
         self.assignment = Assignment(settings.assignment, scenario.seed)
         #: Whether a backup takes the wavelength that needs the fewest new channels.
-        self.priced = settings.policy == "least-cost"
+        self.cheapest_backup: bool = getattr(self.policy, "cheapest_backup", False)
         self._seed = scenario.seed
         self._options = lru_cache(_CACHED)(self._find_options)
         self._fits: dict[tuple[tuple[int, ...], float | None], Fit] = {}

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from lambdaplane.management.messages import BlockingReason
-from lambdaplane.network.blocks import starts
-from lambdaplane.network.routes import Router
+from lambdaplane.network.routes import Route, Router
 from lambdaplane.network.state import Demand
+from lambdaplane.network.view import View
 
 #: Blocking for these reasons is nothing that a consolidation could cure.
 INCURABLE = ("no-route", "out-of-reach", "no-disjoint-route", "too-unreliable")
@@ -25,10 +25,10 @@ def nearer(known: BlockingReason | None, found: BlockingReason) -> BlockingReaso
     return found if known is None or _NEARNESS.index(found) > _NEARNESS.index(known) else known
 
 
-def why_no_block(candidates: Sequence[tuple[int, int]]) -> BlockingReason:
-    """Tell too few slots from enough in pieces, given each working candidate's free slots and width."""
-    enough = [(free, width) for free, width in candidates if free.bit_count() >= width]
-    return "fragmented" if enough and not any(starts(*it) for it in enough) else "no-wavelength"
+def why_no_block(view: View, candidates: Sequence[tuple[Route, int]]) -> BlockingReason:
+    """Tell too few slots from enough in pieces, given each working route and the width needed on it."""
+    enough = [(it.fibres, width) for it, width in candidates if view.free(it.fibres).bit_count() >= width]
+    return "fragmented" if enough and not any(view.free_blocks(*it) for it in enough) else "no-wavelength"
 
 
 def risks_in_the_way(router: Router, demand: Demand, reason: BlockingReason | None, down: int) -> str:

@@ -12,9 +12,7 @@ class Need(Enum):
     """What to provision around the failures, beside the old legs."""
 
     LIGHT = auto()  # At once: both legs or, failing that, a working leg alone.
-    PAIR = (
-        auto()
-    )  # After the hold-off: both legs, since a backup's shared channels cannot become working ones.
+    PAIR = auto()  # After the hold-off: both legs, as shared channels cannot become working ones.
     BACKUP = auto()  # After the hold-off: a backup or, if the working route has none, both legs.
 
     @property
@@ -34,6 +32,10 @@ def need_of(
     return Need.BACKUP if backup_missing or (backup_down and settings.reprotect) else None
 
 
-def unprotected(demand: Demand) -> Demand:
-    """The demand for a working leg alone."""
-    return replace(demand, protection="none")
+def attempts(need: Need, demand: Demand, has_backup_routes: bool) -> list[Demand | None]:
+    """What to provision for a need, in order until one succeeds. None stands for a backup alone."""
+    if need is Need.BACKUP and has_backup_routes:
+        return [None]
+    if need is Need.LIGHT and demand.protection != "none":
+        return [demand, replace(demand, protection="none")]
+    return [demand]

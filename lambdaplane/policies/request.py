@@ -7,11 +7,11 @@ from typing import NamedTuple, overload
 
 from msgspec import Struct
 
-from lambdaplane.network.blocks import bits_in, listed, starts
+from lambdaplane.network.blocks import bits_in, listed
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand
-from lambdaplane.policies.view import View
+from lambdaplane.network.view import View
 
 
 class Choice(Struct, frozen=True, gc=False):
@@ -90,12 +90,11 @@ class Request(Struct, gc=False):
 
         On the flexible grid, the first slots at which this demand fits on it.
         """
-        return listed(self._view.free(route) if self.demand.gbps is None else self.free_mask(route))
+        return listed(self.free_mask(route))
 
     def free_mask(self, route: Route) -> int:
         """The same as a bit mask."""
-        free = self._view.free(route)
-        return free if self.demand.gbps is None else starts(free, self.width(route))
+        return self._view.free_blocks(route.fibres, self.width(route))
 
     def width(self, route: Route) -> int:
         """The slots that this demand needs on a route: 1 on the fixed grid."""
@@ -104,23 +103,21 @@ class Request(Struct, gc=False):
     def peak_load(self, route: Route) -> float:
         """The share of channels that are taken on a route's fullest fibre."""
         taken = self._view.taken
-        return max([taken[fibre].bit_count() for fibre in self._view.fibres(route)]) / self.wavelengths
+        return max([taken[fibre].bit_count() for fibre in route.fibres]) / self.wavelengths
 
     @property
     def wavelengths(self) -> int:
         """How many wavelengths, or slots, a fibre has."""
-        return self._view.band.bit_length()
+        return self._view.slots
 
     @property
     def occupancy(self) -> dict[tuple[str, str], Occupancy]:
         """Every fibre, by the names of the nodes that it leads from and to."""
-        view, fibres = self._view, {}
-        for source, name in enumerate(view.topology.names):
-            for target in view.topology.neighbours[source]:
-                fibre = view.fibre(source, target)
-                lit, reserved = view.taken[fibre] & ~view.reserved[fibre], view.reserved[fibre]
-                fibres[name, view.topology.names[target]] = Occupancy((*bits_in(lit),), (*bits_in(reserved),))
-        return fibres
+        taken, reserved = self._view.taken, self._view.reserved
+        return {
+            ends: Occupancy((*bits_in(taken[fibre] & ~reserved[fibre]),), (*bits_in(reserved[fibre]),))
+            for ends, fibre in self._view.fibres.named.items()
+        }
 
     @property
     def random(self) -> Random:
@@ -135,3 +132,9 @@ class Request(Struct, gc=False):
 
 #: Yields its choices, best first, and sends nothing. It is resumed only if the last one was refused.
 Policy = Callable[[Request], Iterable[Choice | Probe]]
+
+
+def with_cheapest_backups(policy: Policy) -> Policy:
+    """Mark a policy whose backups take the wavelength that needs the fewest new channels."""
+    policy.cheapest_backup = True  # type: ignore[attr-defined]
+    return policy

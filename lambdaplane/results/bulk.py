@@ -7,12 +7,12 @@ from functools import lru_cache
 
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.management.observations import Changed
-from lambdaplane.policies.table import Placed
 from lambdaplane.results.dataplane import DataPlane
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.history import History
 from lambdaplane.results.outcomes import Outcomes
 from lambdaplane.runtime.observer import PlainChange
+from lambdaplane.runtime.placed import Placed
 
 
 class BulkRecord:
@@ -53,7 +53,7 @@ class BulkRecord:
 
     def _write(self, changes: Sequence[PlainChange]) -> None:
         demands, capacities, lives = [], [], []
-        arrivals, wavelengths = self._outcomes.seen, self._history.wavelengths
+        arrivals, wavelengths = self._outcomes.seen, self._history.book.slots
         working, lightpaths = self._working, self._lightpaths
         for time, arrival, served, capacity in changes:
             moment = f"{time:.6f}"

@@ -4,22 +4,19 @@ from collections import Counter
 from math import fsum
 
 from lambdaplane.management.messages import BlockingReason, Outcome
+from lambdaplane.network.book import Book
 from lambdaplane.network.fragmentation import Fragmentation
-from lambdaplane.network.routes import Router
 from lambdaplane.network.state import Demand
-from lambdaplane.network.usage import SlotUsage
 from lambdaplane.policies.reasons import why_no_block
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.summary import Flexible, Legs
 
 
 class FlexibleRecord:
-    """Writes fragmentation.csv and rates.csv. Its caller keeps `usage` up to date."""
+    """Writes fragmentation.csv and rates.csv. Its caller keeps the book up to date."""
 
-    def __init__(self, router: Router, sharing_threshold: float, usage: SlotUsage, folder: Folder) -> None:
-        self._router = router
-        self._threshold = sharing_threshold
-        self._usage = usage
+    def __init__(self, book: Book, folder: Folder) -> None:
+        self._book = book
         self._folder = folder
         self._write = folder.sheet("fragmentation.csv", "time_s arrivals event external entropy")
         self._samples = 0
@@ -29,9 +26,9 @@ class FlexibleRecord:
         self._working: Counter[str | None] = Counter()
         self._backup: Counter[str | None] = Counter()
 
-    def measure(self, time: float, arrivals: int, event: str, slots: int, *, counted: bool = False) -> None:
+    def measure(self, time: float, arrivals: int, event: str, *, counted: bool = False) -> None:
         """Note the fragmentation now, and if it is `counted`, take it into the mean."""
-        found = self._usage.fragmentation(slots)
+        found = self._book.fragmentation()
         if self._folder.tables:
             self._write((f"{time:.6f}", arrivals, event, round(found.external, 6), round(found.entropy, 6)))
         if counted:
@@ -39,13 +36,11 @@ class FlexibleRecord:
             self._external += found.external
             self._entropy += found.entropy
 
-    def why_no_block(self, demand: Demand, slots: int, down: int) -> BlockingReason:
+    def why_no_block(self, demand: Demand, down: int) -> BlockingReason:
         """What no ingress can know, as a label set says only which whole blocks are left."""
-        router = self._router
-        routes = [option.working for option in router.options(demand, self._threshold, down)]
-        return why_no_block(
-            [(self._usage.free(it.names, slots), router.leg(demand, it, 0).width) for it in routes]
-        )
+        book, router = self._book, self._book.router
+        routes = [option.working for option in router.options(demand, book.sharing_threshold, down)]
+        return why_no_block(book, [(it, router.leg(demand, it, 0).width) for it in routes])
 
     def count(self, demand: Demand, outcome: Outcome) -> None:
         """A demand that follows the warm-up was served or blocked."""
@@ -66,7 +61,7 @@ class FlexibleRecord:
         offered, blocked = (
             fsum(gbps * count for gbps, count in it.items()) for it in (self._offered, self._blocked)
         )
-        samples, names = self._samples, [modulation.name for modulation in self._router.grid.modulations]
+        samples, names = self._samples, [modulation.name for modulation in self._book.grid.modulations]
         return Flexible(
             offered_gbps=offered,
             greatest_gbps=max(self._offered, default=None),

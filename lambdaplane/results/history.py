@@ -7,11 +7,11 @@ from msgspec.structs import astuple, replace
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.management.observations import Changed, Extended, PlanEnded, PlanStarted
 from lambdaplane.management.picture import arrival_rank, state_of
+from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Changes, Plan
 from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Lightpath, State
 from lambdaplane.network.topology import Topology
-from lambdaplane.network.usage import SlotUsage, Usage
 from lambdaplane.results.documents import write_document
 from lambdaplane.results.executed import Consolidation, Execution
 from lambdaplane.results.flexible import FlexibleRecord
@@ -30,13 +30,9 @@ class History:
         self._topology = topology
         self._folder = folder
         self._ledger = ledger
-        self.usage = Usage(scenario.network.bidirectional)
-        self.flexible: FlexibleRecord | None = None
-        if scenario.network.grid == "flexible":
-            self.usage = usage = SlotUsage(scenario.network.bidirectional, len(topology.links))
-            threshold = scenario.provisioning.sharing_threshold
-            self.flexible = FlexibleRecord(scenario.router(topology), threshold, usage, folder)
-        self.wavelengths = scenario.network.slots_per_fibre
+        network, threshold = scenario.network, scenario.provisioning.sharing_threshold
+        self.book = Book(scenario.router(topology), network.slots_per_fibre, threshold)
+        self.flexible = FlexibleRecord(self.book, folder) if self.book.grid.flexible else None
         self.consolidations: list[Consolidation] = []
         self.on_plan: Callable[[Plan], None] | None = None
         #: Whether some ingress may have changed legs without its being on record.
@@ -59,14 +55,14 @@ class History:
     @property
     def capacity(self) -> int:
         """Channels lit or reserved now."""
-        return self.usage.working + self.usage.backup
+        return self.book.capacity
 
     def state(self) -> State:
         """The present state."""
         ordered = sorted(
-            self.usage.lightpaths.values(), key=lambda path: arrival_rank(self._orders[path.id], path.id)
+            self.book.lightpaths.values(), key=lambda path: arrival_rank(self._orders[path.id], path.id)
         )
-        return state_of(self._scenario, self._topology, self.wavelengths, ordered)
+        return state_of(self._scenario, self._topology, self.book.slots, ordered)
 
     def suspend_checks(self) -> None:
         """From now on, the record may be out of date."""
@@ -82,34 +78,34 @@ class History:
         """A demand is being injected."""
         self._arrivals += 1
         if self.flexible:
-            self.flexible.measure(time, self._arrivals, "offered", self.wavelengths, counted=not warmup)
+            self.flexible.measure(time, self._arrivals, "offered", counted=not warmup)
         if not warmup:
             self._samples += 1
             self._capacity_sum += self.capacity
-            self._wavelength_sum += self.wavelengths
+            self._wavelength_sum += self.book.slots
 
     def count(self, warmups: int, samples: int, capacity_sum: int, peak: int) -> None:
         """Count arrivals in bulk, with the sum of the capacities that those after the warm-up found."""
         self._arrivals += warmups + samples
         self._samples += samples
         self._capacity_sum += capacity_sum
-        self._wavelength_sum += samples * self.wavelengths
+        self._wavelength_sum += samples * self.book.slots
         self._peak = max(self._peak, peak)
 
     def put(self, lightpath: Lightpath, order: int) -> None:
         """Take in a lightpath's legs."""
-        self.usage.put(lightpath)
+        self.book.put(lightpath)
         self._orders[lightpath.id] = order
 
     def on_changed(self, time: float, change: Changed) -> None:
         """An ingress gave a lightpath new legs, or released it."""
         self._close_if_abandoned(time)
         lightpath, before = change.lightpath, self.capacity
-        known = self.usage.lightpaths.get(lightpath.id)
+        known = self.book.lightpaths.get(lightpath.id)
         if change.kind in ("departure", "lost"):
             if known is None:
                 return
-            self.usage.remove(lightpath.id)
+            self.book.remove(lightpath.id)
             del self._orders[lightpath.id]
         elif known == lightpath:
             return
@@ -142,12 +138,12 @@ class History:
 
     def on_extended(self, time: float, extended: Extended) -> None:
         """A node gained wavelengths. The first to say so speaks for all."""
-        if extended.wavelengths <= self.wavelengths:
+        if extended.wavelengths <= self.book.slots:
             return
         if self._arrivals:  # Before any arrival, it is how the network was found.
             self._extensions.append(self._arrivals)
             self._enter(time, "extension")
-        self.wavelengths = extended.wavelengths
+        self.book.slots = extended.wavelengths
         self._enter(time, "provisioning")
         self.record(time, "extension")
 
@@ -155,13 +151,12 @@ class History:
         """Write a row of capacity.csv."""
         self._last_row = time
         if self.flexible and event in ("before-consolidation", "after-consolidation", "extension"):
-            self.flexible.measure(time, self._arrivals, event, self.wavelengths)
-        usage = self.usage
-        total = usage.working + usage.backup
+            self.flexible.measure(time, self._arrivals, event)
+        book, total = self.book, self.book.capacity
         if total > self._peak:
             self._peak = total
         if self._folder.tables:
-            counts = (len(usage.lightpaths), usage.working, usage.backup, total, self.wavelengths)
+            counts = (len(book.lightpaths), book.working, total - book.working, total, self.book.slots)
             self._write_capacity((f"{time:.6f}", self._arrivals, event, as_text(name), *counts))
 
     def finish(self, time: float) -> tuple[Consolidations, Spectrum]:
@@ -183,10 +178,10 @@ class History:
             messages_per_channel_saved=messages / saved if messages is not None and saved > 0 else None,
         )
         spectrum = Spectrum(
-            self.wavelengths,
+            self.book.slots,
             len(self._extensions),
             self._extensions[0] if self._extensions else None,
-            self._wavelength_sum / self._samples if self._samples else self.wavelengths,
+            self._wavelength_sum / self._samples if self._samples else self.book.slots,
             self._peak,
             self._capacity_sum / self._samples if self._samples else None,
         )
@@ -195,7 +190,7 @@ class History:
     def _lacks_backup(self, lightpath: Lightpath) -> bool:
         if lightpath.backup or lightpath.working is None:
             return False
-        return bool(violations(state_of(self._scenario, self._topology, self.wavelengths, [lightpath])))
+        return bool(violations(state_of(self._scenario, self._topology, self.book.slots, [lightpath])))
 
     def _close_if_abandoned(self, time: float) -> None:
         if self._abandoned is not None and time > self._abandoned + self._scenario.signalling.setup_timeout:
@@ -233,7 +228,7 @@ class History:
                         round(time, 6),
                         self._arrivals,
                         self.capacity,
-                        self.wavelengths,
+                        self.book.slots,
                     )
                 )
             self._phase = (phase, time)

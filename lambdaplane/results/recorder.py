@@ -136,7 +136,7 @@ class Recorder:
         """A demand was served or blocked."""
         if flexible := self.history.flexible:
             if outcome.reason == "no-wavelength" and self._transport != "ideal" and not self.history.blind:
-                reason = flexible.why_no_block(arrival.demand, self.history.wavelengths, self.data_plane.down)
+                reason = flexible.why_no_block(arrival.demand, self.data_plane.down)
                 outcome = replace(outcome, reason=reason)
             if not arrival.warmup:
                 flexible.count(arrival.demand, outcome)
@@ -268,7 +268,7 @@ class Recorder:
         A failed node cannot report. Its lightpaths wait for its repair, as the record has them.
         """
         state, present = self._reported(), {report.node for report in self._reports}
-        for lightpath in list(self.history.usage.lightpaths.values()):
+        for lightpath in list(self.history.book.lightpaths.values()):
             if lightpath.source not in present and not self._audited:
                 self._on_changed(self._time, Changed("lost", lightpath, 0))
         if failed := {report.node for report in self._reports if report.failed}:
@@ -338,7 +338,7 @@ class Recorder:
             )
 
     def _on_changed(self, time: float, change: Changed) -> None:
-        if change.lightpath.working is None and change.lightpath.id not in self.history.usage.lightpaths:
+        if change.lightpath.working is None and change.lightpath.id not in self.history.book.lightpaths:
             return  # It was counted as lost, and its ingress is back but has no new legs for it yet.
         if change.kind == "step":
             self._window.add("steps")
@@ -349,7 +349,7 @@ class Recorder:
         """A crashed ingress cannot announce that its lightpath is gone, so the first node to drop it does."""
         self.data_plane.on_disconnected(time, event)
         if self._crashed and not event.cross_connect.backup:
-            lightpath = self.history.usage.lightpaths.get(event.cross_connect.lightpath)
+            lightpath = self.history.book.lightpaths.get(event.cross_connect.lightpath)
             if lightpath and lightpath.source in self._crashed and lightpath.id in self.data_plane.unlit():
                 self._on_changed(time, Changed("lost", lightpath, 0))
 

@@ -6,7 +6,7 @@ from typing import Protocol
 from lambdaplane.management.messages import BlockingReason, Outcome, Report
 from lambdaplane.management.observations import Cause, Observation
 from lambdaplane.network.state import State
-from lambdaplane.policies.table import Placed
+from lambdaplane.runtime.placed import Placed
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.wire.ip import ProtocolName
 

@@ -5,8 +5,8 @@ from itertools import chain
 from lambdaplane.management.addresses import client_address
 from lambdaplane.management.messages import Outcome
 from lambdaplane.network.state import Demand
+from lambdaplane.network.view import View
 from lambdaplane.policies.request import Request
-from lambdaplane.policies.view import View
 from lambdaplane.runtime.instructions import Instructions
 from lambdaplane.runtime.observer import RunObserver
 from lambdaplane.runtime.player import Player
@@ -41,10 +41,12 @@ class SimulatedNetwork:
 
     def request(self, demand: Demand) -> Request:
         """What the policy would be given for a demand now, at its ingress. One that is down has no option."""
-        topology = self._simulation.topology
+        topology, router = self._simulation.topology, self.decider.router
         if agent := self._simulation.nodes[topology.index[demand.source]].agent:
             return self.decider.request(demand, agent.view())
-        return self.decider.request(demand, View(topology, 1, True, down=(1 << len(topology.links)) - 1))
+        return self.decider.request(
+            demand, View(router.fibres, router.grid, 1, down=(1 << len(topology.links)) - 1)
+        )
 
     def arrive(self, arrival: Arrival) -> Outcome:
         """Inject a demand."""

@@ -432,4 +432,5 @@ class Scenario(Section, frozen=True):
             grid=self.network.spectrum(topology),
             disjoint=provisioning.disjoint,
             node_unavailability=self.network.node_unavailability,
+            bidirectional=self.network.bidirectional,
         )

@@ -1,7 +1,6 @@
 """Admission, the rules and the replay where legs are blocks, and risks are more than links."""
 
 import pickle
-from collections import defaultdict
 from random import Random
 
 import msgspec
@@ -9,53 +8,39 @@ import pytest
 from msgspec.structs import replace
 
 from lambdaplane.network.blocks import bits_in, block
+from lambdaplane.network.book import Book
 from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.network.optics import FibreGsnr, Gsnr, Modulation
 from lambdaplane.network.plan import PlanEvent, Step
-from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.network.replay import measure
 from lambdaplane.network.routes import Router
 from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Capacity, Leg, State
 from lambdaplane.network.topology import Group
-from lambdaplane.network.usage import Usage
 from tests.network.cases import leg, lightpath, network
 from tests.network.mixed import mixed_state, random_demand, random_places
 from tests.network.test_replay import faults, plan_of
 from tests.network.test_rules import LINKS, X, Y
 
 
-def holdings(state, router, held):
-    """Each leg with its claim, on each of its fibres."""
-    route = router.named_route(held.working.path)
-    claim = None if held.lights_backup else Claim(held.id, route.risks, route.risk, held.dedicated)
-    legs = [(held.working, None), *[(held.backup, claim)] * bool(held.backup)]
-    return [(fibre, leg, claim) for leg, claim in legs for fibre in leg.fibres(state.bidirectional)]
-
-
 def test_a_block_is_admitted_exactly_where_the_rules_allow():
     refused = set()
     for seed in range(8):
         state, random = mixed_state(seed, demands=5), Random(seed)
-        router, usage = Router.of_state(state, 3, 3, "hops"), Usage(state.bidirectional)
-        tables = defaultdict(lambda state=state: ChannelTable(sharing_limit(state.sharing_threshold)))
-        for held in state.lightpaths:
-            usage.put(held)
-            for fibre, leg_, claim in holdings(state, router, held):
-                tables[fibre].take(leg_.wavelength, held.id, claim, leg_.width)
-        assert (usage.working, usage.backup) == (state.capacity().working, state.capacity().backup)
+        router = Router.of_state(state, 3, 3, "hops")
+        book, capacity = Book.of_state(state, router), state.capacity()
+        assert (book.working, book.capacity) == (capacity.working, capacity.total)
         for _ in range(12):
             for new in random_places(random, state, router, random_demand(random, state, "new"), 20):
                 found = {it.rule for it in violations(state.with_lightpaths([*state.lightpaths, new]))}
-                assert (not found) == all(
-                    tables[fibre].usable(block(0, state.wavelengths), claim, it.width) >> it.wavelength & 1
-                    for fibre, it, claim in holdings(state, router, new)
-                )
+                assert (not found) == all(map(book.admits, book.holdings(new)))
+                blockers = {other.owner for it in book.holdings(new) for other in book.in_the_way(it)}
+                others = [it for it in state.lightpaths if it.id not in blockers]
+                assert bool(blockers) == bool(found) and not violations(state.with_lightpaths([*others, new]))
                 refused.add(" ".join(found))
         for held in state.lightpaths:
-            for fibre, leg_, _ in holdings(state, router, held):
-                tables[fibre].release(leg_.wavelength, held.id, leg_.width)
-        assert not any(table.lit or table.reserved or table.backups for table in tables.values())
+            book.remove(held.id)
+        assert not (book.capacity or book.working or any(book.taken) or any(book.reserved))
     assert refused >= {"", "2", "4", "5", "protection"}
 
 
@@ -202,3 +187,13 @@ def test_the_format_is_2_only_where_format_1_would_be_misread():
         assert msgspec.json.decode(msgspec.json.encode(state), type=State) == state
     passing = PlanEvent(0, "arrival", both), PlanEvent(0, "departure", both)
     assert plan_of(before=plain, events=passing).format == 2
+
+
+def test_the_book_follows_reports_that_overlap_for_a_while():
+    early, late = lightpath("early", Leg(("A", "B"), 0, 3)), lightpath("late", Leg(("A", "B"), 2, 2))
+    book = Book.of_state(network("AB", early, late, wavelengths=8))
+    book.remove("early")
+    assert (book.taken, book.capacity) == ([0b1100, 0], 2)
+    with book.trying(book.holdings(early)):
+        assert book.taken == [0b1111, 0]
+    assert (book.taken, book.capacity) == ([0b1100, 0], 2)

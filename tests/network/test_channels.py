@@ -4,7 +4,8 @@ from random import Random
 
 import pytest
 
-from lambdaplane.network.channels import ChannelTable, Claim, lowest, wavelengths_in
+from lambdaplane.network.blocks import bits_in, lowest
+from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Demand
 from tests.controller.planner.execution import Agents
@@ -43,5 +44,5 @@ def test_old_and_new_backups_of_one_lightpath_stand_together():
 
 
 def test_masks():
-    assert list(wavelengths_in(1 << 511 | 0b1010)) == [1, 3, 511]
+    assert list(bits_in(1 << 511 | 0b1010)) == [1, 3, 511]
     assert lowest(1 << 511 | 1 << 64) == 64

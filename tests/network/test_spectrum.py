@@ -7,7 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 from lambdaplane.network.blocks import bits_in, block, exact_starts, runs, spanned, starts
-from lambdaplane.network.fragmentation import Fragmentation, fragmentation, fragmentation_of
+from lambdaplane.network.book import Book
+from lambdaplane.network.fragmentation import Fragmentation, fragmentation
 from lambdaplane.network.grid import FIXED, Fit, Grid
 from lambdaplane.network.optics import Modulation
 from lambdaplane.network.state import Leg
@@ -74,5 +75,8 @@ def test_fragmentation():
     found = fragmentation(0b1110_0001, 8)
     assert (found.external, found.entropy) == pytest.approx((1 / 4, -3 / 8 * log(3 / 8) - 1 / 8 * log(1 / 8)))
     held = lightpath("x", Leg(("B", "A"), 1, 4))
-    assert fragmentation_of(network("AB BC", held, wavelengths=8)).external == 1 / 4 / 4
-    assert fragmentation_of(network("AB BC", held, wavelengths=8, bidirectional=True)).external == 1 / 4 / 2
+    assert Book.of_state(network("AB BC", held, wavelengths=8)).fragmentation().external == 1 / 4 / 4
+    assert (
+        Book.of_state(network("AB BC", held, wavelengths=8, bidirectional=True)).fragmentation().external
+        == 1 / 4 / 2
+    )

@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 import lambdaplane
-from lambdaplane.network.fragmentation import fragmentation_of
+from lambdaplane.network.book import Book
 from lambdaplane.studies.sweep.metrics import METRICS
 from tests.rig import QUICK, rows, write_trace
 
@@ -62,7 +62,7 @@ def test_fragmentation_above_the_threshold_starts_a_consolidation(transport, abo
     settings = {"consolidation.trigger": "fragmentation", "consolidation.fragmentation_above": above}
     results = on_one_link(tmp_path, transport, settings | {"consolidation.packing_cost": 1})
     assert [it["trigger"] for it in rows(tmp_path / "out/consolidations.csv")] == ["fragmentation"] * plans
-    assert fragmentation_of(results.state).external == (0 if plans else 0.125)
+    assert Book.of_state(results.state).fragmentation().external == (0 if plans else 0.125)
     assert results.summary.interruptions == results.summary.audit.violations == 0
 
 
@@ -110,4 +110,6 @@ def test_the_running_measure_is_that_of_the_state(tmp_path):
     plans = lambdaplane.run(transport="ideal", settings=settings, out=tmp_path).plans
     found = [float(it["entropy"]) for it in rows(tmp_path / "fragmentation.csv") if it["event"] != "offered"]
     states = [state for plan in plans for state in (plan.before, plan.after)]
-    assert found and found == pytest.approx([fragmentation_of(it).entropy for it in states], abs=1e-6)
+    assert found and found == pytest.approx(
+        [Book.of_state(it).fragmentation().entropy for it in states], abs=1e-6
+    )

@@ -7,8 +7,8 @@ from lambdaplane.agents.books.lsp import Fibre, Lsp
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.observations import CrossConnect
-from lambdaplane.network.blocks import block, starts
-from lambdaplane.network.channels import Claim, wavelengths_in
+from lambdaplane.network.blocks import bits_in, block, starts
+from lambdaplane.network.channels import Claim
 from lambdaplane.network.risks import Risks
 from lambdaplane.network.topology import Topology
 from lambdaplane.wire.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, LspKey, Path
@@ -76,15 +76,15 @@ class Books:
 
     def costs(self, lsp: Lsp, labels: int) -> tuple[int, ...]:
         """For each label left, the new channels that the LSP would need up to the next node."""
-        so_far = dict(zip(wavelengths_in(lsp.path.labels), lsp.path.costs, strict=True))
+        so_far = dict(zip(bits_in(lsp.path.labels), lsp.path.costs, strict=True))
         new, slots = ~lsp.fibres[-1].reserved, block(0, lsp.width)
-        return tuple(min(so_far[n] + (new >> n & slots).bit_count(), 0xFFFF) for n in wavelengths_in(labels))
+        return tuple(min(so_far[n] + (new >> n & slots).bit_count(), 0xFFFF) for n in bits_in(labels))
 
     def choose(self, path: Path, labels: int) -> tuple[int, int]:
         """The egress's choice, as (cost, label): by the assignment rule, among the cheapest."""
         least = 0
         if path.costs:
-            offers = zip(wavelengths_in(path.labels), path.costs, strict=True)
+            offers = zip(bits_in(path.labels), path.costs, strict=True)
             costs = {label: cost for label, cost in offers if labels >> label & 1}
             least = min(costs.values())
             labels = sum(1 << label for label, cost in costs.items() if cost == least)

@@ -9,8 +9,7 @@ from lambdaplane.agents.ingress.provisioning import Attempt, Provisioned
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.management.messages import Compute, Computed
 from lambdaplane.management.observations import Counted, Observation
-from lambdaplane.network.blocks import bits_in
-from lambdaplane.network.channels import lowest
+from lambdaplane.network.blocks import bits_in, lowest
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand, Leg, Lightpath
 from lambdaplane.policies.request import Choice

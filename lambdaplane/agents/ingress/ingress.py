@@ -90,7 +90,7 @@ class Ingress:
             port,
             scenario.network.bidirectional,
             timeout,
-            decider.priced,
+            decider.cheapest_backup,
             router.grid,
         )
         parts = decider, database, legs, scenario.signalling.crankback_limit
@@ -191,10 +191,8 @@ class Ingress:
             return f"the target {demand.target!r} is not another node of this network"
         if not 0 < len(demand.id.encode()) <= MAX_ID_BYTES:
             return f"an id has 1 to {MAX_ID_BYTES} bytes"
-        if self._router.grid.flexible and demand.gbps is None:
-            return "a demand on the flexible grid needs a bit rate, gbps"
-        if not self._router.grid.flexible and demand.gbps is not None:
-            return "a demand on the fixed grid has no bit rate, gbps"
+        if fault := self._router.grid.rate_fault(demand.gbps):
+            return fault
         return "this ingress has no tunnel ID left" if len(self.tunnels.named) == LAST_ID else None
 
     def _breach(self, tunnel: Tunnel, step: Migrate) -> str | None:

@@ -24,7 +24,7 @@ from lambdaplane.management.messages import (
 )
 from lambdaplane.management.observations import StepTag
 from lambdaplane.management.port import Port
-from lambdaplane.network.channels import lowest
+from lambdaplane.network.blocks import lowest
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Route, Router
 from lambdaplane.policies.reasons import INCURABLE, risks_in_the_way

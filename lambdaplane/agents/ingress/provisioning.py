@@ -8,7 +8,7 @@ from lambdaplane.agents.ingress.legs import Legs, answered, held
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.management.messages import BlockingReason
-from lambdaplane.network.routes import Option, Route, adequate
+from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand
 from lambdaplane.policies.decider import Decider
 from lambdaplane.policies.reasons import nearer
@@ -58,12 +58,9 @@ class Attempt:
 
     def backup_for(self, working: Held) -> Procedure[Held | None]:
         """Provision a backup beside a working leg that is up."""
-        router = self._decider.router
-        routes = router.backups(working.route, self._database.down)
-        return self._first_backup(
-            working,
-            adequate(self._tunnel.demand, working.route, routes, self._decider.threshold, router.grid),
-        )
+        decider, demand = self._decider, self._tunnel.demand
+        routes = decider.router.backups_for(demand, working.route, decider.threshold, self._database.down)
+        return self._first_backup(working, routes)
 
     def _probe(self, option: Option) -> Procedure[list[tuple[int, int]]]:
         probes = {

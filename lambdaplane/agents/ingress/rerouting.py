@@ -10,7 +10,7 @@ from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.network.routes import Router
-from lambdaplane.policies.recovery import Need, need_of, unprotected
+from lambdaplane.policies.recovery import Need, attempts, need_of
 from lambdaplane.scenarios import schema
 
 
@@ -65,10 +65,11 @@ class Rerouting:
             self._scheduler.port.observe(Counted(need.outcome))
 
     def _provision(self, tunnel: Tunnel, working: Held, need: Need) -> Procedure[Provisioned | None]:
-        if need is Need.BACKUP and self._router.backups(working.route, self._database.down):
-            backup = yield from self._attempt(tunnel).backup_for(working)
-            return (working, backup) if backup else None
-        legs = yield from self._attempt(tunnel).both_legs()
-        if legs is None and need is Need.LIGHT and tunnel.demand.protection != "none":
-            legs = yield from self._attempt(tunnel).both_legs(unprotected(tunnel.demand))
-        return legs
+        has_backup_routes = bool(self._router.backups(working.route, self._database.down))
+        for demand in attempts(need, tunnel.demand, has_backup_routes):
+            if demand is None:
+                if backup := (yield from self._attempt(tunnel).backup_for(working)):
+                    return working, backup
+            elif legs := (yield from self._attempt(tunnel).both_legs(demand)):
+                return legs
+        return None

@@ -10,7 +10,7 @@ from lambdaplane.agents.books.lsp import Fibre
 from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.agents.ingress.tunnel import Tunnel
 from lambdaplane.management.messages import ChannelReport, LightpathReport, LspReport, Report, Tables
-from lambdaplane.network.channels import wavelengths_in
+from lambdaplane.network.blocks import bits_in
 from lambdaplane.wire.rsvp.messages import LspKey
 
 
@@ -104,7 +104,7 @@ def _tables(books: Books) -> Tables:
 
 
 def _channels(fibre: Fibre, source: str, target: str) -> Iterator[ChannelReport]:
-    for n in wavelengths_in(fibre.lit | fibre.reserved):
+    for n in bits_in(fibre.lit | fibre.reserved):
         yield ChannelReport(
-            source, target, n, n in fibre.workings, tuple(fibre.holders(n)), fibre.active.get(n)
+            source, target, n, bool(fibre.lit >> n & 1), tuple(fibre.holders(n)), fibre.active.get(n)
         )

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 from lambdaplane.agents.books.books import Books
 from lambdaplane.management.port import Port
-from lambdaplane.network.blocks import block, starts
-from lambdaplane.network.routes import Route
-from lambdaplane.policies.view import View
+from lambdaplane.network.blocks import block
+from lambdaplane.network.routes import Route, Router
+from lambdaplane.network.view import View
 from lambdaplane.scenarios.timers import STRAGGLERS
 from lambdaplane.wire.rsvp.messages import LSP_RECOVERED, Notify, Packet, is_older
 
@@ -22,7 +22,8 @@ class LinkStateDatabase:
     #: Called when `down` has changed.
     on_failures_changed: Callable[[], None]
 
-    def __init__(self, books: Books, port: Port, failure_lifetime: float) -> None:
+    def __init__(self, books: Books, router: Router, port: Port, failure_lifetime: float) -> None:
+        self._router = router
         self._books = books
         self._port = port
         self._failure_lifetime = failure_lifetime
@@ -40,7 +41,7 @@ class LinkStateDatabase:
     def view(self) -> View:
         """A copy of what is believed now, which later news leaves as it is."""
         books = self._books
-        view = View(books.topology, books.switch.wavelengths, books.incoming is books.outgoing, self.down)
+        view = View(self._router.fibres, self._router.grid, books.switch.wavelengths, self.down)
         for (source, target), (lit, reserved) in self.fibres.items():
             view.put_fibre(source, target, lit, reserved)
         for neighbour, outgoing in books.outgoing.items():
@@ -58,7 +59,7 @@ class LinkStateDatabase:
         for fibre in pairwise(route.nodes[1:]):
             lit, reserved = self.fibres.get(fibre, (0, 0))
             taken |= lit if backup else lit | reserved
-        return bool(starts(block(0, self._books.switch.wavelengths) & ~taken, width))
+        return bool(self._router.grid.first_slots(block(0, self._books.switch.wavelengths) & ~taken, width))
 
     def on_notify(self, notify: Notify, packet: Packet) -> None:
         """Take a link's state from a Notify that names it."""

@@ -16,7 +16,7 @@ from lambdaplane.agents.signalling.soft_state import SoftState
 from lambdaplane.agents.signalling.teardown import Teardown
 from lambdaplane.management.observations import Counted
 from lambdaplane.management.port import Port
-from lambdaplane.network.channels import lowest
+from lambdaplane.network.blocks import lowest
 from lambdaplane.wire.rsvp.messages import (
     LABEL_TAKEN,
     NO_PATH_STATE,

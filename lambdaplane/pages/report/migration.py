@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from lambdaplane.network.fragmentation import Fragmentation, fragmentation_of
+from lambdaplane.network.book import Book
+from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.network.plan import Plan, Step
 from lambdaplane.network.state import Leg, Lightpath, State
-from lambdaplane.network.usage import Usage
 from lambdaplane.pages.report.occupancy import Grid
 from lambdaplane.pages.report.results import Run
 from lambdaplane.pages.report.wording import block
@@ -60,7 +60,7 @@ def migrations(run: Run, rows: Sequence[Consolidation]) -> list[Migration]:
         plan = run.plan(row.plan)
         grid = Grid(plan.before, plan.after)
         before, after = grid.layers(plan.before), grid.layers(plan.after, plan.before)
-        broken = tuple(map(fragmentation_of, (plan.before, plan.after))) if grid.flexible else ()
+        broken = tuple(Book.of_state(it).fragmentation() for it in (plan.before, plan.after) if grid.flexible)
         drawn.append(
             Migration(row, plan.disturbed, plan.after, grid, before, after, list(_batches(plan)), broken)
         )
@@ -72,17 +72,15 @@ def migrations(run: Run, rows: Sequence[Consolidation]) -> list[Migration]:
 
 def _batches(plan: Plan) -> Iterator[Batch]:
     """A disturbed plan records only the order in which its steps ended, so it has one row."""
-    usage = Usage(plan.before.bidirectional)
-    for lightpath in plan.before.lightpaths:
-        usage.put(lightpath)
+    book = Book.of_state(plan.before)
     batches = [list(steps) for _, steps in groupby(plan.steps, lambda step: plan.disturbed or step.batch)]
     each = _MOST_STEPS // max(1, min(len(batches), _MOST_BATCHES))
     for steps in batches[:_MOST_BATCHES]:
         moves = []
         for step in steps:
-            moves.append(_move(step, usage.lightpaths.get(step.lightpath)))
-            usage.put(Lightpath(step.lightpath, "", "", working=step.working, backup=step.backup))
-        capacity = plan.figures.capacity_after if plan.disturbed else usage.working + usage.backup
+            moves.append(_move(step, book.lightpaths.get(step.lightpath)))
+            book.put(Lightpath(step.lightpath, "", "", working=step.working, backup=step.backup))
+        capacity = plan.figures.capacity_after if plan.disturbed else book.capacity
         yield Batch(len(steps), moves if len(plan.steps) <= _MOST_STEPS else moves[:each], capacity)
 
 

@@ -10,7 +10,6 @@ from lambdaplane.management.messages import Arrived
 from lambdaplane.management.observations import Extended, PlanEnded, PlanStarted
 from lambdaplane.management.picture import state_of
 from lambdaplane.network.blocks import bits_in
-from lambdaplane.network.fragmentation import Fragmentation, mean_fragmentation
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import State
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths
@@ -24,9 +23,9 @@ class IdealController:
     def __init__(self, scenario: Scenario, lightpaths: Lightpaths, recorder: IdealObserver) -> None:
         self._scenario = scenario
         self._lightpaths = lightpaths
-        self._table = lightpaths.table
+        self._book = lightpaths.book
         self._recorder = recorder
-        self._triggers = Triggers(scenario.consolidation, self._fragmentation)
+        self._triggers = Triggers(scenario.consolidation)
         #: Whether an arrival can make it do anything.
         self.follows_arrivals = scenario.extension.step > 0 or bool(
             scenario.consolidation.triggers - {"never", "request", "interval"}
@@ -36,12 +35,12 @@ class IdealController:
 
     def state(self) -> State:
         """The present state."""
-        table, lightpaths = self._table, (placed.lightpath for placed in self._lightpaths.up.values())
-        return state_of(self._scenario, table.topology, table.band.bit_length(), lightpaths)
+        book = self._book
+        return state_of(self._scenario, book.router.topology, book.slots, book.lightpaths.values())
 
     def on_arrival(self, time: float, notice: Arrived) -> bool:
         """Return whether the arrival started a consolidation."""
-        if trigger := self._triggers.on_arrival(notice, self._free_share(), time):
+        if trigger := self._triggers.on_arrival(notice, self._book, time):
             self.consolidate(time, trigger)
         elif not self._triggers.automatic:
             self._extend(time)
@@ -68,7 +67,7 @@ class IdealController:
             recent=frozenset(up) - self._consolidated,
             held=self._lightpaths.immovable(),
             moves={name: placed.moves for name, placed in up.items()},
-            failed_links=frozenset(bits_in(self._table.down)),
+            failed_links=frozenset(bits_in(self._book.down)),
         )
         warm_up(job.settings.routes)
         started = perf_counter()
@@ -83,15 +82,6 @@ class IdealController:
         return plan
 
     def _extend(self, time: float) -> None:
-        present = self._table.band.bit_length()
-        if (wavelengths := extended(self._scenario.extension, present, self._free_share())) > present:
-            self._table.band = (1 << wavelengths) - 1
-            self._recorder.observe(time, Extended(wavelengths))
-
-    def _fragmentation(self) -> Fragmentation:
-        band = self._table.band
-        return mean_fragmentation([band & ~taken for taken in self._table.taken], band.bit_length())
-
-    def _free_share(self) -> float:
-        channels = len(self._table.taken) * self._table.band.bit_length()
-        return (channels - self._table.capacity) / channels if channels else 1.0
+        if (slots := extended(self._scenario.extension, self._book)) > self._book.slots:
+            self._book.slots = slots
+            self._recorder.observe(time, Extended(slots))

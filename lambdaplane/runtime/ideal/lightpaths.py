@@ -5,26 +5,32 @@ from math import inf
 
 from lambdaplane.management.observations import Changed, Counted, LinkChanged, Observation, StepTag, Switched
 from lambdaplane.network.blocks import bits_in
+from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Step
 from lambdaplane.network.reliability import needs_backup
-from lambdaplane.network.risks import Risks
-from lambdaplane.network.state import Channel, Lightpath
+from lambdaplane.network.state import Lightpath
+from lambdaplane.policies.provisioner import Provisioner
 from lambdaplane.policies.recovery import Need, need_of
-from lambdaplane.policies.table import Placed, Table
+from lambdaplane.runtime.placed import Placed
 from lambdaplane.scenarios.schema import Recovery
 
 
 class Lightpaths:
-    """Keeps the table and the record in step, and each lightpath on its backup while it needs that."""
+    """Keeps the book and the record in step, and each lightpath on its backup while it needs that."""
 
     def __init__(
-        self, table: Table, risks: Risks, observe: Callable[[float, Observation], None], settings: Recovery
+        self,
+        book: Book,
+        provisioner: Provisioner,
+        observe: Callable[[float, Observation], None],
+        settings: Recovery,
     ) -> None:
-        self.table = table
+        self.book = book
+        self._provisioner = provisioner
         #: In order of arrival.
         self.up: dict[str, Placed] = {}
         self._observe = observe
-        self._risks = risks
+        self._risks = book.router.risks
         self._settings = settings
         #: The risks that are down, as a bit mask.
         self.failed = 0
@@ -34,17 +40,17 @@ class Lightpaths:
         #: Those on their backup, and when each goes back: never, while its working leg is cut.
         self.reverting: dict[str, float] = {}
 
-    def add(self, time: float, placed: Placed, order: int) -> None:
-        """Take in a lightpath that the table has served."""
-        self.up[placed.lightpath.id], placed.order = placed, order
-        self._observe(time, Changed("arrival", placed.lightpath, order))
+    def add(self, time: float, lightpath: Lightpath, order: int) -> None:
+        """Book a lightpath that has arrived."""
+        self._put(lightpath, order, 0)
+        self._observe(time, Changed("arrival", lightpath, order))
 
     def remove(self, time: float, name: str) -> bool:
         """Release a lightpath, and say whether there was one."""
         placed = self.up.pop(name, None)
         if placed is None:
             return False
-        self.table.release(placed)
+        self.book.remove(name)
         self._observe(time, Changed("departure", placed.lightpath, placed.order))
         if (self.reverting and self.reverting.pop(name, None) is not None) or self.wanting:
             self._restore(time)
@@ -53,18 +59,13 @@ class Lightpaths:
     def move(self, time: float, step: Step, plan: str) -> None:
         """Take a step of a plan."""
         old = self.up[step.lightpath]
-        self.table.release(old)
-        new = self.up[step.lightpath] = self.table.put(
-            Lightpath.serving(old.lightpath, step.working, step.backup)
-        )
-        new.order, new.moves = old.order, old.moves + 1
-        self._observe(
-            time, Changed("step", new.lightpath, new.order, StepTag(plan, step.batch, step.parking))
-        )
+        new = Lightpath.serving(old.lightpath, step.working, step.backup)
+        self._put(new, old.order, old.moves + 1)
+        self._observe(time, Changed("step", new, old.order, StepTag(plan, step.batch, step.parking)))
 
     def immovable(self) -> frozenset[str]:
         """Those that are cut, on their backup, or in need of new legs."""
-        down = self.table.down
+        down = self.book.down
         cut = (name for name, it in self.up.items() if it.working and it.working.mask & down) if down else ()
         return frozenset([*cut, *self.reverting, *self.wanting])
 
@@ -77,8 +78,8 @@ class Lightpaths:
         if bool(self.failed >> risk & 1) != up:
             return
         self.failed ^= 1 << risk
-        before, self.table.down = self.table.down, self._risks.links_down(self.failed)
-        for link in bits_in(before ^ self.table.down):
+        before, self.book.down = self.book.down, self._risks.links_down(self.failed)
+        for link in bits_in(before ^ self.book.down):
             self._observe(time, LinkChanged(link, up))
         if not up and self._risks.all[risk].kind == "node":
             self._observe(time, Counted("node-failed"))
@@ -92,6 +93,10 @@ class Lightpaths:
         """Revert, and seek new backups, wherever the wait for that is over by then."""
         while (time := min([inf, *self.reverting.values(), *self.hold_offs()])) <= end and time < inf:
             self._restore(time)
+
+    def _put(self, lightpath: Lightpath, order: int, moves: int) -> None:
+        self.book.put(lightpath)
+        self.up[lightpath.id] = Placed.of(lightpath, self.book.router, order, moves)
 
     def _restore(self, time: float) -> None:
         self._now = time
@@ -108,12 +113,13 @@ class Lightpaths:
             known, due = waiting.get(name, (None, inf))
             if known is not need:
                 due = time if need is Need.LIGHT else time + self._settings.hold_off
-            if due > time or (new := self.table.renew(old, need)) is None:
+            if due > time or (new := self._provisioner.renewed(old.lightpath, need)) is None:
                 self.wanting[name] = (need, due)
                 continue
-            self.up[name], new.order, new.moves, renewed = new, old.order, old.moves, True
+            self._put(new, old.order, old.moves)
+            renewed = True
             self.reverting.pop(name, None)
-            self._observe(time, Changed("repair", new.lightpath, new.order))
+            self._observe(time, Changed("repair", new, old.order))
             self._observe(time, Counted(need.outcome))
         return renewed
 
@@ -121,16 +127,16 @@ class Lightpaths:
         assert placed.working
         return need_of(
             self._settings,
-            working_down=bool(placed.working.mask & self.table.down),
+            working_down=bool(placed.working.mask & self.book.down),
             on_backup=placed.lightpath.id in self.reverting,
-            backup_down=bool(placed.backup and placed.backup.mask & self.table.down),
+            backup_down=bool(placed.backup and placed.backup.mask & self.book.down),
             backup_missing=_lacks_backup(placed),
         )
 
     def _protect(self, time: float) -> None:
         """A backup in use keeps its channels. Of those that want one at once, the oldest gets it."""
-        down, bidirectional = self.table.down, self.table.bidirectional
-        in_use: set[Channel] = set()
+        down = self.book.down
+        in_use: set[tuple[int, int]] = set()
         for name, until in list(self.reverting.items()):
             placed = self.up[name]
             assert placed.working and placed.backup and placed.lightpath.backup
@@ -140,19 +146,22 @@ class Lightpaths:
                 self._observe(time, Switched(name, False))
             else:
                 self.reverting[name] = until
-                in_use.update(placed.lightpath.backup.channels(bidirectional))
+                in_use.update(self._backup_channels(placed))
         for name, placed in self.up.items() if down else ():
-            working, backup, leg = placed.working, placed.backup, placed.lightpath.backup
-            if name in self.reverting or not (working and backup and leg):
+            working, backup = placed.working, placed.backup
+            if name in self.reverting or not (working and backup):
                 continue
             if (
                 working.mask & down
                 and not backup.mask & down
-                and in_use.isdisjoint(leg.channels(bidirectional))
+                and in_use.isdisjoint(self._backup_channels(placed))
             ):
                 self.reverting[name] = inf
-                in_use.update(leg.channels(bidirectional))
+                in_use.update(self._backup_channels(placed))
                 self._observe(time, Switched(name, True))
+
+    def _backup_channels(self, placed: Placed) -> list[tuple[int, int]]:
+        return self.book.holdings(placed.lightpath)[1].channels()
 
 
 def _lacks_backup(placed: Placed) -> bool:

@@ -3,11 +3,12 @@
 from math import inf
 
 from lambdaplane.management.messages import Arrived, Outcome
+from lambdaplane.network.book import Book
 from lambdaplane.network.state import Demand, Lightpath, State
 from lambdaplane.policies.decider import Decider
+from lambdaplane.policies.provisioner import Provisioner
 from lambdaplane.policies.reasons import INCURABLE, risks_in_the_way
 from lambdaplane.policies.request import Request
-from lambdaplane.policies.table import Table
 from lambdaplane.runtime.equipment import REPAIRS
 from lambdaplane.runtime.ideal.controller import IdealController
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths
@@ -27,9 +28,10 @@ class IdealNetwork:
         self._recorder = recorder
         scenario, network = workload.scenario, workload.scenario.network
         self.decider = Decider(scenario.router(workload.topology), scenario)
-        self._table = Table(self.decider, network.slots_per_fibre, network.bidirectional)
+        self._book = Book(self.decider.router, network.slots_per_fibre, self.decider.threshold)
+        self._provisioner = Provisioner(self.decider, self._book)
         self._risks = self.decider.router.risks
-        self._lightpaths = Lightpaths(self._table, self._risks, recorder.observe, scenario.recovery)
+        self._lightpaths = Lightpaths(self._book, self._provisioner, recorder.observe, scenario.recovery)
         self._controller = IdealController(scenario, self._lightpaths, recorder)
         self._timeline = Timeline(scenario, workload.topology, ticking=True)
         self._retries = scenario.consolidation.retry_blocked and "blocking" in scenario.consolidation.triggers
@@ -39,7 +41,9 @@ class IdealNetwork:
     def play(self) -> None:
         """The whole workload."""
         if is_plain(self._workload.scenario) and not self._risks.beyond_links:
-            self.now, staying = play_plain(self._workload.arrivals(), self._table, self._recorder)
+            self.now, staying = play_plain(
+                self._workload.arrivals(), self._provisioner, self._book, self._recorder
+            )
             self._lightpaths.up = {placed.lightpath.id: placed for placed in staying}
         else:
             for arrival in self._workload.arrivals():
@@ -57,7 +61,7 @@ class IdealNetwork:
 
     def request(self, demand: Demand) -> Request:
         """What the policy would be given for a demand now."""
-        return self.decider.request(demand, self._table)
+        return self.decider.request(demand, self._book)
 
     def arrive(self, arrival: Arrival) -> Outcome:
         """Serve or block a demand."""
@@ -70,20 +74,20 @@ class IdealNetwork:
             outcome = Outcome(reason="ingress-unreachable")
             self._recorder.answered(time, arrival, outcome)
             return outcome
-        served = self._table.serve(demand)
+        served = self._provisioner.legs_for(demand)
         retried = counted = False
         if self._retries and isinstance(served, str) and served not in INCURABLE:
             counted = True
             if retried := controller.on_arrival(
                 time, Arrived(Lightpath.serving(demand, None, None), blocked=True)
             ):
-                served = self._table.serve(demand)
+                served = self._provisioner.legs_for(demand)
         if isinstance(served, str):
-            detail = risks_in_the_way(self.decider.router, demand, served, self._table.down)
+            detail = risks_in_the_way(self.decider.router, demand, served, self._book.down)
             outcome = Outcome(None, served, retried=retried, detail=detail)
         else:
             self._lightpaths.add(time, served, self._order)
-            outcome = Outcome(served.lightpath, retried=retried)
+            outcome = Outcome(served, retried=retried)
         self._recorder.answered(time, arrival, outcome)
         if controller.follows_arrivals and not counted:
             curable = outcome.reason is not None and outcome.reason not in INCURABLE

@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from heapq import heappop, heappush
 
 from lambdaplane.interrupts import until_interrupted
-from lambdaplane.policies.table import Placed, Table
+from lambdaplane.network.book import Book
+from lambdaplane.policies.provisioner import Provisioner
 from lambdaplane.runtime.observer import IdealObserver, PlainChange
+from lambdaplane.runtime.placed import Placed
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Scenario
 
@@ -22,25 +24,29 @@ def is_plain(scenario: Scenario) -> bool:
 
 
 def play_plain(
-    arrivals: Iterable[Arrival], table: Table, recorder: IdealObserver
+    arrivals: Iterable[Arrival], provisioner: Provisioner, book: Book, recorder: IdealObserver
 ) -> tuple[float, list[Placed]]:
     """Serve and release, and record in batches. Return the time of the end, and what is still up."""
     departures: list[tuple[float, int, Placed]] = []
     staying: list[Placed] = []
     changes: list[PlainChange] = []
-    serve, release, note = table.serve, table.release, changes.append
+    note = changes.append
     time = 0.0
     try:
         for order, arrival in enumerate(until_interrupted(arrivals), 1):
             while departures and departures[0][0] <= arrival.time:
                 time, _, placed = heappop(departures)
-                release(placed)
-                note((time, None, placed, table.capacity))
+                book.remove(placed.lightpath.id)
+                note((time, None, placed, book.capacity))
             time = arrival.time
-            served = serve(arrival.demand)
-            note((time, arrival, served, table.capacity))
-            if not isinstance(served, str):
-                served.order, served.since = order, time
+            lightpath = provisioner.legs_for(arrival.demand)
+            if isinstance(lightpath, str):
+                note((time, arrival, lightpath, book.capacity))
+            else:
+                book.put(lightpath)
+                served = Placed.of(lightpath, book.router, order)
+                served.since = time
+                note((time, arrival, served, book.capacity))
                 if arrival.holding is None:
                     staying.append(served)
                 else:
@@ -50,8 +56,8 @@ def play_plain(
                 recorder.bulk.take(batch)
         while departures:
             time, _, placed = heappop(departures)
-            release(placed)
-            note((time, None, placed, table.capacity))
+            book.remove(placed.lightpath.id)
+            note((time, None, placed, book.capacity))
     finally:  # However the run ends, its results so far are kept.
         staying = sorted([*staying, *(placed for _, _, placed in departures)], key=lambda it: it.order)
         recorder.bulk.take(changes)

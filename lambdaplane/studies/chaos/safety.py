@@ -10,6 +10,7 @@ from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.signalling.recovery import Recovery
 from lambdaplane.management.observations import CrossConnect
+from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.rules import violations
 from lambdaplane.network.topology import Topology
 from lambdaplane.results.recorder import Recorder
@@ -62,7 +63,7 @@ class Safety:
                 yield from _channel_faults(books, recovery, self._scenario)
                 yield from _switch_faults(books, survivors)
         yield from recorder.data_plane.misconnections
-        if (lightpaths := list[object](recorder.history.usage.lightpaths.values())) != self._lightpaths:
+        if (lightpaths := list[object](recorder.history.book.lightpaths.values())) != self._lightpaths:
             self._lightpaths = lightpaths
             if all_remembered(recorder.counters):
                 yield from map(
@@ -106,7 +107,8 @@ def _channel_faults(books: Books, recovery: Recovery, scenario: Scenario) -> Ite
     held |= {(slot, key) for key, survivor in recovery.survivors.items() for slot in survivor.slots}
     booked: set[tuple[int, LspKey]] = set()
     for fibre in {*books.incoming.values(), *books.outgoing.values()}:
-        booked.update(fibre.workings.items(), fibre.active.items())
+        booked.update((slot, key) for key, slots in fibre.workings.items() for slot in bits_in(slots))
+        booked.update(fibre.active.items())
         booked.update((label, key) for label, sharers in fibre.backups.items() for key in sharers)
     if booked != held:
         yield f"the books and the LSPs differ in {sorted(booked ^ held)}"
