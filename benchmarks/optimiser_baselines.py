@@ -18,8 +18,8 @@ import time
 from pathlib import Path
 
 from lambdaplane.controller.consolidate import warm_up
-from lambdaplane.network.replay import check_plan
 from lambdaplane.results.documents import read_plan
+from lambdaplane.verifier.replay import check_plan
 
 HERE = Path(__file__).parent
 LIMITS = {"hungary9": 10, "nobel-germany": 30, "germany50": 120}

@@ -6,11 +6,12 @@ The names here, and the commands, are the public interface.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from lambdaplane.network import drawable
+
 if TYPE_CHECKING:
     from lambdaplane.api import Results, consolidate, failures, load_results, load_topology, run, verify
     from lambdaplane.errors import InputError, LambdaplaneError, RunError
     from lambdaplane.network.plan import Plan
-    from lambdaplane.network.rules import Violation
     from lambdaplane.network.state import Leg, Lightpath, State
     from lambdaplane.network.topology import Link, Topology
     from lambdaplane.policies.plugins import consolidator, policy
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from lambdaplane.results.summary import Summary
     from lambdaplane.stepping import Network
     from lambdaplane.sweeps import SweepResults, sweep
+    from lambdaplane.verifier.rules import Violation
 
 __all__ = [
     "Choice",
@@ -51,7 +53,7 @@ _HOMES = (
     "errors",
     "network.topology",
     "network.state",
-    "network.rules",
+    "verifier.rules",
     "network.plan",
     "policies.plugins",
     "results.summary",
@@ -72,3 +74,12 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _draw(subject: "State | Topology") -> str | None:
+    from lambdaplane.pages.notebook import svg_of
+
+    return svg_of(subject)
+
+
+drawable.draw = _draw

@@ -15,7 +15,6 @@ from lambdaplane.controller.job import Job
 from lambdaplane.errors import InputError
 from lambdaplane.network.failures import Failures, analyse
 from lambdaplane.network.plan import Plan
-from lambdaplane.network.rules import Violation, violations
 from lambdaplane.network.state import State
 from lambdaplane.network.topology import Topology
 from lambdaplane.policies.builtin import POLICIES
@@ -29,6 +28,7 @@ from lambdaplane.scenarios import topologies
 from lambdaplane.scenarios.loader import load_scenario, with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.workload import Workload
+from lambdaplane.verifier.rules import Violation, violations
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from lambdaplane.controller.consolidate import consolidate
 from lambdaplane.management.addresses import CONTROLLER, client_address, node_address
-from lambdaplane.management.audit import audit
 from lambdaplane.management.messages import Collect, Migrate, Setup, Teardown
 from lambdaplane.management.picture import in_order, reported_state
 from lambdaplane.management.requests import Requests
@@ -21,6 +20,7 @@ from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.scenarios.topologies import LoadedTopology
 from lambdaplane.scenarios.workload import prepare
 from lambdaplane.studies.chaos.safety import Safety
+from lambdaplane.verifier.audit import audit
 from lambdaplane.wire.rsvp.codec import decode
 from lambdaplane.wire.rsvp.messages import Bundle, Packet
 

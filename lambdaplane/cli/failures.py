@@ -66,7 +66,7 @@ def _dark(outage: "Outage") -> str:
 
 
 def _exposure(it: "Exposure", ends_fail: bool) -> tuple[str, ...]:
-    from lambdaplane.network.rules import exceeds
+    from lambdaplane.verifier.rules import exceeds
 
     limits = {"its requirement": it.requirement, "rule 6": it.bound}
     missed = [

@@ -22,8 +22,8 @@ from lambdaplane.controller.planner.batching import steps_of
 from lambdaplane.controller.planner.planning import moves_to, moves_towards
 from lambdaplane.controller.targets import target_of
 from lambdaplane.errors import InputError
+from lambdaplane.network.figures import carried_out
 from lambdaplane.network.plan import Objective, Plan, gap_of
-from lambdaplane.network.replay import measure
 from lambdaplane.network.state import Leg, Lightpath, State
 from lambdaplane.network.topology import Link
 from lambdaplane.policies.plugins import BUILT_IN, plugin_named
@@ -107,7 +107,7 @@ class Solve:
         self, problem: Problem, target: Solution, moves: list[Move], bound: int, least: float
     ) -> Plan:
         job, end, steps = self._job, after(problem.present, moves), steps_of(problem, moves)
-        figures, cost = measure(job.state, steps), problem.cost(end)
+        figures, cost = carried_out(job.state, steps, router=problem.catalogue.router)[1], problem.cost(end)
         capacity = figures.capacity_after
         aim, aimed_cost = (capacity, cost) if target == end else (capacity_of(target), problem.cost(target))
         costs = problem.cost(problem.present), aimed_cost, cost, least

@@ -27,9 +27,9 @@ from lambdaplane.management.messages import (
 from lambdaplane.management.observations import Counted, PlanEnded, PlanStarted
 from lambdaplane.management.port import Port
 from lambdaplane.management.requests import Requests
+from lambdaplane.network.admission import is_settled
 from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Plan
-from lambdaplane.network.rules import violations
 from lambdaplane.policies.decider import Decider
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.rsvp.messages import LspKey
@@ -71,7 +71,7 @@ class Controller:
         self._waiting: deque[_Round] = deque()
         self._procedure: Procedure[None] | None = None
         self._plans = 0
-        self._consolidated: set[str] = set()
+        self._consolidated: frozenset[str] = frozenset()
         # Between rounds, notices keep a running count of capacity, where a trigger needs one.
         self._counts = self._settings.watches_usage or scenario.extension.step > 0
         self._book = Book(decider.router, scenario.network.slots_per_fibre, decider.threshold)
@@ -194,7 +194,7 @@ class Controller:
             if dry_run:
                 break
             self._plans += 1
-            plan_id, seen = f"{self._life:06x}-{self._plans}", {it.id for it in job.state.lightpaths}
+            plan_id, seen = f"{self._life:06x}-{self._plans}", frozenset(it.id for it in job.state.lightpaths)
             self._port.observe(
                 PlanStarted(plan_id, trigger if len(plans) == 1 else "replan", plan, solve_time)
             )
@@ -217,18 +217,16 @@ class Controller:
             entries = {entry.lightpath.id: entry for report in reports for entry in report.lightpaths}
             unsettled = {name for name, entry in entries.items() if entry.condition in _UNSETTLED}
             state = state.with_lightpaths(it for it in state.lightpaths if it.id not in unsettled)
-            if violations(state):
+            if not is_settled(state, self._book.router):
                 continue
             names = frozenset(lightpath.id for lightpath in state.lightpaths)
             entries = {name: entry for name, entry in entries.items() if name in names}
-            job = Job(
+            job = Job.for_run(
                 state,
-                self._scenario.provisioning,
-                self._settings,
-                self._scenario.seed,
-                recent=names - self._consolidated,
+                self._scenario,
+                {name: entry.moves for name, entry in entries.items()},
+                consolidated=self._consolidated,
                 held=names - {name for name, entry in entries.items() if entry.condition == "up"},
-                moves={name: entry.moves for name, entry in entries.items()},
                 failed_links=unusable,
             )
             return job, {name: entry.version for name, entry in entries.items()}

@@ -26,6 +26,22 @@ class Job(Struct, frozen=True):
     stored: bool = False
 
     @classmethod
+    def for_run(
+        cls,
+        state: State,
+        scenario: Scenario,
+        moves: dict[str, int],
+        *,
+        consolidated: frozenset[str],
+        held: frozenset[str],
+        failed_links: frozenset[int],
+    ) -> "Job":
+        """The job for a running network. All are recent but those that the last one had `consolidated`."""
+        rules = scenario.provisioning, scenario.consolidation, scenario.seed
+        recent = frozenset(lightpath.id for lightpath in state.lightpaths) - consolidated
+        return cls(state, *rules, recent, held, moves, failed_links)
+
+    @classmethod
     def for_stored(cls, state: State, scenario: Scenario) -> "Job":
         """The job for a state with no history, in which the latest `every` arrivals count as recent."""
         settings, ids = scenario.consolidation, [lightpath.id for lightpath in state.lightpaths]

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from lambdaplane.controller.requester import Procedure, Requester
 from lambdaplane.management.messages import Body, Collect, LspReport, Report
 from lambdaplane.management.picture import reported_state
+from lambdaplane.network.admission import own_fault
 from lambdaplane.network.routes import Router
-from lambdaplane.network.rules import Rules
 from lambdaplane.network.state import Demand, Leg, Lightpath, Protection, State
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.rsvp.messages import LspKey
@@ -58,7 +58,7 @@ class Survey:
         state = reported_state(self._scenario, self._topology, reports)
         unreported, unusable = [], set(self._broken_links(reports))
         for lsps in self._unreported_sessions(reports):
-            if lightpath := self._lightpath(lsps, reports, Rules(state)):
+            if lightpath := self._lightpath(lsps, reports, state):
                 unreported.append(lightpath)
             else:
                 unusable.update(link for hops in lsps.values() for link in self._links(hops))
@@ -99,7 +99,7 @@ class Survey:
                     sessions[lsp.key.ingress, lsp.key.tunnel][lsp.key][report.node] = lsp
         return sessions.values()
 
-    def _lightpath(self, lsps: dict[LspKey, _Hops], reports: list[Report], rules: Rules) -> Lightpath | None:
+    def _lightpath(self, lsps: dict[LspKey, _Hops], reports: list[Report], state: State) -> Lightpath | None:
         """Piece a session's legs together. That fails if it was being moved, or too much of it is down."""
         firsts = [next(iter(hops.values())) for hops in lsps.values()]
         legs = {first.role: self._leg(first, lsps[first.key]) for first in firsts}
@@ -112,7 +112,7 @@ class Survey:
         guess = Demand(name, source, target, protection, gbps=gbps)
         for demand in (self._last_heard.get(name, guess), guess):
             lightpath = Lightpath.serving(demand, self._tuned(working, demand), self._tuned(backup, demand))
-            if not rules.violations([lightpath]):
+            if not own_fault(lightpath, self._router, state.wavelengths, state.sharing_threshold):
                 return lightpath
         return None
 

@@ -10,10 +10,10 @@ from msgspec.structs import asdict, replace
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.optimiser.candidates import free_lightpaths, frozen_problem
 from lambdaplane.files.names import counted, some
-from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Leg, Lightpath, State
 from lambdaplane.policies.plugins import Plugin
 from lambdaplane.scenarios.schema import Consolidation, Move
+from lambdaplane.verifier.rules import violations
 
 
 class Settings(Consolidation, frozen=True, kw_only=True):

@@ -10,11 +10,11 @@ from msgspec.structs import asdict
 
 from lambdaplane.live.client import LiveNetwork, Reports
 from lambdaplane.management.addresses import CONTROLLER, node_address
-from lambdaplane.management.audit import audit
 from lambdaplane.management.messages import Condition, LightpathReport, Report, Tables
 from lambdaplane.management.picture import in_order, reported_state
 from lambdaplane.network.grid import GridKind
 from lambdaplane.network.state import Capacity, Fibre, Leg, Lightpath
+from lambdaplane.verifier.audit import audit
 
 #: "taken" is a reserved channel that another sharer has activated.
 Use = Literal["lit", "reserved", "activated", "taken", "free", "unknown"]

@@ -61,16 +61,19 @@ class Grid(Struct, frozen=True):
 
         Of modulations that need equally many slots, the one with most bits in a slot is taken.
         """
+        return next(iter(self.fits(route, gbps).values()), None)
+
+    def fits(self, route: Line, gbps: float | None) -> dict[str | None, Fit]:
+        """The block that each modulation which reaches would need, by its name, best first."""
         if self.kind == "fixed":
-            return _WAVELENGTH
+            return {None: _WAVELENGTH}
         if gbps is None:
             raise ValueError("a demand on the flexible grid needs a bit rate")
-        best: tuple[int, float, str] | None = None
+        offers = []
         for modulation in self._reaching(route):
             rate, slots = modulation.carrier
-            offer = math.ceil(gbps / rate * (1 - _SLACK)) * slots, -rate / slots, modulation.name
-            best = min(best, offer) if best else offer
-        return Fit(best[0] + self.guard, best[2]) if best else None
+            offers.append((math.ceil(gbps / rate * (1 - _SLACK)) * slots, -rate / slots, modulation.name))
+        return {name: Fit(slots + self.guard, name) for slots, _, name in sorted(offers)}
 
     def rate_fault(self, gbps: float | None) -> str | None:
         """What is wrong with a demand's bit rate, or with its lack of one, on this grid."""

@@ -1,5 +1,7 @@
 """A migration from one state to another, in the shape of a plan file."""
 
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Literal
 
 from msgspec import Struct
@@ -105,3 +107,15 @@ class Plan(Struct, frozen=True, kw_only=True):
 def gap_of(capacity: int, lower_bound: int) -> float:
     """The share of a capacity that might still be saved."""
     return max(0, capacity - lower_bound) / capacity if capacity else 0.0
+
+
+def stages(steps: Sequence[Step], events: Sequence[PlanEvent]) -> Iterator[list[Step] | PlanEvent]:
+    """Events, and the runs of steps of one batch that no event parts, in the order they happened."""
+    done = 0
+    for event in (*events, None):
+        until = max(done, event.after_steps) if event else len(steps)
+        for _, batch in groupby(steps[done:until], key=lambda step: step.batch):
+            yield list(batch)
+        done = until
+        if event:
+            yield event

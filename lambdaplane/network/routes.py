@@ -18,7 +18,7 @@ from lambdaplane.network.reliability import (
     risk_of,
 )
 from lambdaplane.network.risks import Risk, Risks
-from lambdaplane.network.state import Demand, Leg, State
+from lambdaplane.network.state import Demand, Leg, Lightpath, State
 from lambdaplane.network.topology import Disjoint, Topology
 
 _CACHED = 1 << 15
@@ -173,6 +173,11 @@ class Router:
             elif pair and adequate(demand, pair[0], pair[1:], threshold, self.grid):
                 yield Option(pair[0], pair[1:])
 
+    def lacks_backup(self, lightpath: Lightpath) -> bool:
+        """Whether a lightpath has a working leg alone, and needs a backup beside it."""
+        working = None if lightpath.backup else lightpath.working
+        return working is not None and needs_backup(lightpath, self.named_route(working.path).risk)
+
     def obstacle(self, demand: Demand, avoid: int = 0) -> Obstacle:
         """Why `options` yields nothing for a demand."""
         source, target = self.topology.index[demand.source], self.topology.index[demand.target]
@@ -230,13 +235,16 @@ def adequate(
         backup
         for backup in backups
         if (fit := grid.fit(backup, demand.gbps))
-        and meets_requirement(
-            demand,
-            protected_unavailability(
-                demand, working.risk, backup.risk, len(backup.links) * fit.width, threshold
-            ),
-        )
+        and is_reliable(demand, working, backup, fit.width, threshold)
     ]
+
+
+def is_reliable(demand: Demand, working: Route, backup: Route, width: int, threshold: float) -> bool:
+    """Whether two routes obey rule 6, where the backup is this many slots wide."""
+    channels = len(backup.links) * width
+    return meets_requirement(
+        demand, protected_unavailability(demand, working.risk, backup.risk, channels, threshold)
+    )
 
 
 def km_from(topology: Topology, source: int) -> list[float]:

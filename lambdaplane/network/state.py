@@ -8,6 +8,7 @@ from typing import Annotated, Literal, TypeVar
 from msgspec import Meta, Struct, field
 from msgspec.structs import force_setattr, replace
 
+from lambdaplane.network import drawable
 from lambdaplane.network.grid import Gbps, Grid, GridKind, Guard
 from lambdaplane.network.optics import MODULATIONS, Gsnr, Modulation
 from lambdaplane.network.topology import MAX_SLOTS, Disjoint, Group, Link, Topology, Unavailability
@@ -177,9 +178,7 @@ class State(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return replace(self, lightpaths=tuple(lightpaths))
 
     def _repr_svg_(self) -> str | None:
-        from lambdaplane.pages.notebook import state_svg
-
-        return state_svg(self)
+        return drawable.draw(self)
 
     def _held_by(self, legs: Iterable[Leg | None]) -> set[Channel]:
         return {channel for leg in legs if leg for channel in leg.channels(self.bidirectional)}

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from lambdaplane.network import drawable
 from lambdaplane.network.fibres import Fibres
 from lambdaplane.network.optics import Optics
 
@@ -95,9 +96,7 @@ class Topology:
         return self.neighbours[self.index[a]].get(self.index[b])
 
     def _repr_svg_(self) -> str | None:
-        from lambdaplane.pages.notebook import topology_svg
-
-        return topology_svg(self)
+        return drawable.draw(self)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -19,7 +19,12 @@ _MOST_FIBRES, _MOST_LABELLED, _MOST_TITLED = 400, 64, 1000
 _MOST_NODES = 1000  # Laying out more takes longer than looking at a value should.
 
 
-def topology_svg(topology: Topology) -> str | None:
+def svg_of(subject: State | Topology) -> str | None:
+    """The picture of either."""
+    return _state_svg(subject) if isinstance(subject, State) else _topology_svg(subject)
+
+
+def _topology_svg(topology: Topology) -> str | None:
     """The map. Nothing, where the network is empty or too large."""
     if not 0 < len(topology.names) <= _MOST_NODES:
         return None
@@ -35,7 +40,7 @@ def topology_svg(topology: Topology) -> str | None:
     return tostring(svg, "unicode")
 
 
-def state_svg(state: State) -> str | None:
+def _state_svg(state: State) -> str | None:
     """The map with each link's load and, beside it, what holds each channel."""
     topology = state.topology()
     if not 0 < len(topology.names) <= _MOST_NODES:

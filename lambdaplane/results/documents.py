@@ -12,16 +12,16 @@ from msgspec import Struct
 
 from lambdaplane.files.text import fault, parse_json, read_text
 from lambdaplane.files.writing import replacing
-from lambdaplane.management.audit import discrepancies
 from lambdaplane.network.plan import Plan
-from lambdaplane.network.replay import check_plan, steps_judged_alone
-from lambdaplane.network.rules import Violation, violations
 from lambdaplane.network.state import Capacity, State
 from lambdaplane.network.topology import MAX_WAVELENGTHS
 from lambdaplane.results.summary import Summary
 from lambdaplane.results.tables import Inspection
 from lambdaplane.scenarios.topologies.attributes import RISKS
 from lambdaplane.scenarios.topologies.reach import gsnr_fault, modulation_fault
+from lambdaplane.verifier.audit import discrepancies
+from lambdaplane.verifier.replay import check_plan, steps_judged_alone
+from lambdaplane.verifier.rules import Violation, violations
 
 Document = TypeVar("Document", bound=Struct)
 

@@ -4,8 +4,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lambdaplane.management.observations import Changed, PlanStarted
+from lambdaplane.network.figures import carried_out
 from lambdaplane.network.plan import Changes, Plan, PlanEvent, Step, gap_of
-from lambdaplane.network.replay import measure, replay
 from lambdaplane.network.state import State
 
 
@@ -139,7 +139,7 @@ class Execution:
             return intended  # Which step of a batch ended first is chance, and must not make plans differ.
         # The batches were safe in any order only in the state planned for. Keep the order that happened.
         steps = tuple(replace(step, batch=position) for position, step in enumerate(self._steps))
-        after, figures = replay(before, steps, events), measure(before, steps, events)
+        after, figures = carried_out(before, steps, events)
         return replace(
             intended,
             before=before,

@@ -9,7 +9,6 @@ from lambdaplane.management.observations import Changed, Extended, PlanEnded, Pl
 from lambdaplane.management.picture import arrival_rank, state_of
 from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Changes, Plan
-from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Lightpath, State
 from lambdaplane.network.topology import Topology
 from lambdaplane.results.documents import write_document
@@ -112,7 +111,7 @@ class History:
         else:
             self.put(lightpath, change.order)
         if self._execution:
-            unprotected = change.kind == "step" and self._lacks_backup(lightpath)
+            unprotected = change.kind == "step" and self.book.router.lacks_backup(lightpath)
             if known is None:
                 change = replace(change, kind="arrival")
             self._execution.note(time, change, before - self.capacity, unprotected=unprotected)
@@ -186,11 +185,6 @@ class History:
             self._capacity_sum / self._samples if self._samples else None,
         )
         return consolidations, spectrum
-
-    def _lacks_backup(self, lightpath: Lightpath) -> bool:
-        if lightpath.backup or lightpath.working is None:
-            return False
-        return bool(violations(state_of(self._scenario, self._topology, self.book.slots, [lightpath])))
 
     def _close_if_abandoned(self, time: float) -> None:
         if self._abandoned is not None and time > self._abandoned + self._scenario.signalling.setup_timeout:

@@ -10,13 +10,11 @@ from msgspec.structs import replace
 
 from lambdaplane.files.names import counted, quoted, some
 from lambdaplane.management import observations
-from lambdaplane.management.audit import audit, broken_rules, seekers_of_backups
 from lambdaplane.management.messages import Outcome, Report
 from lambdaplane.management.observations import Changed, Counted, Observation
 from lambdaplane.management.picture import reported_state
 from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.risks import Risks
-from lambdaplane.network.rules import violations
 from lambdaplane.network.state import State
 from lambdaplane.results.bulk import BulkRecord
 from lambdaplane.results.dataplane import DataPlane
@@ -32,6 +30,8 @@ from lambdaplane.results.window import Window
 from lambdaplane.runtime.logs import log
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.workload import Workload
+from lambdaplane.verifier.audit import audit, broken_rules, seekers_of_backups
+from lambdaplane.verifier.rules import violations
 from lambdaplane.wire.capture import PcapWriter
 from lambdaplane.wire.ip import ProtocolName
 

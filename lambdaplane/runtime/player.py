@@ -6,7 +6,6 @@ from math import inf
 
 from lambdaplane.errors import RunError
 from lambdaplane.management.addresses import CONTROLLER, node_address
-from lambdaplane.management.audit import audit
 from lambdaplane.management.messages import (
     Body,
     Collect,
@@ -31,6 +30,7 @@ from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Event
 from lambdaplane.scenarios.timers import expiry_time
 from lambdaplane.scenarios.workload import Workload
+from lambdaplane.verifier.audit import audit
 
 _PATIENCE = 16  # Sendings of a command, which is about a minute.
 _NOTABLE_LATENESS = 0.001  # Seconds.

@@ -8,8 +8,8 @@ import lambdaplane
 from lambdaplane.management.addresses import node_address
 from lambdaplane.management.messages import Confirm, Consolidate, Envelope, Migrate, Moved, Teardown
 from lambdaplane.management.observations import Cause
-from lambdaplane.network.replay import check_plan
 from lambdaplane.network.topology import Link, Topology
+from lambdaplane.verifier.replay import check_plan
 from tests.rig import QUICK, Rig, leg, links, rows
 
 MESH = links("ABZ", "ACZ", "ADZ")

@@ -19,8 +19,8 @@ from lambdaplane.management.observations import (
     PlanStarted,
     StepTag,
 )
+from lambdaplane.network.figures import carried_out
 from lambdaplane.network.plan import Plan, Step
-from lambdaplane.network.replay import check_plan, replay
 from lambdaplane.network.state import Leg, Lightpath
 from lambdaplane.results.documents import write_document
 from lambdaplane.results.folder import Folder
@@ -28,6 +28,7 @@ from lambdaplane.results.recorder import Recorder
 from lambdaplane.scenarios.schema import Network, Scenario
 from lambdaplane.scenarios.topologies import load_topology
 from lambdaplane.scenarios.workload import prepare
+from lambdaplane.verifier.replay import check_plan
 from lambdaplane.wire.rsvp.messages import LspKey
 from tests.live.network import command
 
@@ -129,7 +130,7 @@ def test_a_step_lost_in_a_gap_does_not_make_the_next_look_like_a_clash(gap, tmp_
     state = recorder.history.state()
     steps = (Step(0, "a", replace(other.working, wavelength=2), None), Step(1, "b", LIGHTPATH.working, None))
     claims = {"keep": "protection", "target_capacity": 2, "lower_bound": 2, "status": "optimal"}
-    intended = Plan(**claims, before=state, after=replay(state, steps), steps=steps)
+    intended = Plan(**claims, before=state, after=carried_out(state, steps)[0], steps=steps)
 
     if gap in ("before the plan", "over by then"):
         journals.begin_gap(2.0, {"dead"})

@@ -7,9 +7,9 @@ from random import Random
 
 import networkx as nx
 
-from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Demand, Leg, Lightpath, State
 from lambdaplane.network.topology import Link
+from lambdaplane.verifier.rules import violations
 
 CLASSES = ("auto", "none", "shared", "shared", "dedicated")
 

@@ -6,9 +6,9 @@ from random import Random
 from msgspec.structs import replace
 
 from lambdaplane.network.routes import Router
-from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Demand, Lightpath, State
 from lambdaplane.network.topology import Group
+from lambdaplane.verifier.rules import violations
 from tests.network.cases import random_links
 
 CLASSES = ("none", "shared", "shared", "shared", "shared", "dedicated", "1+1")

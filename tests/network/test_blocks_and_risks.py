@@ -6,21 +6,21 @@ from random import Random
 import msgspec
 import pytest
 from msgspec.structs import replace
+from tests.network.test_replay import faults, plan_of
+from tests.network.test_rules import LINKS, X, Y
 
 from lambdaplane.network.blocks import bits_in, block
 from lambdaplane.network.book import Book
 from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.network.optics import FibreGsnr, Gsnr, Modulation
 from lambdaplane.network.plan import PlanEvent, Step
-from lambdaplane.network.replay import measure
 from lambdaplane.network.routes import Router
-from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Capacity, Leg, State
 from lambdaplane.network.topology import Group
+from lambdaplane.verifier.replay import measure
+from lambdaplane.verifier.rules import violations
 from tests.network.cases import leg, lightpath, network
 from tests.network.mixed import mixed_state, random_demand, random_places
-from tests.network.test_replay import faults, plan_of
-from tests.network.test_rules import LINKS, X, Y
 
 
 def test_a_block_is_admitted_exactly_where_the_rules_allow():

@@ -6,8 +6,8 @@ import pytest
 
 from lambdaplane.network.blocks import bits_in, lowest
 from lambdaplane.network.channels import ChannelTable, Claim
-from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Demand
+from lambdaplane.verifier.rules import violations
 from tests.controller.planner.execution import Agents
 from tests.network.cases import CLASSES, placements, random_state, route_pairs
 

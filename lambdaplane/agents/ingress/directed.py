@@ -27,8 +27,8 @@ class Director(NamedTuple):
 
     ask: Ask
     wake: Callable[[Tunnel], None]
-    #: Whether a lightpath alone obeys the rules. The ingress answers for that, whoever computed its legs.
-    is_sound: Callable[[Lightpath], bool]
+    #: The rule that a lightpath alone breaks. The ingress answers for that, whoever computed its legs.
+    breach: Callable[[Lightpath], str | None]
     observe: Callable[[Observation], None]
 
 
@@ -94,7 +94,7 @@ class DirectedAttempt(Attempt):
             return answer
         lightpath = Lightpath.serving(request.demand, request.working or answer.working, answer.backup)
         return (
-            answer if self.director.is_sound(lightpath) and (answer.backup or not request.working) else None
+            answer if not self.director.breach(lightpath) and (answer.backup or not request.working) else None
         )
 
     def _signal(self, answer: Computed, working: Held | None) -> Procedure[Provisioned | None]:

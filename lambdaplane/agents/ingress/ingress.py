@@ -31,9 +31,9 @@ from lambdaplane.management.messages import (
     Teardown,
 )
 from lambdaplane.management.observations import Cause
-from lambdaplane.management.picture import state_of
 from lambdaplane.management.requests import Requests
-from lambdaplane.network.rules import violations
+from lambdaplane.network.admission import own_fault
+from lambdaplane.network.plan import Keep
 from lambdaplane.network.state import MAX_ID_BYTES, Demand, Lightpath
 from lambdaplane.policies.decider import Decider
 from lambdaplane.scenarios.schema import Scenario
@@ -78,7 +78,7 @@ class Ingress:
         self._scheduler = scheduler = signalling.scheduler
         self._database = database
         self._random = random
-        self._state_of = partial(state_of, scenario, router.topology)
+        self._threshold = decider.threshold
 
         port, timeout = scheduler.port, scenario.signalling.setup_timeout
         self.notices = notices = Notices(requests, scenario.consolidation, scenario.extension.step > 0)
@@ -96,9 +96,7 @@ class Ingress:
         parts = decider, database, legs, scenario.signalling.crankback_limit
         attempt: Callable[[Tunnel], Attempt] = partial(Attempt, *parts)
         if scenario.provisioning.computed_by == "controller":
-            director = Director(
-                lambda *request: self.ask(*request), tunnels.wake, self._is_sound, port.observe
-            )
+            director = Director(lambda *request: self.ask(*request), tunnels.wake, self._breach, port.observe)
             attempt = partial(DirectedAttempt, *parts, director=director)
         self._procedures = Procedures(
             router, database, signalling.recovery, tunnels, legs, notices, port, attempt
@@ -148,9 +146,10 @@ class Ingress:
             return Refused("busy", f"the lightpath is {condition}")
         if step.version != tunnel.version:
             return Refused("overtaken")
-        if breach := self._breach(tunnel, step):
+        moved = Lightpath.serving(tunnel.demand, step.working, step.backup)
+        if breach := self._breach(moved, step.keep):
             return Refused("invalid", breach)
-        if Lightpath.serving(tunnel.demand, step.working, step.backup) == tunnel.lightpath():
+        if moved == tunnel.lightpath():
             return Moved(tunnel.version)
         tunnel.requests.append(request)
         self.tunnels.run(tunnel, self._procedures.migrate(tunnel, step), "moving", Cause.MIGRATION)
@@ -195,15 +194,9 @@ class Ingress:
             return fault
         return "this ingress has no tunnel ID left" if len(self.tunnels.named) == LAST_ID else None
 
-    def _breach(self, tunnel: Tunnel, step: Migrate) -> str | None:
-        """The ingress answers for rules 1, 3 and 6, whoever sends the step; the hops for the rest."""
-        moved = Lightpath.serving(tunnel.demand, step.working, step.backup)
-        alone = self._state_of(self._switch.wavelengths, [moved])
-        found = violations(alone, need_working=step.keep != "nothing", need_backup=step.keep == "protection")
-        return str(found[0]) if found else None
-
-    def _is_sound(self, lightpath: Lightpath) -> bool:
-        return not violations(self._state_of(self._switch.wavelengths, [lightpath]))
+    def _breach(self, lightpath: Lightpath, keep: Keep = "protection") -> str | None:
+        """The ingress answers for rules 1, 3 and 6, whoever chose the legs; the hops for the rest."""
+        return own_fault(lightpath, self._router, self._switch.wavelengths, self._threshold, keep)
 
     # News from below
 

@@ -57,16 +57,14 @@ class IdealController:
 
         scenario, up = self._scenario, self._lightpaths.up
         state, seeking = self.state(), self._lightpaths.seeking_backup()
-        job = Job(
+        job = Job.for_run(
             state.with_lightpaths(
                 replace(it, protection="none") if it.id in seeking else it for it in state.lightpaths
             ),
-            scenario.provisioning,
-            scenario.consolidation,
-            scenario.seed,
-            recent=frozenset(up) - self._consolidated,
+            scenario,
+            {name: placed.moves for name, placed in up.items()},
+            consolidated=self._consolidated,
             held=self._lightpaths.immovable(),
-            moves={name: placed.moves for name, placed in up.items()},
             failed_links=frozenset(bits_in(self._book.down)),
         )
         warm_up(job.settings.routes)

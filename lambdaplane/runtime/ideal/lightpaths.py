@@ -7,7 +7,6 @@ from lambdaplane.management.observations import Changed, Counted, LinkChanged, O
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Step
-from lambdaplane.network.reliability import needs_backup
 from lambdaplane.network.state import Lightpath
 from lambdaplane.policies.provisioner import Provisioner
 from lambdaplane.policies.recovery import Need, need_of
@@ -71,7 +70,9 @@ class Lightpaths:
 
     def seeking_backup(self) -> frozenset[str]:
         """Those that were rerouted without a backup that they need, and have found none since."""
-        return frozenset(name for name in self.wanting if _lacks_backup(self.up[name]))
+        return frozenset(
+            name for name in self.wanting if self.book.router.lacks_backup(self.up[name].lightpath)
+        )
 
     def set_risk(self, time: float, risk: int, *, up: bool) -> None:
         """Fail or repair a link, a group or a node."""
@@ -130,7 +131,7 @@ class Lightpaths:
             working_down=bool(placed.working.mask & self.book.down),
             on_backup=placed.lightpath.id in self.reverting,
             backup_down=bool(placed.backup and placed.backup.mask & self.book.down),
-            backup_missing=_lacks_backup(placed),
+            backup_missing=self.book.router.lacks_backup(placed.lightpath),
         )
 
     def _protect(self, time: float) -> None:
@@ -162,7 +163,3 @@ class Lightpaths:
 
     def _backup_channels(self, placed: Placed) -> list[tuple[int, int]]:
         return self.book.holdings(placed.lightpath)[1].channels()
-
-
-def _lacks_backup(placed: Placed) -> bool:
-    return bool(placed.working and not placed.backup and needs_backup(placed.lightpath, placed.working.risk))

@@ -11,11 +11,11 @@ from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.signalling.recovery import Recovery
 from lambdaplane.management.observations import CrossConnect
 from lambdaplane.network.blocks import bits_in
-from lambdaplane.network.rules import violations
 from lambdaplane.network.topology import Topology
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.verifier.rules import violations
 from lambdaplane.wire.rsvp.messages import LspKey
 
 #: After one of these, a node has rightly dropped state that an ingress may still believe in.

@@ -10,7 +10,6 @@ from lambdaplane.agents.ingress.tunnel import Held
 from lambdaplane.controller.controller import Controller
 from lambdaplane.management.addresses import CONTROLLER, client_address
 from lambdaplane.network.plan import Plan
-from lambdaplane.network.replay import check_plan
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.queues import congestion
 from lambdaplane.results.recorder import Recorder
@@ -24,6 +23,7 @@ from lambdaplane.scenarios.timer_warnings import outages, timer_conflicts
 from lambdaplane.scenarios.workload import Workload
 from lambdaplane.studies.chaos.mix import workload_for
 from lambdaplane.studies.chaos.safety import STATE_DROPPED, Safety, UnsafeError, all_remembered
+from lambdaplane.verifier.replay import check_plan
 
 _LONGEST_RUN = 5e4  # Seconds, far beyond every timer that a seed draws.
 

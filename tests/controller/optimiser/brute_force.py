@@ -6,9 +6,9 @@ from math import log10
 from msgspec.structs import replace
 
 from lambdaplane.controller.job import Job
-from lambdaplane.network.replay import changes_between
-from lambdaplane.network.rules import violations
 from lambdaplane.scenarios.schema import Consolidation, Provisioning
+from lambdaplane.verifier.replay import changes_between
+from lambdaplane.verifier.rules import violations
 from tests.network.cases import placements, route_pairs, unavailability
 
 

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from lambdaplane.controller.consolidate import consolidate
 from lambdaplane.controller.optimiser.budget import Deadline
 from lambdaplane.controller.optimiser.solvers import solve_integer
-from lambdaplane.network.replay import check_plan
+from lambdaplane.verifier.replay import check_plan
 from testbed.mosquitto import program
 from tests.controller.optimiser.brute_force import cost_of, job_for, settled_states
 from tests.network.cases import random_state

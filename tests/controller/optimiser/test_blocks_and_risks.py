@@ -9,9 +9,9 @@ import pytest
 from msgspec.structs import replace
 
 from lambdaplane.controller.consolidate import Solve, consolidate
-from lambdaplane.network.replay import check_plan
-from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Leg, Lightpath
+from lambdaplane.verifier.replay import check_plan
+from lambdaplane.verifier.rules import violations
 from tests.controller.optimiser.brute_force import cost_of, job_for
 from tests.controller.planner.execution import execute
 from tests.network.cases import leg, lightpath, network, ranked_paths

@@ -24,10 +24,10 @@ from lambdaplane.controller.optimiser.pricing import priced_bound
 from lambdaplane.controller.optimiser.problem import capacity_of
 from lambdaplane.controller.optimiser.search import Search
 from lambdaplane.controller.optimiser.solvers import solve_integer, solve_linear
-from lambdaplane.network.replay import check_plan
 from lambdaplane.network.state import Leg, Lightpath, State
 from lambdaplane.network.topology import Link
 from lambdaplane.results.documents import read_state
+from lambdaplane.verifier.replay import check_plan
 from tests.controller.optimiser.brute_force import job_for
 from tests.controller.planner.execution import execute
 from tests.network.cases import leg, lightpath, network, random_state, ranked_paths

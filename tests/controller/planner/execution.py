@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.network.routes import Router
-from lambdaplane.network.rules import violations
+from lambdaplane.verifier.rules import violations
 
 
 class Agents:

@@ -6,7 +6,7 @@ import pytest
 
 from lambdaplane.controller.consolidate import consolidate
 from lambdaplane.network.plan import Plan, Step
-from lambdaplane.network.replay import check_plan
+from lambdaplane.verifier.replay import check_plan
 from tests.controller.optimiser.brute_force import cost_of, job_for, settled_states
 from tests.controller.planner.execution import execute
 from tests.network.cases import leg, lightpath, network, random_state

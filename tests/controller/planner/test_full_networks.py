@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from lambdaplane.controller.consolidate import consolidate
-from lambdaplane.network.replay import check_plan
+from lambdaplane.verifier.replay import check_plan
 from tests.controller.optimiser.brute_force import cost_of, job_for
 from tests.controller.planner.execution import execute
 from tests.network.cases import edges, random_state

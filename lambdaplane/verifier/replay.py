@@ -1,29 +1,17 @@
-"""Replays a plan, to measure it and to judge it.
-
-Like `rules`, this works from the definitions and shares no logic with the planner.
-"""
+"""Replays a plan, to measure it and to judge it."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, pairwise, product
+from itertools import pairwise, product
 from math import isclose, prod
 
 from msgspec.structs import asdict, replace
 
-from lambdaplane.network.plan import Changes, Figures, Plan, PlanEvent, Step, gap_of
-from lambdaplane.network.reliability import needs_backup, risk_of
-from lambdaplane.network.rules import Rules, Violation, exceeds, violations
+from lambdaplane.network.plan import Changes, Figures, Plan, PlanEvent, Step, gap_of, stages
 from lambdaplane.network.state import Channel, Leg, Lightpath, State
+from lambdaplane.verifier.rules import Rules, Violation, exceeds, violations
 
 _GAP_ROUNDING = 1e-4  # A writer may round the gap.
-
-
-def replay(before: State, steps: Sequence[Step], events: Sequence[PlanEvent] = ()) -> State:
-    """The state that the steps and events lead to."""
-    network = _Network(before)
-    for stage in _stages(steps, events):
-        network.apply(stage)
-    return network.state()
 
 
 def changes_between(before: State, after: State) -> Changes:
@@ -39,11 +27,11 @@ def changes_between(before: State, after: State) -> Changes:
 
 def measure(before: State, steps: Sequence[Step], events: Sequence[PlanEvent] = ()) -> Figures:
     """What the steps change and cost. A batch is taken at its worst, with all old and new legs held."""
-    network = _Network(before)
+    network = _Replayed(before)
     first, peak, interruptions = network.held_with(()), 0, 0
     stripped: set[str] = set()  # Lightpaths that a step has left without a backup they need.
     unprotected: set[tuple[int, str]] = set()
-    for stage in _stages(steps, events):
+    for stage in stages(steps, events):
         if isinstance(stage, PlanEvent):
             stripped.discard(stage.lightpath.id)
         else:
@@ -94,19 +82,7 @@ def _differences(old: Leg | None, new: Leg | None) -> tuple[bool, bool]:
     return old != new, False
 
 
-def _stages(steps: Sequence[Step], events: Sequence[PlanEvent]) -> Iterator[list[Step] | PlanEvent]:
-    """Events, and the runs of steps of one batch that no event parts, in the order they happened."""
-    done = 0
-    for event in (*events, None):
-        until = max(done, event.after_steps) if event else len(steps)
-        for _, batch in groupby(steps[done:until], key=lambda step: step.batch):
-            yield list(batch)
-        done = until
-        if event:
-            yield event
-
-
-class _Network:
+class _Replayed:
     """The lightpaths of a state as a plan changes them."""
 
     def __init__(self, state: State) -> None:
@@ -159,7 +135,7 @@ class _Network:
     def lacks_backup(self, lightpath: Lightpath) -> bool:
         if lightpath.backup or not lightpath.working:
             return False
-        return needs_backup(lightpath, risk_of(1 - self.rules.availability(lightpath.working)))
+        return bool(self.rules.violations([lightpath]))
 
     def _held_by(self, lightpath: Lightpath) -> dict[Channel, None]:
         return dict.fromkeys(self.channels(lightpath.working) + self.channels(lightpath.backup))
@@ -189,8 +165,8 @@ def _check_order(plan: Plan) -> Iterator[Violation]:
 
 
 def _check_stages(plan: Plan) -> list[Violation]:
-    network = _Network(plan.before)
-    for stage in _stages(plan.steps, plan.events):
+    network = _Replayed(plan.before)
+    for stage in stages(plan.steps, plan.events):
         if isinstance(stage, PlanEvent):
             place = f"the {stage.kind} of {stage.lightpath.id}"
             found = list(_check_event(network, stage, plan))
@@ -207,15 +183,15 @@ def _check_stages(plan: Plan) -> list[Violation]:
 
 
 def _check_alone(plan: Plan) -> list[Violation]:
-    network = _Network(plan.before)
-    for stage in _stages(plan.steps, plan.events):
+    network = _Replayed(plan.before)
+    for stage in stages(plan.steps, plan.events):
         if isinstance(stage, list) and (found := list(_check_steps(network, stage, plan))):
             return [violation.at(f"batch {stage[0].batch}") for violation in found]
         network.apply(stage)
     return list(_check_end(network, plan))
 
 
-def _check_event(network: _Network, event: PlanEvent, plan: Plan) -> Iterator[Violation]:
+def _check_event(network: _Replayed, event: PlanEvent, plan: Plan) -> Iterator[Violation]:
     present = event.lightpath.id in network.lightpaths
     if present == (event.kind == "arrival"):
         yield Violation("plan", f"the lightpath is {'already' if present else 'not'} there")
@@ -223,7 +199,7 @@ def _check_event(network: _Network, event: PlanEvent, plan: Plan) -> Iterator[Vi
         yield from network.rules.violations([event.lightpath])
 
 
-def _check_steps(network: _Network, steps: list[Step], plan: Plan) -> Iterator[Violation]:
+def _check_steps(network: _Replayed, steps: list[Step], plan: Plan) -> Iterator[Violation]:
     """Each step by itself: its legs are sound, and it leaves what `keep` demands."""
     for step in steps:
         if step.lightpath not in network.lightpaths:
@@ -233,7 +209,7 @@ def _check_steps(network: _Network, steps: list[Step], plan: Plan) -> Iterator[V
         yield from network.rules.violations([new], need_working=working, need_backup=backup)
 
 
-def _check_overlap(network: _Network, steps: list[Step], plan: Plan) -> Iterator[Violation]:
+def _check_overlap(network: _Replayed, steps: list[Step], plan: Plan) -> Iterator[Violation]:
     """Make-before-break, in any order: every new leg must fit beside all old legs and all other new ones."""
     moved = [new for _, new in network.moves(steps)]
     lit: dict[Channel, set[tuple[str, Leg | None]]] = defaultdict(set)
@@ -283,7 +259,7 @@ def _check_sharers(
             yield Violation("5", f"{name} may find {where} taken with probability {taken:.3g}")
 
 
-def _check_end(network: _Network, plan: Plan) -> Iterator[Violation]:
+def _check_end(network: _Replayed, plan: Plan) -> Iterator[Violation]:
     before, after = plan.before.with_lightpaths(()), plan.after.with_lightpaths(())
     if plan.disturbed and after.wavelengths > before.wavelengths:  # The network was extended meanwhile.
         before = replace(before, wavelengths=after.wavelengths)

@@ -6,8 +6,8 @@ from itertools import product
 from typing import NamedTuple
 
 from lambdaplane.management.messages import LspReport, Report, Tables
-from lambdaplane.network.rules import Violation, describe, violations
 from lambdaplane.network.state import Leg, State
+from lambdaplane.verifier.rules import Violation, describe, violations
 
 
 class _Entry(NamedTuple):

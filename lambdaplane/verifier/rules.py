@@ -1,7 +1,4 @@
-"""The six rules of a settled state, checked straight from their definitions.
-
-This shares no logic with admission (`channels`), `risks`, `grid` or the optimiser, so that it can judge them.
-"""
+"""The six rules of a settled state, checked straight from their definitions."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterator, Mapping
@@ -12,9 +9,9 @@ from typing import TypeVar
 from msgspec import Struct
 
 from lambdaplane.network.optics import Gsnr
-from lambdaplane.network.reliability import TOLERANCE
 from lambdaplane.network.state import Channel, Leg, Lightpath, State
 
+_TOLERANCE = 1e-9  # Relative, so that the order of a floating-point sum decides no rule.
 _ROUNDING = 1e-15  # What 1 − ∏(1 − x) can lose.
 _GBAUD_PER_SLOT = 12.5
 
@@ -151,7 +148,7 @@ class Rules:
             return
         km = sum(self._links[ends].km for ends in pairwise(leg.path))
         if table := self._state.gsnr:
-            if used.gsnr is not None and (gsnr := self._gsnr(leg, table)) < used.gsnr - TOLERANCE:
+            if used.gsnr is not None and (gsnr := self._gsnr(leg, table)) < used.gsnr - _TOLERANCE:
                 yield "reach", f"has a GSNR of {gsnr:.2f} dB, and {used.name} needs {used.gsnr:g} dB"
         elif used.reach is not None and exceeds(km, used.reach):
             yield "reach", f"is {km:g} km long, and {used.name} reaches {used.reach:g} km"
@@ -235,4 +232,4 @@ def describe(channel: Channel) -> str:
 
 def exceeds(value: float, limit: float) -> bool:
     """Whether a quantity is above its limit by more than rounding explains."""
-    return value > limit * (1 + 2 * TOLERANCE) + _ROUNDING
+    return value > limit * (1 + 2 * _TOLERANCE) + _ROUNDING

@@ -3,8 +3,9 @@
 import pytest
 from msgspec.structs import replace
 
+from lambdaplane.network.figures import carried_out
 from lambdaplane.network.plan import Changes, Figures, Plan, PlanEvent, Step
-from lambdaplane.network.replay import changes_between, check_plan, measure, replay
+from lambdaplane.verifier.replay import changes_between, check_plan, measure
 from tests.network.cases import leg, lightpath, network
 
 LINKS = "AB CD EF XY AX YB CX YD EX YF AQ QB"
@@ -15,7 +16,11 @@ SHARE = Step(0, "y", leg("CD"), leg("CXYD"))
 
 
 def plan_of(*steps, before=STATE, events=(), keep="protection", **fields):
-    after = replay(before, steps, events)
+    try:
+        after, figures = carried_out(before, steps, events)
+        assert figures == measure(before, steps, events)
+    except KeyError:  # A leg is not along links.
+        after = before
     plan = Plan(
         keep=keep,
         target_capacity=7,

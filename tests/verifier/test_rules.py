@@ -2,8 +2,8 @@
 
 import pytest
 
-from lambdaplane.network.rules import violations
 from lambdaplane.network.state import Capacity, Lightpath
+from lambdaplane.verifier.rules import violations
 from tests.network.cases import leg, lightpath, network
 
 LINKS = "AB CD EF XY AX YB CX YD EX YF"
