@@ -13,7 +13,7 @@ from lambdaplane.controller.optimiser.budget import Budget, Deadline
 from lambdaplane.controller.optimiser.candidates import cost_unit, free_lightpaths, problem_of
 from lambdaplane.controller.optimiser.formulation import FullModel
 from lambdaplane.controller.optimiser.layout import Layout
-from lambdaplane.controller.optimiser.places import Move, Solution, after
+from lambdaplane.controller.optimiser.places import Relocation, Solution, after
 from lambdaplane.controller.optimiser.pricing import priced_bound
 from lambdaplane.controller.optimiser.problem import EPSILON, Problem, capacity_of
 from lambdaplane.controller.optimiser.search import Progress, Search
@@ -88,8 +88,8 @@ class Solve:
         by_id = {lightpath.id: lightpath for lightpath in target.lightpaths}
         goal = tuple(problem.catalogue.place(by_id[each.id]) for each in problem.state.lightpaths)
         moves = moves_to(problem, goal, self._job.settings.keep, budget, self._random, self._deadline)
-        roaming = problem.with_any_routes(free_lightpaths(self._job, problem))
-        search = Search(roaming, self._milp_solver, self._progress)
+        unlisted = problem.with_any_routes(free_lightpaths(self._job, problem))
+        search = Search(unlisted, self._milp_solver, self._progress)
         plan = self._written(problem, goal, moves, search.capacity_bound, search.cost_bound)
         unreached = tuple(each.id for each in plan.after.lightpaths if each != by_id[each.id])
         return replace(plan, bound_routes="any", unreached=unreached)
@@ -104,7 +104,7 @@ class Solve:
         return problem, budget, Search(problem, self._milp_solver, self._progress)
 
     def _written(
-        self, problem: Problem, target: Solution, moves: list[Move], bound: int, least: float
+        self, problem: Problem, target: Solution, moves: list[Relocation], bound: int, least: float
     ) -> Plan:
         job, end, steps = self._job, after(problem.present, moves), steps_of(problem, moves)
         figures, cost = carried_out(job.state, steps, router=problem.catalogue.router)[1], problem.cost(end)

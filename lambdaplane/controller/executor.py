@@ -6,8 +6,9 @@ from msgspec.structs import replace
 
 from lambdaplane.controller.requester import Procedure, Requester
 from lambdaplane.management.messages import Body, Migrate, Moved, Refused, Repair
+from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Plan, Step
-from lambdaplane.network.state import Channel, Leg
+from lambdaplane.network.state import Lightpath
 from lambdaplane.wire.rsvp.messages import LspKey
 
 
@@ -26,9 +27,8 @@ class Executor:
         self._plan_id = plan_id
         self._versions = versions
         self._lightpaths = {lightpath.id: lightpath for lightpath in plan.before.lightpaths}
-        self._stuck: set[str] = set()
-        self._still_lit: set[Channel] = set()
-        self._still_held: set[Channel] = set()
+        #: The lightpaths with a failed step, on the legs that they still have.
+        self._stuck = Book.of_state(plan.before.with_lightpaths(()))
         self.failed_steps = 0
         self.refusals: list[str] = []
 
@@ -40,7 +40,8 @@ class Executor:
             released: list[LspKey] = []
             for step, answer in zip(steps, answers, strict=True):
                 if isinstance(answer, Moved):
-                    self._note_move(step, answer.version)
+                    self._versions[step.lightpath] = answer.version
+                    self._lightpaths[step.lightpath] = self._after(step)
                     released += answer.released
                 elif isinstance(answer, Refused) and answer.reason == "unknown":
                     del self._lightpaths[step.lightpath]  # It has left, which is in no other step's way.
@@ -50,7 +51,7 @@ class Executor:
                     self.refusals.append(f"{step.lightpath}: {why}")
             yield from self._requester.await_release(released)
         if self._plan.keep != "protection":
-            stuck = [self._lightpaths[name] for name in sorted(self._stuck)]
+            stuck = [self._lightpaths[name] for name in sorted(self._stuck.lightpaths)]
             yield from self._requester.ask(
                 [(path.source, Repair(path.id)) for path in stuck if not path.backup], self._window
             )
@@ -59,13 +60,16 @@ class Executor:
         if step.lightpath not in self._lightpaths:
             return False
         # Where steps take legs away for a while, one that is not followed up would do harm.
-        risky = self._stuck and self._plan.keep != "protection"
-        barred = self._still_held if self._lightpaths[step.lightpath].lights_backup else self._still_lit
-        in_the_way = self._channels(step.working) & self._still_held or self._channels(step.backup) & barred
-        if risky or in_the_way or step.lightpath in self._stuck:
+        stuck, risky = self._stuck.lightpaths, self._plan.keep != "protection"
+        if stuck and (risky or step.lightpath in stuck or self._meets_stuck(step)):
             self._note_failure(step)
             return False
         return True
+
+    def _meets_stuck(self, step: Step) -> bool:
+        """Whether a step would break rule 2, by a channel that a stuck lightpath has not given up."""
+        legs = self._stuck.holdings(self._after(step))
+        return any(not (leg.claim and other.claim) for leg in legs for other in self._stuck.holders(leg))
 
     def _request(self, step: Step) -> tuple[str, Body]:
         name, keep = step.lightpath, self._plan.keep
@@ -81,19 +85,9 @@ class Executor:
         )
         return self._lightpaths[name].source, move
 
-    def _note_move(self, step: Step, version: int) -> None:
-        name = step.lightpath
-        self._versions[name] = version
-        self._lightpaths[name] = replace(self._lightpaths[name], working=step.working, backup=step.backup)
+    def _after(self, step: Step) -> Lightpath:
+        return replace(self._lightpaths[step.lightpath], working=step.working, backup=step.backup)
 
     def _note_failure(self, step: Step) -> None:
-        lightpath = self._lightpaths[step.lightpath]
         self.failed_steps += 1
-        self._stuck.add(lightpath.id)
-        self._still_lit |= self._channels(lightpath.working)
-        if lightpath.lights_backup:
-            self._still_lit |= self._channels(lightpath.backup)
-        self._still_held |= self._channels(lightpath.working) | self._channels(lightpath.backup)
-
-    def _channels(self, leg: Leg | None) -> set[Channel]:
-        return set(leg.channels(self._plan.before.bidirectional)) if leg else set()
+        self._stuck.put(self._lightpaths[step.lightpath])

@@ -16,6 +16,8 @@ Guard = Annotated[int, Meta(ge=0, le=64)]
 
 #: Relative slack, so that rounding neither adds a slot nor puts a route of exactly the reach beyond it.
 _SLACK = 1e-9
+#: Keeps the limits of `Grid.widths` within those of `Grid.fit`, in whatever order impairments are added up.
+_LIMIT_SLACK = 1e-10
 
 
 class Fit(Struct, frozen=True):
@@ -72,8 +74,19 @@ class Grid(Struct, frozen=True):
         offers = []
         for modulation in self._reaching(route):
             rate, slots = modulation.carrier
-            offers.append((math.ceil(gbps / rate * (1 - _SLACK)) * slots, -rate / slots, modulation.name))
-        return {name: Fit(slots + self.guard, name) for slots, _, name in sorted(offers)}
+            offers.append((self._width(modulation, gbps), -rate / slots, modulation.name))
+        return {name: Fit(width, name) for width, _, name in sorted(offers)}
+
+    def widths(self, gbps: float | None) -> list[tuple[float, int]]:
+        """The widths that can carry `gbps`, rising. Before each is the most `impairment` that it bears."""
+        if self.kind == "fixed" or gbps is None:
+            return [(math.inf, 1)]
+        offers = [(self._most_impairment(it), self._width(it, gbps)) for it in self.modulations]
+        return sorted(offers, key=lambda offer: offer[1])
+
+    def impairment(self, source: str, target: str, km: float) -> float:
+        """What a fibre adds towards the limit of reach: its length, or with GNPy its noise."""
+        return self.gsnr.noise[source, target] if self.gsnr else km
 
     def rate_fault(self, gbps: float | None) -> str | None:
         """What is wrong with a demand's bit rate, or with its lack of one, on this grid."""
@@ -86,6 +99,16 @@ class Grid(Struct, frozen=True):
     def reaches(self, route: Line) -> bool:
         """Whether any modulation serves a route. The rate plays no part: a block may have many carriers."""
         return self.kind == "fixed" or bool(self._reaching(route))
+
+    def _width(self, modulation: Modulation, gbps: float) -> int:
+        rate, slots = modulation.carrier
+        return math.ceil(gbps / rate * (1 - _SLACK)) * slots + self.guard
+
+    def _most_impairment(self, modulation: Modulation) -> float:
+        if not self.gsnr:
+            return (modulation.reach or math.inf) * (1 + _LIMIT_SLACK)
+        needed = modulation.gsnr
+        return math.inf if needed is None else self.gsnr.most_noise(needed) * (1 - _LIMIT_SLACK)
 
     def _reaching(self, route: Line) -> list[Modulation]:
         if self.gsnr:

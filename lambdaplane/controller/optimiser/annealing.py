@@ -23,11 +23,11 @@ from lambdaplane.controller.optimiser.kernel.arrays import (
 from lambdaplane.controller.optimiser.kernel.channels import measure_waste
 from lambdaplane.controller.optimiser.kernel.rounds import run
 from lambdaplane.controller.optimiser.layout import Layout, Replica
-from lambdaplane.controller.optimiser.places import Move, Solution
+from lambdaplane.controller.optimiser.places import Relocation, Solution
 from lambdaplane.controller.optimiser.problem import EPSILON, Problem
 
 #: Is told the channels in use, now and then.
-Report = Callable[[int], None]
+OnCapacity = Callable[[int], None]
 
 _WORK_PER_CALL = 20_000_000  # The clock and Ctrl-C are seen between calls.
 _STAGES = 20  # Of cooling. After each, all workers go on from the cheapest solution.
@@ -41,7 +41,9 @@ _FIRST_GAINS = (3.0, 1.5, 0.5)  # The least that a move must gain in the descent
 _WORKINGS = 6  # Proposed for a move of the descent.
 
 
-def descend(layout: Layout, work: int, random: Random, deadline: Deadline, report: Report) -> list[Move]:
+def descend(
+    layout: Layout, work: int, random: Random, deadline: Deadline, report: OnCapacity
+) -> list[Relocation]:
     """Make-before-break moves from the present state, each of which gains, until no more are found.
 
     Each pass takes the most wasteful lightpaths first. The first passes take only large gains, so that few
@@ -49,28 +51,28 @@ def descend(layout: Layout, work: int, random: Random, deadline: Deadline, repor
     """
     problem, instance = layout.problem, layout.instance
     replica = layout.replica(problem.present, random.getrandbits(64))
-    network, places, unit = replica.network, list(problem.present), _unit(problem)
+    tables, places, unit = replica.tables, list(problem.present), _unit(problem)
     schedule = Schedule(True, 0.0, 0.0, workings=_WORKINGS, rerouted=1.0)
     run(instance, *replica, schedule, _NO_ORDER, 0)
-    moves: list[Move] = []
+    moves: list[Relocation] = []
     waste, taken, gains = np.zeros(len(places)), Counter[int](), iter(_FIRST_GAINS)
-    while network.counts[WORK] < work:
+    while tables.counts[WORK] < work:
         gain, made = unit * next(gains, 0.0), len(moves)
-        measure_waste(instance, network, waste)
+        measure_waste(instance, tables, waste)
         ranked = np.argsort(-waste, kind="stable")[: np.count_nonzero(waste > gain + EPSILON)]
         order = np.array([n for n in ranked.tolist() if taken[n] < problem.steps_left[n]], np.int64)
-        while len(order) and network.counts[WORK] < work:
+        while len(order) and tables.counts[WORK] < work:
             if deadline.passed():
                 return moves
-            before = network.place.copy()
+            before = tables.place.copy()
             done = run(instance, *replica, schedule._replace(temperature=gain), order, _WORK_PER_CALL)
-            for number in order[:done][(before != network.place).any(axis=1)[order[:done]]].tolist():
-                new = layout.place(network, number, network.place[number].tolist())
-                moves.append(Move(number, places[number], new))
+            for number in order[:done][(before != tables.place).any(axis=1)[order[:done]]].tolist():
+                new = layout.place(tables, number, tables.place[number].tolist())
+                moves.append(Relocation(number, places[number], new))
                 places[number] = new
                 taken[number] += 1
             order = order[done:]
-            report(int(network.load.sum()))
+            report(int(tables.load.sum()))
         if not gain and len(moves) - made <= len(places) // 200:
             break
     return moves
@@ -84,15 +86,14 @@ def anneal(
     deadline: Deadline,
     workers: int = 1,
     floor: float = -math.inf,
-    report: Report = lambda _: None,
-    shun: int = -1,
+    report: OnCapacity = lambda _: None,
+    vacate: int = -1,
 ) -> Solution:
     """The best solution met on the way from `start`, whose routes must be listed.
 
-    It stops at a cost of `floor`. Every leg on the slot `shun` is charged as a slot in use,
-    which drives them off it.
+    It stops at a cost of `floor`. Each leg on the slot `vacate` pays as for a slot in use, to drive it off.
     """
-    instance = layout.instance._replace(shunned=shun)
+    instance = layout.instance._replace(vacated=vacate)
     if not len(instance.movable):
         return start
     replicas = [layout.replica(start, random.getrandbits(64)) for _ in range(workers)]
@@ -104,10 +105,7 @@ def anneal(
     with ExitStack() as stack:
         each = stack.enter_context(ThreadPoolExecutor(workers)).map if workers > 1 else map
         for call in range(calls):
-            if (
-                any(replica.network.costs[BEST] <= floor + EPSILON for replica in replicas)
-                or deadline.passed()
-            ):
+            if any(it.tables.costs[BEST] <= floor + EPSILON for it in replicas) or deadline.passed():
                 break
             progress = call / (calls - 1)
             if (spent := 1 - deadline.remaining() / allowed) > max(progress, 0.5):
@@ -116,7 +114,7 @@ def anneal(
             schedule = schedule._replace(temperature=_temperature(layout.problem, progress, heat))
             current = scattered if heat == 1 and progress < _QUENCH_FROM else instance
             list(each(_call(current, schedule, math.ceil(work / calls)), replicas))
-            report(int(replicas[0].network.load.sum()))
+            report(int(replicas[0].tables.load.sum()))
             if workers > 1 and (call + 1) % calls_per_stage == 0:
                 best, best_cost = _better(layout, replicas, best, best_cost)
                 _follow_the_cheapest(replicas)
@@ -133,17 +131,17 @@ def _call(instance: Instance, schedule: Schedule, work: int) -> Callable[[Replic
 
 
 def _better(layout: Layout, replicas: list[Replica], best: Solution, cost: float) -> tuple[Solution, float]:
-    network = min((replica.network for replica in replicas), key=lambda each: each.costs[BEST])
-    return (layout.best(network), network.costs[BEST]) if network.costs[BEST] < cost else (best, cost)
+    tables = min((replica.tables for replica in replicas), key=lambda each: each.costs[BEST])
+    return (layout.best(tables), tables.costs[BEST]) if tables.costs[BEST] < cost else (best, cost)
 
 
 def _follow_the_cheapest(replicas: list[Replica]) -> None:
-    leader = min((replica.network for replica in replicas), key=lambda each: each.costs[CURRENT])
-    for network, _, _ in replicas:
-        for name in network._fields if network is not leader else ():
+    leader = min((replica.tables for replica in replicas), key=lambda each: each.costs[CURRENT])
+    for tables, _, _ in replicas:
+        for name in tables._fields if tables is not leader else ():
             if name not in ("random", "counts"):
-                np.copyto(getattr(network, name), getattr(leader, name))
-        network.counts[:MARK] = leader.counts[:MARK]  # Its marks must go on rising.
+                np.copyto(getattr(tables, name), getattr(leader, name))
+        tables.counts[:MARK] = leader.counts[:MARK]  # Its marks must go on rising.
 
 
 def _neighbourhood(problem: Problem) -> Schedule:
@@ -163,7 +161,7 @@ def _neighbourhood(problem: Problem) -> Schedule:
         # Where routes are found, a new working route must win now and then.
         noise=_unit(problem) * (by_size(0.9, 0.7) if any(problem.freedom) else 0.5),
         most_ruined=round(by_size(8, MOST_RUINED)),
-        on_choice=by_size(0.6, 0.2),
+        on_candidate=by_size(0.6, 0.2),
         at_home=by_size(0.2, 0.05),
         on_any_slot=by_size(0.55, 0.1),
         with_sharers=by_size(0.3, 0.5),
@@ -178,12 +176,11 @@ def _spread(problem: Problem) -> int:
 
     Otherwise the lowest is taken, which leaves later demands more slots that are free from end to end.
     """
-    state = problem.state
-    return 1 if problem.weights.packing or state.grid == "flexible" else state.wavelengths
+    return 1 if problem.weights.packing or problem.state.spectrum.flexible else problem.state.wavelengths
 
 
 def _temperature(problem: Problem, progress: float, heat: float) -> float:
-    """At some point between 0 and 1 of a run."""
+    """The temperature at a `progress` between 0 and 1. A `heat` below 1 starts a short run cooler."""
     unit = _unit(problem)
     finest = min(weight for weight in (*astuple(problem.weights), unit) if weight)
     cold = min(_COLD * unit, max(0.01 * unit, 0.5 * finest))

@@ -5,11 +5,11 @@ import math
 from msgspec.structs import replace
 
 from lambdaplane.controller.job import Job
+from lambdaplane.controller.optimiser.booking import Booking
 from lambdaplane.controller.optimiser.budget import Deadline, listing_seconds, seconds_to_list
 from lambdaplane.controller.optimiser.catalogue import Catalogue
-from lambdaplane.controller.optimiser.occupancy import Occupancy
-from lambdaplane.controller.optimiser.places import Choice, bit
-from lambdaplane.controller.optimiser.problem import Freedom, Problem, Weights
+from lambdaplane.controller.optimiser.places import Candidate, bit
+from lambdaplane.controller.optimiser.problem import CostWeights, Freedom, Problem
 from lambdaplane.network.reliability import needs_backup, sharing_limit
 from lambdaplane.scenarios.schema import Consolidation, Move
 
@@ -23,34 +23,35 @@ _FREEDOM: dict[Move, Freedom] = {
 
 
 def problem_of(job: Job, deadline: Deadline) -> Problem:
-    """List the lightpaths' choices. Those for which there is no time keep their routes as the only ones."""
+    """List each lightpath's candidates. Where time is too short for that, it keeps its routes."""
     problem, measure = frozen_problem(job), job.settings.measures[1]
     free = free_lightpaths(job, problem)
     freedom = _FREEDOM[measure] if job.settings.routes == "any" else Freedom.NOTHING
-    choices, listed = list(problem.choices), set()
+    candidates, listed = list(problem.candidates), set()
     for number in _worth_listing(job, problem, free, deadline):
         if deadline.passed():
             break
         listed.add(number)
-        choices[number] = problem.catalogue.choices(
+        candidates[number] = problem.catalogue.candidates(
             job.state.lightpaths[number], problem.present[number].pair, measure
         )
-    fixed = sorted(set(range(len(choices))).difference(free))
-    background = Occupancy(problem, ((number, problem.present[number]) for number in fixed))
+    fixed = sorted(set(range(len(candidates))).difference(free))
+    background = Booking(problem, ((number, problem.present[number]) for number in fixed))
     for number in free:
         present = problem.present[number]
         if number not in listed:
-            choices[number] = (problem.catalogue.anywhere(present.pair),)
+            candidates[number] = (problem.catalogue.anywhere(present.pair),)
         if measure == "keep-working":
-            choices[number] = tuple(Choice(pair, bit(present.working), at) for pair, _, at in choices[number])
+            kept = bit(present.working)
+            candidates[number] = tuple(Candidate(pair, kept, at) for pair, _, at in candidates[number])
         if fixed:
-            choices[number] = tuple(background.narrowed(number, choices[number]))
-    roaming = frozenset(free if freedom else ())
+            candidates[number] = tuple(background.narrowed(number, candidates[number]))
+    unlisted = frozenset(free if freedom else ())
     return replace(
         problem,
-        choices=tuple(choices),
-        freedom=tuple(freedom if number in roaming else Freedom.NOTHING for number in range(len(choices))),
-        unlisted=roaming or frozenset(free) - listed,
+        candidates=tuple(candidates),
+        freedom=tuple(freedom if n in unlisted else Freedom.NOTHING for n in range(len(candidates))),
+        unlisted=unlisted or frozenset(free) - listed,
     )
 
 
@@ -64,10 +65,10 @@ def frozen_problem(job: Job) -> Problem:
         state=job.state,
         catalogue=catalogue,
         present=present,
-        choices=tuple([(place.only(),) for place in present]),
+        candidates=tuple([(place.only(),) for place in present]),
         freedom=(Freedom.NOTHING,) * len(present),
         unlisted=frozenset(),
-        weights=Weights(*(weight / cost_unit(settings) for weight in _weights(settings))),
+        weights=CostWeights(*(weight / cost_unit(settings) for weight in _weights(settings))),
         sharing_limit=sharing_limit(job.state.sharing_threshold),
         max_moves=min(len(present), len(present) if settings.max_moves is None else settings.max_moves),
         steps_left=tuple([limit - job.moves.get(lightpath.id, 0) for lightpath in lightpaths]),
@@ -98,9 +99,8 @@ def free_lightpaths(job: Job, problem: Problem) -> list[int]:
     held = job.held.union(job.settings.pinned)
     recent = job.recent if job.settings.measures[0] == "recent" else None
     free = []
-    for number, (lightpath, (pair, _, _)) in enumerate(
-        zip(job.state.lightpaths, problem.present, strict=True)
-    ):
+    for number, lightpath in enumerate(job.state.lightpaths):
+        pair = problem.present[number].pair
         if not lightpath.working or (not lightpath.backup and needs_backup(lightpath, pair.working.risk)):
             continue  # Its ingress is repairing it.
         if not (
@@ -115,7 +115,7 @@ def free_lightpaths(job: Job, problem: Problem) -> list[int]:
 
 
 def _worth_listing(job: Job, problem: Problem, free: list[int], deadline: Deadline) -> list[int]:
-    """All, if the time limit allows. Otherwise the most wasteful, or none where the search finds routes."""
+    """Whose candidates to list: all if time allows, else the most wasteful, or none if routes are found."""
     if job.settings.measures[1] == "wavelengths" or deadline.endless:
         return free
     seconds = {number: seconds_to_list(problem.present[number].pair, job.provisioning) for number in free}

@@ -10,7 +10,15 @@ from typing import Any, NamedTuple
 import pulp
 
 from lambdaplane.controller.optimiser.budget import Deadline
-from lambdaplane.controller.optimiser.places import ABSENT, Choice, FittedRoute, Pair, Place, Solution
+from lambdaplane.controller.optimiser.places import (
+    ABSENT,
+    Candidate,
+    FibreSlot,
+    FittedRoute,
+    Pair,
+    Place,
+    Solution,
+)
 from lambdaplane.controller.optimiser.problem import Problem, slots_by_fibre, slots_in_use
 from lambdaplane.network.blocks import bits_in
 
@@ -100,9 +108,9 @@ class Relaxation(Model):
         exclusive: dict[int, list[Term]] = defaultdict(list)
         shared: dict[int, list[Sharer]] = defaultdict(list)
         stays = []
-        for number, choices in enumerate(problem.choices):
+        for number, candidates in enumerate(problem.candidates):
             picks = []
-            for position, (pair, _, _) in enumerate(choices):
+            for position, (pair, _, _) in enumerate(candidates):
                 picks.append(pick := self.variable(f"pair_{number}_{position}", pair.exclusive))
                 for fibre in pair.working.fibres:
                     exclusive[fibre].append((pick, pair.working.width))
@@ -125,20 +133,20 @@ class Relaxation(Model):
 
 
 class FullModel(Model):
-    """Annex A of the paper, with its constraints per channel. Rules 3 and 6 have shaped the choices."""
+    """Annex A of the paper, with its constraints per channel. Rules 3 and 6 have shaped the candidates."""
 
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
         super().__init__("consolidation", problem, deadline)
         self._workings: list[dict[tuple[FittedRoute, int], Variable]] = []
         self._backups: list[dict[tuple[Pair, int], Variable]] = []
-        self._exclusive: dict[tuple[int, int], list[Variable]] = defaultdict(list)
-        self._shared: dict[tuple[int, int], list[Sharer]] = defaultdict(list)
-        self._reserved: dict[tuple[int, int], Variable] = {}
-        self._least_risk: dict[tuple[int, int], tuple[Variable, float]] = {}  # And the risk that is its unit.
+        self._exclusive: dict[FibreSlot, list[Variable]] = defaultdict(list)
+        self._shared: dict[FibreSlot, list[Sharer]] = defaultdict(list)
+        self._reserved: dict[FibreSlot, Variable] = {}
+        self._least_risk: dict[FibreSlot, tuple[Variable, float]] = {}  # And the risk that is its unit.
         self._in_use: dict[int, Variable] = {}
         self._stays: list[Variable] = []
         self._loads: dict[int, list[Variable]] = {}
-        for number in range(len(problem.choices)):
+        for number in range(len(problem.candidates)):
             self._add_lightpath(number)
         self._add_channels()
         if problem.max_moves < len(problem.present):
@@ -149,7 +157,7 @@ class FullModel(Model):
     def assignment(self, solution: Solution) -> list[float]:
         """The value of every variable in a solution, in the order of the objective."""
         values = dict.fromkeys(self.lp.objective, 0.0)
-        risks: dict[tuple[int, int], list[float]] = defaultdict(list)
+        risks: dict[FibreSlot, list[float]] = defaultdict(list)
         for number, place in enumerate(solution):
             values[self._workings[number][place.pair.working, place.working]] = 1.0
             values[self._backups[number][place.pair, place.backup]] = 1.0
@@ -180,19 +188,21 @@ class FullModel(Model):
     def _add_lightpath(self, number: int) -> None:
         self._workings.append({})
         self._backups.append({})
-        by_route = groupby(enumerate(self.problem.choices[number]), key=lambda item: item[1].pair.working)
+        by_route = groupby(enumerate(self.problem.candidates[number]), key=lambda item: item[1].pair.working)
         for route, (_, group) in enumerate(by_route):
-            choices = list(group)
-            workings = list(self._add_workings(number, route, choices[0][1]))
+            candidates = list(group)
+            workings = list(self._add_workings(number, route, candidates[0][1]))
             backups = [
-                each for position, choice in choices for each in self._add_backups(number, position, choice)
+                each
+                for position, candidate in candidates
+                for each in self._add_backups(number, position, candidate)
             ]
             self.equal(f"rule3_{number}_{route}", [*_each(workings), *_each(backups, -1)], 0)
         self.equal(f"rule1_{number}", _each(self._workings[number].values()), 1)
 
-    def _add_workings(self, number: int, route: int, choice: Choice) -> Iterator[Variable]:
-        problem, working, old = self.problem, choice.pair.working, self.problem.present[number]
-        for wavelength in _wavelengths(choice.working):
+    def _add_workings(self, number: int, route: int, candidate: Candidate) -> Iterator[Variable]:
+        problem, working, old = self.problem, candidate.pair.working, self.problem.present[number]
+        for wavelength in _wavelengths(candidate.working):
             cost = self._block_cost(working, wavelength)
             cost += problem.retuning_cost(old.pair.working, old.working, working, wavelength)
             variable = self.variable(f"working_{number}_{route}_{_label(wavelength)}", cost)
@@ -201,11 +211,11 @@ class FullModel(Model):
                 self._exclusive[channel].append(variable)
             yield variable
 
-    def _add_backups(self, number: int, position: int, choice: Choice) -> Iterator[Variable]:
+    def _add_backups(self, number: int, position: int, candidate: Candidate) -> Iterator[Variable]:
         """A pair with no backup route has one variable, which holds no channel."""
-        problem, pair, old = self.problem, choice.pair, self.problem.present[number]
+        problem, pair, old = self.problem, candidate.pair, self.problem.present[number]
         routes = problem.route_cost(number, pair)
-        for wavelength in _wavelengths(choice.backup):
+        for wavelength in _wavelengths(candidate.backup):
             cost = routes + problem.retuning_cost(old.pair.backup, old.backup, pair.backup, wavelength)
             cost += self._block_cost(pair.backup, wavelength) if pair.dedicated else 0.0
             variable = self.variable(f"backup_{number}_{position}_{_label(wavelength)}", cost)
@@ -218,10 +228,8 @@ class FullModel(Model):
             yield variable
 
     def _block_cost(self, route: FittedRoute, first: int) -> float:
-        problem = self.problem
-        return problem.weights.capacity * route.channels + len(route.fibres) * problem.packing_cost(
-            first, route.width
-        )
+        packing = len(route.fibres) * self.problem.packing_cost(first, route.width)
+        return self.problem.weights.capacity * route.channels + packing
 
     def _add_channels(self) -> None:
         weights, in_use = self.problem.weights, self._in_use
@@ -278,12 +286,12 @@ class FullModel(Model):
 
 def relaxation_size(problem: Problem) -> int:
     """About how many coefficients the relaxation has."""
-    return sum(map(_size, problem.choices))
+    return sum(map(_size, problem.candidates))
 
 
 @lru_cache(maxsize=1 << 12)
-def _size(choices: tuple[Choice, ...]) -> int:
-    return sum(choice.pair.size for choice in choices)
+def _size(candidates: tuple[Candidate, ...]) -> int:
+    return sum(candidate.pair.size for candidate in candidates)
 
 
 def full_size(problem: Problem) -> int:
@@ -291,7 +299,7 @@ def full_size(problem: Problem) -> int:
     return sum(
         pair.size * pair.working.width * max(backup.bit_count(), math.ceil(working.bit_count() / 4))
         for number in problem.movable()
-        for pair, working, backup in problem.choices[number]
+        for pair, working, backup in problem.candidates[number]
     )
 
 

@@ -17,11 +17,11 @@ from lambdaplane.controller.optimiser.kernel.arrays import (
     START,
     Graph,
     Instance,
-    Labels,
-    Network,
+    RouteSearch,
+    WorkTables,
 )
 from lambdaplane.controller.optimiser.kernel.compiling import WORD_BITS, Floats, Indices, Integers, Masks
-from lambdaplane.controller.optimiser.places import NO_ROUTE, Choice, FittedRoute, Pair, Place, Solution
+from lambdaplane.controller.optimiser.places import NO_ROUTE, Candidate, FittedRoute, Pair, Place, Solution
 from lambdaplane.controller.optimiser.problem import Problem
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.reliability import risk_of
@@ -29,11 +29,11 @@ from lambdaplane.network.state import Demand
 
 
 class Replica(NamedTuple):
-    """One solution in the kernel's hands, with the space that it needs to find routes, if it does."""
+    """One worker's arrays. It has a graph and a search only where the kernel finds routes."""
 
-    network: Network
+    tables: WorkTables
     graph: Graph | None
-    labels: Labels | None
+    search: RouteSearch | None
 
 
 class _Listing(NamedTuple):
@@ -45,7 +45,7 @@ class _Listing(NamedTuple):
     routes: Integers
     items: Indices
     risk: Floats
-    choices: Integers
+    candidates: Integers
     allowed: Masks
     surplus: Floats
     exclusive: Integers
@@ -58,24 +58,23 @@ class Layout:
         self.problem = problem
         self._words = math.ceil(problem.state.wavelengths / WORD_BITS)
         self._listings = listings = [
-            _listing(choices, place.pair, self._words)
-            for choices, place in zip(problem.choices, problem.present, strict=True)
+            _listing(candidates, place.pair, self._words)
+            for candidates, place in zip(problem.candidates, problem.present, strict=True)
         ]
         self._before = [0, *accumulate(len(each.routes) for each in listings)]  # Each lightpath's routes.
         self._routes = _joined((each.routes for each in listings), np.zeros((1, 4), np.int64))
         self._graph = self._lay_out_graph() if any(problem.freedom) else None
-        most_hops = max(int(self._routes[:, HOPS].max()), self._graph.most_hops if self._graph else 0)
-        self._most_hops = most_hops
+        self._most_hops = max(int(self._routes[:, HOPS].max()), self._graph.most_hops if self._graph else 0)
         self.instance = self._lay_out_instance()
 
     def replica(self, start: Solution, seed: int) -> Replica:
         """A solution to work on, which takes the places `start` when the kernel first runs."""
         problem, words, count = self.problem, self._words, len(start)
-        fibres, slots = problem.fibres, problem.state.wavelengths
+        fibres, slots = problem.catalogue.router.fibres.count, problem.state.wavelengths
         risks = problem.catalogue.router.risks.counted.bit_length()
         routes, items, risk = self._route_table()
         shared = any(not each.dedicated and each.protection != "none" for each in problem.state.lightpaths)
-        network = Network(
+        tables = WorkTables(
             routes=routes,
             items=items,
             risk=risk,
@@ -96,7 +95,7 @@ class Layout:
             costs=np.full(2, math.nan),
             random=np.array([seed], np.uint64),
             ruined=np.zeros((arrays.MOST_RUINED, 5), np.int64),
-            ruined_cost=np.zeros(arrays.MOST_RUINED + 1),
+            ruined_cost=np.zeros(arrays.MOST_RUINED),
             offsets=np.zeros(2, np.int64),
             usable=np.zeros(words, np.uint64),
             sharing=np.zeros(words, np.uint64),
@@ -104,29 +103,29 @@ class Layout:
             saving=np.zeros(slots),
         )
         if not self._graph:
-            return Replica(network, None, None)
-        return Replica(network, self._graph._replace(arcs=self._graph.arcs.copy()), self._labels(risks))
+            return Replica(tables, None, None)
+        return Replica(tables, self._graph._replace(arcs=self._graph.arcs.copy()), self._search(risks))
 
-    def place(self, network: Network, number: int, row: Sequence[int]) -> Place:
-        """The place that a row of `network.place` or `network.best` stands for."""
+    def place(self, tables: WorkTables, number: int, row: Sequence[int]) -> Place:
+        """The place that a row of `tables.place` or `tables.best` stands for."""
         listing, before, present = self._listings[number], self._before[number], self.problem.present[number]
         pair = listing.pairs.get((row[0] and row[0] - before, row[1] and row[1] - before))
         if pair is None or max(row[:2]) >= len(self._routes):
-            working = self._route(network, number, row[0], present.pair.working)
-            backup = self._route(network, number, row[1], present.pair.backup)
+            working = self._route(tables, number, row[0], present.pair.working)
+            backup = self._route(tables, number, row[1], present.pair.backup)
             pair = self.problem.catalogue.pair(self.problem.state.lightpaths[number], working, backup)
         place = Place(pair, row[2], row[3])
         return present if place == present else place
 
-    def best(self, network: Network) -> Solution:
-        """The best solution that a network has been in."""
-        return tuple([self.place(network, number, row) for number, row in enumerate(network.best.tolist())])
+    def best(self, tables: WorkTables) -> Solution:
+        """The best solution that these tables have held."""
+        return tuple([self.place(tables, number, row) for number, row in enumerate(tables.best.tolist())])
 
-    def _route(self, network: Network, number: int, route: int, present: FittedRoute) -> FittedRoute:
+    def _route(self, tables: WorkTables, number: int, route: int, present: FittedRoute) -> FittedRoute:
         if route < len(self._routes):
             return self._listings[number].fitted[route and route - self._before[number]]
-        start, hops = network.routes[route, [START, HOPS]]
-        fibres = network.items[start : start + hops].tolist()
+        start, hops = tables.routes[route, [START, HOPS]]
+        fibres = tables.items[start : start + hops].tolist()
         return self.problem.catalogue.along(self.problem.state.lightpaths[number], fibres, present)
 
     def _rows(self, solution: Solution) -> Integers:
@@ -151,24 +150,22 @@ class Layout:
 
     def _lay_out_instance(self) -> Instance:
         problem, listings, weights = self.problem, self._listings, self.problem.weights
-        slots, counts = problem.state.wavelengths, [len(each.choices) for each in listings]
-        first_choice = _integers([0, *accumulate(counts)])
-        choices = _joined((each.choices for each in listings), np.zeros((0, 2), np.int64))
-        choices += (choices > 0) * np.repeat(_integers(self._before[:-1]), counts)[:, None]
+        slots, counts = problem.state.wavelengths, [len(each.candidates) for each in listings]
+        first_candidate = _integers([0, *accumulate(counts)])
+        candidates = _joined((each.candidates for each in listings), np.zeros((0, 2), np.int64))
+        candidates += (candidates > 0) * np.repeat(_integers(self._before[:-1]), counts)[:, None]
         surplus_cost = weights.reliability * _joined((each.surplus for each in listings), np.zeros(0))
         exclusive = _joined((each.exclusive for each in listings), np.zeros(0, np.int64))
-        listed_least = np.minimum.reduceat(surplus_cost + weights.capacity * exclusive, first_choice[:-1])
+        listed_least = np.minimum.reduceat(surplus_cost + weights.capacity * exclusive, first_candidate[:-1])
         least, movable = np.full(len(listings), math.inf), _integers(problem.movable())
         least[movable] = listed_least[movable]
         for number in problem.unlisted if self._graph else ():
             least[number] = weights.capacity * problem.least_exclusive(number)
-        widest = max(
-            int(self._routes[:, arrays.WIDTH].max()), int(self._graph.widths.max()) if self._graph else 0
-        )
+        widest = int(max(self._routes[:, arrays.WIDTH].max(), self._graph.widths.max() if self._graph else 0))
         binds = problem.catalogue.total_risk > problem.sharing_limit
         return Instance(
-            first_choice=first_choice,
-            choices=choices,
+            first_candidate=first_candidate,
+            candidates=candidates,
             allowed=_joined((each.allowed for each in listings), np.zeros((0, 2, self._words), np.uint64)),
             surplus_cost=surplus_cost,
             least_cost=least,
@@ -181,7 +178,7 @@ class Layout:
             first_own_route=len(self._routes),
             holding_bits=(self._most_hops * min(widest, slots)).bit_length(),
             max_moves=problem.max_moves,
-            shunned=-1,
+            vacated=-1,
             spread=1,
             sharing_limit=problem.sharing_limit if binds else math.inf,
             packing_cost=weights.packing / slots,
@@ -192,14 +189,12 @@ class Layout:
     def _lay_out_graph(self) -> Graph:
         problem, catalogue, lightpaths = self.problem, self.problem.catalogue, self.problem.state.lightpaths
         index = catalogue.router.topology.index
-        tables = [catalogue.widths(each.gbps) for each in lightpaths]
-        longest = max(map(len, tables))
-        padded = np.array([table + [(-1.0, 1)] * (longest - len(table)) for table in tables])
+        widths = [catalogue.widths(each.gbps) for each in lightpaths]
+        longest = max(map(len, widths))
+        padded = np.array([table + [(-1.0, 1)] * (longest - len(table)) for table in widths])
         requirements = (None if each.protection == "none" else each.max_unavailability for each in lightpaths)
         return _graph_of(catalogue)._replace(
-            ends=_integers(index[end] for each in lightpaths for end in (each.source, each.target)).reshape(
-                -1, 2
-            ),
+            ends=np.array([(index[each.source], index[each.target]) for each in lightpaths], np.int64),
             freedom=_integers(problem.freedom),
             requirement=np.array([-1 if each is None else each for each in requirements], np.float64),
             bare_risk=np.array([_bare_risk(each) for each in lightpaths]),
@@ -208,13 +203,16 @@ class Layout:
             reliability_cost=float(problem.weights.reliability),
         )
 
-    def _labels(self, risks: int) -> Labels:
-        nodes, shape = len(self.problem.catalogue.distances), (self._words, self.problem.fibres)
+    def _search(self, risks: int) -> RouteSearch:
+        nodes, shape = (
+            len(self.problem.catalogue.distances),
+            (self._words, self.problem.catalogue.router.fibres.count),
+        )
         arrivals = nodes * WORD_BITS + 1  # Each brings a node at least one more slot.
-        return Labels(
+        return RouteSearch(
             counted=np.zeros(risks, np.int64),
             usable=np.zeros(shape, np.uint64),
-            gratis=np.zeros(shape, np.uint64),
+            sharable=np.zeros(shape, np.uint64),
             seen=np.zeros(nodes, np.uint64),
             entry=np.zeros(nodes, np.int64),
             queue=np.zeros(arrivals, np.uint32),
@@ -226,26 +224,28 @@ class Layout:
         )
 
 
-@lru_cache(maxsize=1 << 12)  # Most lightpaths have the same choices as in the last solve.
-def _listing(choices: tuple[Choice, ...], present: Pair, words: int) -> _Listing:
+@lru_cache(maxsize=1 << 12)  # Most lightpaths have the same candidates as in the last solve.
+def _listing(candidates: tuple[Candidate, ...], present: Pair, words: int) -> _Listing:
     numbers = {NO_ROUTE: 0}
     pairs = [
         (numbers.setdefault(pair.working, len(numbers)), numbers.setdefault(pair.backup, len(numbers)))
-        for pair in (*(choice.pair for choice in choices), present)
+        for pair in (*(candidate.pair for candidate in candidates), present)
     ][:-1]
     _, *routes = numbers
     rows = [(0, len(route.fibres), route.risks.bit_count(), route.width) for route in routes]
     return _Listing(
         numbers=numbers,
         fitted=[*numbers],
-        pairs={key: choice.pair for key, choice in zip(pairs, choices, strict=True)},
+        pairs={key: candidate.pair for key, candidate in zip(pairs, candidates, strict=True)},
         routes=np.array(rows, np.int64).reshape(-1, 4),
         items=np.fromiter(chain.from_iterable(map(_items, routes)), np.uint32),
         risk=np.array([route.risk for route in routes], np.float64),
-        choices=np.array(pairs, np.int64),
-        allowed=_masks([mask for choice in choices for mask in choice[1:]], words).reshape(-1, 2, words),
-        surplus=np.array([choice.pair.surplus for choice in choices], np.float64),
-        exclusive=_integers(choice.pair.exclusive for choice in choices),
+        candidates=np.array(pairs, np.int64),
+        allowed=_masks([mask for candidate in candidates for mask in candidate[1:]], words).reshape(
+            -1, 2, words
+        ),
+        surplus=np.array([candidate.pair.surplus for candidate in candidates], np.float64),
+        exclusive=_integers(candidate.pair.exclusive for candidate in candidates),
     )
 
 
@@ -257,22 +257,21 @@ def _items(route: FittedRoute) -> tuple[int, ...]:
 @lru_cache(maxsize=2)
 def _graph_of(catalogue: Catalogue) -> Graph:
     """The part of the graph that does not depend on the lightpaths."""
-    topology, risks, network = catalogue.router.topology, catalogue.router.risks, catalogue.network
-    fibre_mask = ~1 if network.bidirectional else ~0
+    router, names = catalogue.router, catalogue.router.topology.names
+    topology, risks, fibres = router.topology, router.risks, router.fibres
+    arc_of = topology.fibres(bidirectional=False).between
     arcs = [
         [
-            (other, (arc := 2 * link + (node > other)) & fibre_mask, arc)
+            (other, fibres.between[node, other], arc_of[node, other])
             for other, link in around.items()
             if not catalogue.failed >> link & 1
         ]
         for node, around in enumerate(topology.neighbours)
     ]
-    ends = [sorted((topology.index[link.a], topology.index[link.b])) for link in topology.links]
-    names = topology.names
+    ends = sorted(arc_of, key=arc_of.__getitem__)
     impairments = [
-        catalogue.impairment(names[tail], names[head], link.km)
-        for link, (a, b) in zip(topology.links, ends, strict=True)
-        for tail, head in ((a, b), (b, a))
+        router.grid.impairment(names[a], names[b], topology.links[topology.neighbours[a][b]].km)
+        for a, b in ends
     ]
     distance, counted = np.array(catalogue.distances, np.uint32), risks.all[: risks.counted.bit_length()]
     diameter = int(distance[distance < len(distance)].max())
@@ -280,14 +279,16 @@ def _graph_of(catalogue: Catalogue) -> Graph:
     return Graph(
         _integers([0, *accumulate(map(len, arcs))]),
         np.array([*chain.from_iterable(arcs)], np.uint32).reshape(-1, 3),
-        np.array(ends, np.uint32).ravel(),
+        np.array([tail for tail, _ in ends], np.uint32),
+        np.array([fibres.between[each] for each in ends], np.uint32),
+        np.array([fibres.link(fibre) for fibre in range(fibres.count)], np.uint32),
+        np.array([(fibres.named[it.a, it.b], fibres.named[it.b, it.a]) for it in topology.links], np.uint32),
         distance,
         np.array(impairments, np.float64),
         *_by_rows(risks.of_link),
         *_by_rows([risk.links for risk in counted]),
         logarithm=np.array([risk_of(risk.unavailability) for risk in counted], np.float64),
         first_node_risk=risks.node(0) if risks.disjoint == "node" else -1,
-        fibre_mask=fibre_mask,
         most_hops=min(len(distance) - 1, 16 + 3 * diameter),
         ends=none,
         freedom=none,
@@ -295,7 +296,7 @@ def _graph_of(catalogue: Catalogue) -> Graph:
         bare_risk=nothing,
         reach=nothing,
         widths=none,
-        contention=risk_of(network.sharing_threshold),
+        contention=risk_of(catalogue.network.sharing_threshold),
         reliability_cost=0.0,
     )
 
@@ -313,9 +314,8 @@ def _by_rows(masks: Sequence[int]) -> tuple[Integers, Indices]:
 
 
 def _masks(masks: Iterable[int], words: int) -> Masks:
-    return np.frombuffer(b"".join([mask.to_bytes(8 * words, "little") for mask in masks]), "<u8").astype(
-        np.uint64
-    )
+    packed = b"".join([mask.to_bytes(8 * words, "little") for mask in masks])
+    return np.frombuffer(packed, "<u8").astype(np.uint64)
 
 
 def _joined(parts: Iterable[NDArray[Any]], first: NDArray[Any]) -> NDArray[Any]:

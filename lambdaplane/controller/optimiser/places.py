@@ -1,7 +1,4 @@
-"""Where a lightpath can be: its routes, and the block of slots on each.
-
-Link n has the fibres 2n and 2n + 1, of which a bidirectional network uses only the first.
-"""
+"""Where a lightpath can be: its routes, and the block of slots on each."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -10,11 +7,14 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lambdaplane.network.blocks import bits_in
+from lambdaplane.network.book import Holding
 from lambdaplane.network.channels import Claim
 from lambdaplane.network.state import Leg
 
 #: The first slot of a leg that is absent.
 ABSENT = -1
+#: A channel, by the number of its fibre and its slot.
+FibreSlot = tuple[int, int]
 
 
 class FittedRoute(Struct, frozen=True, cache_hash=True):
@@ -29,10 +29,10 @@ class FittedRoute(Struct, frozen=True, cache_hash=True):
 
     @property
     def channels(self) -> int:
-        """How many a leg on it holds."""
+        """How many channels a leg on this route holds."""
         return len(self.fibres) * self.width
 
-    def block(self, first: int) -> list[tuple[int, int]]:
+    def block(self, first: int) -> list[FibreSlot]:
         """The fibre and slot of each channel that a leg holds from this slot upwards."""
         return [(fibre, slot) for slot in range(first, first + self.width) for fibre in self.fibres]
 
@@ -55,7 +55,7 @@ class Pair(Struct, frozen=True, cache_hash=True):
 
     @property
     def channels(self) -> int:
-        """How many it holds."""
+        """How many channels the two legs hold, shared or not."""
         return self.working.channels + self.backup.channels
 
     @property
@@ -69,7 +69,7 @@ class Pair(Struct, frozen=True, cache_hash=True):
         return 1 + len(self.working.fibres) + self.working.risks.bit_count() * len(self.backup.fibres)
 
     def claim(self, number: int) -> Claim | None:
-        """What the backup of this lightpath is admitted with."""
+        """What the backup of lightpath `number` reserves channels with, or None if it lights them."""
         return None if self.lit else Claim(number, self.working.risks, self.working.risk, self.dedicated)
 
     def without_backup(self) -> "Pair":
@@ -91,9 +91,19 @@ class Place(NamedTuple):
             return (pair.working, working), (pair.backup, backup)
         return () if working == ABSENT else ((pair.working, working),)
 
-    def channels(self) -> list[tuple[int, int]]:
-        """The fibre and slot of each channel held."""
-        return self.pair.working.block(self.working) + self.pair.backup.block(self.backup)
+    def holdings(self, number: int, beside: "Place | None" = None) -> list[Holding]:
+        """What lightpath `number` holds here, without any lit leg that it already has in `beside`."""
+        (pair, working, backup), held = self, []
+        if working != ABSENT and not (beside and self.same_working(beside)):
+            held.append(Holding(number, pair.working.fibres, working, pair.working.width))
+        if backup != ABSENT and not (beside and pair.lit and self.same_backup(beside)):
+            claim = pair.claim(number)
+            held.append(Holding(number, pair.backup.fibres, backup, pair.backup.width, claim, backup=True))
+        return held
+
+    def claims(self, number: int, beside: "Place | None" = None) -> list[tuple[FibreSlot, Claim | None]]:
+        """Each channel of `holdings`, with the claim that reserves it, or None where it is lit."""
+        return [(channel, it.claim) for it in self.holdings(number, beside) for channel in it.channels()]
 
     def legs(self) -> tuple[Leg | None, Leg | None]:
         """The working and backup leg."""
@@ -112,15 +122,15 @@ class Place(NamedTuple):
         return Place(self.pair.without_backup(), self.working, ABSENT)
 
     def dark(self) -> "Place":
-        """No legs at all."""
+        """The place of this lightpath while it is interrupted, and has no legs."""
         return Place(replace(self.pair.without_backup(), working=NO_ROUTE), ABSENT, ABSENT)
 
-    def only(self) -> "Choice":
-        """The choice that allows this place and no other."""
-        return Choice(self.pair, bit(self.working), bit(self.backup))
+    def only(self) -> "Candidate":
+        """The candidate that allows this place and no other."""
+        return Candidate(self.pair, bit(self.working), bit(self.backup))
 
 
-class Choice(NamedTuple):
+class Candidate(NamedTuple):
     """A pair of routes, and the first slots allowed on each."""
 
     pair: Pair
@@ -134,7 +144,7 @@ class Choice(NamedTuple):
                 yield Place(self.pair, working, backup)
 
 
-class Move(NamedTuple):
+class Relocation(NamedTuple):
     """One lightpath going from one place to another."""
 
     number: int
@@ -145,7 +155,7 @@ class Move(NamedTuple):
 Solution = tuple[Place, ...]
 
 
-def after(start: Solution, moves: Iterable[Move]) -> Solution:
+def after(start: Solution, moves: Iterable[Relocation]) -> Solution:
     """Where the moves leave the lightpaths."""
     places = list(start)
     for number, _, new in moves:

@@ -51,42 +51,32 @@ class _Responder:
 
     def __init__(self, layout: Layout, work: int) -> None:
         problem, self._instance = layout.problem, layout.instance
-        self._replica = network, graph, _ = layout.replica(problem.present, 0)
-        self.prices = np.zeros(network.exposed.shape[1:])
+        self._replica = tables, graph, _ = layout.replica(problem.present, 0)
+        self.prices = np.zeros(tables.exposed.shape[1:])
         self.mean_width = max(
             1.0, sum(each.pair.backup.width for each in problem.present) / len(problem.present)
         )
         self._listed = np.array(sorted({*range(len(problem.present))} - problem.unlisted), np.int64)
         self._unlisted = np.array(sorted(problem.unlisted), np.int64)
-        self._costs = np.zeros(len(self._instance.choices))
+        self._costs = np.zeros(len(self._instance.candidates))
         self._work = work // max(1, len(self._unlisted))
         self._walk = graph and _walk_on(graph)
-        self.affordable = not problem.unlisted or (bool(graph) and self._work > 400 * problem.fibres)
+        self.affordable = not problem.unlisted or bool(graph and self._work > 400 * len(graph.tail))
 
     @property
     def work(self) -> int:
-        """How much has been done."""
-        return int(self._replica.network.counts[WORK])
+        """The work that the kernel has counted so far."""
+        return int(self._replica.tables.counts[WORK])
 
     def respond(self, softness: float) -> tuple[float, Floats]:
         """The bound, and the backups that each risk would activate on each fibre."""
-        (network, graph, labels), load = self._replica, np.zeros_like(self.prices)
+        (tables, graph, search), load = self._replica, np.zeros_like(self.prices)
         bound = respond_with_listed(
-            self._instance, network, self._listed, self.prices, softness, load, self._costs
+            self._instance, tables, self._listed, self.prices, softness, load, self._costs
         )
-        if graph and labels and self._walk:
-            bound += respond_with_any(
-                self._instance,
-                network,
-                graph,
-                labels,
-                self._walk,
-                self._unlisted,
-                self.prices,
-                softness,
-                load,
-                3 * self._work,
-            )
+        if graph and search and self._walk:
+            arrays, work = (self._instance, tables, graph, search, self._walk), 3 * self._work
+            bound += respond_with_any(*arrays, self._unlisted, self.prices, softness, load, work)
         return bound, load
 
 
@@ -96,7 +86,7 @@ def _walk_on(graph: Graph) -> Walk:
         position=np.zeros(nodes, np.int64),
         trail=np.zeros(nodes, np.int64),
         visited=np.zeros(nodes, np.int64),
-        barred=np.zeros(len(graph.tail) // 2, np.int64),
+        barred=np.zeros(len(graph.link_fibres), np.int64),
         cost=np.zeros(nodes),
         came_by=np.zeros(nodes, np.int64),
         waiting=np.zeros(nodes, np.int64),

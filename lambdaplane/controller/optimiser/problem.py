@@ -14,7 +14,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lambdaplane.controller.optimiser.catalogue import Catalogue
-from lambdaplane.controller.optimiser.places import ABSENT, Choice, FittedRoute, Pair, Place, Solution
+from lambdaplane.controller.optimiser.places import ABSENT, Candidate, FittedRoute, Pair, Place, Solution
 from lambdaplane.network.blocks import block, runs
 from lambdaplane.network.state import Lightpath, State
 
@@ -25,7 +25,7 @@ _STEEPNESS = 2
 
 
 class Freedom(IntEnum):
-    """What the search may find for a lightpath by itself, beyond the listed choices."""
+    """What the search may find for a lightpath by itself, beyond the listed candidates."""
 
     NOTHING = 0
     BACKUP_ROUTE = 1
@@ -33,7 +33,7 @@ class Freedom(IntEnum):
     BOTH_ROUTES = 3
 
 
-class Weights(Struct, frozen=True):
+class CostWeights(Struct, frozen=True):
     """The objective, in the order of docs/optimiser.md."""
 
     capacity: float = 1.0
@@ -45,55 +45,52 @@ class Weights(Struct, frozen=True):
 
 
 class Problem(Struct, frozen=True):
-    """A state, with the choices that the measures and restrictions leave to each lightpath.
+    """A state, with the candidates that the measures and restrictions leave to each lightpath.
 
-    Choices with one working route are adjacent and allow it the same slots. Changes are counted from the
+    Candidates with one working route are adjacent and allow it the same slots. Changes are counted from the
     `present` places.
     """
 
     state: State
     catalogue: Catalogue
     present: Solution
-    choices: tuple[tuple[Choice, ...], ...]
+    candidates: tuple[tuple[Candidate, ...], ...]
     freedom: tuple[Freedom, ...]
-    #: The lightpaths that may have routes which their choices do not list.
+    #: The lightpaths that may have routes which their candidates do not list.
     unlisted: frozenset[int]
-    weights: Weights
+    weights: CostWeights
     sharing_limit: float
     max_moves: int  # Lightpaths that may be touched.
     steps_left: tuple[float, ...]  # For each lightpath, under `move_limit`.
-
-    @property
-    def fibres(self) -> int:
-        """One more than the highest number of a fibre."""
-        return 2 * len(self.state.links)
 
     def movable(self) -> list[int]:
         """The lightpaths that have more than one place."""
         return [
             number
-            for number, choices in enumerate(self.choices)
-            if len(choices) > 1
+            for number, candidates in enumerate(self.candidates)
+            if len(candidates) > 1
             or number in self.unlisted
-            or choices[0].working.bit_count() > 1
-            or choices[0].backup.bit_count() > 1
+            or candidates[0].working.bit_count() > 1
+            or candidates[0].backup.bit_count() > 1
         ]
 
     def least_exclusive(self, number: int) -> int:
         """The fewest channels that a lightpath can hold for itself alone."""
         if number in self.unlisted:
             return self.catalogue.least_exclusive(self.state.lightpaths[number])
-        return _least_exclusive(self.choices[number])
+        return _least_exclusive(self.candidates[number])
 
     def offering(self, solution: Solution) -> "Problem":
-        """The problem in which these places are listed too."""
-        choices = list(self.choices)
+        """This problem, with the routes of a solution added to the candidates."""
+        candidates = list(self.candidates)
         for number, place in enumerate(solution):
-            if place != self.present[number] and place.pair not in [each.pair for each in choices[number]]:
+            if place != self.present[number] and place.pair not in [each.pair for each in candidates[number]]:
                 slots = self.catalogue.anywhere(place.pair)
-                same = (each.working for each in choices[number] if each.pair.working == place.pair.working)
-                choices[number] += (slots._replace(working=next(same, slots.working)),)
-        return self if choices == list(self.choices) else replace(self, choices=tuple(choices))
+                same = (
+                    each.working for each in candidates[number] if each.pair.working == place.pair.working
+                )
+                candidates[number] += (slots._replace(working=next(same, slots.working)),)
+        return self if candidates == list(self.candidates) else replace(self, candidates=tuple(candidates))
 
     def with_any_routes(self, free: Iterable[int]) -> "Problem":
         """The problem for a bound that must hold where these lightpaths take routes which are not listed."""
@@ -105,7 +102,7 @@ class Problem(Struct, frozen=True):
         return [weights.capacity + weights.congestion * (n / slots) ** _STEEPNESS for n in range(slots + 1)]
 
     def packing_cost(self, first: int, width: int) -> float:
-        """What a block's channels on one fibre cost for how high they lie."""
+        """The packing term of a block on one fibre, which grows with the numbers of its slots."""
         return self.weights.packing * width * (first + (width - 1) / 2) / self.state.wavelengths
 
     def route_cost(self, number: int, pair: Pair) -> float:
@@ -133,7 +130,7 @@ class Problem(Struct, frozen=True):
         )
 
     def cost(self, solution: Sequence[Place]) -> float:
-        """The objective."""
+        """The value of the objective in a solution."""
         weights, held = self.weights, slots_by_fibre(solution).values()
         cost = sum([self.place_cost(number, place) for number, place in enumerate(solution)])
         if weights.congestion:
@@ -154,8 +151,8 @@ class Problem(Struct, frozen=True):
 
 
 @lru_cache(maxsize=1 << 12)
-def _least_exclusive(choices: tuple[Choice, ...]) -> int:
-    return min(choice.pair.exclusive for choice in choices)
+def _least_exclusive(candidates: tuple[Candidate, ...]) -> int:
+    return min(candidate.pair.exclusive for candidate in candidates)
 
 
 def slots_by_fibre(places: Iterable[Place]) -> dict[int, int]:
@@ -170,12 +167,12 @@ def slots_by_fibre(places: Iterable[Place]) -> dict[int, int]:
 
 
 def capacity_of(places: Iterable[Place]) -> int:
-    """The channels lit or reserved."""
+    """How many channels the places light or reserve. A shared one counts once."""
     return sum(map(int.bit_count, slots_by_fibre(places).values()))
 
 
 def slots_in_use(places: Iterable[Place]) -> int:
-    """The slots in use anywhere."""
+    """The mask of the slots that the places use on any fibre."""
     slots = 0
     for place in places:
         for route, first in place.blocks():

@@ -11,13 +11,13 @@ from random import Random
 from msgspec.structs import replace
 
 from lambdaplane.controller.optimiser.annealing import anneal, coolings_in, descend
+from lambdaplane.controller.optimiser.booking import fits
 from lambdaplane.controller.optimiser.budget import Budget, Deadline, OutOfTimeError
 from lambdaplane.controller.optimiser.formulation import FullModel, Relaxation, full_size, relaxation_size
 from lambdaplane.controller.optimiser.layout import Layout
-from lambdaplane.controller.optimiser.occupancy import fits
-from lambdaplane.controller.optimiser.places import Move, Solution, after
+from lambdaplane.controller.optimiser.places import Relocation, Solution, after
 from lambdaplane.controller.optimiser.pricing import priced_bound
-from lambdaplane.controller.optimiser.problem import EPSILON, Problem, Weights, capacity_of, slots_in_use
+from lambdaplane.controller.optimiser.problem import EPSILON, CostWeights, Problem, capacity_of, slots_in_use
 from lambdaplane.controller.optimiser.solvers import solve_integer, solve_linear
 
 #: Is told, now and then, what a solve is doing and the channels in use.
@@ -36,18 +36,18 @@ class Search:
         self.best = problem.present
         self._cost, self.capacity = problem.cost(self.best), capacity_of(self.best)
         #: Moves from the present state that need no planning. They stand if no better order is found.
-        self.descent: list[Move] = []
+        self.descent: list[Relocation] = []
         self.capacity_bound = _counting_bound(problem)
         self._cost_bound = 0.0
         self._least_place_costs = sum(
-            min(problem.route_cost(number, choice.pair) for choice in choices)
-            for number, choices in enumerate(problem.choices if problem.weights.reliability else ())
+            min(problem.route_cost(number, candidate.pair) for candidate in candidates)
+            for number, candidates in enumerate(problem.candidates if problem.weights.reliability else ())
             if number not in problem.unlisted
         )
 
     @property
     def cost_bound(self) -> float:
-        """No solution costs less: the MILP's bound, or the sum of a bound on each term."""
+        """A lower bound on the objective: the MILP's, or the sum of a bound on each term."""
         weights, state = self._problem.weights, self._problem.state
         wavelengths = math.ceil(self.capacity_bound * state.wavelengths / max(1, state.channels))
         terms = (
@@ -102,9 +102,11 @@ class Search:
         return Layout(self._problem)
 
     def _fits(self, size: Callable[[Problem], int], most: float) -> bool:
-        """Whether a model is small enough. Counting its choices often settles that, and is quicker."""
+        """Whether a model is small enough. Counting its candidates often settles that, and is quicker."""
         problem = self._problem
-        return 3 * sum(len(problem.choices[n]) for n in problem.movable()) <= most and size(problem) <= most
+        return (
+            3 * sum(len(problem.candidates[n]) for n in problem.movable()) <= most and size(problem) <= most
+        )
 
     def _capacity_open(self) -> bool:
         return self.capacity_bound < self.capacity
@@ -154,14 +156,14 @@ class Search:
             legs = Counter(slot for route, first in blocks for slot in range(first, first + route.width))
             sparsest = min(legs, key=lambda slot: (legs[slot], -slot))
             solution = anneal(
-                Layout(problem.offering(solution)), solution, work, random, deadline, shun=sparsest
+                Layout(problem.offering(solution)), solution, work, random, deadline, vacate=sparsest
             )
             self._adopt(solution)
             failures += slots_in_use(solution).bit_count() >= len(legs)
 
     def _solve_full(self, deadline: Deadline, nodes: int | None) -> None:
         """Solve for the objective, then for capacity alone if that is another question and still open."""
-        weights, pure = self._problem.weights, Weights()
+        weights, pure = self._problem.weights, CostWeights()
         if self._cost_open():
             solution, bound = self._full_model(self._problem, deadline, nodes)
             if fits(self._problem, solution):  # A solver's tolerance can let rule 5 slip.

@@ -28,7 +28,7 @@ _LONGEST = 1e6  # Seconds; GLPK counts milliseconds in 32 bits.
 _CLEARLY_IN_TIME = 0.95  # Of a solver's time limit, since its clock is not ours.
 
 
-class Outcome(NamedTuple):
+class SolverResult(NamedTuple):
     """Whether the model's variables now hold a solution, and the proven bound on its objective."""
 
     found: bool
@@ -52,20 +52,20 @@ def solver_named(name: str) -> str:
 def solve_linear(model: Model, deadline: Deadline) -> float:
     """A bound on the model's objective from its linear relaxation, by HiGHS."""
     options = {"solver": "ipm", "run_crossover": "off"}
-    return _Highs(deadline, (), options, mip=False).outcome(model).bound
+    return _Highs(deadline, (), options, mip=False).result(model).bound
 
 
 def solve_integer(
     model: Model, deadline: Deadline, *, nodes: int | None, start: Sequence[float] = (), solver: str = HIGHS
-) -> Outcome:
+) -> SolverResult:
     """Branch and bound, for at most `nodes` nodes. HiGHS begins from the solution `start`."""
     if solver != HIGHS:
         return _solve_with(solver, model, deadline, nodes)
     options = {} if nodes is None else {"mip_max_nodes": nodes, **_FOR_THE_BOUND}
-    return _Highs(deadline, start, options).outcome(model)
+    return _Highs(deadline, start, options).result(model)
 
 
-def _solve_with(name: str, model: Model, deadline: Deadline, nodes: int | None) -> Outcome:
+def _solve_with(name: str, model: Model, deadline: Deadline, nodes: int | None) -> SolverResult:
     """PuLP passes on no bound from other solvers, so there is one only where they finish.
 
     PuLP calls the incumbent of GLPK, SCIP and others optimal when their time is up. So only a solver that
@@ -87,7 +87,7 @@ def _solve_with(name: str, model: Model, deadline: Deadline, nodes: int | None) 
         raise RunError(f"the solver {name} failed: {error}") from error
     proven = not in_time.passed() and model.lp.sol_status == pulp.LpSolutionOptimal
     found = model.lp.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
-    return Outcome(found, pulp.value(model.lp.objective) or 0.0 if proven else -math.inf)
+    return SolverResult(found, pulp.value(model.lp.objective) or 0.0 if proven else -math.inf)
 
 
 class _Highs(pulp.LpSolver):  # type: ignore[misc]
@@ -102,11 +102,11 @@ class _Highs(pulp.LpSolver):  # type: ignore[misc]
         self._deadline = deadline
         self._start = start
         self._options = options
-        self._outcome = Outcome(False, -math.inf)
+        self._result = SolverResult(False, -math.inf)
 
-    def outcome(self, model: Model) -> Outcome:
+    def result(self, model: Model) -> SolverResult:
         model.lp.solve(self)
-        return self._outcome
+        return self._result
 
     def actualSolve(self, lp: Any) -> int:
         task = self._task(lp)
@@ -119,7 +119,7 @@ class _Highs(pulp.LpSolver):  # type: ignore[misc]
             self._deadline.record_hit()
         for variable, value in zip(lp.objective, answer.solution or (), strict=False):
             variable.varValue = value
-        self._outcome = Outcome(answer.solution is not None, answer.bound)
+        self._result = SolverResult(answer.solution is not None, answer.bound)
         return int(pulp.LpStatusNotSolved)
 
     def _task(self, lp: Any) -> highs.Task:

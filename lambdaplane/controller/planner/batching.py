@@ -7,18 +7,15 @@ the other's old legs. Every other pair of legs that can then meet has already me
 import math
 from collections import defaultdict
 
-from lambdaplane.controller.optimiser.occupancy import clash
-from lambdaplane.controller.optimiser.places import Move, Place
+from lambdaplane.controller.optimiser.places import FibreSlot, Relocation
 from lambdaplane.controller.optimiser.problem import Problem
 from lambdaplane.controller.planner.migration import is_whole
-from lambdaplane.network.channels import Claim
+from lambdaplane.network.channels import Claim, clash, too_risky
 from lambdaplane.network.plan import Step
 
-Channel = tuple[int, int]
 
-
-def steps_of(problem: Problem, moves: list[Move]) -> tuple[Step, ...]:
-    """Each move in the earliest batch it can have; one that gives up a leg, in the latest."""
+def steps_of(problem: Problem, moves: list[Relocation]) -> tuple[Step, ...]:
+    """Make each move a step, in the earliest batch that it can have, or the latest if it drops a leg."""
     follows = _dependencies(problem, moves)
     batches: list[int] = []
     for earlier in follows:
@@ -37,39 +34,32 @@ def steps_of(problem: Problem, moves: list[Move]) -> tuple[Step, ...]:
     return tuple(sorted(steps, key=lambda step: step.batch))
 
 
-def _dependencies(problem: Problem, moves: list[Move]) -> list[set[int]]:
+def _dependencies(problem: Problem, moves: list[Relocation]) -> list[set[int]]:
     """For each move, the positions of those that must be over before it starts."""
     crowded = crowded_channels(problem, moves)
-    released: dict[Channel, list[tuple[int, Claim | None]]] = defaultdict(list)
+    released: dict[FibreSlot, list[tuple[int, Claim | None]]] = defaultdict(list)
     previous: dict[int, int] = {}
     follows = []
     for position, (number, old, new) in enumerate(moves):
         earlier = {previous[number]} if number in previous else set()
-        for channel, claim in holdings(number, new):
+        for channel, claim in new.claims(number):
             earlier.update(
                 other for other, held in released[channel] if channel in crowded or clash(claim, held)
             )
-        for channel, claim in holdings(number, old):
+        for channel, claim in old.claims(number):
             released[channel].append((position, claim))
         previous[number] = position
         follows.append(earlier)
     return follows
 
 
-def crowded_channels(problem: Problem, moves: list[Move]) -> set[Channel]:
-    """The channels on which rule 5 would fail if all that ever share them met."""
+def crowded_channels(problem: Problem, moves: list[Relocation]) -> set[FibreSlot]:
+    """The channels on which rule 5 would fail if all the backups that ever reserve them did so at once."""
     if problem.sharing_limit == math.inf:
         return set()
-    risks: dict[Channel, dict[int, float]] = defaultdict(dict)
+    sharers: dict[FibreSlot, list[Claim]] = defaultdict(list)
     for number, place in (*enumerate(problem.present), *((move.number, move.new) for move in moves)):
-        for channel, claim in holdings(number, place):
+        for channel, claim in place.claims(number):
             if claim:
-                risks[channel][number] = max(claim.working_risk, risks[channel].get(number, 0.0))
-    return {channel for channel, by in risks.items() if sum(sorted(by.values())[1:]) > problem.sharing_limit}
-
-
-def holdings(number: int, place: Place) -> list[tuple[Channel, Claim | None]]:
-    """Each channel of a lightpath's place, with its claim where it is not lit."""
-    pair, claim = place.pair, place.pair.claim(number)
-    lit: list[tuple[Channel, Claim | None]] = [(each, None) for each in pair.working.block(place.working)]
-    return lit + [(each, claim) for each in pair.backup.block(place.backup)]
+                sharers[channel].append(claim)
+    return {channel for channel, claims in sharers.items() if too_risky(claims, problem.sharing_limit)}

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from lambdaplane.controller.optimiser.occupancy import Occupancy
-from lambdaplane.controller.optimiser.places import Move, Place
+from lambdaplane.controller.optimiser.booking import Booking
+from lambdaplane.controller.optimiser.places import Place, Relocation
 from lambdaplane.controller.optimiser.problem import EPSILON, Problem
 from lambdaplane.network.reliability import needs_backup
 
@@ -12,11 +12,11 @@ from lambdaplane.network.reliability import needs_backup
 class Migration:
     """Where the lightpaths stand after some moves from the present state."""
 
-    def __init__(self, problem: Problem, moves: Iterable[Move] = ()) -> None:
+    def __init__(self, problem: Problem, moves: Iterable[Relocation] = ()) -> None:
         self.problem = problem
         self.places = list(problem.present)
-        self.occupancy = Occupancy(problem, enumerate(self.places))
-        self.moves: list[Move] = []
+        self.booking = Booking(problem, enumerate(self.places))
+        self.moves: list[Relocation] = []
         self._taken: Counter[int] = Counter()
         for move in moves:
             self.move(move.number, move.new)
@@ -29,11 +29,11 @@ class Migration:
 
     def can_move(self, number: int, new: Place) -> bool:
         """Whether the lightpath may go there now, making before it breaks."""
-        return self.steps_left(number) >= 1 and self.occupancy.admits(number, new, self.places[number])
+        return self.steps_left(number) >= 1 and self.booking.admits(number, new, self.places[number])
 
     def move(self, number: int, new: Place) -> None:
         """Take a move that is allowed."""
-        self.moves.append(Move(number, self.places[number], new))
+        self.moves.append(Relocation(number, self.places[number], new))
         self._taken[number] += 1
         self._put(number, new)
 
@@ -47,8 +47,8 @@ class Migration:
             self._put(number, old)
 
     def _put(self, number: int, place: Place) -> None:
-        self.occupancy.release(number, self.places[number])
-        self.occupancy.take(number, place)
+        self.booking.release(number, self.places[number])
+        self.booking.take(number, place)
         self.places[number] = place
 
 
@@ -60,7 +60,7 @@ def is_whole(problem: Problem, number: int, place: Place) -> bool:
     )
 
 
-def allowed_prefix(problem: Problem, moves: list[Move]) -> list[Move]:
+def allowed_prefix(problem: Problem, moves: list[Relocation]) -> list[Relocation]:
     """The moves up to the first that the agents or the restrictions would refuse."""
     migration = Migration(problem)
     for number, _, new in moves:
@@ -70,16 +70,16 @@ def allowed_prefix(problem: Problem, moves: list[Move]) -> list[Move]:
     return migration.moves
 
 
-def best_prefix(problem: Problem, moves: list[Move]) -> list[Move]:
+def best_prefix(problem: Problem, moves: list[Relocation]) -> list[Relocation]:
     """The moves up to the cheapest settled state that they pass through."""
-    holders = Counter(channel for place in problem.present for channel in place.channels())
+    holders = Counter(channel for n, place in enumerate(problem.present) for channel, _ in place.claims(n))
     load, users = Counter(fibre for fibre, _ in holders), Counter(slot for _, slot in holders)
     prices, lacking = problem.channel_prices(), set[int]()
     change, best_change, best_length = 0.0, 0.0, 0
     for length, (number, old, new) in enumerate(moves, 1):
         for place, sign in ((old, -1), (new, 1)):
             change += sign * problem.place_cost(number, place)
-            for fibre, slot in place.channels():
+            for (fibre, slot), _ in place.claims(number):
                 holders[fibre, slot] += sign
                 if holders[fibre, slot] == (sign > 0):  # The channel comes into use, or goes out of it.
                     load[fibre] += sign

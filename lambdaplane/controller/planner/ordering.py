@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from random import Random
 
+from lambdaplane.controller.optimiser.booking import Booking
 from lambdaplane.controller.optimiser.budget import Deadline
-from lambdaplane.controller.optimiser.occupancy import Occupancy
-from lambdaplane.controller.optimiser.places import ABSENT, Choice, Place, Solution
+from lambdaplane.controller.optimiser.places import ABSENT, Candidate, Place, Solution
 from lambdaplane.controller.planner.migration import Migration
 from lambdaplane.network.plan import Keep
 
@@ -24,11 +24,9 @@ class Ordering:
         self._target = target
         self._random = random
         #: For each lightpath yet to move, those that hold what it needs. That can be itself.
-        self._waits: dict[int, list[int]] = {
-            n: [] for n, at in enumerate(migration.places) if at != target[n]
-        }
+        self._waits = {n: set[int]() for n, at in enumerate(migration.places) if at != target[n]}
         self._stale = dict.fromkeys(self._waits)  # An ordered set.
-        self._goal = Occupancy(migration.problem, enumerate(target))
+        self._goal = Booking(migration.problem, enumerate(target))
         self._visited = set(enumerate(migration.places))
         allowed = 4 + len(self._waits)
         self._shuffles_left = {True: allowed, False: allowed}  # With a backup, and without.
@@ -39,7 +37,7 @@ class Ordering:
             self._remedies.append(self._interrupt)
 
     def run(self, deadline: Deadline) -> bool:
-        """Move until the target is reached, which is what is returned, or nothing helps."""
+        """Move until the target is reached or no remedy helps. Returns whether it was reached."""
         self._advance()
         while self._waits and not deadline.passed():
             stuck = self._most_in_the_way()
@@ -55,7 +53,7 @@ class Ordering:
             number = next(iter(self._stale))
             del self._stale[number]
             if number in self._waits:
-                self._waits[number] = migration.occupancy.in_the_way(
+                self._waits[number] = migration.booking.in_the_way(
                     number, self._target[number], migration.places[number]
                 )
                 if not self._waits[number] and migration.steps_left(number) >= 1:
@@ -81,9 +79,9 @@ class Ordering:
         """Move one lightpath to channels that no target needs."""
         for number in stuck:
             spare = self._goal.narrowed(number, self._open_to(number, protected), self._target[number])
-            nearest = (self._nearest(number, choice) for choice in spare)
+            nearest = (self._nearest(number, candidate) for candidate in spare)
             if places := list(islice(self._unvisited(number, nearest), _PLACES_TO_PARK)):
-                return self._take(number, min(places, key=lambda place: self._upheaval(number, place)))
+                return self._take(number, min(places, key=lambda place: self._parking_cost(number, place)))
         return False
 
     def _shuffle(self, stuck: list[int], *, protected: bool = True) -> bool:
@@ -94,9 +92,9 @@ class Ordering:
         for number in stuck[:_LIGHTPATHS_PER_SHUFFLE]:
             held_up = {other for other, others in self._waits.items() if number in others}
             alone = {other for other in held_up if len(self._waits[other]) == 1}
-            for choice in self._open_to(number, protected):
-                for place in self._unvisited(number, islice(choice.places(), _PLACES_PER_CHOICE)):
-                    after = set(self._goal.in_the_way(number, place, self._target[number]))
+            for candidate in self._open_to(number, protected):
+                for place in self._unvisited(number, islice(candidate.places(), _PLACES_PER_CHOICE)):
+                    after = self._goal.in_the_way(number, place, self._target[number])
                     if held_up - after:
                         gain = len(held_up) - len(after) + 3 * len(alone - after) + 2 * self._random.random()
                         rated.append((gain, number, place))
@@ -112,14 +110,11 @@ class Ordering:
         return self._shuffle(stuck, protected=False)
 
     def _drop_backup(self, stuck: list[int]) -> bool:
-        """Give up one backup that is in the way, though its working leg is too."""
+        """Give up one reserved backup that is in a target's way, and leave its working leg as it is."""
         for number in stuck:
             place = self._migration.places[number]
-            bare = place.without_backup()
-            if len(self._goal.in_the_way(number, bare, place)) < len(
-                self._goal.in_the_way(number, place, place)
-            ):
-                return self._take(number, bare)
+            if self._goal.in_the_way(number, place, place):
+                return self._take(number, place.without_backup())
         return False
 
     def _interrupt(self, stuck: list[int]) -> bool:
@@ -130,28 +125,30 @@ class Ordering:
                 return self._take(number, place.dark())
         return False
 
-    def _open_to(self, number: int, protected: bool) -> Iterator[Choice]:
+    def _open_to(self, number: int, protected: bool) -> Iterator[Candidate]:
         """What the measures allow a lightpath, among the channels that it could take now.
 
         Its present and its target's working route come first, since they may need no further switch.
         """
         ends = self._target[number].pair.working, self._migration.places[number].pair.working
-        choices = sorted(self._migration.problem.choices[number], key=lambda it: it.pair.working not in ends)
+        candidates = sorted(
+            self._migration.problem.candidates[number], key=lambda it: it.pair.working not in ends
+        )
         if not protected:
-            by_route = {pair.working: (pair, working) for pair, working, _ in choices}
-            choices = [Choice(pair.without_backup(), working, 0) for pair, working in by_route.values()]
-        return self._migration.occupancy.narrowed(number, choices, self._migration.places[number])
+            by_route = {pair.working: (pair, working) for pair, working, _ in candidates}
+            candidates = [Candidate(pair.without_backup(), working, 0) for pair, working in by_route.values()]
+        return self._migration.booking.narrowed(number, candidates, self._migration.places[number])
 
-    def _nearest(self, number: int, choice: Choice) -> Place:
-        """The choice on the target's or the present slots where it allows them."""
+    def _nearest(self, number: int, candidate: Candidate) -> Place:
+        """A place within a candidate, on the target's slots if it allows them, or else the present ones."""
         target, now = self._target[number], self._migration.places[number]
         return Place(
-            choice.pair,
-            _preferred(choice.working, target.working, now.working),
-            _preferred(choice.backup, target.backup, now.backup),
+            candidate.pair,
+            _preferred(candidate.working, target.working, now.working),
+            _preferred(candidate.backup, target.backup, now.backup),
         )
 
-    def _upheaval(self, number: int, place: Place) -> tuple[bool, int]:
+    def _parking_cost(self, number: int, place: Place) -> tuple[bool, int]:
         """Whether parking there switches the traffic once more, and the channels that it holds."""
         ends = self._target[number], self._migration.places[number]
         return not any(map(place.same_working, ends)), place.pair.channels
@@ -162,7 +159,7 @@ class Ordering:
     def _take(self, number: int, place: Place) -> bool:
         self._visited.add((number, place))
         for each in (self._migration.places[number], place):
-            self._stale.update(dict.fromkeys(self._goal.holders(each)))
+            self._stale.update(dict.fromkeys(self._goal.holders(number, each)))
         self._stale[number] = None
         self._migration.move(number, place)
         return True

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from random import Random
 
 from lambdaplane.controller.optimiser.budget import Budget, Deadline
-from lambdaplane.controller.optimiser.places import Move, Solution, after
+from lambdaplane.controller.optimiser.places import Relocation, Solution, after
 from lambdaplane.controller.optimiser.problem import EPSILON, Problem
 from lambdaplane.controller.planner.detours import without_detours
 from lambdaplane.controller.planner.fallback import reoptimise, search_orders
@@ -18,12 +18,12 @@ _LEVELS: tuple[Keep, ...] = ("protection", "traffic", "nothing")
 def moves_towards(
     problem: Problem,
     target: Solution,
-    known: list[Move],
+    known: list[Relocation],
     keep: Keep,
     budget: Budget,
     random: Random,
     deadline: Deadline,
-) -> list[Move]:
+) -> list[Relocation]:
     """Moves that end in a settled state: the target, one that costs no more, or the best found.
 
     They gain at least as much as the hitless moves that are `known`.
@@ -37,7 +37,7 @@ def moves_towards(
 
 def moves_to(
     problem: Problem, target: Solution, keep: Keep, budget: Budget, random: Random, deadline: Deadline
-) -> list[Move]:
+) -> list[Relocation]:
     """Moves to a target, whatever it costs, or else to the settled state nearest to it that was met."""
     problem, tried = problem.offering(target), []
     for level, share in _levels(keep, deadline):
@@ -56,7 +56,7 @@ def _levels(keep: Keep, deadline: Deadline) -> Iterator[tuple[Keep, Deadline]]:
 
 def _orders(
     problem: Problem, target: Solution, keep: Keep, budget: Budget, random: Random, deadline: Deadline
-) -> Iterator[tuple[bool, list[Move]]]:
+) -> Iterator[tuple[bool, list[Relocation]]]:
     """Tries at ordering: whether each reaches the target, and its moves."""
     for _ in range(budget.orderings):
         migration = Migration(problem)
@@ -68,12 +68,12 @@ def _orders(
 def _cheapest(
     problem: Problem,
     target: Solution,
-    known: list[Move],
+    known: list[Relocation],
     keep: Keep,
     budget: Budget,
     random: Random,
     deadline: Deadline,
-) -> list[Move]:
+) -> list[Relocation]:
     enough, partial = problem.cost(target), []
     for level, share in _levels(keep, deadline):
         for reached, moves in _orders(problem, target, level, budget, random, share):
@@ -90,13 +90,15 @@ def _cheapest(
     return _best(problem, [reoptimise(problem, moves, work, random, deadline) for moves in starts])
 
 
-def _best(problem: Problem, candidates: list[list[Move]]) -> list[Move]:
+def _best(problem: Problem, candidates: list[list[Relocation]]) -> list[Relocation]:
     return min(
         candidates, key=lambda moves: (round(problem.cost(after(problem.present, moves)), 6), len(moves))
     )
 
 
-def _nearest_prefix(problem: Problem, target: Solution, moves: list[Move]) -> tuple[int, list[Move]]:
+def _nearest_prefix(
+    problem: Problem, target: Solution, moves: list[Relocation]
+) -> tuple[int, list[Relocation]]:
     """The settled prefix that leaves most lightpaths on target, and how many it brings there."""
     lacking: set[int] = set()
     gain = best_gain = best_length = 0

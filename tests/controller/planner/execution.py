@@ -33,11 +33,11 @@ class Agents:
     def make(self, new, old):
         for fibre, leg, claim in self.holdings(new, old):
             assert self.tables[fibre].usable(1 << leg.wavelength, claim, leg.width), f"{fibre} refuses {new}"
-            self.tables[fibre].take(leg.wavelength, new, claim, leg.width)
+            self.tables[fibre].take(leg.wavelength, new if claim else leg, claim, leg.width)
 
     def switch(self, new, old):
-        for fibre, leg, _ in self.holdings(old, new):
-            self.tables[fibre].release(leg.wavelength, old, leg.width)
+        for fibre, leg, claim in self.holdings(old, new):
+            self.tables[fibre].release(leg.wavelength, old if claim else leg, leg.width)
         self.state = self.state.with_lightpaths(
             new if each == old else each for each in self.state.lightpaths
         )

@@ -1,7 +1,8 @@
 """What the kernel works on.
 
-A *route* is a row of `Network.routes`: a path, with the width of the block on it. Route 0 is empty, and
-stands for an absent leg. A *place* is a row of four: the two legs' routes, then their first slots.
+A *route* is a row of `WorkTables.routes`: a path, with the width of the block on it. Route 0 is empty, and
+stands for an absent leg. A *place* is a row of four: the two legs' routes, then their first slots. A
+lightpath's *home* is its place in the state that is being consolidated.
 """
 
 from typing import NamedTuple
@@ -15,27 +16,27 @@ OWN_ROUTES = 4
 
 NONE, WORKING, BACKUP, RELEASE, TAKE = constants(-1, 0, 1, -1, 1)
 SLOT = 2  # Added to a leg, the column of its first slot in a place.
-#: The columns of `Network.routes`. From START on, `items` has the route's fibres and then its risks.
+#: The columns of `WorkTables.routes`. From START on, `items` has the route's fibres and then its risks.
 START, HOPS, RISKS, WIDTH = range(4)
 #: How a backup holds its channels.
 SHARED, DEDICATED, LIT = range(3)
-#: What may be found anew for a lightpath, beyond its listed choices: a backup route; that and the working
+#: What may be found anew for a lightpath, beyond its listed candidates: a backup route; that and the working
 #: block; both routes.
 NOTHING, BACKUP_ROUTE, WORKING_SLOT, BOTH_ROUTES = range(4)
-#: The entries of `Network.counts`: lightpaths away from home, the work done, the length
+#: The entries of `WorkTables.counts`: lightpaths away from home, the work done, the length
 #: of `changed`, and the latest number used to mark links or risks.
 MOVED, WORK, CHANGED, MARK = range(4)
-#: The entries of `Network.costs`.
+#: The entries of `WorkTables.costs`.
 CURRENT, BEST = range(2)
 
 
 class Instance(NamedTuple):
     """The problem, which the kernel only reads."""
 
-    first_choice: Integers  # By lightpath.
-    choices: Integers  # [choice, leg]: the route.
-    allowed: Masks  # [choice, leg, word]: the first slots.
-    surplus_cost: Floats  # By choice.
+    first_candidate: Integers  # By lightpath.
+    candidates: Integers  # [candidate, leg]: the route.
+    allowed: Masks  # [candidate, leg, word]: the first slots.
+    surplus_cost: Floats  # By candidate.
     least_cost: Floats  # By lightpath: no place adds less. Infinite for one that cannot move.
     backup_kind: Integers
     home: Integers  # The places that changes are counted from.
@@ -46,7 +47,7 @@ class Instance(NamedTuple):
     first_own_route: int
     holding_bits: int  # A holding's number is ((2 × lightpath + leg) << holding_bits) + its channel's.
     max_moves: int
-    shunned: int  # A slot that costs for every leg on it, or −1.
+    vacated: int  # A slot to empty, which costs for every leg on it, or −1.
     spread: int  # Of equal blocks, the first is taken from a random slot below this.
     sharing_limit: float  # Infinite where rule 5 cannot bind.
     packing_cost: float  # For each channel, times its slot.
@@ -54,8 +55,8 @@ class Instance(NamedTuple):
     change_cost: float
 
 
-class Network(NamedTuple):
-    """The solution being worked on."""
+class WorkTables(NamedTuple):
+    """The solution being worked on: its routes, who holds each channel, and the best that it has been."""
 
     routes: Integers
     items: Indices
@@ -87,11 +88,14 @@ class Network(NamedTuple):
 
 
 class Graph(NamedTuple):
-    """The topology and the lightpaths' needs, for finding routes. Link n has the arcs 2n and 2n + 1."""
+    """The topology and the lightpaths' needs, for finding routes. An arc is a link in one direction."""
 
     first_arc: Integers  # By node, in `arcs`.
     arcs: Indices  # [position, (the far node, the fibre, the arc)]; each node's are shuffled as it goes.
     tail: Indices  # By arc.
+    fibre: Indices  # By arc.
+    link: Indices  # By fibre.
+    link_fibres: Indices  # [link, direction]
     distance: Indices  # [node, node], in hops.
     impairment: Floats  # By arc: its km, or its noise.
     first_risk: Integers  # By link, in `link_risks`.
@@ -100,7 +104,6 @@ class Graph(NamedTuple):
     risk_links: Indices
     logarithm: Floats  # By risk: −ln(1 − U).
     first_node_risk: int  # −1 where nodes are no risks.
-    fibre_mask: int  # Gives an arc's fibre.
     most_hops: int
     # By lightpath:
     ends: Integers
@@ -113,12 +116,12 @@ class Graph(NamedTuple):
     reliability_cost: float
 
 
-class Labels(NamedTuple):
+class RouteSearch(NamedTuple):
     """The working space of a search for a route."""
 
     counted: Integers  # By risk: the latest mark under which it was counted.
     usable: Masks  # [word, fibre]: the first slots of the blocks that the leg may take,
-    gratis: Masks  # and of those that add no channel.
+    sharable: Masks  # and of those that add no channel.
     seen: Masks  # By node.
     entry: Integers  # By node: its latest position in `queue`.
     queue: Indices
@@ -137,7 +140,7 @@ class Schedule(NamedTuple):
     noise: float
     most_ruined: int = MOST_RUINED
     # The chances that the next lightpath to ruin is sought:
-    on_choice: float = 0.4  # along a listed choice, and not the routes held;
+    on_candidate: float = 0.4  # along a listed candidate, and not the routes held;
     on_backup: float = 0.7  # along a backup, and not a working leg;
     at_home: float = 0.2  # on the channels at home;
     on_any_slot: float = 0.4  # on a random slot, and not the leg's own;
@@ -145,7 +148,7 @@ class Schedule(NamedTuple):
     # Where routes are found:
     workings: int = 2  # Working routes proposed for a lightpath, its old one included.
     # The chances:
-    listed: float = 0.05  # that all the listed choices are tried too;
+    listed: float = 0.05  # that all the listed candidates are tried too;
     rerouted: float = 0.6  # that a further working route is proposed at all;
     from_home: float = 0.15  # that it is the one at home,
     from_list: float = 0.5  # or else a listed one;

@@ -1,6 +1,6 @@
 """Finds routes: a shortest path on the channels that a leg would add now, for 64 first slots at a time.
 
-A hop is gratis where a backup can share its whole block, and otherwise counts as one. That is exact on the
+A hop costs nothing where a backup can share its whole block, and otherwise one. That is exact on the
 fixed grid. What is found is only a proposal, which `channels` prices like any listed route.
 """
 
@@ -18,8 +18,8 @@ from lambdaplane.controller.optimiser.kernel.arrays import (
     WORK,
     Graph,
     Instance,
-    Labels,
-    Network,
+    RouteSearch,
+    WorkTables,
 )
 from lambdaplane.controller.optimiser.kernel.channels import with_room
 from lambdaplane.controller.optimiser.kernel.compiling import (
@@ -39,18 +39,18 @@ LEAST_UNAVAILABILITY = 1e-18
 
 @compiled
 def pair_cost(
-    instance: Instance, network: Network, graph: Graph, lightpath: int, working: int, backup: int
+    instance: Instance, tables: WorkTables, graph: Graph, lightpath: int, working: int, backup: int
 ) -> float:
     """The cost of the factors of ten by which a pair beats its requirement; infinite if it breaks rule 6."""
     required = graph.requirement[lightpath]
     if required < 0:
         return 0.0
-    achieved = -math.expm1(-network.risk[working])
+    achieved = -math.expm1(-tables.risk[working])
     if backup:
-        channels = network.routes[backup, HOPS] * network.routes[backup, WIDTH]
+        channels = tables.routes[backup, HOPS] * tables.routes[backup, WIDTH]
         contention = graph.contention * channels if instance.backup_kind[lightpath] == SHARED else 0.0
-        achieved *= -math.expm1(-network.risk[backup] - contention)
-    network.counts[WORK] += 40
+        achieved *= -math.expm1(-tables.risk[backup] - contention)
+    tables.counts[WORK] += 40
     if achieved > required:
         return math.inf
     if not (required and graph.reliability_cost):
@@ -59,73 +59,70 @@ def pair_cost(
 
 
 @compiled
-def disjoint(network: Network, labels: Labels, working: int, backup: int) -> bool:
-    """Rule 3."""
-    network.counts[MARK] += 1
-    mark, routes, meet = network.counts[MARK], network.routes, False
+def disjoint(tables: WorkTables, search: RouteSearch, working: int, backup: int) -> bool:
+    """Whether two routes share no risk (rule 3)."""
+    tables.counts[MARK] += 1
+    mark, routes, meet = tables.counts[MARK], tables.routes, False
     for route in (working, backup):
         first = routes[route, START] + routes[route, HOPS]
         for risk_at in range(first, first + routes[route, RISKS]):
-            risk = network.items[risk_at]
-            meet |= labels.counted[risk] == mark
-            labels.counted[risk] = mark
+            risk = tables.items[risk_at]
+            meet |= search.counted[risk] == mark
+            search.counted[risk] = mark
     return not meet
 
 
 @compiled
 def _list_blocks(
-    instance: Instance, network: Network, labels: Labels, leg: int, sharer: int, width: int
+    instance: Instance, tables: WorkTables, search: RouteSearch, leg: int, sharer: int, width: int
 ) -> None:
-    """Fill `usable` and `gratis`. The loops over fibres are plain, so that they are vectorised."""
-    routes, words, fibres = network.routes, len(instance.band), len(network.load)
+    """Fill `usable` and `sharable`. The loops over fibres are plain, so that they are vectorised."""
+    routes, words, fibres = tables.routes, len(instance.band), len(tables.load)
     first_risk = routes[sharer, START] + routes[sharer, HOPS]
     for word in range(words):
-        usable, gratis, reserved = labels.usable[word], labels.gratis[word], network.reserved[word]
-        closed, band, shares = network.closed[leg, word], instance.band[word], ~ZERO if sharer else ZERO
+        usable, sharable, reserved = search.usable[word], search.sharable[word], tables.reserved[word]
+        closed, band, shares = tables.closed[leg, word], instance.band[word], ~ZERO if sharer else ZERO
         for fibre in range(fibres):
-            gratis[fibre] = reserved[fibre] & ~closed[fibre] & shares
+            sharable[fibre] = reserved[fibre] & ~closed[fibre] & shares
         for risk_at in range(first_risk, first_risk + routes[sharer, RISKS]):
-            risk = network.items[risk_at]
-            exposed = network.exposed[word, risk]
+            risk = tables.items[risk_at]
+            exposed = tables.exposed[word, risk]
             for fibre in range(fibres):
-                gratis[fibre] &= ~exposed[fibre]
+                sharable[fibre] &= ~exposed[fibre]
         for fibre in range(fibres if sharer and instance.sharing_limit < math.inf else 0):
-            gratis[fibre] = with_room(network, network.risk[sharer], word, fibre, gratis[fibre])
+            sharable[fibre] = with_room(tables, tables.risk[sharer], word, fibre, sharable[fibre])
         for fibre in range(fibres):
-            usable[fibre] = gratis[fibre] | band & ~(closed[fibre] | reserved[fibre])
-    network.counts[WORK] += words * fibres * (3 + routes[sharer, RISKS] + 12 * (width - 1)) // 2
-    for masks in (labels.usable, labels.gratis):
+            usable[fibre] = sharable[fibre] | band & ~(closed[fibre] | reserved[fibre])
+    for masks in (search.usable, search.sharable):
         for fibre in range(fibres if width > 1 else 0):
             for word in range(words):
-                network.usable[word] = masks[word, fibre]
+                tables.usable[word] = masks[word, fibre]
             for word in range(words):
-                masks[word, fibre] = block_starts(network.usable, word, width)
+                masks[word, fibre] = block_starts(tables.usable, word, width)
 
 
 @compiled
-def _bar(labels: Labels, link: int) -> None:
-    for word in range(len(labels.usable)):
-        for fibre in (2 * link, 2 * link + 1):
-            labels.usable[word, fibre] = labels.gratis[word, fibre] = ZERO
+def _bar(graph: Graph, search: RouteSearch, link: int) -> None:
+    """Keep the search off a link."""
+    for word in range(len(search.usable)):
+        for fibre in (graph.link_fibres[link, 0], graph.link_fibres[link, 1]):
+            search.usable[word, fibre] = search.sharable[word, fibre] = ZERO
 
 
 @compiled
-def _shuffle_arcs(network: Network, graph: Graph, node: int) -> None:
+def _shuffle_arcs(tables: WorkTables, graph: Graph, node: int) -> None:
     """Change which of the equally good paths through a node is met first."""
-    first = graph.first_arc[node]
-    other = first + below(network.random, graph.first_arc[node + 1] - first)
+    first, arcs = graph.first_arc[node], graph.arcs
+    other = first + below(tables.random, graph.first_arc[node + 1] - first)
     for column in range(3):
-        graph.arcs[first, column], graph.arcs[other, column] = (
-            graph.arcs[other, column],
-            graph.arcs[first, column],
-        )
+        arcs[first, column], arcs[other, column] = arcs[other, column], arcs[first, column]
 
 
 @compiled
-def _spread(
-    network: Network,
+def _fewest_new_hops(
+    tables: WorkTables,
     graph: Graph,
-    labels: Labels,
+    search: RouteSearch,
     source: int,
     target: int,
     word: int,
@@ -133,45 +130,45 @@ def _spread(
     shares: bool,
     most: int,
 ) -> int:
-    """The fewest hops that are not gratis on a path to the target, or −1 if that is more than `most`.
+    """The fewest hops that are not sharable on a path to the target, or −1 if that is more than `most`.
 
-    Level by level, the queue's entries first spread over gratis hops and then pay for one more. An entry is
+    Level by level, the queue's entries first spread over sharable hops and then pay for one more. An entry is
     a node, with the first slots at which it was newly reached.
     """
-    for node in range(len(labels.seen)):
-        labels.seen[node], labels.entry[node], labels.last_arrival[node] = ZERO, NONE, NONE
-    labels.seen[source] = labels.queued[0] = among
-    labels.queue[0] = source
+    for node in range(len(search.seen)):
+        search.seen[node], search.entry[node], search.last_arrival[node] = ZERO, NONE, NONE
+    search.seen[source] = search.queued[0] = among
+    search.queue[0] = source
     level, first, end, arrivals, paying = 0, 0, 1, 0, not shares
-    usable, gratis, to_go = labels.usable[word], labels.gratis[word], graph.distance[target]
-    network.counts[WORK] += 30 + len(labels.seen)
+    usable, sharable, to_go = search.usable[word], search.sharable[word], graph.distance[target]
+    tables.counts[WORK] += 30 + len(search.seen)
     while first < end and level + paying <= most:
-        masks, at, last = usable if paying else gratis, first, end
+        masks, at, last = usable if paying else sharable, first, end
         level += paying
         while at < (last if paying else end):
-            node, slots = labels.queue[at], labels.queued[at]
+            node, slots = search.queue[at], search.queued[at]
             at += 1
             if not shares and level - 1 + to_go[node] > most:
                 continue
-            network.counts[WORK] += 22
+            tables.counts[WORK] += 22
             for position in range(graph.first_arc[node], graph.first_arc[node + 1]):
                 other = graph.arcs[position, 0]
-                new = slots & masks[graph.arcs[position, 1]] & ~labels.seen[other]
+                new = slots & masks[graph.arcs[position, 1]] & ~search.seen[other]
                 if not new:
                     continue
-                labels.seen[other] |= new
-                labels.arrived[arrivals] = new
-                labels.arrivals[arrivals, 0] = graph.arcs[position, 2]
-                labels.arrivals[arrivals, 1] = labels.last_arrival[other]
-                labels.last_arrival[other] = arrivals
+                search.seen[other] |= new
+                search.arrived[arrivals] = new
+                search.arrivals[arrivals, 0] = graph.arcs[position, 2]
+                search.arrivals[arrivals, 1] = search.last_arrival[other]
+                search.last_arrival[other] = arrivals
                 arrivals += 1
-                network.counts[WORK] += 14
+                tables.counts[WORK] += 14
                 if other == target:
                     return level
-                if labels.entry[other] >= (last if paying else at):
-                    labels.queued[labels.entry[other]] |= new
+                if search.entry[other] >= (last if paying else at):
+                    search.queued[search.entry[other]] |= new
                 else:
-                    labels.queue[end], labels.queued[end], labels.entry[other] = other, new, end
+                    search.queue[end], search.queued[end], search.entry[other] = other, new, end
                     end += 1
         first = last if paying else first
         paying = not (paying and shares)
@@ -179,65 +176,65 @@ def _spread(
 
 
 @compiled
-def _trace(graph: Graph, labels: Labels, source: int, target: int, offset: int) -> int:
+def _trace(graph: Graph, search: RouteSearch, source: int, target: int, offset: int) -> int:
     """Write the arcs of the path just found, from the target backwards. Returns how many there are."""
-    slot = ONE << Word(first_from(labels.seen[target], offset & 63))
+    slot = ONE << Word(first_from(search.seen[target], offset & 63))
     node, hops = target, 0
     while node != source:
-        arrival = labels.last_arrival[node]
-        while not labels.arrived[arrival] & slot:
-            arrival = labels.arrivals[arrival, 1]
-        labels.path[hops] = labels.arrivals[arrival, 0]
-        node = graph.tail[labels.path[hops]]
+        arrival = search.last_arrival[node]
+        while not search.arrived[arrival] & slot:
+            arrival = search.arrivals[arrival, 1]
+        search.path[hops] = search.arrivals[arrival, 0]
+        node = graph.tail[search.path[hops]]
         hops += 1
     return hops
 
 
 @compiled
 def write_route(
-    network: Network, graph: Graph, labels: Labels, lightpath: int, hops: int, route: int
+    tables: WorkTables, graph: Graph, search: RouteSearch, lightpath: int, hops: int, route: int
 ) -> bool:
     """Describe `path`, whose arcs run backwards, as a route. Returns whether it is within reach."""
-    network.counts[MARK] += 1
-    network.counts[WORK] += 25 * hops
-    start, risks, risk, impairment = network.routes[route, START], 0, 0.0, 0.0
+    tables.counts[MARK] += 1
+    tables.counts[WORK] += 25 * hops
+    start, risks, risk, impairment = tables.routes[route, START], 0, 0.0, 0.0
     for hop in range(hops):
-        arc = labels.path[hops - 1 - hop]
-        network.items[start + hop] = arc & graph.fibre_mask
+        arc = search.path[hops - 1 - hop]
+        tables.items[start + hop] = fibre = graph.fibre[arc]
         impairment += graph.impairment[arc]
-        first, last = graph.first_risk[arc >> 1], graph.first_risk[(arc >> 1) + 1]
+        first, last = graph.first_risk[graph.link[fibre]], graph.first_risk[graph.link[fibre] + 1]
         for position in range(first, last + (hop > 0 and graph.first_node_risk != NONE)):
             number = (
                 graph.link_risks[position] if position < last else graph.first_node_risk + graph.tail[arc]
             )
-            if labels.counted[number] != network.counts[MARK]:
-                labels.counted[number] = network.counts[MARK]
-                network.items[start + hops + risks] = number
+            if search.counted[number] != tables.counts[MARK]:
+                search.counted[number] = tables.counts[MARK]
+                tables.items[start + hops + risks] = number
                 risk += graph.logarithm[number]
                 risks += 1
-    network.routes[route, HOPS], network.routes[route, RISKS], network.risk[route] = hops, risks, risk
+    tables.routes[route, HOPS], tables.routes[route, RISKS], tables.risk[route] = hops, risks, risk
     for position in range(graph.reach.shape[1]):
         if impairment <= graph.reach[lightpath, position]:
-            network.routes[route, WIDTH] = graph.widths[lightpath, position]
+            tables.routes[route, WIDTH] = graph.widths[lightpath, position]
             return True
     return False
 
 
 @compiled
-def _same(network: Network, one: int, other: int) -> bool:
-    routes = network.routes
+def _same(tables: WorkTables, one: int, other: int) -> bool:
+    routes = tables.routes
     same = routes[one, HOPS] == routes[other, HOPS] and routes[one, WIDTH] == routes[other, WIDTH]
     for hop in range(routes[one, HOPS] if same else 0):
-        same &= network.items[routes[one, START] + hop] == network.items[routes[other, START] + hop]
+        same &= tables.items[routes[one, START] + hop] == tables.items[routes[other, START] + hop]
     return bool(same)
 
 
 @compiled
 def find_route(
     instance: Instance,
-    network: Network,
+    tables: WorkTables,
     graph: Graph,
-    labels: Labels,
+    search: RouteSearch,
     lightpath: int,
     leg: int,
     working: int,
@@ -251,34 +248,33 @@ def find_route(
     A backup avoids every risk of `working`. A working leg avoids one link of it, so as to differ, unless it
     is 0. Unless `only` is −1 it is the only first slot to try.
     """
-    routes = network.routes
+    routes, words = tables.routes, len(instance.band)
     sharer = working if leg == BACKUP and instance.backup_kind[lightpath] == SHARED else 0
-    _list_blocks(instance, network, labels, leg, sharer, width)
+    _list_blocks(instance, tables, search, leg, sharer, width)
+    tables.counts[WORK] += words * len(graph.tail) * (3 + routes[sharer, RISKS] + 12 * (width - 1)) // 2
     start, hops = routes[working, START], routes[working, HOPS]
     if leg == BACKUP:
         for risk_at in range(start + hops, start + hops + routes[working, RISKS]):
-            risk = network.items[risk_at]
+            risk = tables.items[risk_at]
             for link_at in range(graph.first_link[risk], graph.first_link[risk + 1]):
-                link = graph.risk_links[link_at]
-                _bar(labels, link)
+                _bar(graph, search, graph.risk_links[link_at])
     elif working:
-        _bar(labels, network.items[start + below(network.random, hops)] >> 1)
+        _bar(graph, search, graph.link[tables.items[start + below(tables.random, hops)]])
     source, target = graph.ends[lightpath, 0], graph.ends[lightpath, 1]
     most = graph.most_hops
     if limit < most * width * instance.prices[0]:
         most = int(limit / (width * instance.prices[0]) + 1e-6) if limit >= 0 else NONE
-    words, offset, hops = len(instance.band), network.offsets[leg], NONE
+    offset, hops = tables.offsets[leg], NONE
     for turn in range(words):
         word = ((offset >> 6) + turn) % words
         among = instance.band[word] if only == NONE else bit(only, word)
         if among and most >= 0:
-            level = _spread(network, graph, labels, source, target, word, among, sharer != 0, most)
+            level = _fewest_new_hops(tables, graph, search, source, target, word, among, sharer != 0, most)
             if level != NONE:
-                most, hops = level - 1, _trace(graph, labels, source, target, offset)
+                most, hops = level - 1, _trace(graph, search, source, target, offset)
     for hop in range(hops):
-        _shuffle_arcs(network, graph, graph.tail[labels.path[hop]])
-    if not (0 < hops <= graph.most_hops and write_route(network, graph, labels, lightpath, hops, route)):
+        _shuffle_arcs(tables, graph, graph.tail[search.path[hop]])
+    if not (0 < hops <= graph.most_hops and write_route(tables, graph, search, lightpath, hops, route)):
         return NONE
-    return int(
-        instance.home[lightpath, leg] if _same(network, route, instance.home[lightpath, leg]) else route
-    )
+    home = instance.home[lightpath, leg]
+    return int(home if _same(tables, route, home) else route)
