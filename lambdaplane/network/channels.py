@@ -132,10 +132,11 @@ class ChannelTable(Generic[Holder]):
         return usable
 
     def _may_share(self, slot: int, claim: Claim) -> bool:
-        sharers = [claim]
+        sharers, risk = [claim], claim.working_risk
         for other in self.backups[slot].values():
             if other.lightpath != claim.lightpath:
                 if clash(other, claim):
                     return False
                 sharers.append(other)
-        return not too_risky(sharers, self._limit)
+                risk += other.working_risk
+        return risk <= self._limit or not too_risky(sharers, self._limit)  # The sum mostly settles it.
