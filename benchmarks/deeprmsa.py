@@ -8,9 +8,9 @@ import argparse
 import sys
 from statistics import fmean, stdev
 
-from lambdaplane.runner import record_run, runtime
 from lambdaplane.scenarios.loader import load_scenario
 from lambdaplane.scenarios.workload import prepare
+from lambdaplane.studies.runner import record_run, runtime
 
 #: The benchmark draws a holding time again while it is twice the mean or more, which leaves this of the load.
 TRUNCATED = 0.686965

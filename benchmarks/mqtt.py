@@ -15,11 +15,11 @@ from itertools import count, pairwise
 import aiomqtt
 
 import lambdaplane
-from lambdaplane.management.addresses import client_address, node_address
-from lambdaplane.management.messages import Setup, Teardown
-from lambdaplane.management.requests import Requests
 from lambdaplane.network.state import Demand
 from lambdaplane.network.topology import Link, Topology
+from lambdaplane.protocols.addresses import client_address, node_address
+from lambdaplane.protocols.messages import Setup, Teardown
+from lambdaplane.protocols.requests import Requests
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.mqtt import MqttRuntime

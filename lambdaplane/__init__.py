@@ -9,16 +9,24 @@ from typing import TYPE_CHECKING
 from lambdaplane.network import drawable
 
 if TYPE_CHECKING:
-    from lambdaplane.api import Results, consolidate, failures, load_results, load_topology, run, verify
+    from lambdaplane.algorithms.request import Choice, Request
+    from lambdaplane.api.functions import (
+        Results,
+        consolidate,
+        failures,
+        load_results,
+        load_topology,
+        run,
+        verify,
+    )
+    from lambdaplane.api.stepping import Network
+    from lambdaplane.api.sweeps import SweepResults, sweep
     from lambdaplane.errors import InputError, LambdaplaneError, RunError
     from lambdaplane.network.plan import Plan
     from lambdaplane.network.state import Leg, Lightpath, State
     from lambdaplane.network.topology import Link, Topology
-    from lambdaplane.policies.plugins import consolidator, policy
-    from lambdaplane.policies.request import Choice, Request
+    from lambdaplane.plugins.registry import consolidator, policy
     from lambdaplane.results.summary import Summary
-    from lambdaplane.stepping import Network
-    from lambdaplane.sweeps import SweepResults, sweep
     from lambdaplane.verifier.rules import Violation
 
 __all__ = [
@@ -55,12 +63,12 @@ _HOMES = (
     "network.state",
     "verifier.rules",
     "network.plan",
-    "policies.plugins",
+    "plugins.registry",
     "results.summary",
-    "policies.request",
-    "api",
-    "sweeps",
-    "stepping",
+    "algorithms.request",
+    "api.functions",
+    "api.sweeps",
+    "api.stepping",
 )
 
 

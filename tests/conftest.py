@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from lambdaplane.cli.main import main
+from lambdaplane.plugins.registry import own_registry
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -26,6 +27,12 @@ def pytest_runtest_makereport(item, call):
         report.outcome = "failed"
         report.longrepr = f"a skip is a failure here: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def plug_ins_forgotten_afterwards():
+    with own_registry():
+        yield
 
 
 @pytest.fixture

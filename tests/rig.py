@@ -6,12 +6,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from lambdaplane.controller.consolidate import consolidate
-from lambdaplane.management.addresses import CONTROLLER, client_address, node_address
-from lambdaplane.management.messages import Collect, Migrate, Setup, Teardown
-from lambdaplane.management.picture import in_order, reported_state
-from lambdaplane.management.requests import Requests
 from lambdaplane.network.state import Demand, Leg
 from lambdaplane.network.topology import Link, Topology
+from lambdaplane.protocols.addresses import CONTROLLER, client_address, node_address
+from lambdaplane.protocols.messages import Collect, Migrate, Setup, Teardown
+from lambdaplane.protocols.picture import in_order, reported_state
+from lambdaplane.protocols.requests import Requests
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.sim import Simulation

@@ -20,13 +20,13 @@ from lambdaplane.agents.routing.ospf.router import OspfRouter
 from lambdaplane.agents.routing.ospf_te import OspfTe
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.layer import Signalling
-from lambdaplane.management.addresses import node_address
-from lambdaplane.management.pcep.channel import Channel
-from lambdaplane.management.pcep.translation import Translation
-from lambdaplane.management.port import Port, Receivers
-from lambdaplane.management.requests import Requests
+from lambdaplane.algorithms.decider import Decider
 from lambdaplane.network.reliability import sharing_limit
-from lambdaplane.policies.decider import Decider
+from lambdaplane.protocols.addresses import node_address
+from lambdaplane.protocols.pcep.translation import Translation
+from lambdaplane.protocols.port import Port, Receivers
+from lambdaplane.protocols.requests import Requests
+from lambdaplane.protocols.tcp.channel import Channel
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.timers import expiry_time, failure_lifetime
 from lambdaplane.wire.ip import CONTROLLER_NODE

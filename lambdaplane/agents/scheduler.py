@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from lambdaplane.management.observations import Cause
-from lambdaplane.management.port import Port
+from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.port import Port
 
 T = TypeVar("T")
 

@@ -31,7 +31,7 @@ def load_plugins(arguments: list[str] | None) -> None:
     if not arguments:
         return
     from lambdaplane.live.inline import PLUGINS_ARGUMENT, inline_plugins
-    from lambdaplane.policies.loading import load_files, read_plugin_file
+    from lambdaplane.plugins.loading import load_files, read_plugin_file
 
     files = []
     for argument in arguments:

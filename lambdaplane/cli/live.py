@@ -125,9 +125,9 @@ def setup(
 
     from lambdaplane.cli.live_text import describe_outcome
     from lambdaplane.files.names import checked_name
-    from lambdaplane.management.messages import Outcome
     from lambdaplane.network.grid import MAX_GBPS
     from lambdaplane.network.state import MAX_ID_BYTES, Demand
+    from lambdaplane.protocols.messages import Outcome
 
     if max_unavailability is not None and not 0 <= max_unavailability <= 1:
         raise InputError(f"--max-unavailability must be from 0 to 1, not {max_unavailability:g}")
@@ -268,7 +268,7 @@ def _show(value: object, text: str, *, as_json: bool) -> None:
 
 def _silence(nodes: list[str], *, controller: bool = False) -> RunError:
     from lambdaplane.live.names import spoken
-    from lambdaplane.management.addresses import CONTROLLER, node_address
+    from lambdaplane.protocols.addresses import CONTROLLER, node_address
 
     endpoints = [*map(node_address, nodes), *[CONTROLLER] * controller]
     return RunError(

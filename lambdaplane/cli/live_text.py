@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 from lambdaplane.files.names import printable, some
 from lambdaplane.live.status import Detail, Listed, Status
-from lambdaplane.management.messages import Outcome
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Leg
+from lambdaplane.protocols.messages import Outcome
 
 _VIOLATIONS_SHOWN = 5
 

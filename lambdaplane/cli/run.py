@@ -27,8 +27,8 @@ from lambdaplane.cli.common import (
 
 if TYPE_CHECKING:
     from lambdaplane.results.recorder import Play, Recorder
-    from lambdaplane.runner import Finished
     from lambdaplane.scenarios.workload import Workload
+    from lambdaplane.studies.runner import Finished
 
 OutOption = Annotated[
     Path | None,
@@ -66,8 +66,8 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Provision a scenario's demands by signalling, consolidate, audit, and write the results."""
-    from lambdaplane.runner import checked_workload, runtime
     from lambdaplane.scenarios.loader import load_scenario
+    from lambdaplane.studies.runner import checked_workload, runtime
 
     load_plugins(plugins)
     loaded = load_scenario(scenario, overrides or ())
@@ -82,7 +82,7 @@ def play_and_tell(
 ) -> None:
     """Run a workload into a folder, named after `source` unless given, and print its summary."""
     from lambdaplane.results.folder import fresh_path
-    from lambdaplane.runner import Interrupted, record_run
+    from lambdaplane.studies.runner import Interrupted, record_run
 
     made = out is None
     out = out or fresh_path(Path("results"), source.stem)

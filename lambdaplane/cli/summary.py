@@ -7,7 +7,7 @@ from lambdaplane.files.names import printable
 from lambdaplane.results.executed import Consolidation
 from lambdaplane.results.recorder import IDLE_TIME_SKIPPED
 from lambdaplane.results.summary import Demands, Flexible, Overhead, Queue, Summary
-from lambdaplane.runner import Finished
+from lambdaplane.studies.runner import Finished
 
 _PLANS_SHOWN = 10
 _VIOLATIONS_SHOWN = 5

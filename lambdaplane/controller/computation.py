@@ -2,14 +2,14 @@
 
 from collections import Counter
 
+from lambdaplane.algorithms.decider import Decider
+from lambdaplane.algorithms.provisioner import Provisioner
 from lambdaplane.controller.picture import Picture
-from lambdaplane.management.messages import Compute, Computed, Migrate, Refused
-from lambdaplane.management.observations import Counted
-from lambdaplane.management.port import Port
 from lambdaplane.network.book import Book, Holding
 from lambdaplane.network.state import Lightpath
-from lambdaplane.policies.decider import Decider
-from lambdaplane.policies.provisioner import Provisioner
+from lambdaplane.protocols.messages import Compute, Computed, Migrate, Refused
+from lambdaplane.protocols.observations import Counted
+from lambdaplane.protocols.port import Port
 from lambdaplane.scenarios.schema import Scenario
 
 _Name = tuple[str, str]  # An ingress, and its name for a lightpath.

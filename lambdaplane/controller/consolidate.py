@@ -26,7 +26,7 @@ from lambdaplane.network.figures import carried_out
 from lambdaplane.network.plan import Objective, Plan, gap_of
 from lambdaplane.network.state import Leg, Lightpath, State
 from lambdaplane.network.topology import Link
-from lambdaplane.policies.plugins import BUILT_IN, plugin_named
+from lambdaplane.plugins.registry import BUILT_IN, plugin_named
 from lambdaplane.scenarios.schema import Consolidation, Provisioning, Routes
 
 _SECONDS_TO_FINISH = 10.0  # Left to the planner when a solve is stopped.

@@ -4,14 +4,18 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from lambdaplane.algorithms.decider import Decider
 from lambdaplane.controller.executor import Executor
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.requester import Procedure, Requester
 from lambdaplane.controller.southbound import Southbound
 from lambdaplane.controller.survey import Survey
 from lambdaplane.controller.triggers import Triggers, extended
-from lambdaplane.management.addresses import CONTROLLER, node_address
-from lambdaplane.management.messages import (
+from lambdaplane.network.admission import is_settled
+from lambdaplane.network.book import Book
+from lambdaplane.network.plan import Plan
+from lambdaplane.protocols.addresses import CONTROLLER, node_address
+from lambdaplane.protocols.messages import (
     Arrived,
     Body,
     Changes,
@@ -24,13 +28,9 @@ from lambdaplane.management.messages import (
     Extend,
     Refused,
 )
-from lambdaplane.management.observations import Counted, PlanEnded, PlanStarted
-from lambdaplane.management.port import Port
-from lambdaplane.management.requests import Requests
-from lambdaplane.network.admission import is_settled
-from lambdaplane.network.book import Book
-from lambdaplane.network.plan import Plan
-from lambdaplane.policies.decider import Decider
+from lambdaplane.protocols.observations import Counted, PlanEnded, PlanStarted
+from lambdaplane.protocols.port import Port
+from lambdaplane.protocols.requests import Requests
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.rsvp.messages import LspKey
 

@@ -5,10 +5,10 @@ from itertools import groupby
 from msgspec.structs import replace
 
 from lambdaplane.controller.requester import Procedure, Requester
-from lambdaplane.management.messages import Body, Migrate, Moved, Refused, Repair
 from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Plan, Step
 from lambdaplane.network.state import Lightpath
+from lambdaplane.protocols.messages import Body, Migrate, Moved, Refused, Repair
 from lambdaplane.wire.rsvp.messages import LspKey
 
 

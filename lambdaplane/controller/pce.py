@@ -6,8 +6,8 @@ from itertools import count
 from msgspec.structs import replace
 
 from lambdaplane.controller.picture import Picture
-from lambdaplane.management.addresses import node_address
-from lambdaplane.management.messages import (
+from lambdaplane.protocols.addresses import node_address
+from lambdaplane.protocols.messages import (
     Body,
     Computed,
     Departed,
@@ -16,12 +16,12 @@ from lambdaplane.management.messages import (
     Moved,
     Refused,
 )
-from lambdaplane.management.observations import Cause
-from lambdaplane.management.pcep.channel import Channel
-from lambdaplane.management.pcep.session import Session, Terms
-from lambdaplane.management.pcep.translation import DELEGATED, Translation, is_old_path
-from lambdaplane.management.requests import OnReply, Requests
-from lambdaplane.management.timer import Timer
+from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.pcep.session import Session, Terms
+from lambdaplane.protocols.pcep.translation import DELEGATED, Translation, is_old_path
+from lambdaplane.protocols.requests import OnReply, Requests
+from lambdaplane.protocols.tcp.channel import Channel
+from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.pcep.decoding import ProtocolError

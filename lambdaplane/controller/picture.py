@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 
 from msgspec.structs import replace
 
-from lambdaplane.management.messages import LightpathReport, Report
 from lambdaplane.network.state import Lightpath
+from lambdaplane.protocols.messages import LightpathReport, Report
 
 
 class Picture:

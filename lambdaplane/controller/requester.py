@@ -5,8 +5,8 @@ from functools import partial
 from itertools import islice
 from typing import TypeVar
 
-from lambdaplane.management.messages import Body, Confirm
-from lambdaplane.management.requests import OnReply
+from lambdaplane.protocols.messages import Body, Confirm
+from lambdaplane.protocols.requests import OnReply
 from lambdaplane.wire.rsvp.messages import LspKey
 
 T = TypeVar("T")

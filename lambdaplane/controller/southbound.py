@@ -2,11 +2,12 @@
 
 from functools import partial
 
+from lambdaplane.algorithms.decider import Decider
 from lambdaplane.controller.computation import Computation
 from lambdaplane.controller.pce import Peer
 from lambdaplane.controller.picture import Picture
-from lambdaplane.management.addresses import node_address
-from lambdaplane.management.messages import (
+from lambdaplane.protocols.addresses import node_address
+from lambdaplane.protocols.messages import (
     Body,
     Changes,
     Collect,
@@ -17,13 +18,12 @@ from lambdaplane.management.messages import (
     Refused,
     Synchronise,
 )
-from lambdaplane.management.pcep.channel import Channel
-from lambdaplane.management.pcep.session import Terms
-from lambdaplane.management.pcep.translation import Translation
-from lambdaplane.management.port import Port, Receivers
-from lambdaplane.management.requests import OnReply, Requests
-from lambdaplane.management.timer import Timer
-from lambdaplane.policies.decider import Decider
+from lambdaplane.protocols.pcep.session import Terms
+from lambdaplane.protocols.pcep.translation import Translation
+from lambdaplane.protocols.port import Port, Receivers
+from lambdaplane.protocols.requests import OnReply, Requests
+from lambdaplane.protocols.tcp.channel import Channel
+from lambdaplane.protocols.timer import Timer
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import CONTROLLER_NODE
 

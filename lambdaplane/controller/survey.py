@@ -8,11 +8,11 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from lambdaplane.controller.requester import Procedure, Requester
-from lambdaplane.management.messages import Body, Collect, LspReport, Report
-from lambdaplane.management.picture import reported_state
 from lambdaplane.network.admission import own_fault
 from lambdaplane.network.routes import Router
 from lambdaplane.network.state import Demand, Leg, Lightpath, Protection, State
+from lambdaplane.protocols.messages import Body, Collect, LspReport, Report
+from lambdaplane.protocols.picture import reported_state
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.rsvp.messages import LspKey
 

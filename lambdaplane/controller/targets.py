@@ -11,7 +11,7 @@ from lambdaplane.controller.job import Job
 from lambdaplane.controller.optimiser.candidates import free_lightpaths, frozen_problem
 from lambdaplane.files.names import counted, some
 from lambdaplane.network.state import Leg, Lightpath, State
-from lambdaplane.policies.plugins import Plugin
+from lambdaplane.plugins.registry import Plugin
 from lambdaplane.scenarios.schema import Consolidation, Move
 from lambdaplane.verifier.rules import violations
 

@@ -1,7 +1,7 @@
 """When to consolidate."""
 
-from lambdaplane.management.messages import Arrived
 from lambdaplane.network.book import Book
+from lambdaplane.protocols.messages import Arrived
 from lambdaplane.scenarios import schema
 from lambdaplane.scenarios.schema import Consolidation, Trigger
 

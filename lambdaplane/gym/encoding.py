@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from lambdaplane.algorithms.request import Choice, Request
 from lambdaplane.network.blocks import bits_in, lowest
-from lambdaplane.policies.request import Choice, Request
 
 Observation = NDArray[np.float32]
 Mask = NDArray[np.bool_]

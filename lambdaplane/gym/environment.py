@@ -9,6 +9,7 @@ import gymnasium
 import numpy as np
 from msgspec.structs import replace
 
+from lambdaplane.api.stepping import SteppedTransport, stepped_network, stepped_workload
 from lambdaplane.errors import InputError
 from lambdaplane.gym.encoding import Actions, Encoding, Mask, Observation
 from lambdaplane.results.folder import Folder
@@ -17,7 +18,6 @@ from lambdaplane.runtime.ideal.network import IdealNetwork
 from lambdaplane.runtime.sim_steps import SimulatedNetwork
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.workload import prepare
-from lambdaplane.stepping import SteppedTransport, stepped_network, stepped_workload
 
 
 class ProvisioningEnv(gymnasium.Env[Observation, np.int64]):

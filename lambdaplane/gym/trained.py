@@ -6,11 +6,11 @@ from typing import Any
 
 import gymnasium
 
+from lambdaplane.algorithms.request import Choice, Policy, Request
 from lambdaplane.errors import InputError
 from lambdaplane.gym.encoding import Mask, Observation
 from lambdaplane.gym.environment import ProvisioningEnv
-from lambdaplane.policies.plugins import policy
-from lambdaplane.policies.request import Choice, Policy, Request
+from lambdaplane.plugins.registry import policy
 
 
 def as_policy(name: str, agent: Any, env: gymnasium.Env[Any, Any]) -> Policy:

@@ -32,8 +32,10 @@ from lambdaplane.live.messages import (
 from lambdaplane.live.names import fresh_address, spoken
 from lambdaplane.live.numbering import last_number
 from lambdaplane.live.sizes import check_sizes
-from lambdaplane.management.addresses import CONTROLLER, node_address
-from lambdaplane.management.messages import (
+from lambdaplane.network.state import Demand, Lightpath
+from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.addresses import CONTROLLER, node_address
+from lambdaplane.protocols.messages import (
     Body,
     Collect,
     Consolidate,
@@ -45,10 +47,8 @@ from lambdaplane.management.messages import (
     Setup,
     Teardown,
 )
-from lambdaplane.management.picture import in_order
-from lambdaplane.management.requests import Requests
-from lambdaplane.network.state import Demand, Lightpath
-from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.picture import in_order
+from lambdaplane.protocols.requests import Requests
 from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.equipment import commands_for
 from lambdaplane.runtime.mqtt import MqttRuntime

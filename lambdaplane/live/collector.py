@@ -15,9 +15,9 @@ from lambdaplane.live.merging import Action, Offset, Source, in_time_order
 from lambdaplane.live.messages import CLIENTS, HOSTS, Detach, Failed, Line, Message, Page, Poll, Taken
 from lambdaplane.live.names import fresh_address, spoken
 from lambdaplane.live.replay import JournalReplay, LiveObserver
-from lambdaplane.management.addresses import CONTROLLER
-from lambdaplane.management.observations import Counted
 from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.addresses import CONTROLLER
+from lambdaplane.protocols.observations import Counted
 from lambdaplane.scenarios.schema import Scenario
 
 #: Wall seconds after which a silent process, or the broker, is taken for gone.

@@ -11,7 +11,7 @@ import yaml
 
 from lambdaplane.live.inline import ARGUMENT, PLUGINS_ARGUMENT, as_environment
 from lambdaplane.network.topology import Topology
-from lambdaplane.policies.plugins import PluginFile, plugin_names
+from lambdaplane.plugins.registry import PluginFile, plugin_names
 from lambdaplane.scenarios.schema import Scenario
 
 _PACKAGE = Path(__file__).resolve().parents[1]

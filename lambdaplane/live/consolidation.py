@@ -8,11 +8,11 @@ from lambdaplane.files.names import counted
 from lambdaplane.live.client import PATIENCE, LiveNetwork
 from lambdaplane.live.collector import Collector
 from lambdaplane.live.journal import Journal
-from lambdaplane.management.messages import Consolidated
-from lambdaplane.management.observations import Changed, Extended, Observation, PlanEnded, PlanStarted
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.messages import Consolidated
+from lambdaplane.protocols.observations import Changed, Extended, Observation, PlanEnded, PlanStarted
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.history import History
 from lambdaplane.runtime.blocking import unless_failed

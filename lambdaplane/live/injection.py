@@ -14,9 +14,9 @@ from lambdaplane.live.journal import Journal
 from lambdaplane.live.names import fresh_address
 from lambdaplane.live.numbering import last_number
 from lambdaplane.live.sizes import check_sizes
-from lambdaplane.management.addresses import node_address
-from lambdaplane.management.messages import Body, Done, Outcome, Report
-from lambdaplane.management.observations import Cause, Observation
+from lambdaplane.protocols.addresses import node_address
+from lambdaplane.protocols.messages import Body, Done, Outcome, Report
+from lambdaplane.protocols.observations import Cause, Observation
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.equipment import REPAIRS, commands_for, place_of

@@ -14,7 +14,7 @@ import tomli_w
 from lambdaplane.errors import InputError
 from lambdaplane.network.optics import Optics
 from lambdaplane.network.topology import Group, Link, Node, Topology
-from lambdaplane.policies.plugins import PluginFile
+from lambdaplane.plugins.registry import PluginFile
 from lambdaplane.scenarios.loader import dump_scenario, with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.topologies import is_named_topology

@@ -11,7 +11,7 @@ from time import monotonic
 import msgspec
 from msgspec import Raw, Struct
 
-from lambdaplane.management.observations import Cause, Observation, PlanEnded, PlanStarted
+from lambdaplane.protocols.observations import Cause, Observation, PlanEnded, PlanStarted
 from lambdaplane.wire.ip import ProtocolName
 
 _LIMIT = 8_000_000  # Bytes of memory; a journal that outgrows it begins a new volume.

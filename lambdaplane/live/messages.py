@@ -14,10 +14,10 @@ from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.broker.topics import Topics
 from lambdaplane.errors import PluginError
 from lambdaplane.files.names import printable
-from lambdaplane.management.messages import Address
 from lambdaplane.network.optics import Optics
 from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.topology import Group, Link, Node
+from lambdaplane.protocols.messages import Address
 from lambdaplane.runtime.logs import log
 from lambdaplane.scenarios.schema import Scenario
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from urllib.parse import unquote
 
 from lambdaplane.files.names import quoted, some
-from lambdaplane.management.addresses import CONTROLLER, client_address
+from lambdaplane.protocols.addresses import CONTROLLER, client_address
 
 
 def fresh_address() -> str:

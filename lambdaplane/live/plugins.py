@@ -8,9 +8,9 @@ from importlib.metadata import packages_distributions, requires
 from pathlib import Path
 
 from lambdaplane.errors import InputError
-from lambdaplane.policies.digests import module_digest
-from lambdaplane.policies.loading import imports_of, read_plugin_file
-from lambdaplane.policies.plugins import Plugin, PluginFile, plugins_of
+from lambdaplane.plugins.digests import module_digest
+from lambdaplane.plugins.loading import imports_of, read_plugin_file
+from lambdaplane.plugins.registry import Plugin, PluginFile, plugins_of
 from lambdaplane.scenarios.schema import Scenario
 
 _MOST_BYTES = 500_000  # They travel in the environment, which Linux caps at about 2 MB.

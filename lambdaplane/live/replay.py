@@ -4,10 +4,10 @@ from collections import defaultdict
 from typing import Protocol
 
 from lambdaplane.live.journal import Captured, Entry, Observed, Opened, Posted, Signalled
-from lambdaplane.management.observations import Changed, Connected, CrossConnect, Disconnected, Observation
 from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.state import Lightpath
 from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.observations import Changed, Connected, CrossConnect, Disconnected, Observation
 from lambdaplane.runtime.observer import Observer
 
 

@@ -35,11 +35,11 @@ from lambdaplane.live.messages import (
 from lambdaplane.live.names import fresh_address, spoken
 from lambdaplane.live.numbering import Numbers
 from lambdaplane.live.store import SwitchFile
-from lambdaplane.management.addresses import CONTROLLER, node_address
-from lambdaplane.management.messages import Envelope, Outcome, Setup
-from lambdaplane.management.observations import Cause, Changed
 from lambdaplane.network.topology import Topology
-from lambdaplane.policies.plugins import plugins_of
+from lambdaplane.plugins.registry import plugins_of
+from lambdaplane.protocols.addresses import CONTROLLER, node_address
+from lambdaplane.protocols.messages import Envelope, Outcome, Setup
+from lambdaplane.protocols.observations import Cause, Changed
 from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.equipment import dark_lightpaths

@@ -9,11 +9,11 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from lambdaplane.live.client import LiveNetwork, Reports
-from lambdaplane.management.addresses import CONTROLLER, node_address
-from lambdaplane.management.messages import Condition, LightpathReport, Report, Tables
-from lambdaplane.management.picture import in_order, reported_state
 from lambdaplane.network.grid import GridKind
 from lambdaplane.network.state import Capacity, Fibre, Leg, Lightpath
+from lambdaplane.protocols.addresses import CONTROLLER, node_address
+from lambdaplane.protocols.messages import Condition, LightpathReport, Report, Tables
+from lambdaplane.protocols.picture import in_order, reported_state
 from lambdaplane.verifier.audit import audit
 
 #: "taken" is a reserved channel that another sharer has activated.

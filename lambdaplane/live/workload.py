@@ -13,8 +13,8 @@ from lambdaplane.live.client import LiveNetwork
 from lambdaplane.live.injection import PLAYABLE, play_live
 from lambdaplane.live.names import spoken
 from lambdaplane.live.numbering import last_number
-from lambdaplane.management.addresses import CONTROLLER
-from lambdaplane.management.messages import LightpathReport
+from lambdaplane.protocols.addresses import CONTROLLER
+from lambdaplane.protocols.messages import LightpathReport
 from lambdaplane.results.recorder import Play, Recorder
 from lambdaplane.runtime.blocking import run_blocking
 from lambdaplane.scenarios.arrivals import Arrival

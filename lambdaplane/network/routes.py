@@ -201,9 +201,8 @@ class Router:
     @cached_property
     def _impairments(self) -> dict[tuple[str, str], float]:
         """What each fibre adds towards the limit of reach."""
-        if self.grid.gsnr:
-            return self.grid.gsnr.noise
-        return {ends: it.km for it in self.topology.links for ends in ((it.a, it.b), (it.b, it.a))}
+        fibres = [(a, b, it.km) for it in self.topology.links for a, b in ((it.a, it.b), (it.b, it.a))]
+        return {(a, b): self.grid.impairment(a, b, km) for a, b, km in fibres}
 
     def _find_pair(self, source: int, target: int, avoid: int) -> list[Route]:
         shortest = self._finder.disjoint_pair(source, target, avoid, self.risks.disjoint)

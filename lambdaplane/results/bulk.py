@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from lambdaplane.files.spreadsheet import as_text
-from lambdaplane.management.observations import Changed
+from lambdaplane.protocols.observations import Changed
 from lambdaplane.results.dataplane import DataPlane
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.history import History

@@ -5,7 +5,9 @@ from itertools import pairwise
 from math import inf
 
 from lambdaplane.files.spreadsheet import as_text
-from lambdaplane.management.observations import (
+from lambdaplane.network.state import Leg, Lightpath
+from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.observations import (
     Changed,
     Connected,
     CrossConnect,
@@ -14,8 +16,6 @@ from lambdaplane.management.observations import (
     Switched,
     Unwanted,
 )
-from lambdaplane.network.state import Leg, Lightpath
-from lambdaplane.network.topology import Topology
 from lambdaplane.results.availability import Availability
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.statistics import Durations

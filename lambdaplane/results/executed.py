@@ -3,10 +3,10 @@
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lambdaplane.management.observations import Changed, PlanStarted
 from lambdaplane.network.figures import carried_out
 from lambdaplane.network.plan import Changes, Plan, PlanEvent, Step, gap_of
 from lambdaplane.network.state import State
+from lambdaplane.protocols.observations import Changed, PlanStarted
 
 
 class Consolidation(Struct, frozen=True):

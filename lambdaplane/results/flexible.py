@@ -3,11 +3,11 @@
 from collections import Counter
 from math import fsum
 
-from lambdaplane.management.messages import BlockingReason, Outcome
+from lambdaplane.algorithms.reasons import why_no_block
 from lambdaplane.network.book import Book
 from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.network.state import Demand
-from lambdaplane.policies.reasons import why_no_block
+from lambdaplane.protocols.messages import BlockingReason, Outcome
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.summary import Flexible, Legs
 

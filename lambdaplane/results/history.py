@@ -5,12 +5,12 @@ from collections.abc import Callable
 from msgspec.structs import astuple, replace
 
 from lambdaplane.files.spreadsheet import as_text
-from lambdaplane.management.observations import Changed, Extended, PlanEnded, PlanStarted
-from lambdaplane.management.picture import arrival_rank, state_of
 from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Changes, Plan
 from lambdaplane.network.state import Lightpath, State
 from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.observations import Changed, Extended, PlanEnded, PlanStarted
+from lambdaplane.protocols.picture import arrival_rank, state_of
 from lambdaplane.results.documents import write_document
 from lambdaplane.results.executed import Consolidation, Execution
 from lambdaplane.results.flexible import FlexibleRecord

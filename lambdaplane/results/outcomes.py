@@ -4,8 +4,8 @@ from collections import Counter, deque
 from collections.abc import Sequence
 
 from lambdaplane.files.spreadsheet import as_text
-from lambdaplane.management.messages import Outcome
 from lambdaplane.network.state import Leg
+from lambdaplane.protocols.messages import Outcome
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.statistics import BatchMeans, Durations
 from lambdaplane.results.summary import Demands

@@ -7,9 +7,9 @@ from urllib.parse import unquote
 
 from lambdaplane.broker.topics import Topics, publish_overhead
 from lambdaplane.files.spreadsheet import as_text
-from lambdaplane.management.addresses import CONTROLLER, EVERYONE
-from lambdaplane.management.observations import Cause
 from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.addresses import CONTROLLER, EVERYONE
+from lambdaplane.protocols.observations import Cause
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.summary import Overhead, Tally
 from lambdaplane.results.window import Window

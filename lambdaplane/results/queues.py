@@ -9,8 +9,8 @@ from msgspec.structs import astuple
 
 from lambdaplane.files.names import counted
 from lambdaplane.files.spreadsheet import as_text
-from lambdaplane.management.observations import Dropped, Served
-from lambdaplane.management.requests import FIRST_WAIT
+from lambdaplane.protocols.observations import Dropped, Served
+from lambdaplane.protocols.requests import FIRST_WAIT
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.summary import Queue
 from lambdaplane.results.window import Window

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from lambdaplane.files.names import counted, quoted, some
-from lambdaplane.management import observations
-from lambdaplane.management.messages import Outcome, Report
-from lambdaplane.management.observations import Changed, Counted, Observation
-from lambdaplane.management.picture import reported_state
 from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.risks import Risks
 from lambdaplane.network.state import State
+from lambdaplane.protocols import observations
+from lambdaplane.protocols.messages import Outcome, Report
+from lambdaplane.protocols.observations import Changed, Counted, Observation
+from lambdaplane.protocols.picture import reported_state
 from lambdaplane.results.bulk import BulkRecord
 from lambdaplane.results.dataplane import DataPlane
 from lambdaplane.results.documents import write_document

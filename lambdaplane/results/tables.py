@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from lambdaplane.management.messages import Report
+from lambdaplane.protocols.messages import Report
 
 
 class Inspection(Struct, frozen=True, kw_only=True):

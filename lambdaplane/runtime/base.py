@@ -8,15 +8,15 @@ from random import Random
 from lambdaplane.agents.agent import Agent
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.management.commands import set_link
+from lambdaplane.algorithms.decider import Decider
 from lambdaplane.controller.controller import Controller
 from lambdaplane.controller.job import Job
-from lambdaplane.management.addresses import CONTROLLER, node_address
-from lambdaplane.management.messages import Body, Collect, Done, Envelope, Report, SetLink, SetPower
-from lambdaplane.management.observations import Cause, Counted, NodeChanged
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.routes import Router, km_from
 from lambdaplane.network.topology import Topology
-from lambdaplane.policies.decider import Decider
+from lambdaplane.protocols.addresses import CONTROLLER, node_address
+from lambdaplane.protocols.messages import Body, Collect, Done, Envelope, Report, SetLink, SetPower
+from lambdaplane.protocols.observations import Cause, Counted, NodeChanged
 from lambdaplane.runtime.endpoint import ControlChannel, Endpoint, Entity
 from lambdaplane.runtime.equipment import commands_for, dark_lightpaths
 from lambdaplane.runtime.event_queue import EventQueue

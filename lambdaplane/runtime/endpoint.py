@@ -11,11 +11,11 @@ from random import Random
 from typing import Protocol, TypeVar
 
 from lambdaplane.agents.agent import Agent
-from lambdaplane.management import messages
-from lambdaplane.management.messages import Envelope, SetPower
-from lambdaplane.management.observations import Cause, Counted, Observation
-from lambdaplane.management.port import Carried, Receivers
-from lambdaplane.management.requests import Requests
+from lambdaplane.protocols import messages
+from lambdaplane.protocols.messages import Envelope, SetPower
+from lambdaplane.protocols.observations import Cause, Counted, Observation
+from lambdaplane.protocols.port import Carried, Receivers
+from lambdaplane.protocols.requests import Requests
 from lambdaplane.runtime.event_queue import EventQueue
 from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.runtime.inbox import Inbox

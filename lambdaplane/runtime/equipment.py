@@ -1,9 +1,9 @@
 """Failures and repairs, as the commands that bring them about at each node's equipment."""
 
 from lambdaplane.agents.books.switch import Switch
-from lambdaplane.management.messages import LightpathReport, SetLink, SetPower
 from lambdaplane.network.state import Lightpath
 from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.messages import LightpathReport, SetLink, SetPower
 from lambdaplane.scenarios.schema import Event
 
 #: The events that strike the equipment, and whether each is a repair.

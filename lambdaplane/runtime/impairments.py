@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from random import Random
 
-from lambdaplane.management.observations import Counted, Observation
+from lambdaplane.protocols.observations import Counted, Observation
 from lambdaplane.scenarios.schema import Faults
 
 

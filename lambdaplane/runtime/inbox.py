@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from lambdaplane.errors import RunError
-from lambdaplane.management.observations import Dropped, Observation, Served
+from lambdaplane.protocols.observations import Dropped, Observation, Served
 from lambdaplane.scenarios.schema import Delays
 
 T = TypeVar("T")

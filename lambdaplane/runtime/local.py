@@ -16,7 +16,7 @@ from lambdaplane.broker.session import Forbidden
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.broker.sizes import check_size
 from lambdaplane.errors import InputError, RunError
-from lambdaplane.management.addresses import client_address
+from lambdaplane.protocols.addresses import client_address
 from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.inbox import LONGEST_SETTLING, overloaded

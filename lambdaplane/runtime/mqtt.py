@@ -11,12 +11,12 @@ from lambdaplane.broker.limits import allow_sockets
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.broker.topics import Topics
 from lambdaplane.controller.job import Job
-from lambdaplane.management.addresses import CONTROLLER, EVERYONE
-from lambdaplane.management.messages import Envelope
-from lambdaplane.management.observations import Counted
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.topology import Topology
-from lambdaplane.policies.plugins import plugins_of
+from lambdaplane.plugins.registry import plugins_of
+from lambdaplane.protocols.addresses import CONTROLLER, EVERYONE
+from lambdaplane.protocols.messages import Envelope
+from lambdaplane.protocols.observations import Counted
 from lambdaplane.runtime.base import Runtime
 from lambdaplane.runtime.clock import Clock
 from lambdaplane.runtime.endpoint import Endpoint, Entity

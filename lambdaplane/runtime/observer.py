@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from lambdaplane.management.messages import BlockingReason, Outcome, Report
-from lambdaplane.management.observations import Cause, Observation
 from lambdaplane.network.state import State
+from lambdaplane.protocols.messages import BlockingReason, Outcome, Report
+from lambdaplane.protocols.observations import Cause, Observation
 from lambdaplane.runtime.placed import Placed
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.wire.ip import ProtocolName

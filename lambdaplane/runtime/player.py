@@ -5,8 +5,9 @@ from functools import partial
 from math import inf
 
 from lambdaplane.errors import RunError
-from lambdaplane.management.addresses import CONTROLLER, node_address
-from lambdaplane.management.messages import (
+from lambdaplane.network.state import Demand
+from lambdaplane.protocols.addresses import CONTROLLER, node_address
+from lambdaplane.protocols.messages import (
     Body,
     Collect,
     Consolidate,
@@ -17,10 +18,9 @@ from lambdaplane.management.messages import (
     Setup,
     Teardown,
 )
-from lambdaplane.management.observations import Draining, Settled, Unwanted
-from lambdaplane.management.picture import reported_state
-from lambdaplane.management.requests import Requests
-from lambdaplane.network.state import Demand
+from lambdaplane.protocols.observations import Draining, Settled, Unwanted
+from lambdaplane.protocols.picture import reported_state
+from lambdaplane.protocols.requests import Requests
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.runtime.instructions import SETTLE, Idle, Instruction, Instructions

@@ -6,10 +6,10 @@ from heapq import heappop
 
 from lambdaplane.controller.job import Job
 from lambdaplane.interrupts import pending, stop_if_interrupted
-from lambdaplane.management.addresses import CONTROLLER, EVERYONE
-from lambdaplane.management.messages import Envelope
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.addresses import CONTROLLER, EVERYONE
+from lambdaplane.protocols.messages import Envelope
 from lambdaplane.runtime.base import Runtime
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.impairments import Impairments

@@ -2,11 +2,11 @@
 
 from itertools import chain
 
-from lambdaplane.management.addresses import client_address
-from lambdaplane.management.messages import Outcome
+from lambdaplane.algorithms.request import Request
 from lambdaplane.network.state import Demand
 from lambdaplane.network.view import View
-from lambdaplane.policies.request import Request
+from lambdaplane.protocols.addresses import client_address
+from lambdaplane.protocols.messages import Outcome
 from lambdaplane.runtime.instructions import Instructions
 from lambdaplane.runtime.observer import RunObserver
 from lambdaplane.runtime.player import Player

@@ -14,8 +14,8 @@ from contextlib import ExitStack
 from lambdaplane.controller.job import Job
 from lambdaplane.errors import LambdaplaneError, RunError
 from lambdaplane.network.plan import Plan
-from lambdaplane.policies.plugins import Plugin
-from lambdaplane.policies.shipping import Shipped, received, ship
+from lambdaplane.plugins.registry import Plugin
+from lambdaplane.plugins.shipping import Shipped, received, ship
 
 
 class SolverProcess:

@@ -5,8 +5,8 @@ from collections.abc import Container, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from lambdaplane.management.messages import LspReport, Report, Tables
 from lambdaplane.network.state import Leg, State
+from lambdaplane.protocols.messages import LspReport, Report, Tables
 from lambdaplane.verifier.rules import Violation, describe, violations
 
 

@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 import lambdaplane
-from lambdaplane.management.messages import Consolidate
+from lambdaplane.protocols.messages import Consolidate
 from lambdaplane.wire.rsvp.codec import encode
 from tests.rig import QUICK, Rig, links, write_trace
 from tests.wire.rsvp.samples import SAMPLES

@@ -2,8 +2,8 @@
 
 import pytest
 
-from lambdaplane.management.messages import Extend, Migrate
 from lambdaplane.network.topology import Link, Topology
+from lambdaplane.protocols.messages import Extend, Migrate
 from lambdaplane.wire.rsvp.messages import SHARED_AVAILABLE
 from tests.rig import Rig, leg, links
 

@@ -3,7 +3,7 @@
 import pytest
 
 import lambdaplane
-from lambdaplane.management.messages import Migrate, Moved
+from lambdaplane.protocols.messages import Migrate, Moved
 from lambdaplane.wire.rsvp.messages import SWITCHOVER
 from tests.rig import QUICK, Rig, leg, links
 from tests.wire.tshark import dissect

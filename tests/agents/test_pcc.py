@@ -3,9 +3,9 @@
 import pytest
 from msgspec.structs import replace
 
-from lambdaplane.management.messages import Migrate
-from lambdaplane.management.observations import Cause
-from lambdaplane.management.pcep.translation import Translation
+from lambdaplane.protocols.messages import Migrate
+from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.pcep.translation import Translation
 from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.pcep import segments
 from lambdaplane.wire.pcep.decoding import decode

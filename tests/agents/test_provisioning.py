@@ -3,13 +3,13 @@ import random
 import pytest
 
 import lambdaplane
-from lambdaplane.management.messages import Refused, Setup, Teardown
 from lambdaplane.network.state import Demand
-from lambdaplane.runner import record_run, runtime
+from lambdaplane.protocols.messages import Refused, Setup, Teardown
 from lambdaplane.runtime.base import Runtime
 from lambdaplane.scenarios.loader import load_scenario, with_values
 from lambdaplane.scenarios.workload import prepare
 from lambdaplane.studies.chaos.safety import Safety
+from lambdaplane.studies.runner import record_run, runtime
 from tests.agents.central import Central
 from tests.rig import Rig, leg, links, write_trace
 

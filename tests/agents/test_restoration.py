@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 import lambdaplane
-from lambdaplane.management.messages import Consolidate
+from lambdaplane.protocols.messages import Consolidate
 from lambdaplane.wire.rsvp.messages import SHARED_AVAILABLE, SHARED_UNAVAILABLE
 from tests.rig import QUICK, Rig, leg, links, rows
 

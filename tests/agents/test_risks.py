@@ -6,7 +6,7 @@ import pytest
 
 import lambdaplane
 from lambdaplane.errors import InputError
-from lambdaplane.management.messages import Consolidate, Refused, SetLink, SetPower
+from lambdaplane.protocols.messages import Consolidate, Refused, SetLink, SetPower
 from tests.agents.ducts import germany, with_ducts
 from tests.rig import QUICK, Rig, leg, links, rows
 

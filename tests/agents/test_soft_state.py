@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from lambdaplane.management.messages import Teardown
+from lambdaplane.protocols.messages import Teardown
 from lambdaplane.wire.rsvp.codec import encode
 from tests.rig import Rig, links
 

@@ -7,9 +7,9 @@ import pytest
 
 import lambdaplane
 from lambdaplane.agents.books.lsp import Lsp
-from lambdaplane.runner import checked_workload
 from lambdaplane.scenarios.loader import with_values
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.studies.runner import checked_workload
 from lambdaplane.wire.rsvp.codec import encode
 from lambdaplane.wire.rsvp.messages import Hello, Packet
 from tests.rig import Rig, links

@@ -9,13 +9,13 @@ from collections import Counter
 
 from lambdaplane.controller.pce import Peer
 from lambdaplane.controller.picture import Picture
-from lambdaplane.management.observations import Cause
-from lambdaplane.management.pcep.channel import Channel
-from lambdaplane.management.pcep.session import Terms
-from lambdaplane.management.pcep.stream import Stream
-from lambdaplane.management.pcep.translation import Translation
-from lambdaplane.management.requests import Requests
 from lambdaplane.network.topology import Link, Topology
+from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.pcep.session import Terms
+from lambdaplane.protocols.pcep.translation import Translation
+from lambdaplane.protocols.requests import Requests
+from lambdaplane.protocols.tcp.channel import Channel
+from lambdaplane.protocols.tcp.stream import Stream
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import CONTROLLER_NODE
 from tests.frr import Loop, daemons, run

@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 import lambdaplane
-from lambdaplane.management.addresses import node_address
-from lambdaplane.management.messages import Confirm, Consolidate, Envelope, Migrate, Moved, Teardown
-from lambdaplane.management.observations import Cause
 from lambdaplane.network.topology import Link, Topology
+from lambdaplane.protocols.addresses import node_address
+from lambdaplane.protocols.messages import Confirm, Consolidate, Envelope, Migrate, Moved, Teardown
+from lambdaplane.protocols.observations import Cause
 from lambdaplane.verifier.replay import check_plan
 from tests.rig import QUICK, Rig, leg, links, rows
 

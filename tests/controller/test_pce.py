@@ -2,9 +2,17 @@
 
 import pytest
 
-from lambdaplane.management.messages import Changes, Compute, Consolidate, Refused, Report, Setup, Teardown
-from lambdaplane.management.picture import in_order
 from lambdaplane.network.state import Demand
+from lambdaplane.protocols.messages import (
+    Changes,
+    Compute,
+    Consolidate,
+    Refused,
+    Report,
+    Setup,
+    Teardown,
+)
+from lambdaplane.protocols.picture import in_order
 from lambdaplane.wire.ip import CONTROLLER_NODE
 from tests.rig import Rig, leg, links
 

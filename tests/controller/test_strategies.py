@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 import lambdaplane
-from lambdaplane.management.messages import Consolidate
+from lambdaplane.protocols.messages import Consolidate
 from tests.rig import QUICK, Rig, leg, links, rows, write_trace
 
 #: What must stay the same in every step.

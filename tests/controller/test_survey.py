@@ -3,7 +3,7 @@
 import pytest
 
 import lambdaplane
-from lambdaplane.management.messages import Consolidate
+from lambdaplane.protocols.messages import Consolidate
 from tests.rig import QUICK, Rig, leg, links
 
 FLEXIBLE = {"network.grid": "flexible", "network.slots": 60, "traffic.rate": 100}

@@ -13,8 +13,8 @@ import pytest
 import lambdaplane
 from lambdaplane.live import collector
 from lambdaplane.live.client import LiveNetwork
-from lambdaplane.management.messages import Body
 from lambdaplane.network.state import Demand
+from lambdaplane.protocols.messages import Body
 from lambdaplane.results.documents import write_document
 from testbed.mosquitto import Mosquitto, free_port, make_certificate, program
 from tests.agents.ducts import with_ducts

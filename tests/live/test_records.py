@@ -9,7 +9,10 @@ from lambdaplane.live.journal import Journal, Observed, Opened, decode_entry
 from lambdaplane.live.merging import Offset, Source, in_time_order
 from lambdaplane.live.replay import JournalReplay
 from lambdaplane.live.store import SwitchFile
-from lambdaplane.management.observations import (
+from lambdaplane.network.figures import carried_out
+from lambdaplane.network.plan import Plan, Step
+from lambdaplane.network.state import Leg, Lightpath
+from lambdaplane.protocols.observations import (
     Changed,
     Connected,
     Counted,
@@ -19,9 +22,6 @@ from lambdaplane.management.observations import (
     PlanStarted,
     StepTag,
 )
-from lambdaplane.network.figures import carried_out
-from lambdaplane.network.plan import Plan, Step
-from lambdaplane.network.state import Leg, Lightpath
 from lambdaplane.results.documents import write_document
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.recorder import Recorder

@@ -3,9 +3,9 @@
 import csv
 import json
 
-from lambdaplane.runner import checked_workload, record_run
 from lambdaplane.scenarios.loader import with_values
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.studies.runner import checked_workload, record_run
 
 #: Names that are markup, a formula, a template, or hold the arrow of a path in demands.csv.
 NAMES = ("<b>", "</script>", "=1+1", "Győr", "{{ 7*7 }}", "\"a\" > 'b' & c")

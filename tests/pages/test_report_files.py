@@ -23,7 +23,7 @@ from lambdaplane.pages.report.occupancy import Grid
 from lambdaplane.pages.report.overhead import rates_over_time
 from lambdaplane.pages.report.results import Run
 from lambdaplane.results.documents import read_summary, write_document
-from lambdaplane.runner import Interrupted, checked_workload, record_run, simulate
+from lambdaplane.studies.runner import Interrupted, checked_workload, record_run, simulate
 from tests.pages.runs import POISSON, ring, run, scenario, table
 
 

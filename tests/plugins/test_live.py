@@ -7,8 +7,8 @@ import yaml
 
 import lambdaplane
 from lambdaplane.live.inline import inline_plugins
-from lambdaplane.policies.loading import load_files, read_plugin_file
-from lambdaplane.policies.plugins import own_registry, plugin_named
+from lambdaplane.plugins.loading import load_files, read_plugin_file
+from lambdaplane.plugins.registry import own_registry, plugin_named
 from tests.live.conftest import services  # noqa: F401
 from tests.live.network import NODES, PATIENCE, command
 from tests.plugins.samples import FRAGILE, HIGHEST

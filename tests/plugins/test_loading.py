@@ -8,9 +8,9 @@ import sys
 import pytest
 
 import lambdaplane
-from lambdaplane.policies.loading import load_files, read_plugin_file
-from lambdaplane.policies.plugins import known, own_registry, plugin_named
-from lambdaplane.policies.shipping import received, ship
+from lambdaplane.plugins.loading import load_files, read_plugin_file
+from lambdaplane.plugins.registry import known, own_registry, plugin_named
+from lambdaplane.plugins.shipping import received, ship
 from tests.plugins.samples import FRAGILE, HIGHEST, SMALL, options
 
 RUN = ["run", "paper", "--transport=sim", *options(SMALL)]

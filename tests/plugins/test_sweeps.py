@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import lambdaplane
-from lambdaplane import sweeps
+from lambdaplane.api import sweeps
 from tests.plugins.samples import FRAGILE, HIGHEST, SMALL, options
 from tests.studies.conftest import in_process  # noqa: F401
 

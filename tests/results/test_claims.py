@@ -19,7 +19,7 @@ from lambdaplane.results.claims import UNFINISHED, claim_folder
 from lambdaplane.results.folder import RUN
 from lambdaplane.results.history import History
 from lambdaplane.results.outcomes import Outcomes
-from lambdaplane.runner import Interrupted
+from lambdaplane.studies.runner import Interrupted
 from lambdaplane.studies.sweep.grid import checked_grid
 from lambdaplane.studies.sweep.sweeping import sweep
 
@@ -171,7 +171,7 @@ def test_ctrl_c_waits_for_the_last_files(amid, tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot interrupt a wait")
 def test_ctrl_c_ends_an_event_that_is_stuck(amid, monkeypatch, tmp_path):
-    monkeypatch.setattr("lambdaplane.runner._LONGEST_EVENT", 0.01)
+    monkeypatch.setattr("lambdaplane.studies.runner._LONGEST_EVENT", 0.01)
     amid(lambda: (ctrl_c(), threading.Event().wait()))
     with pytest.raises(Interrupted):
         run(tmp_path)

@@ -17,7 +17,7 @@ def test_a_line_is_not_repeated_while_a_solve_holds_the_run(monkeypatch, capsys)
         read.set()
         return readings[0]
 
-    with run._progress(40) as watch:
+    with run._progress(SimpleNamespace(count=40, warnings=())) as watch:
         watch(SimpleNamespace(progress=progress))
         assert read.wait(30)
     assert [line.split()[0] for line in capsys.readouterr().err.splitlines()] == ["10/40", "20/40"]

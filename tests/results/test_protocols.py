@@ -1,6 +1,6 @@
 """One account holds every protocol."""
 
-from lambdaplane.management.observations import Cause
+from lambdaplane.protocols.observations import Cause
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.overhead import Ledger
 from lambdaplane.results.summary import Tally

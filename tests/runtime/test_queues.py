@@ -6,7 +6,7 @@ import pytest
 
 import lambdaplane
 from lambdaplane.errors import InputError, RunError
-from lambdaplane.management.addresses import client_address
+from lambdaplane.protocols.addresses import client_address
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.results.statistics import mean_interval

@@ -13,9 +13,9 @@ import pytest
 from msgspec.structs import replace
 
 import lambdaplane
-from lambdaplane.management import messages
-from lambdaplane.management.messages import Outcome
-from lambdaplane.management.observations import Changed, Dropped, PlanEnded, PlanStarted, Served, StepTag
+from lambdaplane.protocols import messages
+from lambdaplane.protocols.messages import Outcome
+from lambdaplane.protocols.observations import Changed, Dropped, PlanEnded, PlanStarted, Served, StepTag
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.sim import Simulation

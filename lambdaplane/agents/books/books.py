@@ -6,11 +6,11 @@ from itertools import pairwise
 from lambdaplane.agents.books.lsp import Fibre, Lsp
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.management.observations import CrossConnect
 from lambdaplane.network.blocks import bits_in, block, starts
 from lambdaplane.network.channels import Claim
 from lambdaplane.network.risks import Risks
 from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.observations import CrossConnect
 from lambdaplane.wire.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, LspKey, Path
 
 

@@ -6,8 +6,9 @@ from typing import Protocol
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lambdaplane.management.messages import SetLink
-from lambdaplane.management.observations import (
+from lambdaplane.network.state import Demand, Leg
+from lambdaplane.protocols.messages import SetLink
+from lambdaplane.protocols.observations import (
     Connected,
     CrossConnect,
     Disconnected,
@@ -16,7 +17,6 @@ from lambdaplane.management.observations import (
     Observation,
     Switched,
 )
-from lambdaplane.network.state import Demand, Leg
 from lambdaplane.wire.rsvp.messages import LspKey, Path
 
 #: Why a link is dark: the kind of risk, and the name of a group.

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection
 from random import Random
 from typing import Protocol
 
-from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.management.port import Port
+from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.port import Port
 from lambdaplane.scenarios import schema
 from lambdaplane.scenarios.timers import DEAD_INTERVALS
 from lambdaplane.wire.rsvp.messages import Hello, Packet

@@ -8,8 +8,8 @@ from lambdaplane.agents.delivery.neighbours import Neighbours
 from lambdaplane.agents.delivery.reliable import CAUSE_MASK, CAUSES, Delivery
 from lambdaplane.agents.delivery.screening import belongs
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.management.observations import Cause, Counted
 from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.observations import Cause, Counted
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.rsvp import codec

@@ -4,8 +4,8 @@ from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.management.timer import Timer
+from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.timer import Timer
 from lambdaplane.scenarios import schema
 from lambdaplane.wire.ip import MTU
 from lambdaplane.wire.rsvp.messages import Ack, Bundle, Message, MessageId, Packet, PathTear, Resv

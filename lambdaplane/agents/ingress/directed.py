@@ -7,12 +7,12 @@ from typing import NamedTuple
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.ingress.provisioning import Attempt, Provisioned
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
-from lambdaplane.management.messages import Compute, Computed
-from lambdaplane.management.observations import Counted, Observation
+from lambdaplane.algorithms.request import Choice
 from lambdaplane.network.blocks import bits_in, lowest
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand, Leg, Lightpath
-from lambdaplane.policies.request import Choice
+from lambdaplane.protocols.messages import Compute, Computed
+from lambdaplane.protocols.observations import Counted, Observation
 from lambdaplane.wire.rsvp.messages import LABEL_TAKEN, NO_LABEL, SHARING_REFUSED
 
 _ANSWERS = 64  # For one attempt. Each refusal goes into the next request, which must not grow without end.

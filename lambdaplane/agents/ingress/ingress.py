@@ -17,7 +17,11 @@ from lambdaplane.agents.ingress.tunnel import LAST_ID, Protecting, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.signalling.layer import Signalling
-from lambdaplane.management.messages import (
+from lambdaplane.algorithms.decider import Decider
+from lambdaplane.network.admission import own_fault
+from lambdaplane.network.plan import Keep
+from lambdaplane.network.state import MAX_ID_BYTES, Demand, Lightpath
+from lambdaplane.protocols.messages import (
     Body,
     Condition,
     Done,
@@ -30,12 +34,8 @@ from lambdaplane.management.messages import (
     Setup,
     Teardown,
 )
-from lambdaplane.management.observations import Cause
-from lambdaplane.management.requests import Requests
-from lambdaplane.network.admission import own_fault
-from lambdaplane.network.plan import Keep
-from lambdaplane.network.state import MAX_ID_BYTES, Demand, Lightpath
-from lambdaplane.policies.decider import Decider
+from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.requests import Requests
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.rsvp.messages import (
     CHANNEL_BUSY,

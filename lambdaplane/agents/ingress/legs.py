@@ -9,11 +9,11 @@ from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.signalling.layer import Signalling
-from lambdaplane.management.port import Port
 from lambdaplane.network.blocks import block
 from lambdaplane.network.grid import Fit, Grid
 from lambdaplane.network.routes import Route
 from lambdaplane.network.state import Demand, Leg
+from lambdaplane.protocols.port import Port
 from lambdaplane.wire.rsvp.messages import ONE_PLUS_ONE, LspKey, Path, Role
 
 

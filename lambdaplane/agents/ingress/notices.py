@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from lambdaplane.management.addresses import CONTROLLER
-from lambdaplane.management.messages import Arrived, Departed
-from lambdaplane.management.requests import OnReply, Requests
+from lambdaplane.protocols.addresses import CONTROLLER
+from lambdaplane.protocols.messages import Arrived, Departed
+from lambdaplane.protocols.requests import OnReply, Requests
 from lambdaplane.scenarios import schema
 
 _PATIENCE = 4  # Provisioning must not wait long for a controller that is down.

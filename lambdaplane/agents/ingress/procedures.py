@@ -12,7 +12,11 @@ from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.signalling.recovery import Recovery
-from lambdaplane.management.messages import (
+from lambdaplane.algorithms.reasons import INCURABLE, risks_in_the_way
+from lambdaplane.network.blocks import lowest
+from lambdaplane.network.grid import Fit
+from lambdaplane.network.routes import Route, Router
+from lambdaplane.protocols.messages import (
     Arrived,
     Body,
     Done,
@@ -22,12 +26,8 @@ from lambdaplane.management.messages import (
     Refused,
     Setup,
 )
-from lambdaplane.management.observations import StepTag
-from lambdaplane.management.port import Port
-from lambdaplane.network.blocks import lowest
-from lambdaplane.network.grid import Fit
-from lambdaplane.network.routes import Route, Router
-from lambdaplane.policies.reasons import INCURABLE, risks_in_the_way
+from lambdaplane.protocols.observations import StepTag
+from lambdaplane.protocols.port import Port
 from lambdaplane.wire.rsvp import messages as rsvp
 from lambdaplane.wire.rsvp.messages import LspKey
 

@@ -8,8 +8,8 @@ from lambdaplane.agents.ingress.tunnel import LAST_ID, Held, Protecting, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.signalling.layer import Signalling
-from lambdaplane.management.observations import Cause, Switched
-from lambdaplane.management.port import Port
+from lambdaplane.protocols.observations import Cause, Switched
+from lambdaplane.protocols.port import Port
 from lambdaplane.scenarios import schema
 from lambdaplane.wire.rsvp.messages import ONE_PLUS_ONE, Path, Role
 

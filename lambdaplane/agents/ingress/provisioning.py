@@ -7,12 +7,12 @@ from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.ingress.legs import Legs, answered, held
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.routing.database import LinkStateDatabase
-from lambdaplane.management.messages import BlockingReason
+from lambdaplane.algorithms.decider import Decider
+from lambdaplane.algorithms.reasons import nearer
+from lambdaplane.algorithms.request import Choice, Probe
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand
-from lambdaplane.policies.decider import Decider
-from lambdaplane.policies.reasons import nearer
-from lambdaplane.policies.request import Choice, Probe
+from lambdaplane.protocols.messages import BlockingReason
 from lambdaplane.wire.rsvp.messages import LABEL_TAKEN, NO_ROUTE, PROBE_ANSWER, UNANSWERED, LspKey
 
 _TRIES = 3  # Of one route, where it fails by a race or a lost message and not for want of channels.

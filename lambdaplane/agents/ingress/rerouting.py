@@ -8,9 +8,9 @@ from lambdaplane.agents.ingress.tunnel import Held, Procedure, Protecting, Tunne
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.management.observations import Cause, Counted
+from lambdaplane.algorithms.recovery import Need, attempts, need_of
 from lambdaplane.network.routes import Router
-from lambdaplane.policies.recovery import Need, attempts, need_of
+from lambdaplane.protocols.observations import Cause, Counted
 from lambdaplane.scenarios import schema
 
 

@@ -7,12 +7,12 @@ from typing import NamedTuple, TypeVar
 
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.books.switch import ClientPort
-from lambdaplane.management.messages import Condition, Envelope
-from lambdaplane.management.observations import Cause
+from lambdaplane.algorithms.recovery import Need
 from lambdaplane.network.reliability import needs_backup
 from lambdaplane.network.routes import Route
 from lambdaplane.network.state import Demand, Leg, Lightpath
-from lambdaplane.policies.recovery import Need
+from lambdaplane.protocols.messages import Condition, Envelope
+from lambdaplane.protocols.observations import Cause
 
 T = TypeVar("T")
 #: A procedure that spans several messages. It yields to wait, and is resumed whenever its tunnel has news.

@@ -10,11 +10,11 @@ from lambdaplane.agents.ingress.notices import Notices
 from lambdaplane.agents.ingress.tunnel import LAST_ID, Held, Procedure, Protecting, Tunnel
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.layer import Signalling
-from lambdaplane.management.messages import Body, Condition, Outcome, Refused, Setup
-from lambdaplane.management.observations import Cause, Changed, StepTag
-from lambdaplane.management.port import Port
-from lambdaplane.management.requests import Requests
 from lambdaplane.network.state import Demand
+from lambdaplane.protocols.messages import Body, Condition, Outcome, Refused, Setup
+from lambdaplane.protocols.observations import Cause, Changed, StepTag
+from lambdaplane.protocols.port import Port
+from lambdaplane.protocols.requests import Requests
 
 
 @dataclass(eq=False)

@@ -6,9 +6,9 @@ from itertools import count
 
 from lambdaplane.agents.management.report import Subject
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.management.messages import Compute, Computed, LightpathReport, Report
-from lambdaplane.management.observations import Cause
 from lambdaplane.network.state import Lightpath
+from lambdaplane.protocols.messages import Compute, Computed, LightpathReport, Report
+from lambdaplane.protocols.observations import Cause
 from lambdaplane.scenarios import schema
 
 OnComputed = Callable[[Computed | None], None]

@@ -9,7 +9,8 @@ from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.agents.management.client import Client
 from lambdaplane.agents.management.json_client import JsonClient
 from lambdaplane.agents.management.report import Subject
-from lambdaplane.management.messages import (
+from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.messages import (
     Advert,
     Body,
     Collect,
@@ -25,10 +26,9 @@ from lambdaplane.management.messages import (
     Synchronise,
     Teardown,
 )
-from lambdaplane.management.port import Port
-from lambdaplane.management.requests import Requests
-from lambdaplane.management.timer import Timer
-from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.port import Port
+from lambdaplane.protocols.requests import Requests
+from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.rsvp.messages import LspKey
 
 _DONE = Done()

@@ -5,10 +5,18 @@ from msgspec.structs import replace
 from lambdaplane.agents.management.client import Client, cause_of
 from lambdaplane.agents.management.report import Subject
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.management.addresses import CONTROLLER
-from lambdaplane.management.messages import Body, Changes, Compute, Computed, Done, Envelope, Refused
-from lambdaplane.management.observations import Cause
-from lambdaplane.management.requests import Requests
+from lambdaplane.protocols.addresses import CONTROLLER
+from lambdaplane.protocols.messages import (
+    Body,
+    Changes,
+    Compute,
+    Computed,
+    Done,
+    Envelope,
+    Refused,
+)
+from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.requests import Requests
 from lambdaplane.scenarios import schema
 
 _OUT_OF_STEP = Refused("unknown")

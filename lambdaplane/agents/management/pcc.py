@@ -5,13 +5,13 @@ from functools import partial
 from lambdaplane.agents.management.client import Client, cause_of
 from lambdaplane.agents.management.report import Subject
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.management.addresses import CONTROLLER
-from lambdaplane.management.messages import Arrived, Body, Compute, LightpathReport, Moved, Refused
-from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.management.pcep.channel import Channel
-from lambdaplane.management.pcep.session import Session, Terms
-from lambdaplane.management.pcep.translation import DELEGATED, Translation, tunnel_of, working_plsp
-from lambdaplane.management.requests import Requests
+from lambdaplane.protocols.addresses import CONTROLLER
+from lambdaplane.protocols.messages import Arrived, Body, Compute, LightpathReport, Moved, Refused
+from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.pcep.session import Session, Terms
+from lambdaplane.protocols.pcep.translation import DELEGATED, Translation, tunnel_of, working_plsp
+from lambdaplane.protocols.requests import Requests
+from lambdaplane.protocols.tcp.channel import Channel
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.pcep.decoding import ProtocolError

@@ -9,8 +9,14 @@ from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Fibre
 from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.agents.ingress.tunnel import Tunnel
-from lambdaplane.management.messages import ChannelReport, LightpathReport, LspReport, Report, Tables
 from lambdaplane.network.blocks import bits_in
+from lambdaplane.protocols.messages import (
+    ChannelReport,
+    LightpathReport,
+    LspReport,
+    Report,
+    Tables,
+)
 from lambdaplane.wire.rsvp.messages import LspKey
 
 

@@ -6,9 +6,9 @@ from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.routing.advertiser import Advertiser
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.management.messages import Advert, FibreState
-from lambdaplane.management.observations import Counted
-from lambdaplane.management.requests import Requests
+from lambdaplane.protocols.messages import Advert, FibreState
+from lambdaplane.protocols.observations import Counted
+from lambdaplane.protocols.requests import Requests
 from lambdaplane.scenarios.schema import Scenario
 
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from lambdaplane.agents.books.books import Books
-from lambdaplane.management.port import Port
 from lambdaplane.network.blocks import block
 from lambdaplane.network.routes import Route, Router
 from lambdaplane.network.view import View
+from lambdaplane.protocols.port import Port
 from lambdaplane.scenarios.timers import STRAGGLERS
 from lambdaplane.wire.rsvp.messages import LSP_RECOVERED, Notify, Packet, is_older
 

@@ -8,9 +8,9 @@ from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.routing.ospf.host import Intervals, Purpose
 from lambdaplane.agents.routing.ospf.router import OspfRouter
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.management.messages import Advert
-from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.management.port import Port
+from lambdaplane.protocols.messages import Advert
+from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.port import Port
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ospf.messages import UNUSABLE, Message, Packet, Spectrum, TeLink
 

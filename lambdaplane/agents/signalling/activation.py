@@ -14,7 +14,7 @@ from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Fibre, Lsp
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.sender import Sender
-from lambdaplane.management.observations import Counted
+from lambdaplane.protocols.observations import Counted
 from lambdaplane.wire.rsvp.messages import (
     CHANNEL_BUSY,
     SHARED_AVAILABLE,

@@ -20,8 +20,8 @@ from lambdaplane.agents.signalling.sender import IngressListener, Sender, slot_w
 from lambdaplane.agents.signalling.soft_state import SoftState
 from lambdaplane.agents.signalling.teardown import Teardown
 from lambdaplane.agents.signalling.timers import LspTimers
-from lambdaplane.management.memory import ShortMemory
-from lambdaplane.management.observations import Cause
+from lambdaplane.protocols.memory import ShortMemory
+from lambdaplane.protocols.observations import Cause
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.timers import STRAGGLERS, delivery_time, longest_recovery, state_lifetime
 from lambdaplane.wire.rsvp.messages import (

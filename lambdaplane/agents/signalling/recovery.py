@@ -9,8 +9,8 @@ from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Fibre, Lsp
 from lambdaplane.agents.delivery.reliable import Delivery
 from lambdaplane.agents.signalling.activation import Activation
-from lambdaplane.management.observations import Cause, CrossConnect
 from lambdaplane.network.channels import Claim
+from lambdaplane.protocols.observations import Cause, CrossConnect
 from lambdaplane.wire.rsvp.messages import LspKey, Path, PathTear
 
 

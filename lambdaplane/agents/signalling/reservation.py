@@ -14,9 +14,9 @@ from lambdaplane.agents.signalling.recovery import Recovery
 from lambdaplane.agents.signalling.sender import Sender, former_label
 from lambdaplane.agents.signalling.soft_state import SoftState
 from lambdaplane.agents.signalling.teardown import Teardown
-from lambdaplane.management.observations import Counted
-from lambdaplane.management.port import Port
 from lambdaplane.network.blocks import lowest
+from lambdaplane.protocols.observations import Counted
+from lambdaplane.protocols.port import Port
 from lambdaplane.wire.rsvp.messages import (
     LABEL_TAKEN,
     NO_PATH_STATE,

@@ -12,8 +12,8 @@ from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.recovery import Recovery
 from lambdaplane.agents.signalling.reservation import Reservation
 from lambdaplane.agents.signalling.sender import Sender
-from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.management.port import Port
+from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.port import Port
 from lambdaplane.scenarios import schema
 from lambdaplane.wire.rsvp.messages import Packet, RecoveryPath
 

@@ -10,8 +10,8 @@ from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.sender import Sender
 from lambdaplane.agents.signalling.teardown import Teardown
 from lambdaplane.agents.signalling.timers import LspTimers
-from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.management.port import Port
+from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.port import Port
 from lambdaplane.wire.ip import MTU
 from lambdaplane.wire.rsvp.messages import LspKey, MessageId, Packet, Srefresh
 

@@ -13,8 +13,8 @@ from lambdaplane.agents.signalling.activation import Activation
 from lambdaplane.agents.signalling.recovery import Recovery
 from lambdaplane.agents.signalling.sender import Sender, former_label, slot_widths
 from lambdaplane.agents.signalling.timers import LspTimers
-from lambdaplane.management.memory import ShortMemory
-from lambdaplane.management.observations import Cause, Counted
+from lambdaplane.protocols.memory import ShortMemory
+from lambdaplane.protocols.observations import Cause, Counted
 from lambdaplane.wire.rsvp.messages import (
     LABEL_TAKEN,
     NO_ROUTE,

@@ -5,7 +5,7 @@ from heapq import heapify, heappop, heappush
 from itertools import count
 
 from lambdaplane.agents.books.lsp import Lsp
-from lambdaplane.management.port import Port
+from lambdaplane.protocols.port import Port
 
 _FEW = 32
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from time import monotonic
 
 from lambdaplane.broker.topics import Topics
-from lambdaplane.management.addresses import EVERYONE
+from lambdaplane.protocols.addresses import EVERYONE
 from lambdaplane.wire.ip import TCP_HEADER, DecodeError, ProtocolName
 from lambdaplane.wire.ospf.codec import decode as decode_ospf
 from lambdaplane.wire.ospf.layouts import PACKET_TYPES

@@ -10,11 +10,11 @@ from lambdaplane.broker.connection import Connection
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import RunError
 from lambdaplane.live.client import PATIENCE, LiveNetwork
-from lambdaplane.management.addresses import CONTROLLER, node_address
-from lambdaplane.management.messages import Report
 from lambdaplane.network.topology import MAX_SLOTS, Topology
 from lambdaplane.pages.dashboard.meter import Meter
 from lambdaplane.pages.report.layout import MapLayout
+from lambdaplane.protocols.addresses import CONTROLLER, node_address
+from lambdaplane.protocols.messages import Report
 from lambdaplane.runtime.blocking import unless_failed
 
 T = TypeVar("T")

@@ -3,8 +3,6 @@
 from collections import Counter
 from typing import Any, get_args
 
-from lambdaplane.management.messages import LightpathReport
-from lambdaplane.management.picture import in_order, reported_state
 from lambdaplane.network.state import Protection
 from lambdaplane.pages.dashboard.meter import KINDS, WINDOW
 from lambdaplane.pages.dashboard.monitor import Monitor, Watch
@@ -13,6 +11,8 @@ from lambdaplane.pages.report.charts import Axis
 from lambdaplane.pages.report.occupancy import Grid
 from lambdaplane.pages.report.overhead import stacked
 from lambdaplane.pages.report.rendering import environment
+from lambdaplane.protocols.messages import LightpathReport
+from lambdaplane.protocols.picture import in_order, reported_state
 
 PACKAGE = "lambdaplane.pages.dashboard"
 _MOST_LISTED = 200

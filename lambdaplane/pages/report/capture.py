@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from lambdaplane.agents.delivery.reliable import CAUSE_MASK
-from lambdaplane.management.observations import Cause
 from lambdaplane.pages.report.pcep import PcepReader
 from lambdaplane.pages.report.results import Run
 from lambdaplane.pages.report.wording import moment
+from lambdaplane.protocols.observations import Cause
 from lambdaplane.wire.capture import CaptureError, read_pcap
 from lambdaplane.wire.ip import FIRST_ADDRESS, DecodeError
 from lambdaplane.wire.pcep import messages as pcep

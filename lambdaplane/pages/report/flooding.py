@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from lambdaplane.management.observations import Cause
 from lambdaplane.pages.report.ladder import Arrow, Episode, laid_out
 from lambdaplane.pages.report.results import Run
+from lambdaplane.protocols.observations import Cause
 from lambdaplane.wire.capture import CaptureError, read_pcap
 from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.ospf import messages as ospf

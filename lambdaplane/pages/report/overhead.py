@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from lambdaplane.files.spreadsheet import from_text
-from lambdaplane.management.observations import Cause
 from lambdaplane.pages.report import wording
 from lambdaplane.pages.report.charts import Axis, Chart, box, round_step
 from lambdaplane.pages.report.results import Run, in_order
+from lambdaplane.protocols.observations import Cause
 
 _COLUMNS = 120
 _TIME = "emulated time (s)"

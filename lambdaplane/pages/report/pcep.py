@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from lambdaplane.management.observations import Cause
-from lambdaplane.management.pcep.private import OfRequest, unpack
-from lambdaplane.management.pcep.translation import is_old_path, lightpath_of
+from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.pcep.private import OfRequest, unpack
+from lambdaplane.protocols.pcep.translation import is_old_path, lightpath_of
 from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.pcep import segments
 from lambdaplane.wire.pcep.decoding import decode, next_length

@@ -6,12 +6,12 @@ from msgspec.structs import replace
 
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.triggers import Triggers, extended
-from lambdaplane.management.messages import Arrived
-from lambdaplane.management.observations import Extended, PlanEnded, PlanStarted
-from lambdaplane.management.picture import state_of
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import State
+from lambdaplane.protocols.messages import Arrived
+from lambdaplane.protocols.observations import Extended, PlanEnded, PlanStarted
+from lambdaplane.protocols.picture import state_of
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths
 from lambdaplane.runtime.observer import IdealObserver
 from lambdaplane.scenarios.schema import Scenario

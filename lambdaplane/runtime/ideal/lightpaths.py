@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from math import inf
 
-from lambdaplane.management.observations import Changed, Counted, LinkChanged, Observation, StepTag, Switched
+from lambdaplane.algorithms.provisioner import Provisioner
+from lambdaplane.algorithms.recovery import Need, need_of
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Step
 from lambdaplane.network.state import Lightpath
-from lambdaplane.policies.provisioner import Provisioner
-from lambdaplane.policies.recovery import Need, need_of
+from lambdaplane.protocols.observations import Changed, Counted, LinkChanged, Observation, StepTag, Switched
 from lambdaplane.runtime.placed import Placed
 from lambdaplane.scenarios.schema import Recovery
 

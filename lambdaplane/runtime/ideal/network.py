@@ -2,13 +2,13 @@
 
 from math import inf
 
-from lambdaplane.management.messages import Arrived, Outcome
+from lambdaplane.algorithms.decider import Decider
+from lambdaplane.algorithms.provisioner import Provisioner
+from lambdaplane.algorithms.reasons import INCURABLE, risks_in_the_way
+from lambdaplane.algorithms.request import Request
 from lambdaplane.network.book import Book
 from lambdaplane.network.state import Demand, Lightpath, State
-from lambdaplane.policies.decider import Decider
-from lambdaplane.policies.provisioner import Provisioner
-from lambdaplane.policies.reasons import INCURABLE, risks_in_the_way
-from lambdaplane.policies.request import Request
+from lambdaplane.protocols.messages import Arrived, Outcome
 from lambdaplane.runtime.equipment import REPAIRS
 from lambdaplane.runtime.ideal.controller import IdealController
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from heapq import heappop, heappush
 
+from lambdaplane.algorithms.provisioner import Provisioner
 from lambdaplane.interrupts import until_interrupted
 from lambdaplane.network.book import Book
-from lambdaplane.policies.provisioner import Provisioner
 from lambdaplane.runtime.observer import IdealObserver, PlainChange
 from lambdaplane.runtime.placed import Placed
 from lambdaplane.scenarios.arrivals import Arrival

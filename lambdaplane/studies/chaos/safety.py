@@ -9,9 +9,9 @@ from lambdaplane.agents.agent import Agent
 from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.signalling.recovery import Recovery
-from lambdaplane.management.observations import CrossConnect
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.observations import CrossConnect
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.scenarios.schema import Scenario

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 from lambdaplane.agents.ingress.tunnel import Held
 from lambdaplane.controller.controller import Controller
-from lambdaplane.management.addresses import CONTROLLER, client_address
 from lambdaplane.network.plan import Plan
+from lambdaplane.protocols.addresses import CONTROLLER, client_address
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.queues import congestion
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.results.summary import Summary
-from lambdaplane.runner import keep_inputs
 from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.runtime.player import Player
 from lambdaplane.runtime.sim import Simulation
@@ -23,6 +22,7 @@ from lambdaplane.scenarios.timer_warnings import outages, timer_conflicts
 from lambdaplane.scenarios.workload import Workload
 from lambdaplane.studies.chaos.mix import workload_for
 from lambdaplane.studies.chaos.safety import STATE_DROPPED, Safety, UnsafeError, all_remembered
+from lambdaplane.studies.runner import keep_inputs
 from lambdaplane.verifier.replay import check_plan
 
 _LONGEST_RUN = 5e4  # Seconds, far beyond every timer that a seed draws.

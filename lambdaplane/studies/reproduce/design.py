@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from lambdaplane.errors import InputError
-from lambdaplane.runner import checked_workload
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.keys import find_key
 from lambdaplane.scenarios.loader import apply_overrides, load_scenario, with_values
 from lambdaplane.scenarios.traces.writer import trace_lines
 from lambdaplane.scenarios.workload import Workload
+from lambdaplane.studies.runner import checked_workload
 from lambdaplane.studies.sweep.packed import PackedWorkload
 
 DEMANDS = 40

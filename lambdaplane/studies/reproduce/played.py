@@ -8,7 +8,7 @@ from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import State
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.results.summary import Summary
-from lambdaplane.runner import record_run
+from lambdaplane.studies.runner import record_run
 from lambdaplane.studies.sweep.packed import PackedWorkload
 
 #: Of the consolidation that an arrival may start. Where it starts none, the two are the same.

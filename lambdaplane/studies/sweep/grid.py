@@ -16,15 +16,15 @@ import msgspec
 
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.names import printable, quoted, some
-from lambdaplane.policies.plugins import plugin_named
-from lambdaplane.policies.shipping import ship
+from lambdaplane.plugins.registry import plugin_named
+from lambdaplane.plugins.shipping import ship
 from lambdaplane.results.summary import Transport
-from lambdaplane.runner import checked_workload
 from lambdaplane.scenarios.keys import find_key, from_command_line
 from lambdaplane.scenarios.loader import FILE_KEYS, apply_overrides, load_with_variants, with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.topologies import dump_topology
 from lambdaplane.scenarios.variants import SECTION, Variant
+from lambdaplane.studies.runner import checked_workload
 from lambdaplane.studies.sweep.packed import PackedWorkload, own_version
 
 MAX_SETTINGS = 10_000

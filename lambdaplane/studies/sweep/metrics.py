@@ -5,8 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.names import quoted
-from lambdaplane.management.observations import Cause
 from lambdaplane.network.optics import MODULATIONS
+from lambdaplane.protocols.observations import Cause
 from lambdaplane.results.summary import Queue, Summary, Tally
 
 Reader = Callable[[Summary], float | None]

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from lambdaplane.errors import RunError
 from lambdaplane.files.writing import writing_in
-from lambdaplane.policies.shipping import Shipped, received
+from lambdaplane.plugins.shipping import Shipped, received
 from lambdaplane.scenarios.schema import Scenario, Transport
 from lambdaplane.scenarios.topologies import LoadedTopology
 from lambdaplane.scenarios.workload import Workload, prepare

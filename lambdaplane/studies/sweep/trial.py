@@ -5,7 +5,7 @@ from typing import Literal
 from msgspec import Struct
 
 from lambdaplane.errors import LambdaplaneError
-from lambdaplane.runner import Finished, record_run, runtime
+from lambdaplane.studies.runner import Finished, record_run, runtime
 from lambdaplane.studies.sweep.metrics import METRICS
 from lambdaplane.studies.sweep.packed import PackedWorkload
 

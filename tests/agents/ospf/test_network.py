@@ -5,9 +5,9 @@ from collections import Counter
 import pytest
 
 import lambdaplane
-from lambdaplane.management.messages import Extend, Setup, Teardown
 from lambdaplane.network.state import Demand
 from lambdaplane.network.topology import Link, Topology
+from lambdaplane.protocols.messages import Extend, Setup, Teardown
 from lambdaplane.wire.ospf.codec import decode, encode
 from lambdaplane.wire.ospf.lsas import make_lsa
 from lambdaplane.wire.ospf.messages import Packet, Spectrum, TeLink, Update
@@ -158,7 +158,11 @@ def test_on_the_flexible_grid_a_far_node_learns_each_slot():
     assert latest[0, 1] == Spectrum(40, every & ~working, 0, flexible=True)
     assert latest[0, 2] == Spectrum(40, every & ~backup, backup, flexible=True)
     route = rig.decider.router.workings(0, 1)[0]
-    assert rig.nodes[3].agent.view().free(route) == rig.nodes[0].agent.view().free(route) == every & ~working
+    assert (
+        rig.nodes[3].agent.view().free(route.fibres)
+        == rig.nodes[0].agent.view().free(route.fibres)
+        == every & ~working
+    )
 
 
 def test_what_a_bitmap_leaves_out_is_busy_unless_the_band_has_grown_since():
@@ -166,7 +170,7 @@ def test_what_a_bitmap_leaves_out_is_busy_unless_the_band_has_grown_since():
     short = make_lsa(1, 1, TeLink(2, 1, Spectrum(4, 0b1100, flexible=True)))
     rig.nodes[0].take_datagram(("ospf", 1, encode(Packet(1, Update((short,))))))
     route = rig.decider.router.workings(0, 2)[0]
-    assert rig.nodes[0].agent.view().free(route) == 0b1100
+    assert rig.nodes[0].agent.view().free(route.fibres) == 0b1100
     rig.send("A", Extend(10))
     rig.wait(0.1)
-    assert rig.nodes[0].agent.view().free(route) == 0b11_0000_1100
+    assert rig.nodes[0].agent.view().free(route.fibres) == 0b11_0000_1100

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from lambdaplane.agents.routing.ospf.database import Database, Entry
 from lambdaplane.agents.routing.ospf.host import Host, Intervals, Purpose
-from lambdaplane.management.timer import Timer
+from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ospf.messages import Ack, Lsa, LsaHeader, LsaKey, compare
 from lambdaplane.wire.ospf.sizes import HEADERS_PER_ACK, updates
 

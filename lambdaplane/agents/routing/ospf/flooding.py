@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from lambdaplane.agents.routing.ospf.database import Database, Entry
 from lambdaplane.agents.routing.ospf.host import Host, Intervals, Purpose
 from lambdaplane.agents.routing.ospf.neighbour import Neighbour, State
-from lambdaplane.management.timer import Timer
+from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ospf.messages import (
     LAST_SEQUENCE,
     MAX_AGE,

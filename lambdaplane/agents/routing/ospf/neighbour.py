@@ -17,7 +17,7 @@ from msgspec.structs import replace
 from lambdaplane.agents.routing.ospf.channel import Channel
 from lambdaplane.agents.routing.ospf.database import Database
 from lambdaplane.agents.routing.ospf.host import Host, Intervals, Purpose
-from lambdaplane.management.timer import Timer
+from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ospf.messages import (
     EXTERNAL,
     INIT,

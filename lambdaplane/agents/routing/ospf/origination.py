@@ -5,7 +5,7 @@ from math import inf
 
 from lambdaplane.agents.routing.ospf.database import Database, Entry
 from lambdaplane.agents.routing.ospf.host import Host, Intervals
-from lambdaplane.management.timer import Timer
+from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ospf.lsas import key_of, make_lsa
 from lambdaplane.wire.ospf.messages import (
     FIRST_SEQUENCE,

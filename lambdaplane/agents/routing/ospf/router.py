@@ -9,7 +9,7 @@ from lambdaplane.agents.routing.ospf.host import Host, Intervals
 from lambdaplane.agents.routing.ospf.links import Links, Listener
 from lambdaplane.agents.routing.ospf.neighbour import Neighbour, State
 from lambdaplane.agents.routing.ospf.origination import Origination
-from lambdaplane.management.timer import Timer
+from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.ospf.codec import decode
 from lambdaplane.wire.ospf.messages import (

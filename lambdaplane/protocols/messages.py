@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from lambdaplane.management.observations import Cause
 from lambdaplane.network.plan import Keep, Plan
 from lambdaplane.network.risks import Kind
 from lambdaplane.network.state import Demand, Leg, Lightpath
+from lambdaplane.protocols.observations import Cause
 from lambdaplane.scenarios.schema import Slots
 from lambdaplane.wire.rsvp.messages import LspKey
 

@@ -5,11 +5,11 @@ from typing import Annotated, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
-from lambdaplane.management.messages import BlockingReason, Condition, Refusal
 from lambdaplane.network.grid import Gbps
 from lambdaplane.network.plan import Keep
 from lambdaplane.network.state import Leg, Probability, Protection
 from lambdaplane.network.topology import MAX_SLOTS
+from lambdaplane.protocols.messages import BlockingReason, Condition, Refusal
 from lambdaplane.scenarios.schema import Count
 from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.rsvp.messages import LspKey

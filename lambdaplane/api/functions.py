@@ -17,17 +17,14 @@ from lambdaplane.network.failures import Failures, analyse
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import State
 from lambdaplane.network.topology import Topology
-from lambdaplane.policies.builtin import POLICIES
 from lambdaplane.results import documents
 from lambdaplane.results.frames import ScratchTables, read_frame
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.results.summary import Summary, Transport
-from lambdaplane.runner import checked_workload, idealise, record_run, runtime
-from lambdaplane.runtime.ideal.plain import is_plain
 from lambdaplane.scenarios import topologies
 from lambdaplane.scenarios.loader import load_scenario, with_values
 from lambdaplane.scenarios.schema import Scenario
-from lambdaplane.scenarios.workload import Workload
+from lambdaplane.studies.runner import checked_workload, record_run, runtime
 from lambdaplane.verifier.rules import Violation, violations
 
 if TYPE_CHECKING:
@@ -78,35 +75,10 @@ def run(
     def keep_plans(recorder: Recorder) -> None:
         recorder.history.on_plan = plans.append
 
-    tables: Callable[[], Path] | None = None
-    scratch = None
-    if folder is None and transport == "ideal" and _repeats(workload.scenario):
-        tables = _Replay(workload)
-    elif folder is None:
-        tables = ScratchTables()
-        scratch = tables()
+    tables = None if folder else ScratchTables()
+    scratch = tables() if tables else None
     finished = record_run(workload, play, folder, keep_plans, scratch, force=force, inputs=[Path(scenario)])
     return Results(finished.summary, finished.state, tuple(plans), folder, tables)
-
-
-def _repeats(scenario: Scenario) -> bool:
-    """Whether `ideal` is sure to do the same again, as no file, plug-in or time limit has a say."""
-    return is_plain(scenario) and scenario.traffic.trace is None and scenario.provisioning.policy in POLICIES
-
-
-@dataclass
-class _Replay:
-    """Runs a workload again when its tables are first wanted, so that the first run need write none."""
-
-    workload: Workload
-    tables: ScratchTables | None = None
-
-    def __call__(self) -> Path:
-        if self.tables is None:
-            tables = ScratchTables()
-            record_run(self.workload, idealise, tables=tables.path)
-            self.tables = tables
-        return self.tables.path
 
 
 def consolidate(

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable
 
-from lambdaplane.management.messages import BlockingReason
+from lambdaplane.algorithms.decider import Decider
+from lambdaplane.algorithms.reasons import nearer, why_no_block
+from lambdaplane.algorithms.recovery import Need, attempts
+from lambdaplane.algorithms.request import Probe
 from lambdaplane.network.book import Book, claim_of
 from lambdaplane.network.channels import Claim
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand, Leg, Lightpath
-from lambdaplane.policies.decider import Decider
-from lambdaplane.policies.reasons import nearer, why_no_block
-from lambdaplane.policies.recovery import Need, attempts
-from lambdaplane.policies.request import Probe
+from lambdaplane.protocols.messages import BlockingReason
 
 
 class Provisioner:

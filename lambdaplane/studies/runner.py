@@ -15,7 +15,7 @@ from lambdaplane.errors import InputError, RunError
 from lambdaplane.files.writing import writing_in
 from lambdaplane.interrupts import interrupts_held
 from lambdaplane.network.state import State
-from lambdaplane.policies.plugins import plugins_of
+from lambdaplane.plugins.registry import plugins_of
 from lambdaplane.results.claims import Claim, claim_folder
 from lambdaplane.results.documents import read_summary
 from lambdaplane.results.executed import Consolidation

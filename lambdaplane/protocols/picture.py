@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from lambdaplane.management.messages import LightpathReport, Report
 from lambdaplane.network.state import Lightpath, State
 from lambdaplane.network.topology import Topology
+from lambdaplane.protocols.messages import LightpathReport, Report
 from lambdaplane.scenarios.schema import Scenario
 
 

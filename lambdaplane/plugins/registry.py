@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeVar, get_args
 from lambdaplane.errors import InputError, PluginError, suggestion
 from lambdaplane.files.names import keyword, quoted
 from lambdaplane.network.provenance import Kind, PluginRecord
-from lambdaplane.policies.digests import function_digest, import_digest
+from lambdaplane.plugins.digests import function_digest, import_digest
 from lambdaplane.scenarios.schema import Policy, Scenario, Solver
 
 Function = TypeVar("Function", bound=Callable[..., Any])

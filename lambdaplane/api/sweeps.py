@@ -11,10 +11,10 @@ from lambdaplane.errors import InputError, RunError, suggestion
 from lambdaplane.files.names import quoted
 from lambdaplane.results.frames import require_pandas
 from lambdaplane.results.summary import Transport
-from lambdaplane.runner import runtime
 from lambdaplane.scenarios.loader import load_with_variants, with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.variants import Variant
+from lambdaplane.studies.runner import runtime
 from lambdaplane.studies.sweep import results, sweeping
 from lambdaplane.studies.sweep.crossings import checked_levels
 from lambdaplane.studies.sweep.grid import VARIANT, Axis, Grid, axis_of, axis_of_variants, crossed

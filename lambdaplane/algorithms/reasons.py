@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from lambdaplane.management.messages import BlockingReason
 from lambdaplane.network.routes import Route, Router
 from lambdaplane.network.state import Demand
 from lambdaplane.network.view import View
+from lambdaplane.protocols.messages import BlockingReason
 
 #: Blocking for these reasons is nothing that a consolidation could cure.
 INCURABLE = ("no-route", "out-of-reach", "no-disjoint-route", "too-unreliable")

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple, Protocol
 
-from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.management.pcep.channel import Channel
-from lambdaplane.management.pcep.private import ForeignError
-from lambdaplane.management.pcep.stream import Stream
-from lambdaplane.management.timer import Timer
+from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.pcep.private import ForeignError
+from lambdaplane.protocols.tcp.channel import Channel
+from lambdaplane.protocols.tcp.stream import Stream
+from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.pcep.decoding import Outline, ProtocolError, decode, next_length, outline

@@ -10,8 +10,8 @@ from pathlib import Path
 from types import ModuleType
 
 from lambdaplane.errors import InputError
-from lambdaplane.policies.digests import source_digest
-from lambdaplane.policies.plugins import Plugin, PluginFile, known, register, users_traceback
+from lambdaplane.plugins.digests import source_digest
+from lambdaplane.plugins.registry import Plugin, PluginFile, known, register, users_traceback
 
 _MARK = "__lambdaplane_plugin__"
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from functools import partial
 from numbers import Integral
 
+from lambdaplane.algorithms.builtin import POLICIES
+from lambdaplane.algorithms.request import Choice, Policy, Request
 from lambdaplane.network.state import Demand
-from lambdaplane.policies.builtin import POLICIES
-from lambdaplane.policies.plugins import Plugin, plugin_named
-from lambdaplane.policies.request import Choice, Policy, Request
+from lambdaplane.plugins.registry import Plugin, plugin_named
 
 _MOST_CHOICES = 1_000_000  # For one demand. More are taken for a loop that never ends.
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
 
+from lambdaplane.algorithms.request import Choice, Policy, Probe, Request, with_cheapest_backups
 from lambdaplane.network.blocks import bits_in
-from lambdaplane.policies.request import Choice, Policy, Probe, Request, with_cheapest_backups
 
 
 def first_fit(request: Request) -> Iterator[Choice]:

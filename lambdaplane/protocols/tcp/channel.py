@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.management.port import Carried, Port
+from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.port import Carried, Port
 from lambdaplane.wire.ip import CONTROLLER_NODE, DecodeError
 from lambdaplane.wire.pcep import segments
 from lambdaplane.wire.pcep.segments import RST, Segment

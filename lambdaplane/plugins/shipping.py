@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 
 from lambdaplane.errors import InputError, PluginError
 from lambdaplane.network.provenance import PluginRecord
-from lambdaplane.policies.digests import module_digest
-from lambdaplane.policies.loading import load_files
-from lambdaplane.policies.plugins import Plugin, PluginFile, own_registry, register, users_traceback
+from lambdaplane.plugins.digests import module_digest
+from lambdaplane.plugins.loading import load_files
+from lambdaplane.plugins.registry import Plugin, PluginFile, own_registry, register, users_traceback
 
 _CACHED = type(cache(int))
 _ALWAYS_THERE = {"lambdaplane", *sys.stdlib_module_names}

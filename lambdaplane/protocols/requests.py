@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from lambdaplane.management.addresses import EVERYONE
-from lambdaplane.management.memory import ShortMemory
-from lambdaplane.management.messages import (
+from lambdaplane.protocols.addresses import EVERYONE
+from lambdaplane.protocols.memory import ShortMemory
+from lambdaplane.protocols.messages import (
     Advert,
     Body,
     Changes,
@@ -15,9 +15,9 @@ from lambdaplane.management.messages import (
     Pending,
     Synchronise,
 )
-from lambdaplane.management.observations import Cause, Counted
-from lambdaplane.management.port import Port
-from lambdaplane.management.timer import Timer
+from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.port import Port
+from lambdaplane.protocols.timer import Timer
 
 OnReply = Callable[[Body | None], None]
 

@@ -7,8 +7,8 @@ whatever came through the port. That is why the same objects run over MQTT and i
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
-from lambdaplane.management.messages import Envelope
-from lambdaplane.management.observations import Cause, Observation
+from lambdaplane.protocols.messages import Envelope
+from lambdaplane.protocols.observations import Cause, Observation
 from lambdaplane.wire.ip import ProtocolName
 from lambdaplane.wire.ospf import messages as ospf
 from lambdaplane.wire.rsvp.messages import Bundle, Packet

@@ -12,16 +12,15 @@ from typing import Any, Literal
 
 import msgspec
 
-from lambdaplane.api import Results
+from lambdaplane.api.functions import Results
 from lambdaplane.errors import InputError, RunError
 from lambdaplane.files.names import NodeNames, quoted
-from lambdaplane.management.messages import Outcome
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import MAX_ID_BYTES, Demand, Lightpath, Protection, State
+from lambdaplane.protocols.messages import Outcome
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.frames import ScratchTables
 from lambdaplane.results.recorder import Recorder
-from lambdaplane.runner import checked_workload
 from lambdaplane.runtime.ideal.network import IdealNetwork
 from lambdaplane.runtime.sim_steps import SimulatedNetwork
 from lambdaplane.scenarios.arrivals import Arrival
@@ -29,6 +28,7 @@ from lambdaplane.scenarios.events import resolved_event
 from lambdaplane.scenarios.loader import load_scenario, with_values
 from lambdaplane.scenarios.schema import Action, Event
 from lambdaplane.scenarios.workload import Workload
+from lambdaplane.studies.runner import checked_workload
 
 SteppedTransport = Literal["ideal", "sim"]
 

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from lambdaplane.management.messages import (
+from lambdaplane.network.state import Demand, Leg, Lightpath
+from lambdaplane.network.topology import MAX_SLOTS, Topology
+from lambdaplane.protocols.messages import (
     Arrived,
     Compute,
     Computed,
@@ -17,10 +19,8 @@ from lambdaplane.management.messages import (
     Refused,
     Report,
 )
-from lambdaplane.management.pcep import private
-from lambdaplane.management.pcep.private import pack, unpack
-from lambdaplane.network.state import Demand, Leg, Lightpath
-from lambdaplane.network.topology import MAX_SLOTS, Topology
+from lambdaplane.protocols.pcep import private
+from lambdaplane.protocols.pcep.private import pack, unpack
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.pcep import messages as pcep

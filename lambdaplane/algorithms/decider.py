@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-from lambdaplane.management.messages import BlockingReason
+from lambdaplane.algorithms.assignment import Assignment
+from lambdaplane.algorithms.checked import policy_named
+from lambdaplane.algorithms.request import Options, Policy, Request
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Option, Route, Router
 from lambdaplane.network.state import Demand, Protection
 from lambdaplane.network.view import View
-from lambdaplane.policies.assignment import Assignment
-from lambdaplane.policies.checked import policy_named
-from lambdaplane.policies.request import Options, Policy, Request
+from lambdaplane.protocols.messages import BlockingReason
 from lambdaplane.scenarios.schema import Scenario
 
 _CACHED = 1 << 16

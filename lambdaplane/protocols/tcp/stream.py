@@ -7,10 +7,10 @@ congestion control.
 from collections import deque
 from typing import NamedTuple, Protocol
 
-from lambdaplane.management.observations import Cause
-from lambdaplane.management.pcep.channel import Channel
-from lambdaplane.management.port import Carried
-from lambdaplane.management.timer import Timer
+from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.port import Carried
+from lambdaplane.protocols.tcp.channel import Channel
+from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.pcep.segments import ACK, MSS, PSH, RST, SYN, WINDOW, Segment
 
 _ACK_DELAY = 0.01  # Long enough for an answer to carry the acknowledgement.

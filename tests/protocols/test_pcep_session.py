@@ -6,9 +6,9 @@ from random import Random
 
 import pytest
 
-from lambdaplane.management.observations import Cause
-from lambdaplane.management.pcep.channel import Channel
-from lambdaplane.management.pcep.session import Session, Terms
+from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.pcep.session import Session, Terms
+from lambdaplane.protocols.tcp.channel import Channel
 from lambdaplane.wire.ip import CONTROLLER_NODE
 from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.pcep.encoding import encode

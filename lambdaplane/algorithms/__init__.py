@@ -1,0 +1,1 @@
+"""What policies and consolidators are given and answer with, and the built-in ones."""

@@ -1,0 +1,1 @@
+"""The Python interface: the functions, sweeps and `Network` that `lambdaplane` exports."""

@@ -1,1 +1,0 @@
-"""What agents, controller and runtimes share: management messages, observations and the port."""

@@ -1,0 +1,1 @@
+"""Loading, hashing and shipping the users' own policies and consolidators."""

@@ -1,1 +1,0 @@
-"""Provisioning decisions: functions from a request and a view of the network to choices."""

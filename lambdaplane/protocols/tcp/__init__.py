@@ -1,0 +1,1 @@
+"""The subset of TCP that carries PCEP."""
