@@ -6,7 +6,7 @@ from random import Random
 import msgspec
 import pytest
 from msgspec.structs import replace
-from tests.network.test_rules import LINKS, X, Y
+from tests.verifier.test_rules import LINKS, X, Y
 
 from lambdaplane.network.blocks import bits_in, block
 from lambdaplane.network.book import Book
