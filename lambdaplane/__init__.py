@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 from lambdaplane.network import drawable
 
 if TYPE_CHECKING:
-    from lambdaplane.algorithms.request import Choice, Request
+    from lambdaplane.algorithms.choices import Choice
+    from lambdaplane.algorithms.request import Request
     from lambdaplane.api.functions import (
         Results,
         consolidate,

@@ -28,7 +28,7 @@ from lambdaplane.protocols.port import Port, Receivers
 from lambdaplane.protocols.requests import Requests
 from lambdaplane.protocols.tcp.channel import Channel
 from lambdaplane.scenarios.schema import Scenario
-from lambdaplane.scenarios.timers import expiry_time, failure_lifetime
+from lambdaplane.scenarios.timers import expiry_time
 from lambdaplane.wire.ip import CONTROLLER_NODE
 
 
@@ -63,8 +63,7 @@ class Agent:
             books, self.delivery, neighbours, scheduler, scenario, random
         )
         self._recovery = signalling.recovery
-        database = LinkStateDatabase(books, decider.router, port, failure_lifetime(scenario))
-        self.view = database.view
+        database = LinkStateDatabase(books, decider.router, port, scenario)
         self.ospf: OspfRouter | None = None
         routing: OspfTe | Broadcast
         if scenario.link_state.protocol == "ospf":
@@ -99,7 +98,7 @@ class Agent:
             expiry_time(scenario),
         )
 
-        books.assign = partial(decider.assignment.choose, view=database.view)
+        books.assign = partial(decider.assignment.choose, view=database.read)
         switch.listener = self
         books.on_change = routing.fibres_changed if routing.follows_changes else None
         books.on_removed = commands.confirm_releases

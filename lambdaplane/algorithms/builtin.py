@@ -1,10 +1,10 @@
-"""The policies that come with lambdaplane."""
+"""The policies that come with lambdaplane. They use nothing that a user's policy cannot."""
 
 from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
 
-from lambdaplane.algorithms.request import Choice, Policy, Probe, Request, with_cheapest_backups
-from lambdaplane.network.blocks import bits_in
+from lambdaplane.algorithms.choices import Choice, Probe
+from lambdaplane.algorithms.request import Policy, Request
 
 
 def first_fit(request: Request) -> Iterator[Choice]:
@@ -19,19 +19,14 @@ def least_loaded(request: Request) -> Iterator[Choice]:
 
 def lowest_wavelength(request: Request) -> Iterator[Choice]:
     """The lowest wavelength that is free on any candidate, and the first candidate that has it."""
-    free = [(option, request.free_mask(option.working)) for option in request.options]
-    anywhere = 0
-    for _, wavelengths in free:
-        anywhere |= wavelengths
-    for wavelength in bits_in(anywhere):
-        for option, wavelengths in free:
-            if wavelengths >> wavelength & 1:
-                yield Choice(option, wavelength)
+    options = list(request.options)
+    places = [(it, rank) for rank, option in enumerate(options) for it in request.free(option.working)]
+    for wavelength, rank in sorted(places):
+        yield Choice(options[rank], wavelength)
 
 
-@with_cheapest_backups
 def least_cost(request: Request) -> Iterator[Choice | Probe]:
-    """The fewest new channels. A working leg costs its own; backups are priced once that might win."""
+    """The fewest new channels. An option's backups are priced only once its working leg might win."""
     options = list(request.options)
     queue = [(len(it.working.links) * request.width(it.working), rank, -1) for rank, it in enumerate(options)]
     heapify(queue)
@@ -41,12 +36,13 @@ def least_cost(request: Request) -> Iterator[Choice | Probe]:
         if option in request.refused:
             continue
         if option.backups and backup < 0:
-            yield (probe := Probe(option))
-            for backup, extra in probe.offers:
-                heappush(queue, (cost + extra, rank, backup))
+            for route, more in (yield from request.backup_costs(option)).items():
+                heappush(queue, (cost + more, rank, option.backups.index(route)))
         else:
             yield Choice(option, backup=option.backups[backup] if option.backups else None)
 
+
+least_cost.cheapest_backup = True  # type: ignore[attr-defined]  # As `policy(..., cheapest_backup=True)` does.
 
 POLICIES: dict[str, Policy] = {
     "first-fit": first_fit,

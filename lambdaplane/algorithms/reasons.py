@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 
-from lambdaplane.network.routes import Route, Router
+from lambdaplane.algorithms.candidates import Candidates
+from lambdaplane.network.book import Book, claim_of
+from lambdaplane.network.routes import Option, Route, Router
 from lambdaplane.network.state import Demand
 from lambdaplane.network.view import View
 from lambdaplane.protocols.messages import BlockingReason
+from lambdaplane.protocols.observations import Unserved
 
 #: Blocking for these reasons is nothing that a consolidation could cure.
 INCURABLE = ("no-route", "out-of-reach", "no-disjoint-route", "too-unreliable")
+_FOR_WANT_OF_ROOM = ("no-wavelength", "fragmented", "no-backup", "choice-refused", "declined")
 _NEARNESS: tuple[BlockingReason, ...] = (
     "no-route",
     "no-wavelength",
@@ -25,10 +29,50 @@ def nearer(known: BlockingReason | None, found: BlockingReason) -> BlockingReaso
     return found if known is None or _NEARNESS.index(found) > _NEARNESS.index(known) else known
 
 
-def why_no_block(view: View, candidates: Sequence[tuple[Route, int]]) -> BlockingReason:
-    """Tell too few slots from enough in pieces, given each working route and the width needed on it."""
-    enough = [(it.fibres, width) for it, width in candidates if view.free(it.fibres).bit_count() >= width]
-    return "fragmented" if enough and not any(view.free_blocks(*it) for it in enough) else "no-wavelength"
+def true_reason(
+    reason: BlockingReason, demand: Demand, account: Unserved, candidates: Candidates, book: Book, view: View
+) -> BlockingReason:
+    """Why a demand was blocked, judged by one who knows the whole network.
+
+    `reason` is the decider's own. `view` is the truth when the demand came, and `book` the truth now.
+    """
+    if reason not in _FOR_WANT_OF_ROOM and reason not in INCURABLE:
+        return reason
+    dead = int(account.dead, 16)
+    options = [it for it in candidates.options(demand, view.down) if not it.working.mask & dead]
+    widths = {it.working.nodes: candidates.fit(it.working, demand.gbps).width for it in options}
+    room = {it.working.nodes: view.free_blocks(it.working.fibres, widths[it.working.nodes]) for it in options}
+
+    def has_backup(option: Option) -> bool:
+        claim = claim_of(demand, option.working)
+        return not option.backups or any(
+            not route.mask & dead
+            and book.usable(route.fibres, candidates.fit(route, demand.gbps).width, claim)
+            for route in option.backups
+        )
+
+    places = {it.working.nodes for it in options if room[it.working.nodes] and has_backup(it)}
+    misjudged = any(int(free, 16) != room[route] for route, free in account.believed if route in room)
+    if places and (
+        misjudged or (int(account.down, 16) ^ view.down) & ~dead or places & {*account.passed_over}
+    ):
+        return "stale-state"
+    if reason in INCURABLE or not options or (reason == "declined" and any(room.values())):
+        return reason
+    if places and (places & {*account.exhausted} or not account.named):
+        return "contention"
+    # A policy that chose without looking answers for the routes that it named, as if there were no others.
+    everywhere = account.looked or not account.named
+    weighed = [it.working for it in options if everywhere or it.working.nodes in account.named]
+    if _is_fragmented(view, [(route, widths[route.nodes]) for route in weighed]):
+        return "fragmented"
+    return "choice-refused" if places else "no-backup" if any(room.values()) else "no-wavelength"
+
+
+def _is_fragmented(view: View, routes: Sequence[tuple[Route, int]]) -> bool:
+    """Whether no route has a block of the width that it needs, though one has that many slots free."""
+    enough = [(it.fibres, width) for it, width in routes if view.free(it.fibres).bit_count() >= width]
+    return bool(enough) and not any(view.free_blocks(*it) for it in enough)
 
 
 def risks_in_the_way(router: Router, demand: Demand, reason: BlockingReason | None, down: int) -> str:

@@ -1,76 +1,43 @@
-"""What a policy is given, and what it answers with."""
+"""What a policy is given."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import count
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from random import Random
-from typing import NamedTuple, overload
+from typing import TYPE_CHECKING, Any, Protocol
 
 from msgspec import Struct
 
-from lambdaplane.network.blocks import bits_in, listed
-from lambdaplane.network.grid import Fit
+from lambdaplane.algorithms.candidates import Candidates
+from lambdaplane.algorithms.choices import Choice, Probe
+from lambdaplane.algorithms.maps import FibreRows, Occupancies, Occupancy, slot_array
+from lambdaplane.network.blocks import listed
 from lambdaplane.network.routes import Option, Route
-from lambdaplane.network.state import Demand
+from lambdaplane.network.state import Demand, Lightpath
+from lambdaplane.network.topology import Topology
 from lambdaplane.network.view import View
+from lambdaplane.protocols.messages import Particulars
+from lambdaplane.protocols.observations import Observation, measured
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 
-class Choice(Struct, frozen=True, gc=False):
-    """A way to serve a demand: one of its options, and perhaps more.
+class Knowledge(Protocol):
+    """What an ingress, the controller or `ideal` knows, and so may show to a policy."""
 
-    A wavelength that is None is left to `provisioning.assignment`. With no `backup`, all are tried in turn.
-    """
+    def view(self) -> View:
+        """The spectrum as it is believed to be."""
 
-    option: Option
-    wavelength: int | None = None
-    backup: Route | None = None
-    backup_wavelength: int | None = None
+    def lightpaths(self) -> Iterable[Lightpath]:
+        """The lightpaths that are known to be up."""
 
+    def particulars(self, name: str) -> Particulars:
+        """When a demand came, and what else is known of it."""
 
-class Probe(Struct):
-    """Asks what an option's backups would cost. The answer is there when the policy goes on."""
+    def on_read(self) -> None:
+        """A policy has looked at the view."""
 
-    option: Option
-    #: For each backup that is feasible, its rank and the new channels that it would need.
-    offers: Sequence[tuple[int, int]] = ()
-
-
-class Occupancy(NamedTuple):
-    """The wavelengths of one fibre that carry light, and those that are reserved for backups, both rising."""
-
-    lit: tuple[int, ...]
-    reserved: tuple[int, ...]
-
-
-class Options(Sequence[Option]):
-    """A demand's candidates in rank order. Each is found when first asked for, as backups are dear."""
-
-    def __init__(self, options: Iterator[Option]) -> None:
-        self._found: list[Option] = []
-        self._rest = options
-
-    def __iter__(self) -> Iterator[Option]:
-        found = self._found
-        for rank in count():
-            if rank == len(found):
-                if (option := next(self._rest, None)) is None:
-                    return
-                found.append(option)
-            yield found[rank]
-
-    def __len__(self) -> int:
-        self._found += self._rest
-        return len(self._found)
-
-    @overload
-    def __getitem__(self, rank: int) -> Option: ...
-    @overload
-    def __getitem__(self, rank: slice) -> Sequence[Option]: ...
-    def __getitem__(self, rank: int | slice) -> Option | Sequence[Option]:
-        self._found += self._rest
-        return self._found[rank]
-
-    def __repr__(self) -> str:
-        return repr(tuple(self))
+    def observe(self, observation: Observation) -> None:
+        """Put something on record."""
 
 
 class Request(Struct, gc=False):
@@ -79,31 +46,42 @@ class Request(Struct, gc=False):
     demand: Demand
     options: Sequence[Option]
     _view: View
-    _fit: Callable[[Route, float | None], Fit]
+    _candidates: Candidates
+    _knowledge: Knowledge
     _seed: int
+    _given: Particulars | None = None
     #: The options whose working leg has been refused on every wavelength.
     refused: tuple[Option, ...] = ()
+    _looked: bool = False
+    _answers: tuple[Choice | Probe, ...] = ()
+    _own_options: tuple[Option, ...] = ()
     _random: Random | None = None
+    _slots: Any = None
+    _occupancy: Occupancies | None = None
 
-    def free(self, route: Route) -> list[int]:
-        """The wavelengths that are free along a route, rising.
+    # The demand
 
-        On the flexible grid, the first slots at which this demand fits on it.
-        """
-        return listed(self.free_mask(route))
+    @property
+    def time(self) -> float:
+        """When the demand arrived, in seconds on the trace's clock."""
+        return self._particulars().time
 
-    def free_mask(self, route: Route) -> int:
-        """The same as a bit mask."""
-        return self._view.free_blocks(route.fibres, self.width(route))
+    @property
+    def holding(self) -> float | None:
+        """How many seconds the demand will stay, or None if that is unknown."""
+        return self._particulars().holding
 
-    def width(self, route: Route) -> int:
-        """The slots that this demand needs on a route: 1 on the fixed grid."""
-        return self._fit(route, self.demand.gbps).width
+    @property
+    def extra(self) -> dict[str, Any]:
+        """The demand's cells in the trace's other columns, by their headings. Numbers come as numbers."""
+        return dict(self._particulars().extra or ())
 
-    def peak_load(self, route: Route) -> float:
-        """The share of channels that are taken on a route's fullest fibre."""
-        taken = self._view.taken
-        return max([taken[fibre].bit_count() for fibre in route.fibres]) / self.wavelengths
+    # The network
+
+    @property
+    def topology(self) -> Topology:
+        """The nodes and links."""
+        return self._candidates.router.topology
 
     @property
     def wavelengths(self) -> int:
@@ -111,13 +89,85 @@ class Request(Struct, gc=False):
         return self._view.slots
 
     @property
-    def occupancy(self) -> dict[tuple[str, str], Occupancy]:
-        """Every fibre, by the names of the nodes that it leads from and to."""
-        taken, reserved = self._view.taken, self._view.reserved
-        return {
-            ends: Occupancy((*bits_in(taken[fibre] & ~reserved[fibre]),), (*bits_in(reserved[fibre]),))
-            for ends, fibre in self._view.fibres.named.items()
-        }
+    def lightpaths(self) -> tuple[Lightpath, ...]:
+        """The other lightpaths that the decider knows of. An ingress knows those that start there."""
+        return tuple([it for it in self._knowledge.lightpaths() if it.id != self.demand.id])
+
+    def departure(self, lightpath: Lightpath) -> float | None:
+        """When one of `lightpaths` will leave, on the clock of `time`; None if that is unknown."""
+        known = self._knowledge.particulars(lightpath.id)
+        return None if known.holding is None else known.time + known.holding
+
+    @property
+    def slots(self) -> "NDArray[Any]":
+        """An array of fibres by slots, in which 0 is free, 1 is lit and 2 is reserved for backups."""
+        if self._slots is None:
+            self._slots = slot_array(self._read())
+        return self._slots  # type: ignore[no-any-return]
+
+    @property
+    def fibres(self) -> FibreRows:
+        """The row of `slots` for `fibres[a, b]`, or the list of rows for `fibres[route]`."""
+        return FibreRows(self._view.fibres)
+
+    @property
+    def occupancy(self) -> Mapping[tuple[str, str], Occupancy]:
+        """Every fibre's lit and reserved wavelengths, by the names of the nodes that it leads from and to."""
+        if self._occupancy is None:
+            self._occupancy = Occupancies(self._read())
+        return self._occupancy
+
+    # Routes
+
+    def option(self, path: Sequence[str] | Route, backup: Sequence[str] | Route | None = None) -> Option:
+        """The option of any loop-free path of node names, from the demand's source to its target.
+
+        If the demand needs a backup and none is given, the option has the usual candidates for one.
+        """
+        routes = self._route(path), None if backup is None else self._route(backup)
+        option = self._candidates.option(self.demand, *routes, self._view.down)
+        self._own_options += (option,)
+        return option
+
+    def modulations(self, route: Route) -> list[str]:
+        """The modulations that reach along a route, the narrowest first. The fixed grid has none."""
+        return [name for name in self._candidates.fits(route, self.demand.gbps) if name]
+
+    def width(self, route: Route, modulation: str | None = None) -> int:
+        """The slots that this demand needs on a route: 1 on the fixed grid.
+
+        Where the route is out of reach, that is one more than a fibre has.
+        """
+        fit = self._candidates.fits(route, self.demand.gbps).get(modulation)
+        if fit is None and modulation is not None:
+            raise ValueError(f"{modulation!r:.80} is not one of request.modulations(route)")
+        return fit.width if fit else self._view.slots + 1
+
+    def free(self, route: Route, modulation: str | None = None) -> list[int]:
+        """The wavelengths that are free along a route, rising.
+
+        On the flexible grid, these are the first slots at which this demand fits on it.
+        """
+        return listed(self.free_mask(route, modulation))
+
+    def free_mask(self, route: Route, modulation: str | None = None) -> int:
+        """The same as a bit mask."""
+        return self._read().free_blocks(route.fibres, self.width(route, modulation))
+
+    def peak_load(self, route: Route) -> float:
+        """The share of channels that are taken on a route's fullest fibre."""
+        taken = self._read().taken
+        return max([taken[fibre].bit_count() for fibre in route.fibres]) / self.wavelengths
+
+    def backup_costs(self, option: Option) -> Generator[Probe, None, dict[Route, int]]:
+        """The new channels that each of an option's backups would need, given sharing. Use `yield from`.
+
+        A backup with no room is left out. An ingress finds this out by sending a Path along each.
+        """
+        yield (probe := Probe(option))
+        return {option.backups[rank]: cost for rank, cost in probe.offers}
+
+    # Research
 
     @property
     def random(self) -> Random:
@@ -126,15 +176,30 @@ class Request(Struct, gc=False):
             self._random = Random(f"{self._seed}/policy/{self.demand.id}")
         return self._random
 
+    def record(self, name: str, number: float) -> None:
+        """Add a sample to a metric of your own. The results give its mean after the warm-up."""
+        self._knowledge.observe(measured(name, number, self.demand.id))
+
     def __repr__(self) -> str:
         return f"Request(demand={self.demand!r}, options={self.options!r})"
+
+    def _particulars(self) -> Particulars:
+        return self._given or self._knowledge.particulars(self.demand.id)
+
+    def _read(self) -> View:
+        if not self._looked:
+            self._looked = True
+            self._knowledge.on_read()
+        return self._view
+
+    def _route(self, path: Sequence[str] | Route) -> Route:
+        names, demand = path.names if isinstance(path, Route) else tuple(path), self.demand
+        if not self.topology.has_path(names) or (names[0], names[-1]) != (demand.source, demand.target):
+            raise ValueError(
+                f"{names!r:.200} is no loop-free path along links from {demand.source} to {demand.target}"
+            )
+        return self._candidates.router.named_route(names)
 
 
 #: Yields its choices, best first, and sends nothing. It is resumed only if the last one was refused.
 Policy = Callable[[Request], Iterable[Choice | Probe]]
-
-
-def with_cheapest_backups(policy: Policy) -> Policy:
-    """Mark a policy whose backups take the wavelength that needs the fewest new channels."""
-    policy.cheapest_backup = True  # type: ignore[attr-defined]
-    return policy

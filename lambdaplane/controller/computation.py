@@ -1,13 +1,16 @@
 """Computing routes for the ingresses, by the scenario's policy, on all that is reported or promised."""
 
 from collections import Counter
+from itertools import chain
 
 from lambdaplane.algorithms.decider import Decider
 from lambdaplane.algorithms.provisioner import Provisioner
+from lambdaplane.algorithms.request import Request
 from lambdaplane.controller.picture import Picture
 from lambdaplane.network.book import Book, Holding
 from lambdaplane.network.state import Lightpath
-from lambdaplane.protocols.messages import Compute, Computed, Migrate, Refused
+from lambdaplane.network.view import View
+from lambdaplane.protocols.messages import Compute, Computed, Migrate, Particulars, Refused
 from lambdaplane.protocols.observations import Counted
 from lambdaplane.protocols.port import Port
 from lambdaplane.scenarios.schema import Scenario
@@ -23,6 +26,7 @@ class Computation:
     """
 
     def __init__(self, decider: Decider, scenario: Scenario, picture: Picture, port: Port) -> None:
+        self._decider = decider
         self._router = decider.router
         self._topology = decider.router.topology
         self._picture = picture
@@ -30,7 +34,7 @@ class Computation:
         self._lifetime = scenario.controller.promise
         self._slots = scenario.network.slots_per_fibre
         self._book = Book(decider.router, self._slots, decider.threshold)
-        self._provisioner = Provisioner(decider, self._book)
+        self._provisioner = Provisioner(decider, self._book, port.observe)
         self._reported: dict[_Name, list[Holding]] = {}
         self._promised: dict[_Name, list[Holding]] = {}
         self._wanted = Counter[Holding]()
@@ -52,10 +56,13 @@ class Computation:
         }
         with book.trying([*refused]):
             if request.working is None:
-                lightpath = self._provisioner.legs_for(demand)
+                told = request.particulars or self._provisioner.known.get(demand.id)
+                self._provisioner.known[demand.id] = told or Particulars(self._port.now)
+                lightpath = self._provisioner.legs_for(demand, self._on_unserved)
             else:
                 lightpath = self._provisioner.backup_for(demand, request.working) or "no-backup"
         if isinstance(lightpath, str):
+            self.withdraw(demand.source, demand.id)
             return Computed(reason=lightpath)
         known = self._picture.entry(demand.source, demand.id)
         if (
@@ -73,16 +80,28 @@ class Computation:
     def withdraw(self, node: str, name: str) -> None:
         """End a promise, if there is one."""
         self._release(self._promised.pop((node, name), []))
+        if (node, name) not in self._reported:
+            self._provisioner.known.pop(name, None)
 
     def on_change(self, node: str, name: str, lightpath: Lightpath | None) -> None:
         """Follow the picture. A promise ends when its lightpath has a new leg, or is gone."""
         old, new = self._reported.pop((node, name), []), self._bookings(lightpath) if lightpath else []
-        if new:
-            self._reported[node, name] = new
+        self._book.lightpaths.pop(name, None)  # Listed for the policy. Its legs are booked one by one.
+        if lightpath and new:
+            self._reported[node, name], self._book.lightpaths[name] = new, lightpath
         self._hold(new)
         self._release(old)
         if lightpath is None or any(booking not in old for booking in new):
             self.withdraw(node, name)
+
+    def _on_unserved(self, request: Request) -> None:
+        """Put on record what the reports showed. A promise is a set-up under way, and no stale state."""
+        book = self._book
+        reported = View(book.fibres, book.grid, book.slots)
+        for holding in chain.from_iterable(self._reported.values()):
+            for fibre in holding.fibres:
+                reported.taken[fibre] |= holding.slots
+        self._port.observe(self._decider.account(request, dead=book.down, view=reported))
 
     def _promise(self, lightpath: Lightpath) -> None:
         name, bookings = (lightpath.source, lightpath.id), self._bookings(lightpath)

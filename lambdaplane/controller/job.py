@@ -3,8 +3,8 @@
 from msgspec import Struct, field
 
 from lambdaplane.errors import InputError, suggestion
-from lambdaplane.network.state import State
-from lambdaplane.scenarios.schema import Consolidation, Provisioning, Scenario
+from lambdaplane.network.state import Demand, Lightpath, State
+from lambdaplane.scenarios.schema import Consolidation, Provisioning, Scenario, Trigger
 
 
 class Job(Struct, frozen=True):
@@ -24,6 +24,13 @@ class Job(Struct, frozen=True):
     failed_links: frozenset[int] = frozenset()
     #: Whether `recent` is a guess. Otherwise the others were consolidated before, and less is left to do.
     stored: bool = False
+    #: What started this consolidation, and when on the trace's clock.
+    trigger: Trigger = "request"
+    time: float = 0.0
+    #: The demand that waits to be tried again afterwards.
+    blocked: Demand | None = None
+    #: Places that earlier plans have made for other waiting demands, which this one must leave free.
+    kept: tuple[Lightpath, ...] = ()
 
     @classmethod
     def for_run(

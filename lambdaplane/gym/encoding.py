@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from lambdaplane.algorithms.request import Choice, Request
+from lambdaplane.algorithms.choices import Choice
+from lambdaplane.algorithms.request import Request
 from lambdaplane.network.blocks import bits_in, lowest
 
 Observation = NDArray[np.float32]

@@ -88,10 +88,10 @@ class ProvisioningEnv(gymnasium.Env[Observation, np.int64]):
             if arrival.warmup:
                 self._network.arrive(arrival)
                 continue
-            self._arrival, self._request = arrival, self._network.request(arrival.demand)
+            self._arrival, self._request = arrival, self._network.request(arrival)
             self._observation, self._mask = self.encoding.encode(self._request)
             return True
         if self._arrival:  # A learner values the state in which it was cut off: that of a like demand.
-            self._observation, self._mask = self.encoding.encode(self._network.request(self._arrival.demand))
+            self._observation, self._mask = self.encoding.encode(self._network.request(self._arrival))
         self._arrival = None
         return False

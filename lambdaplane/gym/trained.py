@@ -6,7 +6,8 @@ from typing import Any
 
 import gymnasium
 
-from lambdaplane.algorithms.request import Choice, Policy, Request
+from lambdaplane.algorithms.choices import Choice
+from lambdaplane.algorithms.request import Policy, Request
 from lambdaplane.errors import InputError
 from lambdaplane.gym.encoding import Mask, Observation
 from lambdaplane.gym.environment import ProvisioningEnv

@@ -91,8 +91,9 @@ class _PlayerJournal(Journal):
     def offered(self, time: float, arrival: Arrival) -> None:
         self._note(lambda time: self._recorder.offered(time, arrival))
 
-    def answered(self, time: float, arrival: Arrival, outcome: Outcome) -> None:
+    def answered(self, time: float, arrival: Arrival, outcome: Outcome) -> Outcome:
         self._note(lambda time: self._recorder.answered(time, arrival, outcome))
+        return outcome
 
     def inspected(self, time: float, reports: list[Report], missing: list[str]) -> None:
         self._note(lambda time: self._recorder.inspected(time, reports, missing))

@@ -93,6 +93,7 @@ class Plan(Struct, frozen=True, kw_only=True):
     plugin: PluginRecord | None = None  # The consolidator that gave the target, if a user's did.
     unreached: tuple[str, ...] = ()  # The lightpaths that the steps do not bring to that target.
     objective: Objective | None = None
+    room_for: Lightpath | None = None  # The demand that waited, on the legs that the steps free for it.
     figures: Figures = Figures()
     before: State
     after: State

@@ -11,8 +11,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
+from inspect import ismethod
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, get_args
+from typing import Any, NamedTuple, TypeVar, cast, get_args
 
 from lambdaplane.errors import InputError, PluginError, suggestion
 from lambdaplane.files.names import keyword, quoted
@@ -76,9 +78,21 @@ _shared: dict[tuple[Kind, str], Plugin] = {}
 _registry = ContextVar("plugins", default=_shared)
 
 
-def policy(name: str) -> Callable[[Function], Function]:
-    """Register `function(request)`, which yields choices, as a value of `provisioning.policy`."""
-    return _decorator("policy", name)
+def policy(name: str, *, cheapest_backup: bool = False) -> Callable[[Function], Function]:
+    """Register `function(request)`, which yields choices, as a value of `provisioning.policy`.
+
+    With `cheapest_backup`, a backup with an open wavelength takes one that needs the fewest new channels.
+    """
+    register_policy = _decorator("policy", name)
+
+    def decorate(function: Function) -> Function:
+        if cheapest_backup and callable(function):
+            if not hasattr(function, "__dict__") or ismethod(function):
+                function = cast(Function, partial(function))
+            function.cheapest_backup = True  # type: ignore[attr-defined]
+        return register_policy(function)
+
+    return decorate
 
 
 def consolidator(name: str) -> Callable[[Function], Function]:

@@ -9,6 +9,7 @@ from lambdaplane.network.plan import Keep, Plan
 from lambdaplane.network.risks import Kind
 from lambdaplane.network.state import Demand, Leg, Lightpath
 from lambdaplane.protocols.observations import Cause
+from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Slots
 from lambdaplane.wire.rsvp.messages import LspKey
 
@@ -20,7 +21,9 @@ BlockingReason = Literal[
     "no-wavelength",  # No working candidate has a wavelength free from end to end.
     "fragmented",  # A candidate has enough slots free from end to end, but not side by side.
     "no-backup",  # A working leg was to be had, but no backup for it.
-    "contention",  # Concurrent set-ups took the last label tried.
+    "stale-state",  # There was a place, but the decider's view hid or invented room.
+    "choice-refused",  # There was a place and the view was right, but the policy named none that was free.
+    "contention",  # Legs that were being set up or released held the place.
     "crankback-limit",
     "declined",  # The policy made no choice, though a candidate looked free.
     "timeout",  # Signalling went unanswered.
@@ -37,12 +40,26 @@ class _Body(Struct, frozen=True, tag_field="type", tag=str.lower, omit_defaults=
     pass
 
 
+class Particulars(Struct, frozen=True, omit_defaults=True, gc=False):
+    """What a user's policy may know of a demand beyond its ends and class. Only such a policy is sent it."""
+
+    time: float  # Of its arrival, on the trace's clock.
+    holding: float | None = None
+    extra: dict[str, str | int | float] | None = None  # Its cells in the trace's other columns.
+
+
+def particulars_of(arrival: Arrival) -> Particulars:
+    """Those of a trace's row."""
+    return Particulars(arrival.time, arrival.holding, arrival.extra)
+
+
 class Setup(_Body, frozen=True):
     """To an ingress: provision a demand. Answered by `Outcome`."""
 
     demand: Demand
     order: Annotated[int, Meta(ge=0)] = 0  # Sorts lightpaths by arrival; 0 sorts last.
     time: float | None = None  # In lockstep, the trace's own clock.
+    particulars: Particulars | None = None
 
 
 class Outcome(_Body, frozen=True):
@@ -223,6 +240,7 @@ class Compute(_Body, frozen=True):
     working: Leg | None = None
     down: tuple[tuple[str, str], ...] = ()  # Links to keep off.
     refused: tuple[Leg, ...] = ()  # The hops of earlier answers at which signalling was refused.
+    particulars: Particulars | None = None
 
 
 class Computed(_Body, frozen=True):

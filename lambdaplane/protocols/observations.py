@@ -3,13 +3,18 @@
 Observations are only recorded. No agent or controller ever reads one.
 """
 
+import math
+import re
 from enum import IntEnum
-from typing import Literal
+from typing import Literal, SupportsFloat
 
 from msgspec import Struct
 
+from lambdaplane.network.paths import Nodes
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Lightpath
+
+_METRIC_NAME = re.compile(r"[^\W\d][\w.-]{0,63}")
 
 
 class Cause(IntEnum):
@@ -109,6 +114,39 @@ class Counted(_Observation, frozen=True):
     what: str
 
 
+class Measured(_Observation, frozen=True):
+    """A user's algorithm took a sample: a policy for the demand that is named, or else a consolidator."""
+
+    name: str
+    value: float
+    demand: str = ""
+
+
+def measured(name: object, number: object, demand: str = "") -> Measured:
+    """A user's sample, or a ValueError that says what is wrong with it."""
+    if not isinstance(name, str) or not _METRIC_NAME.fullmatch(name):
+        raise ValueError(f"a metric's name is up to 64 letters, digits and . _ -, not {name!r:.80}")
+    if not isinstance(number, SupportsFloat) or not math.isfinite(number):
+        raise ValueError(f"a sample of {name!r} is a finite number, not {number!r:.80}")
+    return Measured(name, float(number), demand)
+
+
+class Unserved(_Observation, frozen=True):
+    """What a decider believed and tried for a demand that it found no place for.
+
+    A route is the numbers of its nodes, and a bit mask is in hexadecimal.
+    """
+
+    demand: str
+    looked: bool  # Whether the policy read the view.
+    believed: tuple[tuple[Nodes, str], ...]  # The free blocks of each candidate, where the view had a say.
+    down: str  # The links that it believed to be down.
+    dead: str  # The links that would not signal.
+    named: tuple[Nodes, ...]  # The working routes that the policy chose or probed.
+    exhausted: tuple[Nodes, ...]  # Those on which it would have taken any place.
+    passed_over: tuple[Nodes, ...]  # Those that were not tried, since the view showed them full.
+
+
 class PlanStarted(_Observation, frozen=True):
     """The controller began to execute a plan."""
 
@@ -176,6 +214,8 @@ Observation = (
     | Changed
     | Switched
     | Counted
+    | Measured
+    | Unserved
     | PlanStarted
     | PlanEnded
     | NodeChanged

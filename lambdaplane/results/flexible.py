@@ -3,11 +3,10 @@
 from collections import Counter
 from math import fsum
 
-from lambdaplane.algorithms.reasons import why_no_block
 from lambdaplane.network.book import Book
 from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.network.state import Demand
-from lambdaplane.protocols.messages import BlockingReason, Outcome
+from lambdaplane.protocols.messages import Outcome
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.summary import Flexible, Legs
 
@@ -35,12 +34,6 @@ class FlexibleRecord:
             self._samples += 1
             self._external += found.external
             self._entropy += found.entropy
-
-    def why_no_block(self, demand: Demand, down: int) -> BlockingReason:
-        """What no ingress can know, as a label set says only which whole blocks are left."""
-        book, router = self._book, self._book.router
-        routes = [option.working for option in router.options(demand, book.sharing_threshold, down)]
-        return why_no_block(book, [(it, router.leg(demand, it, 0).width) for it in routes])
 
     def count(self, demand: Demand, outcome: Outcome) -> None:
         """A demand that follows the warm-up was served or blocked."""

@@ -18,12 +18,14 @@ from lambdaplane.protocols.observations import Changed, Counted, Observation
 from lambdaplane.protocols.picture import reported_state
 from lambdaplane.results.bulk import BulkRecord
 from lambdaplane.results.dataplane import DataPlane
+from lambdaplane.results.diagnosis import Diagnosis
 from lambdaplane.results.documents import write_document
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.history import History
 from lambdaplane.results.outcomes import Outcomes
 from lambdaplane.results.overhead import Ledger
 from lambdaplane.results.queues import Queues, congestion
+from lambdaplane.results.samples import Samples
 from lambdaplane.results.summary import Audit, Summary, Transport
 from lambdaplane.results.tables import Inspection
 from lambdaplane.results.window import Window
@@ -73,6 +75,8 @@ class Recorder:
         self.history = History(scenario, topology, folder, self._ledger if signalled else None)
         self.data_plane = DataPlane(scenario, topology, folder, window, switched=signalled)
         self.bulk = BulkRecord(self._outcomes, self.history, self.data_plane, folder)
+        self._diagnosis = Diagnosis(self.history.book)
+        self._samples = Samples(window)
         self._queues = Queues(scenario.delays, topology.names, folder, window)
         self.counters: Counter[str] = Counter()
         self.unaudited = False
@@ -101,6 +105,8 @@ class Recorder:
             observations.Switched: self.data_plane.on_switched,
             observations.Changed: self._on_changed,
             observations.Counted: self._on_counted,
+            observations.Measured: self._samples.on_measured,
+            observations.Unserved: self._diagnosis.on_unserved,
             observations.PlanStarted: self._on_plan_started,
             observations.PlanEnded: self._on_plan_ended,
             observations.NodeChanged: self._on_node_changed,
@@ -129,17 +135,20 @@ class Recorder:
         self._time, self._lateness = time, time - arrival.time
         self._window.on_arrival(time, warmup=arrival.warmup)
         self._any_leaves |= arrival.holding is not None
+        if self._transport != "ideal":
+            self._diagnosis.on_offered(arrival.demand, self.data_plane.down)
+        self._samples.on_offered(arrival)
         self._outcomes.offer(arrival)
         self.history.on_arrival(time, warmup=arrival.warmup)
 
-    def answered(self, time: float, arrival: Arrival, outcome: Outcome) -> None:
-        """A demand was served or blocked."""
-        if flexible := self.history.flexible:
-            if outcome.reason == "no-wavelength" and self._transport != "ideal" and not self.history.blind:
-                reason = flexible.why_no_block(arrival.demand, self.data_plane.down)
-                outcome = replace(outcome, reason=reason)
-            if not arrival.warmup:
-                flexible.count(arrival.demand, outcome)
+    def answered(self, time: float, arrival: Arrival, outcome: Outcome) -> Outcome:
+        """A demand was served or blocked. Return the outcome as recorded, which has the true reason."""
+        if self._transport != "ideal":
+            judged = self._diagnosis.judged(arrival.demand, outcome, self.data_plane.down)
+            outcome = outcome if self.history.blind else judged
+        if self.history.flexible and not arrival.warmup:
+            self.history.flexible.count(arrival.demand, outcome)
+        self._samples.on_answered(arrival)
         self._outcomes.answer(arrival, outcome)
         if not arrival.warmup:
             self._window.on_settled(time)
@@ -147,6 +156,7 @@ class Recorder:
             self.history.record(time, "blocked", arrival.demand.id)
             why = f"{outcome.reason}: {outcome.detail}" if outcome.detail else outcome.reason
             log(logging.INFO, "blocked", time=round(time, 6), demand=arrival.demand.id, reason=why)
+        return outcome
 
     def inspected(self, time: float, reports: list[Report], missing: list[str]) -> None:
         """Audit the agents' tables."""
@@ -240,6 +250,7 @@ class Recorder:
             drain_time=round(self._time - trace_end, 6),
             wall_time=round(wall.perf_counter() - self._began, 3),
             warnings=tuple(self._warnings),
+            metrics=self._samples.means(),
             plugins=tuple(sorted(self._plugins, key=lambda plugin: plugin.kind != "policy")),
         )
         self._folder.close()
@@ -317,6 +328,12 @@ class Recorder:
             self.warn(
                 f"{self.counters['lsa-too-soon']} LSAs were dropped and had to come again, since "
                 "link_state.min_interval is below link_state.min_arrival"
+            )
+        if blind := self.counters["decided-without-link-state"]:
+            self.warn(
+                f"{blind} choices of a route or wavelength read the link state while link_state.mode is "
+                "'off', so they saw one node's own fibres and took all others for free; use --set "
+                "link_state.mode=change, or --set provisioning.computed_by=controller"
             )
         if alone := self.counters["routed-by-ingress"]:
             self.warn(

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.network.plan import Changes
@@ -205,3 +205,4 @@ class Summary(Struct, frozen=True, kw_only=True):
     wall_time: float
     warnings: tuple[str, ...]
     plugins: tuple[PluginRecord, ...] = ()
+    metrics: dict[str, float] = field(default_factory=dict)  # Means of what users' algorithms recorded.

@@ -57,8 +57,8 @@ class PlayerObserver(Protocol):
     def offered(self, time: float, arrival: Arrival) -> None:
         """A demand is about to be injected."""
 
-    def answered(self, time: float, arrival: Arrival, outcome: Outcome) -> None:
-        """A demand was served or blocked."""
+    def answered(self, time: float, arrival: Arrival, outcome: Outcome) -> Outcome:
+        """A demand was served or blocked. Return the outcome with its true reason, if that is known yet."""
 
     def inspected(self, time: float, reports: list[Report], missing: list[str]) -> None:
         """The agents have shown their tables, but for `missing` ones that should have."""

@@ -4,6 +4,7 @@ from collections.abc import Generator
 from functools import partial
 from math import inf
 
+from lambdaplane.algorithms.builtin import POLICIES
 from lambdaplane.errors import RunError
 from lambdaplane.network.state import Demand
 from lambdaplane.protocols.addresses import CONTROLLER, node_address
@@ -17,6 +18,7 @@ from lambdaplane.protocols.messages import (
     Report,
     Setup,
     Teardown,
+    particulars_of,
 )
 from lambdaplane.protocols.observations import Draining, Settled, Unwanted
 from lambdaplane.protocols.picture import reported_state
@@ -56,6 +58,7 @@ class Player:
         self._recorder = recorder
         self._order = first_order
         self._lockstep = scenario.traffic.pace == "lockstep"
+        self._tells_particulars = scenario.provisioning.policy not in POLICIES
         undisturbed = not (
             shared or scenario.events or scenario.faults.random_cuts or Impairments.any_in(scenario.faults)
         )
@@ -134,7 +137,8 @@ class Player:
         if demand.source in self._crashed:
             self._answered(arrival, _UNREACHABLE)
         else:
-            setup = Setup(demand, self._order, arrival.time if self._lockstep else None)
+            particulars = particulars_of(arrival) if self._tells_particulars else None
+            setup = Setup(demand, self._order, arrival.time if self._lockstep else None, particulars)
             self.requests.request(
                 self._addresses[demand.source], setup, partial(self._answered, arrival), patience=_PATIENCE
             )
@@ -148,8 +152,7 @@ class Player:
             )
         if not isinstance(answer, Outcome):
             answer, self._pending_teardowns[demand.id] = _UNREACHABLE, demand
-        self.latest_outcome = answer
-        self._recorder.answered(self._endpoint.record_time, arrival, answer)
+        self.latest_outcome = self._recorder.answered(self._endpoint.record_time, arrival, answer)
         if answer.lightpath is None:
             self._staying.pop(demand.id, None)
         elif demand.id in self._staying:

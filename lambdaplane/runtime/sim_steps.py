@@ -2,11 +2,12 @@
 
 from itertools import chain
 
+from lambdaplane.algorithms.provisioner import Provisioner
 from lambdaplane.algorithms.request import Request
+from lambdaplane.network.book import Book
 from lambdaplane.network.state import Demand
-from lambdaplane.network.view import View
 from lambdaplane.protocols.addresses import client_address
-from lambdaplane.protocols.messages import Outcome
+from lambdaplane.protocols.messages import Outcome, particulars_of
 from lambdaplane.runtime.instructions import Instructions
 from lambdaplane.runtime.observer import RunObserver
 from lambdaplane.runtime.player import Player
@@ -39,13 +40,15 @@ class SimulatedNetwork:
         """Let all happen that comes before an arrival at this time."""
         self._do(chain(self._player.catch_up(time), [time]))
 
-    def request(self, demand: Demand) -> Request:
+    def request(self, arrival: Arrival) -> Request:
         """What the policy would be given for a demand now, at its ingress. One that is down has no option."""
-        topology, router = self._simulation.topology, self.decider.router
-        if agent := self._simulation.nodes[topology.index[demand.source]].agent:
-            return self.decider.request(demand, agent.view())
+        router, demand = self.decider.router, arrival.demand
+        if agent := self._simulation.nodes[router.topology.index[demand.source]].agent:
+            return self.decider.request(demand, agent.ingress.knowledge, particulars_of(arrival))
+        nothing = Book(router, 1, 0.0)
+        nothing.down = (1 << len(router.topology.links)) - 1
         return self.decider.request(
-            demand, View(router.fibres, router.grid, 1, down=(1 << len(topology.links)) - 1)
+            demand, Provisioner(self.decider, nothing, lambda _: None), particulars_of(arrival)
         )
 
     def arrive(self, arrival: Arrival) -> Outcome:

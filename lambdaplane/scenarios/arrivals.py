@@ -12,3 +12,4 @@ class Arrival(Struct, frozen=True, gc=False):
     demand: Demand
     holding: float | None = None
     warmup: bool = False
+    extra: dict[str, str | int | float] | None = None  # Its cells in a trace's other columns.

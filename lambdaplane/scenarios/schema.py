@@ -19,7 +19,9 @@ Policy = Literal["first-fit", "least-cost", "least-loaded", "lowest-wavelength"]
 Solver = Literal["auto", "milp"]
 Trigger = Literal["never", "arrivals", "interval", "free-capacity", "fragmentation", "blocking", "request"]
 Routes = Literal["candidates", "any"]
-Assignment = Literal["first", "last", "random", "most-used", "least-used", "exact-fit"]
+Assignment = Literal[
+    "first", "last", "random", "most-used", "least-used", "exact-fit", "best-fit", "first-last-fit"
+]
 Strategy = Literal["all", "recent", "permanent-working", "permanent-working-path", "recent-backups"]
 NetworkColumn = Literal[
     "source",
@@ -185,6 +187,7 @@ class Traffic(Section, frozen=True):
 class Provisioning(Section, frozen=True):
     policy: Annotated[Policy | str, doc("How the ingress chooses; or a plug-in's name")] = "first-fit"
     assignment: Annotated[Assignment, doc("Which usable wavelength a leg takes")] = "first"
+    wide: Annotated[Slots, doc("`first-last-fit`: a block of this many slots or more takes the last")] = 5
     computed_by: Annotated[Literal["ingress", "controller"], doc("Who runs the policy")] = "ingress"
     routes: Annotated[RouteCount, doc("Working candidates")] = 5
     backup_routes: Annotated[RouteCount, doc("Backup candidates for each working one")] = 5

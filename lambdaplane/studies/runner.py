@@ -113,10 +113,6 @@ def checked_workload(
     if transport == "ideal":
         return dataclasses.replace(workload, warnings=(*workload.warnings, *check_ideal(scenario)))
     warnings = [*workload.warnings, *timer_conflicts(workload.scenario, workload.topology)]
-    provisioning = scenario.provisioning
-    uninformed = provisioning.computed_by == "ingress" and scenario.link_state.mode == "off"
-    if uninformed and provisioning.policy == "least-loaded":
-        warnings.append("while link_state.mode is 'off', 'least-loaded' sees only an ingress's own fibres")
     skips_idle_time = transport == "mqtt" and scenario.traffic.pace == "lockstep"
     if not skips_idle_time and (
         load := periodic_load(scenario, workload.topology, workload.arrivals(), workload.count)

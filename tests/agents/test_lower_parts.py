@@ -8,7 +8,7 @@ from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.network.risks import Risks
 from lambdaplane.network.routes import Router
 from lambdaplane.network.topology import Link, Topology
-from lambdaplane.scenarios.schema import Signalling
+from lambdaplane.scenarios.schema import Scenario, Signalling
 from lambdaplane.wire.rsvp.messages import (
     LSP_FAILED,
     LSP_RECOVERED,
@@ -60,7 +60,7 @@ def test_an_acknowledgement_from_before_a_restart_does_not_stop_the_repeats():
 def test_a_notify_that_was_overtaken_changes_nothing():
     port, topology = Port(), Topology.from_links([Link("A", "B", 1, 0), Link("B", "C", 1, 0)])
     books = Books(0, topology, Risks(topology), Switch(4, port.observe), Scheduler(port), 1.0, False)
-    database = LinkStateDatabase(books, Router(topology, 1, 1, "km"), port, 100.0)
+    database = LinkStateDatabase(books, Router(topology, 1, 1, "km"), port, Scenario())
     database.on_failures_changed = lambda: None
 
     def is_down_after(error, epoch, identifier):

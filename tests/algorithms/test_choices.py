@@ -30,7 +30,7 @@ def test_a_whole_choice_is_carried_out_and_a_refused_one_is_followed_by_the_next
     first, second, third = (net.setup("Gyor", "Szeged") for _ in range(3))
     assert first.lightpath.working == lambdaplane.Leg(seen[0].working.path, 4)
     assert first.lightpath.backup == lambdaplane.Leg(seen[0].backups[-1].path, 7)
-    assert (second.lightpath.working.wavelength, third.reason) == (5, "no-wavelength")
+    assert (second.lightpath.working.wavelength, third.reason) == (5, "choice-refused")
     assert not net.results().summary.audit.violations
 
 

@@ -6,7 +6,6 @@ from random import Random
 import msgspec
 import pytest
 from msgspec.structs import replace
-from tests.verifier.test_rules import LINKS, X, Y
 
 from lambdaplane.network.blocks import bits_in, block
 from lambdaplane.network.book import Book
@@ -21,6 +20,7 @@ from lambdaplane.verifier.rules import violations
 from tests.network.cases import leg, lightpath, network
 from tests.network.mixed import mixed_state, random_demand, random_places
 from tests.verifier.test_replay import faults, plan_of
+from tests.verifier.test_rules import LINKS, X, Y
 
 
 def test_a_block_is_admitted_exactly_where_the_rules_allow():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.ingress.provisioning import Attempt, Provisioned
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
-from lambdaplane.algorithms.request import Choice
+from lambdaplane.algorithms.choices import Choice
 from lambdaplane.network.blocks import bits_in, lowest
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand, Leg, Lightpath
@@ -59,7 +59,8 @@ class DirectedAttempt(Attempt):
         while len(asked) < _ANSWERS and self.reason != "crankback-limit":
             links = self._decider.router.topology.links
             down = tuple((links[n].a, links[n].b) for n in bits_in(self._database.down | self._dead_links))
-            request = Compute(demand, working.leg if working else None, down, tuple(self._refused))
+            leg, particulars = working.leg if working else None, self._tunnel.particulars
+            request = Compute(demand, leg, down, tuple(self._refused), particulars)
             if asked.count(request) == _REPEATS:
                 break
             asked.append(request)
@@ -98,17 +99,19 @@ class DirectedAttempt(Attempt):
         )
 
     def _signal(self, answer: Computed, working: Held | None) -> Procedure[Provisioned | None]:
-        route_of, leg, spare = self._decider.router.named_route, answer.working, answer.backup
-        backups, wavelength = ((route_of(spare.path),), spare.wavelength) if spare else ((), None)
-        if working:
-            backup = yield from self._first_backup(working, backups, wavelength)
-            return (working, backup) if backup else None
+        leg, spare = working.leg if working else answer.working, answer.backup
         assert leg
+        route_of = self._decider.router.named_route
         route = route_of(leg.path)
-        if working := (yield from self._leg(route, leg.wavelength)):
-            return (
-                yield from self._complete(working, Choice(Option(route, backups), None, None, wavelength))
-            )
+        choice = Choice(Option(route, ()))
+        if spare:
+            option = Option(route, (route_of(spare.path),))
+            choice = Choice(option, backup_wavelength=spare.wavelength, backup_modulation=spare.modulation)
+        if working:
+            backup = yield from self._first_backup(working, choice)
+            return (working, backup) if backup else None
+        if working := (yield from self._leg(route, leg.wavelength, leg.modulation)):
+            return (yield from self._complete(working, choice))
         return None
 
     def _learn(self, lsp: Lsp) -> bool:

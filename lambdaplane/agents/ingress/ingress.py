@@ -7,6 +7,7 @@ from random import Random
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.books.switch import ClientPort, Switch
 from lambdaplane.agents.ingress.directed import Ask, DirectedAttempt, Director
+from lambdaplane.agents.ingress.knowledge import OwnKnowledge
 from lambdaplane.agents.ingress.legs import Legs, held
 from lambdaplane.agents.ingress.notices import Notices
 from lambdaplane.agents.ingress.procedures import Procedures
@@ -93,7 +94,8 @@ class Ingress:
             decider.cheapest_backup,
             router.grid,
         )
-        parts = decider, database, legs, scenario.signalling.crankback_limit
+        self.knowledge = OwnKnowledge(database, tunnels, port)
+        parts = decider, self.knowledge, database, legs, scenario.signalling.crankback_limit
         attempt: Callable[[Tunnel], Attempt] = partial(Attempt, *parts)
         if scenario.provisioning.computed_by == "controller":
             director = Director(lambda *request: self.ask(*request), tunnels.wake, self._breach, port.observe)
@@ -118,6 +120,7 @@ class Ingress:
         tunnel = self.tunnels.named.get(demand.id)
         if tunnel is None:
             tunnel = self.tunnels.open(demand, setup.order)
+            tunnel.particulars = setup.particulars
             tunnel.requests.append(request)
             self.tunnels.run(tunnel, self._procedures.set_up(tunnel, setup), None, Cause.SETUP)
         elif tunnel.demand != demand:

@@ -1,15 +1,15 @@
 """Carrying a policy's choices out by signalling, with crankback (RFC 4920)."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.ingress.legs import Legs, answered, held
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.routing.database import LinkStateDatabase
+from lambdaplane.algorithms.choices import Choice, Probe
 from lambdaplane.algorithms.decider import Decider
 from lambdaplane.algorithms.reasons import nearer
-from lambdaplane.algorithms.request import Choice, Probe
+from lambdaplane.algorithms.request import Knowledge
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand
 from lambdaplane.protocols.messages import BlockingReason
@@ -24,6 +24,7 @@ class Attempt:
     """One attempt to provision a demand. The ingress learns what is really free only by trying."""
 
     _decider: Decider
+    _knowledge: Knowledge
     _database: LinkStateDatabase
     _legs: Legs
     _limit: int | None
@@ -32,6 +33,7 @@ class Attempt:
     _dead_links: int = 0  # Those that a PathErr has named as down.
     _doubtful_links: int = 0
     _floor: int = 0
+    _passed_over: tuple[Option, ...] = ()  # Those of which the view showed a route to be full.
     crankbacks: int = 0
     #: Legs that were up and have been torn down again.
     abandoned: tuple[LspKey, ...] = ()
@@ -39,28 +41,32 @@ class Attempt:
 
     def both_legs(self, demand: Demand | None = None) -> Procedure[Provisioned | None]:
         """Provision the tunnel's demand, or a lesser one in its place; or set `reason`."""
-        request = self._decider.request(demand or self._tunnel.demand, self._database.view())
-        for choice in self._decider.policy(request):
+        request = self._decider.request(demand or self._tunnel.demand, self._knowledge)
+        for choice in self._decider.answers(request):
             option = choice.option
             if not self._worth_trying(option):
+                self._passed_over += (option,)
                 continue
             if isinstance(choice, Probe):
                 choice.offers = yield from self._probe(option)
-            elif working := (yield from self._leg(option.working, choice.wavelength)):
+            elif working := (yield from self._leg(option.working, choice.wavelength, choice.modulation)):
                 if legs := (yield from self._complete(working, choice)):
                     return legs
-            elif choice.wavelength is None:
+            elif choice.any_working_block:
                 request.refused += (option,)
             if self.reason == "crankback-limit":
                 break
-        self.reason = self.reason or self._decider.why_blocked(request, self._database.down)
+        self.reason = self.reason or self._decider.why_blocked(request)
+        if not self._tunnel.established:
+            account = self._decider.account(request, passed_over=self._passed_over, dead=self._dead_links)
+            self._knowledge.observe(account)
         return None
 
     def backup_for(self, working: Held) -> Procedure[Held | None]:
         """Provision a backup beside a working leg that is up."""
         decider, demand = self._decider, self._tunnel.demand
         routes = decider.router.backups_for(demand, working.route, decider.threshold, self._database.down)
-        return self._first_backup(working, routes)
+        return self._first_backup(working, Choice(Option(working.route, routes)))
 
     def _probe(self, option: Option) -> Procedure[list[tuple[int, int]]]:
         probes = {
@@ -70,6 +76,7 @@ class Attempt:
             for rank, route in enumerate(option.backups)
             if self._open(route, backup=True)
         }
+        self._passed_over += (option,) * (len(probes) < len(option.backups))
         yield from answered(*probes.values())
         offers = [(rank, cost) for rank, lsp in probes.items() if (cost := self._cost(lsp)) is not None]
         if not offers and self.reason != "no-backup":  # That is the reason only if a working leg would fit.
@@ -90,8 +97,7 @@ class Attempt:
     def _complete(self, working: Held, choice: Choice) -> Procedure[Provisioned | None]:
         if not choice.option.backups:
             return working, None
-        routes = choice.option.backups if choice.backup is None else (choice.backup,)
-        backup = yield from self._first_backup(working, routes, choice.backup_wavelength)
+        backup = yield from self._first_backup(working, choice)
         if backup and working.lsp.alive:
             return working, backup
         self.abandoned += self._legs.abandon(self._tunnel)
@@ -99,12 +105,12 @@ class Attempt:
             self._floor = self._tunnel.last_lsp + 1
         return None
 
-    def _first_backup(
-        self, working: Held, routes: Iterable[Route], wavelength: int | None = None
-    ) -> Procedure[Held | None]:
-        for route in routes:
-            if self._open(route, backup=True) and (
-                backup := (yield from self._leg(route, wavelength, working))
+    def _first_backup(self, working: Held, choice: Choice) -> Procedure[Held | None]:
+        for route in choice.backups:
+            if not self._open(route, backup=True):
+                self._passed_over += (choice.option,)
+            elif backup := (
+                yield from self._leg(route, choice.backup_wavelength, choice.backup_modulation, working)
             ):
                 return backup
             if self.reason == "crankback-limit":
@@ -113,7 +119,7 @@ class Attempt:
         return None
 
     def _leg(
-        self, route: Route, wavelength: int | None, working: Held | None = None
+        self, route: Route, wavelength: int | None, modulation: str | None, working: Held | None = None
     ) -> Procedure[Held | None]:
         protects, partner = (working.route, working.lsp.key.lsp) if working else (None, 0)
         for _ in range(_TRIES):
@@ -126,6 +132,7 @@ class Attempt:
                 protects=protects,
                 partner=partner,
                 wavelength=wavelength,
+                fit=self._decider.candidates.fit(route, self._tunnel.demand.gbps, modulation),
                 floor=self._floor,
             )
             if lsp.alive:  # A refusal by the ingress's own fibre sends nothing, and is no crankback.
@@ -172,6 +179,6 @@ class Attempt:
         return True
 
     def _open(self, route: Route, *, backup: bool) -> bool:
-        width = self._decider.fit(route, self._tunnel.demand.gbps).width
+        width = self._decider.candidates.fit(route, self._tunnel.demand.gbps).width
         shares = backup and not self._tunnel.demand.lights_backup
         return not route.mask & self._dead_links and self._database.looks_open(route, width, backup=shares)

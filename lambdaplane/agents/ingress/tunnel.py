@@ -11,7 +11,7 @@ from lambdaplane.algorithms.recovery import Need
 from lambdaplane.network.reliability import needs_backup
 from lambdaplane.network.routes import Route
 from lambdaplane.network.state import Demand, Leg, Lightpath
-from lambdaplane.protocols.messages import Condition, Envelope
+from lambdaplane.protocols.messages import Condition, Envelope, Particulars
 from lambdaplane.protocols.observations import Cause
 
 T = TypeVar("T")
@@ -57,6 +57,7 @@ class Tunnel:
     def __init__(self, demand: Demand, order: int, number: int) -> None:
         self.demand = demand
         self.order = order
+        self.particulars: Particulars | None = None
         self.number = number
         self.working: Held | None = None
         self.backup: Held | None = None

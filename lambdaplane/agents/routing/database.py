@@ -7,8 +7,10 @@ from lambdaplane.agents.books.books import Books
 from lambdaplane.network.blocks import block
 from lambdaplane.network.routes import Route, Router
 from lambdaplane.network.view import View
+from lambdaplane.protocols.observations import Counted
 from lambdaplane.protocols.port import Port
-from lambdaplane.scenarios.timers import STRAGGLERS
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.timers import STRAGGLERS, failure_lifetime
 from lambdaplane.wire.rsvp.messages import LSP_RECOVERED, Notify, Packet, is_older
 
 
@@ -22,11 +24,12 @@ class LinkStateDatabase:
     #: Called when `down` has changed.
     on_failures_changed: Callable[[], None]
 
-    def __init__(self, books: Books, router: Router, port: Port, failure_lifetime: float) -> None:
+    def __init__(self, books: Books, router: Router, port: Port, scenario: Scenario) -> None:
         self._router = router
         self._books = books
         self._port = port
-        self._failure_lifetime = failure_lifetime
+        self._failure_lifetime = failure_lifetime(scenario)
+        self._blind = scenario.link_state.mode == "off"
         #: The links believed to be down, as a bit mask.
         self.down = sum(1 << books.links[neighbour] for neighbour in books.switch.dark)
         self._heard_until: dict[int, float] = {}
@@ -49,6 +52,16 @@ class LinkStateDatabase:
             view.put_fibre(books.node, neighbour, outgoing.lit, outgoing.reserved)
             view.put_fibre(neighbour, books.node, incoming.lit, incoming.reserved)
         return view
+
+    def on_read(self) -> None:
+        """A decision rests on the view. That is put on record if nothing ever fills the view."""
+        if self._blind:
+            self._port.observe(Counted("decided-without-link-state"))
+
+    def read(self) -> View:
+        """The view, for a decision that rests on it."""
+        self.on_read()
+        return self.view()
 
     def looks_open(self, route: Route, width: int, *, backup: bool) -> bool:
         """Whether the advertisements, stale as they may be, leave a route a block of this width."""

@@ -9,7 +9,7 @@ from lambdaplane.network.grid import Gbps
 from lambdaplane.network.plan import Keep
 from lambdaplane.network.state import Leg, Probability, Protection
 from lambdaplane.network.topology import MAX_SLOTS
-from lambdaplane.protocols.messages import BlockingReason, Condition, Refusal
+from lambdaplane.protocols.messages import BlockingReason, Condition, Particulars, Refusal
 from lambdaplane.scenarios.schema import Count
 from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.rsvp.messages import LspKey
@@ -71,6 +71,7 @@ class OfRequest(_Private, frozen=True):
     name: str
     service: Service
     working: Leg | None = None
+    particulars: Particulars | None = None
 
 
 class OfResponse(_Private, frozen=True):

@@ -200,7 +200,7 @@ class Translation:
         excluded += [
             pcep.Exclusion(index[h.path[0]], index[h.path[1]], self._label(h)) for h in compute.refused
         ]
-        facts = pack(private.OfRequest(demand.id, _service(demand), compute.working))
+        facts = pack(private.OfRequest(demand.id, _service(demand), compute.working, compute.particulars))
         first = pcep.Request(number, *ends, compute.working is not None, tuple(excluded), facts)
         if compute.working or demand.protection == "none":
             return pcep.PCReq((first,), 0, *self._kind)
@@ -218,6 +218,7 @@ class Translation:
             facts.working,
             tuple((ends[0], ends[1]) for ends, label in hops if label is None),
             tuple(_leg(ends, label, None) for ends, label in hops if label is not None),
+            facts.particulars,
         )
 
     def reply(self, message: pcep.PCReq, computed: Computed) -> pcep.PCRep:

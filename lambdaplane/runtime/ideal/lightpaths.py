@@ -50,6 +50,7 @@ class Lightpaths:
         if placed is None:
             return False
         self.book.remove(name)
+        self._provisioner.known.pop(name, None)
         self._observe(time, Changed("departure", placed.lightpath, placed.order))
         if (self.reverting and self.reverting.pop(name, None) is not None) or self.wanting:
             self._restore(time)

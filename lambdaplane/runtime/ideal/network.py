@@ -8,7 +8,8 @@ from lambdaplane.algorithms.reasons import INCURABLE, risks_in_the_way
 from lambdaplane.algorithms.request import Request
 from lambdaplane.network.book import Book
 from lambdaplane.network.state import Demand, Lightpath, State
-from lambdaplane.protocols.messages import Arrived, Outcome
+from lambdaplane.protocols.messages import Arrived, Outcome, particulars_of
+from lambdaplane.protocols.observations import Observation
 from lambdaplane.runtime.equipment import REPAIRS
 from lambdaplane.runtime.ideal.controller import IdealController
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths
@@ -29,7 +30,7 @@ class IdealNetwork:
         scenario, network = workload.scenario, workload.scenario.network
         self.decider = Decider(scenario.router(workload.topology), scenario)
         self._book = Book(self.decider.router, network.slots_per_fibre, self.decider.threshold)
-        self._provisioner = Provisioner(self.decider, self._book)
+        self._provisioner = Provisioner(self.decider, self._book, self._observe)
         self._risks = self.decider.router.risks
         self._lightpaths = Lightpaths(self._book, self._provisioner, recorder.observe, scenario.recovery)
         self._controller = IdealController(scenario, self._lightpaths, recorder)
@@ -59,9 +60,9 @@ class IdealNetwork:
             self._lightpaths.wait_until(time)
         self.now = time
 
-    def request(self, demand: Demand) -> Request:
+    def request(self, arrival: Arrival) -> Request:
         """What the policy would be given for a demand now."""
-        return self.decider.request(demand, self._book)
+        return self.decider.request(arrival.demand, self._provisioner, particulars_of(arrival))
 
     def arrive(self, arrival: Arrival) -> Outcome:
         """Serve or block a demand."""
@@ -74,6 +75,7 @@ class IdealNetwork:
             outcome = Outcome(reason="ingress-unreachable")
             self._recorder.answered(time, arrival, outcome)
             return outcome
+        self._provisioner.known[demand.id] = particulars_of(arrival)
         served = self._provisioner.legs_for(demand)
         retried = counted = False
         if self._retries and isinstance(served, str) and served not in INCURABLE:
@@ -83,6 +85,7 @@ class IdealNetwork:
             ):
                 served = self._provisioner.legs_for(demand)
         if isinstance(served, str):
+            del self._provisioner.known[demand.id]
             detail = risks_in_the_way(self.decider.router, demand, served, self._book.down)
             outcome = Outcome(None, served, retried=retried, detail=detail)
         else:
@@ -116,6 +119,9 @@ class IdealNetwork:
             self.now = max(running)
             self._lightpaths.wait_until(self.now)
         self._recorder.audited(self.now, self.state(), self._lightpaths.seeking_backup())
+
+    def _observe(self, observation: Observation) -> None:
+        self._recorder.observe(self.now, observation)
 
     def _has_failed(self, node: str) -> bool:
         return bool(self._lightpaths.failed >> self._risks.node(self._workload.topology.index[node]) & 1)

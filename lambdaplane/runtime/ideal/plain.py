@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from heapq import heappop, heappush
 
+from lambdaplane.algorithms.builtin import POLICIES
 from lambdaplane.algorithms.provisioner import Provisioner
 from lambdaplane.interrupts import until_interrupted
 from lambdaplane.network.book import Book
@@ -15,9 +16,10 @@ _BATCH = 2048
 
 
 def is_plain(scenario: Scenario) -> bool:
-    """Whether no event, trigger or extension can occur, and every leg is one wavelength wide."""
+    """Whether no event, trigger, extension or plug-in has a say, and every leg is one wavelength wide."""
     return (
         scenario.network.grid == "fixed"
+        and scenario.provisioning.policy in POLICIES
         and scenario.consolidation.triggers <= {"never", "request"}
         and not (scenario.events or scenario.faults.random_cuts or scenario.extension.step)
     )

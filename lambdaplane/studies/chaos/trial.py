@@ -141,7 +141,7 @@ def _disagreements(simulation: Simulation) -> Iterator[str]:
             whole = len(held) == sum(2 + len(its) for its in links) or not _all_powered(simulation)
             if held != first or not whole:
                 yield f"{name} ends with another OSPF database than the network's"
-            if agent.view().down != cut:
+            if agent.ingress.knowledge.view().down != cut:
                 yield f"{name} ends wrong about which links are cut"
 
 

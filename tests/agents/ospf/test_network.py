@@ -34,7 +34,7 @@ class Flooding(Rig):
 
     def down(self, name):
         """The links that a node believes to be cut."""
-        mask = self.nodes[self.topology.index[name]].agent.view().down
+        mask = self.nodes[self.topology.index[name]].agent.ingress.knowledge.view().down
         return [link.a + link.b for number, link in enumerate(self.topology.links) if mask >> number & 1]
 
 
@@ -159,8 +159,8 @@ def test_on_the_flexible_grid_a_far_node_learns_each_slot():
     assert latest[0, 2] == Spectrum(40, every & ~backup, backup, flexible=True)
     route = rig.decider.router.workings(0, 1)[0]
     assert (
-        rig.nodes[3].agent.view().free(route.fibres)
-        == rig.nodes[0].agent.view().free(route.fibres)
+        rig.nodes[3].agent.ingress.knowledge.view().free(route.fibres)
+        == rig.nodes[0].agent.ingress.knowledge.view().free(route.fibres)
         == every & ~working
     )
 
@@ -170,7 +170,7 @@ def test_what_a_bitmap_leaves_out_is_busy_unless_the_band_has_grown_since():
     short = make_lsa(1, 1, TeLink(2, 1, Spectrum(4, 0b1100, flexible=True)))
     rig.nodes[0].take_datagram(("ospf", 1, encode(Packet(1, Update((short,))))))
     route = rig.decider.router.workings(0, 2)[0]
-    assert rig.nodes[0].agent.view().free(route.fibres) == 0b1100
+    assert rig.nodes[0].agent.ingress.knowledge.view().free(route.fibres) == 0b1100
     rig.send("A", Extend(10))
     rig.wait(0.1)
-    assert rig.nodes[0].agent.view().free(route.fibres) == 0b11_0000_1100
+    assert rig.nodes[0].agent.ingress.knowledge.view().free(route.fibres) == 0b11_0000_1100

@@ -1,0 +1,46 @@
+"""The true reason why a demand was blocked, which whoever decided cannot always know."""
+
+from msgspec.structs import replace
+
+from lambdaplane.algorithms.candidates import Candidates
+from lambdaplane.algorithms.reasons import true_reason
+from lambdaplane.network.book import Book
+from lambdaplane.network.state import Demand
+from lambdaplane.network.view import View
+from lambdaplane.protocols.messages import Outcome
+from lambdaplane.protocols.observations import Unserved
+
+
+class Diagnosis:
+    """Sets what a decider believed against the book of the whole network, which its caller keeps."""
+
+    def __init__(self, book: Book) -> None:
+        self._book = book
+        self._candidates = Candidates(book.router, book.sharing_threshold)
+        #: For each demand that awaits its answer, the network as it was when the demand came.
+        self._found: dict[str, View] = {}
+        self._accounts: dict[str, Unserved] = {}
+
+    def on_offered(self, demand: Demand, down: int) -> None:
+        """A demand has come, while the links in the mask `down` are down."""
+        self._found[demand.id] = self._truth(down)
+
+    def on_unserved(self, time: float, account: Unserved) -> None:
+        """A search for a demand has failed. If it is tried again, the last search counts."""
+        if account.demand in self._found:
+            self._accounts[account.demand] = account
+
+    def judged(self, demand: Demand, outcome: Outcome, down: int) -> Outcome:
+        """The outcome with its true reason."""
+        found, account = self._found.pop(demand.id, None), self._accounts.pop(demand.id, None)
+        if found is None or account is None or outcome.reason is None:
+            return outcome
+        truth = self._truth(down) if outcome.retried else found
+        reason = true_reason(outcome.reason, demand, account, self._candidates, self._book, truth)
+        return outcome if reason == outcome.reason else replace(outcome, reason=reason, detail="")
+
+    def _truth(self, down: int) -> View:
+        book = self._book
+        view = View(book.fibres, book.grid, book.slots, down)
+        view.taken = book.taken.copy()
+        return view
