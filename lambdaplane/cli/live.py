@@ -31,7 +31,7 @@ _GroupOption = Annotated[
 ]
 
 
-class Protection(StrEnum):
+class ProtectionOption(StrEnum):
     """The classes of protection."""
 
     AUTO = "auto"
@@ -108,7 +108,7 @@ def setup(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="The ingress node.")],
     target: Annotated[str, typer.Argument(metavar="TARGET", help="The egress node.")],
     name: Annotated[str | None, typer.Option("--id", help="By default the next of d1, d2, d3...")] = None,
-    protection: Annotated[Protection | None, typer.Option(help="By default the scenario's.")] = None,
+    protection: Annotated[ProtectionOption | None, typer.Option(help="By default the scenario's.")] = None,
     max_unavailability: Annotated[
         float | None, typer.Option(metavar="R", help="By default the scenario's.")
     ] = None,

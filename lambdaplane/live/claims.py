@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from lambdaplane.live.messages import Claim
+from lambdaplane.live.messages import EndpointClaim
 from lambdaplane.live.names import spoken
 from lambdaplane.scenarios.schema import Scenario
 
@@ -34,7 +34,7 @@ def shared_settings(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def objection(mine: Claim, others: Collection[Claim]) -> str | None:
+def objection(mine: EndpointClaim, others: Collection[EndpointClaim]) -> str | None:
     """Why this process must give way, if it must: to one that serves already, or else to an older one."""
     # Once the network has accepted our settings, a rival with others is itself about to be refused.
     confirmed = any(other.serving and not _difference(mine, other) for other in others)
@@ -48,11 +48,11 @@ def objection(mine: Claim, others: Collection[Claim]) -> str | None:
     return None
 
 
-def _seniority(claim: Claim) -> tuple[bool, float, str]:
+def _seniority(claim: EndpointClaim) -> tuple[bool, float, str]:
     return not claim.serving, claim.started, claim.sender
 
 
-def _difference(mine: Claim, other: Claim) -> str | None:
+def _difference(mine: EndpointClaim, other: EndpointClaim) -> str | None:
     peer = spoken(other.endpoints[:1])
     if mine.fingerprint != other.fingerprint:
         return f"{peer} has another topology (its nodes, links, lengths or unavailabilities differ)"

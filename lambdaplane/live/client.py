@@ -21,12 +21,12 @@ from lambdaplane.live.messages import (
     Borrow,
     Call,
     Describe,
-    Description,
-    Failed,
     GiveBack,
+    HostConnection,
     Lent,
-    Line,
     Message,
+    NetworkDescription,
+    PluginFailed,
     Presence,
 )
 from lambdaplane.live.names import fresh_address, spoken
@@ -95,14 +95,14 @@ class LiveNetwork:
         self.name = name
         self._patience = patience
         self._address = fresh_address()
-        self._line = Line(broker, name, [self._address, CLIENTS], self._take)
+        self._line = HostConnection(broker, name, [self._address, CLIENTS], self._take)
         self._stack = AsyncExitStack()
         self._calls = count(1)
         self._present: dict[str, Presence] = {}
         self._lent: dict[int, int] = {}  # By the number of the request.
-        self._description: Description | None = None
+        self._description: NetworkDescription | None = None
         self._news = asyncio.Event()
-        self._awaited: set[asyncio.Queue[Body | Failed | None]] = set()
+        self._awaited: set[asyncio.Queue[Body | PluginFailed | None]] = set()
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
@@ -257,7 +257,7 @@ class LiveNetwork:
         return answer
 
     async def _ask(self, address: str, body: Body, sendings: int, *, measuring: bool) -> Body | None:
-        answers: asyncio.Queue[Body | Failed | None] = asyncio.Queue()
+        answers: asyncio.Queue[Body | PluginFailed | None] = asyncio.Queue()
 
         def send(_: None) -> None:
             self.requests.request(address, body, answers.put_nowait, patience=sendings, measuring=measuring)
@@ -268,7 +268,7 @@ class LiveNetwork:
             answer = await unless_failed(answers.get(), self._runtime.failed)
         finally:
             self._awaited.remove(answers)
-        if isinstance(answer, Failed):
+        if isinstance(answer, PluginFailed):
             raise answer.error()
         return answer
 
@@ -350,11 +350,11 @@ class LiveNetwork:
     def _take(self, message: Message) -> None:
         if isinstance(message, Presence):
             self._present |= dict.fromkeys(message.endpoints, message)
-        elif isinstance(message, Description):
+        elif isinstance(message, NetworkDescription):
             self._description = message
         elif isinstance(message, Lent):
             self._lent[message.number] = message.value
-        elif isinstance(message, Failed):
+        elif isinstance(message, PluginFailed):
             for answers in self._awaited:
                 answers.put_nowait(message)
         self._news.set()

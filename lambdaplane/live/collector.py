@@ -12,7 +12,17 @@ from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import RunError
 from lambdaplane.live.journal import clock_name, decode_entry
 from lambdaplane.live.merging import Action, Offset, Source, in_time_order
-from lambdaplane.live.messages import CLIENTS, HOSTS, Detach, Failed, Line, Message, Page, Poll, Taken
+from lambdaplane.live.messages import (
+    CLIENTS,
+    HOSTS,
+    Detach,
+    HostConnection,
+    Message,
+    Page,
+    PluginFailed,
+    Poll,
+    Taken,
+)
 from lambdaplane.live.names import fresh_address, spoken
 from lambdaplane.live.replay import JournalReplay, LiveObserver
 from lambdaplane.network.topology import Topology
@@ -65,7 +75,7 @@ class Collector:
         self._broker = broker
         self._endpoints = endpoints
         self._address = fresh_address()
-        self.line = Line(broker, scenario.network.name, [self._address, CLIENTS], self._take)
+        self.line = HostConnection(broker, scenario.network.name, [self._address, CLIENTS], self._take)
         self._clock = clock_name()
         self._offsets: dict[str, Offset] = defaultdict(Offset)
         self._own = Source(self._offsets[self._clock])
@@ -76,7 +86,7 @@ class Collector:
         self._news = asyncio.Event()
         self._created = monotonic()
         self._taken: set[str] = set()  # The hosts whose journals another recorder has.
-        self._failed: Failed | None = None
+        self._failed: PluginFailed | None = None
         self._origin = inf
         self._skipped = self._time = 0.0
 
@@ -218,7 +228,7 @@ class Collector:
     def _take(self, message: Message) -> None:
         if isinstance(message, Taken):
             self._taken.add(message.sender)
-        elif isinstance(message, Failed):
+        elif isinstance(message, PluginFailed):
             self._failed = message
         elif isinstance(message, Page):
             self._taken.discard(message.sender)

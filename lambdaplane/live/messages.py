@@ -29,7 +29,7 @@ class _Message(Struct, frozen=True, tag=True, rename={"endpoints": "seats"}):  #
     sender: Address
 
 
-class Claim(_Message, frozen=True):
+class EndpointClaim(_Message, frozen=True, tag="Claim"):
     """To every host, on connecting: these endpoints are mine, in such a network. Each answers alike."""
 
     endpoints: tuple[str, ...]
@@ -57,10 +57,10 @@ class Presence(_Message, frozen=True):
 
 
 class Describe(_Message, frozen=True):
-    """To one host: answer with `Description`."""
+    """To one host: answer with `NetworkDescription`."""
 
 
-class Description(_Message, frozen=True):
+class NetworkDescription(_Message, frozen=True, tag="Description"):
     """The network, as a host was told it."""
 
     scenario: Scenario
@@ -95,7 +95,7 @@ class Page(Presence, frozen=True):
     plugins: tuple[PluginRecord, ...] = ()
 
 
-class Failed(_Message, frozen=True):
+class PluginFailed(_Message, frozen=True, tag="Failed"):
     """To every client: a plug-in has failed, and its host ends."""
 
     reason: str
@@ -145,14 +145,14 @@ class Largest(_Message, frozen=True):
 
 
 Message = (
-    Claim
+    EndpointClaim
     | Call
     | Presence
     | Describe
-    | Description
+    | NetworkDescription
     | Poll
     | Page
-    | Failed
+    | PluginFailed
     | Taken
     | Detach
     | Borrow
@@ -165,7 +165,7 @@ _encode = msgspec.msgpack.Encoder().encode
 _decoder: msgspec.msgpack.Decoder[Message] = msgspec.msgpack.Decoder(Message)
 
 
-class Line:
+class HostConnection:
     """A connection for these messages. Whatever else arrives on it is dropped."""
 
     def __init__(

@@ -17,17 +17,17 @@ from lambdaplane.live.messages import (
     AskLargest,
     Borrow,
     Call,
-    Claim,
     Describe,
-    Description,
     Detach,
-    Failed,
+    EndpointClaim,
     GiveBack,
+    HostConnection,
     Largest,
     Lent,
-    Line,
     Message,
+    NetworkDescription,
     Page,
+    PluginFailed,
     Poll,
     Presence,
     Taken,
@@ -107,11 +107,13 @@ class Service:
         if not nodes:
             runtime.add_endpoint(CONTROLLER)
         self._endpoints = tuple(runtime.endpoints)
-        self._line = Line(broker, scenario.network.name, [HOSTS, self._address], self._take, self._announce)
+        self._line = HostConnection(
+            broker, scenario.network.name, [HOSTS, self._address], self._take, self._announce
+        )
         self._files: list[SwitchFile] = []
         self._kept: set[int] = set()  # The nodes whose switch is older than this process.
         self._admitted = self._serving = self._busy = False
-        self._rivals: dict[str, Claim] = {}
+        self._rivals: dict[str, EndpointClaim] = {}
         self._recovering = True
         self._activity = 0
         self._held: Poll | None = None
@@ -135,7 +137,7 @@ class Service:
         except PluginError as error:
             if self._answered:  # The recorder gets the last entries.
                 self._on_poll(self._answered)
-            self._line.send(CLIENTS, Failed(self._address, str(error)))
+            self._line.send(CLIENTS, PluginFailed(self._address, str(error)))
             raise
         finally:
             self._serving = False
@@ -191,7 +193,7 @@ class Service:
 
     def _take(self, message: Message) -> None:
         match message:
-            case Claim() if message.sender != self._address:
+            case EndpointClaim() if message.sender != self._address:
                 self._on_claim(message)
             case Poll(following=True):
                 if self._serving:
@@ -207,7 +209,7 @@ class Service:
                 self._line.send(message.sender, presence)
             case Describe():
                 scenario, topology = self._runtime.scenario, self._runtime.topology
-                description = Description(
+                description = NetworkDescription(
                     self._address,
                     scenario,
                     topology.name,
@@ -233,9 +235,9 @@ class Service:
 
     # Who may serve
 
-    def _claim(self, *, answer: bool = False) -> Claim:
+    def _claim(self, *, answer: bool = False) -> EndpointClaim:
         fingerprint, settings = self._runtime.topology.fingerprint, shared_settings(self._runtime.scenario)
-        return Claim(
+        return EndpointClaim(
             self._address,
             self._endpoints,
             fingerprint,
@@ -250,7 +252,7 @@ class Service:
         """Also after a broker's restart, during which a rival could have started unopposed."""
         self._line.send(HOSTS, self._claim())
 
-    def _on_claim(self, claim: Claim) -> None:
+    def _on_claim(self, claim: EndpointClaim) -> None:
         if not claim.answer:
             self._line.send(claim.sender, self._claim(answer=True))
         if self._admitted:
@@ -258,7 +260,7 @@ class Service:
         else:
             self._rivals[claim.sender] = claim
 
-    def _give_way(self, rivals: list[Claim]) -> None:
+    def _give_way(self, rivals: list[EndpointClaim]) -> None:
         if reason := objection(self._claim(), rivals):
             network = self._runtime.scenario.network.name
             raise InputError(f"cannot join the network {network!r} at {self._broker.url}: {reason}")

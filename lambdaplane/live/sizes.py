@@ -7,7 +7,7 @@ from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.broker.sizes import check_size
 from lambdaplane.broker.topics import Topics
 from lambdaplane.errors import RunError
-from lambdaplane.live.messages import HOSTS, AskLargest, Largest, Line, Message
+from lambdaplane.live.messages import HOSTS, AskLargest, HostConnection, Largest, Message
 from lambdaplane.live.names import fresh_address, spoken
 
 _PATIENCE = 1.0  # Seconds, for the broker.
@@ -24,7 +24,7 @@ async def check_sizes(broker: BrokerSettings, network: str, endpoints: Collectio
             heard.append(message)
 
     address = fresh_address()
-    line = Line(broker, network, [address], take)
+    line = HostConnection(broker, network, [address], take)
     try:
         await line.connection.start(_PATIENCE)
     except RunError:

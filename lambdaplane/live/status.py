@@ -17,13 +17,13 @@ from lambdaplane.protocols.picture import in_order, reported_state
 from lambdaplane.verifier.audit import audit
 
 #: "taken" is a reserved channel that another sharer has activated.
-Use = Literal["lit", "reserved", "activated", "taken", "free", "unknown"]
+ChannelUse = Literal["lit", "reserved", "activated", "taken", "free", "unknown"]
 
 _RETRY = 0.1  # Seconds between looks at a network that is not ready.
 _BRIEFLY = 1.0  # Seconds to wait, unasked, for a busy network to settle.
 
 
-class Verdict(Struct, frozen=True):
+class AuditFindings(Struct, frozen=True):
     """What the audit found."""
 
     violations: int
@@ -49,7 +49,7 @@ class Status(Struct, frozen=True, kw_only=True):
     channels: int
     links_down: list[tuple[str, str]]
     nodes_down: list[str]
-    audit: Verdict | None
+    audit: AuditFindings | None
 
     @property
     def complete(self) -> bool:
@@ -73,7 +73,7 @@ class Hop(Struct, frozen=True):
     km: float
     wavelength: int
     link_up: bool
-    channel: Use
+    channel: ChannelUse
     shared_with: list[str]
 
 
@@ -128,7 +128,7 @@ async def _look(network: LiveNetwork) -> Status:
         channels=state.channels,
         links_down=[(link.a, link.b) for link in state.links if _is_cut(answered, link.a, link.b)],
         nodes_down=[report.node for report in answered if report.failed],
-        audit=None if found is None else Verdict(len(found), tuple(found)),
+        audit=None if found is None else AuditFindings(len(found), tuple(found)),
     )
 
 
@@ -168,7 +168,7 @@ def _hops(
     return hops
 
 
-def _booking(tables: Tables | None, fibre: Fibre, slots: range, name: str) -> tuple[Use, list[str]]:
+def _booking(tables: Tables | None, fibre: Fibre, slots: range, name: str) -> tuple[ChannelUse, list[str]]:
     """A block is taken if any of its slots is, and is shared with whoever holds any."""
     if tables is None:
         return "unknown", []

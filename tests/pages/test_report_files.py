@@ -15,11 +15,11 @@ from lambdaplane.cli.main import main
 from lambdaplane.network.state import Leg, Lightpath, State
 from lambdaplane.network.topology import Link
 from lambdaplane.pages import report
-from lambdaplane.pages.report.capacity import Timeline
+from lambdaplane.pages.report.capacity import CapacityHistory
 from lambdaplane.pages.report.capture import Capture
-from lambdaplane.pages.report.charts import Envelope
-from lambdaplane.pages.report.demands import Demands
-from lambdaplane.pages.report.occupancy import Grid
+from lambdaplane.pages.report.charts import Extremes
+from lambdaplane.pages.report.demands import DemandOutcomes
+from lambdaplane.pages.report.occupancy import OccupancyChart
 from lambdaplane.pages.report.overhead import rates_over_time
 from lambdaplane.pages.report.results import Run
 from lambdaplane.results.documents import read_summary, write_document
@@ -58,7 +58,7 @@ def command(monkeypatch, capsys, tmp_path):
 @given(st.lists(st.tuples(st.floats(0, 100), st.integers(0, 1000)), min_size=1))
 def test_thinning_keeps_the_extremes_of_every_column_and_the_last_value(points):
     points.sort(key=lambda point: point[0])
-    envelope = Envelope(100, columns=4)
+    envelope = Extremes(100, columns=4)
     for point in points:
         envelope.add(*point)
     kept = envelope.points()
@@ -87,7 +87,7 @@ def test_a_capture_is_read_only_so_far_and_says_so(busy):
 
 def test_a_drained_run_is_drawn_as_its_last_arrival_found_it(busy):
     folder = Run(busy)
-    found = Demands(folder, Timeline(folder).at_last_arrival).lightpaths.values()
+    found = DemandOutcomes(folder, CapacityHistory(folder).at_last_arrival).lightpaths.values()
     state = State(wavelengths=4, sharing_threshold=1, links=folder.topology.links, lightpaths=tuple(found))
     last = [row for row in table(busy / "capacity.csv") if row["event"] == "arrival"][-1]
     assert folder.summary.capacity.total == 0
@@ -95,7 +95,7 @@ def test_a_drained_run_is_drawn_as_its_last_arrival_found_it(busy):
 
 
 def test_latencies_are_the_samples_of_the_summary(busy):
-    latencies, stated = Demands(Run(busy)).latencies, read_summary(busy / "summary.json").setup_time
+    latencies, stated = DemandOutcomes(Run(busy)).latencies, read_summary(busy / "summary.json").setup_time
     assert latencies.total() == stated.samples
     assert max(latencies) == pytest.approx(1000 * stated.max)
 
@@ -125,7 +125,7 @@ def test_a_long_run_makes_a_small_page_with_its_peak(copy):
             held = 5999 if time == 12_345 else random.randrange(1000)
             capacity.write(f"{time},{time},blocked,x,1,{held // 2},{held - held // 2},{held},4\n")
             overhead.write(f"{time},setup,{held},1\n")
-    assert max(held for _, held in Timeline(Run(copy)).total) == 5999
+    assert max(held for _, held in CapacityHistory(Run(copy)).total) == 5999
     assert report.write_report(copy, warn=[].append).stat().st_size < 300_000
 
 
@@ -137,7 +137,7 @@ def test_a_grid_of_512_wavelengths_on_many_fibres_is_bounded():
         for w in range(n % 14, 512, 14)
     )
     state = State(wavelengths=512, sharing_threshold=1, links=links, lightpaths=lightpaths)
-    layers = Grid(state).layers(state)
+    layers = OccupancyChart(state).layers(state)
     assert list(layers) == ["working pale"] and len(layers["working pale"]) < 100_000
 
 

@@ -5,7 +5,7 @@ from statistics import fmean, stdev
 import pytest
 
 import lambdaplane
-from lambdaplane.pages.report.demands import Demands
+from lambdaplane.pages.report.demands import DemandOutcomes
 from lambdaplane.pages.report.results import Run
 from tests.rig import write_trace
 
@@ -41,4 +41,4 @@ def test_marked_rows_cost_the_others_nothing(tmp_path):
     assert 3 * among.bytes_per_demand == pytest.approx(
         2 * alone.total.bytes + alone.bytes_per_demand, rel=0.01
     )
-    assert Demands(Run(tmp_path / "11010011")).warmup_end == 2
+    assert DemandOutcomes(Run(tmp_path / "11010011")).warmup_end == 2

@@ -54,7 +54,7 @@ class Release(_Action, frozen=True):
         return Result(f"{self.lightpath} is released.")
 
 
-class Link(_Action, frozen=True):
+class SetLink(_Action, frozen=True, tag="link"):
     """Cut or repair a link."""
 
     a: str
@@ -67,7 +67,7 @@ class Link(_Action, frozen=True):
         return Result(f"The link {' – '.join(ends)} is {'repaired' if self.up else 'cut'}.")
 
 
-class Group(_Action, frozen=True):
+class SetGroup(_Action, frozen=True, tag="group"):
     """Cut or repair a shared-risk group."""
 
     name: str
@@ -78,7 +78,7 @@ class Group(_Action, frozen=True):
         return Result(f"The group {self.name} is {'repaired' if self.up else 'cut'}.")
 
 
-class Node(_Action, frozen=True):
+class SetNode(_Action, frozen=True, tag="node"):
     """Fail or repair a node."""
 
     name: str
@@ -90,7 +90,7 @@ class Node(_Action, frozen=True):
         return Result(f"The node {name} {'is repaired' if self.up else 'has failed'}.")
 
 
-class Consolidate(_Action, frozen=True):
+class ConsolidateNow(_Action, frozen=True, tag="consolidate"):
     """Have the controller consolidate now."""
 
     async def carry_out(self, watch: Watch) -> Result:
@@ -112,4 +112,4 @@ class Consolidate(_Action, frozen=True):
         return Result(" ".join(filter(None, sentences)), ok=not (done.failed_steps or done.warnings))
 
 
-Action = Add | Release | Link | Group | Node | Consolidate
+Action = Add | Release | SetLink | SetGroup | SetNode | ConsolidateNow

@@ -8,7 +8,7 @@ from lambdaplane.pages.dashboard.meter import KINDS, WINDOW
 from lambdaplane.pages.dashboard.monitor import Monitor, Watch
 from lambdaplane.pages.report import wording
 from lambdaplane.pages.report.charts import Axis
-from lambdaplane.pages.report.occupancy import Grid
+from lambdaplane.pages.report.occupancy import OccupancyChart
 from lambdaplane.pages.report.overhead import stacked
 from lambdaplane.pages.report.rendering import environment
 from lambdaplane.protocols.messages import LightpathReport
@@ -46,7 +46,7 @@ def _picture(watch: Watch, lightpath: str, search: str) -> dict[str, Any]:
         "topology": topology,
         "protections": get_args(Protection),
         "state": state,
-        "grid": Grid(state, wide=True),
+        "grid": OccupancyChart(state, wide=True),
         "down": {topology.link_between(it.node, other) for it in watch.reports for other in it.links_down},
         "failed": [it.node for it in watch.reports if it.failed],
         "conditions": Counter(entry.condition for entry in entries),

@@ -3,18 +3,18 @@
 from collections.abc import Iterable, Sequence
 
 from lambdaplane.files.spreadsheet import from_text
-from lambdaplane.pages.report.charts import Axis, Chart, Envelope, box
+from lambdaplane.pages.report.charts import Axis, Chart, Extremes, box
 from lambdaplane.pages.report.results import Run, in_order
 from lambdaplane.results.executed import Consolidation
 
 _TITLED_PLANS = 40  # With more, their marks shrink and lose their tooltips.
 
 
-class Timeline:
+class CapacityHistory:
     """All that the report takes from capacity.csv, in one pass."""
 
     def __init__(self, run: Run) -> None:
-        working, total = Envelope(run.summary.duration), Envelope(run.summary.duration)
+        working, total = Extremes(run.summary.duration), Extremes(run.summary.duration)
         working.add(0.0, 0)
         total.add(0.0, 0)
         up: dict[str, bool] = {}
@@ -44,7 +44,7 @@ class Timeline:
 
 def capacity_chart(
     run: Run,
-    timeline: Timeline,
+    timeline: CapacityHistory,
     plans: Sequence[Consolidation],
     warmup: float,
     cuts: Iterable[float],

@@ -84,7 +84,7 @@ class Chart:
         return f"{self.steps(points)}V{self.y.start:g}H{self.x(points[0][0]):g}z" if points else ""
 
 
-class Envelope:
+class Extremes:
     """Thins a series to the first, least, greatest and last value of each column, so that no peak is lost."""
 
     def __init__(self, span: float, columns: int = 500) -> None:

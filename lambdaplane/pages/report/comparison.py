@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from lambdaplane.errors import InputError
 from lambdaplane.files.text import Warn
-from lambdaplane.pages.report.capacity import Timeline
+from lambdaplane.pages.report.capacity import CapacityHistory
 from lambdaplane.pages.report.charts import Axis, Chart
-from lambdaplane.pages.report.demands import Demands, latency_chart
+from lambdaplane.pages.report.demands import DemandOutcomes, latency_chart
 from lambdaplane.pages.report.rendering import write_page
 from lambdaplane.pages.report.results import Run
 from lambdaplane.pages.report.wording import number, percent, seconds, size
@@ -62,7 +62,7 @@ _FLEXIBLE: tuple[tuple[str, Figure, Callable[[float], str]], ...] = (
 )
 
 
-class Column(NamedTuple):
+class ComparedRun(NamedTuple):
     """A run, its name on the page, and the CSS classes of its lines."""
 
     run: Run
@@ -81,7 +81,7 @@ def write_comparison(folders: Sequence[Path], out: Path, warn: Warn = warnings.w
     if len(folders) > MOST_RUNS:
         raise InputError(f"a page compares at most {MOST_RUNS} runs, and {len(folders)} were given")
     columns = [
-        Column(Run(folder), name, f"run{position % _COLOURS}" + " dashed" * (position >= _COLOURS))
+        ComparedRun(Run(folder), name, f"run{position % _COLOURS}" + " dashed" * (position >= _COLOURS))
         for position, (folder, name) in enumerate(zip(folders, _names(folders), strict=True))
     ]
     for column in columns:
@@ -97,7 +97,7 @@ def write_comparison(folders: Sequence[Path], out: Path, warn: Warn = warnings.w
         settings={key: found for key, found in values.items() if len(set(found)) > 1},
         figures={name: _cells(list(map(figure, summaries)), text) for name, figure, text in figures},
         capacity=_capacity_chart(columns),
-        latency=latency_chart({(it.style, it.name): Demands(it.run).latencies for it in columns}),
+        latency=latency_chart({(it.style, it.name): DemandOutcomes(it.run).latencies for it in columns}),
     )
     return out
 
@@ -128,8 +128,8 @@ def _change(base: float | None, value: float) -> str:
     )
 
 
-def _capacity_chart(columns: Sequence[Column]) -> Chart:
-    series = [Timeline(column.run).total for column in columns]
+def _capacity_chart(columns: Sequence[ComparedRun]) -> Chart:
+    series = [CapacityHistory(column.run).total for column in columns]
     end = max(column.run.summary.duration for column in columns)
     top = max(6, *(held for points in series for _, held in points))
     chart = Chart("Capacity over time", Axis("emulated time (s)", end, exact=True), Axis("channels", top))

@@ -24,7 +24,7 @@ _ARROW = " > "
 _WIDEST_LINEAR = 12  # The greatest latency over the median.
 
 
-class Demands:
+class DemandOutcomes:
     """Set-up latencies after the warm-up, some lightpaths worth a look, and the legs of those `wanted`."""
 
     def __init__(self, run: Run, wanted: Collection[str] = ()) -> None:

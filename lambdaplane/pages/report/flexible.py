@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from lambdaplane.pages.report.charts import Axis, Chart, Envelope, box
+from lambdaplane.pages.report.charts import Axis, Chart, Extremes, box
 from lambdaplane.pages.report.results import Run, in_order
 
 _MOST_RATES = 5  # With more, adjacent ones share a row.
 
 
-class Rates(NamedTuple):
+class RateClass(NamedTuple):
     """The demands from `low` to `high` Gb/s."""
 
     low: float
@@ -18,21 +18,21 @@ class Rates(NamedTuple):
     blocked: int
 
 
-def blocking_by_rate(run: Run) -> list[Rates]:
+def blocking_by_rate(run: Run) -> list[RateClass]:
     """rates.csv in a few rows."""
     with run.rows("rates.csv", "gbps offered blocked") as rows:
         rates = sorted((float(gbps), int(offered), int(blocked)) for gbps, offered, blocked in rows)
     rates = [rate for rate in rates if rate[1] > 0]
     size = math.ceil(len(rates) / _MOST_RATES) or 1
     return [
-        Rates(part[0][0], part[-1][0], sum(it[1] for it in part), sum(it[2] for it in part))
+        RateClass(part[0][0], part[-1][0], sum(it[1] for it in part), sum(it[2] for it in part))
         for part in (rates[start : start + size] for start in range(0, len(rates), size))
     ]
 
 
 def fragmentation_chart(run: Run, warmup: float) -> Chart:
     """Both measures, until the last that was taken."""
-    external, entropy = Envelope(run.summary.duration), Envelope(run.summary.duration)
+    external, entropy = Extremes(run.summary.duration), Extremes(run.summary.duration)
     time, so_far = 0.0, 0
     with run.rows("fragmentation.csv", "time_s arrivals external entropy") as rows:
         for time_s, arrivals, one, other in rows:

@@ -28,7 +28,7 @@ class Stroke(NamedTuple):
     title: str
 
 
-class Label(NamedTuple):
+class NamePosition(NamedTuple):
     """A name's pixel, and which part of the name lies there, so that no font can push it onto its node."""
 
     x: int
@@ -90,7 +90,7 @@ class MapLayout:
         unit = f"of {whole} channels" + " on the fuller fibre" * (not state.bidirectional)
         return self.load(values, unit, whole if busiest > 0.6 * whole else min(whole, max(busiest, LEVELS)))
 
-    def _placed_labels(self) -> dict[str, Label]:
+    def _placed_labels(self) -> dict[str, NamePosition]:
         """Greedily, hubs first: on a side that hides no node or name, and is the least in the way."""
         topology, r = self.topology, self.radius
         taken: list[Box] = [(x - r, y - r, x + r, y + r) for x, y in self.places.values()]
@@ -99,8 +99,8 @@ class MapLayout:
             name = topology.names[node]
             free = [it for it in self._boxes(name) if not any(_overlap(it, other) for other in taken)]
             if free:
-                shunned = self._shunned(node)
-                best = min(free, key=lambda it: sum(cost for other, cost in shunned if _overlap(it, other)))
+                obstacles = self._obstacles(node)
+                best = min(free, key=lambda it: sum(cost for other, cost in obstacles if _overlap(it, other)))
                 taken.append(best)
                 labels[name] = _label(best, self.places[name][0])
         return labels
@@ -117,7 +117,7 @@ class MapLayout:
             )
         return [it for it in boxes if it[0] >= 0 and it[2] <= self.width]
 
-    def _shunned(self, node: int) -> list[tuple[Box, int]]:
+    def _obstacles(self, node: int) -> list[tuple[Box, int]]:
         """Where a name had better not be, and how much: on nearby links, or seeming to be another node's."""
         names, neighbours, r = self.topology.names, self.topology.neighbours, 2.5 * self.radius + 2
         places = [self.places[name] for name in names]
@@ -127,10 +127,10 @@ class MapLayout:
         return [((x, y, x, y), 1) for x, y in along] + [((x - r, y - r, x + r, y + r), 20) for x, y in others]
 
 
-def _label(room: Box, node_x: float) -> Label:
+def _label(room: Box, node_x: float) -> NamePosition:
     left, top, right, bottom = room
     x, anchor = (left, "start") if left > node_x else (right, "end") if right < node_x else (node_x, "middle")
-    return Label(round(x), round((top + bottom) / 2), anchor)
+    return NamePosition(round(x), round((top + bottom) / 2), anchor)
 
 
 def _overlap(one: Box, other: Box) -> bool:

@@ -8,7 +8,7 @@ from lambdaplane.network.book import Book
 from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.network.plan import Plan, Step
 from lambdaplane.network.state import Leg, Lightpath, State
-from lambdaplane.pages.report.occupancy import Grid
+from lambdaplane.pages.report.occupancy import OccupancyChart
 from lambdaplane.pages.report.results import Run
 from lambdaplane.pages.report.wording import block
 from lambdaplane.results.executed import Consolidation
@@ -35,34 +35,34 @@ class Batch(NamedTuple):
     capacity: int
 
 
-class Migration(NamedTuple):
+class DrawnPlan(NamedTuple):
     """One plan as drawn. `batches` may be only the first of them."""
 
     row: Consolidation
     disturbed: bool
     state: State  # Where it ended.
-    grid: Grid
+    grid: OccupancyChart
     before: dict[str, str]
     after: dict[str, str]
     batches: list[Batch]
     fragmentation: tuple[Fragmentation, ...]  # Before and after, on the flexible grid.
 
 
-def migrations(run: Run, rows: Sequence[Consolidation]) -> list[Migration]:
+def migrations(run: Run, rows: Sequence[Consolidation]) -> list[DrawnPlan]:
     """The plan that saved most, and then others from all through the run."""
     if not rows:
         return []
     spread = [rows[(len(rows) - 1) * it // (_MOST_PLANS - 1)] for it in reversed(range(_MOST_PLANS))]
     chosen = dict.fromkeys([max(rows, key=lambda row: (row.saved, row.plan)), *spread])
-    drawn: list[Migration] = []
+    drawn: list[DrawnPlan] = []
     size = 0
     for row in list(chosen)[:_MOST_PLANS]:
         plan = run.plan(row.plan)
-        grid = Grid(plan.before, plan.after)
+        grid = OccupancyChart(plan.before, plan.after)
         before, after = grid.layers(plan.before), grid.layers(plan.after, plan.before)
         broken = tuple(Book.of_state(it).fragmentation() for it in (plan.before, plan.after) if grid.flexible)
         drawn.append(
-            Migration(row, plan.disturbed, plan.after, grid, before, after, list(_batches(plan)), broken)
+            DrawnPlan(row, plan.disturbed, plan.after, grid, before, after, list(_batches(plan)), broken)
         )
         size += sum(map(len, [*before.values(), *after.values()]))
         if size > _BUDGET:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from lambdaplane.network.state import Channel, Fibre, Lightpath, State
 from lambdaplane.pages.report.charts import round_step
 
-Use = Literal["working", "backup", "shared", "freed"]
+CellUse = Literal["working", "backup", "shared", "freed"]
 
 _MOST_COLUMNS, _MOST_ROWS = 240, 80  # Beyond these, a cell stands for several channels.
 _ALWAYS_SHOWN = 16  # Wavelengths; higher ones only as far as any is in use.
@@ -18,7 +18,7 @@ _LEFT, _TOP = 34, 6
 _LEAST_LABEL_GAP = 14
 
 
-class Group(NamedTuple):
+class NodeColumns(NamedTuple):
     """The fibres that leave one node: the pixels where they start and where its name goes."""
 
     name: str
@@ -26,7 +26,7 @@ class Group(NamedTuple):
     middle: float
 
 
-class Grid:
+class OccupancyChart:
     """The frame that some states of one network are drawn in, so that they can be compared."""
 
     def __init__(self, *states: State, wide: bool = False) -> None:
@@ -49,14 +49,14 @@ class Grid:
         self._column = {fibre: position // self.across for position, fibre in enumerate(self.fibres)}
 
     @property
-    def groups(self) -> list[Group]:
+    def groups(self) -> list[NodeColumns]:
         """The nodes along the foot, as many as there is room for."""
-        groups: list[Group] = []
+        groups: list[NodeColumns] = []
         for name, fibres in groupby(self.fibres, key=lambda fibre: fibre[0]):
             columns = [self._column[fibre] for fibre in fibres]
             start, end = (_LEFT + it * self.cell_width for it in (columns[0], columns[-1] + 1))
             if not groups or (start + end) / 2 - groups[-1].middle >= _LEAST_LABEL_GAP:
-                groups.append(Group(name, round(start, 1), round((start + end) / 2, 1)))
+                groups.append(NodeColumns(name, round(start, 1), round((start + end) / 2, 1)))
         return groups
 
     @property
@@ -70,7 +70,7 @@ class Grid:
 
     def layers(self, state: State, earlier: State | None = None) -> dict[str, str]:
         """By CSS classes, a path in units of cells. Channels that only `earlier` used are marked as freed."""
-        uses: dict[Channel, Use] = dict.fromkeys(_uses(earlier), "freed") if earlier else {}
+        uses: dict[Channel, CellUse] = dict.fromkeys(_uses(earlier), "freed") if earlier else {}
         paths = self._paths(uses | _uses(state))
         return paths | {"edges": self._edges(state)} if self.flexible and self.across == 1 else paths
 
@@ -98,8 +98,8 @@ class Grid:
     def _cell(self, channel: Channel) -> tuple[int, int]:
         return self._column[channel[:2]], channel[2] // self.up
 
-    def _paths(self, uses: dict[Channel, Use]) -> dict[str, str]:
-        cells: dict[tuple[int, int], list[Use]] = defaultdict(list)
+    def _paths(self, uses: dict[Channel, CellUse]) -> dict[str, str]:
+        cells: dict[tuple[int, int], list[CellUse]] = defaultdict(list)
         for channel, use in uses.items():
             cells[self._cell(channel)].append(use)
         runs: dict[str, list[list[int]]] = defaultdict(list)  # Each is a column, a first row and a length.
@@ -111,7 +111,7 @@ class Grid:
                 earlier.append([column, row, 1])
         return {style: "".join("M{} {}v{}".format(*run) for run in found) for style, found in runs.items()}
 
-    def _style(self, found: list[Use]) -> str:
+    def _style(self, found: list[CellUse]) -> str:
         """A cell of several channels takes their commonest use, and is pale if most are free."""
         used = sorted(use for use in found if use != "freed")
         if not used:
@@ -130,9 +130,9 @@ def _fibres(state: State) -> list[Fibre]:
     )
 
 
-def _uses(state: State) -> dict[Channel, Use]:
+def _uses(state: State) -> dict[Channel, CellUse]:
     both = state.bidirectional
     sharers = Counter(channel for it in state.lightpaths if it.backup for channel in it.backup.channels(both))
-    uses: dict[Channel, Use] = {it: "shared" if count > 1 else "backup" for it, count in sharers.items()}
+    uses: dict[Channel, CellUse] = {it: "shared" if count > 1 else "backup" for it, count in sharers.items()}
     lit = (channel for it in state.lightpaths if it.working for channel in it.working.channels(both))
     return uses | dict.fromkeys(lit, "working")

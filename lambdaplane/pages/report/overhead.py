@@ -15,7 +15,7 @@ _COLUMNS = 120
 _TIME = "emulated time (s)"
 
 
-class Rates(NamedTuple):
+class MessageRates(NamedTuple):
     """Mean rates by cause over `width` seconds and, if a column joins several bins, the busiest of each."""
 
     chart: Chart
@@ -23,7 +23,7 @@ class Rates(NamedTuple):
     peaks: Chart | None
 
 
-def rates_over_time(run: Run) -> Rates:
+def rates_over_time(run: Run) -> MessageRates:
     """Draw overhead_time.csv."""
     interval = run.scenario.output.interval
     bins = int(run.summary.duration / interval) + 1
@@ -49,10 +49,12 @@ def rates_over_time(run: Run) -> Rates:
         "Messages over time", Axis(_TIME, end, exact=True), means, causes, 280 if joined == 1 else 200
     )
     if joined == 1:
-        return Rates(chart, width, None)
+        return MessageRates(chart, width, None)
     highest = [(*spans[column], {"peak": count / interval}) for column, count in peaks.items()]
     kinds = [("peak", f"the busiest {wording.seconds(interval)} of each column")]
-    return Rates(chart, width, stacked("Peak rates", Axis(_TIME, end, exact=True), highest, kinds, 130))
+    return MessageRates(
+        chart, width, stacked("Peak rates", Axis(_TIME, end, exact=True), highest, kinds, 130)
+    )
 
 
 def stacked(

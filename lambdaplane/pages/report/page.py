@@ -6,14 +6,14 @@ from pathlib import Path
 
 from lambdaplane.files.text import Warn
 from lambdaplane.network.state import State
-from lambdaplane.pages.report.capacity import Timeline, capacity_chart
-from lambdaplane.pages.report.demands import Demands, Restorations, latency_chart
+from lambdaplane.pages.report.capacity import CapacityHistory, capacity_chart
+from lambdaplane.pages.report.demands import DemandOutcomes, Restorations, latency_chart
 from lambdaplane.pages.report.flexible import blocking_by_rate, fragmentation_chart
 from lambdaplane.pages.report.flooding import ospf_episodes
 from lambdaplane.pages.report.ladder import ladders
 from lambdaplane.pages.report.layout import MapLayout
 from lambdaplane.pages.report.migration import migrations
-from lambdaplane.pages.report.occupancy import Grid
+from lambdaplane.pages.report.occupancy import OccupancyChart
 from lambdaplane.pages.report.overhead import messages_by_link, rates_over_time
 from lambdaplane.pages.report.rendering import write_page
 from lambdaplane.pages.report.results import Run, settings_of
@@ -32,8 +32,8 @@ def write_report(
     """Write a run's page, by default into its folder, with ladders for `lightpaths` or a few examples."""
     run = Run(folder)
     run.check_tables(warn)
-    timeline, restorations, plans = Timeline(run), Restorations(run), run.consolidations()
-    demands = Demands(run, timeline.at_last_arrival if timeline.drained else ())
+    timeline, restorations, plans = CapacityHistory(run), Restorations(run), run.consolidations()
+    demands = DemandOutcomes(run, timeline.at_last_arrival if timeline.drained else ())
     state, when = _under_load(run, timeline, demands, plans)
     examples = demands.examples | {"moved": timeline.first_moved, "restored": restorations.first_restored}
     drawn_ladders, ladder_caveat = ladders(run, examples, lightpaths)
@@ -53,7 +53,7 @@ def write_report(
         when=when,
         channel_load=layout.channel_load(state),
         message_load=layout.load(messages_by_link(run), "RSVP messages"),
-        grid=None if any(it.state == state for it in drawn_plans) else Grid(state, wide=True),
+        grid=None if any(it.state == state for it in drawn_plans) else OccupancyChart(state, wide=True),
         capacity=capacity_chart(
             run, timeline, plans, demands.warmup_end, restorations.cuts, layout.height + 24
         ),
@@ -72,7 +72,7 @@ def write_report(
 
 
 def _under_load(
-    run: Run, timeline: Timeline, demands: Demands, plans: Sequence[Consolidation]
+    run: Run, timeline: CapacityHistory, demands: DemandOutcomes, plans: Sequence[Consolidation]
 ) -> tuple[State, str]:
     """The state to draw, and when it held. A run that ends with its last departure ends empty."""
     final = read_state(run.folder / "state.json")
