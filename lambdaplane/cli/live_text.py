@@ -6,6 +6,7 @@ from lambdaplane.files.names import printable, some
 from lambdaplane.live.status import Detail, Listed, Status
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Leg
+from lambdaplane.network.wording import ascii_block, unit_of
 from lambdaplane.protocols.messages import Outcome
 
 _VIOLATIONS_SHOWN = 5
@@ -16,10 +17,9 @@ def describe_status(status: Status) -> str:
     capacity = status.capacity
     agents = f"{status.agents} of {status.agents + len(status.missing)}"
     conditions = ", ".join(f"{count} {condition}" for condition, count in status.conditions.items())
-    unit = "slots" if status.grid == "flexible" else "wavelengths"
     rows = [
         ("network", f"{status.network} at {status.broker}"),
-        ("topology", f"{status.topology}, {status.wavelengths} {unit}"),
+        ("topology", f"{status.topology}, {status.wavelengths} {unit_of(status.grid)}s"),
         ("agents", agents + (f"; missing: {some(status.missing, 8)}" if status.missing else "")),
         ("controller", "up" if status.controller else "missing"),
         ("lightpaths", f"{status.lightpaths}" + (f": {conditions}" if conditions else "")),
@@ -112,10 +112,7 @@ def describe_steps(plan: Plan) -> str:
 
 
 def _leg(leg: Leg | None) -> str:
-    if leg is None:
-        return "none"
-    block = f"-{leg.slots[-1]} {leg.modulation}" if leg.modulation else ""
-    return f"{' > '.join(leg.path)} @{leg.wavelength}{block}"
+    return f"{' > '.join(leg.path)} {ascii_block(leg)}" if leg else "none"
 
 
 def _facts(rows: Iterable[tuple[str, str]]) -> str:

@@ -9,8 +9,9 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from lambdaplane.live.client import LiveNetwork, Reports
+from lambdaplane.network.fibres import Fibres
 from lambdaplane.network.grid import GridKind
-from lambdaplane.network.state import Capacity, Fibre, Leg, Lightpath
+from lambdaplane.network.state import Capacity, Leg, Lightpath
 from lambdaplane.protocols.addresses import CONTROLLER, node_address
 from lambdaplane.protocols.messages import Condition, LightpathReport, Report, Tables
 from lambdaplane.protocols.picture import in_order, reported_state
@@ -159,21 +160,24 @@ def _hops(
     if leg is None:
         return []
     tables, hops = {report.node: report.tables for report in reports}, []
-    fibres = leg.fibres(network.scenario.network.bidirectional)
-    for (a, b), fibre in zip(pairwise(leg.path), fibres, strict=True):
-        number = network.topology.link_between(a, b)
-        assert number is not None
-        where = (role, a, b, network.topology.links[number].km, leg.wavelength, not _is_cut(reports, a, b))
-        hops.append(Hop(*where, *_booking(tables.get(a), fibre, leg.slots, name)))
+    fibres = network.topology.fibres(network.scenario.network.bidirectional)
+    for a, b in pairwise(leg.path):
+        fibre = fibres.named[a, b]
+        km = network.topology.links[fibres.link(fibre)].km
+        use, sharers = _booking(tables.get(a), fibres, fibre, leg.slots, name)
+        hops.append(Hop(role, a, b, km, leg.wavelength, not _is_cut(reports, a, b), use, sharers))
     return hops
 
 
-def _booking(tables: Tables | None, fibre: Fibre, slots: range, name: str) -> tuple[ChannelUse, list[str]]:
-    """A block is taken if any of its slots is, and is shared with whoever holds any."""
+def _booking(
+    tables: Tables | None, fibres: Fibres, fibre: int, slots: range, name: str
+) -> tuple[ChannelUse, list[str]]:
+    """How a node has booked the block of the lightpath `name`, and which others hold any slot of it."""
     if tables is None:
         return "unknown", []
     names = {lsp.key: lsp.lightpath for lsp in tables.lsps}
-    booked = [it for it in tables.channels if (it.source, it.target) == fibre and it.wavelength in slots]
+    on_fibre = [it for it in tables.channels if fibres.named.get((it.source, it.target)) == fibre]
+    booked = [it for it in on_fibre if it.wavelength in slots]
     holders = list(dict.fromkeys(names[key] for it in booked for key in it.holders if key in names))
     if name not in holders:
         return "free", []

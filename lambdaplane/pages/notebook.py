@@ -9,6 +9,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from lambdaplane.files.names import counted
 from lambdaplane.network.state import Fibre, State
 from lambdaplane.network.topology import Topology
+from lambdaplane.network.wording import unit_of
+from lambdaplane.pages.holdings import empty_book, holdings
 from lambdaplane.pages.report.layout import LEVELS, MapLayout, Stroke
 from lambdaplane.pages.report.wording import clipped
 
@@ -86,38 +88,31 @@ def _map(svg: Element, layout: MapLayout, strokes: list[Stroke], colours: tuple[
 def _spectrum(group: Element, state: State, fibres: list[Fibre], row: int) -> None:
     """A row for each fibre, and a bar on it for each leg."""
     slot, gap = _BAND / state.wavelengths, row > 4
-    rows = {fibre: number * row for number, fibre in enumerate(fibres)}
-    if state.bidirectional:
-        rows |= {(b, a): y for (a, b), y in rows.items()}
-    unit = "slot" if state.grid == "flexible" else "wavelength"
+    book, unit = empty_book(state), unit_of(state.grid)
+    rows = {book.fibres.named[ends]: place * row for place, ends in enumerate(fibres)}
     for x, text, anchor in (
         (0, "0", "start"),
         (_BAND / 2, unit, "middle"),
         (_BAND, state.wavelengths - 1, "end"),
     ):
         _add(group, "text", str(text), x=x, y=-5, text_anchor=anchor, font_size=10)
-    for a, b in fibres:
-        _add(group, "rect", y=rows[a, b], width=_BAND, height=row - gap, fill=_FREE)
+    for (a, b), y in zip(fibres, rows.values(), strict=True):
+        _add(group, "rect", y=y, width=_BAND, height=row - gap, fill=_FREE)
         if len(fibres) <= _MOST_LABELLED:
-            name = f"{_short(a)} {'–' if state.bidirectional else '→'} {_short(b)}"
-            _add(group, "text", name, x=-5, y=rows[a, b] + 8.5, text_anchor="end", font_size=9)
+            name = f"{clipped(a, 12)} {'–' if state.bidirectional else '→'} {clipped(b, 12)}"
+            _add(group, "text", name, x=-5, y=y + 8.5, text_anchor="end", font_size=9)
     if len(fibres) > _MOST_LABELLED:
         _add(group, "text", f"{len(fibres)} fibres, by name", x=-5, y=9, text_anchor="end", font_size=10)
     bars: dict[tuple[int, int, int, str], list[str]] = {}
-    for lightpath in state.lightpaths:
-        for leg, colour in ((lightpath.working, _WORKING), (lightpath.backup, _BACKUP)):
-            for fibre in leg.fibres(state.bidirectional) if leg else ():
-                if leg and fibre in rows:
-                    bars.setdefault((rows[fibre], leg.wavelength, leg.width, colour), []).append(lightpath.id)
+    for held in holdings(book, state.lightpaths):
+        colour = _BACKUP if held.backup else _WORKING
+        for fibre in held.fibres:
+            bars.setdefault((rows[fibre], held.first, held.width, colour), []).append(str(held.owner))
     for (y, first, slots, colour), holders in bars.items():
         width = slots * slot - min(1.0, slot / 4)
         bar = _add(group, "rect", x=first * slot, y=y, width=width, height=row - gap, fill=colour)
         if len(bars) <= _MOST_TITLED:
             _add(bar, "title", f"{unit} {first}: {', '.join(holders)}")
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= 12 else f"{name[:11]}…"
 
 
 def _canvas(width: int, height: int, title: str) -> Element:

@@ -17,7 +17,7 @@ _MESSAGES_PER_DEMAND = 200  # Ten times what setting one up and tearing it down 
 _USUAL_BYTES = 200  # About a Path with its IP header.
 
 
-class Outage(NamedTuple):
+class Downtime(NamedTuple):
     """A time in which RSVP does not get across some links. `end` is infinite if it never does again."""
 
     cause: Event
@@ -34,7 +34,7 @@ class Outage(NamedTuple):
         return self.end - self.cause.time
 
 
-def outages(scenario: Scenario, topology: Topology) -> Iterator[Outage]:
+def outages(scenario: Scenario, topology: Topology) -> Iterator[Downtime]:
     """The crashes, node failures, partitions and restarts of the broker, in order of their start."""
     events = sorted(scenario.events, key=lambda event: event.time)
     crashed: set[str | None] = set()
@@ -45,23 +45,23 @@ def outages(scenario: Scenario, topology: Topology) -> Iterator[Outage]:
         links = frozenset(n for n, link in enumerate(topology.links) if (link.a in side) != (link.b in side))
         if event.action == "restart-broker":
             end = event.time + scenario.faults.broker_outage
-            yield Outage(event, end, frozenset(range(len(topology.links))))
+            yield Downtime(event, end, frozenset(range(len(topology.links))))
         elif event.action == "partition":
-            yield Outage(
+            yield Downtime(
                 event, next((e.time for e in later if e.action in ("heal", "partition")), inf), links
             )
         elif event.action == "crash" and event.node not in crashed:
             crashed.add(event.node)
             ends = (e.time for e in later if (e.action, e.node) == ("restart", event.node))
-            yield Outage(event, next(ends, inf), links)
+            yield Downtime(event, next(ends, inf), links)
         elif event.action == "restart" and event.node not in crashed:
-            yield Outage(event, event.time, links)
+            yield Downtime(event, event.time, links)
         elif event.action == "restart":
             crashed.remove(event.node)
         elif event.action == "fail-node" and event.node not in failed:
             failed.add(event.node)
             ends = (e.time for e in later if (e.action, e.node) == ("repair-node", event.node))
-            yield Outage(event, next(ends, inf), links)
+            yield Downtime(event, next(ends, inf), links)
         elif event.action == "repair-node":
             failed.discard(event.node)
 
@@ -186,7 +186,7 @@ def _fatal_outages(scenario: Scenario, topology: Topology) -> Iterator[str]:
     """Those that are meant to be survived, as they end within the Restart Time, but may not be."""
     signalling, recovery = scenario.signalling, scenario.recovery
     resynchronised = 2 * signalling.hello + LONGEST_REFRESH * signalling.refresh
-    recovering: list[tuple[float, Outage]] = []
+    recovering: list[tuple[float, Downtime]] = []
     for outage in outages(scenario, topology):
         kept = outage.cause.action == "fail-node"  # The neighbours know of it, and let nothing expire.
         if outage.length > recovery.restart_time and not kept:

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from itertools import pairwise
 from time import monotonic
 from typing import NoReturn, TypeVar
 
@@ -150,11 +149,9 @@ def _fits(report: Report, topology: Topology) -> bool:
     """Whether a report can be drawn on this map, as one from a network that has taken its place cannot."""
     entries = report.lightpaths + report.dark
     legs = [leg for it in entries for leg in (it.lightpath.working, it.lightpath.backup) if leg]
-    hops = [hop for leg in legs for hop in pairwise(leg.path)] + [
-        (report.node, it) for it in report.links_down
-    ]
     return (
         0 < report.wavelengths <= MAX_SLOTS
-        and all(len(leg.path) > 1 and 0 <= leg.wavelength <= report.wavelengths - leg.width for leg in legs)
-        and all(topology.link_between(*hop) is not None for hop in hops)
+        and all(topology.has_path(leg.path) for leg in legs)
+        and all(leg.slots.start >= 0 and leg.slots.stop <= report.wavelengths for leg in legs)
+        and all(topology.link_between(report.node, it) is not None for it in report.links_down)
     )

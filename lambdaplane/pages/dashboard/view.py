@@ -7,7 +7,7 @@ from lambdaplane.network.state import Protection
 from lambdaplane.pages.dashboard.meter import KINDS, WINDOW
 from lambdaplane.pages.dashboard.monitor import Monitor, Watch
 from lambdaplane.pages.report import wording
-from lambdaplane.pages.report.charts import Axis
+from lambdaplane.pages.report.charts import ChartAxis
 from lambdaplane.pages.report.occupancy import OccupancyChart
 from lambdaplane.pages.report.overhead import stacked
 from lambdaplane.pages.report.rendering import environment
@@ -53,7 +53,7 @@ def _picture(watch: Watch, lightpath: str, search: str) -> dict[str, Any]:
         "chosen": next((entry for entry in entries if entry.lightpath.id == lightpath), None),
         "listed": found[:_MOST_LISTED],
         "unlisted": max(0, len(found) - _MOST_LISTED),
-        "rates": stacked("Message rates", Axis("wall time (s)", 0, -WINDOW), seconds, kinds, 230),
+        "rates": stacked("Message rates", ChartAxis("wall time (s)", 0, -WINDOW), seconds, kinds, 230),
         "recent": recent,
     }
 

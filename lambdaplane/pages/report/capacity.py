@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from lambdaplane.files.spreadsheet import from_text
-from lambdaplane.pages.report.charts import Axis, Chart, Extremes, box
+from lambdaplane.pages.report.charts import Chart, ChartAxis, Extremes, box
 from lambdaplane.pages.report.results import Run, in_order
 from lambdaplane.results.executed import Consolidation
 
@@ -53,7 +53,7 @@ def capacity_chart(
     """Working and backup channels, stacked."""
     end = 1.03 * max(run.summary.duration, timeline.total[-1][0])  # Leaves room to see the last value.
     top = max(6, *(held for _, held in timeline.total), *(plan.lower_bound for plan in plans))
-    x, y = Axis("emulated time (s)", end, exact=True), Axis("channels", top)
+    x, y = ChartAxis("emulated time (s)", end, exact=True), ChartAxis("channels", top)
     chart = Chart("Capacity over time", x, y, height=height)
     if warmup:
         chart.add(box(x.start, y.end, x(warmup), y.start), "fill warmup", "warm-up")

@@ -9,7 +9,7 @@ Point = tuple[float, float]
 _LEFT, _RIGHT, _TOP, _BOTTOM = 54, 22, 26, 38
 
 
-class Axis:
+class ChartAxis:
     """Maps values to the pixels from `start` to `end`, which its chart sets."""
 
     def __init__(
@@ -51,7 +51,7 @@ class Mark(NamedTuple):
 class Chart:
     """Two axes and what is drawn between them."""
 
-    def __init__(self, title: str, x: Axis, y: Axis, width: int = 560, height: int = 280) -> None:
+    def __init__(self, title: str, x: ChartAxis, y: ChartAxis, width: int = 560, height: int = 280) -> None:
         self.title, self.x, self.y, self.width, self.height = title, x, y, width, height
         x.start, x.end = _LEFT, width - _RIGHT
         y.start, y.end = height - _BOTTOM, _TOP

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from lambdaplane.errors import InputError
 from lambdaplane.files.text import Warn
 from lambdaplane.pages.report.capacity import CapacityHistory
-from lambdaplane.pages.report.charts import Axis, Chart
+from lambdaplane.pages.report.charts import Chart, ChartAxis
 from lambdaplane.pages.report.demands import DemandOutcomes, latency_chart
 from lambdaplane.pages.report.rendering import write_page
 from lambdaplane.pages.report.results import Run
@@ -132,7 +132,9 @@ def _capacity_chart(columns: Sequence[ComparedRun]) -> Chart:
     series = [CapacityHistory(column.run).total for column in columns]
     end = max(column.run.summary.duration for column in columns)
     top = max(6, *(held for points in series for _, held in points))
-    chart = Chart("Capacity over time", Axis("emulated time (s)", end, exact=True), Axis("channels", top))
+    chart = Chart(
+        "Capacity over time", ChartAxis("emulated time (s)", end, exact=True), ChartAxis("channels", top)
+    )
     for column, points in zip(columns, series, strict=True):
         chart.add(chart.steps(points, column.run.summary.duration), f"line {column.style}", column.name)
     return chart

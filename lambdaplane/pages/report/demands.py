@@ -7,7 +7,7 @@ from itertools import accumulate
 from lambdaplane.files.spreadsheet import from_text
 from lambdaplane.network.state import Leg, Lightpath
 from lambdaplane.network.topology import Topology
-from lambdaplane.pages.report.charts import Axis, Chart
+from lambdaplane.pages.report.charts import Chart, ChartAxis
 from lambdaplane.pages.report.results import Run
 
 #: How often each latency occurred, in milliseconds to four figures.
@@ -76,10 +76,10 @@ def latency_chart(series: Mapping[tuple[str, str], Latencies]) -> Chart | None:
     if not pooled:
         return None
     top, median = max(pooled), next(value for value, share in _distribution(pooled) if share >= 50)
-    x = Axis("latency (ms)", top)
+    x = ChartAxis("latency (ms)", top)
     if min(pooled) > 0 and top > _WIDEST_LINEAR * median:
-        x = Axis("latency (ms, logarithmic)", top, min(pooled), logarithmic=True)
-    chart = Chart("Distribution of latency", x, Axis("% within that time", 100))
+        x = ChartAxis("latency (ms, logarithmic)", top, min(pooled), logarithmic=True)
+    chart = Chart("Distribution of latency", x, ChartAxis("% within that time", 100))
     for (style, name), latencies in series.items():
         if points := _distribution(latencies):
             by_pixel = {round(x(value)): (value, share) for value, share in points}

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lambdaplane.pages.report.charts import Axis, Chart, Extremes, box
+from lambdaplane.pages.report.charts import Chart, ChartAxis, Extremes, box
 from lambdaplane.pages.report.results import Run, in_order
 
 _MOST_RATES = 5  # With more, adjacent ones share a row.
@@ -43,8 +43,8 @@ def fragmentation_chart(run: Run, warmup: float) -> Chart:
             entropy.add(time, float(other))
     top = max([0.1, *(value for _, value in external.points() + entropy.points())])
     x, y = (
-        Axis("emulated time (s)", 1.03 * time, exact=True),
-        Axis("mean over the fibres, at arrivals and plans", top),
+        ChartAxis("emulated time (s)", 1.03 * time, exact=True),
+        ChartAxis("mean over the fibres, at arrivals and plans", top),
     )
     chart = Chart("Fragmentation over time", x, y, height=330)
     if warmup:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted
+from lambdaplane.network.wording import slots
 from lambdaplane.pages.report.capture import Capture, Sent, Story
 from lambdaplane.pages.report.pcep import caption
 from lambdaplane.pages.report.results import Run
-from lambdaplane.pages.report.wording import slots
 from lambdaplane.wire.ip import CONTROLLER_NODE
 from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.rsvp import messages as rsvp

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from lambdaplane.network.state import State
 from lambdaplane.network.topology import Topology
+from lambdaplane.pages.holdings import empty_book, holdings
 from lambdaplane.pages.map import positions
 from lambdaplane.pages.report.wording import clipped
 
@@ -82,10 +83,10 @@ class MapLayout:
 
     def channel_load(self, state: State) -> Load:
         """Grade each link by the channels used on its fuller fibre, out of W unless that is far off."""
-        legs = [leg for it in state.lightpaths for leg in (it.working, it.backup) if leg]
-        channels = {channel for leg in legs for channel in leg.channels(state.bidirectional)}
-        used = Counter((a, b) for a, b, _ in channels)
-        values = [max(used[link.a, link.b], used[link.b, link.a]) for link in self.topology.links]
+        book = empty_book(state)
+        channels = {channel for held in holdings(book, state.lightpaths) for channel in held.channels()}
+        used, number = Counter(fibre for fibre, _ in channels), book.fibres.named
+        values = [max(used[number[it.a, it.b]], used[number[it.b, it.a]]) for it in self.topology.links]
         busiest, whole = max(values), state.wavelengths
         unit = f"of {whole} channels" + " on the fuller fibre" * (not state.bidirectional)
         return self.load(values, unit, whole if busiest > 0.6 * whole else min(whole, max(busiest, LEVELS)))

@@ -8,9 +8,9 @@ from lambdaplane.network.book import Book
 from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.network.plan import Plan, Step
 from lambdaplane.network.state import Leg, Lightpath, State
+from lambdaplane.network.wording import block
 from lambdaplane.pages.report.occupancy import OccupancyChart
 from lambdaplane.pages.report.results import Run
-from lambdaplane.pages.report.wording import block
 from lambdaplane.results.executed import Consolidation
 
 _MOST_PLANS = 6
@@ -19,7 +19,7 @@ _MOST_BATCHES = 30
 _BUDGET = 200_000  # Characters of the plans' grids, after which no further plan is drawn.
 
 
-class Move(NamedTuple):
+class DrawnStep(NamedTuple):
     """A step: whose it is, what it moves, and how."""
 
     lightpath: str
@@ -31,7 +31,7 @@ class Batch(NamedTuple):
     """Steps that ran together, the first few of them spelled out, and the capacity afterwards."""
 
     steps: int
-    moves: list[Move]
+    moves: list[DrawnStep]
     capacity: int
 
 
@@ -84,11 +84,11 @@ def _batches(plan: Plan) -> Iterator[Batch]:
         yield Batch(len(steps), moves if len(plan.steps) <= _MOST_STEPS else moves[:each], capacity)
 
 
-def _move(step: Step, old: Lightpath | None) -> Move:
+def _move(step: Step, old: Lightpath | None) -> DrawnStep:
     legs = {"working": (old and old.working, step.working), "backup": (old and old.backup, step.backup)}
     changed = {role: new for role, (was, new) in legs.items() if was != new}
     title = "; ".join(f"{role}: {_leg(leg)}" for role, leg in changed.items())
-    return Move(step.lightpath, "parking" if step.parking else next(iter(changed), "backup"), title)
+    return DrawnStep(step.lightpath, "parking" if step.parking else next(iter(changed), "backup"), title)
 
 
 def _leg(leg: Leg | None) -> str:

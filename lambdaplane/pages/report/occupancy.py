@@ -5,10 +5,13 @@ from collections import Counter, defaultdict
 from itertools import groupby
 from typing import Literal, NamedTuple
 
-from lambdaplane.network.state import Channel, Fibre, Lightpath, State
+from lambdaplane.network.state import Fibre, Lightpath, State
+from lambdaplane.network.wording import unit_of
+from lambdaplane.pages.holdings import empty_book, holdings
 from lambdaplane.pages.report.charts import round_step
 
 CellUse = Literal["working", "backup", "shared", "freed"]
+_Uses = dict[tuple[int, int], CellUse]  # By fibre and slot.
 
 _MOST_COLUMNS, _MOST_ROWS = 240, 80  # Beyond these, a cell stands for several channels.
 _ALWAYS_SHOWN = 16  # Wavelengths; higher ones only as far as any is in use.
@@ -31,7 +34,9 @@ class OccupancyChart:
 
     def __init__(self, *states: State, wide: bool = False) -> None:
         state = states[-1]
-        self.bidirectional, self.flexible = state.bidirectional, state.grid == "flexible"
+        self._book = empty_book(state)
+        self.bidirectional, self.flexible = state.bidirectional, state.spectrum.flexible
+        self.unit = unit_of(state.grid)
         self.wavelengths = max(it.wavelengths for it in states)
         legs = [leg for it in states for path in it.lightpaths for leg in (path.working, path.backup) if leg]
         highest = max((leg.slots[-1] for leg in legs), default=0)
@@ -46,14 +51,15 @@ class OccupancyChart:
         tallest = _TALLEST_FLEXIBLE if self.flexible else 240
         self.cell_height = round(min(17, max(self.cell_width, 5), tallest / self.rows), 3)
         self.bottom = round(_TOP + self.rows * self.cell_height, 1)
-        self._column = {fibre: position // self.across for position, fibre in enumerate(self.fibres)}
+        numbers = self._book.fibres.named
+        self._column = {numbers[ends]: place // self.across for place, ends in enumerate(self.fibres)}
 
     @property
     def groups(self) -> list[NodeColumns]:
         """The nodes along the foot, as many as there is room for."""
         groups: list[NodeColumns] = []
         for name, fibres in groupby(self.fibres, key=lambda fibre: fibre[0]):
-            columns = [self._column[fibre] for fibre in fibres]
+            columns = [self._column[self._book.fibres.named[ends]] for ends in fibres]
             start, end = (_LEFT + it * self.cell_width for it in (columns[0], columns[-1] + 1))
             if not groups or (start + end) / 2 - groups[-1].middle >= _LEAST_LABEL_GAP:
                 groups.append(NodeColumns(name, round(start, 1), round((start + end) / 2, 1)))
@@ -70,38 +76,39 @@ class OccupancyChart:
 
     def layers(self, state: State, earlier: State | None = None) -> dict[str, str]:
         """By CSS classes, a path in units of cells. Channels that only `earlier` used are marked as freed."""
-        uses: dict[Channel, CellUse] = dict.fromkeys(_uses(earlier), "freed") if earlier else {}
-        paths = self._paths(uses | _uses(state))
+        uses: _Uses = dict.fromkeys(self._uses(earlier), "freed") if earlier else {}
+        paths = self._paths(uses | self._uses(state))
         return paths | {"edges": self._edges(state)} if self.flexible and self.across == 1 else paths
 
     def outline(self, lightpath: Lightpath) -> str:
         """The cells of one lightpath, in units of cells."""
-        legs = [leg for leg in (lightpath.working, lightpath.backup) if leg]
         blocks = {
-            (*self._cell((*it, leg.wavelength)), leg.width)
-            for leg in legs
-            for it in leg.fibres(self.bidirectional)
+            (self._column[fibre], held.first // self.up, held.width)
+            for held in holdings(self._book, [lightpath])
+            for fibre in held.fibres
         }
         return "".join(f"M{column} {row}h1v{width}h-1z" for column, row, width in sorted(blocks))
 
     def _edges(self, state: State) -> str:
         """A line across a column wherever a block begins or ends."""
-        legs = [leg for it in state.lightpaths for leg in (it.working, it.backup) if leg]
         edges = {
             (self._column[fibre], row)
-            for leg in legs
-            for fibre in leg.fibres(self.bidirectional)
-            for row in (leg.slots.start, leg.slots.stop)
+            for held in holdings(self._book, state.lightpaths)
+            for fibre in held.fibres
+            for row in (held.first, held.first + held.width)
         }
         return "".join(f"M{column - 0.5} {row}h1" for column, row in sorted(edges))
 
-    def _cell(self, channel: Channel) -> tuple[int, int]:
-        return self._column[channel[:2]], channel[2] // self.up
+    def _uses(self, state: State) -> _Uses:
+        legs = holdings(self._book, state.lightpaths)
+        sharers = Counter(channel for held in legs if held.backup for channel in held.channels())
+        uses: _Uses = {channel: "shared" if count > 1 else "backup" for channel, count in sharers.items()}
+        return uses | {channel: "working" for held in legs if not held.backup for channel in held.channels()}
 
-    def _paths(self, uses: dict[Channel, CellUse]) -> dict[str, str]:
+    def _paths(self, uses: _Uses) -> dict[str, str]:
         cells: dict[tuple[int, int], list[CellUse]] = defaultdict(list)
-        for channel, use in uses.items():
-            cells[self._cell(channel)].append(use)
+        for (fibre, slot), use in uses.items():
+            cells[self._column[fibre], slot // self.up].append(use)
         runs: dict[str, list[list[int]]] = defaultdict(list)  # Each is a column, a first row and a length.
         for (column, row), found in sorted(cells.items()):
             earlier = runs[self._style(found)]
@@ -128,11 +135,3 @@ def _fibres(state: State) -> list[Fibre]:
     return sorted(
         fibres, key=lambda fibre: [(0, len(it), it) if it.isdigit() else (1, 0, it) for it in fibre]
     )
-
-
-def _uses(state: State) -> dict[Channel, CellUse]:
-    both = state.bidirectional
-    sharers = Counter(channel for it in state.lightpaths if it.backup for channel in it.backup.channels(both))
-    uses: dict[Channel, CellUse] = {it: "shared" if count > 1 else "backup" for it, count in sharers.items()}
-    lit = (channel for it in state.lightpaths if it.working for channel in it.working.channels(both))
-    return uses | dict.fromkeys(lit, "working")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from lambdaplane.files.spreadsheet import from_text
 from lambdaplane.pages.report import wording
-from lambdaplane.pages.report.charts import Axis, Chart, box, round_step
+from lambdaplane.pages.report.charts import Chart, ChartAxis, box, round_step
 from lambdaplane.pages.report.results import Run, in_order
 from lambdaplane.protocols.observations import Cause
 
@@ -46,27 +46,27 @@ def rates_over_time(run: Run) -> MessageRates:
     ]
     causes = [(cause.label, wording.cause(cause.label)) for cause in Cause]
     chart = stacked(
-        "Messages over time", Axis(_TIME, end, exact=True), means, causes, 280 if joined == 1 else 200
+        "Messages over time", ChartAxis(_TIME, end, exact=True), means, causes, 280 if joined == 1 else 200
     )
     if joined == 1:
         return MessageRates(chart, width, None)
     highest = [(*spans[column], {"peak": count / interval}) for column, count in peaks.items()]
     kinds = [("peak", f"the busiest {wording.seconds(interval)} of each column")]
     return MessageRates(
-        chart, width, stacked("Peak rates", Axis(_TIME, end, exact=True), highest, kinds, 130)
+        chart, width, stacked("Peak rates", ChartAxis(_TIME, end, exact=True), highest, kinds, 130)
     )
 
 
 def stacked(
     title: str,
-    x: Axis,
+    x: ChartAxis,
     columns: Sequence[tuple[float, float, Mapping[str, float]]],
     kinds: Sequence[tuple[str, str]],
     height: int,
 ) -> Chart:
     """Columns, each from one time to another with a rate for some kinds. A kind has a class and a name."""
     top = max((math.fsum(rates.values()) for _, _, rates in columns), default=0)
-    chart = Chart(title, x, Axis("messages/s", top), height=height)
+    chart = Chart(title, x, ChartAxis("messages/s", top), height=height)
     y, floors = chart.y, [0.0] * len(columns)
     for kind, name in kinds:
         boxes = []

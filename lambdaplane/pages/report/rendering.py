@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from lambdaplane.files.names import counted
 from lambdaplane.files.writing import replacing
+from lambdaplane.network.wording import block, unit_of
 from lambdaplane.pages.report import wording
 
 _PACKAGE = "lambdaplane.pages.report"
@@ -21,7 +22,8 @@ _FILTERS = (
     wording.moment,
     wording.size,
     wording.cause,
-    wording.block,
+    block,
+    unit_of,
     wording.clipped,
     counted,
 )

@@ -1,7 +1,5 @@
 """Figures as a page prints them."""
 
-from lambdaplane.network.state import Leg
-
 ABSENT = "–"
 _CAUSES = {"setup": "set-up", "link-state": "link state", "hello": "Hello"}
 
@@ -41,20 +39,6 @@ def size(count: float) -> str:
 def cause(label: str) -> str:
     """A cause of the result files, in running text."""
     return _CAUSES.get(label, label.replace("OSPF-", "OSPF "))
-
-
-def block(leg: Leg) -> str:
-    """A leg's wavelength, or its slots and their modulation."""
-    return (
-        f"{slots(leg.wavelength, leg.width)}\u00a0{leg.modulation}"
-        if leg.modulation
-        else f"λ{leg.wavelength}"
-    )
-
-
-def slots(first: int, width: int) -> str:
-    """A block of the flexible grid, from its first slot to its last."""
-    return f"{first}–{first + width - 1}" if width > 1 else str(first)
 
 
 def clipped(name: str, most: int = 18) -> str:
