@@ -17,7 +17,7 @@ from lambdaplane.scenarios.variants import Variant
 from lambdaplane.studies.runner import runtime
 from lambdaplane.studies.sweep import results, sweeping
 from lambdaplane.studies.sweep.crossings import checked_levels
-from lambdaplane.studies.sweep.grid import VARIANT, Axis, Grid, axis_of, axis_of_variants, crossed
+from lambdaplane.studies.sweep.grid import VARIANT, Factor, SweepGrid, axis_of, axis_of_variants, crossed
 from lambdaplane.studies.sweep.metrics import chosen_metrics
 from lambdaplane.studies.sweep.workers import dask_workers, local_workers
 
@@ -33,7 +33,7 @@ class SweepResults:
 
     folder: Path | None
     warnings: tuple[str, ...]
-    _grid: Grid = field(repr=False)
+    _grid: SweepGrid = field(repr=False)
     _swept: results.Swept = field(repr=False)
     _metrics: list[str] = field(repr=False)
 
@@ -111,7 +111,7 @@ def sweep(
     return SweepResults(folder, caveats, grid, swept, chosen)
 
 
-def _axis(scenario: Scenario, variants: Mapping[str, Variant], key: str, values: Iterable[Any]) -> Axis:
+def _axis(scenario: Scenario, variants: Mapping[str, Variant], key: str, values: Iterable[Any]) -> Factor:
     try:
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise InputError(f"give a list of values, not {quoted(values)}")

@@ -15,7 +15,7 @@ from lambdaplane.pages.figures import COLOURS, GREY, MARKERS, drawing
 from lambdaplane.scenarios.keys import all_keys
 from lambdaplane.studies.sweep.crossings import Level
 from lambdaplane.studies.sweep.estimates import Mean, Means
-from lambdaplane.studies.sweep.grid import VARIANT, Grid
+from lambdaplane.studies.sweep.grid import VARIANT, SweepGrid
 from lambdaplane.studies.sweep.metrics import METRICS
 
 _MOST_LINES = 14
@@ -31,7 +31,7 @@ class _Across(NamedTuple):
     scale: str  # "linear", "log", or "names" where the values are not all numbers.
 
 
-def draw(grid: Grid, means: Means, metrics: Sequence[str], levels: Sequence[Level], stem: Path) -> None:
+def draw(grid: SweepGrid, means: Means, metrics: Sequence[str], levels: Sequence[Level], stem: Path) -> None:
     """Draw the means and their intervals, and a dashed line at each level."""
     across = _across(grid)
     every_line = list(product(*(axis.values for axis in grid.axes[1:])))
@@ -113,7 +113,7 @@ def _label(panel: Axes, across: _Across, title: str) -> None:
         panel.set_yticks([])
 
 
-def _across(grid: Grid) -> _Across:
+def _across(grid: SweepGrid) -> _Across:
     if not grid.axes:
         return _Across("", [""], [0.0], "names")
     key, labels = grid.axes[0].key, list(grid.axes[0].values)
@@ -140,7 +140,7 @@ def _short(label: str) -> str:
     return text if len(text) <= 30 else f"{text[:12]}…{text[-17:]}"
 
 
-def _footnote(grid: Grid, shown: list[Mean], lines: int) -> str:
+def _footnote(grid: SweepGrid, shown: list[Mean], lines: int) -> str:
     seeds = len(grid.seeds)
     notes = [f"Means of {seeds} seeds with 95 % intervals." if seeds > 1 else "One seed, so no intervals."]
     if not all(mean.clean for mean in shown if mean.value):

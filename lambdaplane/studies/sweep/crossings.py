@@ -12,8 +12,8 @@ from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted
 from lambdaplane.results.statistics import mean_interval
 from lambdaplane.studies.sweep.estimates import Estimate
-from lambdaplane.studies.sweep.grid import Grid, Setting
-from lambdaplane.studies.sweep.journal import Run
+from lambdaplane.studies.sweep.grid import Setting, SweepGrid
+from lambdaplane.studies.sweep.journal import TrialKey
 from lambdaplane.studies.sweep.metrics import chosen_metrics
 from lambdaplane.studies.sweep.trial import Trial
 
@@ -39,7 +39,7 @@ class Crossing(NamedTuple):
     ratio: Estimate | None
 
 
-def checked_levels(grid: Grid, asked: Iterable[tuple[str, object]], option: str) -> list[Level]:
+def checked_levels(grid: SweepGrid, asked: Iterable[tuple[str, object]], option: str) -> list[Level]:
     """Check the levels that a user gave with this option."""
     levels = []
     for name, value in asked:
@@ -53,7 +53,9 @@ def checked_levels(grid: Grid, asked: Iterable[tuple[str, object]], option: str)
     return list(dict.fromkeys(levels))
 
 
-def crossings_of(grid: Grid, trials: Mapping[Run, Trial], levels: Sequence[Level]) -> Iterator[Crossing]:
+def crossings_of(
+    grid: SweepGrid, trials: Mapping[TrialKey, Trial], levels: Sequence[Level]
+) -> Iterator[Crossing]:
     """Each level on each line."""
     for level in levels:
         lines = product(*(axis.values for axis in grid.axes[1:]))
@@ -75,7 +77,9 @@ def _number(value: object) -> float:
         return math.nan
 
 
-def _curves(grid: Grid, trials: Mapping[Run, Trial], line: Setting, metric: str) -> dict[int, list[float]]:
+def _curves(
+    grid: SweepGrid, trials: Mapping[TrialKey, Trial], line: Setting, metric: str
+) -> dict[int, list[float]]:
     """The metric along a line, for each seed that has it at every point."""
     runs = {seed: [trials[(label, *line), seed] for label in grid.axes[0].values] for seed in grid.seeds}
     return {

@@ -6,8 +6,8 @@ from statistics import fmean
 from typing import NamedTuple
 
 from lambdaplane.results.statistics import mean_interval
-from lambdaplane.studies.sweep.grid import Grid, Setting
-from lambdaplane.studies.sweep.journal import Run
+from lambdaplane.studies.sweep.grid import Setting, SweepGrid
+from lambdaplane.studies.sweep.journal import TrialKey
 from lambdaplane.studies.sweep.metrics import METRICS
 from lambdaplane.studies.sweep.trial import Trial
 
@@ -54,7 +54,7 @@ class Mean(NamedTuple):
 Means = dict[Setting, dict[str, Mean]]
 
 
-def means_of(grid: Grid, trials: Mapping[Run, Trial]) -> Means:
+def means_of(grid: SweepGrid, trials: Mapping[TrialKey, Trial]) -> Means:
     """Every metric of every setting."""
 
     def samples(setting: Setting, metric: str) -> dict[int, float]:

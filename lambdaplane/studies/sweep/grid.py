@@ -38,7 +38,7 @@ _PIECE = re.compile(r"""\s*(?:"[^"]*"|'[^']*')|[,\[\]{}]|[^,\[\]{}]+""")
 
 
 @dataclass(frozen=True)
-class Axis:
+class Factor:
     """A varied key, and its values by the way they are written."""
 
     key: str
@@ -64,7 +64,7 @@ class Axis:
         return list(dict.fromkeys(key for label in self.values for key in self.variant(label).values))
 
 
-class Traffic(Protocol):
+class SettingInputs(Protocol):
     """What the statistics need to know of a setting's inputs."""
 
     @property
@@ -73,12 +73,12 @@ class Traffic(Protocol):
 
 
 @dataclass(frozen=True)
-class Grid(ABC):
+class SweepGrid(ABC):
     """A sweep's settings and seeds. `workloads` has each setting, with the last axis changing fastest."""
 
-    axes: tuple[Axis, ...]
+    axes: tuple[Factor, ...]
     seeds: range
-    workloads: Mapping[Setting, Traffic]
+    workloads: Mapping[Setting, SettingInputs]
 
     @property
     def keys(self) -> list[str]:
@@ -95,7 +95,7 @@ class Grid(ABC):
 
 
 @dataclass(frozen=True)
-class CheckedGrid(Grid):
+class CheckedGrid(SweepGrid):
     """A sweep that is ready to run, with all that each setting reads."""
 
     workloads: Mapping[Setting, PackedWorkload]
@@ -152,7 +152,7 @@ def checked_grid(
 
 
 def crossed(
-    scenario: Scenario, fixed: Iterable[str], axes: tuple[Axis, ...], seeds: int, transport: Transport
+    scenario: Scenario, fixed: Iterable[str], axes: tuple[Factor, ...], seeds: int, transport: Transport
 ) -> CheckedGrid:
     """Check every setting of a scenario in which the user has set the keys `fixed`."""
     _refuse_overlaps(axes, [*map(_proper, fixed)])
@@ -192,7 +192,7 @@ def describe(keys: Sequence[str], setting: Setting) -> str:
     return ", ".join(f"{key}={printable(value)}" for key, value in zip(keys, setting, strict=True))
 
 
-def axis_of(scenario: Scenario, name: str, values: Iterable[Any]) -> Axis:
+def axis_of(scenario: Scenario, name: str, values: Iterable[Any]) -> Factor:
     """A key and its values, each checked."""
     path, _ = find_key(name)
     key = ".".join(path)
@@ -207,10 +207,10 @@ def axis_of(scenario: Scenario, name: str, values: Iterable[Any]) -> Axis:
         if label in labelled:
             raise InputError(f"the value {quoted(label)} is given twice")
         labelled[label] = value
-    return Axis(key, labelled)
+    return Factor(key, labelled)
 
 
-def axis_of_variants(variants: Mapping[str, Variant], names: Iterable[Any]) -> Axis:
+def axis_of_variants(variants: Mapping[str, Variant], names: Iterable[Any]) -> Factor:
     """Some of a scenario file's variants."""
     chosen: dict[str, Variant] = {}
     for name in map(str, names):
@@ -222,10 +222,10 @@ def axis_of_variants(variants: Mapping[str, Variant], names: Iterable[Any]) -> A
         if name in chosen:
             raise InputError(f"the value {quoted(name)} is given twice")
         chosen[name] = variants[name]
-    return Axis(VARIANT, chosen)
+    return Factor(VARIANT, chosen)
 
 
-def _axis(scenario: Scenario, variants: Mapping[str, Variant], variation: str) -> Axis:
+def _axis(scenario: Scenario, variants: Mapping[str, Variant], variation: str) -> Factor:
     try:
         name, equals, listed = variation.partition("=")
         if not equals:
@@ -268,7 +268,7 @@ def _proper(key: str) -> str:
     return ".".join(find_key(key)[0])
 
 
-def _refuse_overlaps(axes: Sequence[Axis], fixed: list[str]) -> None:
+def _refuse_overlaps(axes: Sequence[Factor], fixed: list[str]) -> None:
     varied = [axis.key for axis in axes]
     for key in (key for axis in axes if axis.key == VARIANT for key in axis.keys):
         if any(f"{key}.".startswith(f"{it}.") or it.startswith(f"{key}.") for it in (*fixed, *varied)):

@@ -10,25 +10,25 @@ import msgspec
 
 from lambdaplane.errors import InputError, RunError
 from lambdaplane.files.names import quoted, some
-from lambdaplane.studies.sweep.grid import Grid, Setting
+from lambdaplane.studies.sweep.grid import Setting, SweepGrid
 from lambdaplane.studies.sweep.trial import Trial
 
 NAME = "progress.sqlite"
 
-Run = tuple[Setting, int]
+TrialKey = tuple[Setting, int]
 
 _WAY_OUT = "choose another --out, or start again with --force"
 
 
-class Journal:
+class FinishedTrials:
     """`trials` has every run of the grid that is finished, by this process or an earlier one."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
         records = database.execute("SELECT record FROM runs")
-        self.trials = dict(msgspec.json.decode(record, type=tuple[Run, Trial]) for (record,) in records)
+        self.trials = dict(msgspec.json.decode(record, type=tuple[TrialKey, Trial]) for (record,) in records)
 
-    def add(self, run: Run, trial: Trial) -> None:
+    def add(self, run: TrialKey, trial: Trial) -> None:
         """Note a run's end. One that failed is not stored, so that the next sweep tries it again."""
         self.trials[run] = trial
         if trial.status != "failed":
@@ -37,21 +37,21 @@ class Journal:
 
 
 @contextmanager
-def open_journal(folder: Path, grid: Grid) -> Iterator[Journal]:
+def open_journal(folder: Path, grid: SweepGrid) -> Iterator[FinishedTrials]:
     """Begin a journal in a claimed folder, or take it up if it is of the same sweep."""
     path = folder / NAME
     try:
         with closing(sqlite3.connect(path)) as database:
             with database:
                 _begin(database, folder, grid)
-            yield Journal(database)
+            yield FinishedTrials(database)
     except sqlite3.Error as error:
         if getattr(error, "sqlite_errorname", "") in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
             raise InputError(f"{path}: is damaged; {_WAY_OUT}") from None
         raise RunError(f"{path}: {error}") from None
 
 
-def _begin(database: sqlite3.Connection, folder: Path, grid: Grid) -> None:
+def _begin(database: sqlite3.Connection, folder: Path, grid: SweepGrid) -> None:
     definition = grid.definition()
     database.execute("PRAGMA locking_mode = EXCLUSIVE")  # So that no run makes and removes a file.
     database.execute("CREATE TABLE IF NOT EXISTS sweep (definition, seeds)")

@@ -12,13 +12,13 @@ from lambdaplane.results.summary import Queue, Summary, Tally
 Reader = Callable[[Summary], float | None]
 #: A total, which grows with the run; a mean or percentile over the window, which must not move with the
 #: warm-up or the run's length; or a value at the end.
-Kind = Literal["total", "mean", "end"]
+MetricKind = Literal["total", "mean", "end"]
 
 
-class Metric(NamedTuple):
+class SweepMetric(NamedTuple):
     """An axis's title, and how to read the figure from a summary. It reads None where it is undefined."""
 
-    kind: Kind
+    kind: MetricKind
     title: str
     read: Reader
     logarithmic: bool = False
@@ -63,11 +63,11 @@ def _share_of(modulation: str) -> Reader:
     return read
 
 
-def _by_cause() -> Iterator[tuple[str, Metric]]:
+def _by_cause() -> Iterator[tuple[str, SweepMetric]]:
     for cause in Cause:
         name, title = cause.name.lower(), cause.label.capitalize()
-        yield f"{name}_messages", Metric("total", f"{title} messages", _of_cause(cause.label, "count"))
-        yield f"{name}_bytes", Metric("total", f"{title} bytes", _of_cause(cause.label, "bytes"))
+        yield f"{name}_messages", SweepMetric("total", f"{title} messages", _of_cause(cause.label, "count"))
+        yield f"{name}_bytes", SweepMetric("total", f"{title} bytes", _of_cause(cause.label, "bytes"))
 
 
 def _of_queues(chosen: Callable[[Queue], bool], figure: Callable[[list[Queue]], float | None]) -> Reader:
@@ -84,7 +84,7 @@ def _demands_at_the_greatest_rate(figures: Mapping[str, float]) -> float | None:
     return figures["offered_gbps"] / figures["greatest_gbps"] if "greatest_gbps" in figures else None
 
 
-def _by_queue() -> Iterator[tuple[str, Metric]]:
+def _by_queue() -> Iterator[tuple[str, SweepMetric]]:
     groups: dict[str, Callable[[Queue], bool]] = {
         "node": lambda it: it.kind == "processor" and it.node is not None,
         "controller": lambda it: it.kind == "processor" and it.node is None,
@@ -94,115 +94,126 @@ def _by_queue() -> Iterator[tuple[str, Metric]]:
         busiest = "Controller" if name == "controller" else f"Busiest {name}"
         load = _of_queues(chosen, lambda queues: max(it.load for it in queues))
         drops = _of_queues(chosen, lambda queues: sum(it.dropped for it in queues))
-        yield f"{name}_utilisation", Metric("mean", f"{busiest}'s utilisation", load)
-        yield f"{name}_wait_s", Metric("mean", f"Mean wait for a {name} (s)", _of_queues(chosen, _mean_wait))
-        yield f"{name}_drops", Metric("total", f"Drops at {name} buffers", drops)
+        yield f"{name}_utilisation", SweepMetric("mean", f"{busiest}'s utilisation", load)
+        yield (
+            f"{name}_wait_s",
+            SweepMetric("mean", f"Mean wait for a {name} (s)", _of_queues(chosen, _mean_wait)),
+        )
+        yield f"{name}_drops", SweepMetric("total", f"Drops at {name} buffers", drops)
 
 
 _OFFERED, _PLANS = _at("demands.offered"), _at("consolidations.count")
 
-METRICS: dict[str, Metric] = {
-    "offered": Metric("total", "Demands offered", _OFFERED),
-    "accepted": Metric("total", "Demands accepted", _at("demands.accepted")),
-    "blocked": Metric("total", "Demands blocked", _at("demands.blocked"), trials=lambda _: 1),
-    "blocking": Metric(
+METRICS: dict[str, SweepMetric] = {
+    "offered": SweepMetric("total", "Demands offered", _OFFERED),
+    "accepted": SweepMetric("total", "Demands accepted", _at("demands.accepted")),
+    "blocked": SweepMetric("total", "Demands blocked", _at("demands.blocked"), trials=lambda _: 1),
+    "blocking": SweepMetric(
         "mean", "Blocking probability", _at("demands.blocking"), trials=lambda figures: figures.get("offered")
     ),
-    "bandwidth_blocking": Metric(
+    "bandwidth_blocking": SweepMetric(
         "mean", "Bandwidth blocking", _at("flexible.bandwidth_blocking"), trials=_demands_at_the_greatest_rate
     ),
-    "offered_gbps": Metric("total", "Bandwidth offered (Gb/s)", _at("flexible.offered_gbps")),
-    "greatest_gbps": Metric("end", "Greatest demand (Gb/s)", _at("flexible.greatest_gbps")),
-    "fragmented": Metric(
+    "offered_gbps": SweepMetric("total", "Bandwidth offered (Gb/s)", _at("flexible.offered_gbps")),
+    "greatest_gbps": SweepMetric("end", "Greatest demand (Gb/s)", _at("flexible.greatest_gbps")),
+    "fragmented": SweepMetric(
         "total",
         "Demands blocked by fragmentation",
         lambda run: run.demands.reasons.get("fragmented", 0) if run.flexible else None,
     ),
-    "fragmentation": Metric("mean", "External fragmentation", _at("flexible.fragmentation.external")),
-    "entropy": Metric("mean", "Entropy of the free spectrum", _at("flexible.fragmentation.entropy")),
+    "fragmentation": SweepMetric("mean", "External fragmentation", _at("flexible.fragmentation.external")),
+    "entropy": SweepMetric("mean", "Entropy of the free spectrum", _at("flexible.fragmentation.entropy")),
     **{
-        f"share_{it.name.lower()}": Metric("mean", f"Share of legs with {it.name}", _share_of(it.name))
+        f"share_{it.name.lower()}": SweepMetric("mean", f"Share of legs with {it.name}", _share_of(it.name))
         for it in MODULATIONS
     },
-    "lost": Metric("total", "Lightpaths lost", _at("demands.lost")),
-    "crankbacks": Metric("total", "Crankbacks", _at("demands.crankbacks")),
-    "crankbacks_per_demand": Metric(
+    "lost": SweepMetric("total", "Lightpaths lost", _at("demands.lost")),
+    "crankbacks": SweepMetric("total", "Crankbacks", _at("demands.crankbacks")),
+    "crankbacks_per_demand": SweepMetric(
         "mean", "Crankbacks per demand", _ratio(_at("demands.crankbacks"), _OFFERED)
     ),
-    "routed_by_ingress": Metric(
+    "routed_by_ingress": SweepMetric(
         "total",
         "Routes found without the controller's answer",
         lambda summary: summary.counters.get("routed-by-ingress", 0),
     ),
-    "setup_mean_s": Metric("mean", "Mean set-up time (s)", _at("setup_time.mean"), logarithmic=True),
-    "setup_p50_s": Metric("mean", "Median set-up time (s)", _at("setup_time.p50"), logarithmic=True),
-    "setup_p99_s": Metric(
+    "setup_mean_s": SweepMetric("mean", "Mean set-up time (s)", _at("setup_time.mean"), logarithmic=True),
+    "setup_p50_s": SweepMetric("mean", "Median set-up time (s)", _at("setup_time.p50"), logarithmic=True),
+    "setup_p99_s": SweepMetric(
         "mean", "Set-up time, 99th percentile (s)", _at("setup_time.p99"), logarithmic=True
     ),
-    "capacity": Metric("end", "Final capacity (channels)", _at("capacity.total")),
-    "working_capacity": Metric("end", "Final working capacity (channels)", _at("capacity.working")),
-    "backup_capacity": Metric("end", "Final backup capacity (channels)", _at("capacity.backup")),
-    "mean_capacity": Metric(
+    "capacity": SweepMetric("end", "Final capacity (channels)", _at("capacity.total")),
+    "working_capacity": SweepMetric("end", "Final working capacity (channels)", _at("capacity.working")),
+    "backup_capacity": SweepMetric("end", "Final backup capacity (channels)", _at("capacity.backup")),
+    "mean_capacity": SweepMetric(
         "mean", "Mean capacity (channels)", _given(_OFFERED, _at("spectrum.mean_capacity"))
     ),
-    "peak_capacity": Metric("end", "Peak capacity (channels)", _at("spectrum.peak_capacity")),
-    "wavelengths": Metric("end", "Wavelengths at the end", _at("spectrum.wavelengths")),
-    "mean_wavelengths": Metric(
+    "peak_capacity": SweepMetric("end", "Peak capacity (channels)", _at("spectrum.peak_capacity")),
+    "wavelengths": SweepMetric("end", "Wavelengths at the end", _at("spectrum.wavelengths")),
+    "mean_wavelengths": SweepMetric(
         "mean", "Mean wavelengths", _given(_OFFERED, _at("spectrum.mean_wavelengths"))
     ),
-    "extensions": Metric("total", "Extensions", _at("spectrum.extensions")),
-    "first_extension": Metric("end", "Arrivals before the first extension", _at("spectrum.first_extension")),
-    "consolidations": Metric("total", "Consolidations", _PLANS),
-    "channels_saved": Metric("total", "Channels saved", _at("consolidations.channels_saved")),
-    "steps": Metric("total", "Migration steps", _at("consolidations.steps")),
-    "steps_per_demand": Metric("mean", "Migration steps per demand", _at("consolidations.steps_per_demand")),
-    "failed_steps": Metric("total", "Failed migration steps", _at("consolidations.failed_steps")),
-    "changes": Metric("total", "Path and wavelength changes", _at("consolidations.changes.total")),
-    "buffer_channels": Metric(
+    "extensions": SweepMetric("total", "Extensions", _at("spectrum.extensions")),
+    "first_extension": SweepMetric(
+        "end", "Arrivals before the first extension", _at("spectrum.first_extension")
+    ),
+    "consolidations": SweepMetric("total", "Consolidations", _PLANS),
+    "channels_saved": SweepMetric("total", "Channels saved", _at("consolidations.channels_saved")),
+    "steps": SweepMetric("total", "Migration steps", _at("consolidations.steps")),
+    "steps_per_demand": SweepMetric(
+        "mean", "Migration steps per demand", _at("consolidations.steps_per_demand")
+    ),
+    "failed_steps": SweepMetric("total", "Failed migration steps", _at("consolidations.failed_steps")),
+    "changes": SweepMetric("total", "Path and wavelength changes", _at("consolidations.changes.total")),
+    "buffer_channels": SweepMetric(
         "end", "Buffer channels", _given(_PLANS, _at("consolidations.buffer_channels"))
     ),
-    "unprotected_s": Metric("total", "Time without a backup (s)", _at("consolidations.unprotected_time")),
-    "consolidation_messages": Metric("total", "Consolidation messages", _at("consolidations.messages")),
-    "messages_per_channel_saved": Metric(
+    "unprotected_s": SweepMetric(
+        "total", "Time without a backup (s)", _at("consolidations.unprotected_time")
+    ),
+    "consolidation_messages": SweepMetric("total", "Consolidation messages", _at("consolidations.messages")),
+    "messages_per_channel_saved": SweepMetric(
         "total", "Messages per channel saved", _at("consolidations.messages_per_channel_saved")
     ),
-    "interruptions": Metric("total", "Interruptions", _at("interruptions")),
-    "affected": Metric("total", "Lightpaths cut", _at("recovery.affected")),
-    "restored": Metric("total", "Lightpaths restored", _at("recovery.restored")),
-    "downtime_s": Metric("total", "Downtime (s)", _at("recovery.downtime")),
-    "unavailability": Metric(
+    "interruptions": SweepMetric("total", "Interruptions", _at("interruptions")),
+    "affected": SweepMetric("total", "Lightpaths cut", _at("recovery.affected")),
+    "restored": SweepMetric("total", "Lightpaths restored", _at("recovery.restored")),
+    "downtime_s": SweepMetric("total", "Downtime (s)", _at("recovery.downtime")),
+    "unavailability": SweepMetric(
         "mean",
         "Measured unavailability",
         _at("recovery.unavailability"),
         logarithmic=True,
         trials=lambda _: None,
     ),
-    "restoration_mean_s": Metric(
+    "restoration_mean_s": SweepMetric(
         "mean", "Mean restoration time (s)", _at("recovery.restoration_time.mean"), logarithmic=True
     ),
-    "restoration_p99_s": Metric(
+    "restoration_p99_s": SweepMetric(
         "mean", "Restoration time, 99th percentile (s)", _at("recovery.restoration_time.p99")
     ),
-    "messages": Metric("total", "Messages", _at("overhead.total.count")),
-    "bytes": Metric("total", "Bytes", _at("overhead.total.bytes")),
-    "messages_per_demand": Metric("mean", "Messages per demand", _at("overhead.messages_per_demand")),
-    "bytes_per_demand": Metric("mean", "Bytes per demand", _at("overhead.bytes_per_demand")),
-    "rsvp_messages": Metric("total", "RSVP messages", _at("overhead.rsvp.count")),
-    "rsvp_bytes": Metric("total", "RSVP bytes", _at("overhead.rsvp.bytes")),
-    "ospf_messages": Metric("total", "OSPF messages", _at("overhead.ospf.count")),
-    "ospf_bytes": Metric("total", "OSPF bytes", _at("overhead.ospf.bytes")),
-    "pcep_messages": Metric("total", "PCEP messages", _at("overhead.pcep.count")),
-    "pcep_bytes": Metric("total", "PCEP bytes", _at("overhead.pcep.bytes")),
-    "datagrams": Metric("total", "RSVP datagrams", _at("overhead.datagrams")),
-    "publications": Metric("total", "MQTT publications", _at("overhead.publications")),
-    "deliveries": Metric("total", "MQTT deliveries", _at("overhead.deliveries")),
+    "messages": SweepMetric("total", "Messages", _at("overhead.total.count")),
+    "bytes": SweepMetric("total", "Bytes", _at("overhead.total.bytes")),
+    "messages_per_demand": SweepMetric("mean", "Messages per demand", _at("overhead.messages_per_demand")),
+    "bytes_per_demand": SweepMetric("mean", "Bytes per demand", _at("overhead.bytes_per_demand")),
+    "rsvp_messages": SweepMetric("total", "RSVP messages", _at("overhead.rsvp.count")),
+    "rsvp_bytes": SweepMetric("total", "RSVP bytes", _at("overhead.rsvp.bytes")),
+    "ospf_messages": SweepMetric("total", "OSPF messages", _at("overhead.ospf.count")),
+    "ospf_bytes": SweepMetric("total", "OSPF bytes", _at("overhead.ospf.bytes")),
+    "pcep_messages": SweepMetric("total", "PCEP messages", _at("overhead.pcep.count")),
+    "pcep_bytes": SweepMetric("total", "PCEP bytes", _at("overhead.pcep.bytes")),
+    "datagrams": SweepMetric("total", "RSVP datagrams", _at("overhead.datagrams")),
+    "publications": SweepMetric("total", "MQTT publications", _at("overhead.publications")),
+    "deliveries": SweepMetric("total", "MQTT deliveries", _at("overhead.deliveries")),
     **dict(_by_cause()),
-    "refresh_messages_per_s": Metric(
+    "refresh_messages_per_s": SweepMetric(
         "mean", "Refresh messages per second", _at("overhead.refresh_messages_per_s")
     ),
-    "refresh_bytes_per_s": Metric("mean", "Refresh bytes per second", _at("overhead.refresh_bytes_per_s")),
+    "refresh_bytes_per_s": SweepMetric(
+        "mean", "Refresh bytes per second", _at("overhead.refresh_bytes_per_s")
+    ),
     **dict(_by_queue()),
-    "duration_s": Metric("end", "Emulated time (s)", _at("duration")),
+    "duration_s": SweepMetric("end", "Emulated time (s)", _at("duration")),
 }
 
 USUAL = ("blocking", "mean_capacity", "messages_per_demand")

@@ -11,21 +11,21 @@ import msgspec
 from lambdaplane.files.names import counted, printable
 from lambdaplane.studies.sweep.crossings import Crossing, Level, crossings_of
 from lambdaplane.studies.sweep.estimates import Estimate, Mean, Means, means_of
-from lambdaplane.studies.sweep.grid import Grid, describe
-from lambdaplane.studies.sweep.journal import Run
+from lambdaplane.studies.sweep.grid import SweepGrid, describe
+from lambdaplane.studies.sweep.journal import TrialKey
 from lambdaplane.studies.sweep.metrics import METRICS
 from lambdaplane.studies.sweep.output import Cell, text_table, write_sheet
-from lambdaplane.studies.sweep.trial import Status, Trial
+from lambdaplane.studies.sweep.trial import Trial, TrialStatus
 
 FILES = ("sweep.json", "runs.csv", "means.csv", "crossings.csv", "figure.png", "figure.pdf")
 
 #: Columns and rows.
-Table = tuple[list[str], Iterator[Sequence[Cell]]]
+SweepTable = tuple[list[str], Iterator[Sequence[Cell]]]
 
 _MEANS = "metric runs left_out flagged mean low high difference difference_low difference_high"
 _CROSSINGS = "metric level seeds at at_low at_high ratio ratio_low ratio_high"
 _NOTHING = (None, None, None)
-_CAVEATS: dict[Status, str] = {
+_CAVEATS: dict[TrialStatus, str] = {
     "failed": "failed, and will be tried again by the same command",
     "audit-failed": "failed the audit, and the means leave them out",
     "time-limit": "hit consolidation.time_limit and may not repeat, but are in the means",
@@ -36,17 +36,17 @@ _CAVEATS: dict[Status, str] = {
 class Swept(NamedTuple):
     """What a sweep leaves in memory."""
 
-    trials: Mapping[Run, Trial]
+    trials: Mapping[TrialKey, Trial]
     means: Means
     crossings: list[Crossing]
 
     @classmethod
-    def of(cls, grid: Grid, trials: Mapping[Run, Trial], levels: Sequence[Level]) -> "Swept":
+    def of(cls, grid: SweepGrid, trials: Mapping[TrialKey, Trial], levels: Sequence[Level]) -> "Swept":
         """Sum up all the runs of a grid."""
         return cls(trials, means_of(grid, trials), [*crossings_of(grid, trials, levels)])
 
 
-def write_tables(folder: Path, grid: Grid, swept: Swept) -> None:
+def write_tables(folder: Path, grid: SweepGrid, swept: Swept) -> None:
     """Write sweep.json and the CSV files."""
     about = {"format": 1, "seeds": list(grid.seeds), **grid.definition()}
     (folder / "sweep.json").write_bytes(msgspec.json.format(msgspec.json.encode(about)) + b"\n")
@@ -55,14 +55,14 @@ def write_tables(folder: Path, grid: Grid, swept: Swept) -> None:
         write_sheet(folder / f"{name}.csv", columns, rows)
 
 
-def tables(grid: Grid, swept: Swept) -> dict[str, Table]:
+def tables(grid: SweepGrid, swept: Swept) -> dict[str, SweepTable]:
     """The tables by name. Each begins with the varied keys that tell its rows apart."""
     trials, means, crossings = swept
     runs = (_run_row(run, trials[run]) for run in grid.runs())
     rows = (
         [*setting, name, *_mean_cells(mean)] for setting in means for name, mean in means[setting].items()
     )
-    found: dict[str, Table] = {
+    found: dict[str, SweepTable] = {
         "runs": ([*grid.keys, "seed", "status", *METRICS, "notes"], runs),
         "means": ([*grid.keys, *_MEANS.split()], rows),
     }
@@ -71,7 +71,7 @@ def tables(grid: Grid, swept: Swept) -> dict[str, Table]:
     return found
 
 
-def _run_row(run: Run, trial: Trial) -> list[Cell]:
+def _run_row(run: TrialKey, trial: Trial) -> list[Cell]:
     setting, seed = run
     return [*setting, seed, trial.status, *map(trial.figures.get, METRICS), " | ".join(trial.notes)]
 
@@ -85,7 +85,7 @@ def _crossing_row(crossing: Crossing) -> list[Cell]:
     return [*line, *level, seeds, *(place or _NOTHING), *(ratio or _NOTHING)]
 
 
-def describe_sweep(grid: Grid, swept: Swept, metrics: Sequence[str]) -> str:
+def describe_sweep(grid: SweepGrid, swept: Swept, metrics: Sequence[str]) -> str:
     """A table of each setting's means, and one for each level, with half the width of each interval."""
     texts = [_describe_means(grid, swept.means, metrics)]
     for level, crossings in groupby(swept.crossings, lambda crossing: crossing.level):
@@ -102,7 +102,7 @@ def _named(level: Level) -> str:
     return f"{level.metric} = {level.value:g}"
 
 
-def _describe_means(grid: Grid, means: Means, metrics: Sequence[str]) -> str:
+def _describe_means(grid: SweepGrid, means: Means, metrics: Sequence[str]) -> str:
     rows = [
         [*map(printable, setting), *(_mean_text(means[setting][metric]) for metric in metrics)]
         for setting in means
@@ -129,7 +129,7 @@ def _rounded(estimate: Estimate) -> str:
     return f"{estimate.mean:,.{places}f} ± {estimate.margin:,.{places}f}"
 
 
-def caveats(grid: Grid, swept: Swept) -> Iterator[str]:
+def caveats(grid: SweepGrid, swept: Swept) -> Iterator[str]:
     """What the user must know before trusting the means."""
     trials = swept.trials
     for status, consequence in _CAVEATS.items():

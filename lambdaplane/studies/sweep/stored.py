@@ -16,9 +16,9 @@ from lambdaplane.files.names import quoted
 from lambdaplane.files.spreadsheet import from_text
 from lambdaplane.files.text import fault, parse_json, read_text
 from lambdaplane.studies.sweep import journal
-from lambdaplane.studies.sweep.grid import MAX_RUNS, VARIANT, Axis, Grid, Setting, describe
+from lambdaplane.studies.sweep.grid import MAX_RUNS, VARIANT, Factor, Setting, SweepGrid, describe
 from lambdaplane.studies.sweep.metrics import METRICS
-from lambdaplane.studies.sweep.trial import Status, Trial
+from lambdaplane.studies.sweep.trial import Trial, TrialStatus
 
 _TRACE = "traffic.trace"
 _REMEDY = "if a spreadsheet has changed it, the sweep's command writes it again"
@@ -44,7 +44,7 @@ class _About(Struct):
 
 
 @dataclass(frozen=True)
-class _StoredGrid(Grid):
+class _StoredGrid(SweepGrid):
     document: dict[str, Any]
 
     def definition(self) -> dict[str, Any]:
@@ -55,8 +55,8 @@ class StoredSweep(NamedTuple):
     """A sweep's runs. `metrics` are those that its release recorded, and `levels` those it was asked for."""
 
     version: str
-    grid: Grid
-    trials: dict[journal.Run, Trial]
+    grid: SweepGrid
+    trials: dict[journal.TrialKey, Trial]
     metrics: list[str]
     levels: list[tuple[str, str]]
 
@@ -76,7 +76,7 @@ def read_sweep(folder: Path) -> StoredSweep:
         about = msgspec.convert(document, _About)
     except msgspec.ValidationError as error:
         raise fault(path, None, f"not a sweep that this lambdaplane can read: {error}") from None
-    axes = tuple(Axis(key, {label: label for label in labels}) for key, labels in about.vary)
+    axes = tuple(Factor(key, {label: label for label in labels}) for key, labels in about.vary)
     if math.prod(len(axis.values) for axis in axes) * len(about.seeds) > MAX_RUNS:
         raise fault(path, None, f"a sweep has at most {MAX_RUNS:,} runs")
     traffic = {setting: _traffic(about, setting) for setting in product(*(axis.values for axis in axes))}
@@ -93,18 +93,18 @@ def _traffic(about: _About, setting: Setting) -> _Traffic:
     return _Traffic(None if trace == "none" else trace)
 
 
-def _read_runs(path: Path, grid: Grid) -> tuple[dict[journal.Run, Trial], list[str]]:
+def _read_runs(path: Path, grid: SweepGrid) -> tuple[dict[journal.TrialKey, Trial], list[str]]:
     """The runs, which must be exactly the grid's, and the metrics that have a column."""
     keys = [*grid.keys, "seed"]
     missing = {(*setting, str(seed)): (setting, seed) for setting, seed in grid.runs()}
-    trials: dict[journal.Run, Trial] = {}
+    trials: dict[journal.TrialKey, Trial] = {}
     metrics: list[str] = []
     for line, row in _rows(path, [*keys, "status", "notes"]):
         metrics = metrics or [name for name in row if name in METRICS]
         labels = tuple(from_text(row[key]) for key in keys)
         if labels not in missing:
             raise fault(path, line, f"{describe(keys, labels)} is repeated, or not in sweep.json; {_REMEDY}")
-        status = next((known for known in get_args(Status) if known == row["status"]), None)
+        status = next((known for known in get_args(TrialStatus) if known == row["status"]), None)
         if status is None:
             raise fault(path, line, f"the status {quoted(row['status'])} is unknown")
         notes = tuple(filter(None, from_text(row["notes"]).split(" | ")))

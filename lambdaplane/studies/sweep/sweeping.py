@@ -54,15 +54,15 @@ def sweep_in_memory(
     levels: Sequence[Level] = (),
 ) -> Swept:
     """Run a grid, and write nothing."""
-    trials: dict[journal.Run, Trial] = {}
+    trials: dict[journal.TrialKey, Trial] = {}
     _complete(grid, trials, trials.__setitem__, workers, on_progress)
     return Swept.of(grid, trials, levels)
 
 
 def _complete(
     grid: CheckedGrid,
-    done: Container[journal.Run],
-    add: Callable[[journal.Run, Trial], None],
+    done: Container[journal.TrialKey],
+    add: Callable[[journal.TrialKey, Trial], None],
     workers: AbstractContextManager[Workers],
     on_progress: OnProgress,
 ) -> None:

@@ -10,13 +10,13 @@ from lambdaplane.studies.sweep.metrics import METRICS
 from lambdaplane.studies.sweep.packed import PackedWorkload
 
 #: From best to worst. A run has the worst that applies.
-Status = Literal["ok", "warning", "time-limit", "audit-failed", "failed"]
+TrialStatus = Literal["ok", "warning", "time-limit", "audit-failed", "failed"]
 
 
 class Trial(Struct, frozen=True):
     """How a run went, what it had to say, and those of its metrics that are defined."""
 
-    status: Status
+    status: TrialStatus
     notes: tuple[str, ...]
     figures: dict[str, int | float]
 

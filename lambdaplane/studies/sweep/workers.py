@@ -28,8 +28,8 @@ from lambdaplane.errors import InputError, RunError
 from lambdaplane.files.names import quoted
 
 Key = TypeVar("Key")
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+Argument = TypeVar("Argument")
+Returned = TypeVar("Returned")
 
 _CONNECT_SECONDS = 10
 _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more.
@@ -43,11 +43,11 @@ class Workers:
     width: Callable[[], int]
 
     def completed(
-        self, work: Callable[[Task], Result], tasks: Iterable[tuple[Key, Task]]
-    ) -> Iterator[tuple[Key, Result]]:
+        self, work: Callable[[Argument], Returned], tasks: Iterable[tuple[Key, Argument]]
+    ) -> Iterator[tuple[Key, Returned]]:
         """Each task's key and result as it ends. Few are handed out ahead, as each may hold a trace."""
         waiting = iter(tasks)
-        running: dict[Future[Result], Key] = {}
+        running: dict[Future[Returned], Key] = {}
         while True:
             for key, task in islice(waiting, max(0, 2 * self.width() + 1 - len(running))):
                 running[self.executor.submit(work, task)] = key
