@@ -5,9 +5,6 @@ from random import Random
 
 from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.switch import Switch
-from lambdaplane.agents.delivery.neighbours import Neighbours
-from lambdaplane.agents.delivery.reception import Reception
-from lambdaplane.agents.delivery.reliable import Delivery
 from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.agents.management.client import Client
 from lambdaplane.agents.management.commands import Commands
@@ -28,15 +25,14 @@ from lambdaplane.protocols.port import Port, Receivers
 from lambdaplane.protocols.requests import Requests
 from lambdaplane.protocols.tcp.channel import Channel
 from lambdaplane.scenarios.schema import Scenario
-from lambdaplane.scenarios.timers import expiry_time
 from lambdaplane.wire.ip import CONTROLLER_NODE
 
 
 class Agent:
     """A state machine: messages and timers go in, and everything comes out through `port`.
 
-    It knows the static topology, its own switch, and what messages have told it. This class only wires its
-    parts together. Each is given those below it, and is told here who listens to it from above.
+    It knows the static topology, its own switch, and what messages have told it. This class only builds its
+    parts, from the bottom up. Each is given those below it, and subscribes to their news itself.
     """
 
     def __init__(
@@ -49,21 +45,15 @@ class Agent:
         )
 
         limit = sharing_limit(scenario.provisioning.sharing_threshold)
-        self.books = books = Books(
-            node, topology, decider.router.risks, switch, scheduler, limit, scenario.network.bidirectional
-        )
-
-        self.delivery = Delivery(scheduler, epoch, books.incoming, scenario.signalling)
-        neighbours = Neighbours(port, epoch, books.incoming, scenario.signalling, scenario.recovery, random)
-        reception = Reception(node, topology, scheduler, self.delivery, neighbours, scenario)
-        self.receive = reception.receive
-        self.receivers: Receivers = {"rsvp": reception.receive_bytes}
-
-        self.signalling = signalling = Signalling(
-            books, self.delivery, neighbours, scheduler, scenario, random
-        )
-        self._recovery = signalling.recovery
+        self.books = books = Books(node, decider.router, switch, scheduler, limit)
         database = LinkStateDatabase(books, decider.router, port, scenario)
+        assign = partial(decider.assignment.choose, view=database.read)
+        self.signalling = signalling = Signalling(
+            books, assign, database.on_notify, scheduler, scenario, epoch, random
+        )
+        self.delivery, self.receive = signalling.delivery, signalling.reception.receive
+        self.receivers: Receivers = {"rsvp": signalling.reception.receive_bytes}
+
         self.ospf: OspfRouter | None = None
         routing: OspfTe | Broadcast
         if scenario.link_state.protocol == "ospf":
@@ -73,39 +63,19 @@ class Agent:
             routing = Broadcast(books, database, requests, scheduler, scenario, epoch, random)
         self._routing = routing
 
-        self.ingress = ingress = Ingress(decider, switch, signalling, database, requests, scenario, random)
-        self._tunnels = ingress.tunnels
-        subject = Subject(books, neighbours.silent, ingress)
+        self.ingress = ingress = Ingress(decider, books, signalling, database, requests, scenario, random)
+        subject = Subject(books, signalling.neighbours, ingress)
         self._client: Client | None = None
         if scenario.controller.protocol == "pcep":
             channel, translation = Channel(port, node, CONTROLLER_NODE), Translation(topology, scenario)
             self._client = pcc = Pcc(subject, requests, translation, channel, scheduler, scenario, epoch)
-            self.receivers["pcep"], ingress.notices.by_report = pcc.receive, pcc.arrived
+            self.receivers["pcep"] = pcc.receive
         elif scenario.reports_changes:
             self._client = JsonClient(subject, requests, scheduler, scenario.controller)
-        if client := self._client:
-            ingress.tunnels.on_change = neighbours.on_change = client.touch
-            ingress.ask = client.compute
         commands = Commands(
-            books,
-            subject,
-            client,
-            ingress,
-            requests,
-            routing.on_advert,
-            scenario.network.most_slots,
-            port,
-            expiry_time(scenario),
+            books, subject, self._client, ingress, requests, routing.on_advert, port, scenario
         )
-
-        books.assign = partial(decider.assignment.choose, view=database.read)
         switch.listener = self
-        books.on_change = routing.fibres_changed if routing.follows_changes else None
-        books.on_removed = commands.confirm_releases
-        self.delivery.on_undelivered = signalling.undelivered
-        neighbours.listener = reception.listener = signalling
-        signalling.attach(ingress, database.on_notify)
-        database.on_failures_changed = ingress.wake_all
 
     def start(self, *, restarted: bool = False) -> None:
         """Start the periodic messages and, after a restart, recovery."""
@@ -128,11 +98,11 @@ class Agent:
     @property
     def active(self) -> bool:
         """Whether it is busy with more than LSAs that wait for MinLSInterval to pass."""
-        recovery = self._recovery
+        recovery = self.signalling.recovery
         return bool(
             self.delivery.unacknowledged
             or self._scheduler.deferred
-            or self._tunnels.working_on
+            or self.ingress.tunnels.working_on
             or self.requests.outstanding
             or (self.ospf and self.ospf.active)
             or (self._client is not None and self._client.busy)

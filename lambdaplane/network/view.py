@@ -23,9 +23,8 @@ class View:
         #: By fibre, the slots that are reserved for backups and not lit.
         self.reserved = self.taken.copy()
 
-    def put_fibre(self, source: int, target: int, lit: int, reserved: int) -> None:
-        """Take in what the fibre from one node to its neighbour holds."""
-        fibre = self.fibres.between[source, target]
+    def put_fibre(self, fibre: int, lit: int, reserved: int) -> None:
+        """Take in what a fibre holds."""
         self.taken[fibre], self.reserved[fibre] = lit | reserved, reserved
 
     def free(self, fibres: Iterable[int]) -> int:

@@ -5,7 +5,6 @@ from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.delivery.reliable import Delivery
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.network.risks import Risks
 from lambdaplane.network.routes import Router
 from lambdaplane.network.topology import Link, Topology
 from lambdaplane.scenarios.schema import Scenario, Signalling
@@ -59,8 +58,9 @@ def test_an_acknowledgement_from_before_a_restart_does_not_stop_the_repeats():
 
 def test_a_notify_that_was_overtaken_changes_nothing():
     port, topology = Port(), Topology.from_links([Link("A", "B", 1, 0), Link("B", "C", 1, 0)])
-    books = Books(0, topology, Risks(topology), Switch(4, port.observe), Scheduler(port), 1.0, False)
-    database = LinkStateDatabase(books, Router(topology, 1, 1, "km"), port, Scenario())
+    router = Router(topology, 1, 1, "km")
+    books = Books(0, router, Switch(4, port.observe), Scheduler(port), 1.0)
+    database = LinkStateDatabase(books, router, port, Scenario())
     database.on_failures_changed = lambda: None
 
     def is_down_after(error, epoch, identifier):
@@ -76,9 +76,7 @@ def test_a_notify_that_was_overtaken_changes_nothing():
 
 def test_the_books_prune_a_label_set_to_what_both_fibres_have_free():
     port, topology = Port(), Topology.from_links([Link("A", "B", 1, 0), Link("B", "C", 1, 0)])
-    books = Books(
-        1, topology, Risks(topology), Switch(4, port.observe), Scheduler(port), 1.0, bidirectional=False
-    )
+    books = Books(1, Router(topology, 1, 1, "km"), Switch(4, port.observe), Scheduler(port), 1.0)
 
     def lsp(route):
         return books.describe(

@@ -6,64 +6,68 @@ from itertools import pairwise
 from lambdaplane.agents.books.lsp import Fibre, Lsp
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.network.blocks import bits_in, block, starts
+from lambdaplane.network.blocks import bits_in, block
 from lambdaplane.network.channels import Claim
-from lambdaplane.network.risks import Risks
-from lambdaplane.network.topology import Topology
+from lambdaplane.network.routes import Router
 from lambdaplane.protocols.observations import CrossConnect
 from lambdaplane.wire.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, LspKey, Path
+
+#: Picks a first slot, given the usable ones, the width, and the lightpath's name and route.
+Assign = Callable[[int, int, tuple[str, Sequence[int]]], int]
 
 
 class Books:
     """Applies rules 2, 4 and 5 to this node's own fibres, from what a Path says (RFC 4872 §15.4)."""
 
-    #: Picks a first slot, given the usable ones, the width, and the lightpath's name and route.
-    assign: Callable[[int, int, tuple[str, Sequence[int]]], int]
     #: Called when a channel has been booked or released, if anybody cares.
     on_change: Callable[[], None] | None = None
     #: Called when an LSP is gone.
     on_removed: Callable[[], None] | None = None
 
     def __init__(
-        self,
-        node: int,
-        topology: Topology,
-        risks: Risks,
-        switch: Switch,
-        scheduler: Scheduler,
-        sharing_limit: float,
-        bidirectional: bool,
+        self, node: int, router: Router, switch: Switch, scheduler: Scheduler, sharing_limit: float
     ) -> None:
         self.node = node
-        self.topology = topology
+        self.topology = topology = router.topology
+        self.grid = router.grid
+        self.bidirectional = bidirectional = router.fibres.bidirectional
         self.switch = switch
         #: The link to each neighbour.
         self.links = topology.neighbours[node]
-        self.outgoing = {other: Fibre(other, sharing_limit) for other in self.links}
+        self.outgoing = {other: Fibre(sharing_limit) for other in self.links}
         self.incoming = (
-            self.outgoing if bidirectional else {other: Fibre(other, sharing_limit) for other in self.links}
+            self.outgoing if bidirectional else {other: Fibre(sharing_limit) for other in self.links}
         )
         #: Every LSP through this node. The ingress's own are at hop 0 of the same table.
         self.lsps: dict[LspKey, Lsp] = {}
-        self._risks = risks
+        self._risks = router.risks
         self._scheduler = scheduler
 
     def describe(self, path: Path) -> Lsp:
         """The state that a new Path asks this node to keep."""
-        route, hop, width = path.route, path.hop, path.slot_width or 1
+        route, hop = path.route, path.hop
+        upstream = route[hop - 1] if hop else None
+        downstream = route[hop + 1] if hop + 1 < len(route) else None
         claim = self._claim(path) if path.working else None
-        if hop == 0:
-            return Lsp(path.key, path, None, route[1], (self.outgoing[route[1]],), claim, width)
-        upstream = route[hop - 1]
-        if hop == len(route) - 1:
-            return Lsp(path.key, path, upstream, None, (self.incoming[upstream],), claim, width)
-        downstream = route[hop + 1]
-        fibres = (self.incoming[upstream], self.outgoing[downstream])
-        return Lsp(path.key, path, upstream, downstream, fibres, claim, width)
+        fibres = self.fibres(upstream, downstream)
+        return Lsp(path.key, path, upstream, downstream, fibres, claim, path.slot_width or 1)
+
+    def fibres(self, upstream: int | None, downstream: int | None) -> tuple[Fibre, ...]:
+        """The fibre from one neighbour and that to another. The ends of an LSP have only one of them."""
+        incoming = () if upstream is None else (self.incoming[upstream],)
+        return incoming if downstream is None else (*incoming, self.outgoing[downstream])
+
+    def positions(self, width: int) -> int:
+        """The labels that a block of this width could have, were the fibres empty."""
+        return self.grid.positions(self.switch.wavelengths, width)
+
+    def slot_width(self, width: int) -> int:
+        """A block's width as messages carry it. On the fixed grid they carry none, which is 0."""
+        return width if self.grid.flexible else 0
 
     def usable(self, lsp: Lsp, labels: int) -> int:
         """Prune a label set to the blocks that both fibres can give (RFC 3473 §2.6.1), reserving none."""
-        labels &= block(0, self.switch.wavelengths) >> (lsp.width - 1)
+        labels &= self.positions(lsp.width)
         for fibre in lsp.fibres:
             labels = fibre.usable(labels, lsp.claim, lsp.width)
         return labels
@@ -71,7 +75,7 @@ class Books:
     def refusal(self, lsp: Lsp, labels: int) -> Error:
         """Why none of these labels is usable."""
         for fibre in lsp.fibres:
-            labels &= starts(~fibre.lit, lsp.width)
+            labels &= self.grid.first_slots(~fibre.lit, lsp.width)
         return SHARING_REFUSED if labels and lsp.claim else NO_LABEL
 
     def costs(self, lsp: Lsp, labels: int) -> tuple[int, ...]:
@@ -80,7 +84,7 @@ class Books:
         new, slots = ~lsp.fibres[-1].reserved, block(0, lsp.width)
         return tuple(min(so_far[n] + (new >> n & slots).bit_count(), 0xFFFF) for n in bits_in(labels))
 
-    def choose(self, path: Path, labels: int) -> tuple[int, int]:
+    def choose(self, path: Path, labels: int, assign: Assign) -> tuple[int, int]:
         """The egress's choice, as (cost, label): by the assignment rule, among the cheapest."""
         least = 0
         if path.costs:
@@ -88,7 +92,7 @@ class Books:
             costs = {label: cost for label, cost in offers if labels >> label & 1}
             least = min(costs.values())
             labels = sum(1 << label for label, cost in costs.items() if cost == least)
-        return least, self.assign(labels, path.slot_width or 1, (path.name, path.route))
+        return least, assign(labels, path.slot_width or 1, (path.name, path.route))
 
     def reserve(self, lsp: Lsp, label: int) -> None:
         """Book a usable label on both fibres, and cross-connect a working leg."""
@@ -102,18 +106,10 @@ class Books:
             self.on_change()
 
     def connect(self, lsp: Lsp, label: int) -> None:
-        """Set the switch."""
+        """Cross-connect an LSP's block in the switch."""
         name, backup = lsp.path.name, lsp.path.role.protects
-        cross_connect = CrossConnect(
-            self.node,
-            lsp.upstream,
-            lsp.downstream,
-            label,
-            name,
-            backup,
-            lsp.width,
-            bridged=backup and not lsp.claim,
-        )
+        ends, bridged = (lsp.upstream, lsp.downstream), backup and not lsp.claim
+        cross_connect = CrossConnect(self.node, *ends, label, name, backup, lsp.width, bridged=bridged)
         self.switch.connect(lsp.key, cross_connect)
 
     def release(self, lsp: Lsp) -> None:

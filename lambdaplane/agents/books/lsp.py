@@ -15,11 +15,10 @@ class Fibre(ChannelTable[LspKey]):
     With bidirectional lightpaths, one book serves both fibres of a link.
     """
 
-    __slots__ = ("active", "neighbour", "parked")
+    __slots__ = ("active", "parked")
 
-    def __init__(self, neighbour: int, sharing_limit: float) -> None:
+    def __init__(self, sharing_limit: float) -> None:
         super().__init__(sharing_limit)
-        self.neighbour = neighbour
         #: For each reserved slot that is in use, the one backup that has activated it.
         self.active: dict[int, LspKey] = {}
         #: What to try again when a channel is next released.
@@ -38,7 +37,7 @@ class Lsp(Struct, eq=False):
     upstream: int | None
     downstream: int | None
     fibres: tuple[Fibre, ...]  # The incoming one, then the outgoing one; the ends have only one.
-    claim: Claim | None  # A leg that is lit has none.
+    claim: Claim | None  # On what terms a standby backup shares its slots. None if it lights them.
     width: int  # Of its block, in slots.
     label: int | None = None  # The block's first slot, once reserved.
     alive: bool = True

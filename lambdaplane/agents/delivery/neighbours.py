@@ -34,12 +34,12 @@ class NeighbourListener(Protocol):
 class Neighbours:
     """Exchanges Hellos. A node's Hello instance is its epoch, so any message of its can reveal a restart."""
 
-    listener: NeighbourListener
     #: Called when `silent` has changed.
     on_change: Callable[[], None] | None = None
 
     def __init__(
         self,
+        listener: NeighbourListener,
         port: Port,
         epoch: int,
         neighbours: Collection[int],
@@ -47,6 +47,7 @@ class Neighbours:
         recovery: schema.Recovery,
         random: Random,
     ) -> None:
+        self._listener = listener
         self._port = port
         self._epoch = epoch
         self._interval, self._retransmit = signalling.hello, signalling.retransmit
@@ -92,7 +93,7 @@ class Neighbours:
         self._restart_times[sender] = hello.restart_time
         self._come_back(sender)
         if hello.peer_instance == self._epoch:
-            self.listener.on_noticed(sender)
+            self._listener.on_noticed(sender)
         if hello.request:
             self._asked[sender] = self._port.now
             self.greet(sender, request=False)
@@ -118,7 +119,7 @@ class Neighbours:
             retired.append(known)
         if known or sender in self._repaired:
             self._heard[sender] = self._port.now
-            self.listener.on_restarted(sender)
+            self._listener.on_restarted(sender)
             self._come_back(sender)
         return True
 
@@ -137,7 +138,7 @@ class Neighbours:
         if neighbour not in self._failed and (since := self.silent.pop(neighbour, None)) is not None:
             if self.on_change:
                 self.on_change()
-            self.listener.on_back(neighbour, self._port.now - since)
+            self._listener.on_back(neighbour, self._port.now - since)
 
     def _tick(self, _: None) -> None:
         now = self._port.now
@@ -161,4 +162,4 @@ class Neighbours:
     def _give_up(self, lost: tuple[int, float]) -> None:
         neighbour, since = lost
         if self.silent.get(neighbour) == since and neighbour not in self._failed:
-            self.listener.on_gone(neighbour)
+            self._listener.on_gone(neighbour)

@@ -1,8 +1,8 @@
 """The way in for RSVP: decoding, screening and the delivery objects, before anything acts on a message."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Any
 
 from lambdaplane.agents.delivery.neighbours import Neighbours
 from lambdaplane.agents.delivery.reliable import CAUSE_MASK, CAUSES, Delivery
@@ -19,45 +19,30 @@ from lambdaplane.wire.rsvp.messages import Ack, Bundle, MessageId, Packet
 Handler = Callable[[int, Any, Packet], None]
 
 
-class MessageListener(Protocol):
-    """Acts on the messages that have passed."""
-
-    handlers: dict[type, Handler]
-
-    def on_nacks(self, sender: int, nacks: tuple[MessageId, ...]) -> None:
-        """A neighbour did not recognise these identifiers."""
-
-
+@dataclass(eq=False)
 class Reception:
     """Passes on each message of this network and of its sender's present epoch, and acknowledges it."""
 
-    listener: MessageListener
-
-    def __init__(
-        self,
-        node: int,
-        topology: Topology,
-        scheduler: Scheduler,
-        delivery: Delivery,
-        neighbours: Neighbours,
-        scenario: Scenario,
-    ) -> None:
-        self._node = node
-        self._belongs = partial(belongs, topology=topology, network=scenario.network)
-        self._enterprise = scenario.signalling.enterprise
-        self._scheduler = scheduler
-        self._delivery = delivery
-        self._neighbours = neighbours
+    _node: int
+    _topology: Topology
+    _scenario: Scenario
+    _scheduler: Scheduler
+    _delivery: Delivery
+    _neighbours: Neighbours
+    _handlers: dict[type, Handler]
+    #: Called with a neighbour, and the identifiers that it did not recognise.
+    _on_nacks: Callable[[int, tuple[MessageId, ...]], None]
 
     def receive_bytes(self, sender: int, payload: bytes) -> None:
         """Take in an RSVP datagram. One that is malformed or foreign is counted and dropped."""
         try:
-            datagram = codec.decode(payload, self._enterprise)
+            datagram = codec.decode(payload, self._scenario.signalling.enterprise)
         except DecodeError:
             self._scheduler.port.observe(Counted("malformed"))
             return
+        network = self._scenario.network
         for packet in datagram.packets if isinstance(datagram, Bundle) else (datagram,):
-            if sender != self._node and self._belongs(packet, sender, self._node):
+            if sender != self._node and belongs(packet, sender, self._node, self._topology, network):
                 self.receive(sender, packet)
             else:
                 self._scheduler.port.observe(Counted("foreign"))
@@ -67,7 +52,7 @@ class Reception:
         if packet.acks:
             self._delivery.take_acks(packet.acks)
         if packet.nacks:
-            self.listener.on_nacks(sender, packet.nacks)
+            self._on_nacks(sender, packet.nacks)
         if packet.id:
             epoch, neighbours = packet.epoch, self._neighbours
             if epoch != neighbours.epochs.get(sender) and not neighbours.check_epoch(sender, epoch):
@@ -78,4 +63,4 @@ class Reception:
             else:
                 self._scheduler.cause = Cause.REFRESH
         if type(message := packet.message) is not Ack:
-            self.listener.handlers[type(message)](sender, message, packet)
+            self._handlers[type(message)](sender, message, packet)

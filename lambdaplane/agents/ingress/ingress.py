@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from random import Random
 
+from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Lsp
-from lambdaplane.agents.books.switch import ClientPort, Switch
+from lambdaplane.agents.books.switch import ClientPort
 from lambdaplane.agents.ingress.directed import Ask, DirectedAttempt, Director
 from lambdaplane.agents.ingress.knowledge import OwnKnowledge
 from lambdaplane.agents.ingress.legs import Legs, held
@@ -66,7 +67,7 @@ class Ingress:
     def __init__(
         self,
         decider: Decider,
-        switch: Switch,
+        books: Books,
         signalling: Signalling,
         database: LinkStateDatabase,
         requests: Requests,
@@ -74,7 +75,7 @@ class Ingress:
         random: Random,
     ) -> None:
         self._router = router = decider.router
-        self._switch = switch
+        self._switch = switch = books.switch
         self._signalling = signalling
         self._scheduler = scheduler = signalling.scheduler
         self._database = database
@@ -84,16 +85,7 @@ class Ingress:
         port, timeout = scheduler.port, scenario.signalling.setup_timeout
         self.notices = notices = Notices(requests, scenario.consolidation, scenario.extension.step > 0)
         self.tunnels = tunnels = Tunnels(switch, signalling, requests, notices, scheduler, port, self._review)
-        legs = Legs(
-            switch,
-            signalling,
-            tunnels,
-            port,
-            scenario.network.bidirectional,
-            timeout,
-            decider.cheapest_backup,
-            router.grid,
-        )
+        legs = Legs(books, signalling, tunnels, port, timeout, decider.cheapest_backup)
         self.knowledge = OwnKnowledge(database, tunnels, port)
         parts = decider, self.knowledge, database, legs, scenario.signalling.crankback_limit
         attempt: Callable[[Tunnel], Attempt] = partial(Attempt, *parts)
@@ -109,6 +101,8 @@ class Ingress:
             self._rerouting = Rerouting(
                 router, database, tunnels, scheduler, attempt, scenario.recovery, scenario.signalling
             )
+        signalling.attach(self)
+        database.on_failures_changed = self.wake_all
 
     # Requests
 

@@ -25,11 +25,11 @@ class OwnKnowledge:
         return self._database.view()
 
     def lightpaths(self) -> Iterable[Lightpath]:
-        """Those that start here."""
+        """The lightpaths that start at this node."""
         return [tunnel.lightpath() for tunnel in self._tunnels.named.values() if tunnel.working]
 
     def particulars(self, name: str) -> Particulars:
-        """Those that came with a demand. Without them, as after a restart, this node's own time stands in."""
+        """The particulars that came with a demand or, if a restart has lost them, just the present time."""
         tunnel = self._tunnels.named.get(name)
         return (tunnel.particulars if tunnel else None) or Particulars(self._port.now)
 

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Lsp
-from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.signalling.layer import Signalling
-from lambdaplane.network.blocks import block
-from lambdaplane.network.grid import Fit, Grid
+from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Route
 from lambdaplane.network.state import Demand, Leg
 from lambdaplane.protocols.port import Port
@@ -21,15 +20,13 @@ from lambdaplane.wire.rsvp.messages import ONE_PLUS_ONE, LspKey, Path, Role
 class Legs:
     """Starts LSPs for a tunnel's procedure, and gives up on those that have no answer in time."""
 
-    _switch: Switch
+    _books: Books
     _signalling: Signalling
     _tunnels: Tunnels
     _port: Port
-    _bidirectional: bool
     _timeout: float
     #: Whether a backup's Path adds up what each wavelength would cost.
     _priced: bool
-    _grid: Grid
 
     def begin(
         self,
@@ -49,14 +46,16 @@ class Legs:
         """
         key = LspKey(self._signalling.node, route.nodes[-1], tunnel.number, tunnel.next_lsp_id())
         demand = tunnel.demand
-        fit = fit or self._grid.fit(route, demand.gbps)
+        fit = fit or self._books.grid.fit(route, demand.gbps)
         assert fit, "every candidate is within reach"
-        labels = (
-            block(0, self._switch.wavelengths) >> (fit.width - 1) if wavelength is None else 1 << wavelength
-        )
+        labels = self._books.positions(fit.width) if wavelength is None else 1 << wavelength
         costs = (0,) * labels.bit_count() if protects and wavelength is None and self._priced else ()
-        path = self._path(demand, key, route, labels, fit.width, protects, partner)
-        lsp = self._signalling.admit(replace(path, floor=floor, costs=costs, probe=probe))
+        refresh, bidirectional = self._signalling.refresh, self._books.bidirectional
+        path = Path(key, route.nodes, 0, labels, Role.UNPROTECTED, demand.id, refresh, bidirectional)
+        path = replace(
+            path, slot_width=self._books.slot_width(fit.width), floor=floor, costs=costs, probe=probe
+        )
+        lsp = self._signalling.admit(_with_protection(path, demand, protects, partner))
         lsp.modulation = fit.modulation
         if lsp.alive:
             tunnel.building.append(lsp)
@@ -71,49 +70,31 @@ class Legs:
         tunnel.building.clear()
         return alive
 
-    def _path(
-        self,
-        demand: Demand,
-        key: LspKey,
-        route: Route,
-        labels: int,
-        width: int,
-        protects: Route | None,
-        partner: int,
-    ) -> Path:
-        path = Path(
-            key,
-            route.nodes,
-            0,
-            labels,
-            Role.UNPROTECTED,
-            demand.id,
-            self._signalling.refresh,
-            self._bidirectional,
-            slot_width=width if self._grid.flexible else 0,
-        )
-        if demand.lights_backup:
-            roles = ONE_PLUS_ONE[self._bidirectional]
-            role = roles.protecting if protects else roles.working
-            path = replace(path, role=role, partner=partner or key.lsp)
-        elif protects:
-            path = replace(
-                path,
-                role=Role.STANDBY,
-                partner=partner,
-                working=protects.nodes,
-                working_risk=protects.risk,
-                dedicated=demand.protection == "dedicated",
-            )
-        elif demand.protection != "none":
-            path = replace(path, role=Role.WORKING, partner=key.lsp)  # Its own ID: no other is known yet.
-        return path
-
     def _on_timeout(self, lsp: Lsp) -> None:
         if not lsp.ready and (tunnel := self._tunnels.numbered.get(lsp.key.tunnel)):
             self._signalling.scheduler.cause = tunnel.cause
             self._signalling.tear_down(lsp)
             self._tunnels.wake(tunnel)
+
+
+def _with_protection(path: Path, demand: Demand, protects: Route | None, partner: int) -> Path:
+    """An unprotected Path, given the role that its leg has in the demand's protection."""
+    if demand.lights_backup:
+        roles = ONE_PLUS_ONE[path.bidirectional]
+        role = roles.protecting if protects else roles.working
+        path = replace(path, role=role, partner=partner or path.key.lsp)
+    elif protects:
+        path = replace(
+            path,
+            role=Role.STANDBY,
+            partner=partner,
+            working=protects.nodes,
+            working_risk=protects.risk,
+            dedicated=demand.protection == "dedicated",
+        )
+    elif demand.protection != "none":
+        path = replace(path, role=Role.WORKING, partner=path.key.lsp)  # Its own ID: no other is known yet.
+    return path
 
 
 def answered(*lsps: Lsp) -> Procedure[None]:

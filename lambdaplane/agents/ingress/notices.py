@@ -11,7 +11,7 @@ _PATIENCE = 4  # Provisioning must not wait long for a controller that is down.
 
 
 class Notices:
-    """The controller is told only what its triggers use, so that overhead is not inflated."""
+    """Tells the controller of arrivals and departures, but only of those that its triggers use."""
 
     #: Under PCEP, takes the notice of a demand that was served. A departure then needs none.
     by_report: Callable[[Arrived], None] | None = None

@@ -16,16 +16,7 @@ from lambdaplane.algorithms.reasons import INCURABLE, risks_in_the_way
 from lambdaplane.network.blocks import lowest
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Route, Router
-from lambdaplane.protocols.messages import (
-    Arrived,
-    Body,
-    Done,
-    Migrate,
-    Moved,
-    Outcome,
-    Refused,
-    Setup,
-)
+from lambdaplane.protocols.messages import Arrived, Body, Done, Migrate, Moved, Outcome, Refused, Setup
 from lambdaplane.protocols.observations import StepTag
 from lambdaplane.protocols.port import Port
 from lambdaplane.wire.rsvp import messages as rsvp
@@ -45,7 +36,7 @@ _CAUSES = {
 
 @dataclass(eq=False)
 class Procedures:
-    """Each method is a procedure for `Tunnels.run`."""
+    """Changes to a lightpath that take several messages. Each is a generator, which `Tunnels.run` drives."""
 
     _router: Router
     _database: LinkStateDatabase

@@ -34,6 +34,8 @@ class Client(ABC):
         self._lost = False
         self._asking: dict[int, tuple[Compute, OnComputed]] = {}
         self._requests_made = count(1, 2)  # A pair of legs takes two ids.
+        subject.ingress.tunnels.on_change = subject.neighbours.on_change = self.touch
+        subject.ingress.ask = self.compute
 
     @abstractmethod
     def start(self) -> None:

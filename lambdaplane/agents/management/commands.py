@@ -29,6 +29,8 @@ from lambdaplane.protocols.messages import (
 from lambdaplane.protocols.port import Port
 from lambdaplane.protocols.requests import Requests
 from lambdaplane.protocols.timer import Timer
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.timers import expiry_time
 from lambdaplane.wire.rsvp.messages import LspKey
 
 _DONE = Done()
@@ -36,7 +38,7 @@ _DONE = Done()
 
 @dataclass(eq=False)
 class Commands:
-    """A handler that returns nothing answers later."""
+    """Carries out management requests. One that needs signalling is answered when that has ended."""
 
     _books: Books
     _subject: Subject
@@ -44,15 +46,17 @@ class Commands:
     _ingress: Ingress
     _requests: Requests
     _on_advert: Callable[[Advert], None]
-    _most_slots: int
     _port: Port
-    #: How long an LSP that has lost its PathTear can last, unless it is kept for a node that has failed.
-    _expiry_time: float
+    _scenario: Scenario
     #: `Confirm` requests whose LSPs are still here, and when to give each up.
     _confirmations: list[tuple[Envelope, tuple[LspKey, ...], float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._deadline = Timer(self._port, self.confirm_releases)
+        self._deadline = Timer(self._port, self._confirm_releases)
+        self._most_slots = self._scenario.network.most_slots
+        #: How long an LSP that has lost its PathTear can last, unless it is kept for a node that has failed.
+        self._expiry_time = expiry_time(self._scenario)
+        self._books.on_removed = self._confirm_releases
 
     def handle(self, request: Envelope) -> None:
         """Carry out one request."""
@@ -69,7 +73,7 @@ class Commands:
                 answer = self._ingress.migrate(request, body)
             case Confirm():
                 self._confirmations.append((request, body.lsps, self._port.now + self._expiry_time))
-                self.confirm_releases()
+                self._confirm_releases()
                 return
             case Collect():
                 answer = self._subject.report(tables=body.tables)
@@ -92,7 +96,7 @@ class Commands:
         if answer is not None:
             self._requests.reply(request, answer)
 
-    def confirm_releases(self) -> None:
+    def _confirm_releases(self) -> None:
         """Answer each `Confirm` whose LSPs are gone, or have outlasted every timer."""
         if not self._confirmations:
             return

@@ -6,15 +6,7 @@ from lambdaplane.agents.management.client import Client, cause_of
 from lambdaplane.agents.management.report import Subject
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.protocols.addresses import CONTROLLER
-from lambdaplane.protocols.messages import (
-    Body,
-    Changes,
-    Compute,
-    Computed,
-    Done,
-    Envelope,
-    Refused,
-)
+from lambdaplane.protocols.messages import Body, Changes, Compute, Computed, Done, Envelope, Refused
 from lambdaplane.protocols.observations import Cause
 from lambdaplane.protocols.requests import Requests
 from lambdaplane.scenarios import schema

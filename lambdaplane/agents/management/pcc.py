@@ -45,6 +45,7 @@ class Pcc(Client):
         self._returned: set[str] = set()
         #: The updates that have ended in this turn: their lightpaths, SRP-IDs and outcomes.
         self._ended: list[tuple[str, int, Body]] = []
+        subject.ingress.notices.by_report = self.arrived
 
     def start(self) -> None:
         """Open the first session."""

@@ -1,36 +1,32 @@
 """An agent's account of itself."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
 from lambdaplane.agents.books.books import Books
-from lambdaplane.agents.books.lsp import Fibre
+from lambdaplane.agents.books.lsp import Fibre, Lsp
+from lambdaplane.agents.delivery.neighbours import Neighbours
 from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.agents.ingress.tunnel import Tunnel
 from lambdaplane.network.blocks import bits_in
-from lambdaplane.protocols.messages import (
-    ChannelReport,
-    LightpathReport,
-    LspReport,
-    Report,
-    Tables,
-)
+from lambdaplane.protocols.messages import ChannelReport, LightpathReport, LspReport, Report, Tables
+from lambdaplane.protocols.observations import CrossConnect
 from lambdaplane.wire.rsvp.messages import LspKey
 
 
 @dataclass(eq=False)
 class Subject:
-    """The node that is reported on."""
+    """Describes a node's lightpaths, links and tables in the terms of the management messages."""
 
     _books: Books
-    _silent: Iterable[int]
-    _ingress: Ingress
+    neighbours: Neighbours
+    ingress: Ingress
 
     def report(self, *, tables: bool) -> Report:
         """The lightpaths that start here, the links' health and, if asked, everything that the node holds."""
-        lightpaths = tuple(self._entry(it) for it in self._ingress.tunnels.named.values() if it.established)
+        lightpaths = tuple(self._entry(it) for it in self.ingress.tunnels.named.values() if it.established)
         return replace(self.links(), lightpaths=lightpaths, tables=_tables(self._books) if tables else None)
 
     def links(self) -> Report:
@@ -40,21 +36,21 @@ class Subject:
             names[books.node],
             books.switch.wavelengths,
             links_down=tuple(names[neighbour] for neighbour in sorted(books.switch.dark)),
-            silent=tuple(names[neighbour] for neighbour in sorted(self._silent)),
+            silent=tuple(names[neighbour] for neighbour in sorted(self.neighbours.silent)),
         )
 
     def lightpaths(self) -> Collection[str]:
         """The names of those that start here, and of those that are being set up."""
-        return self._ingress.tunnels.named
+        return self.ingress.tunnels.named
 
     def name_of(self, number: int) -> str | None:
         """The lightpath that has a tunnel."""
-        tunnel = self._ingress.tunnels.numbered.get(number)
+        tunnel = self.ingress.tunnels.numbered.get(number)
         return tunnel.demand.id if tunnel else None
 
     def entry(self, name: str) -> LightpathReport | None:
         """What the controller's picture needs of a lightpath. A step is news only once it is taken."""
-        tunnel = self._ingress.tunnels.named.get(name)
+        tunnel = self.ingress.tunnels.named.get(name)
         if tunnel is None or not tunnel.established:
             return None
         entry = replace(self._entry(tunnel), backup_taken=False, seeks_backup=False)
@@ -63,7 +59,7 @@ class Subject:
         return entry
 
     def _entry(self, tunnel: Tunnel) -> LightpathReport:
-        condition = self._ingress.condition(tunnel)
+        condition = self.ingress.condition(tunnel)
         return LightpathReport(
             tunnel.lightpath(),
             tunnel.order,
@@ -78,31 +74,17 @@ class Subject:
 def _tables(books: Books) -> Tables:
     names = books.topology.names
 
-    def entry(
-        key: LspKey,
-        name: str,
-        backup: bool,
-        ends: tuple[int | None, int | None],
-        label: int | None,
-        width: int,
-    ) -> LspReport:
-        upstream, downstream = (None if end is None else names[end] for end in ends)
-        return LspReport(key, name, "backup" if backup else "working", upstream, downstream, label, width)
+    def entry(key: LspKey, name: str, backup: bool, at: Lsp | CrossConnect, label: int | None) -> LspReport:
+        upstream, downstream = (None if end is None else names[end] for end in (at.upstream, at.downstream))
+        return LspReport(key, name, "backup" if backup else "working", upstream, downstream, label, at.width)
 
-    lsps = (
-        entry(
-            key, lsp.path.name, lsp.path.role.protects, (lsp.upstream, lsp.downstream), lsp.label, lsp.width
-        )
-        for key, lsp in books.lsps.items()
-    )
-    cross_connects = (
-        entry(key, made.lightpath, made.backup, (made.upstream, made.downstream), made.wavelength, made.width)
-        for key, made in books.switch.cross_connects.items()
-    )
+    lsps = (entry(key, it.path.name, it.path.role.protects, it, it.label) for key, it in books.lsps.items())
+    made = books.switch.cross_connects.items()
+    cross_connects = (entry(key, it.lightpath, it.backup, it, it.wavelength) for key, it in made)
     channels: list[ChannelReport] = []
     for neighbour, outgoing in books.outgoing.items():
         ends = (names[books.node], names[neighbour])
-        if books.incoming is books.outgoing:
+        if books.bidirectional:
             channels += _channels(outgoing, min(ends), max(ends))
         else:
             channels += [*_channels(outgoing, *ends), *_channels(books.incoming[neighbour], *reversed(ends))]

@@ -20,7 +20,6 @@ class Advertiser(ABC):
         settings: LinkState,
         random: Random,
     ) -> None:
-        self.follows_changes = settings.mode in ("threshold", "change")
         self._books = books
         self._database = database
         self._scheduler = scheduler
@@ -29,6 +28,8 @@ class Advertiser(ABC):
         self._random = random
         self._advertised = dict.fromkeys(books.outgoing, (0, 0))
         self._checking = False
+        if settings.mode in ("threshold", "change"):
+            books.on_change = self._fibres_changed
 
     def start(self, *, restarted: bool) -> None:
         """Begin periodic advertisement."""
@@ -42,7 +43,7 @@ class Advertiser(ABC):
         self._database.believe(self._books.links[neighbour], up=up)
         self._scheduler.later(self._settings.hold, self._announce, [neighbour])
 
-    def fibres_changed(self) -> None:
+    def _fibres_changed(self) -> None:
         """A channel was booked or released."""
         if not self._checking:
             self._checking = True

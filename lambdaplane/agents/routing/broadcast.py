@@ -13,7 +13,7 @@ from lambdaplane.scenarios.schema import Scenario
 
 
 class Broadcast(Advertiser):
-    """Nothing is acknowledged, so a failure is repeated each refresh period."""
+    """Advertises to all nodes without acknowledgement, and so repeats a failure each refresh period."""
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ class Broadcast(Advertiser):
             if self._database.is_news(("advert", node, neighbour), advert.epoch, advert.sequence):
                 self._database.hear(node, neighbour, up=state.up)
                 if self._settings.mode != "off":
-                    self._database.fibres[node, neighbour] = (int(state.lit, 16), int(state.reserved, 16))
+                    self._database.put_fibre(node, neighbour, (int(state.lit, 16), int(state.reserved, 16)))
         if advert.query and (self._books.switch.dark or self._settings.mode != "off"):
             self._advertise(list(self._books.outgoing))
 

@@ -1,7 +1,6 @@
 """What one node believes of the network's links."""
 
 from collections.abc import Callable
-from itertools import pairwise
 
 from lambdaplane.agents.books.books import Books
 from lambdaplane.network.blocks import block
@@ -35,23 +34,33 @@ class LinkStateDatabase:
         self._heard_until: dict[int, float] = {}
         #: By link, whether it is up in the LSA of each end that has one.
         self._held: dict[int, dict[int, bool]] = {}
-        #: The lit and the reserved wavelengths of other nodes' fibres, as last advertised.
-        self.fibres: dict[tuple[int, int], tuple[int, int]] = {}
+        #: Each end of a link advertises its own fibre, so the two stay apart even for bidirectional LSPs.
+        self._fibres = books.topology.fibres(bidirectional=False)
+        #: The lit and the reserved slots of other nodes' fibres, as last advertised.
+        self._advertised: dict[int, tuple[int, int]] = {}
         self._latest: dict[tuple[str, int, int], tuple[int, int]] = {}
         #: Until when to ignore each epoch that a later one has replaced.
         self._retired: dict[tuple[str, int, int], tuple[int, float]] = {}
 
     def view(self) -> View:
         """A copy of what is believed now, which later news leaves as it is."""
-        books = self._books
-        view = View(self._router.fibres, self._router.grid, books.switch.wavelengths, self.down)
-        for (source, target), (lit, reserved) in self.fibres.items():
-            view.put_fibre(source, target, lit, reserved)
+        books, fibres = self._books, self._router.fibres
+        view = View(fibres, books.grid, books.switch.wavelengths, self.down)
+        for fibre, slots in self._advertised.items():
+            view.put_fibre(self._fibres.link(fibre) if fibres.bidirectional else fibre, *slots)
         for neighbour, outgoing in books.outgoing.items():
             incoming = books.incoming[neighbour]
-            view.put_fibre(books.node, neighbour, outgoing.lit, outgoing.reserved)
-            view.put_fibre(neighbour, books.node, incoming.lit, incoming.reserved)
+            view.put_fibre(fibres.between[books.node, neighbour], outgoing.lit, outgoing.reserved)
+            view.put_fibre(fibres.between[neighbour, books.node], incoming.lit, incoming.reserved)
         return view
+
+    def put_fibre(self, node: int, neighbour: int, slots: tuple[int, int] | None) -> None:
+        """Take a node's word for the lit and the reserved slots of its fibre. None withdraws it."""
+        fibre = self._fibres.between[node, neighbour]
+        if slots is None:
+            self._advertised.pop(fibre, None)
+        else:
+            self._advertised[fibre] = slots
 
     def on_read(self) -> None:
         """A decision rests on the view. That is put on record if nothing ever fills the view."""
@@ -65,14 +74,14 @@ class LinkStateDatabase:
 
     def looks_open(self, route: Route, width: int, *, backup: bool) -> bool:
         """Whether the advertisements, stale as they may be, leave a route a block of this width."""
-        if not self.fibres:
+        if not self._advertised:
             return True
         own = self._books.outgoing[route.nodes[1]]  # The block must be the same on the first fibre too.
         taken = own.lit if backup else own.lit | own.reserved
-        for fibre in pairwise(route.nodes[1:]):
-            lit, reserved = self.fibres.get(fibre, (0, 0))
+        for fibre in self._fibres.along(route.nodes[1:]):
+            lit, reserved = self._advertised.get(fibre, (0, 0))
             taken |= lit if backup else lit | reserved
-        return bool(self._router.grid.first_slots(block(0, self._books.switch.wavelengths) & ~taken, width))
+        return bool(self._books.grid.first_slots(block(0, self._books.switch.wavelengths) & ~taken, width))
 
     def on_notify(self, notify: Notify, packet: Packet) -> None:
         """Take a link's state from a Notify that names it."""

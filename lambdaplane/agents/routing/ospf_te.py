@@ -66,7 +66,7 @@ class OspfTe(Advertiser):
             settings.min_arrival,
             settings.ack_delay,
         )
-        self._flexible = scenario.network.grid == "flexible"
+        self._flexible = books.grid.flexible
         self._first_slots = scenario.network.slots_per_fibre
         self._groups = {group.name: number for number, group in enumerate(books.topology.groups, 1)}
         host = _Host(books.node, scheduler.port)
@@ -79,7 +79,7 @@ class OspfTe(Advertiser):
         self.router.start()
 
     def on_advert(self, advert: Advert) -> None:
-        """A broadcast is of a node that runs another scenario."""
+        """Count a broadcast as foreign: under OSPF, only a node of another scenario sends one."""
         self._port.observe(Counted("foreign"))
 
     def _advertise(self, neighbours: list[int]) -> None:
@@ -103,7 +103,7 @@ class OspfTe(Advertiser):
             # A bitmap may leave busy spectrum out. It may also be older than the band's last extension.
             known = max(spectrum.count, self._first_slots)
             lit = ~(spectrum.available | spectrum.shared) & (1 << known) - 1
-            self._database.fibres[node, neighbour] = (lit, spectrum.shared)
+            self._database.put_fibre(node, neighbour, (lit, spectrum.shared))
         else:
-            self._database.fibres.pop((node, neighbour), None)
+            self._database.put_fibre(node, neighbour, None)
         self._database.hold(node, neighbour, up=None if link is None else link.metric != UNUSABLE)

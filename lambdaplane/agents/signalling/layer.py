@@ -1,15 +1,14 @@
 """Hop-by-hop signalling as one layer, with what it offers above and below."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
 from random import Random
 
 from msgspec.structs import replace
 
-from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.books.books import Assign, Books
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.delivery.neighbours import Neighbours
-from lambdaplane.agents.delivery.reception import Handler
+from lambdaplane.agents.delivery.reception import Handler, Reception
 from lambdaplane.agents.delivery.reliable import Delivery
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.activation import Activation
@@ -20,10 +19,8 @@ from lambdaplane.agents.signalling.sender import IngressListener, Sender, slot_w
 from lambdaplane.agents.signalling.soft_state import SoftState
 from lambdaplane.agents.signalling.teardown import Teardown
 from lambdaplane.agents.signalling.timers import LspTimers
-from lambdaplane.protocols.memory import ShortMemory
 from lambdaplane.protocols.observations import Cause
 from lambdaplane.scenarios.schema import Scenario
-from lambdaplane.scenarios.timers import STRAGGLERS, delivery_time, longest_recovery, state_lifetime
 from lambdaplane.wire.rsvp.messages import (
     LSP_FAILED,
     LSP_RECOVERED,
@@ -45,91 +42,46 @@ from lambdaplane.wire.rsvp.messages import (
 
 
 class Signalling:
-    """Wires the parts of this folder together, each over the ones before it."""
-
-    _on_link_news: Callable[[Notify, Packet], None]
+    """One node's RSVP-TE. It builds delivery and the parts of this folder, each over the ones before it."""
 
     def __init__(
         self,
         books: Books,
-        delivery: Delivery,
-        neighbours: Neighbours,
+        assign: Assign,
+        on_link_news: Callable[[Notify, Packet], None],
         scheduler: Scheduler,
         scenario: Scenario,
+        epoch: int,
         random: Random,
     ) -> None:
         port, settings = scheduler.port, scenario.signalling
         self.node, self.scheduler = books.node, scheduler
         self.refresh = round(settings.refresh, 3)  # As TIME_VALUES carries it.
         self.timers = timers = LspTimers(port)
-        self._lsps, self._delivery, self._neighbours = books.lsps, delivery, neighbours
+        self._lsps, self._on_link_news = books.lsps, on_link_news
         self._switching = scenario.delays.switching
-        lifetime = lru_cache(8)(partial(state_lifetime, settings))
 
+        self.delivery = delivery = Delivery(scheduler, epoch, books.links, settings)
+        self.neighbours = neighbours = Neighbours(
+            self, port, epoch, books.links, settings, scenario.recovery, random
+        )
         self._sender = sender = Sender(books.node, delivery, scheduler)
         self._activation = activation = Activation(books, sender, scheduler, self.refresh, self._switching)
-        self.recovery = recovery = Recovery(books, activation, delivery, scenario.network.grid == "flexible")
-        self._teardown = teardown = Teardown(
-            books,
-            delivery,
-            sender,
-            activation,
-            recovery,
-            timers,
-            scheduler,
-            neighbours.epochs,
-            settings.graceful_deletion,
-            ShortMemory(delivery_time(settings) + STRAGGLERS),
-        )
-        self._soft_state = soft_state = SoftState(
-            books.lsps,
-            delivery,
-            neighbours,
-            sender,
-            teardown,
-            timers,
-            scheduler,
-            port,
-            random.random,
-            self.refresh,
-            settings.summary_refresh,
-            lifetime,
-        )
-        reservation = Reservation(
-            books,
-            delivery,
-            sender,
-            activation,
-            recovery,
-            teardown,
-            soft_state,
-            scheduler,
-            port,
-            neighbours.silent,
-        )
-        self._restart = restart = Restart(
-            books,
-            delivery,
-            neighbours,
-            sender,
-            recovery,
-            reservation,
-            scheduler,
-            port,
-            settings,
-            scenario.recovery.recovery_time,
-            longest_recovery(scenario),
-            lifetime(self.refresh),
-        )
+        self.recovery = recovery = Recovery(books, activation, delivery)
+        hop = books, delivery, neighbours, sender, scheduler
+        self._teardown = teardown = Teardown(*hop, activation, recovery, timers, settings)
+        self._soft_state = soft_state = SoftState(*hop, teardown, timers, settings, random)
+        reservation = Reservation(*hop, activation, recovery, teardown, soft_state, assign)
+        self._restart = restart = Restart(*hop, recovery, reservation, scenario)
 
         # For the ingress.
         self.admit, self.advance = reservation.admit, activation.advance
         self.tear_down, self.delete = teardown.tear_down, teardown.delete
         # For the layer below.
-        self.undelivered, self.on_nacks = teardown.undelivered, soft_state.on_nacks
+        delivery.on_undelivered = teardown.undelivered
         self.on_restarted, self.on_noticed = restart.help_recover, restart.on_noticed
         self.on_back, self.on_gone = soft_state.resume, teardown.abandon
-        self.handlers: dict[type, Handler] = {
+        handlers: dict[type, Handler] = {
             Path: reservation.on_path,
             Resv: reservation.on_resv,
             PathErr: teardown.on_path_err,
@@ -141,14 +93,24 @@ class Signalling:
             RecoveryPath: restart.on_recovery_path,
             Notify: self._on_notify,
         }
+        self.reception = Reception(
+            books.node,
+            books.topology,
+            scenario,
+            scheduler,
+            delivery,
+            neighbours,
+            handlers,
+            soft_state.on_nacks,
+        )
 
-    def attach(self, ingress: IngressListener, on_link_news: Callable[[Notify, Packet], None]) -> None:
-        """Say who hears of this node's own LSPs, and who of a Notify that names a link."""
-        self._sender.ingress, self._on_link_news = ingress, on_link_news
+    def attach(self, ingress: IngressListener) -> None:
+        """Say who hears of the LSPs that start at this node."""
+        self._sender.ingress = ingress
 
     def start(self, *, restarted: bool) -> None:
         """Start Hello and summary refresh and, after a restart, recovery."""
-        self._neighbours.start()
+        self.neighbours.start()
         self._soft_state.start()
         if restarted:
             self._restart.begin()
@@ -165,7 +127,7 @@ class Signalling:
         Its ingress cannot stand a backup down beyond it, and may be that very node. So this node does.
         """
         self.scheduler.cause = Cause.RECOVERY
-        self._neighbours.on_power(neighbour, up=up)
+        self.neighbours.on_power(neighbour, up=up)
         for lsp in () if up else [lsp for lsp in self._lsps.values() if lsp.label is not None]:
             if lsp.upstream == neighbour and lsp.path.role is Role.ACTIVE:
                 self.advance(lsp)
@@ -177,14 +139,14 @@ class Signalling:
         """Ask an egress to take the traffic from the backup, or from the working leg (RFC 4872 §6.2, §12)."""
         news = SWITCHOVER if backup else LSP_RECOVERED
         notify = Notify(self.node, news, (working.key,), None, True, slot_widths([working]))
-        self._delivery.send(working.key.egress, notify)
+        self.delivery.send(working.key.egress, notify)
 
     def _on_notify(self, sender: int, notify: Notify, packet: Packet) -> None:
         if notify.to_egress and notify.error == NO_ROUTE:
             self._teardown.release_from_egress(notify.keys)
         elif notify.to_egress:  # The ingress is switching over or reverting, and waits for this answer.
             delay = self._switching if notify.error == SWITCHOVER else 0.0
-            self._delivery.send(sender, replace(notify, node=self.node, toward=None, to_egress=False), delay)
+            self.delivery.send(sender, replace(notify, node=self.node, toward=None, to_egress=False), delay)
         elif notify.toward is not None:
             self._on_link_news(notify, packet)
         else:

@@ -21,7 +21,6 @@ class Recovery:
     _books: Books
     _activation: Activation
     _delivery: Delivery
-    _flexible: bool
     #: Whether the Recovery Time is still running.
     active: bool = False
     #: Whether the part of it is over in which neighbours send what they hold.
@@ -94,7 +93,7 @@ class Recovery:
             downstream, slot_width = backup.downstream, backup.path.slot_width
             self._books.release(backup)
         if survivor := self.survivors.pop(key, None):
-            downstream, slot_width = survivor.downstream, survivor.width if self._flexible else 0
+            downstream, slot_width = survivor.downstream, self._books.slot_width(survivor.width)
             self._books.switch.forget(key)
             for fibre in self._fibres(survivor):
                 fibre.release(survivor.wavelength, key, survivor.width)
@@ -104,5 +103,4 @@ class Recovery:
             self._delivery.send(downstream, PathTear(key, slot_width))
 
     def _fibres(self, survivor: CrossConnect) -> tuple[Fibre, ...]:
-        sides = ((self._books.incoming, survivor.upstream), (self._books.outgoing, survivor.downstream))
-        return tuple(fibres[neighbour] for fibres, neighbour in sides if neighbour is not None)
+        return self._books.fibres(survivor.upstream, survivor.downstream)

@@ -1,22 +1,19 @@
 """Setting an LSP up at one node: its Path goes down, and its Resv comes back."""
 
-from collections.abc import Container
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.books.books import Assign
 from lambdaplane.agents.books.lsp import Lsp
-from lambdaplane.agents.delivery.reliable import Delivery
-from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.activation import Activation
+from lambdaplane.agents.signalling.hop import HopProcedure
 from lambdaplane.agents.signalling.recovery import Recovery
-from lambdaplane.agents.signalling.sender import Sender, former_label
+from lambdaplane.agents.signalling.sender import former_label
 from lambdaplane.agents.signalling.soft_state import SoftState
 from lambdaplane.agents.signalling.teardown import Teardown
 from lambdaplane.network.blocks import lowest
 from lambdaplane.protocols.observations import Counted
-from lambdaplane.protocols.port import Port
 from lambdaplane.wire.rsvp.messages import (
     LABEL_TAKEN,
     NO_PATH_STATE,
@@ -34,19 +31,14 @@ from lambdaplane.wire.rsvp.messages import (
 
 
 @dataclass(eq=False)
-class Reservation:
+class Reservation(HopProcedure):
     """Creates, refreshes and changes Path and Resv state."""
 
-    _books: Books
-    _delivery: Delivery
-    _sender: Sender
     _activation: Activation
     _recovery: Recovery
     _teardown: Teardown
     _soft_state: SoftState
-    _scheduler: Scheduler
-    _port: Port
-    _silent: Container[int]
+    _assign: Assign
 
     def on_path(self, sender: int, path: Path, packet: Packet) -> None:
         """Refresh, change or create Path state, by the message's identifier (RFC 2961 §4.5)."""
@@ -81,7 +73,7 @@ class Reservation:
         path = lsp.path
         if path.floor:
             self._drop_abandoned(path)
-        if lsp.downstream in self._books.switch.dark or lsp.downstream in self._silent:
+        if lsp.downstream in self._books.switch.dark or lsp.downstream in self._neighbours.silent:
             self._teardown.refuse(lsp, NO_ROUTE, lsp.downstream)
             return
         labels = self._books.usable(lsp, path.labels)
@@ -91,7 +83,7 @@ class Reservation:
             costs = self._books.costs(lsp, labels) if path.costs else ()
             self._sender.send_path(lsp, replace(path, hop=path.hop + 1, labels=labels, costs=costs))
         else:
-            cost, label = self._books.choose(path, labels)
+            cost, label = self._books.choose(path, labels, self._assign)
             if path.probe:
                 self._teardown.refuse(lsp, Error(PROBE_ANSWER, cost))
             else:

@@ -4,17 +4,13 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Lsp
-from lambdaplane.agents.delivery.neighbours import Neighbours
-from lambdaplane.agents.delivery.reliable import Delivery
-from lambdaplane.agents.scheduler import Scheduler
+from lambdaplane.agents.signalling.hop import HopProcedure
 from lambdaplane.agents.signalling.recovery import Recovery
 from lambdaplane.agents.signalling.reservation import Reservation
-from lambdaplane.agents.signalling.sender import Sender
 from lambdaplane.protocols.observations import Cause, Counted
-from lambdaplane.protocols.port import Port
-from lambdaplane.scenarios import schema
+from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.timers import longest_recovery, state_lifetime
 from lambdaplane.wire.rsvp.messages import Packet, RecoveryPath
 
 _GREETINGS = 8
@@ -23,22 +19,18 @@ _REMINDERS = 64  # To a restarted neighbour that has not answered, a tenth of th
 
 
 @dataclass(eq=False)
-class Restart:
+class Restart(HopProcedure):
     """Both sides of a restart: this node's own, and a neighbour's."""
 
-    _books: Books
-    _delivery: Delivery
-    _neighbours: Neighbours
-    _sender: Sender
     _recovery: Recovery
     _reservation: Reservation
-    _scheduler: Scheduler
-    _port: Port
-    _settings: schema.Signalling
-    _recovery_time: float
-    _longest_recovery: float
-    _lifetime: float
+    _scenario: Scenario
     _ends: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._recovery_time = self._scenario.recovery.recovery_time
+        self._longest_recovery = longest_recovery(self._scenario)
 
     def begin(self) -> None:
         """Take stock of the switch, and announce the restart."""
@@ -89,7 +81,8 @@ class Restart:
         """
         self._scheduler.cause = Cause.RECOVERY
         self._port.observe(Counted("neighbour-restarted"))
-        kept = self._port.now + self._longest_recovery + self._lifetime
+        settings = self._scenario.signalling
+        kept = self._port.now + self._longest_recovery + state_lifetime(settings, round(settings.refresh, 3))
         shared = []
         for lsp in list(self._books.lsps.values()):
             if lsp.upstream == neighbour:
@@ -140,7 +133,7 @@ class Restart:
         greeted = sorted(self._recovery.unaware) if left else []
         for neighbour in greeted:
             self._neighbours.greet(neighbour, request=True, cause=Cause.RECOVERY)
-        settings = self._settings
+        settings = self._scenario.signalling
         if greeted:
             self._port.schedule(self._port.now + settings.retransmit, self._announce, left - 1)
         else:  # By then every Path that was pruned before the crash has been sent as often as it will be.

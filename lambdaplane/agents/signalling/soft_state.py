@@ -1,40 +1,36 @@
 """Refreshing state, in full or in summary, and letting it expire (RFC 2205 §3.7, RFC 2961 §5)."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache, partial
+from random import Random
 
 from lambdaplane.agents.books.lsp import Lsp
-from lambdaplane.agents.delivery.neighbours import Neighbours
-from lambdaplane.agents.delivery.reliable import Delivery
-from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.agents.signalling.sender import Sender
+from lambdaplane.agents.signalling.hop import HopProcedure
 from lambdaplane.agents.signalling.teardown import Teardown
 from lambdaplane.agents.signalling.timers import LspTimers
 from lambdaplane.protocols.observations import Cause, Counted
-from lambdaplane.protocols.port import Port
+from lambdaplane.scenarios import schema
+from lambdaplane.scenarios.timers import state_lifetime
 from lambdaplane.wire.ip import MTU
-from lambdaplane.wire.rsvp.messages import LspKey, MessageId, Packet, Srefresh
+from lambdaplane.wire.rsvp.messages import MessageId, Packet, Srefresh
 
 _IDS_PER_SREFRESH = (MTU - 16) // 4
 
 
 @dataclass(eq=False)
-class SoftState:
+class SoftState(HopProcedure):
     """One timer for each LSP checks both its lifetimes, and refreshes both its neighbours."""
 
-    _lsps: Mapping[LspKey, Lsp]
-    _delivery: Delivery
-    _neighbours: Neighbours
-    _sender: Sender
     _teardown: Teardown
     _timers: LspTimers
-    _scheduler: Scheduler
-    _port: Port
-    _random: Callable[[], float]
-    _period: float
-    _in_summary: bool
-    #: How long state lives, given the refresh period of its sender.
-    lifetime: Callable[[float], float]
+    _settings: schema.Signalling
+    _random: Random
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._period, self._in_summary = round(self._settings.refresh, 3), self._settings.summary_refresh
+        #: How long state lives, given the refresh period of its sender.
+        self.lifetime = lru_cache(8)(partial(state_lifetime, self._settings))
 
     def start(self) -> None:
         """Begin summary refresh, if it is on."""
@@ -56,7 +52,7 @@ class SoftState:
         def extended(expires: float) -> float:
             return max(expires, min(expires + silence, longest))
 
-        for lsp in self._lsps.values():
+        for lsp in self._books.lsps.values():
             if lsp.upstream == neighbour:
                 lsp.path_expires = extended(lsp.path_expires)
                 if not self._in_summary:
@@ -74,7 +70,7 @@ class SoftState:
             return
         unknown = dict.fromkeys(summary.ids)
         now = self._port.now
-        for lsp in self._lsps.values():
+        for lsp in self._books.lsps.values():
             if lsp.upstream == sender and lsp.path_id in unknown:
                 del unknown[lsp.path_id]
                 lsp.path_expires = now + self.lifetime(lsp.path.refresh)
@@ -87,7 +83,7 @@ class SoftState:
         """Send in full whatever a neighbour did not recognise."""
         self._scheduler.cause = Cause.REFRESH
         denied = {identifier for epoch, identifier in nacks if epoch == self._delivery.epoch}
-        for lsp in list(self._lsps.values()):
+        for lsp in list(self._books.lsps.values()):
             if lsp.downstream == sender and lsp.sent_path_id in denied:
                 lsp.forgotten = True
                 self._sender.resend_path(lsp)
@@ -95,7 +91,7 @@ class SoftState:
                 self._sender.resend_resv(lsp)
 
     def _next_time(self) -> float:
-        return self._port.now + self._period * (0.5 + self._random())
+        return self._port.now + self._period * (0.5 + self._random.random())
 
     def _keep_up(self, lsp: Lsp) -> None:
         self._expire(lsp)
@@ -144,7 +140,7 @@ class SoftState:
         if neighbour in self._neighbours.silent:
             return
         ids = []
-        for lsp in self._lsps.values():
+        for lsp in self._books.lsps.values():
             if lsp.downstream == neighbour and lsp.sent_path and not lsp.forgotten:
                 ids.append(lsp.sent_path_id)
             elif lsp.upstream == neighbour and lsp.sent_resv and not lsp.orphaned:

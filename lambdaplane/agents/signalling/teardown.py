@@ -1,20 +1,19 @@
 """How an LSP ends at one node: errors, teardowns and graceful deletion."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Lsp
-from lambdaplane.agents.delivery.reliable import Delivery
-from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.activation import Activation
+from lambdaplane.agents.signalling.hop import HopProcedure
 from lambdaplane.agents.signalling.recovery import Recovery
-from lambdaplane.agents.signalling.sender import Sender, former_label, slot_widths
+from lambdaplane.agents.signalling.sender import former_label, slot_widths
 from lambdaplane.agents.signalling.timers import LspTimers
 from lambdaplane.protocols.memory import ShortMemory
 from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.scenarios import schema
+from lambdaplane.scenarios.timers import STRAGGLERS, delivery_time
 from lambdaplane.wire.rsvp.messages import (
     LABEL_TAKEN,
     NO_ROUTE,
@@ -37,20 +36,18 @@ _DELETION_TIMEOUT = 30.0  # Seconds (RFC 3473 §7.2.1).
 
 
 @dataclass(eq=False)
-class Teardown:
+class Teardown(HopProcedure):
     """Removes state here, and tells the neighbours that must follow."""
 
-    _books: Books
-    _delivery: Delivery
-    _sender: Sender
     _activation: Activation
     _recovery: Recovery
     _timers: LspTimers
-    _scheduler: Scheduler
-    _epochs: Mapping[int, int]
-    _graceful: bool
-    #: The last epoch and identifier of each LSP lately removed, so that no late Path brings it back.
-    removed: ShortMemory[LspKey, tuple[int, int]]
+    _settings: schema.Signalling
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        #: The last epoch and identifier of each LSP lately removed, so that no late Path brings it back.
+        self.removed = ShortMemory[LspKey, tuple[int, int]](delivery_time(self._settings) + STRAGGLERS)
 
     def on_path_err(self, sender: int, error: PathErr, packet: Packet) -> None:
         """Pass an error upstream, removing the state if the sender has (RFC 3473 §4.4)."""
@@ -73,7 +70,7 @@ class Teardown:
         """Remove an LSP and its reservation (RFC 2205 §3.1.5)."""
         lsp = self._books.lsps.get(tear.key)
         if lsp is None:
-            self.removed.remember(tear.key, (packet.epoch, packet.id), self._scheduler.port.now)
+            self.removed.remember(tear.key, (packet.epoch, packet.id), self._port.now)
             self._recovery.discard(tear.key)
         elif sender == lsp.upstream and not is_older(packet.id, lsp.path_id):
             lsp.path_id = packet.id
@@ -96,7 +93,7 @@ class Teardown:
         self._scheduler.cause = Cause.RECOVERY
         for lsp in list(self._books.lsps.values()):
             if lsp.alive and neighbour in (lsp.upstream, lsp.downstream):
-                self._scheduler.port.observe(Counted("abandoned"))
+                self._port.observe(Counted("abandoned"))
                 self.refuse(lsp, STATE_LOST, neighbour)
 
     def tear_down(self, lsp: Lsp) -> None:
@@ -119,8 +116,8 @@ class Teardown:
 
     def delete(self, lsp: Lsp) -> None:
         """At the ingress: release an LSP that is up; if deletion is graceful, once its nodes expect it."""
-        if self._graceful and lsp.alive:
-            self._timers.schedule(self._scheduler.port.now + _DELETION_TIMEOUT, self._end_deletion, lsp)
+        if self._settings.graceful_deletion and lsp.alive:
+            self._timers.schedule(self._port.now + _DELETION_TIMEOUT, self._end_deletion, lsp)
             self.announce_deletion(lsp)
         else:
             self.tear_down(lsp)
@@ -177,7 +174,7 @@ class Teardown:
             unacknowledged.pop(lsp.sent_resv_id, None)
         if lsp.upstream is not None:
             self.removed.remember(
-                lsp.key, (self._epochs[lsp.upstream], lsp.path_id), self._scheduler.port.now
+                lsp.key, (self._neighbours.epochs[lsp.upstream], lsp.path_id), self._port.now
             )
         if self._books.on_removed:
             self._books.on_removed()

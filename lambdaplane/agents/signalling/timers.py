@@ -11,7 +11,7 @@ _FEW = 32
 
 
 class LspTimers:
-    """A port's timers cannot be cancelled, and a distant one would keep a dead LSP in memory until then."""
+    """Timers that are dropped when their LSP dies. A port's own would keep it in memory until they fire."""
 
     def __init__(self, port: Port) -> None:
         self._port = port
