@@ -1,13 +1,13 @@
 """The command `failures`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lambdaplane.cli.columns import table
 from lambdaplane.cli.common import JsonOption, print_json, warn
-from lambdaplane.files.names import printable
 
 if TYPE_CHECKING:
     from lambdaplane.network.failures import Exposure, Failures, Outage
@@ -43,13 +43,13 @@ def _lines(found: "Failures") -> Iterator[str]:
             (" + ".join(it.risks), f"{it.probability:.2e}", str(it.restored), _dark(it))
             for it in (outages if size == 1 else harmful[:_PAIRS_SHOWN])
         ]
-        yield from _table(("failed", "probability", "restored", "dark"), rows)
+        yield from table(("failed", "probability", "restored", "dark"), rows).splitlines()
         if size > 1 and len(harmful) > _PAIRS_SHOWN:
             yield f"(the worst {_PAIRS_SHOWN} of {len(harmful):,}; --json has them all)"
         yield ""
     ends_fail = any(it.with_ends != it.unavailability for it in found.lightpaths)
     header = "lightpath", "unavailability", "error", "rule 6", "required", "with ends" * ends_fail, ""
-    yield from _table(header, [_exposure(it, ends_fail) for it in found.lightpaths])
+    yield from table(header, [_exposure(it, ends_fail) for it in found.lightpaths]).splitlines()
     yield "The true unavailability is greater by no more than the error." + (
         " Only `with ends` counts failures of a lightpath's own end nodes." * ends_fail
     )
@@ -81,10 +81,3 @@ def _exposure(it: "Exposure", ends_fail: bool) -> tuple[str, ...]:
         f"{it.with_ends:.3e}" * ends_fail,
         f"over {' and '.join(missed)}: nodes fail, and the rules count only links" if missed else "",
     )
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    cells = [[*map(printable, row)] for row in (header, *rows)] if rows else []
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for *padded, last in cells:
-        yield "  ".join([*map(str.ljust, padded, widths), last]).rstrip()

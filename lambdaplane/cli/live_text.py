@@ -1,8 +1,7 @@
 """A running network, as a few lines of text."""
 
-from collections.abc import Iterable, Sequence
-
-from lambdaplane.files.names import printable, some
+from lambdaplane.cli.columns import facts, table
+from lambdaplane.files.names import some
 from lambdaplane.live.status import Detail, Listed, Status
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Leg
@@ -41,26 +40,26 @@ def describe_status(status: Status) -> str:
         rows += [("", detail) for detail in status.audit.details[:_VIOLATIONS_SHOWN]]
     else:
         rows.append(("audit", "clean"))
-    return _facts(rows)
+    return facts(rows)
 
 
 def describe_lightpaths(entries: list[Listed]) -> str:
     """One line for each."""
     rows = [(e.id, e.condition, e.protection, _leg(e.working), _leg(e.backup)) for e in entries]
-    return _table(("id", "condition", "protection", "working", "backup"), rows) or "no lightpaths"
+    return table(("id", "condition", "protection", "working", "backup"), rows) or "no lightpaths"
 
 
 def describe_detail(detail: Detail) -> str:
     """One lightpath, and a line for each hop of its legs."""
     requirement = "" if detail.max_unavailability is None else f", r = {detail.max_unavailability:g}"
-    facts = [
+    about = [
         ("lightpath", f"{detail.id}, from {detail.source} to {detail.target}"),
         ("protection", detail.protection + requirement),
         ("condition", detail.condition),
         ("moves", str(detail.moves)),
     ]
     if detail.gbps:
-        facts += [
+        about += [
             ("rate", f"{detail.gbps:g} Gb/s"),
             ("working", _leg(detail.working)),
             ("backup", _leg(detail.backup)),
@@ -88,7 +87,7 @@ def describe_detail(detail: Detail) -> str:
         "channel",
         "shared with",
     )
-    return f"{_facts(facts)}\n\n{_table(headings, rows)}"
+    return f"{facts(about)}\n\n{table(headings, rows)}"
 
 
 def describe_outcome(outcome: Outcome) -> str:
@@ -97,9 +96,9 @@ def describe_outcome(outcome: Outcome) -> str:
     signalling = ("signalling", f"{took}{outcome.crankbacks} crankback(s)")
     if (lightpath := outcome.lightpath) is None:
         reason = f"{outcome.reason}: {outcome.detail}" if outcome.detail else str(outcome.reason)
-        return _facts([("blocked", reason), signalling])
+        return facts([("blocked", reason), signalling])
     legs = [("working", _leg(lightpath.working)), ("backup", _leg(lightpath.backup))]
-    return _facts([("lightpath", lightpath.id), *legs, signalling])
+    return facts([("lightpath", lightpath.id), *legs, signalling])
 
 
 def describe_steps(plan: Plan) -> str:
@@ -108,20 +107,8 @@ def describe_steps(plan: Plan) -> str:
         (str(step.batch), step.lightpath + " (parking)" * step.parking, _leg(step.working), _leg(step.backup))
         for step in plan.steps
     ]
-    return _table(("batch", "lightpath", "working", "backup"), rows)
+    return table(("batch", "lightpath", "working", "backup"), rows)
 
 
 def _leg(leg: Leg | None) -> str:
     return f"{' > '.join(leg.path)} {ascii_block(leg)}" if leg else "none"
-
-
-def _facts(rows: Iterable[tuple[str, str]]) -> str:
-    return "\n".join(f"{name:<15}{printable(text)}" for name, text in rows)
-
-
-def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    if not rows:
-        return ""
-    cells = [[*map(printable, row)] for row in (headings, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lambdaplane.cli.columns import facts
 from lambdaplane.cli.common import (
     ForceOption,
     JsonOption,
@@ -135,8 +136,8 @@ def describe_plan(plan: "Plan") -> str:
         "interruptions": f"{figures.interruptions} (keep = {plan.keep})",
     }
     if plan.unreached:
-        rows["off target"] = f"{printable(some(plan.unreached))}: found no order of steps to get there"
-    return "\n".join(f"{name:<15}{text}" for name, text in rows.items())
+        rows["off target"] = f"{some(plan.unreached)}: found no order of steps to get there"
+    return facts(rows.items())
 
 
 def _job(path: Path, overrides: list[str]) -> "Job":

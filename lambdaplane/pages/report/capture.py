@@ -27,7 +27,7 @@ from lambdaplane.wire.rsvp.messages import (
 )
 from lambdaplane.wire.rsvp.objects import SESSION_BODY
 
-Session = tuple[int, int, int]  # Ingress, egress and tunnel.
+_RsvpSession = tuple[int, int, int]  # Ingress, egress and tunnel.
 
 
 class Sent(NamedTuple):
@@ -60,7 +60,7 @@ class Capture:
         self.caveat = ""
         self._run = run
         self._most_messages = most_messages
-        self._sessions: dict[Session, Story] = {}
+        self._sessions: dict[_RsvpSession, Story] = {}
         self._pcep = PcepReader(run.scenario.signalling.enterprise)
         self._needles = self._marks()
         if self.stories:
