@@ -55,7 +55,7 @@ class Candidates:
         self.router = router
         self.threshold = sharing_threshold
         self._options = lru_cache(_CACHED)(self._find_options)
-        self._fits: dict[tuple[tuple[int, ...], float | None], dict[str | None, Fit]] = {}
+        self._fits: dict[tuple[tuple[int, ...], float | None], dict[str | None, Sequence[Fit]]] = {}
 
     def options(self, demand: Demand, down: int) -> Sequence[Option]:
         """A demand's candidates in rank order, avoiding the links in the mask `down`."""
@@ -73,26 +73,26 @@ class Candidates:
     def serves(self, demand: Demand, option: Option, down: int) -> bool:
         """Whether an option's routes are up, within reach, and protected as the demand asks."""
         working, backups = option.working, option.backups
-        if working.mask & down or not self.fits(working, demand.gbps):
+        if working.mask & down or not self.fits(working, demand.gbps)[None]:
             return False
         if not backups:
             return not needs_backup(demand, working.risk)
         apart = [it for it in backups if not (it.mask & down or it.risks & working.risks)]
         return len(adequate(demand, working, apart, self.threshold, self.router.grid)) == len(backups)
 
-    def fits(self, route: Route, gbps: float | None) -> dict[str | None, Fit]:
-        """The block that a rate needs on a route: under None the narrowest, and then by modulation."""
+    def fits(self, route: Route, gbps: float | None) -> dict[str | None, Sequence[Fit]]:
+        """The blocks that a rate can have on a route, by modulation. Those under None are the narrowest.
+
+        There are several of those only where reach differs from band to band.
+        """
         fits = self._fits.get((route.nodes, gbps))
         if fits is None:
             if len(self._fits) == _CACHED:
                 self._fits.clear()
-            fits = self.router.grid.fits(route, gbps)
-            fits = self._fits[route.nodes, gbps] = {None: next(iter(fits.values())), **fits} if fits else {}
+            grid = self.router.grid
+            fits = self._fits[route.nodes, gbps] = {name: [it] for name, it in grid.fits(route, gbps).items()}
+            fits[None] = grid.narrowest(route, gbps)
         return fits
-
-    def fit(self, route: Route, gbps: float | None, modulation: str | None = None) -> Fit:
-        """The block that a rate needs on a route that is within reach."""
-        return self.fits(route, gbps)[modulation]
 
     def __deepcopy__(self, _: object) -> "Candidates":
         return self

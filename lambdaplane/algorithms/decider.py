@@ -57,7 +57,7 @@ class Decider:
         view = request._view
         if not request.options:
             return self.router.obstacle(request.demand, view.down).reason
-        if any(view.free_blocks(it.working.fibres, request.width(it.working)) for it in request.options):
+        if any(view.room(it.working.fibres, request._fits(it.working)) for it in request.options):
             return "choice-refused" if request._answers and request._own_options else "declined"
         return "no-wavelength"
 
@@ -72,9 +72,7 @@ class Decider:
         answers, view = request._answers, view or (request._view if request._looked else None)
         probed = [it.option for it in answers if isinstance(it, Probe)]
         routes = [option.working for option in request.options]
-        believed = [
-            (it.nodes, f"{view.free_blocks(it.fibres, request.width(it)):x}") for it in routes if view
-        ]
+        believed = [(it.nodes, f"{view.room(it.fibres, request._fits(it)):x}") for it in routes if view]
         return Unserved(
             request.demand.id,
             request._looked,

@@ -24,7 +24,7 @@ class Occupancies(dict[tuple[str, str], Occupancy]):
     """Every fibre's occupancy, by the names of the nodes that it leads from and to."""
 
     def __init__(self, view: View) -> None:
-        each = list(map(_occupancy, view.taken, view.reserved))
+        each = list(map(_occupancy, view.taken, view.reserved, view.closed))
         super().__init__({ends: each[fibre] for ends, fibre in view.fibres.named.items()})
 
 
@@ -48,7 +48,7 @@ class FibreRows(Mapping[tuple[str, str], int]):
 
 
 def slot_array(view: View) -> "NDArray[Any]":
-    """An array of fibres by slots, in which 0 is free, 1 is lit and 2 is reserved for backups."""
+    """Fibres by slots, where 0 is free, 1 is lit, 2 is reserved for backups and 3 is absent."""
     import numpy as np
 
     size = (view.slots + 7) // 8
@@ -59,9 +59,12 @@ def slot_array(view: View) -> "NDArray[Any]":
         return np.unpackbits(data.reshape(len(masks), size), axis=1, count=view.slots, bitorder="little")
 
     slots = unpacked(view.taken).view(np.int8)
-    return slots + unpacked(view.reserved).view(np.int8) if any(view.reserved) else slots
+    for masks, more in (view.reserved, 1), (view.closed, 2):
+        if any(masks):
+            slots += more * unpacked(masks).view(np.int8)
+    return slots
 
 
 @lru_cache(1 << 12)  # From one demand to the next, most fibres are as they were.
-def _occupancy(taken: int, reserved: int) -> Occupancy:
-    return Occupancy(tuple(listed(taken & ~reserved)), tuple(listed(reserved)))
+def _occupancy(taken: int, reserved: int, closed: int) -> Occupancy:
+    return Occupancy(tuple(listed(taken & ~reserved & ~closed)), tuple(listed(reserved)))

@@ -108,19 +108,20 @@ class Provisioner:
         claim: Claim | None,
     ) -> Leg | None:
         decider, book = self._decider, self._book
-        fit = self._candidates.fit(route, demand.gbps, modulation)
-        usable = book.usable(route.fibres, fit.width, claim, -1 if wavelength is None else 1 << wavelength)
-        if not usable:
-            return None
-        if claim is not None and decider.cheapest_backup:
-            usable = book.cheapest(route.fibres, fit.width, usable)[1]
-        first = decider.assignment.choose(usable, fit.width, (demand.id, route.nodes), self.view)
-        return Leg(route.names, first, fit.width, fit.modulation)
+        for fit in self._candidates.fits(route, demand.gbps)[modulation]:
+            among = fit.slots if wavelength is None else fit.slots & 1 << wavelength
+            if usable := book.usable(route.fibres, fit.width, claim, among):
+                if claim is not None and decider.cheapest_backup:
+                    usable = book.cheapest(route.fibres, fit.width, usable)[1]
+                first = decider.assignment.choose(usable, fit.width, (demand.id, route.nodes), self.view)
+                return Leg(route.names, first, fit.width, fit.modulation)
+        return None
 
     def _offers(self, demand: Demand, option: Option) -> list[tuple[int, int]]:
         claim, offers = claim_of(demand, option.working), []
         for rank, route in enumerate(option.backups):
-            width = self._candidates.fit(route, demand.gbps).width
-            if usable := self._book.usable(route.fibres, width, claim):
-                offers.append((rank, self._book.cheapest(route.fibres, width, usable)[0]))
+            for fit in self._candidates.fits(route, demand.gbps)[None]:
+                if usable := self._book.usable(route.fibres, fit.width, claim, fit.slots):
+                    offers.append((rank, self._book.cheapest(route.fibres, fit.width, usable)[0]))
+                    break
         return offers

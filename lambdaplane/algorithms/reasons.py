@@ -1,10 +1,8 @@
 """Which reason to give for a blocked demand."""
 
-from collections.abc import Sequence
-
 from lambdaplane.algorithms.candidates import Candidates
 from lambdaplane.network.book import Book, claim_of
-from lambdaplane.network.routes import Option, Route, Router
+from lambdaplane.network.routes import Option, Router
 from lambdaplane.network.state import Demand
 from lambdaplane.network.view import View
 from lambdaplane.protocols.messages import BlockingReason
@@ -40,15 +38,15 @@ def true_reason(
         return reason
     dead = int(account.dead, 16)
     options = [it for it in candidates.options(demand, view.down) if not it.working.mask & dead]
-    widths = {it.working.nodes: candidates.fit(it.working, demand.gbps).width for it in options}
-    room = {it.working.nodes: view.free_blocks(it.working.fibres, widths[it.working.nodes]) for it in options}
+    fits = {it.working.nodes: candidates.fits(it.working, demand.gbps)[None] for it in options}
+    room = {it.working.nodes: view.room(it.working.fibres, fits[it.working.nodes]) for it in options}
 
     def has_backup(option: Option) -> bool:
         claim = claim_of(demand, option.working)
         return not option.backups or any(
-            not route.mask & dead
-            and book.usable(route.fibres, candidates.fit(route, demand.gbps).width, claim)
+            not route.mask & dead and book.usable(route.fibres, fit.width, claim, fit.slots)
             for route in option.backups
+            for fit in candidates.fits(route, demand.gbps)[None]
         )
 
     places = {it.working.nodes for it in options if room[it.working.nodes] and has_backup(it)}
@@ -64,15 +62,14 @@ def true_reason(
     # A policy that chose without looking answers for the routes that it named, as if there were no others.
     everywhere = account.looked or not account.named
     weighed = [it.working for it in options if everywhere or it.working.nodes in account.named]
-    if _is_fragmented(view, [(route, widths[route.nodes]) for route in weighed]):
+    if not any(room[route.nodes] for route in weighed) and any(
+        (view.free(route.fibres) & within).bit_count() >= fit.width
+        for route in weighed
+        for fit in fits[route.nodes]
+        for within in [fit.slots & it.mask for it in view.grid.ranges] or [-1]
+    ):
         return "fragmented"
     return "choice-refused" if places else "no-backup" if any(room.values()) else "no-wavelength"
-
-
-def _is_fragmented(view: View, routes: Sequence[tuple[Route, int]]) -> bool:
-    """Whether no route has a block of the width that it needs, though one has that many slots free."""
-    enough = [(it.fibres, width) for it, width in routes if view.free(it.fibres).bit_count() >= width]
-    return bool(enough) and not any(view.free_blocks(*it) for it in enough)
 
 
 def risks_in_the_way(router: Router, demand: Demand, reason: BlockingReason | None, down: int) -> str:

@@ -10,6 +10,7 @@ from lambdaplane.algorithms.candidates import Candidates
 from lambdaplane.algorithms.choices import Choice, Probe
 from lambdaplane.algorithms.maps import FibreRows, Occupancies, Occupancy, slot_array
 from lambdaplane.network.blocks import listed
+from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand, Lightpath
 from lambdaplane.network.topology import Topology
@@ -100,7 +101,7 @@ class Request(Struct, gc=False):
 
     @property
     def slots(self) -> "NDArray[Any]":
-        """An array of fibres by slots, in which 0 is free, 1 is lit and 2 is reserved for backups."""
+        """Fibres by slots, where 0 is free, 1 is lit, 2 is reserved for backups and 3 is absent."""
         if self._slots is None:
             self._slots = slot_array(self._read())
         return self._slots  # type: ignore[no-any-return]
@@ -136,12 +137,9 @@ class Request(Struct, gc=False):
     def width(self, route: Route, modulation: str | None = None) -> int:
         """The slots that this demand needs on a route: 1 on the fixed grid.
 
-        Where the route is out of reach, that is one more than a fibre has.
+        Where bands differ in reach it is the least, and out of reach it is one more than a fibre has.
         """
-        fit = self._candidates.fits(route, self.demand.gbps).get(modulation)
-        if fit is None and modulation is not None:
-            raise ValueError(f"{modulation!r:.80} is not one of request.modulations(route)")
-        return fit.width if fit else self._view.slots + 1
+        return min([fit.width for fit in self._fits(route, modulation)], default=self._view.slots + 1)
 
     def free(self, route: Route, modulation: str | None = None) -> list[int]:
         """The wavelengths that are free along a route, rising.
@@ -152,12 +150,14 @@ class Request(Struct, gc=False):
 
     def free_mask(self, route: Route, modulation: str | None = None) -> int:
         """The same as a bit mask."""
-        return self._read().free_blocks(route.fibres, self.width(route, modulation))
+        return self._read().room(route.fibres, self._fits(route, modulation))
 
     def peak_load(self, route: Route) -> float:
         """The share of channels that are taken on a route's fullest fibre."""
-        taken = self._read().taken
-        return max([taken[fibre].bit_count() for fibre in route.fibres]) / self.wavelengths
+        view = self._read()
+        closed = [view.closed[fibre].bit_count() for fibre in route.fibres]
+        taken = [view.taken[fibre].bit_count() for fibre in route.fibres]
+        return max([(n - less) / (view.slots - less or 1) for n, less in zip(taken, closed, strict=True)])
 
     def backup_costs(self, option: Option) -> Generator[Probe, None, dict[Route, int]]:
         """The new channels that each of an option's backups would need, given sharing. Use `yield from`.
@@ -182,6 +182,12 @@ class Request(Struct, gc=False):
 
     def __repr__(self) -> str:
         return f"Request(demand={self.demand!r}, options={self.options!r})"
+
+    def _fits(self, route: Route, modulation: str | None = None) -> Sequence[Fit]:
+        fits = self._candidates.fits(route, self.demand.gbps).get(modulation)
+        if fits is None:
+            raise ValueError(f"{modulation!r:.80} is not one of request.modulations(route)")
+        return fits
 
     def _particulars(self) -> Particulars:
         return self._given or self._knowledge.particulars(self.demand.id)

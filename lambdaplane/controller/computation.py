@@ -97,7 +97,7 @@ class Computation:
     def _on_unserved(self, request: Request) -> None:
         """Put on record what the reports showed. A promise is a set-up under way, and no stale state."""
         book = self._book
-        reported = View(book.fibres, book.grid, book.slots)
+        reported = View(book.router, book.slots)
         for holding in chain.from_iterable(self._reported.values()):
             for fibre in holding.fibres:
                 reported.taken[fibre] |= holding.slots

@@ -51,11 +51,12 @@ def _leg_fault(lightpath: Lightpath, leg: Leg, router: Router, slots: int) -> tu
     if (leg.path[0], leg.path[-1]) != (lightpath.source, lightpath.target):
         return "rule 1", f"does not run from {lightpath.source} to {lightpath.target}"
     if leg.wavelength < 0 or not router.grid.positions(slots, leg.width) >> leg.wavelength & 1:
-        return "rule 1", f"lies outside 0 to {slots - 1}"
+        return "rule 1", f"lies outside 0 to {slots - 1}, or in two ranges"
     if not router.grid.flexible:
         return None if leg.width == 1 else ("rule 1", f"is {leg.width} slots wide, and the grid is fixed")
     if lightpath.gbps is None:
         return "width", "has no bit rate to carry"
-    if (fit := router.grid.fits(router.named_route(leg.path), lightpath.gbps).get(leg.modulation)) is None:
+    fit = router.grid.fits(router.named_route(leg.path), lightpath.gbps).get(leg.modulation)
+    if fit is None or not fit.slots >> leg.wavelength & 1:
         return "reach", f"is beyond the reach of {leg.modulation}"
     return ("width", f"needs {fit.width} slots") if leg.width < fit.width else None

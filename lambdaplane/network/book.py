@@ -11,10 +11,10 @@ from msgspec import Struct
 
 from lambdaplane.network.blocks import bits_in, block, spanned
 from lambdaplane.network.channels import ChannelTable, Claim
+from lambdaplane.network.ranges import MAX_SLOTS
 from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.network.routes import Route, Router
 from lambdaplane.network.state import Demand, Leg, Lightpath, State
-from lambdaplane.network.topology import MAX_SLOTS
 from lambdaplane.network.view import View
 
 
@@ -51,8 +51,7 @@ class Book(View):
     """
 
     def __init__(self, router: Router, slots: int, sharing_threshold: float) -> None:
-        super().__init__(router.fibres, router.grid, slots)
-        self.router = router
+        super().__init__(router, slots)
         self.sharing_threshold = sharing_threshold
         #: Those that were `put`, in the order in which each was first put.
         self.lightpaths: dict[str, Lightpath] = {}
@@ -75,7 +74,7 @@ class Book(View):
     @property
     def free_share(self) -> float:
         """The share of all channels that are neither lit nor reserved."""
-        channels = self.fibres.count * self.slots
+        channels = self.fibres.count * self.slots - sum(map(int.bit_count, self.closed))
         return (channels - self.capacity) / channels if channels else 1.0
 
     # Lightpaths
@@ -146,7 +145,7 @@ class Book(View):
             return among & self.free_blocks(fibres, width)
         unlit = block(0, self.slots)
         for fibre in fibres:  # What is lit is quick to rule out, and leaves less to ask about.
-            unlit &= ~self._tables[fibre].lit
+            unlit &= ~(self._tables[fibre].lit | self.closed[fibre])
         among &= self.grid.first_slots(unlit, width)
         for fibre in fibres:
             among = among and self._tables[fibre].usable(among, claim, width)
@@ -191,7 +190,8 @@ class Book(View):
                 table.take(first, holding, claim, width)
             else:
                 table.release(first, holding, width)
-            self.taken[fibre], self.reserved[fibre] = table.lit | table.reserved, table.reserved & ~table.lit
+            self.taken[fibre] = table.lit | table.reserved | self.closed[fibre]
+            self.reserved[fibre] = table.reserved & ~table.lit
             self.capacity += sign * ((before ^ table.reserved).bit_count() if claim else width)
         if not holding.backup:
             self.working += sign * len(holding.fibres) * width

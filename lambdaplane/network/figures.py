@@ -51,7 +51,7 @@ def _channels(book: Book, beside: Sequence[Lightpath] = ()) -> int:
     for holding in (holding for lightpath in beside for holding in book.holdings(lightpath)):
         for fibre in holding.fibres:
             taken[fibre] |= holding.slots
-    return sum(map(int.bit_count, taken))
+    return sum((slots & ~closed).bit_count() for slots, closed in zip(taken, book.closed, strict=True))
 
 
 def _changes(before: State, after: State) -> Changes:

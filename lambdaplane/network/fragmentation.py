@@ -30,9 +30,8 @@ def _entropies(slots: int) -> list[float]:
     return [0.0, *(length / slots * log(slots / length) for length in range(1, slots + 1))]
 
 
-def mean_fragmentation(fibres: Collection[int], slots: int) -> Fragmentation:
-    """The mean over fibres, given the free slots of every one."""
-    each = [fragmentation(free, slots) for free in fibres]
+def mean_of(each: Collection[Fragmentation]) -> Fragmentation:
+    """The mean over fibres."""
     count = len(each) or 1
     return Fragmentation(
         fsum([it.external for it in each]) / count, fsum([it.entropy for it in each]) / count

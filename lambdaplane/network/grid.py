@@ -1,12 +1,15 @@
 """How many slots a demand needs on a route, and with which modulation."""
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Annotated, Literal, Protocol
 
 from msgspec import Meta, Struct
 
-from lambdaplane.network.blocks import block, starts
+from lambdaplane.network.blocks import block, runs, starts
 from lambdaplane.network.optics import MODULATIONS, Gsnr, Modulation
+from lambdaplane.network.ranges import Range, slots_lacking
 
 MAX_GBPS = 1e6
 
@@ -18,13 +21,15 @@ Guard = Annotated[int, Meta(ge=0, le=64)]
 _SLACK = 1e-9
 #: Keeps the limits of `Grid.widths` within those of `Grid.fit`, in whatever order impairments are added up.
 _LIMIT_SLACK = 1e-10
+_START = {"fixed": 193.1, "flexible": 191.3}  # Of slot 0 in THz, where there are no ranges.
 
 
-class Fit(Struct, frozen=True):
+class Fit(Struct, frozen=True, gc=False):
     """What a leg needs: its slots, guard included, and the modulation that makes them enough."""
 
     width: int
     modulation: str | None
+    slots: int = -1  # Where it holds, as a bit mask: reach differs from band to band.
 
 
 class Line(Protocol):
@@ -37,13 +42,15 @@ class Line(Protocol):
     def km(self) -> float: ...
 
 
-class Grid(Struct, frozen=True):
+class Grid(Struct, frozen=True, dict=True):
     """The fixed grid, on which every leg is one wavelength wide, or a flexible one."""
 
     kind: GridKind = "fixed"
     guard: int = 1
     modulations: tuple[Modulation, ...] = MODULATIONS
     gsnr: Gsnr | None = None  # If given, it stands in for km.
+    ranges: tuple[Range, ...] = ()  # Without any, all slots are one range, which an extension widens.
+    reserved: tuple[int, ...] = ()  # The slots that no leg may use.
 
     @property
     def flexible(self) -> bool:
@@ -52,30 +59,65 @@ class Grid(Struct, frozen=True):
 
     def first_slots(self, free: int, width: int) -> int:
         """Where a block may lie: the first slots at which one of this width is wholly within `free`."""
-        return free if width == 1 else starts(free, width)
+        if width == 1:
+            return free
+        return starts(free, width) & starts(~self._edges, width - 1) if self.ranges else starts(free, width)
+
+    def closed(self, lanes: int | None, bands: Sequence[str] | None) -> int:
+        """The slots that no leg may use on a link with these lanes and bands."""
+        return slots_lacking(self.ranges, lanes, bands) | sum({1 << slot for slot in self.reserved})
+
+    def range_of(self, slot: int) -> Range | None:
+        """The range that a slot is in, if there are ranges."""
+        return next((it for it in self.ranges if 0 <= slot - it.first < it.slots), None)
+
+    def centre(self, first: int, width: int) -> float:
+        """The frequency at the middle of a block, in THz."""
+        within = self.range_of(first)
+        start, offset = (within.start, first - within.first) if within else (_START[self.kind], first)
+        return round(start + (0.0125 * (offset + width / 2) if self.flexible else 0.05 * offset), 6)
 
     def positions(self, slots: int, width: int) -> int:
         """The first slots that a block of this width can have on an empty fibre of `slots`."""
         return self.first_slots(block(0, slots), width)
 
-    def fit(self, route: Line, gbps: float | None) -> Fit | None:
-        """The narrowest block that carries `gbps` over a route, or None if no modulation reaches.
+    def fit(self, route: Line, gbps: float | None, first: int | None = None) -> Fit | None:
+        """The narrowest block that carries `gbps` over a route, from the slot `first` or else from any.
 
-        Of modulations that need equally many slots, the one with most bits in a slot is taken.
+        It is None if no modulation reaches.
         """
-        return next(iter(self.fits(route, gbps).values()), None)
+        fits = self.fits(route, gbps).values()
+        return next((it for it in fits if first is None or it.slots >> first & 1), None)
 
     def fits(self, route: Line, gbps: float | None) -> dict[str | None, Fit]:
-        """The block that each modulation which reaches would need, by its name, best first."""
+        """The block that each modulation which reaches in any band would need, by its name, narrowest first.
+
+        Of modulations that need equally many slots, the one with most bits in a slot comes first.
+        """
         if self.kind == "fixed":
             return {None: _WAVELENGTH}
         if gbps is None:
             raise ValueError("a demand on the flexible grid needs a bit rate")
         offers = []
-        for modulation in self._reaching(route):
-            rate, slots = modulation.carrier
-            offers.append((self._width(modulation, gbps), -rate / slots, modulation.name))
-        return {name: Fit(width, name) for width, _, name in sorted(offers)}
+        for modulation in self.modulations:
+            if where := self._where_it_reaches(modulation, route):
+                rate, slots = modulation.carrier
+                offers.append((self._width(modulation, gbps), -rate / slots, modulation.name, where))
+        return {name: Fit(width, name, where) for width, _, name, where in sorted(offers)}
+
+    def narrowest(self, route: Line, gbps: float | None) -> list[Fit]:
+        """The narrowest block in each stretch of the spectrum, from the lowest slots upwards.
+
+        Neighbouring ranges that need the same block are one stretch, so mostly there is only one.
+        """
+        stretches: list[Fit] = []
+        left = -1
+        for fit in self.fits(route, gbps).values():
+            if fit.slots == left:
+                return [fit]
+            where, left = fit.slots & left & self._every_slot, left & ~fit.slots
+            stretches += [Fit(fit.width, fit.modulation, block(*run)) for run in runs(where)]
+        return sorted(stretches, key=lambda fit: fit.slots)
 
     def widths(self, gbps: float | None) -> list[tuple[float, int]]:
         """The widths that can carry `gbps`, rising. Before each is the most `impairment` that it bears."""
@@ -98,7 +140,7 @@ class Grid(Struct, frozen=True):
 
     def reaches(self, route: Line) -> bool:
         """Whether any modulation serves a route. The rate plays no part: a block may have many carriers."""
-        return self.kind == "fixed" or bool(self._reaching(route))
+        return self.kind == "fixed" or any(self._where_it_reaches(it, route) for it in self.modulations)
 
     def _width(self, modulation: Modulation, gbps: float) -> int:
         rate, slots = modulation.carrier
@@ -110,11 +152,26 @@ class Grid(Struct, frozen=True):
         needed = modulation.gsnr
         return math.inf if needed is None else self.gsnr.most_noise(needed) * (1 - _LIMIT_SLACK)
 
-    def _reaching(self, route: Line) -> list[Modulation]:
+    def _where_it_reaches(self, modulation: Modulation, route: Line) -> int:
+        """The slots in which a modulation serves a route; −1 if it does so in all."""
         if self.gsnr:
-            gsnr = self.gsnr.worst(route.names)
-            return [it for it in self.modulations if it.gsnr is None or gsnr >= it.gsnr]
-        return [it for it in self.modulations if it.reach is None or route.km <= it.reach * (1 + _SLACK)]
+            return -(modulation.gsnr is None or self.gsnr.worst(route.names) >= modulation.gsnr)
+        if modulation.reach is None:
+            return -1
+        factor = route.km / (modulation.reach * (1 + _SLACK))
+        if not self.ranges:
+            return -(factor <= 1)
+        where = sum(it.mask for it in self.ranges if factor <= it.reach)
+        return -1 if where == self._every_slot else where
+
+    @cached_property
+    def _edges(self) -> int:
+        """The last slot of each range."""
+        return sum(1 << it.first + it.slots - 1 for it in self.ranges)
+
+    @cached_property
+    def _every_slot(self) -> int:
+        return sum(it.mask for it in self.ranges)
 
 
 _WAVELENGTH = Fit(1, None)

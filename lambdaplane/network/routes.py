@@ -84,6 +84,9 @@ class Router:
         self.topology = topology
         self.fibres = topology.fibres(bidirectional)
         self.grid = grid
+        links = [topology.links[self.fibres.link(fibre)] for fibre in range(self.fibres.count)]
+        #: By fibre, the slots that no leg may use.
+        self.closed = tuple([grid.closed(link.lanes, link.bands) for link in links])
         self.risks = Risks(topology, disjoint, node_unavailability)
         self._routes = routes
         self._backup_routes = backup_routes
@@ -130,7 +133,7 @@ class Router:
 
     def leg(self, demand: Demand, route: Route, first: int) -> Leg:
         """The leg that carries a demand from slot `first` upwards, on a route that is within reach."""
-        fit = self.grid.fit(route, demand.gbps)
+        fit = self.grid.fit(route, demand.gbps, first)
         assert fit
         return Leg(route.names, first, fit.width, fit.modulation)
 
@@ -229,12 +232,12 @@ class Router:
 def adequate(
     demand: Demand, working: Route, backups: Sequence[Route], threshold: float, grid: Grid = FIXED
 ) -> list[Route]:
-    """Those of `backups` that are within reach, and with which `working` obeys rule 6."""
+    """Those of `backups` that are within reach, and with which `working` obeys rule 6 in every band."""
     return [
         backup
         for backup in backups
-        if (fit := grid.fit(backup, demand.gbps))
-        and is_reliable(demand, working, backup, fit.width, threshold)
+        if (fits := grid.narrowest(backup, demand.gbps))
+        and is_reliable(demand, working, backup, max([it.width for it in fits]), threshold)
     ]
 
 

@@ -11,10 +11,11 @@ from msgspec.structs import force_setattr, replace
 from lambdaplane.network import drawable
 from lambdaplane.network.grid import Gbps, Grid, GridKind, Guard
 from lambdaplane.network.optics import MODULATIONS, Gsnr, Modulation
-from lambdaplane.network.topology import MAX_SLOTS, Disjoint, Group, Link, Topology, Unavailability
+from lambdaplane.network.ranges import MAX_SLOTS, Range
+from lambdaplane.network.topology import Disjoint, Group, Link, Topology, Unavailability
 
 Protection = Literal["auto", "none", "shared", "dedicated", "1+1"]
-Format = Literal[1, 2]
+Format = Literal[1, 2, 3]
 Probability = Annotated[float, Meta(ge=0, le=1)]
 Fibre = tuple[str, str]
 Channel = tuple[str, str, int]
@@ -121,12 +122,16 @@ class Capacity(Struct, frozen=True):
 class State(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """A network and its lightpaths, in order of arrival.
 
-    `format` follows from the rest: it is 2 where a reader of format 1 would misjudge the state.
+    `format` follows from the rest: it is the oldest whose readers would judge the state rightly.
     """
 
     format: Format = _written(1)
     grid: GridKind = "fixed"
-    wavelengths: Annotated[int, Meta(ge=1, le=MAX_SLOTS)]  # Slots, on the flexible grid.
+    wavelengths: Annotated[
+        int, Meta(ge=1, le=MAX_SLOTS)
+    ]  # Slots, on the flexible grid; of all ranges together.
+    ranges: tuple[Range, ...] = ()
+    reserved: tuple[Annotated[int, Meta(ge=0, lt=MAX_SLOTS)], ...] = ()  # Slots that are set aside.
     guard: Guard = 1
     modulations: Annotated[tuple[Modulation, ...], Meta(min_length=1)] = MODULATIONS
     gsnr: Gsnr | None = None  # Where reach comes from GNPy.
@@ -151,12 +156,12 @@ class State(Struct, frozen=True, kw_only=True, omit_defaults=True):
             and not any(link.risks for link in self.links)
             and not any(lightpath.protection == "1+1" for lightpath in self.lightpaths)
         )
-        force_setattr(self, "format", 1 if plain else 2)
+        force_setattr(self, "format", 3 if self.ranges or self.reserved else 1 if plain else 2)
 
     @property
     def spectrum(self) -> Grid:
         """The grid, with its guard and modulations."""
-        return Grid(self.grid, self.guard, self.modulations, self.gsnr)
+        return Grid(self.grid, self.guard, self.modulations, self.gsnr, self.ranges, self.reserved)
 
     def topology(self) -> Topology:
         """The links and groups, with nodes numbered as the links first name them."""
@@ -165,7 +170,9 @@ class State(Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def channels(self) -> int:
         """How many channels the network has, used or not."""
-        return len(self.links) * self.wavelengths * (1 if self.bidirectional else 2)
+        grid = self.spectrum
+        closed = sum(grid.closed(link.lanes, link.bands).bit_count() for link in self.links)
+        return (len(self.links) * self.wavelengths - closed) * (1 if self.bidirectional else 2)
 
     def capacity(self) -> Capacity:
         """Count the channels that are lit or reserved; a shared one counts once."""

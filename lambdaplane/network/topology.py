@@ -11,9 +11,10 @@ from msgspec import Meta, Struct
 from lambdaplane.network import drawable
 from lambdaplane.network.fibres import Fibres
 from lambdaplane.network.optics import Optics
+from lambdaplane.network.ranges import Lanes
 
-MAX_WAVELENGTHS = 512
-MAX_SLOTS = 1024  # 12.8 THz, which holds the C and L bands together.
+#: The most that a network without ranges can have.
+MAX_WAVELENGTHS, MAX_PLAIN_SLOTS = 512, 1024
 
 Disjoint = Literal["link", "node"]
 Unavailability = Annotated[float, Meta(ge=0, lt=1)]
@@ -28,13 +29,18 @@ class Node(Struct, frozen=True, omit_defaults=True):
 
 
 class Link(Struct, frozen=True, omit_defaults=True):
-    """A pair of fibres that fail together: by themselves, or with any of the groups named in `risks`."""
+    """A pair of fibres that fail together: by themselves, or with any of the groups named in `risks`.
+
+    It has the network's first `lanes` lanes, and on each the `bands` that are named. None stands for all.
+    """
 
     a: str
     b: str
     km: Annotated[float, Meta(ge=0, le=1e9)]
     unavailability: Unavailability
     risks: tuple[str, ...] = ()
+    lanes: Lanes | None = None
+    bands: tuple[str, ...] | None = None
 
 
 class Group(Struct, frozen=True):
@@ -106,6 +112,8 @@ class Topology:
         if self.groups:
             described.append([sorted(link.risks) for link in self.links])
             described.append([float(group.unavailability) for group in self.groups])
+        if any(link.lanes or link.bands is not None for link in self.links):
+            described.append([(link.lanes, link.bands) for link in self.links])
         if self.optics:
             described.append(self.optics)
         return hashlib.sha256(msgspec.json.encode(described)).hexdigest()[:16]

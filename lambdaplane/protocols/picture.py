@@ -27,6 +27,8 @@ def state_of(
     return State(
         grid=grid.kind,
         wavelengths=wavelengths,
+        ranges=grid.ranges,
+        reserved=grid.reserved,
         guard=grid.guard,
         modulations=grid.modulations,
         gsnr=grid.gsnr,

@@ -41,6 +41,6 @@ class Diagnosis:
 
     def _truth(self, down: int) -> View:
         book = self._book
-        view = View(book.fibres, book.grid, book.slots, down)
+        view = View(book.router, book.slots, down)
         view.taken = book.taken.copy()
         return view

@@ -4,13 +4,14 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
-from lambdaplane.network.grid import FIXED, Gbps, Grid, GridKind, Guard
+from lambdaplane.network.grid import Gbps, Grid, GridKind, Guard
 from lambdaplane.network.optics import MODULATIONS, Modulation
 from lambdaplane.network.paths import Metric
 from lambdaplane.network.plan import Keep
+from lambdaplane.network.ranges import MAX_SLOTS, Lanes, Range, ReachFactor, Terahertz, on_lanes
 from lambdaplane.network.routes import Router
 from lambdaplane.network.state import Protection
-from lambdaplane.network.topology import MAX_SLOTS, MAX_WAVELENGTHS, Disjoint, Topology, Unavailability
+from lambdaplane.network.topology import MAX_PLAIN_SLOTS, MAX_WAVELENGTHS, Disjoint, Topology, Unavailability
 from lambdaplane.wire.ip import PROTOCOL_NUMBERS, ProtocolName
 
 Transport = Literal["mqtt", "sim", "ideal"]
@@ -73,6 +74,8 @@ STRATEGIES: dict[Strategy, tuple[Literal["all", "recent"], Move]] = {
     "recent-backups": ("recent", "keep-working"),
 }
 
+#: Where each named band starts, in THz. Each is 4 THz wide: 320 slots, or 80 wavelengths.
+BAND_STARTS = {"C": 191.3, "L": 186.3, "S": 196.5}
 USUAL_GBPS = 100.0
 
 Heading = Annotated[str, Meta(min_length=1)]
@@ -83,7 +86,7 @@ Period = Annotated[float, Meta(ge=0.001, le=4e6)]  # RSVP carries these as 32 bi
 Count = Annotated[int, Meta(ge=0)]
 PositiveCount = Annotated[int, Meta(ge=1)]
 Wavelengths = Annotated[int, Meta(ge=1, le=MAX_WAVELENGTHS)]
-Slots = Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
+Slots = Annotated[int, Meta(ge=1, le=MAX_PLAIN_SLOTS)]
 RouteCount = Annotated[int, Meta(ge=1, le=100)]
 WholeGbps = Annotated[int, Meta(ge=1, le=10**6)]
 # The range is a tuple of any length, since msgspec 0.23 corrupts memory on this union with a pair in it.
@@ -97,6 +100,15 @@ def doc(description: str, unit: str = "") -> Any:
 
 class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A table of a scenario file."""
+
+
+class Band(Section, frozen=True):
+    name: Annotated[str, Meta(min_length=1, max_length=32), doc("C, L and S have defaults for the rest")]
+    slots: Annotated[Slots | None, doc("Wavelengths, on the fixed grid")] = None
+    start: Annotated[Terahertz | None, doc("Its lower edge; on the fixed grid, its first centre", "THz")] = (
+        None
+    )
+    reach: Annotated[ReachFactor, doc("A factor on each modulation's reach")] = 1.0
 
 
 class Network(Section, frozen=True):
@@ -122,25 +134,49 @@ class Network(Section, frozen=True):
         dict[NetworkColumn, Heading],
         doc('Which column or key of the topology is which, as in `{km = "size"}`'),
     ] = field(default_factory=dict)
+    bands: Annotated[
+        tuple[str | Band, ...], doc("Names or tables, in place of `slots` or `wavelengths`")
+    ] = ()
+    lanes: Annotated[Lanes, doc("Fibres or cores of each link that names no number of its own")] = 1
+    reserved: Annotated[
+        tuple[Annotated[int, Meta(ge=0, lt=MAX_SLOTS)], ...], doc("Slots that are set aside on every link")
+    ] = ()
+
+    @property
+    def ranges(self) -> tuple[Range, ...]:
+        """Each band on each lane. There are none while all slots are one range."""
+        if not self.bands and self.lanes == 1:
+            return ()
+        usual = 320 if self.grid == "flexible" else 80
+        bands = [Band(name=it) if isinstance(it, str) else it for it in self.bands]
+        bands = bands or [Band(name="C", slots=self.slots if self.grid == "flexible" else self.wavelengths)]
+        one_lane = [
+            Range(it.name, 0, 0, it.slots or usual, it.start or BAND_STARTS[it.name], it.reach)
+            for it in bands
+        ]
+        return on_lanes(one_lane, self.lanes)
 
     def spectrum(self, topology: Topology) -> Grid:
         """The grid, with its guard and modulations, and the topology's GSNR if reach comes from GNPy."""
+        layout = self.ranges, tuple(sorted(set(self.reserved)))
         if self.grid == "fixed":
-            return FIXED
+            return Grid("fixed", 1, MODULATIONS, None, *layout)
         if self.reach == "km":
-            return Grid(self.grid, self.guard, self.modulations or MODULATIONS)
+            return Grid(self.grid, self.guard, self.modulations or MODULATIONS, None, *layout)
         assert topology.optics, "the topology was not loaded for this scenario"
         gsnr = topology.optics.gsnr.both_ways() if self.bidirectional else topology.optics.gsnr
-        return Grid(self.grid, self.guard, self.modulations or topology.optics.modes, gsnr)
+        return Grid(self.grid, self.guard, self.modulations or topology.optics.modes, gsnr, *layout)
 
     @property
     def most_slots(self) -> int:
         """The W that no extension can pass."""
-        return MAX_SLOTS if self.grid == "flexible" else MAX_WAVELENGTHS
+        return MAX_PLAIN_SLOTS if self.grid == "flexible" else MAX_WAVELENGTHS
 
     @property
     def slots_per_fibre(self) -> int:
-        """W on either grid."""
+        """W on either grid, over all ranges."""
+        if ranges := self.ranges:
+            return ranges[-1].first + ranges[-1].slots
         return self.slots if self.grid == "flexible" else self.wavelengths
 
 

@@ -9,6 +9,7 @@ from typing import TypeVar
 from msgspec import Struct
 
 from lambdaplane.network.optics import Gsnr
+from lambdaplane.network.ranges import Range
 from lambdaplane.network.state import Channel, Leg, Lightpath, State
 
 _TOLERANCE = 1e-9  # Relative, so that the order of a floating-point sum decides no rule.
@@ -127,7 +128,26 @@ class Rules:
         if not 0 <= first <= last <= top:
             held = f"{self._unit} {first}" if first == last else f"slots {first} to {last}"
             return f"is on {held}, outside 0 to {top}"
+        if aside := [slot for slot in self._state.reserved if first <= slot <= last]:
+            return f"is on {self._unit} {aside[0]}, which is reserved"
+        if (within := self._range(leg)) is None:
+            return (
+                f"is on slots {first} to {last}, which are not within one range"
+                if self._state.ranges
+                else None
+            )
+        for link in map(self._links.__getitem__, pairwise(leg.path)):
+            if link.lanes is not None and within.lane >= link.lanes:
+                return f"is on lane {within.lane}, which {link.a}–{link.b} lacks"
+            if link.bands is not None and within.band not in link.bands:
+                return f"is in the band {within.band}, which {link.a}–{link.b} lacks"
         return None
+
+    def _range(self, leg: Leg) -> Range | None:
+        start, end = leg.wavelength, leg.wavelength + leg.width
+        return next(
+            (it for it in self._state.ranges if it.first <= start and end <= it.first + it.slots), None
+        )
 
     def _signals(self, lightpath: Lightpath) -> Iterator[Violation]:
         """On the flexible grid, each leg's modulation reaches, and its block holds the rate and the guard."""
@@ -147,11 +167,12 @@ class Rules:
             yield "reach", f"has {given}, and the state knows {', '.join(self._modulations)}"
             return
         km = sum(self._links[ends].km for ends in pairwise(leg.path))
+        factor = within.reach if (within := self._range(leg)) else 1.0
         if table := self._state.gsnr:
             if used.gsnr is not None and (gsnr := self._gsnr(leg, table)) < used.gsnr - _TOLERANCE:
                 yield "reach", f"has a GSNR of {gsnr:.2f} dB, and {used.name} needs {used.gsnr:g} dB"
-        elif used.reach is not None and exceeds(km, used.reach):
-            yield "reach", f"is {km:g} km long, and {used.name} reaches {used.reach:g} km"
+        elif used.reach is not None and exceeds(km, reach := used.reach * factor):
+            yield "reach", f"is {km:g} km long, and {used.name} reaches {reach:g} km"
         guard = self._state.guard
         slots = max(0, leg.width - guard)
         carried = (

@@ -132,7 +132,7 @@ class Attempt:
                 protects=protects,
                 partner=partner,
                 wavelength=wavelength,
-                fit=self._decider.candidates.fit(route, self._tunnel.demand.gbps, modulation),
+                fit=self._decider.candidates.fits(route, self._tunnel.demand.gbps)[modulation][0],
                 floor=self._floor,
             )
             if lsp.alive:  # A refusal by the ingress's own fibre sends nothing, and is no crankback.
@@ -179,6 +179,6 @@ class Attempt:
         return True
 
     def _open(self, route: Route, *, backup: bool) -> bool:
-        width = self._decider.candidates.fit(route, self._tunnel.demand.gbps).width
+        width = self._decider.candidates.fits(route, self._tunnel.demand.gbps)[None][0].width
         shares = backup and not self._tunnel.demand.lights_backup
         return not route.mask & self._dead_links and self._database.looks_open(route, width, backup=shares)

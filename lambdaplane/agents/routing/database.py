@@ -45,7 +45,7 @@ class LinkStateDatabase:
     def view(self) -> View:
         """A copy of what is believed now, which later news leaves as it is."""
         books, fibres = self._books, self._router.fibres
-        view = View(fibres, books.grid, books.switch.wavelengths, self.down)
+        view = View(self._router, books.switch.wavelengths, self.down)
         for fibre, slots in self._advertised.items():
             view.put_fibre(self._fibres.link(fibre) if fibres.bidirectional else fibre, *slots)
         for neighbour, outgoing in books.outgoing.items():

@@ -9,7 +9,8 @@ from lambdaplane.broker.connection import Connection
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import RunError
 from lambdaplane.live.client import PATIENCE, LiveNetwork
-from lambdaplane.network.topology import MAX_SLOTS, Topology
+from lambdaplane.network.ranges import MAX_SLOTS
+from lambdaplane.network.topology import Topology
 from lambdaplane.pages.dashboard.meter import Meter
 from lambdaplane.pages.report.layout import MapLayout
 from lambdaplane.protocols.addresses import CONTROLLER, node_address

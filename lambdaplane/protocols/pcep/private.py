@@ -7,8 +7,8 @@ from msgspec import Meta, Struct
 
 from lambdaplane.network.grid import Gbps
 from lambdaplane.network.plan import Keep
+from lambdaplane.network.ranges import MAX_SLOTS
 from lambdaplane.network.state import Leg, Probability, Protection
-from lambdaplane.network.topology import MAX_SLOTS
 from lambdaplane.protocols.messages import BlockingReason, Condition, Particulars, Refusal
 from lambdaplane.scenarios.schema import Count
 from lambdaplane.wire.ip import DecodeError

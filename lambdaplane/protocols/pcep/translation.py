@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from lambdaplane.network.ranges import MAX_SLOTS
 from lambdaplane.network.state import Demand, Leg, Lightpath
-from lambdaplane.network.topology import MAX_SLOTS, Topology
+from lambdaplane.network.topology import Topology
 from lambdaplane.protocols.messages import (
     Arrived,
     Compute,
