@@ -6,17 +6,17 @@ from random import Random
 from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.ingress.ingress import Ingress
-from lambdaplane.agents.management.client import Client
+from lambdaplane.agents.management.client import ControllerClient
 from lambdaplane.agents.management.commands import Commands
 from lambdaplane.agents.management.json_client import JsonClient
 from lambdaplane.agents.management.pcc import Pcc
-from lambdaplane.agents.management.report import Subject
+from lambdaplane.agents.management.report import Reporter
 from lambdaplane.agents.routing.broadcast import Broadcast
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.routing.ospf.router import OspfRouter
 from lambdaplane.agents.routing.ospf_te import OspfTe
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.agents.signalling.layer import Signalling
+from lambdaplane.agents.signalling.layer import SignallingLayer
 from lambdaplane.algorithms.decider import Decider
 from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.protocols.addresses import node_address
@@ -48,7 +48,7 @@ class Agent:
         self.books = books = Books(node, decider.router, switch, scheduler, limit)
         database = LinkStateDatabase(books, decider.router, port, scenario)
         assign = partial(decider.assignment.choose, view=database.read)
-        self.signalling = signalling = Signalling(
+        self.signalling = signalling = SignallingLayer(
             books, assign, database.on_notify, scheduler, scenario, epoch, random
         )
         self.delivery, self.receive = signalling.delivery, signalling.reception.receive
@@ -64,16 +64,16 @@ class Agent:
         self._routing = routing
 
         self.ingress = ingress = Ingress(decider, books, signalling, database, requests, scenario, random)
-        subject = Subject(books, signalling.neighbours, ingress)
-        self._client: Client | None = None
+        reporter = Reporter(books, signalling.neighbours, ingress)
+        self._client: ControllerClient | None = None
         if scenario.controller.protocol == "pcep":
             channel, translation = Channel(port, node, CONTROLLER_NODE), Translation(topology, scenario)
-            self._client = pcc = Pcc(subject, requests, translation, channel, scheduler, scenario, epoch)
+            self._client = pcc = Pcc(reporter, requests, translation, channel, scheduler, scenario, epoch)
             self.receivers["pcep"] = pcc.receive
         elif scenario.reports_changes:
-            self._client = JsonClient(subject, requests, scheduler, scenario.controller)
+            self._client = JsonClient(reporter, requests, scheduler, scenario.controller)
         commands = Commands(
-            books, subject, self._client, ingress, requests, routing.on_advert, port, scenario
+            books, reporter, self._client, ingress, requests, routing.on_advert, port, scenario
         )
         switch.listener = self
 

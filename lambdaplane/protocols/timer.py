@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 T = TypeVar("T")
 
 
-class Host(Protocol):
+class Alarms(Protocol):
     """Whatever makes calls at a time, such as a port."""
 
     def schedule(self, time: float, action: Callable[[T], None], argument: T) -> None:
@@ -17,11 +17,11 @@ class Host(Protocol):
 class Timer:
     """Calls `action` when it is due. Putting it off, as every Hello does, schedules nothing."""
 
-    __slots__ = ("_action", "_due", "_host", "_wakes")
+    __slots__ = ("_action", "_alarms", "_due", "_wakes")
 
-    def __init__(self, host: Host, action: Callable[[], None]) -> None:
+    def __init__(self, alarms: Alarms, action: Callable[[], None]) -> None:
         self._due = inf
-        self._host = host
+        self._alarms = alarms
         self._action = action
         self._wakes = inf
 
@@ -35,7 +35,7 @@ class Timer:
         self._due = time
         if time < self._wakes:
             self._wakes = time
-            self._host.schedule(time, self._wake, time)
+            self._alarms.schedule(time, self._wake, time)
 
     def set_by(self, time: float) -> None:
         """Make it due at a time, unless it is due sooner."""

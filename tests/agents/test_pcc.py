@@ -71,7 +71,7 @@ def test_an_association_is_reported_when_it_begins_changes_or_ends():
         rig.said.clear()
         return told
 
-    rig, place = Tapped(), pcep.Protection
+    rig, place = Tapped(), pcep.ProtectionRole
     rig.setup("d", "A", "B")
     assert places() == [(place.WORKING, False), (place.STANDBY, False)]
     rig.move("d", leg("AB"), None)

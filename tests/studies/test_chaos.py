@@ -6,7 +6,7 @@ from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.signalling.activation import Activation
 from lambdaplane.agents.signalling.restart import Restart
-from lambdaplane.agents.signalling.teardown import Teardown
+from lambdaplane.agents.signalling.teardown import Removal
 from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.studies.chaos.trial import trial
 
@@ -65,7 +65,7 @@ def does_nothing(method):
         (ChannelTable, "__init__", ignores_the_threshold, "rule 5"),
         (Books, "release", keeps_backup_channels, "the books and the LSPs differ"),
         (Switch, "disconnect", keeps_cross_connects, "belongs to no LSP"),
-        (Teardown, "on_path_tear", stops_teardowns_halfway, "though no message was lost"),
+        (Removal, "on_path_tear", stops_teardowns_halfway, "though no message was lost"),
         *(
             pytest.param(owner, method, does_nothing, "only equipment failed", marks=pytest.mark.system)
             for owner, method in ((Restart, "resume_beyond_failed"), (Activation, "answer_for_failed"))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-from lambdaplane.agents.books.lsp import Fibre, Lsp
+from lambdaplane.agents.books.lsp import FibreBook, Lsp
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.network.blocks import bits_in, block
@@ -34,9 +34,9 @@ class Books:
         self.switch = switch
         #: The link to each neighbour.
         self.links = topology.neighbours[node]
-        self.outgoing = {other: Fibre(sharing_limit) for other in self.links}
+        self.outgoing = {other: FibreBook(sharing_limit) for other in self.links}
         self.incoming = (
-            self.outgoing if bidirectional else {other: Fibre(sharing_limit) for other in self.links}
+            self.outgoing if bidirectional else {other: FibreBook(sharing_limit) for other in self.links}
         )
         #: Every LSP through this node. The ingress's own are at hop 0 of the same table.
         self.lsps: dict[LspKey, Lsp] = {}
@@ -52,7 +52,7 @@ class Books:
         fibres = self.fibres(upstream, downstream)
         return Lsp(path.key, path, upstream, downstream, fibres, claim, path.slot_width or 1)
 
-    def fibres(self, upstream: int | None, downstream: int | None) -> tuple[Fibre, ...]:
+    def fibres(self, upstream: int | None, downstream: int | None) -> tuple[FibreBook, ...]:
         """The fibre from one neighbour and that to another. The ends of an LSP have only one of them."""
         incoming = () if upstream is None else (self.incoming[upstream],)
         return incoming if downstream is None else (*incoming, self.outgoing[downstream])
@@ -137,7 +137,7 @@ class Books:
         holders = lsp.fibres[-1].holders(label, lsp.width)
         return any(key in lsps and lsps[key].upstream == lsp.downstream for key in holders)
 
-    def _wake(self, fibre: Fibre) -> None:
+    def _wake(self, fibre: FibreBook) -> None:
         for retry in fibre.parked:
             self._scheduler.later(0.0, retry, None)
         fibre.parked.clear()

@@ -9,7 +9,7 @@ from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.wire.rsvp.messages import LspKey, Path, PathErr, Resv
 
 
-class Fibre(ChannelTable[LspKey]):
+class FibreBook(ChannelTable[LspKey]):
     """This node's own book of a fibre. The node at the other end keeps another, and both must admit an LSP.
 
     With bidirectional lightpaths, one book serves both fibres of a link.
@@ -36,7 +36,7 @@ class Lsp(Struct, eq=False):
     path: Path  # As received or, at the ingress, as originated.
     upstream: int | None
     downstream: int | None
-    fibres: tuple[Fibre, ...]  # The incoming one, then the outgoing one; the ends have only one.
+    fibres: tuple[FibreBook, ...]  # The incoming one, then the outgoing one; the ends have only one.
     claim: Claim | None  # On what terms a standby backup shares its slots. None if it lights them.
     width: int  # Of its block, in slots.
     label: int | None = None  # The block's first slot, once reserved.

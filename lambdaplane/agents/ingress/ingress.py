@@ -9,16 +9,16 @@ from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.books.switch import ClientPort
 from lambdaplane.agents.ingress.directed import Ask, DirectedAttempt, Director
 from lambdaplane.agents.ingress.knowledge import OwnKnowledge
-from lambdaplane.agents.ingress.legs import Legs, held
+from lambdaplane.agents.ingress.legs import LegSignaller, held
 from lambdaplane.agents.ingress.notices import Notices
 from lambdaplane.agents.ingress.procedures import Procedures
-from lambdaplane.agents.ingress.protection import Protection, in_role
+from lambdaplane.agents.ingress.protection import ProtectionSwitching, in_role
 from lambdaplane.agents.ingress.provisioning import Attempt
 from lambdaplane.agents.ingress.rerouting import Rerouting
 from lambdaplane.agents.ingress.tunnel import LAST_ID, Protecting, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.routing.database import LinkStateDatabase
-from lambdaplane.agents.signalling.layer import Signalling
+from lambdaplane.agents.signalling.layer import SignallingLayer
 from lambdaplane.algorithms.decider import Decider
 from lambdaplane.network.admission import own_fault
 from lambdaplane.network.plan import Keep
@@ -68,7 +68,7 @@ class Ingress:
         self,
         decider: Decider,
         books: Books,
-        signalling: Signalling,
+        signalling: SignallingLayer,
         database: LinkStateDatabase,
         requests: Requests,
         scenario: Scenario,
@@ -85,7 +85,7 @@ class Ingress:
         port, timeout = scheduler.port, scenario.signalling.setup_timeout
         self.notices = notices = Notices(requests, scenario.consolidation, scenario.extension.step > 0)
         self.tunnels = tunnels = Tunnels(switch, signalling, requests, notices, scheduler, port, self._review)
-        legs = Legs(books, signalling, tunnels, port, timeout, decider.cheapest_backup)
+        legs = LegSignaller(books, signalling, tunnels, port, timeout, decider.cheapest_backup)
         self.knowledge = OwnKnowledge(database, tunnels, port)
         parts = decider, self.knowledge, database, legs, scenario.signalling.crankback_limit
         attempt: Callable[[Tunnel], Attempt] = partial(Attempt, *parts)
@@ -95,7 +95,9 @@ class Ingress:
         self._procedures = Procedures(
             router, database, signalling.recovery, tunnels, legs, notices, port, attempt
         )
-        self._protection = Protection(signalling, database, tunnels, port, scenario.recovery, timeout)
+        self._protection = ProtectionSwitching(
+            signalling, database, tunnels, port, scenario.recovery, timeout
+        )
         self._rerouting = None
         if scenario.recovery.reroute or scenario.recovery.reprotect:
             self._rerouting = Rerouting(

@@ -8,7 +8,7 @@ from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
-from lambdaplane.agents.signalling.layer import Signalling
+from lambdaplane.agents.signalling.layer import SignallingLayer
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Route
 from lambdaplane.network.state import Demand, Leg
@@ -17,11 +17,11 @@ from lambdaplane.wire.rsvp.messages import ONE_PLUS_ONE, LspKey, Path, Role
 
 
 @dataclass(eq=False)
-class Legs:
+class LegSignaller:
     """Starts LSPs for a tunnel's procedure, and gives up on those that have no answer in time."""
 
     _books: Books
-    _signalling: Signalling
+    _signalling: SignallingLayer
     _tunnels: Tunnels
     _port: Port
     _timeout: float

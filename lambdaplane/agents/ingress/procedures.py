@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.books.switch import ClientPort
-from lambdaplane.agents.ingress.legs import Legs, answered, held
+from lambdaplane.agents.ingress.legs import LegSignaller, answered, held
 from lambdaplane.agents.ingress.notices import Notices
 from lambdaplane.agents.ingress.provisioning import Attempt
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
@@ -42,7 +42,7 @@ class Procedures:
     _database: LinkStateDatabase
     _recovery: Recovery
     _tunnels: Tunnels
-    _legs: Legs
+    _legs: LegSignaller
     _notices: Notices
     _port: Port
     _attempt: Callable[[Tunnel], Attempt]

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from lambdaplane.agents.ingress.tunnel import LAST_ID, Held, Protecting, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.routing.database import LinkStateDatabase
-from lambdaplane.agents.signalling.layer import Signalling
+from lambdaplane.agents.signalling.layer import SignallingLayer
 from lambdaplane.protocols.observations import Cause, Switched
 from lambdaplane.protocols.port import Port
 from lambdaplane.scenarios import schema
@@ -15,7 +15,7 @@ from lambdaplane.wire.rsvp.messages import ONE_PLUS_ONE, Path, Role
 
 
 @dataclass(eq=False)
-class Protection:
+class ProtectionSwitching:
     """Compares what each lightpath needs now with what it is doing, so no order of news can strand it.
 
     STANDBY ──working cut──▶ ACTIVATING ──Resv──▶ CARRYING ──repair, wait──▶ REVERTING ──Notify──▶ STANDBY
@@ -27,7 +27,7 @@ class Protection:
     If not, the receiver has switched by itself, and the ingress passes through both waits at once.
     """
 
-    _signalling: Signalling
+    _signalling: SignallingLayer
     _database: LinkStateDatabase
     _tunnels: Tunnels
     _port: Port

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from lambdaplane.agents.books.lsp import Lsp
-from lambdaplane.agents.ingress.legs import Legs, answered, held
+from lambdaplane.agents.ingress.legs import LegSignaller, answered, held
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.algorithms.choices import Choice, Probe
@@ -26,7 +26,7 @@ class Attempt:
     _decider: Decider
     _knowledge: Knowledge
     _database: LinkStateDatabase
-    _legs: Legs
+    _legs: LegSignaller
     _limit: int | None
     _tunnel: Tunnel
     _failed: bool = False  # The last leg signalled came back refused, so the next is a crankback.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from lambdaplane.agents.ingress.provisioning import Attempt, Provisioned
-from lambdaplane.agents.ingress.tunnel import Held, Procedure, Protecting, Tunnel, Want
+from lambdaplane.agents.ingress.tunnel import Held, Procedure, Protecting, Shortfall, Tunnel
 from lambdaplane.agents.ingress.tunnels import Tunnels
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.scheduler import Scheduler
@@ -33,17 +33,17 @@ class Rerouting:
         """Start an attempt if one is due."""
         working, port, down = tunnel.working, self._scheduler.port, self._database.down
         if working is None or (need := self._need(tunnel, working)) is None:
-            tunnel.want = None
+            tunnel.shortfall = None
             return
-        if (want := tunnel.want) is None or want.need is not need:
+        if (shortfall := tunnel.shortfall) is None or shortfall.need is not need:
             hold_off = 0.0 if need is Need.LIGHT else self._settings.hold_off
-            want = tunnel.want = Want(need, port.now + hold_off, self._timers.retransmit)
+            shortfall = tunnel.shortfall = Shortfall(need, port.now + hold_off, self._timers.retransmit)
             if hold_off:
                 self._scheduler.later(hold_off, self._tunnels.wake, tunnel)
-        if want.due <= port.now or want.tried_around not in (None, down):
-            want.due, want.tried_around = port.now + want.pause, down
-            want.pause = min(2 * want.pause, self._timers.refresh)
-            port.schedule(want.due, self._tunnels.wake, tunnel)
+        if shortfall.due <= port.now or shortfall.tried_around not in (None, down):
+            shortfall.due, shortfall.tried_around = port.now + shortfall.pause, down
+            shortfall.pause = min(2 * shortfall.pause, self._timers.refresh)
+            port.schedule(shortfall.due, self._tunnels.wake, tunnel)
             self._tunnels.run(tunnel, self._renew(tunnel, working, need), "repairing", Cause.RECOVERY)
 
     def _need(self, tunnel: Tunnel, working: Held) -> Need | None:

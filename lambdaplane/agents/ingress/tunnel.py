@@ -40,7 +40,7 @@ class Protecting(Enum):
 
 
 @dataclass(slots=True)
-class Want:
+class Shortfall:
     """What failures have left a lightpath without, and when to try for it next."""
 
     need: Need
@@ -78,7 +78,7 @@ class Tunnel:
         self.deadline: float | None = None
         self.backup_taken = False
         self.channel_released = False
-        self.want: Want | None = None
+        self.shortfall: Shortfall | None = None
 
     @property
     def version(self) -> int:
@@ -95,7 +95,7 @@ class Tunnel:
     @property
     def seeks_backup(self) -> bool:
         """Whether it is kept without a backup that it needs, until one is to be had."""
-        return self.want is not None and self.working is not None and self.degraded
+        return self.shortfall is not None and self.working is not None and self.degraded
 
     @property
     def on_backup(self) -> bool:

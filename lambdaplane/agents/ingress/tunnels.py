@@ -9,7 +9,7 @@ from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.ingress.notices import Notices
 from lambdaplane.agents.ingress.tunnel import LAST_ID, Held, Procedure, Protecting, Tunnel
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.agents.signalling.layer import Signalling
+from lambdaplane.agents.signalling.layer import SignallingLayer
 from lambdaplane.network.state import Demand
 from lambdaplane.protocols.messages import Body, Condition, Outcome, Refused, Setup
 from lambdaplane.protocols.observations import Cause, Changed, StepTag
@@ -22,7 +22,7 @@ class Tunnels:
     """Opens, changes and closes tunnels, and keeps the switch's client ports in step."""
 
     _switch: Switch
-    _signalling: Signalling
+    _signalling: SignallingLayer
     _requests: Requests
     _notices: Notices
     _scheduler: Scheduler

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from itertools import count
 
-from lambdaplane.agents.management.report import Subject
+from lambdaplane.agents.management.report import Reporter
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.network.state import Lightpath
 from lambdaplane.protocols.messages import Compute, Computed, LightpathReport, Report
@@ -16,11 +16,11 @@ OnComputed = Callable[[Computed | None], None]
 Change = tuple[str, LightpathReport | None, LightpathReport | None]
 
 
-class Client(ABC):
+class ControllerClient(ABC):
     """Notes what may have changed, and at the end of the turn has the differences sent."""
 
-    def __init__(self, subject: Subject, scheduler: Scheduler, settings: schema.Controller) -> None:
-        self._subject = subject
+    def __init__(self, reporter: Reporter, scheduler: Scheduler, settings: schema.Controller) -> None:
+        self._reporter = reporter
         self._scheduler = scheduler
         self._port = scheduler.port
         self._settings = settings
@@ -34,8 +34,8 @@ class Client(ABC):
         self._lost = False
         self._asking: dict[int, tuple[Compute, OnComputed]] = {}
         self._requests_made = count(1, 2)  # A pair of legs takes two ids.
-        subject.ingress.tunnels.on_change = subject.neighbours.on_change = self.touch
-        subject.ingress.ask = self.compute
+        reporter.ingress.tunnels.on_change = reporter.neighbours.on_change = self.touch
+        reporter.ingress.ask = self.compute
 
     @abstractmethod
     def start(self) -> None:
@@ -94,16 +94,16 @@ class Client(ABC):
 
     def _begin_anew(self) -> None:
         self._lost, self._told, self._told_links = False, {}, None
-        self._touched = dict.fromkeys(self._subject.lightpaths())
+        self._touched = dict.fromkeys(self._reporter.lightpaths())
 
     def _changes(self) -> Iterator[Change]:
         touched, self._touched = self._touched, {}
         for name in touched:
-            before, after = self._told.pop(name, None), self._subject.entry(name)
+            before, after = self._told.pop(name, None), self._reporter.entry(name)
             if after:
                 self._told[name] = after
                 self._promised.pop(name, None)
-            elif name not in self._subject.lightpaths():
+            elif name not in self._reporter.lightpaths():
                 promised = self._promised.pop(name, None)
                 before = before or promised
             if before and after and before.version >> 32 != after.version >> 32:  # The name has been reused.
@@ -113,7 +113,7 @@ class Client(ABC):
                 yield name, before, after
 
     def _links_changed(self) -> Report | None:
-        links, told = self._subject.links(), self._told_links
+        links, told = self._reporter.links(), self._told_links
         self._told_links = links
         return None if links == told else links
 

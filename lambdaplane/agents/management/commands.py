@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.ingress.ingress import Ingress
-from lambdaplane.agents.management.client import Client
+from lambdaplane.agents.management.client import ControllerClient
 from lambdaplane.agents.management.json_client import JsonClient
-from lambdaplane.agents.management.report import Subject
+from lambdaplane.agents.management.report import Reporter
 from lambdaplane.network.topology import Topology
 from lambdaplane.protocols.messages import (
     Advert,
@@ -41,8 +41,8 @@ class Commands:
     """Carries out management requests. One that needs signalling is answered when that has ended."""
 
     _books: Books
-    _subject: Subject
-    _client: Client | None
+    _reporter: Reporter
+    _client: ControllerClient | None
     _ingress: Ingress
     _requests: Requests
     _on_advert: Callable[[Advert], None]
@@ -76,7 +76,7 @@ class Commands:
                 self._confirm_releases()
                 return
             case Collect():
-                answer = self._subject.report(tables=body.tables)
+                answer = self._reporter.report(tables=body.tables)
             case Synchronise() if isinstance(self._client, JsonClient):
                 self._client.synchronise(request, full=body.full)
                 return

@@ -2,8 +2,8 @@
 
 from msgspec.structs import replace
 
-from lambdaplane.agents.management.client import Client, cause_of
-from lambdaplane.agents.management.report import Subject
+from lambdaplane.agents.management.client import ControllerClient, cause_of
+from lambdaplane.agents.management.report import Reporter
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.protocols.addresses import CONTROLLER
 from lambdaplane.protocols.messages import Body, Changes, Compute, Computed, Done, Envelope, Refused
@@ -14,13 +14,13 @@ from lambdaplane.scenarios import schema
 _OUT_OF_STEP = Refused("unknown")
 
 
-class JsonClient(Client):
+class JsonClient(ControllerClient):
     """Has one `Changes` under way at a time, so that they arrive in order."""
 
     def __init__(
-        self, subject: Subject, requests: Requests, scheduler: Scheduler, settings: schema.Controller
+        self, reporter: Reporter, requests: Requests, scheduler: Scheduler, settings: schema.Controller
     ) -> None:
-        super().__init__(subject, scheduler, settings)
+        super().__init__(reporter, scheduler, settings)
         self._requests = requests
         self._number = 0
         self._full = True
@@ -49,7 +49,7 @@ class JsonClient(Client):
             while self._synchronising:
                 self._requests.reply(self._synchronising.pop(), Done())
             return
-        report = replace(self._subject.links(), lightpaths=tuple(after for _, _, after in changes if after))
+        report = replace(self._reporter.links(), lightpaths=tuple(after for _, _, after in changes if after))
         gone = tuple(name for name, _, after in changes if after is None)
         self._number += 1
         full, self._full, self._under_way = self._full, False, True
@@ -79,7 +79,7 @@ class JsonClient(Client):
                 self.start()
 
         if self._lost and number == self._number:
-            probe = Changes(self._subject.links(), cause=Cause.SYNCHRONISATION)
+            probe = Changes(self._reporter.links(), cause=Cause.SYNCHRONISATION)
             self._requests.request(CONTROLLER, probe, on_reply, patience=1)
 
     def _ask(self, number: int, request: Compute) -> None:

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from lambdaplane.agents.management.client import Client, cause_of
-from lambdaplane.agents.management.report import Subject
+from lambdaplane.agents.management.client import ControllerClient, cause_of
+from lambdaplane.agents.management.report import Reporter
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.protocols.addresses import CONTROLLER
 from lambdaplane.protocols.messages import Arrived, Body, Compute, LightpathReport, Moved, Refused
@@ -18,7 +18,7 @@ from lambdaplane.wire.pcep.decoding import ProtocolError
 from lambdaplane.wire.pcep.segments import CONNECTIONS, NO_CONNECTION
 
 
-class Pcc(Client):
+class Pcc(ControllerClient):
     """Holds a session with the PCE, and opens another whenever that ends. Its lightpaths outlast them all.
 
     It delegates a lightpath except while it restores or repairs it, or once the PCE has given it back.
@@ -26,7 +26,7 @@ class Pcc(Client):
 
     def __init__(
         self,
-        subject: Subject,
+        reporter: Reporter,
         requests: Requests,
         translation: Translation,
         channel: Channel,
@@ -34,7 +34,7 @@ class Pcc(Client):
         scenario: Scenario,
         epoch: int,
     ) -> None:
-        super().__init__(subject, scheduler, scenario.controller)
+        super().__init__(reporter, scheduler, scenario.controller)
         self._requests = requests
         self._translation = translation
         self._channel = channel
@@ -45,7 +45,7 @@ class Pcc(Client):
         self._returned: set[str] = set()
         #: The updates that have ended in this turn: their lightpaths, SRP-IDs and outcomes.
         self._ended: list[tuple[str, int, Body]] = []
-        subject.ingress.notices.by_report = self.arrived
+        reporter.ingress.notices.by_report = self.arrived
 
     def start(self) -> None:
         """Open the first session."""
@@ -164,8 +164,8 @@ class Pcc(Client):
 
     def _update(self, update: pcep.PCUpd) -> None:
         first, session = update.lsps[0], self._session
-        name = self._subject.name_of(tunnel_of(first.plsp))
-        if name is None or (entry := self._subject.entry(name)) is None:
+        name = self._reporter.name_of(tunnel_of(first.plsp))
+        if name is None or (entry := self._reporter.entry(name)) is None:
             session.send(pcep.PCErr(pcep.UNKNOWN_LSP, first.srp), Cause.MIGRATION)
             return
         end = partial(self._end_update, session, name, first.srp)
@@ -208,8 +208,8 @@ def _is_move(outcome: Body, version: int) -> bool:
 
 def _claim_update(ended: list[tuple[str, int, Body]], name: str, version: int) -> int:
     """Take the update that brought a lightpath to a version off the list, and return its SRP-ID or 0."""
-    for position, (subject, srp, outcome) in enumerate(ended):
-        if subject == name and _is_move(outcome, version):
+    for position, (moved, srp, outcome) in enumerate(ended):
+        if moved == name and _is_move(outcome, version):
             del ended[position]
             return srp
     return 0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from lambdaplane.agents.books.books import Books
-from lambdaplane.agents.books.lsp import Fibre, Lsp
+from lambdaplane.agents.books.lsp import FibreBook, Lsp
 from lambdaplane.agents.delivery.neighbours import Neighbours
 from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.agents.ingress.tunnel import Tunnel
@@ -17,7 +17,7 @@ from lambdaplane.wire.rsvp.messages import LspKey
 
 
 @dataclass(eq=False)
-class Subject:
+class Reporter:
     """Describes a node's lightpaths, links and tables in the terms of the management messages."""
 
     _books: Books
@@ -91,7 +91,7 @@ def _tables(books: Books) -> Tables:
     return Tables(tuple(lsps), tuple(channels), tuple(cross_connects))
 
 
-def _channels(fibre: Fibre, source: str, target: str) -> Iterator[ChannelReport]:
+def _channels(fibre: FibreBook, source: str, target: str) -> Iterator[ChannelReport]:
     for n in bits_in(fibre.lit | fibre.reserved):
         yield ChannelReport(
             source, target, n, bool(fibre.lit >> n & 1), tuple(fibre.holders(n)), fibre.active.get(n)

@@ -12,7 +12,7 @@ from lambdaplane.protocols.messages import Advert
 from lambdaplane.protocols.observations import Cause, Counted
 from lambdaplane.protocols.port import Port
 from lambdaplane.scenarios.schema import Scenario
-from lambdaplane.wire.ospf.messages import UNUSABLE, Message, Packet, Spectrum, TeLink
+from lambdaplane.wire.ospf.messages import UNUSABLE, Availability, Message, Packet, TeLink
 
 _CAUSES = {
     Purpose.HELLO: Cause.HELLO,
@@ -23,7 +23,7 @@ _CAUSES = {
 }
 
 
-class _Host:
+class _RouterPort:
     """As much of the port as the router needs."""
 
     def __init__(self, node: int, port: Port) -> None:
@@ -69,7 +69,7 @@ class OspfTe(Advertiser):
         self._flexible = books.grid.flexible
         self._first_slots = scenario.network.slots_per_fibre
         self._groups = {group.name: number for number, group in enumerate(books.topology.groups, 1)}
-        host = _Host(books.node, scheduler.port)
+        host = _RouterPort(books.node, scheduler.port)
         self.router = OspfRouter(books.node, books.outgoing, host, intervals, random, self._on_link)
 
     def start(self, *, restarted: bool) -> None:
@@ -89,7 +89,9 @@ class OspfTe(Advertiser):
         books, spectrum = self._books, None
         if self._settings.mode != "off":
             count, (lit, reserved) = books.switch.wavelengths, self._sample(neighbour)
-            spectrum = Spectrum(count, ~(lit | reserved) & (1 << count) - 1, reserved & ~lit, self._flexible)
+            spectrum = Availability(
+                count, ~(lit | reserved) & (1 << count) - 1, reserved & ~lit, self._flexible
+            )
         link = books.topology.links[books.links[neighbour]]
         metric = UNUSABLE if neighbour in books.switch.dark else max(1, round(link.km))
         return TeLink(neighbour, metric, spectrum, tuple([self._groups[name] for name in link.risks]))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from lambdaplane.agents.books.books import Books
-from lambdaplane.agents.books.lsp import Fibre, Lsp
+from lambdaplane.agents.books.lsp import FibreBook, Lsp
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.agents.signalling.sender import Sender
 from lambdaplane.protocols.observations import Counted
@@ -112,7 +112,7 @@ class Activation:
             self._books.switch.disconnect(lsp.key)
             self.vacate(lsp.fibres, lsp.slots)
 
-    def vacate(self, fibres: tuple[Fibre, ...], slots: range) -> None:
+    def vacate(self, fibres: tuple[FibreBook, ...], slots: range) -> None:
         """Offer activated channels to their other sharers, of whom some may still lack other slots."""
         for fibre in fibres:
             for slot in slots:
@@ -126,11 +126,11 @@ class Activation:
             lsp.told = news == SHARED_UNAVAILABLE
         self._sender.notify(lsps, news)
 
-    def _sharers(self, fibres: tuple[Fibre, ...], slots: range) -> list[Lsp]:
+    def _sharers(self, fibres: tuple[FibreBook, ...], slots: range) -> list[Lsp]:
         keys = dict.fromkeys(key for fibre in fibres for key in fibre.holders(slots.start, len(slots)))
         return [self._books.lsps[key] for key in keys if key in self._books.lsps]
 
-    def _review(self, fibres: tuple[Fibre, ...], slots: range) -> None:
+    def _review(self, fibres: tuple[FibreBook, ...], slots: range) -> None:
         for other in self._sharers(fibres, slots):
             if other.contending:
                 self._scheduler.later(0.0, self._contend_again, other)

@@ -17,7 +17,7 @@ from lambdaplane.agents.signalling.reservation import Reservation
 from lambdaplane.agents.signalling.restart import Restart
 from lambdaplane.agents.signalling.sender import IngressListener, Sender, slot_widths
 from lambdaplane.agents.signalling.soft_state import SoftState
-from lambdaplane.agents.signalling.teardown import Teardown
+from lambdaplane.agents.signalling.teardown import Removal
 from lambdaplane.agents.signalling.timers import LspTimers
 from lambdaplane.protocols.observations import Cause
 from lambdaplane.scenarios.schema import Scenario
@@ -41,7 +41,7 @@ from lambdaplane.wire.rsvp.messages import (
 )
 
 
-class Signalling:
+class SignallingLayer:
     """One node's RSVP-TE. It builds delivery and the parts of this folder, each over the ones before it."""
 
     def __init__(
@@ -69,7 +69,7 @@ class Signalling:
         self._activation = activation = Activation(books, sender, scheduler, self.refresh, self._switching)
         self.recovery = recovery = Recovery(books, activation, delivery)
         hop = books, delivery, neighbours, sender, scheduler
-        self._teardown = teardown = Teardown(*hop, activation, recovery, timers, settings)
+        self._teardown = teardown = Removal(*hop, activation, recovery, timers, settings)
         self._soft_state = soft_state = SoftState(*hop, teardown, timers, settings, random)
         reservation = Reservation(*hop, activation, recovery, teardown, soft_state, assign)
         self._restart = restart = Restart(*hop, recovery, reservation, scenario)

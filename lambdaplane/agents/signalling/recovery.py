@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from lambdaplane.agents.books.books import Books
-from lambdaplane.agents.books.lsp import Fibre, Lsp
+from lambdaplane.agents.books.lsp import FibreBook, Lsp
 from lambdaplane.agents.delivery.reliable import Delivery
 from lambdaplane.agents.signalling.activation import Activation
 from lambdaplane.network.channels import Claim
@@ -102,5 +102,5 @@ class Recovery:
         if downstream is not None:
             self._delivery.send(downstream, PathTear(key, slot_width))
 
-    def _fibres(self, survivor: CrossConnect) -> tuple[Fibre, ...]:
+    def _fibres(self, survivor: CrossConnect) -> tuple[FibreBook, ...]:
         return self._books.fibres(survivor.upstream, survivor.downstream)

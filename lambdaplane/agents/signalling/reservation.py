@@ -11,7 +11,7 @@ from lambdaplane.agents.signalling.hop import HopProcedure
 from lambdaplane.agents.signalling.recovery import Recovery
 from lambdaplane.agents.signalling.sender import former_label
 from lambdaplane.agents.signalling.soft_state import SoftState
-from lambdaplane.agents.signalling.teardown import Teardown
+from lambdaplane.agents.signalling.teardown import Removal
 from lambdaplane.network.blocks import lowest
 from lambdaplane.protocols.observations import Counted
 from lambdaplane.wire.rsvp.messages import (
@@ -36,7 +36,7 @@ class Reservation(HopProcedure):
 
     _activation: Activation
     _recovery: Recovery
-    _teardown: Teardown
+    _teardown: Removal
     _soft_state: SoftState
     _assign: Assign
 

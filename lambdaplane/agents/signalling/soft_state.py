@@ -6,7 +6,7 @@ from random import Random
 
 from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.signalling.hop import HopProcedure
-from lambdaplane.agents.signalling.teardown import Teardown
+from lambdaplane.agents.signalling.teardown import Removal
 from lambdaplane.agents.signalling.timers import LspTimers
 from lambdaplane.protocols.observations import Cause, Counted
 from lambdaplane.scenarios import schema
@@ -21,7 +21,7 @@ _IDS_PER_SREFRESH = (MTU - 16) // 4
 class SoftState(HopProcedure):
     """One timer for each LSP checks both its lifetimes, and refreshes both its neighbours."""
 
-    _teardown: Teardown
+    _teardown: Removal
     _timers: LspTimers
     _settings: schema.Signalling
     _random: Random

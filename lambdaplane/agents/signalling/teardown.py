@@ -36,7 +36,7 @@ _DELETION_TIMEOUT = 30.0  # Seconds (RFC 3473 §7.2.1).
 
 
 @dataclass(eq=False)
-class Teardown(HopProcedure):
+class Removal(HopProcedure):
     """Removes state here, and tells the neighbours that must follow."""
 
     _activation: Activation

@@ -19,7 +19,7 @@ class _Private(Struct, frozen=True, array_like=True, omit_defaults=True):
     pass
 
 
-class Service(_Private, frozen=True):
+class OfDemand(_Private, frozen=True):
     """What a demand asks for."""
 
     protection: Protection = "shared"
@@ -27,7 +27,7 @@ class Service(_Private, frozen=True):
     gbps: Gbps | None = None
 
 
-class Arrival(_Private, frozen=True):
+class OfArrival(_Private, frozen=True):
     """The lightpath is new, and counts towards the triggers."""
 
     time: float | None = None
@@ -38,10 +38,10 @@ class Arrival(_Private, frozen=True):
 class OfLightpath(_Private, frozen=True):
     """In the first LSP of a report."""
 
-    service: Service
+    service: OfDemand
     order: Count
     moves: Count = 0
-    arrival: Arrival | None = None
+    arrival: OfArrival | None = None
     condition: Condition = "up"
     modulations: tuple[str | None, str | None] | None = None
     refusal: tuple[Refusal, str] | None = None
@@ -69,7 +69,7 @@ class OfRequest(_Private, frozen=True):
     """In the first RP of a request. With `working`, the request is for that leg's backup."""
 
     name: str
-    service: Service
+    service: OfDemand
     working: Leg | None = None
     particulars: Particulars | None = None
 

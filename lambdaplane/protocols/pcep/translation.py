@@ -25,7 +25,7 @@ from lambdaplane.protocols.pcep.private import pack, unpack
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.pcep import messages as pcep
-from lambdaplane.wire.pcep.messages import Label, Lsp, Operation, Protection
+from lambdaplane.wire.pcep.messages import Label, Lsp, Operation, ProtectionRole
 from lambdaplane.wire.rsvp.messages import LspKey
 from lambdaplane.wire.rsvp.objects import BAND_EDGE
 
@@ -115,7 +115,7 @@ class Translation:
             _service(lightpath),
             after.order,
             after.moves,
-            private.Arrival(arrival.time, arrival.again, arrival.released) if arrival else None,
+            private.OfArrival(arrival.time, arrival.again, arrival.released) if arrival else None,
             after.condition,
             self._modulations(lightpath.working, lightpath.backup),
             (refusal.reason, refusal.detail) if refusal else None,
@@ -253,18 +253,18 @@ class Translation:
             keys[working_plsp(version) + 1] = LspKey(*ends, tunnel, version & 0xFFFF)
         return keys
 
-    def _roles(self, entry: LightpathReport | None) -> tuple[Protection | None, Protection | None]:
+    def _roles(self, entry: LightpathReport | None) -> tuple[ProtectionRole | None, ProtectionRole | None]:
         """Each leg's place in the association, which only a pair has."""
         if entry is None or entry.lightpath.backup is None:
             return None, None
         if not entry.lightpath.lights_backup:
             return (
-                Protection.WORKING,
-                Protection.ACTIVATED if entry.condition == "on-backup" else Protection.STANDBY,
+                ProtectionRole.WORKING,
+                ProtectionRole.ACTIVATED if entry.condition == "on-backup" else ProtectionRole.STANDBY,
             )
         if self._bidirectional:
-            return Protection.TWO_WAY_WORKING, Protection.TWO_WAY_PROTECTING
-        return Protection.ONE_WAY_WORKING, Protection.ONE_WAY_PROTECTING
+            return ProtectionRole.TWO_WAY_WORKING, ProtectionRole.TWO_WAY_PROTECTING
+        return ProtectionRole.ONE_WAY_WORKING, ProtectionRole.ONE_WAY_PROTECTING
 
     def _read_legs(
         self, lsps: tuple[Lsp, ...], modulations: tuple[str | None, str | None] | None, assumed: int
@@ -295,7 +295,7 @@ class Translation:
             return Label(BAND_EDGE + 2 * leg.wavelength + leg.width, leg.width)
         return Label(leg.wavelength)
 
-    def _demand(self, name: str, source: int, target: int, service: private.Service) -> Demand:
+    def _demand(self, name: str, source: int, target: int, service: private.OfDemand) -> Demand:
         ends = self._named(source, target)
         return Demand(
             name, ends[0], ends[1], service.protection, service.max_unavailability, gbps=service.gbps
@@ -313,8 +313,8 @@ def _symbolic_name(lightpath: str, plsp: int) -> str:
     return lightpath + _SUFFIXES[backup] if backup or lightpath.endswith(_SUFFIXES) else lightpath
 
 
-def _service(demand: Demand) -> private.Service:
-    return private.Service(demand.protection, demand.max_unavailability, demand.gbps)
+def _service(demand: Demand) -> private.OfDemand:
+    return private.OfDemand(demand.protection, demand.max_unavailability, demand.gbps)
 
 
 def _leg(path: tuple[str, ...], label: Label, modulation: str | None) -> Leg:

@@ -36,7 +36,7 @@ class RouterAddress(Struct, frozen=True, gc=False):
     node: int
 
 
-class Spectrum(Struct, frozen=True, gc=False):
+class Availability(Struct, frozen=True, gc=False):
     """The state of a fibre's first `count` wavelengths (RFC 7688 §3.1), or 12.5 GHz slots (RFC 8363 §4.1)."""
 
     count: int
@@ -50,7 +50,7 @@ class TeLink(Struct, frozen=True, gc=False):
 
     neighbour: int
     metric: int
-    spectrum: Spectrum | None = None
+    spectrum: Availability | None = None
     risks: tuple[int, ...] = ()  # Shared-risk link groups (RFC 4203 §1.3).
 
 

@@ -4,7 +4,7 @@ from struct import Struct
 
 from lambdaplane.wire.ip import DecodeError
 from lambdaplane.wire.ospf import layouts as wire
-from lambdaplane.wire.ospf.messages import Spectrum
+from lambdaplane.wire.ospf.messages import Availability
 from lambdaplane.wire.rsvp.objects import BAND_EDGE, FIRST_LABEL, LASER_BITS
 from lambdaplane.wire.tlv import read_tlvs, tlv
 
@@ -14,7 +14,7 @@ _SET_HEAD = 8  # What a label set's length counts beside its bitmap (RFC 7579 §
 _WIDEST = Struct("!H2x")  # The widest block at one priority, in slots (RFC 8363 §4.1.1).
 
 
-def encode_spectrum(spectrum: Spectrum | None) -> bytes:
+def encode_spectrum(spectrum: Availability | None) -> bytes:
     """Return the sub-TLVs of a Link TLV that say what the fibre switches, and what is free on it."""
     if spectrum is None:
         return _descriptor(wire.LSC, wire.WAVELENGTH_RATE, b"")
@@ -35,7 +35,7 @@ def encode_spectrum(spectrum: Spectrum | None) -> bytes:
     return descriptor
 
 
-def decode_spectrum(fields: dict[int, bytes]) -> Spectrum | None:
+def decode_spectrum(fields: dict[int, bytes]) -> Availability | None:
     """Return the spectrum that a Link TLV's sub-TLVs give, if they give one as bitmaps.
 
     A bitmap may begin anywhere. What it leaves out is not available, and what lies below our band is dropped.
@@ -49,7 +49,7 @@ def decode_spectrum(fields: dict[int, bytes]) -> Spectrum | None:
     if capability == wire.WSON_LSC and wire.AVAILABLE_LABELS in inner:
         count, available = _read_label_set(inner[wire.AVAILABLE_LABELS])
         shared = _read_label_set(inner[wire.SHARED_LABELS])[1] if wire.SHARED_LABELS in inner else 0
-        return Spectrum(count, available, shared & (1 << count) - 1)
+        return Availability(count, available, shared & (1 << count) - 1)
     if capability == wire.FLEXI_GRID_LSC and wire.FREQUENCY_BITMAP in inner:
         return _read_slots(inner[wire.FREQUENCY_BITMAP], fields.get(wire.SHARED_SLOTS))
     return None
@@ -74,7 +74,7 @@ def _read_label_set(value: bytes) -> tuple[int, int]:
     return len(labels), _mask(labels)
 
 
-def _read_slots(value: bytes, shared: bytes | None) -> Spectrum:
+def _read_slots(value: bytes, shared: bytes | None) -> Availability:
     priorities = wire.WORD.unpack_from(value)[0] >> 24
     start = wire.WORD.size * (1 + (priorities.bit_count() + 1) // 2)  # Past a width for each priority.
     (place,) = wire.WORD.unpack_from(value, start)
@@ -83,7 +83,7 @@ def _read_slots(value: bytes, shared: bytes | None) -> Spectrum:
     centres = _read_bitmap(value[start + wire.WORD.size :], place & _COUNT_BITS)
     slots = _from_zero(centres, _signed(place >> 12) - _FIRST_CENTRE)[::2]
     reserved = 0 if shared is None else _mask(_read_bitmap(shared, len(slots)))
-    return Spectrum(len(slots), _mask(slots), reserved, flexible=True)
+    return Availability(len(slots), _mask(slots), reserved, flexible=True)
 
 
 def _signed(word: int) -> int:

@@ -16,7 +16,7 @@ _Objects = list[tuple[int, bytes]]
 _Group = dict[int, bytes]
 _CLASSES = frozenset(kind >> 8 for kind in wire.KINDS)
 _TYPES = {number: kind for kind, number in wire.MESSAGE_TYPES.items()}
-_PROTECTIONS = {protection.value: protection for protection in pcep.Protection}
+_PROTECTIONS = {protection.value: protection for protection in pcep.ProtectionRole}
 
 
 class ProtocolError(DecodeError):

@@ -63,7 +63,7 @@ class Operation(IntEnum):
     GOING_UP = 4
 
 
-class Protection(IntEnum):
+class ProtectionRole(IntEnum):
     """A leg's place in its path protection association (RFC 8745 §3.2)."""
 
     WORKING = 0x08000000  # The top six bits are RSVP's protection type (RFC 4872 §14.1).
@@ -164,7 +164,7 @@ class Lsp(Struct, frozen=True):
     key: LspKey | None
     path: Path | None = None
     state: Operation = Operation.DOWN
-    protection: Protection | None = None  # Given only when it changes (RFC 8697 §6.3.1).
+    protection: ProtectionRole | None = None  # Given only when it changes (RFC 8697 §6.3.1).
     leaves: bool = False  # It gives that place in the association up.
     delegated: bool = False
     syncing: bool = False

@@ -7,7 +7,6 @@ from lambdaplane.wire.pcep import messages
 
 HEADER = Struct("!BBH")  # Version and flags, message type, length (RFC 5440 §6.1).
 VERSION = 0x20
-LONGEST = 0xFFFF
 
 MESSAGE_TYPES: Final[dict[type, int]] = {
     messages.Open: 1,

@@ -20,7 +20,6 @@ from lambdaplane.wire.rsvp.messages import (
     Role,
     Srefresh,
 )
-from lambdaplane.wire.rsvp.objects import MESSAGE_TYPES
 
 HEADER = 8
 IDENTIFIER = 12  # A MESSAGE_ID, or an acknowledgement of one.
@@ -53,13 +52,7 @@ _FIXED: dict[type, int] = {
 #: The most entries with which a message still fits the MTU.
 KEYS_PER_NOTIFY = (MTU - HEADER - IDENTIFIER - _ERROR - _INTERFACE_TLV) // (_SESSION + _SENDER)
 
-_NAMES = {kind: kind.__name__ for kind in MESSAGE_TYPES}
 _UNPROTECTED, _STANDBY = Role.UNPROTECTED, Role.STANDBY  # Looking up an enum's member is slow.
-
-
-def type_name(datagram: Datagram) -> str:
-    """Return "Path", "Resv" and so on, or "Bundle"."""
-    return _NAMES[type(datagram.message)] if isinstance(datagram, Packet) else "Bundle"
 
 
 def size(datagram: Datagram, label_list: bool = False) -> int:

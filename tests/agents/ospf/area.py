@@ -8,10 +8,10 @@ from random import Random
 import networkx as nx
 
 from lambdaplane.agents.routing.ospf.host import Intervals, Purpose
-from lambdaplane.agents.routing.ospf.neighbour import State
+from lambdaplane.agents.routing.ospf.neighbour import NeighbourState
 from lambdaplane.agents.routing.ospf.router import OspfRouter
 from lambdaplane.wire.ospf.codec import encode
-from lambdaplane.wire.ospf.messages import Packet, Spectrum, TeLink
+from lambdaplane.wire.ospf.messages import Availability, Packet, TeLink
 
 WAVELENGTHS = 9
 
@@ -65,7 +65,7 @@ class Area:
         self.drops = lambda sender, receiver, message: False
         fibres = list(graph.to_directed().edges)
         self.delays = {fibre: self.random.uniform(0.0005, 0.02) for fibre in fibres}
-        self.links = {(a, b): TeLink(b, 1, Spectrum(WAVELENGTHS, 0)) for a, b in fibres}
+        self.links = {(a, b): TeLink(b, 1, Availability(WAVELENGTHS, 0)) for a, b in fibres}
         self.nodes = {}
         for number in graph:
             self.restart(number)
@@ -74,7 +74,7 @@ class Area:
         self.nodes[number] = Node(self, number)
 
     def change(self, a, b):
-        spectrum = Spectrum(WAVELENGTHS, (self.links[a, b].spectrum.available + 1) % 2**WAVELENGTHS)
+        spectrum = Availability(WAVELENGTHS, (self.links[a, b].spectrum.available + 1) % 2**WAVELENGTHS)
         self.links[a, b] = TeLink(b, 1, spectrum)
         if a in self.nodes:
             self.nodes[a].router.advertise([self.links[a, b]])
@@ -124,7 +124,7 @@ class Area:
 
     def assert_agreed(self):
         for number, node in self.nodes.items():
-            assert set(node.router.states.values()) == {State.FULL}
+            assert set(node.router.states.values()) == {NeighbourState.FULL}
             assert self.instances(number) == self.instances(0)
             assert node.view == {fibre: link for fibre, link in self.links.items() if fibre[0] != number}
         assert len(self.instances(0)) == 2 * len(self.graph) + len(self.links)

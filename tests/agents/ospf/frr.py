@@ -15,7 +15,7 @@ from scapy.layers.inet import IP
 from lambdaplane.agents.routing.ospf.host import Intervals
 from lambdaplane.agents.routing.ospf.router import OspfRouter
 from lambdaplane.wire.ospf.codec import encode
-from lambdaplane.wire.ospf.messages import Packet, Spectrum, TeLink
+from lambdaplane.wire.ospf.messages import Availability, Packet, TeLink
 from tests.frr import Loop, daemons, run
 
 _TUNSETIFF, _BARE_TUN = 0x400454CA, 0x1001
@@ -37,7 +37,7 @@ def address(node):
     return f"10.0.0.{node + 1}"
 
 
-class Host(Loop):
+class RouterPort(Loop):
     """Our router in wall time, at the far end of the device."""
 
     def __init__(self, node, peer, device):
@@ -64,9 +64,9 @@ def main(ours, theirs):
     fcntl.ioctl(device, _TUNSETIFF, struct.pack("16sH", b"tun0", _BARE_TUN))
     run("ip", "address", "add", f"{address(theirs)}/24", "dev", "tun0")
     run("ip", "link", "set", "tun0", "up")
-    host = Host(ours, theirs, device)
+    host = RouterPort(ours, theirs, device)
     router = host.router
-    router.advertise([TeLink(theirs, 100, Spectrum(40, 0xFF, 0x100), risks=(7,))])
+    router.advertise([TeLink(theirs, 100, Availability(40, 0xFF, 0x100), risks=(7,))])
     router.start()
 
     def show(what):
@@ -74,7 +74,7 @@ def main(ours, theirs):
 
     with daemons(host, zebra="", ospfd=_CONFIGURATION.format(address=address(theirs))):
         host.run_until(lambda: router.states[theirs].name == "FULL" and not router.busy)
-        router.advertise([TeLink(theirs, 4321, Spectrum(40, 0xFE, 0x100), risks=(7,))])
+        router.advertise([TeLink(theirs, 4321, Availability(40, 0xFE, 0x100), risks=(7,))])
         host.run_until(lambda: not router.busy)
         run("vtysh", "-d", "ospfd", "-c", "graceful-restart prepare ip ospf")  # It sends an LSA of type 9.
         host.run_until(lambda: any(it.key.type == 9 for it in router.headers()) and not router.busy)

@@ -7,9 +7,9 @@ import pytest
 from msgspec.structs import replace
 from scapy.utils import fletcher16_checkbytes
 
-from lambdaplane.agents.routing.ospf.database import Entry
+from lambdaplane.agents.routing.ospf.database import LsaInstance
 from lambdaplane.agents.routing.ospf.host import Purpose
-from lambdaplane.agents.routing.ospf.neighbour import State
+from lambdaplane.agents.routing.ospf.neighbour import NeighbourState
 from lambdaplane.wire.ospf import messages as m
 from lambdaplane.wire.ospf.lsas import encode_header, key_of, make_lsa
 from lambdaplane.wire.ospf.sizes import size
@@ -194,7 +194,7 @@ def test_an_older_instance_is_answered_with_the_newer_once_in_min_arrival():
 def test_a_slip_in_the_exchange_begins_it_again(slip):
     area = synchronised(LINE)
     tell(area, 0, 1, slip)
-    assert area.nodes[1].router.states[0] is State.EXSTART
+    assert area.nodes[1].router.states[0] is NeighbourState.EXSTART
     area.settle()
     area.assert_agreed()
 
@@ -248,7 +248,7 @@ def test_a_link_local_lsa_is_acknowledged_and_goes_no_further(router, kept):
 def test_an_exchange_ends_though_it_lists_a_link_local_lsa_and_only_some_packets_have_a_trailer():
     area, lsa = Area(nx.path_graph(2)), link_local(0)
     theirs = area.nodes[0].router  # Made to stand for a router that has such an LSA of its own.
-    theirs._database[lsa.header.key] = Entry(lsa, 0.0, Purpose.CHANGE, flooded=False)
+    theirs._database[lsa.header.key] = LsaInstance(lsa, 0.0, Purpose.CHANGE, flooded=False)
     theirs._neighbours[1].in_scope = lambda key: True
     carry = area.carry
 
@@ -259,5 +259,5 @@ def test_an_exchange_ends_though_it_lists_a_link_local_lsa_and_only_some_packets
 
     area.carry = with_trailers
     area.run(1)
-    assert area.nodes[1].router.states == {0: State.FULL}
+    assert area.nodes[1].router.states == {0: NeighbourState.FULL}
     assert lsa.header in area.instances(1)

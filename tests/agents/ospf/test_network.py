@@ -10,7 +10,7 @@ from lambdaplane.network.topology import Link, Topology
 from lambdaplane.protocols.messages import Extend, Setup, Teardown
 from lambdaplane.wire.ospf.codec import decode, encode
 from lambdaplane.wire.ospf.lsas import make_lsa
-from lambdaplane.wire.ospf.messages import Packet, Spectrum, TeLink, Update
+from lambdaplane.wire.ospf.messages import Availability, Packet, TeLink, Update
 from tests.rig import Rig, links
 from tests.wire.tshark import dissect
 
@@ -155,8 +155,8 @@ def test_on_the_flexible_grid_a_far_node_learns_each_slot():
         for lsa in message.lsas
         if type(lsa.content) is TeLink
     }
-    assert latest[0, 1] == Spectrum(40, every & ~working, 0, flexible=True)
-    assert latest[0, 2] == Spectrum(40, every & ~backup, backup, flexible=True)
+    assert latest[0, 1] == Availability(40, every & ~working, 0, flexible=True)
+    assert latest[0, 2] == Availability(40, every & ~backup, backup, flexible=True)
     route = rig.decider.router.workings(0, 1)[0]
     assert (
         rig.nodes[3].agent.ingress.knowledge.view().free(route.fibres)
@@ -167,7 +167,7 @@ def test_on_the_flexible_grid_a_far_node_learns_each_slot():
 
 def test_what_a_bitmap_leaves_out_is_busy_unless_the_band_has_grown_since():
     rig = Flooding(links("ABC"), {"network.grid": "flexible", "network.slots": 8, "traffic.rate": 100})
-    short = make_lsa(1, 1, TeLink(2, 1, Spectrum(4, 0b1100, flexible=True)))
+    short = make_lsa(1, 1, TeLink(2, 1, Availability(4, 0b1100, flexible=True)))
     rig.nodes[0].take_datagram(("ospf", 1, encode(Packet(1, Update((short,))))))
     route = rig.decider.router.workings(0, 2)[0]
     assert rig.nodes[0].agent.ingress.knowledge.view().free(route.fibres) == 0b1100

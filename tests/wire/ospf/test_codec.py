@@ -115,7 +115,9 @@ def test_a_strangers_lsa_does_not_spoil_its_packet(address):
 
 @pytest.mark.parametrize("count", [1, 32, 33, 40, 80, 512])
 def test_a_link_lsa_has_the_length_of_the_formula(count):
-    assert make_lsa(0, 1, m.TeLink(1, 1, m.Spectrum(count, 1))).header.length == 132 + 8 * ceil(count / 32)
+    assert make_lsa(0, 1, m.TeLink(1, 1, m.Availability(count, 1))).header.length == 132 + 8 * ceil(
+        count / 32
+    )
 
 
 @given(packets)

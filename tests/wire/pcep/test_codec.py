@@ -31,7 +31,7 @@ REQUEST = st.builds(pcep.Request, unsigned(32), NODE, NODE, FLAG, some(EXCLUSION
 
 def lsps(least_srp):
     key = st.builds(LspKey, NODE, NODE, unsigned(16), unsigned(16))
-    place = st.just((None, False)) | st.tuples(st.sampled_from(pcep.Protection), FLAG)
+    place = st.just((None, False)) | st.tuples(st.sampled_from(pcep.ProtectionRole), FLAG)
     head = st.tuples(unsigned(20, 1), key, PATH, st.sampled_from(pcep.Operation))
     rest = st.tuples(
         FLAG, FLAG, FLAG, FLAG, unsigned(32, least_srp), st.text(max_size=5), unsigned(32), PRIVATE

@@ -1,11 +1,11 @@
-"""Every datagram survives the wire, and `size` and `type_name` agree with its bytes."""
+"""Every datagram survives the wire, and `size` agrees with its bytes."""
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lambdaplane.wire.rsvp.codec import decode, encode
-from lambdaplane.wire.rsvp.sizes import size, type_name
+from lambdaplane.wire.rsvp.sizes import size
 from tests.wire.rsvp.strategies import DATAGRAMS, nodes, unsigned
 
 
@@ -17,6 +17,5 @@ def test_a_datagram_comes_back_equal_and_has_its_predicted_size(name):
         data = encode(datagram, sender, receiver, enterprise=enterprise, label_list=label_list)
         assert decode(data, enterprise) == datagram
         assert size(datagram, label_list) == len(data)
-        assert type_name(datagram) == name
 
     check()

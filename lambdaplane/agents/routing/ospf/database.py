@@ -8,7 +8,7 @@ from lambdaplane.wire.ospf.messages import MAX_AGE, Content, Lsa, LsaHeader, Lsa
 _TRANSMISSION_DELAY = 1  # InfTransDelay, in seconds of age.
 
 
-class Entry:
+class LsaInstance:
     """One instance of an LSA, which ages from the moment that it is installed."""
 
     __slots__ = ("flooded_at", "installed_at", "lsa", "purpose", "returned_at")
@@ -49,4 +49,4 @@ class Entry:
         return self.lsa.aged(min(self.age(now) + _TRANSMISSION_DELAY, MAX_AGE))
 
 
-Database = dict[LsaKey, Entry]
+Database = dict[LsaKey, LsaInstance]

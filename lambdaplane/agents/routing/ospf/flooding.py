@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Collection
 
-from lambdaplane.agents.routing.ospf.database import Database, Entry
-from lambdaplane.agents.routing.ospf.host import Host, Intervals, Purpose
-from lambdaplane.agents.routing.ospf.neighbour import Neighbour, State
+from lambdaplane.agents.routing.ospf.database import Database, LsaInstance
+from lambdaplane.agents.routing.ospf.host import Intervals, Purpose, RouterPort
+from lambdaplane.agents.routing.ospf.neighbour import Neighbour, NeighbourState
 from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ospf.messages import (
     LAST_SEQUENCE,
@@ -18,7 +18,7 @@ from lambdaplane.wire.ospf.messages import (
     compare,
 )
 
-_EXCHANGING = (State.EXCHANGE, State.LOADING)
+_EXCHANGING = (NeighbourState.EXCHANGE, NeighbourState.LOADING)
 
 
 class Flooding:
@@ -26,7 +26,7 @@ class Flooding:
 
     def __init__(
         self,
-        host: Host,
+        host: RouterPort,
         intervals: Intervals,
         database: Database,
         neighbours: Collection[Neighbour],
@@ -44,37 +44,39 @@ class Flooding:
 
     def on_update(self, sender: Neighbour, update: Update) -> None:
         """Take in the LSAs of an Update. The numbers are the steps of §13."""
-        now, channel, min_arrival = self._host.now, sender.channel, self._intervals.min_arrival
+        now, outbox, min_arrival = self._host.now, sender.outbox, self._intervals.min_arrival
         for lsa in update.lsas:
             header, key = lsa.header, lsa.header.key
             held = self._database.get(key)
             unheld_flush = held is None and header.age == MAX_AGE and not self._exchanging()
             if unheld_flush or not sender.in_scope(key):  # 4
-                channel.acknowledge(header, Purpose.CHANGE, at_once=True)
+                outbox.acknowledge(header, Purpose.CHANGE, at_once=True)
             elif held is None or (newer := compare(header, held.header(now))) > 0:  # 5
                 if held and now - held.flooded_at < min_arrival:
                     self._host.count("lsa-too-soon")
                 else:
-                    channel.acknowledge(header, self.install(lsa, sender), at_once=False)
+                    outbox.acknowledge(header, self.install(lsa, sender), at_once=False)
             elif key in sender.wanted:  # 6
                 sender.restart_exchange()
                 return
             elif not newer:  # 7: if the two copies crossed, each stands for the other's acknowledgement.
-                if channel.unacknowledged.pop(key, None) is None:
-                    channel.acknowledge(header, held.purpose, at_once=True)
+                if outbox.unacknowledged.pop(key, None) is None:
+                    outbox.acknowledge(header, held.purpose, at_once=True)
             elif now - held.returned_at >= min_arrival and not _is_wrapping(held):  # 8
                 held.returned_at = now
-                channel.send(held, held.purpose)
+                outbox.send(held, held.purpose)
 
     def install(self, lsa: Lsa, sender: Neighbour | None = None) -> Purpose:
         """Put a newer instance in the database and pass it on (§13.2, §13.3). Return why it travels."""
         header, key, now = lsa.header, lsa.header.key, self._host.now
         requested = sender is not None and key in sender.wanted
         purpose = Purpose.SYNCHRONISATION if requested else _purpose(lsa, self._database.get(key), now)
-        entry = self._database[key] = Entry(lsa, now, purpose, flooded=sender is not None and not requested)
+        entry = self._database[key] = LsaInstance(
+            lsa, now, purpose, flooded=sender is not None and not requested
+        )
         for neighbour in self._neighbours:
-            neighbour.channel.unacknowledged.pop(key, None)
-            if neighbour.state < State.EXCHANGE:
+            neighbour.outbox.unacknowledged.pop(key, None)
+            if neighbour.state < NeighbourState.EXCHANGE:
                 continue
             if described := neighbour.wanted.get(key):
                 newer = compare(header, described)
@@ -83,7 +85,7 @@ class Flooding:
                 if newer <= 0:
                     continue
             if neighbour is not sender and neighbour.takes(key):
-                neighbour.channel.send_reliably(entry, purpose)
+                neighbour.outbox.send_reliably(entry, purpose)
         if entry.flushed:
             self._flushed[key] = None
         else:
@@ -96,7 +98,7 @@ class Flooding:
         """Delete the LSAs at MaxAge that no neighbour can still need (§14)."""
         if self._flushed and not self._exchanging():
             for key in list(self._flushed):
-                if not any(key in neighbour.channel.unacknowledged for neighbour in self._neighbours):
+                if not any(key in neighbour.outbox.unacknowledged for neighbour in self._neighbours):
                     del self._flushed[key], self._database[key]
 
     def _exchanging(self) -> bool:
@@ -111,11 +113,11 @@ class Flooding:
         self._end_turn()
 
 
-def _is_wrapping(entry: Entry) -> bool:
+def _is_wrapping(entry: LsaInstance) -> bool:
     return entry.flushed and entry.lsa.header.sequence == LAST_SEQUENCE
 
 
-def _purpose(lsa: Lsa, held: Entry | None, now: float) -> Purpose:
+def _purpose(lsa: Lsa, held: LsaInstance | None, now: float) -> Purpose:
     """Nothing on the wire says why an instance was made, but the one that it replaces does."""
     if held is None:
         return Purpose.SYNCHRONISATION

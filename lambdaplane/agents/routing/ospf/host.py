@@ -34,7 +34,7 @@ class Intervals(NamedTuple):
         return 4 * self.hello
 
 
-class Host(Protocol):
+class RouterPort(Protocol):
     """Time, timers, packets going out, and counters."""
 
     @property

@@ -14,9 +14,9 @@ from random import Random
 
 from msgspec.structs import replace
 
-from lambdaplane.agents.routing.ospf.channel import Channel
 from lambdaplane.agents.routing.ospf.database import Database
-from lambdaplane.agents.routing.ospf.host import Host, Intervals, Purpose
+from lambdaplane.agents.routing.ospf.host import Intervals, Purpose, RouterPort
+from lambdaplane.agents.routing.ospf.outbox import Outbox
 from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ospf.messages import (
     EXTERNAL,
@@ -41,7 +41,7 @@ _OPENING = INIT | MORE | MASTER
 _NUMBERS = 1 << 32
 
 
-class State(IntEnum):
+class NeighbourState(IntEnum):
     """How far an adjacency has come (§10.1)."""
 
     DOWN = 0
@@ -59,15 +59,15 @@ class Neighbour:
         self,
         router: int,
         node: int,
-        host: Host,
+        host: RouterPort,
         intervals: Intervals,
         database: Database,
         random: Random,
         on_state: Callable[[], None],
     ) -> None:
         self.node = node
-        self.state = State.DOWN
-        self.channel = Channel(node, host, intervals, database)
+        self.state = NeighbourState.DOWN
+        self.outbox = Outbox(node, host, intervals, database)
         #: The instances that the neighbour described and this router lacks.
         self.wanted: dict[LsaKey, LsaHeader] = {}
         self._host = host
@@ -84,7 +84,7 @@ class Neighbour:
         self._received: tuple[int, int, int] | None = None
         self._asked: set[LsaKey] = set()
         self._hello_timer = Timer(host, self._keep_greeting)
-        self._dead_timer = Timer(host, lambda: self._fall_to(State.DOWN))
+        self._dead_timer = Timer(host, lambda: self._fall_to(NeighbourState.DOWN))
         self._description_timer = Timer(host, lambda: self._describe(self._sent, Purpose.RETRANSMISSION))
         self._request_timer = Timer(host, lambda: self._ask(Purpose.RETRANSMISSION))
 
@@ -112,10 +112,10 @@ class Neighbour:
             return
         self._dead_timer.set(self._host.now + intervals.dead)
         mutual = self._router in hello.heard
-        if self.state is State.DOWN or (self.state > State.INIT and not mutual):
-            self._fall_to(State.INIT)
+        if self.state is NeighbourState.DOWN or (self.state > NeighbourState.INIT and not mutual):
+            self._fall_to(NeighbourState.INIT)
             self._greet(Purpose.SYNCHRONISATION)
-        if self.state is State.INIT and mutual:
+        if self.state is NeighbourState.INIT and mutual:
             self.restart_exchange()
 
     def _keep_greeting(self) -> None:
@@ -123,14 +123,14 @@ class Neighbour:
         self._greet(Purpose.HELLO)
 
     def _greet(self, purpose: Purpose) -> None:
-        heard = () if self.state is State.DOWN else (self.node,)
+        heard = () if self.state is NeighbourState.DOWN else (self.node,)
         self._host.send(self.node, Hello(self._intervals.hello, self._intervals.dead, heard), purpose)
 
     # Database Descriptions (§10.6, §10.8)
 
     def restart_exchange(self) -> None:
         """Go to ExStart, where each end claims to be master."""
-        self._fall_to(State.EXSTART)
+        self._fall_to(NeighbourState.EXSTART)
         self._number = (self._number + 1) % _NUMBERS
         self._describe(Description(_OPENING, self._number))
 
@@ -140,18 +140,18 @@ class Neighbour:
             self._host.count("foreign")
             return
         description = replace(description, options=description.options & ~TRAILER)  # It is of one packet.
-        if self.state is State.INIT:
+        if self.state is NeighbourState.INIT:
             self.restart_exchange()
-        if self.state is State.DOWN:
+        if self.state is NeighbourState.DOWN:
             return
-        if self.state is State.EXSTART:
+        if self.state is NeighbourState.EXSTART:
             if self._settles_roles(description):
                 self._begin_exchange(description.options)
                 self._accept(description)
         elif self._received == (description.flags, description.options, description.number):
             if not self._master:
                 self._describe(self._sent, Purpose.RETRANSMISSION)
-        elif self.state is State.EXCHANGE and self._is_next(description):
+        elif self.state is NeighbourState.EXCHANGE and self._is_next(description):
             self._accept(description)
         else:
             self.restart_exchange()
@@ -171,10 +171,10 @@ class Neighbour:
         self._description_timer.stop()
         for key, entry in self._database.items():
             if self.takes(key) and entry.flushed:
-                self.channel.send_reliably(entry, Purpose.SYNCHRONISATION)
+                self.outbox.send_reliably(entry, Purpose.SYNCHRONISATION)
             elif self.takes(key):
                 self._undescribed.append(key)
-        self._enter(State.EXCHANGE)
+        self._enter(NeighbourState.EXCHANGE)
 
     def _accept(self, description: Description) -> None:
         if any(header.key.type not in LS_TYPES for header in description.headers):
@@ -191,7 +191,7 @@ class Neighbour:
             self._describe_more()
         if not (description.flags | self._sent.flags) & MORE:
             self._description_timer.stop()
-            self._enter(State.LOADING)
+            self._enter(NeighbourState.LOADING)
         elif self._master:
             self._describe_more()
         self.keep_loading()
@@ -216,7 +216,7 @@ class Neighbour:
             self.restart_exchange()
             return
         for key in dict.fromkeys(request.keys):
-            self.channel.send(self._database[key], Purpose.SYNCHRONISATION)
+            self.outbox.send(self._database[key], Purpose.SYNCHRONISATION)
 
     def keep_loading(self) -> None:
         """Once the last Request has been met, send the next, or else go to Full if all is described."""
@@ -226,8 +226,8 @@ class Neighbour:
             self._ask(Purpose.SYNCHRONISATION)
             return
         self._request_timer.stop()
-        if self.state is State.LOADING:
-            self._enter(State.FULL)
+        if self.state is NeighbourState.LOADING:
+            self._enter(NeighbourState.FULL)
 
     def _ask(self, purpose: Purpose) -> None:
         keys = tuple(islice(self.wanted, KEYS_PER_REQUEST))
@@ -237,10 +237,10 @@ class Neighbour:
 
     # States
 
-    def _fall_to(self, state: State) -> None:
-        if self.state is State.FULL:
+    def _fall_to(self, state: NeighbourState) -> None:
+        if self.state is NeighbourState.FULL:
             self._host.count("adjacency-lost")
-        self.channel.clear()
+        self.outbox.clear()
         self.wanted.clear()
         self._asked.clear()
         self._undescribed.clear()
@@ -249,6 +249,6 @@ class Neighbour:
         self._request_timer.stop()
         self._enter(state)
 
-    def _enter(self, state: State) -> None:
+    def _enter(self, state: NeighbourState) -> None:
         self.state = state
         self._on_state()

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from math import inf
 
-from lambdaplane.agents.routing.ospf.database import Database, Entry
-from lambdaplane.agents.routing.ospf.host import Host, Intervals
+from lambdaplane.agents.routing.ospf.database import Database, LsaInstance
+from lambdaplane.agents.routing.ospf.host import Intervals, RouterPort
 from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ospf.lsas import key_of, make_lsa
 from lambdaplane.wire.ospf.messages import (
@@ -37,7 +37,7 @@ class Origination:
     def __init__(
         self,
         router: int,
-        host: Host,
+        host: RouterPort,
         intervals: Intervals,
         database: Database,
         install: Callable[[Lsa], object],
@@ -82,7 +82,7 @@ class Origination:
         self._unreviewed.update(dict.fromkeys(self._own))
         self._end_turn()
 
-    def _review(self, key: LsaKey, own: _Own, held: Entry | None) -> float:
+    def _review(self, key: LsaKey, own: _Own, held: LsaInstance | None) -> float:
         """Return when to look at this LSA again."""
         now = self._host.now
         if own.content is None and (held is None or held.flushed):

@@ -5,9 +5,9 @@ from random import Random
 
 from lambdaplane.agents.routing.ospf.database import Database
 from lambdaplane.agents.routing.ospf.flooding import Flooding
-from lambdaplane.agents.routing.ospf.host import Host, Intervals
+from lambdaplane.agents.routing.ospf.host import Intervals, RouterPort
 from lambdaplane.agents.routing.ospf.links import Links, Listener
-from lambdaplane.agents.routing.ospf.neighbour import Neighbour, State
+from lambdaplane.agents.routing.ospf.neighbour import Neighbour, NeighbourState
 from lambdaplane.agents.routing.ospf.origination import Origination
 from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ip import DecodeError
@@ -39,7 +39,7 @@ class OspfRouter:
         self,
         node: int,
         neighbours: Iterable[int],
-        host: Host,
+        host: RouterPort,
         intervals: Intervals,
         random: Random,
         listener: Listener,
@@ -93,12 +93,12 @@ class OspfRouter:
         if self._starting or self._review_timer.running:
             return True
         return any(
-            neighbour.channel.busy or State.INIT < neighbour.state < State.FULL
+            neighbour.outbox.busy or NeighbourState.INIT < neighbour.state < NeighbourState.FULL
             for neighbour in self._neighbours.values()
         )
 
     @property
-    def states(self) -> dict[int, State]:
+    def states(self) -> dict[int, NeighbourState]:
         """How far the adjacency with each neighbour has come."""
         return {node: neighbour.state for node, neighbour in self._neighbours.items()}
 
@@ -128,7 +128,7 @@ class OspfRouter:
                 return
             case Description():
                 neighbour.on_description(message)
-            case _ if neighbour.state < State.EXCHANGE:
+            case _ if neighbour.state < NeighbourState.EXCHANGE:
                 return
             case Request():
                 neighbour.on_request(message)
@@ -137,11 +137,11 @@ class OspfRouter:
                     self._host.count("malformed")
                 self._flooding.on_update(neighbour, message)
             case Ack():
-                neighbour.channel.on_ack(message)
+                neighbour.outbox.on_ack(message)
         self._end_turn()
 
     def _on_state(self) -> None:
-        full = tuple([node for node, state in self.states.items() if state is State.FULL])
+        full = tuple([node for node, state in self.states.items() if state is NeighbourState.FULL])
         self._origination.advertise(Adjacencies(full))
         self._starting &= len(full) < len(self._neighbours)
         self._review_timer.set(self._host.now)
@@ -159,12 +159,12 @@ class OspfRouter:
         """Act on all that a turn has changed, so that what it sends to one neighbour can share packets."""
         neighbours = self._neighbours.values()
         for neighbour in neighbours:
-            if State.EXCHANGE <= neighbour.state < State.FULL:
+            if NeighbourState.EXCHANGE <= neighbour.state < NeighbourState.FULL:
                 neighbour.keep_loading()
         self._review_timer.stop()
         if not self._starting:
             self._origination.review()
         for neighbour in neighbours:
-            neighbour.channel.flush()
+            neighbour.outbox.flush()
         self._flooding.delete_flushed()
         self._links.report()

@@ -3,20 +3,20 @@
 from collections import defaultdict
 from itertools import takewhile
 
-from lambdaplane.agents.routing.ospf.database import Database, Entry
-from lambdaplane.agents.routing.ospf.host import Host, Intervals, Purpose
+from lambdaplane.agents.routing.ospf.database import Database, LsaInstance
+from lambdaplane.agents.routing.ospf.host import Intervals, Purpose, RouterPort
 from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ospf.messages import Ack, Lsa, LsaHeader, LsaKey, compare
 from lambdaplane.wire.ospf.sizes import HEADERS_PER_ACK, updates
 
 
-class Channel:
+class Outbox:
     """Gathers what a turn has for a neighbour, and repeats LSAs until they are acknowledged.
 
     A packet holds LSAs or acknowledgements of one purpose, so that each byte is counted for its own.
     """
 
-    def __init__(self, neighbour: int, host: Host, intervals: Intervals, database: Database) -> None:
+    def __init__(self, neighbour: int, host: RouterPort, intervals: Intervals, database: Database) -> None:
         #: The retransmission list: when each LSA is to go again, soonest first. It means the database's copy.
         self.unacknowledged: dict[LsaKey, float] = {}
         self._neighbour = neighbour
@@ -34,11 +34,11 @@ class Channel:
         """Whether an acknowledgement is awaited or owed."""
         return bool(self.unacknowledged or self._acks)
 
-    def send(self, entry: Entry, purpose: Purpose) -> None:
+    def send(self, entry: LsaInstance, purpose: Purpose) -> None:
         """Send an LSA once, at the next `flush`."""
         self._lsas[purpose].append(entry.outgoing(self._host.now))
 
-    def send_reliably(self, entry: Entry, purpose: Purpose) -> None:
+    def send_reliably(self, entry: LsaInstance, purpose: Purpose) -> None:
         """Send an LSA at the next `flush`, and again until it is acknowledged."""
         self.send(entry, purpose)
         due = self.unacknowledged[entry.lsa.header.key] = self._host.now + self._intervals.retransmit
