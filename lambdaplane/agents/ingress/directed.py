@@ -12,7 +12,7 @@ from lambdaplane.network.blocks import bits_in, lowest
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand, Leg, Lightpath
 from lambdaplane.protocols.messages import Compute, Computed
-from lambdaplane.protocols.observations import Counted, Observation
+from lambdaplane.protocols.observations import Counted
 from lambdaplane.wire.rsvp.messages import LABEL_TAKEN, NO_LABEL, SHARING_REFUSED
 
 _ANSWERS = 64  # For one attempt. Each refusal goes into the next request, which must not grow without end.
@@ -29,7 +29,6 @@ class Director(NamedTuple):
     wake: Callable[[Tunnel], None]
     #: The rule that a lightpath alone breaks. The ingress answers for that, whoever computed its legs.
     breach: Callable[[Lightpath], str | None]
-    observe: Callable[[Observation], None]
 
 
 @dataclass(eq=False, slots=True, kw_only=True)
@@ -67,10 +66,10 @@ class DirectedAttempt(Attempt):
             answer = yield from self._ask(request)
             if answer is None:
                 self._directed = False
-                self.director.observe(Counted("routed-by-ingress"))
+                self._knowledge.observe(Counted("routed-by-ingress"))
                 return None
             if len(asked) == 1:
-                self.director.observe(Counted("routed-by-controller"))
+                self._knowledge.observe(Counted("routed-by-controller"))
             if answer.reason:
                 self.reason = self.reason or answer.reason
                 return None

@@ -90,7 +90,7 @@ class Ingress:
         parts = decider, self.knowledge, database, legs, scenario.signalling.crankback_limit
         attempt: Callable[[Tunnel], Attempt] = partial(Attempt, *parts)
         if scenario.provisioning.computed_by == "controller":
-            director = Director(lambda *request: self.ask(*request), tunnels.wake, self._breach, port.observe)
+            director = Director(lambda *request: self.ask(*request), tunnels.wake, self._breach)
             attempt = partial(DirectedAttempt, *parts, director=director)
         self._procedures = Procedures(
             router, database, signalling.recovery, tunnels, legs, notices, port, attempt

@@ -111,12 +111,10 @@ class Procedures:
                 and tunnel.backup.leg == leg
             ):
                 lsp = tunnel.backup.lsp
-            elif leg is step.working:
-                lsp = self._legs.begin(tunnel, route, wavelength=leg.wavelength, fit=fit)
             else:
-                partner = lsps[0].key.lsp
+                protects, partner = (None, 0) if leg is step.working else (routes[0], lsps[0].key.lsp)
                 lsp = self._legs.begin(
-                    tunnel, route, protects=routes[0], partner=partner, wavelength=leg.wavelength, fit=fit
+                    tunnel, route, protects=protects, partner=partner, wavelength=leg.wavelength, fit=fit
                 )
             lsps.append(lsp)
             routes.append(route)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from lambdaplane.agents.books.books import Books
-from lambdaplane.agents.books.lsp import FibreBook, Lsp
+from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.delivery.reliable import Delivery
 from lambdaplane.agents.signalling.activation import Activation
 from lambdaplane.network.channels import Claim
@@ -43,7 +43,7 @@ class Recovery:
         for key, survivor in self.survivors.items():
             # A backup's real claim comes with its Path. Until then it keeps out only working legs.
             claim = Claim(key[:3], 0, 0.0, False) if survivor.activated else None
-            for fibre in self._fibres(survivor):
+            for fibre in self._books.fibres(survivor.upstream, survivor.downstream):
                 fibre.take(survivor.wavelength, key, claim, survivor.width)
                 if survivor.activated:
                     fibre.activate(survivor.slots, key)
@@ -80,8 +80,7 @@ class Recovery:
             self.discard(lsp.key)
             return None
         del self.survivors[lsp.key]
-        for fibre in lsp.fibres:
-            fibre.release(survivor.wavelength, lsp.key, survivor.width)
+        self._unbook(lsp.key, survivor)
         lsp.seized = survivor.activated
         return survivor.wavelength
 
@@ -95,12 +94,14 @@ class Recovery:
         if survivor := self.survivors.pop(key, None):
             downstream, slot_width = survivor.downstream, self._books.slot_width(survivor.width)
             self._books.switch.forget(key)
-            for fibre in self._fibres(survivor):
-                fibre.release(survivor.wavelength, key, survivor.width)
+            self._unbook(key, survivor)
             if survivor.activated:
-                self._activation.vacate(self._fibres(survivor), survivor.slots)
+                self._activation.vacate(
+                    self._books.fibres(survivor.upstream, survivor.downstream), survivor.slots
+                )
         if downstream is not None:
             self._delivery.send(downstream, PathTear(key, slot_width))
 
-    def _fibres(self, survivor: CrossConnect) -> tuple[FibreBook, ...]:
-        return self._books.fibres(survivor.upstream, survivor.downstream)
+    def _unbook(self, key: LspKey, survivor: CrossConnect) -> None:
+        for fibre in self._books.fibres(survivor.upstream, survivor.downstream):
+            fibre.release(survivor.wavelength, key, survivor.width)

@@ -64,7 +64,7 @@ def is_old_path(lsp: Lsp) -> bool:
 
 
 class Translation:
-    """Knows the network's names and grid."""
+    """Turns reports, steps and route requests into PCEP messages and back, for one network."""
 
     def __init__(self, topology: Topology, scenario: Scenario) -> None:
         self._names, self._index = topology.names, topology.index

@@ -1,6 +1,7 @@
 """Reliable flooding, and the ageing of what it leaves in the database (§13, §14)."""
 
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 
 from lambdaplane.agents.routing.ospf.database import Database, LsaInstance
 from lambdaplane.agents.routing.ospf.host import Intervals, Purpose, RouterPort
@@ -21,26 +22,20 @@ from lambdaplane.wire.ospf.messages import (
 _EXCHANGING = (NeighbourState.EXCHANGE, NeighbourState.LOADING)
 
 
+@dataclass(eq=False)
 class Flooding:
-    """The only writer of the database. `on_install` hears the key of each new instance."""
+    """Installs newer LSAs in the database, of which it is the only writer, and passes them on."""
 
-    def __init__(
-        self,
-        host: RouterPort,
-        intervals: Intervals,
-        database: Database,
-        neighbours: Collection[Neighbour],
-        on_install: Callable[[LsaKey], None],
-        end_turn: Callable[[], None],
-    ) -> None:
-        self._host = host
-        self._intervals = intervals
-        self._database = database
-        self._neighbours = neighbours
-        self._on_install = on_install
-        self._end_turn = end_turn
+    _host: RouterPort
+    _intervals: Intervals
+    _database: Database
+    _neighbours: Collection[Neighbour]
+    _on_install: Callable[[LsaKey], None]  # Hears the key of each new instance.
+    _end_turn: Callable[[], None]
+
+    def __post_init__(self) -> None:
         self._flushed: dict[LsaKey, None] = {}
-        self._ageing = Timer(host, self._expire)
+        self._ageing = Timer(self._host, self._expire)
 
     def on_update(self, sender: Neighbour, update: Update) -> None:
         """Take in the LSAs of an Update. The numbers are the steps of §13."""

@@ -1,6 +1,8 @@
 """A router's own LSAs: when each gets a new instance (§12.4, §13.4, §14.1)."""
 
+from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 from math import inf
 
 from lambdaplane.agents.routing.ospf.database import Database, LsaInstance
@@ -18,15 +20,16 @@ from lambdaplane.wire.ospf.messages import (
 )
 
 
+@dataclass
 class _Own:
     """What one LSA should say, and its last instance from this life of the router."""
 
-    def __init__(self) -> None:
-        self.content: Content | None = None
-        self.lsa: Lsa | None = None
-        self.made_at = -inf
+    content: Content | None = None
+    lsa: Lsa | None = None
+    made_at: float = -inf
 
 
+@dataclass(eq=False)
 class Origination:
     """Keeps the database's copy of each of the router's LSAs equal to what the router has to say.
 
@@ -34,26 +37,19 @@ class Origination:
     make the next instance or flush the last, but not within MinLSInterval of the last.
     """
 
-    def __init__(
-        self,
-        router: int,
-        host: RouterPort,
-        intervals: Intervals,
-        database: Database,
-        install: Callable[[Lsa], object],
-        end_turn: Callable[[], None],
-    ) -> None:
+    _router: int
+    _host: RouterPort
+    _intervals: Intervals
+    _database: Database
+    _install: Callable[[Lsa], object]
+    _end_turn: Callable[[], None]
+
+    def __post_init__(self) -> None:
         #: The LSAs with something new to say, and until when each has to wait.
         self.waiting: dict[LsaKey, float] = {}
-        self._router = router
-        self._host = host
-        self._intervals = intervals
-        self._database = database
-        self._install = install
-        self._end_turn = end_turn
-        self._own: dict[LsaKey, _Own] = {}
+        self._own: dict[LsaKey, _Own] = defaultdict(_Own)
         self._unreviewed: dict[LsaKey, None] = {}
-        self._timer = Timer(host, self._review_all)
+        self._timer = Timer(self._host, self._review_all)
 
     def advertise(self, content: Content) -> None:
         """Say something, in place of what its LSA said before."""
@@ -74,8 +70,6 @@ class Origination:
 
     def _touch(self, key: LsaKey) -> _Own:
         self._unreviewed[key] = None
-        if key not in self._own:
-            self._own[key] = _Own()
         return self._own[key]
 
     def _review_all(self) -> None:
