@@ -5,7 +5,7 @@ try:
 except ImportError:
     raise ImportError("lambdaplane.gym needs Gymnasium: pip install 'lambdaplane[gym]'") from None
 
-from lambdaplane.gym.environment import ProvisioningEnv
+from lambdaplane.gym.provisioning import ProvisioningEnv
 from lambdaplane.gym.trained import as_policy
 
 __all__ = ["ProvisioningEnv", "as_policy"]

@@ -1,9 +1,9 @@
 """A request as an observation and a mask, and an action as a choice."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from lambdaplane.algorithms.choices import Choice
 from lambdaplane.algorithms.request import Request
 from lambdaplane.network.blocks import bits_in, lowest
 
-Observation = NDArray[np.float32]
+Observation = Any  # An array of float32, unless the user gives a space of another kind.
 Mask = NDArray[np.bool_]
 Actions = Literal["route", "wavelength"]
 
@@ -28,6 +28,8 @@ class Encoding:
     slots: int
     #: Actions for each route: one, or one for each slot.
     per_route: int
+    #: The user's observation, in place of ours.
+    observe: Callable[[Request], Observation] | None = None
 
     @property
     def reject(self) -> int:
@@ -63,6 +65,8 @@ class Encoding:
             else:
                 for slot in bits_in(free & (1 << self.slots) - 1):
                     mask[rank * self.per_route + slot] = True
+        if self.observe:
+            return self.observe(request), np.array(mask, np.bool_)
         if self.per_route > 1:
             values += mask[:-1]
         return np.array(values, np.float32), np.array(mask, np.bool_)

@@ -1,7 +1,6 @@
 """A trained agent as a policy."""
 
-import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium
@@ -9,8 +8,8 @@ import gymnasium
 from lambdaplane.algorithms.choices import Choice
 from lambdaplane.algorithms.request import Policy, Request
 from lambdaplane.errors import InputError
-from lambdaplane.gym.encoding import Mask, Observation
-from lambdaplane.gym.environment import ProvisioningEnv
+from lambdaplane.gym.provisioning import ProvisioningEnv
+from lambdaplane.gym.wrapped import WrappedAgent
 from lambdaplane.plugins.registry import policy
 
 
@@ -18,16 +17,17 @@ def as_policy(name: str, agent: Any, env: gymnasium.Env[Any, Any]) -> Policy:
     """Register an agent that was trained on `env` as a value of `provisioning.policy`.
 
     `agent` has Stable-Baselines3's `predict`, or is a function from an observation and a mask to an action.
+    The wrappers of `env` are applied.
     If its choice is refused, it is asked again with that action masked out.
     """
     if not isinstance(inner := getattr(env, "unwrapped", None), ProvisioningEnv):
         raise InputError("as_policy needs the environment that gymnasium.make returned")
-    encoding, act = inner.encoding, _actor(agent)
+    encoding, act = inner.encoding, WrappedAgent(agent, env)
 
     def trained(request: Request) -> Iterator[Choice]:
         observation, mask = encoding.encode(request)
         while True:
-            action = int(act(observation, mask.copy()))
+            action = act(observation, mask)
             choice = encoding.choice(request, action)
             if choice is None or not mask[action]:
                 return
@@ -35,15 +35,3 @@ def as_policy(name: str, agent: Any, env: gymnasium.Env[Any, Any]) -> Policy:
             mask[action] = False
 
     return policy(name)(trained)
-
-
-def _actor(agent: Any) -> Callable[[Observation, Mask], Any]:
-    if hasattr(getattr(agent, "policy", None), "predict"):
-        agent = agent.policy  # The network alone, without the buffers of its training.
-    if not hasattr(agent, "predict"):
-        if not callable(agent):
-            raise InputError("an agent has a method predict, or is a function of an observation and a mask")
-        return agent  # type: ignore[no-any-return]
-    if "action_masks" in inspect.signature(agent.predict).parameters:
-        return lambda observation, mask: agent.predict(observation, action_masks=mask, deterministic=True)[0]
-    return lambda observation, mask: agent.predict(observation, deterministic=True)[0]

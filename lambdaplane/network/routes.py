@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 from msgspec import Struct
 
@@ -91,6 +91,19 @@ class Router:
         self._routes = routes
         self._backup_routes = backup_routes
         self._finder = PathFinder(topology, metric)
+        self._empty_caches()
+
+    def __deepcopy__(self, _: object) -> "Router":
+        return self  # Its answers never change.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not hasattr(value, "cache_clear")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._empty_caches()
+
+    def _empty_caches(self) -> None:
         self._named = lru_cache(_CACHED)(self._find_named)
         self._shortest = lru_cache(_CACHED)(self._find_shortest)
         self._pair = lru_cache(_CACHED)(self._find_pair)

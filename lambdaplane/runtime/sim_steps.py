@@ -1,9 +1,11 @@
 """A simulation that is driven a step at a time, as `IdealNetwork` can be."""
 
 from itertools import chain
+from typing import NoReturn
 
 from lambdaplane.algorithms.provisioner import Provisioner
 from lambdaplane.algorithms.request import Request
+from lambdaplane.errors import InputError
 from lambdaplane.network.book import Book
 from lambdaplane.network.state import Demand
 from lambdaplane.protocols.addresses import client_address
@@ -26,6 +28,11 @@ class SimulatedNetwork:
         self._player = Player(workload, self._endpoint, recorder)
         self.decider = self._simulation.decider
         self._do(self._player.settle())  # Databases synchronise.
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(
+            "a network that is running in the transport 'sim' cannot be copied or pickled; use 'ideal'"
+        )
 
     @property
     def now(self) -> float:

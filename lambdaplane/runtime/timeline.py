@@ -1,8 +1,8 @@
 """All that happens in a run between its arrivals."""
 
 from collections.abc import Iterator
+from functools import partial
 from heapq import heappop, heappush, merge
-from itertools import count
 from math import inf
 from random import Random
 
@@ -12,6 +12,7 @@ from lambdaplane.interrupts import pending, stop_if_interrupted
 from lambdaplane.network.state import Demand
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.schema import Action, Event, Scenario
+from lambdaplane.scenarios.streams import Stream
 
 _DEPARTURE, _EVENT, _TICK = range(3)  # Their order at one instant. Arrivals follow the departures.
 #: When, the order at that instant, and what: a demand that leaves, an event, or None for a tick.
@@ -23,10 +24,8 @@ class Timeline:
 
     def __init__(self, scenario: Scenario, topology: Topology, *, ticking: bool) -> None:
         self._due: list[Due] = []
-        self._number = count().__next__
-        # A run that ended at its last repair would leave out the time in which nothing failed.
-        horizon = [Event(time=end, action="wait")] if (end := scenario.faults.random_cuts) else []
-        self._events = iter(merge(events(scenario, topology), horizon, key=lambda event: event.time))
+        self._departures = 0
+        self._events = Stream(partial(_events_to_horizon, scenario, topology))
         self._next_event()
         self._interval = scenario.consolidation.interval
         if ticking and "interval" in scenario.consolidation.triggers:
@@ -34,7 +33,8 @@ class Timeline:
 
     def depart_at(self, time: float, demand: Demand) -> None:
         """Add a departure."""
-        heappush(self._due, (time, _DEPARTURE, self._number(), demand))
+        heappush(self._due, (time, _DEPARTURE, self._departures, demand))
+        self._departures += 1
 
     def pop(self, end: float) -> Due | None:
         """Take the next thing that comes before an arrival at `end`. Ticks end with all else."""
@@ -65,6 +65,12 @@ def events(scenario: Scenario, topology: Topology) -> Iterator[Event]:
     scripted = sorted(scenario.events, key=lambda event: event.time)
     risks = _risks(scenario, topology) if scenario.faults.random_cuts else ()
     return merge(scripted, *(_outages(scenario, *risk) for risk in risks), key=lambda event: event.time)
+
+
+def _events_to_horizon(scenario: Scenario, topology: Topology) -> Iterator[Event]:
+    """A run that ended at its last repair would leave out the time in which nothing failed."""
+    horizon = [Event(time=end, action="wait")] if (end := scenario.faults.random_cuts) else []
+    return iter(merge(events(scenario, topology), horizon, key=lambda event: event.time))
 
 
 def _risks(scenario: Scenario, topology: Topology) -> Iterator[tuple[str, float, Event]]:

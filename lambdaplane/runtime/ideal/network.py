@@ -8,14 +8,14 @@ from lambdaplane.algorithms.reasons import INCURABLE, risks_in_the_way
 from lambdaplane.algorithms.request import Request
 from lambdaplane.network.book import Book
 from lambdaplane.network.state import Demand, Lightpath, State
-from lambdaplane.protocols.messages import Arrived, Outcome, particulars_of
+from lambdaplane.protocols.messages import Arrived, BlockingReason, Outcome, particulars_of
 from lambdaplane.protocols.observations import Observation
 from lambdaplane.runtime.equipment import REPAIRS
 from lambdaplane.runtime.ideal.controller import IdealController
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths
 from lambdaplane.runtime.ideal.plain import is_plain, play_plain
 from lambdaplane.runtime.observer import IdealObserver
-from lambdaplane.runtime.timeline import Timeline
+from lambdaplane.runtime.timeline import Due, Timeline
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Event
 from lambdaplane.scenarios.workload import Workload
@@ -24,7 +24,9 @@ from lambdaplane.scenarios.workload import Workload
 class IdealNetwork:
     """Plays a workload, or is driven a step at a time. Its clock is the trace's."""
 
-    def __init__(self, workload: Workload, recorder: IdealObserver) -> None:
+    def __init__(
+        self, workload: Workload, recorder: IdealObserver, controller: type[IdealController] = IdealController
+    ) -> None:
         self._workload = workload
         self._recorder = recorder
         scenario, network = workload.scenario, workload.scenario.network
@@ -33,7 +35,7 @@ class IdealNetwork:
         self._provisioner = Provisioner(self.decider, self._book, self._observe)
         self._risks = self.decider.router.risks
         self._lightpaths = Lightpaths(self._book, self._provisioner, recorder.observe, scenario.recovery)
-        self._controller = IdealController(scenario, self._lightpaths, recorder)
+        self.controller = controller(scenario, self._lightpaths, recorder)
         self._timeline = Timeline(scenario, workload.topology, ticking=True)
         self._retries = scenario.consolidation.retry_blocked and "blocking" in scenario.consolidation.triggers
         self._order = 0
@@ -60,13 +62,23 @@ class IdealNetwork:
             self._lightpaths.wait_until(time)
         self.now = time
 
+    def advance_once(self, end: float) -> bool:
+        """Let the next thing happen that comes before an arrival at `end`, and say whether there was one."""
+        if due := self._timeline.pop(end):
+            self._happen(due)
+        return due is not None
+
     def request(self, arrival: Arrival) -> Request:
         """What the policy would be given for a demand now."""
         return self.decider.request(arrival.demand, self._provisioner, particulars_of(arrival))
 
     def arrive(self, arrival: Arrival) -> Outcome:
         """Serve or block a demand."""
-        demand, time, controller = arrival.demand, self.now, self._controller
+        return self.offer(arrival) or self.retry(arrival)
+
+    def offer(self, arrival: Arrival) -> Outcome | None:
+        """Try a demand once. None means that it has started a consolidation, and waits for `retry`."""
+        demand, time, controller = arrival.demand, self.now, self.controller
         self._order += 1
         self._recorder.offered(time, arrival)
         if arrival.holding is not None:
@@ -77,26 +89,21 @@ class IdealNetwork:
             return outcome
         self._provisioner.known[demand.id] = particulars_of(arrival)
         served = self._provisioner.legs_for(demand)
-        retried = counted = False
         if self._retries and isinstance(served, str) and served not in INCURABLE:
-            counted = True
-            if retried := controller.on_arrival(
+            started = controller.on_arrival(
                 time, Arrived(Lightpath.serving(demand, None, None), blocked=True)
-            ):
-                served = self._provisioner.legs_for(demand)
-        if isinstance(served, str):
-            del self._provisioner.known[demand.id]
-            detail = risks_in_the_way(self.decider.router, demand, served, self._book.down)
-            outcome = Outcome(None, served, retried=retried, detail=detail)
-        else:
-            self._lightpaths.add(time, served, self._order)
-            outcome = Outcome(served, retried=retried)
-        self._recorder.answered(time, arrival, outcome)
-        if controller.follows_arrivals and not counted:
+            )
+            return None if started else self._answer(arrival, served)
+        outcome = self._answer(arrival, served)
+        if controller.follows_arrivals:
             curable = outcome.reason is not None and outcome.reason not in INCURABLE
             lightpath = outcome.lightpath or Lightpath.serving(demand, None, None)
             controller.on_arrival(time, Arrived(lightpath, blocked=curable))
         return outcome
+
+    def retry(self, arrival: Arrival) -> Outcome:
+        """Serve or block a demand that has waited for a consolidation."""
+        return self._answer(arrival, self._provisioner.legs_for(arrival.demand), retried=True)
 
     def depart(self, demand: Demand) -> None:
         """Release a lightpath, if it is up."""
@@ -105,13 +112,13 @@ class IdealNetwork:
     def apply(self, event: Event) -> None:
         """Make an event happen."""
         if event.action == "consolidate":
-            self._controller.consolidate(self.now, "request")
+            self.controller.consolidate(self.now, "request")
         elif event.action in REPAIRS:
             self._lightpaths.set_risk(self.now, self._risk_of(event), up=REPAIRS[event.action])
 
     def state(self) -> State:
         """The present state."""
-        return self._controller.state()
+        return self.controller.state()
 
     def finish(self) -> None:
         """See the hold-offs out, and have the final state audited."""
@@ -119,6 +126,19 @@ class IdealNetwork:
             self.now = max(running)
             self._lightpaths.wait_until(self.now)
         self._recorder.audited(self.now, self.state(), self._lightpaths.seeking_backup())
+
+    def _answer(
+        self, arrival: Arrival, served: Lightpath | BlockingReason, *, retried: bool = False
+    ) -> Outcome:
+        if isinstance(served, str):
+            del self._provisioner.known[arrival.demand.id]
+            detail = risks_in_the_way(self.decider.router, arrival.demand, served, self._book.down)
+            outcome = Outcome(None, served, retried=retried, detail=detail)
+        else:
+            self._lightpaths.add(self.now, served, self._order)
+            outcome = Outcome(served, retried=retried)
+        self._recorder.answered(self.now, arrival, outcome)
+        return outcome
 
     def _observe(self, observation: Observation) -> None:
         self._recorder.observe(self.now, observation)
@@ -136,17 +156,19 @@ class IdealNetwork:
         return topology.neighbours[topology.index[event.link[0]]][topology.index[event.link[1]]]
 
     def _catch_up(self, end: float) -> None:
-        lightpaths = self._lightpaths
         while due := self._timeline.pop(end):
-            time, _, _, what = due
-            if lightpaths.reverting or lightpaths.wanting:
-                lightpaths.wait_until(time)
-            if isinstance(what, Demand):
-                if lightpaths.remove(time, what.id):
-                    self.now = time
-                continue
-            self.now = time
-            if what is None:
-                self._controller.on_tick(time)
-            else:
-                self.apply(what)
+            self._happen(due)
+
+    def _happen(self, due: Due) -> None:
+        (time, _, _, what), lightpaths = due, self._lightpaths
+        if lightpaths.reverting or lightpaths.wanting:
+            lightpaths.wait_until(time)
+        if isinstance(what, Demand):
+            if lightpaths.remove(time, what.id):
+                self.now = time
+            return
+        self.now = time
+        if what is None:
+            self.controller.on_tick(time)
+        else:
+            self.apply(what)
