@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from lambdaplane.network import drawable
 
 if TYPE_CHECKING:
+    from lambdaplane.algorithms.allocation import Allocation
     from lambdaplane.algorithms.choices import Choice
     from lambdaplane.algorithms.request import Request
     from lambdaplane.api.functions import (
@@ -24,14 +25,16 @@ if TYPE_CHECKING:
     from lambdaplane.api.sweeps import SweepResults, sweep
     from lambdaplane.errors import InputError, LambdaplaneError, RunError
     from lambdaplane.network.plan import Plan
-    from lambdaplane.network.state import Leg, Lightpath, State
+    from lambdaplane.network.state import Demand, Leg, Lightpath, State
     from lambdaplane.network.topology import Link, Topology
     from lambdaplane.plugins.registry import consolidator, policy
     from lambdaplane.results.summary import Summary
     from lambdaplane.verifier.rules import Violation
 
 __all__ = [
+    "Allocation",
     "Choice",
+    "Demand",
     "InputError",
     "LambdaplaneError",
     "Leg",
@@ -67,6 +70,7 @@ _HOMES = (
     "plugins.registry",
     "results.summary",
     "algorithms.request",
+    "algorithms.allocation",
     "api.functions",
     "api.sweeps",
     "api.stepping",

@@ -5,10 +5,13 @@ from functools import lru_cache
 from itertools import count
 from typing import Any, overload
 
+from msgspec.structs import replace
+
 from lambdaplane.network.grid import Fit
+from lambdaplane.network.paths import Metric
 from lambdaplane.network.reliability import needs_backup
 from lambdaplane.network.routes import Option, Route, Router, adequate
-from lambdaplane.network.state import Demand, Protection
+from lambdaplane.network.state import Demand, Protection, State
 
 _CACHED = 1 << 16
 
@@ -114,3 +117,13 @@ class Candidates:
         if protection == "none":
             return tuple(options)
         return Options(Option(option.working, tuple(option.backups)) for option in options)
+
+
+def candidates_of(state: State, routes: int, backup_routes: int, metric: Metric) -> Candidates:
+    """The candidates on a state's network. They outlive its lightpaths, extensions and failures."""
+    return _candidates_of(replace(state, wavelengths=1, lightpaths=()), routes, backup_routes, metric)
+
+
+@lru_cache(maxsize=4)
+def _candidates_of(network: State, routes: int, backup_routes: int, metric: Metric) -> Candidates:
+    return Candidates(Router.of_state(network, routes, backup_routes, metric), network.sharing_threshold)

@@ -32,6 +32,11 @@ class Job(Struct, frozen=True):
     #: Places that earlier plans have made for other waiting demands, which this one must leave free.
     kept: tuple[Lightpath, ...] = ()
 
+    @property
+    def makes_room(self) -> bool:
+        """Whether this is a job for `make-room`, whose plan is recorded only if it has `room_for`."""
+        return self.settings.makes_room(self.trigger)
+
     @classmethod
     def for_run(
         cls,

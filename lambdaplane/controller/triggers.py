@@ -20,7 +20,8 @@ class Triggers:
         self._settings = settings
         self._in_force = settings.triggers
         self._arrivals = 0
-        self._last_start = float("-inf")
+        #: Making room has a hold-off of its own, so that it never puts a full consolidation off.
+        self._last_start = dict.fromkeys((True, False), float("-inf"))
 
     @property
     def automatic(self) -> bool:
@@ -40,18 +41,18 @@ class Triggers:
             "arrivals": self._arrivals >= self._settings.every,
         }
         fired = [trigger for trigger, is_due in due.items() if is_due and trigger in self._in_force]
-        if not fired or not self._may_start(time):
-            return None
-        if "arrivals" in fired:
+        started = next((trigger for trigger in fired if self._may_start(trigger, time)), None)
+        if started and "arrivals" in fired and not self._settings.makes_room(started):
             self._arrivals = 0
-        return fired[0]
+        return started
 
     def on_tick(self, time: float) -> Trigger | None:
         """The interval has passed."""
-        return "interval" if "interval" in self._in_force and self._may_start(time) else None
+        return "interval" if "interval" in self._in_force and self._may_start("interval", time) else None
 
-    def _may_start(self, time: float) -> bool:
-        if 0 <= time - self._last_start < self._settings.hold_off:  # A new trace's clock begins again.
+    def _may_start(self, trigger: Trigger, time: float) -> bool:
+        kind = self._settings.makes_room(trigger)
+        if 0 <= time - self._last_start[kind] < self._settings.hold_off:  # A new trace's clock begins again.
             return False
-        self._last_start = time
+        self._last_start[kind] = time
         return True

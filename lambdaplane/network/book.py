@@ -151,6 +151,13 @@ class Book(View):
             among = among and self._tables[fibre].usable(among, claim, width)
         return among
 
+    def positions(self, fibres: Sequence[int], width: int) -> int:
+        """The first slots that a block of this width could have on these fibres if they were empty."""
+        slots = block(0, self.slots)
+        for fibre in fibres:
+            slots &= ~self.closed[fibre]
+        return self.grid.first_slots(slots, width)
+
     def admits(self, holding: Holding) -> bool:
         """Whether a leg can be made beside all that is booked."""
         return bool(self.usable(holding.fibres, holding.width, holding.claim, 1 << holding.first))
@@ -180,6 +187,17 @@ class Book(View):
             tables = [self._tables[fibre] for fibre in holding.fibres]
             found = [other for slot in slots for table in tables for other in table.in_the_way(slot, claim)]
         return list(dict.fromkeys(found))
+
+    def obstacles(
+        self, fibres: Sequence[int], width: int, claim: Claim | None, among: int
+    ) -> dict[Holding, int]:
+        """Each leg that is `in_the_way` at any first slot in `among`, with the first slots at which it is."""
+        found: dict[Holding, int] = {}
+        slots = spanned(among, width)
+        for fibre in fibres:
+            for holder, held in self._tables[fibre].obstacles(slots, claim):
+                found[holder] = found.get(holder, 0) | held
+        return {holder: spanned(held, width) >> (width - 1) for holder, held in found.items()}
 
     def _change(self, holding: Holding, sign: int) -> None:
         first, width, claim = holding.first, holding.width, holding.claim

@@ -114,7 +114,18 @@ class ChannelTable(Generic[Holder]):
         """Who keeps a backup from reserving a slot. Where only rule 5 does, that is every other sharer."""
         if self.lit >> slot & 1:
             return self.holders(slot)
-        if not self.reserved >> slot & 1 or self._may_share(slot, claim):
+        return self._unshareable(slot, claim) if self.reserved >> slot & 1 else []
+
+    def obstacles(self, slots: int, claim: Claim | None) -> list[tuple[Holder, int]]:
+        """Who keeps a leg from any of these slots, and from which. A holder may come more than once."""
+        found = [(holder, held) for holder, held in self.workings.items() if held & slots]
+        for slot in bits_in(slots & self.reserved):
+            holders = self.backups[slot] if claim is None else self._unshareable(slot, claim)
+            found += [(holder, 1 << slot) for holder in holders]
+        return found
+
+    def _unshareable(self, slot: int, claim: Claim) -> list[Holder]:
+        if self._may_share(slot, claim):
             return []
         others = {holder: it for holder, it in self.backups[slot].items() if it.lightpath != claim.lightpath}
         return [holder for holder, other in others.items() if clash(other, claim)] or list(others)

@@ -92,6 +92,8 @@ class Plan(Struct, frozen=True, kw_only=True):
     records_missing: bool = False
     plugin: PluginRecord | None = None  # The consolidator that gave the target, if a user's did.
     unreached: tuple[str, ...] = ()  # The lightpaths that the steps do not bring to that target.
+    reordered: bool = False  # Its moves could not be taken as it gave them, so the planner found the steps.
+    samples: tuple[tuple[str, float], ...] = ()  # The metrics that it recorded, each by its name.
     objective: Objective | None = None
     room_for: Lightpath | None = None  # The demand that waited, on the legs that the steps free for it.
     figures: Figures = Figures()

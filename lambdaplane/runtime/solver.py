@@ -6,7 +6,6 @@ import queue
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
@@ -17,14 +16,16 @@ from lambdaplane.network.plan import Plan
 from lambdaplane.plugins.registry import Plugin
 from lambdaplane.plugins.shipping import Shipped, received, ship
 
+_WARM_UP = "--warm-up"
+
 
 class SolverProcess:
-    """One child, started at once so that it has loaded the optimiser before the first job."""
+    """One child, started at once. If the run `optimises`, it loads the optimiser before the first job."""
 
-    def __init__(self, plugins: Iterable[Plugin] = ()) -> None:
+    def __init__(self, plugins: Iterable[Plugin] = (), *, optimises: bool = True) -> None:
         self._shipment = tuple(map(ship, plugins))  # It goes with the first job.
         # -P: a stray module in the user's folder must not shadow a real one.
-        command = [sys.executable, "-P", "-m", __name__]
+        command = [sys.executable, "-P", "-m", __name__, *[_WARM_UP] * (optimises and not self._shipment)]
         self._child = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
         )
@@ -72,9 +73,10 @@ def _serve() -> None:
         finally:
             os._exit(0)  # The parent is gone, so stop even in the middle of a solve.
 
-    from lambdaplane.controller.consolidate import consolidate, warm_up
+    from lambdaplane.controller.consolidate import timed, warm_up
 
-    warm_up()
+    if _WARM_UP in sys.argv:
+        warm_up()
     threading.Thread(target=listen, daemon=True).start()
     plugins = ExitStack()  # They stay for as long as the process.
     while True:
@@ -82,8 +84,7 @@ def _serve() -> None:
         try:
             if shipment:
                 plugins.enter_context(received(shipment))
-            started = time.perf_counter()
-            pickle.dump((consolidate(job), time.perf_counter() - started), answers)
+            pickle.dump(timed(job), answers)
         except LambdaplaneError as error:
             pickle.dump(error, answers)
         answers.flush()

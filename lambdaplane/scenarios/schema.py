@@ -17,7 +17,7 @@ from lambdaplane.wire.ip import PROTOCOL_NUMBERS, ProtocolName
 Transport = Literal["mqtt", "sim", "ideal"]
 Move = Literal["everything", "keep-working-path", "keep-working", "wavelengths"]
 Policy = Literal["first-fit", "least-cost", "least-loaded", "lowest-wavelength"]
-Solver = Literal["auto", "milp"]
+Solver = Literal["auto", "milp", "make-room"]
 Trigger = Literal["never", "arrivals", "interval", "free-capacity", "fragmentation", "blocking", "request"]
 Routes = Literal["candidates", "any"]
 Assignment = Literal[
@@ -259,7 +259,10 @@ class Consolidation(Section, frozen=True):
         NonNegative, doc("Weight of each factor of ten by which a lightpath beats r")
     ] = 0.0
     change_cost: Annotated[NonNegative, doc("Weight of a changed path or wavelength")] = 0.05
-    solver: Annotated[Solver | str, doc("`milp` is the full model alone; or a plug-in's name")] = "auto"
+    solver: Annotated[
+        Solver | str,
+        doc("`milp` is the full model alone; `make-room` serves a blocked demand; or a plug-in's name"),
+    ] = "auto"
     routes: Annotated[Routes, doc("`any` lets the search find its own")] = "candidates"
     milp_solver: Annotated[str, doc("Any solver that PuLP finds")] = "HiGHS"
     time_limit: Annotated[Positive, doc("Cap on one solve, in wall time", "s")] = 10.0
@@ -274,6 +277,16 @@ class Consolidation(Section, frozen=True):
     def triggers(self) -> frozenset[Trigger]:
         """The triggers in force."""
         return frozenset([self.trigger] if isinstance(self.trigger, str) else self.trigger)
+
+    def makes_room(self, trigger: str) -> bool:
+        """Whether this trigger only makes room for a demand, and so leaves the others' counts as they are."""
+        return self.solver == "make-room" and trigger == "blocking"
+
+    @property
+    def optimises(self) -> bool:
+        """Whether a trigger in force calls the optimiser."""
+        others = self.triggers - {"never", "blocking"}
+        return self.solver in ("auto", "milp") or (self.solver == "make-room" and bool(others))
 
     @property
     def watches_usage(self) -> bool:

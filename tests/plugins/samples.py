@@ -36,8 +36,24 @@ def options(settings):
 
 
 _PAGE = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")
-#: The policy "highest" and the consolidator "lower", and a scenario in which both have work to do.
-DOCUMENTED = _PAGE.partition("```python\n")[2].partition("```")[0]
+#: A consolidator as the docs of 0.2.0 had it.
+_LOWER = """
+from msgspec.structs import replace
+
+@lambdaplane.consolidator("lower")
+def lower(state, settings):
+    for lightpath in state.lightpaths:
+        if lightpath.id in settings.movable:
+            for wavelength in range(lightpath.working.wavelength):
+                moved = replace(lightpath, working=replace(lightpath.working, wavelength=wavelength))
+                target = state.with_lightpaths(moved if it is lightpath else it for it in state.lightpaths)
+                if not lambdaplane.verify(target):
+                    state = target
+                    break
+    return state
+"""
+#: The policy "highest", the consolidators "oldest-first" and "lower", and a scenario with work for them.
+DOCUMENTED = _PAGE.partition("```python\n")[2].partition("```")[0] + _LOWER
 BOTH = {
     "provisioning.policy": "highest",
     "consolidation.solver": "lower",

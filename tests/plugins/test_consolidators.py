@@ -156,3 +156,55 @@ def test_a_consolidator_that_raises_keeps_the_results(transport, tmp_path):
         lambdaplane.run(transport=transport, settings=BOTH, out=tmp_path)
     summary = lambdaplane.load_results(tmp_path).summary
     assert not summary.complete and summary.demands.accepted >= 5
+
+
+def at(lightpath, wavelength):
+    return replace(lightpath, working=leg("AB", wavelength))
+
+
+def test_hitless_moves_are_carried_out_as_given_even_with_a_needless_one():
+    moves = [replace(Y, working=leg("ADEB")), at(Y, 2), at(X, 1), at(Y, 0)]
+    plan = planned(lambda state, settings: iter(moves))
+    assert [(step.lightpath, step.working) for step in plan.steps] == [(it.id, it.working) for it in moves]
+    assert not plan.reordered and lambdaplane.verify(plan) == []
+
+
+def test_moves_that_are_not_hitless_are_planned():
+    plan = planned([at(X, 1), at(Y, 0)])
+    assert plan.reordered and plan.after.lightpaths == (at(X, 1), at(Y, 0))
+    assert plan.figures.interruptions == 0 and lambdaplane.verify(plan) == []
+    with pytest.raises(lambdaplane.RunError, match="rule 2"):
+        planned([at(X, 1)])
+
+
+WAITING = Lightpath("z", "A", "B", "none", working=leg("AB", 1))
+
+
+def test_the_demand_that_waits_may_be_given_a_place():
+    job = {"blocked": WAITING.demand}
+    plan = planned([at(Y, 2), WAITING], job)
+    assert (plan.room_for, plan.after.lightpaths) == (WAITING, (X, at(Y, 2)))
+    assert planned(STATE.with_lightpaths([X, at(Y, 2), WAITING]), job).room_for == WAITING
+    with pytest.raises(lambdaplane.RunError, match="rule 2"):
+        planned([WAITING], job)
+
+
+def test_a_kept_place_stays_free_and_out_of_the_plan():
+    job = {"kept": (at(WAITING, 2),)}
+    with pytest.raises(lambdaplane.RunError, match="rule 2"):
+        planned([at(Y, 2)], job)
+    far = STATE.with_lightpaths([replace(Y, working=leg("ADEB"))])
+    kept = tuple(replace(at(WAITING, n), id=f"z{n}") for n in (0, 1))
+    plan = consolidate(Job(far, Provisioning(), Consolidation(), kept=kept))
+    assert plan.after.lightpaths == (at(Y, 2),) and plan.before == far and lambdaplane.verify(plan) == []
+
+
+@everywhere("sim")
+def test_the_documented_defragmenter_moves_alike_in_every_transport(transport):
+    exec(DOCUMENTED, {"__name__": "__main__"})
+    settings = BOTH | {"consolidation.solver": "oldest-first"}
+    ideal, other = (lambdaplane.run(transport=name, settings=settings) for name in ("ideal", transport))
+    assert [plan.steps for plan in other.plans] == [plan.steps for plan in ideal.plans]
+    assert [plan.samples for plan in other.plans] == [plan.samples for plan in ideal.plans]
+    assert ideal.summary.metrics["moved"] == ideal.summary.consolidations.steps / 2 > 0
+    assert other.summary.interruptions == 0 and not any(map(lambdaplane.verify, other.plans))

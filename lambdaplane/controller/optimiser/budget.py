@@ -6,12 +6,16 @@ counts its own as it goes. The shares below leave an ordinary core about a third
 
 import math
 import time
+from collections.abc import Callable
 
 from msgspec import Struct
 
 from lambdaplane.controller.optimiser.places import Pair
 from lambdaplane.controller.optimiser.problem import Problem
 from lambdaplane.scenarios.schema import Consolidation, Provisioning
+
+#: Is told, now and then, what a solve is doing and the channels in use.
+Progress = Callable[[str, int], None]
 
 _SECOND = 3e8  # The kernel's work, on an ordinary core.
 _TOO_SHORT = 1e-5  # Seconds of annealing for each lightpath, in which it would not be taken out once.

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property, lru_cache
 
-from msgspec.structs import replace
-
+from lambdaplane.algorithms.candidates import candidates_of
 from lambdaplane.controller.optimiser.places import ABSENT, NO_ROUTE, Candidate, FittedRoute, Pair, Place
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.paths import Metric
@@ -162,7 +161,4 @@ def _kind_of(demand: Demand) -> Demand:
 
 @lru_cache(maxsize=2)
 def _catalogue(network: State, routes: int, backup_routes: int, metric: Metric, failed: int) -> Catalogue:
-    return Catalogue(network, _router(replace(network, wavelengths=1), routes, backup_routes, metric), failed)
-
-
-_router = lru_cache(maxsize=2)(Router.of_state)  # It outlives extensions and failures.
+    return Catalogue(network, candidates_of(network, routes, backup_routes, metric).router, failed)

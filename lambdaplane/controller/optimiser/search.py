@@ -5,23 +5,20 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
-from heapq import nlargest
 from random import Random
 
 from msgspec.structs import replace
 
 from lambdaplane.controller.optimiser.annealing import anneal, coolings_in, descend
 from lambdaplane.controller.optimiser.booking import fits
-from lambdaplane.controller.optimiser.budget import Budget, Deadline, OutOfTimeError
+from lambdaplane.controller.optimiser.bounds import channels_cost_bound, counting_bound, least_route_costs
+from lambdaplane.controller.optimiser.budget import Budget, Deadline, OutOfTimeError, Progress
 from lambdaplane.controller.optimiser.formulation import FullModel, Relaxation, full_size, relaxation_size
 from lambdaplane.controller.optimiser.layout import Layout
 from lambdaplane.controller.optimiser.places import Relocation, Solution, after
 from lambdaplane.controller.optimiser.pricing import priced_bound
 from lambdaplane.controller.optimiser.problem import EPSILON, CostWeights, Problem, capacity_of, slots_in_use
 from lambdaplane.controller.optimiser.solvers import solve_integer, solve_linear
-
-#: Is told, now and then, what a solve is doing and the channels in use.
-Progress = Callable[[str, int], None]
 
 _SOLVER_SLACK = 1e-4  # What a solver's tolerances may add to a bound.
 
@@ -37,24 +34,14 @@ class Search:
         self._cost, self.capacity = problem.cost(self.best), capacity_of(self.best)
         #: Moves from the present state that need no planning. They stand if no better order is found.
         self.descent: list[Relocation] = []
-        self.capacity_bound = _counting_bound(problem)
+        self.capacity_bound = counting_bound(problem)
         self._cost_bound = 0.0
-        self._least_place_costs = sum(
-            min(problem.route_cost(number, candidate.pair) for candidate in candidates)
-            for number, candidates in enumerate(problem.candidates if problem.weights.reliability else ())
-            if number not in problem.unlisted
-        )
+        self._least_route_costs = least_route_costs(problem)
 
     @property
     def cost_bound(self) -> float:
         """A lower bound on the objective: the MILP's, or the sum of a bound on each term."""
-        weights, state = self._problem.weights, self._problem.state
-        wavelengths = math.ceil(self.capacity_bound * state.wavelengths / max(1, state.channels))
-        terms = (
-            weights.capacity * self.capacity_bound
-            + weights.wavelength * wavelengths
-            + self._least_place_costs
-        )
+        terms = channels_cost_bound(self._problem, self.capacity_bound) + self._least_route_costs
         return min(max(self._cost_bound, terms), self._cost)
 
     def auto(self, budget: Budget, random: Random, deadline: Deadline) -> None:
@@ -182,14 +169,3 @@ class Search:
         start = model.assignment(self.best)
         found, bound = solve_integer(model, deadline, nodes=nodes, start=start, solver=self._milp_solver)
         return model.solution() if found else self.best, bound
-
-
-def _counting_bound(problem: Problem) -> int:
-    """What stays, plus the channels that each lightpath which moves needs for itself alone."""
-    needs = {number: problem.least_exclusive(number) for number in problem.movable()}
-    fixed = [place for number, place in enumerate(problem.present) if number not in needs]
-    savings = (problem.present[number].pair.channels - need for number, need in needs.items())
-    bound = capacity_of(fixed) + sum(needs.values())
-    if problem.max_moves >= len(needs):
-        return bound
-    return max(bound, capacity_of(problem.present) - sum(nlargest(problem.max_moves, savings)))

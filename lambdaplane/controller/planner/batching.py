@@ -14,14 +14,18 @@ from lambdaplane.network.channels import Claim, clash, too_risky
 from lambdaplane.network.plan import Step
 
 
-def steps_of(problem: Problem, moves: list[Relocation]) -> tuple[Step, ...]:
-    """Make each move a step, in the earliest batch that it can have, or the latest if it drops a leg."""
+def steps_of(problem: Problem, moves: list[Relocation], *, in_order: bool = False) -> tuple[Step, ...]:
+    """Make each move a step, in the earliest batch that it can have, or the latest if it drops a leg.
+
+    With `in_order`, no step comes before that of an earlier move.
+    """
     follows = _dependencies(problem, moves)
     batches: list[int] = []
     for earlier in follows:
-        batches.append(1 + max((batches[position] for position in earlier), default=-1))
+        first = batches[-1] if in_order and batches else 0
+        batches.append(max([first, *(batches[position] + 1 for position in earlier)]))
     latest = [max(batches, default=0)] * len(moves)
-    for position in reversed(range(len(moves))):
+    for position in () if in_order else reversed(range(len(moves))):
         if not is_whole(problem, moves[position].number, moves[position].new):
             batches[position] = latest[position]
         for other in follows[position]:

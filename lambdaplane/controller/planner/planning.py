@@ -1,38 +1,17 @@
-"""Chooses among the planner's methods: the mildest that reaches the target, or else the best within reach."""
+"""Plans the way to a given target, by the mildest of the planner's methods that reaches it."""
 
 from collections.abc import Iterator
 from random import Random
 
 from lambdaplane.controller.optimiser.budget import Budget, Deadline
-from lambdaplane.controller.optimiser.places import Relocation, Solution, after
-from lambdaplane.controller.optimiser.problem import EPSILON, Problem
+from lambdaplane.controller.optimiser.places import Relocation, Solution
+from lambdaplane.controller.optimiser.problem import Problem
 from lambdaplane.controller.planner.detours import without_detours
-from lambdaplane.controller.planner.fallback import reoptimise, search_orders
-from lambdaplane.controller.planner.migration import Migration, allowed_prefix, best_prefix, is_whole
+from lambdaplane.controller.planner.migration import Migration, is_whole
 from lambdaplane.controller.planner.ordering import Ordering
 from lambdaplane.network.plan import Keep
 
 _LEVELS: tuple[Keep, ...] = ("protection", "traffic", "nothing")
-
-
-def moves_towards(
-    problem: Problem,
-    target: Solution,
-    known: list[Relocation],
-    keep: Keep,
-    budget: Budget,
-    random: Random,
-    deadline: Deadline,
-) -> list[Relocation]:
-    """Moves that end in a settled state: the target, one that costs no more, or the best found.
-
-    They gain at least as much as the hitless moves that are `known`.
-    """
-    if after(problem.present, known) == target:
-        moves = allowed_prefix(problem, known)
-    else:
-        moves = _cheapest(problem.offering(target), target, known, keep, budget, random, deadline.share(0.9))
-    return without_detours(problem, moves, deadline)
 
 
 def moves_to(
@@ -40,21 +19,21 @@ def moves_to(
 ) -> list[Relocation]:
     """Moves to a target, whatever it costs, or else to the settled state nearest to it that was met."""
     problem, tried = problem.offering(target), []
-    for level, share in _levels(keep, deadline):
-        for reached, moves in _orders(problem, target, level, budget, random, share):
+    for level, share in levels(keep, deadline):
+        for reached, moves in orders(problem, target, level, budget, random, share):
             if reached:
                 return without_detours(problem, moves, deadline)
             tried.append(_nearest_prefix(problem, target, moves))
     return without_detours(problem, max(tried, key=lambda each: (each[0], -len(each[1])))[1], deadline)
 
 
-def _levels(keep: Keep, deadline: Deadline) -> Iterator[tuple[Keep, Deadline]]:
+def levels(keep: Keep, deadline: Deadline) -> Iterator[tuple[Keep, Deadline]]:
     """A level that is milder than need be gets only part of the time."""
     for level in _LEVELS[: _LEVELS.index(keep) + 1]:
         yield level, deadline if level == keep else deadline.share(0.4)
 
 
-def _orders(
+def orders(
     problem: Problem, target: Solution, keep: Keep, budget: Budget, random: Random, deadline: Deadline
 ) -> Iterator[tuple[bool, list[Relocation]]]:
     """Tries at ordering: whether each reaches the target, and its moves."""
@@ -63,37 +42,6 @@ def _orders(
         yield Ordering(migration, target, keep, random).run(deadline), migration.moves
         if deadline.passed():
             break
-
-
-def _cheapest(
-    problem: Problem,
-    target: Solution,
-    known: list[Relocation],
-    keep: Keep,
-    budget: Budget,
-    random: Random,
-    deadline: Deadline,
-) -> list[Relocation]:
-    enough, partial = problem.cost(target), []
-    for level, share in _levels(keep, deadline):
-        for reached, moves in _orders(problem, target, level, budget, random, share):
-            if reached:
-                return moves
-            partial.append(best_prefix(problem, moves))
-        if level != "nothing":
-            partial.append(search_orders(problem, level, enough, budget.states, share))
-            if problem.cost(after(problem.present, partial[-1])) <= enough + EPSILON:
-                return partial[-1]
-    known = allowed_prefix(problem, known)
-    starts = [best, known] if (best := _best(problem, partial)) else [known]
-    work = budget.annealing // 8
-    return _best(problem, [reoptimise(problem, moves, work, random, deadline) for moves in starts])
-
-
-def _best(problem: Problem, candidates: list[list[Relocation]]) -> list[Relocation]:
-    return min(
-        candidates, key=lambda moves: (round(problem.cost(after(problem.present, moves)), 6), len(moves))
-    )
 
 
 def _nearest_prefix(

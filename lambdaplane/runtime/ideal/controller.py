@@ -1,20 +1,18 @@
 """The controller's work in an ideal network: triggers, plans and extension, with nobody to ask."""
 
-from time import perf_counter
-
 from msgspec.structs import replace
 
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.triggers import Triggers, extended
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.plan import Plan
-from lambdaplane.network.state import State
+from lambdaplane.network.state import Demand, Lightpath, State
 from lambdaplane.protocols.messages import Arrived
-from lambdaplane.protocols.observations import Extended, PlanEnded, PlanStarted
+from lambdaplane.protocols.observations import Extended, Measured, PlanEnded, PlanStarted
 from lambdaplane.protocols.picture import state_of
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths
 from lambdaplane.runtime.observer import IdealObserver
-from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.schema import Scenario, Trigger
 
 
 class IdealController:
@@ -32,6 +30,8 @@ class IdealController:
         )
         self._consolidated: frozenset[str] = frozenset()
         self._plans = 0
+        #: The place that the latest arrival's plan made for it.
+        self.room: Lightpath | None = None
 
     def state(self) -> State:
         """The present state."""
@@ -39,9 +39,11 @@ class IdealController:
         return state_of(self._scenario, book.router.topology, book.slots, book.lightpaths.values())
 
     def on_arrival(self, time: float, notice: Arrived) -> bool:
-        """Return whether the arrival started a consolidation."""
+        """Return whether the arrival started a consolidation, which may have left it a `room`."""
+        settings, self.room = self._scenario.consolidation, None
         if trigger := self._triggers.on_arrival(notice, self._book, time):
-            self.consolidate(time, trigger)
+            waits = notice.blocked and settings.retry_blocked and "blocking" in settings.triggers
+            self.room = self.consolidate(time, trigger, notice.lightpath.demand if waits else None).room_for
         elif not self._triggers.automatic:
             self._extend(time)
         return trigger is not None
@@ -51,9 +53,9 @@ class IdealController:
         if trigger := self._triggers.on_tick(time):
             self.consolidate(time, trigger)
 
-    def consolidate(self, time: float, trigger: str) -> Plan:
+    def consolidate(self, time: float, trigger: Trigger, blocked: Demand | None = None) -> Plan:
         """Solve, take every step, and extend if too little is free."""
-        from lambdaplane.controller.consolidate import consolidate, warm_up
+        from lambdaplane.controller.consolidate import timed
 
         scenario, up = self._scenario, self._lightpaths.up
         state, seeking = self.state(), self._lightpaths.seeking_backup()
@@ -67,17 +69,24 @@ class IdealController:
             held=self._lightpaths.immovable(),
             failed_links=frozenset(bits_in(self._book.down)),
         )
-        warm_up(job.settings.routes)
-        started = perf_counter()
-        plan = consolidate(job)
-        self._consolidated, self._plans = frozenset(up), self._plans + 1
-        self._recorder.observe(time, PlanStarted(str(self._plans), trigger, plan, perf_counter() - started))
-        for step in plan.steps:
-            self._lightpaths.move(time, step, str(self._plans))
-        self._recorder.observe(time, PlanEnded(str(self._plans), 0))
-        self._recorder.audited(time, self.state(), seeking)
+        job = replace(job, trigger=trigger, time=time, blocked=blocked)
+        plan, seconds = timed(job)
+        for sample in plan.samples:
+            self._recorder.observe(time, Measured(*sample))
+        if not job.makes_room:
+            self._consolidated = frozenset(up)
+        if plan.room_for or not job.makes_room:
+            self._carry_out(time, PlanStarted(str(self._plans + 1), trigger, plan, seconds))
+            self._recorder.audited(time, self.state(), seeking)
         self._extend(time)
         return plan
+
+    def _carry_out(self, time: float, started: PlanStarted) -> None:
+        self._plans += 1
+        self._recorder.observe(time, started)
+        for step in started.plan.steps:
+            self._lightpaths.move(time, step, started.id)
+        self._recorder.observe(time, PlanEnded(started.id, 0))
 
     def _extend(self, time: float) -> None:
         if (slots := extended(self._scenario.extension, self._book)) > self._book.slots:

@@ -1,0 +1,92 @@
+"""`make-room`: move the fewest lightpaths that let a blocked demand in.
+
+It uses nothing that a user's consolidator cannot.
+"""
+
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+from lambdaplane.algorithms.allocation import Allocation
+from lambdaplane.algorithms.settings import Settings
+from lambdaplane.network.state import Lightpath, State
+
+USUAL_MOVES = 4
+#: The places that are tried for each number of moves. Work is counted, not timed, so that a seed repeats.
+TRIES = 400
+#: Of those, how many may go to clearing one place of the demand.
+TRIES_FOR_ONE = 20
+#: With `routes = "any"`, this many times the usual number of candidates.
+MORE_ROUTES = 3
+
+
+def make_room(state: State, settings: Settings) -> list[Lightpath]:
+    """The moves in order and then the demand's place, or nothing if no room is found."""
+    if settings.blocked is None:
+        return []
+    routes = settings.provisioning.routes * (MORE_ROUTES if settings.routes == "any" else 1)
+    allocation = Allocation(state, settings, routes=routes)
+    most = USUAL_MOVES if settings.max_moves is None else settings.max_moves
+    for moves in range(min(most, len(settings.movable)) + 1):
+        left = TRIES
+        for place in allocation.places(settings.blocked, moves):
+            search = _Search(allocation, moves, TRIES_FOR_ONE)
+            for _ in search.take(place, _Committed(frozenset(), frozenset())):
+                return allocation.moves
+            if (left := left - search.tried) <= 0:
+                break
+    return []
+
+
+class _Committed(NamedTuple):
+    """The lightpaths that have to move, and those that have been given a place."""
+
+    moving: frozenset[str]
+    placed: frozenset[str]
+
+
+class _Search:
+    """Clears a place, depth first. Each lightpath moves at most once, straight to where it stays.
+
+    Its generators yield once for each way that they find, with the allocation as that way leaves it.
+    """
+
+    def __init__(self, allocation: Allocation, moves: int, tries: int) -> None:
+        self._allocation = allocation
+        self._moves = moves
+        self._tries = tries
+        self.tried = 0
+
+    def take(self, place: Lightpath, so_far: _Committed) -> Iterator[_Committed]:
+        """Hold a place, move away whoever is in its way, and move into it."""
+        self.tried += 1
+        self._allocation.hold(place)
+        yield from self._clear(place, so_far._replace(placed=so_far.placed | {place.id}))
+        self._allocation.undo()
+
+    def _clear(self, place: Lightpath, so_far: _Committed) -> Iterator[_Committed]:
+        allocation = self._allocation
+        if not (others := allocation.in_the_way(place)):
+            allocation.move(place)
+            yield so_far
+            allocation.undo()
+            return
+        so_far = so_far._replace(moving=so_far.moving.union(others))
+        if len(so_far.moving) > self._moves or not so_far.placed.isdisjoint(others):
+            return
+        for new in self._places_of_first(others, so_far):
+            if self.tried >= self._tries:
+                return
+            for moved in self.take(new, so_far):
+                yield from self._clear(place, moved)
+
+    def _places_of_first(self, names: list[str], so_far: _Committed) -> Iterator[Lightpath]:
+        """Where one of these lightpaths could go. Nowhere, if any of them has no place."""
+        spare, leaving = self._moves - len(so_far.moving), so_far.moving - so_far.placed
+        found: Iterator[Lightpath] = iter(())
+        for name in reversed(names):
+            places = self._allocation.places(name, spare, leaving - {name})
+            if (best := next(places, None)) is None:
+                return iter(())
+            found = chain([best], places)
+        return found
