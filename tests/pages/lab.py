@@ -47,7 +47,7 @@ class Lab:
         topology = load_topology(loaded.network.topology).topology
 
         async def begin():
-            service = Service(loaded, topology, self._broker, topology.names if nodes is None else nodes)
+            service = Service(loaded, topology, self.broker, topology.names if nodes is None else nodes)
             task = asyncio.create_task(service.run())
             self._stack.push_async_callback(_end, task)
             return task
@@ -76,11 +76,11 @@ class Lab:
         return status, text
 
     async def _open(self):
-        self._broker = (await self._stack.enter_async_context(EmbeddedBroker())).settings
-        listener = Connection(self._broker, ["lambdaplane/#"], lambda topic, _: self.topics.append(topic))
+        self.broker = (await self._stack.enter_async_context(EmbeddedBroker())).settings
+        listener = Connection(self.broker, ["lambdaplane/#"], lambda topic, _: self.topics.append(topic))
         await listener.start(PATIENCE)
         self._stack.push_async_callback(listener.close)
-        dashboard = serving(Monitor(self._broker, "default", PERIOD, self._linger), "127.0.0.1", 0)
+        dashboard = serving(Monitor(self.broker, "default", PERIOD, self._linger), "127.0.0.1", 0)
         self.url = (await self._stack.enter_async_context(dashboard)).url
 
     def _do(self, coroutine):

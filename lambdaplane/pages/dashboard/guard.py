@@ -34,7 +34,10 @@ class Guard:
         host = request.headers.get("Host", "")
         if not self._is_ours(host):
             raise web.HTTPForbidden(text="open the dashboard by its IP address, or as localhost")
-        if request.headers.get("Origin", f"http://{host}") != f"http://{host}":
+        # An image or a link names no origin, and would be sent with a password that the browser remembers.
+        led_here = request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
+        origin = request.headers.get("Origin", f"http://{host}")
+        if origin != f"http://{host}" or (led_here and request.path != "/"):
             raise web.HTTPForbidden(text="requests from other sites are refused")
 
     def check_token(self, request: web.Request) -> None:

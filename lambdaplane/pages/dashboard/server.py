@@ -14,6 +14,8 @@ from aiohttp import web
 from lambdaplane.broker.ports import listening_socket
 from lambdaplane.broker.settings import checked_host
 from lambdaplane.errors import InputError, LambdaplaneError, RunError
+from lambdaplane.live import tapi
+from lambdaplane.live.client import LiveNetwork
 from lambdaplane.pages.dashboard.actions import Action, Result
 from lambdaplane.pages.dashboard.guard import HEADERS, TOKEN_HEADER, Guard
 from lambdaplane.pages.dashboard.monitor import Monitor
@@ -35,10 +37,14 @@ class Served(NamedTuple):
 
 @asynccontextmanager
 async def serving(monitor: Monitor, host: str, port: int) -> AsyncIterator[Served]:
-    """Serve the dashboard of a network, which need not be there yet. Port 0 takes a free port."""
-    runner = web.AppRunner(
-        _Site(monitor, Guard(host)).application(), access_log=None, shutdown_timeout=_SHUTDOWN_TIMEOUT
-    )
+    """Serve the dashboard of a network, which need not be there yet. Port 0 takes a free port.
+
+    If LAMBDAPLANE_TAPI_PASSWORD is set, serve TAPI as well.
+    """
+    application = _Site(monitor, Guard(host)).application()
+    if password := os.environ.get("LAMBDAPLANE_TAPI_PASSWORD"):
+        application.add_routes(tapi.routes(lambda: LiveNetwork(monitor.broker, monitor.name), password))
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=_SHUTDOWN_TIMEOUT)
     with _listen(host, port) as listener:
         address, port = listener.getsockname()[:2]
         shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
