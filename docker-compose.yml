@@ -3,6 +3,7 @@
 #   LAMBDAPLANE_IMAGE           the name of the images that it builds
 #   LAMBDAPLANE_PORT            the broker's port on 127.0.0.1
 #   LAMBDAPLANE_DASHBOARD_PORT  the dashboard's, which `--profile dashboard` starts
+#   LAMBDAPLANE_TAPI_PASSWORD   if set, the dashboard also serves TAPI, to the user admin
 
 x-build: &build
   context: "."
@@ -66,6 +67,9 @@ services:
     <<: *process
     depends_on: [controller]
     profiles: [dashboard]
+    environment:
+      LAMBDAPLANE_BROKER: mqtt://broker:1883
+      LAMBDAPLANE_TAPI_PASSWORD: ${LAMBDAPLANE_TAPI_PASSWORD:-}
     command: [dashboard, "--network=default", --host, 0.0.0.0]
     ports: ["127.0.0.1:${LAMBDAPLANE_DASHBOARD_PORT:-8080}:8080"]
     healthcheck:

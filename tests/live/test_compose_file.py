@@ -64,6 +64,11 @@ def test_any_topology_travels_in_the_file(packed, containers, monkeypatch, tmp_p
     assert inline_topology().fingerprint == load_topology(file).topology.fingerprint
 
 
+def test_the_dashboard_alone_gets_the_tapi_password(monkeypatch):
+    services = services_of(monkeypatch, "paper")
+    assert [name for name, service in services.items() if "TAPI_PASSWORD" in str(service)] == ["dashboard"]
+
+
 def test_a_file_is_not_replaced_unasked(tmp_path):
     file = tmp_path / "compose.yml"
     file.write_text("mine")

@@ -208,6 +208,9 @@ def test_one_uuid_is_served_once(client):
 
 
 def test_the_forms_that_orchestrators_send_are_taken(client):
+    point = f"{CONTEXT}/service-interface-point={client.points[A]}"
+    assert list(client.ask("GET", point)[1]) == ["tapi-common:service-interface-point"]
+    assert name(client.ask("GET", point, Accept="application/json")[1]) == A
     nested = {"connectivity-constraint": size(50.0, "GHz") | {"connectivity-direction": "UNIDIRECTIONAL"}}
     body = client.body(1, (C, D), nested | {"uuid": uuid(1).upper()})
     assert client.ask("POST", f"{CONNECTIVITY}/", body, **{"Content-Type": "application/json"})[0] == 201
@@ -286,6 +289,18 @@ def test_without_a_password_there_are_no_routes(monkeypatch):
     with Lab() as lab:
         for path in (CONTEXT, "/.well-known/host-meta"):
             assert lab.request("GET", path, headers={"Authorization": basic("admin:")})[0] == 404
+
+
+@pytest.mark.system
+def test_a_missing_agent_is_an_error_and_no_shorter_list(monkeypatch, tmp_path):
+    monkeypatch.setenv("LAMBDAPLANE_TAPI_PASSWORD", PASSWORD)
+    with Lab() as lab:
+        lab.start({"network.topology": ring(tmp_path)}, NAMES[1:])
+        until(lambda: lab.view()["live"])
+        status, _, text = lab.request(
+            "GET", CONNECTIVITY, None, {"Authorization": basic(f"admin:{PASSWORD}")}
+        )
+    assert error((status, json.loads(text))) == (500, "operation-failed", None, "no report came from '<b>'")
 
 
 def test_the_flexible_grid_in_both_directions():

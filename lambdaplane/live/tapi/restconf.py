@@ -103,15 +103,19 @@ class _Server:
                 return await self._create(await _body(request))
             case "DELETE":
                 return await self._delete(uuid)
-        return await self._read(steps)
+        return await self._read(steps, plain=request.headers.get("Accept") == "application/json")
 
-    async def _read(self, steps: Sequence[str]) -> web.Response:
+    async def _read(self, steps: Sequence[str], *, plain: bool) -> web.Response:
         async with self._join() as network:
             answered, missing = await network.reports()
         if missing:  # A client would take the services that start there for deleted.
             raise RunError(f"no report came from {some([*map(quoted, missing)])}")
         whole = await asyncio.to_thread(context, network.scenario, network.topology, answered)
-        return _json(_resource({CONTEXT: whole}, steps))
+        found = _resource({CONTEXT: whole}, steps)
+        match found:
+            case {"tapi-common:service-interface-point": [point]} if plain:  # ONOS looks for it unwrapped.
+                found |= point
+        return _json(found)
 
     async def _create(self, body: bytes) -> web.Response:
         service = read_service(body)
