@@ -126,11 +126,15 @@ class Heading(NamedTuple):
 class Naming:
     """Finds the columns of one file. `chosen` holds the user's headings for them, from the scenario's `key`.
 
-    The heading "none" says that the file has no such column.
+    The heading "none" says that the file has no such column. With `keeps_others`, the columns that are none
+    of ours go to a user's code.
     """
 
-    def __init__(self, key: str = "", chosen: Iterable[tuple[str, str]] = ()) -> None:
-        self.key, self.chosen = key, dict(chosen)
+    def __init__(
+        self, key: str = "", chosen: Iterable[tuple[str, str]] = (), keeps_others: bool = False
+    ) -> None:
+        self.key, self.chosen, self.keeps_others = key, dict(chosen), keeps_others
+        self.has_others = False
         self._found = {name for name, heading in self.chosen.items() if heading == "none"}
         self._seen: dict[str, None] = {}
 
@@ -205,6 +209,17 @@ class Naming:
             if it.is_guess
         ]
 
+    def others(self, headings: Sequence[str], missing: Sequence[Column]) -> list[str]:
+        """Note the headings that are none of ours, and give the warnings about them."""
+        self.has_others |= bool(headings)
+        if not self.keeps_others:
+            return [ignored(headings, missing)] if headings else []
+        return [
+            f"only the policy reads the column {quoted(text)}{hint}"
+            for text in headings[:_MOST_HEADINGS]
+            if (hint := _misspelling(text, missing))
+        ]
+
     def cure(self, name: str, heading: str) -> str:
         """The option that makes `heading` the named column, ready for a shell."""
         return f"--set {shlex.quote(f'{self.key}.{name}={printable(heading[:_LONGEST_HEADING])}')}"
@@ -256,11 +271,13 @@ def _letters(heading: str) -> str:
     return keyword(heading) or heading
 
 
+def _misspelling(heading: str, columns: Sequence[Column]) -> str:
+    names = {alias: column.name for column in columns for alias in column.names.split() if len(alias) > 2}
+    meant = nearest(heading[:80], names, cutoff=0.75)
+    return f" (did you mean {names[meant]!r}?)" if meant else ""
+
+
 def ignored(headings: Iterable[str], columns: Sequence[Column], noun: str = "column") -> str:
     """The warning about columns or keys that mean nothing to us, since one may be a misspelling."""
-    names = {alias: column.name for column in columns for alias in column.names.split() if len(alias) > 2}
-    notes = []
-    for text in headings:
-        meant = nearest(text[:80], names, cutoff=0.75)
-        notes.append(quoted(text) + (f" (did you mean {names[meant]!r}?)" if meant else ""))
+    notes = [quoted(text) + _misspelling(text, columns) for text in headings]
     return f"ignored the {noun}{'s' * (len(notes) > 1)} {some(notes, 8)}"

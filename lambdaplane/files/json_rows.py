@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lambdaplane.errors import InputError
-from lambdaplane.files.columns import ENDS, Column, Heading, Naming, ignored
+from lambdaplane.files.columns import ENDS, Column, Heading, Naming
 from lambdaplane.files.names import quoted, some
 from lambdaplane.files.numbers import is_plain, parse_number, point_only, scaled
 from lambdaplane.files.spreadsheet import as_text
@@ -72,9 +72,9 @@ class JsonRows:
             self._layouts[keys] = layout
             for guess in self._naming.guesses(keys, headings):
                 self._warn(f"{self._path}: {guess}")
-            if others := sorted(set(keys) - {key for _, key, _ in layout}):
-                missing = [column for name, column in self._columns.items() if name not in headings]
-                self._warn(f"{self._path}: {ignored(others, missing)}")
+            missing = [column for name, column in self._columns.items() if name not in headings]
+            for note in self._naming.others(sorted(set(keys) - {key for _, key, _ in layout}), missing):
+                self._warn(f"{self._path}: {note}")
         return layout
 
     def _cell(self, value: Any, key: str, place: int | str) -> str:

@@ -1,6 +1,7 @@
 """Tables as people save them: any usual separator, a title above the header, columns by their usual names."""
 
 import csv
+from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lambdaplane.errors import InputError
-from lambdaplane.files.columns import ENDS, Column, Heading, Naming, ignored
+from lambdaplane.files.columns import ENDS, Column, Heading, Naming
 from lambdaplane.files.names import folded, quoted, some, tidy
 from lambdaplane.files.numbers import (
     ambiguous,
@@ -93,9 +94,11 @@ class Table:
         for guess in naming.guesses(self._header, self._headings):
             warn(f"{path}: {guess}")
         used = {heading.position for heading in self._headings.values()}
-        if others := [text for at, text in enumerate(self._header) if text and at not in used]:
-            missing = [column for column in columns if column.name not in self._headings]
-            warn(f"{path}: {ignored(others, missing)}")
+        others = [text for at, text in enumerate(self._header) if text and at not in used]
+        for note in naming.others(others, [it for it in columns if it.name not in self._headings]):
+            warn(f"{path}: {note}")
+        if naming.keeps_others and (twice := [text for text, count in Counter(others).items() if count > 1]):
+            raise fault(path, self._header_line, f"two columns are called {quoted(twice[0])}; rename one")
         self._three_decimals = False  # Whether 1.234 is known to have a decimal point.
         self._units_line = self._read_units_row()
 
@@ -124,6 +127,12 @@ class Table:
         if is_plain(text) and (self._three_decimals or text[-4:-3] != "."):
             return scaled(float(text), scale)
         return parse_number(text, self._decimal_mark, self._columns[name].units or {}, scale)
+
+    def bare_number(self, digits: str) -> float | None:
+        """Read digits with a decimal mark, in a column of unknown meaning. Between commas, 1,5 is none."""
+        if self._separator == ",":
+            return None if "," in digits else float(digits)
+        return parse_number(digits, self._decimal_mark, {})
 
     def unused(self, doubted: Container[str] = ()) -> Iterator[dict[str, str]]:
         """Each row's cells that are not read, and those of the `doubted` columns that were guessed."""

@@ -43,9 +43,12 @@ class Unused:
 
     def advice(self, naming: Naming, column: str, what: str, fits: Callable[[list[float]], bool]) -> str:
         """The end of a warning, with the option that reads `what` from a column that fits; or else ""."""
-        if not (headings := self.headings(fits)) or naming.chosen.get(column) == "none":
+        headings, hints = self.headings(fits), _HINTS.get(column, "").split()
+        likely = [it for it in headings if not hints or any(hint in it.lower() for hint in hints)]
+        # A column that a user's code reads is in doubt only if its heading suggests so.
+        headings = likely + [it for it in headings if it not in likely and not naming.keeps_others]
+        if not headings or naming.chosen.get(column) == "none":
             return ""
-        headings.sort(key=lambda it: not any(hint in it.lower() for hint in _HINTS.get(column, "").split()))
         return (
             f"the numbers under {some([*map(quoted, headings)], 5)} go unused; "
             f"if {quoted(headings[0])} is the {what}, add {naming.cure(column, headings[0])}"

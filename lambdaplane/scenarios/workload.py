@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import get_args
 
 from msgspec.structs import replace
 
@@ -16,7 +17,7 @@ from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.events import resolved_controller, resolved_events
 from lambdaplane.scenarios.matrices import read_matrix
-from lambdaplane.scenarios.schema import USUAL_GBPS, Network, Scenario, Traffic
+from lambdaplane.scenarios.schema import USUAL_GBPS, Network, Policy, Scenario, Traffic
 from lambdaplane.scenarios.topologies import LoadedTopology, load_topology
 from lambdaplane.scenarios.traces import Trace, write_trace
 from lambdaplane.scenarios.traffic import check_model, generate
@@ -70,7 +71,8 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
         raise InputError(f"extension.max_wavelengths must be at most {most} on the fixed grid")
     stream: Callable[[], Iterator[Arrival]]
     if traffic.trace is not None:
-        trace = Trace(Path(traffic.trace), loaded.topology, traffic, scenario.seed)
+        for_plugin = scenario.provisioning.policy not in get_args(Policy)
+        trace = Trace(Path(traffic.trace), loaded.topology, traffic, scenario.seed, for_plugin)
         count, warmups, stream = trace.count, trace.warmups, trace.arrivals
         warnings += trace.warnings
         if traffic.matrix is not None:

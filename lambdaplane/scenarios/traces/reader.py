@@ -4,6 +4,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from datetime import datetime
+from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple, get_args
 
@@ -19,6 +20,7 @@ from lambdaplane.network.state import MAX_ID_BYTES, Demand, Protection
 from lambdaplane.network.topology import Topology
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Traffic
+from lambdaplane.scenarios.traces.extras import Value, extras_of
 from lambdaplane.scenarios.traces.rows import COLUMNS, RATE, open_rows
 from lambdaplane.scenarios.traces.times import clock_or_date
 from lambdaplane.scenarios.traces.unread import assumptions, refuse_events
@@ -45,17 +47,24 @@ class _Row(NamedTuple):
     holding: float | None
     warmup: bool
     gbps: float | None
+    extra: dict[str, Value] | None
 
 
 class Trace:
-    """A trace file whose every row has been checked. Only one out of time order is held in memory."""
+    """A trace file whose every row has been checked. Only one out of time order is held in memory.
 
-    def __init__(self, path: Path, topology: Topology, defaults: Traffic, seed: int) -> None:
+    `for_plugin` says that a user's policy will be given the other columns.
+    """
+
+    def __init__(
+        self, path: Path, topology: Topology, defaults: Traffic, seed: int, for_plugin: bool = False
+    ) -> None:
         self._path, self._names, self._defaults = path, NodeNames(topology.names), defaults
         self._seed = seed
         self._warnings: dict[str, None] = {}
         self._columns = COLUMNS if defaults.rate is None else (*COLUMNS, RATE)
-        self._naming = Naming("traffic.columns", defaults.columns.items())
+        self._naming = Naming("traffic.columns", defaults.columns.items(), for_plugin)
+        self._has_extras = False
         self._file, self._cells = open_rows(path, topology.index, self._warn, self._columns, self._naming)
         self._version = self._stat()
         self._sorted: list[_Row] | None = None
@@ -82,7 +91,7 @@ class Trace:
             demand = Demand(
                 row.id or f"d{number}", row.source, row.target, protection, row.max_unavailability, gbps=gbps
             )
-            yield Arrival(time, demand, row.holding, row.warmup)
+            yield Arrival(time, demand, row.holding, row.warmup, row.extra)
         if number != self.count:
             raise RunError(f"{self._path} changed while it was being played")
 
@@ -113,6 +122,7 @@ class Trace:
         if first is None:
             raise fault(self._file, None, "the trace has no demands")
         self._check_columns()
+        self._has_extras = self._naming.has_others and self._extras_fit()
         if not in_order:
             self._sorted = sorted(self._rows(), key=lambda row: row.time or 0.0)
             first = self._sorted[0]
@@ -125,6 +135,15 @@ class Trace:
         self._naming.check([column.name for column in self._columns], notes.append)
         for note in (*notes, *assumptions(self._cells, self._defaults, self._naming)):
             self._warn(f"{self._file}: {note}")
+
+    def _extras_fit(self) -> bool:
+        """Whether the other columns can be kept. It is an error only if the policy would miss them."""
+        try:
+            return sum(map(bool, extras_of(self._cells, self._file))) > 0
+        except InputError:
+            if self._naming.keeps_others:
+                raise
+            return False
 
     def _origin_at(self, first: _Row) -> Moment:
         """Dates, Unix times among them, count from the first arrival; other times are as written."""
@@ -149,8 +168,8 @@ class Trace:
             ids = ((row.id or f"d{number}", row.place) for number, row in enumerate(rows, 1))
             database.executemany("INSERT INTO ids VALUES (?, ?)", ids)
             repeats = "SELECT id, min(place), max(place) FROM ids GROUP BY id HAVING count(*) > 1 ORDER BY 3"
-            if repeat := database.execute(repeats).fetchone():
-                name, earlier, later = repeat
+            if repeated := database.execute(repeats).fetchone():
+                name, earlier, later = repeated
                 cause = f"the id {quoted(name)} is already used at {place_name(earlier)}"
                 cure = "name what that column is in traffic.columns, or add " + self._naming.cure(
                     "id", "none"
@@ -158,15 +177,16 @@ class Trace:
                 raise fault(self._file, later, f"{cause}; if these are no ids, {cure}")
 
     def _rows(self) -> Iterator[_Row]:
-        for place, cells in self._cells:
+        extras = extras_of(self._cells, self._file) if self._has_extras else repeat(None)
+        for (place, cells), extra in zip(self._cells, extras, strict=False):
             try:
-                row = self._row(place, cells)
+                row = self._row(place, cells, extra)
             except InputError:
                 with located(self._file, place):
                     raise
             yield row
 
-    def _row(self, place: int | str, cells: dict[str, str]) -> _Row:
+    def _row(self, place: int | str, cells: dict[str, str], extra: dict[str, Value] | None) -> _Row:
         for end in ("source", "target"):
             if end not in cells:
                 raise InputError(f"the row has no {end}; if it is a total or a note, delete it")
@@ -188,6 +208,7 @@ class Trace:
             self._holding(cells, time),
             _flag(cells.get("warmup", "")),
             self._rate(cells["gbps"]) if "gbps" in cells else None,
+            extra,
         )
 
     def _rate(self, text: str) -> float | None:

@@ -13,8 +13,9 @@ from lambdaplane.files.text import TextStream, Warn, located
 from lambdaplane.files.workbook import Sheet, choose_sheet, is_workbook
 from lambdaplane.scenarios.demand_rows import json_demands
 from lambdaplane.scenarios.topologies.attributes import LENGTH
-from lambdaplane.scenarios.traces.writer import FIELDS
 
+#: The columns that we write.
+FIELDS = ("id", "time", "source", "target", "holding", "protection", "max_unavailability", "warmup", "gbps")
 COLUMNS = (
     Column(
         "id demand_id request_id lightpath_id connection_id service_id route_id name",
