@@ -1,7 +1,7 @@
 """`lambdaplane.sweep`: what the command of that name does, as a function."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +19,7 @@ from lambdaplane.studies.sweep import results, sweeping
 from lambdaplane.studies.sweep.crossings import checked_levels
 from lambdaplane.studies.sweep.grid import VARIANT, Factor, SweepGrid, axis_of, axis_of_variants, crossed
 from lambdaplane.studies.sweep.metrics import chosen_metrics
+from lambdaplane.studies.sweep.precision import checked_precision, usual_seeds
 from lambdaplane.studies.sweep.workers import dask_workers, local_workers
 
 if TYPE_CHECKING:
@@ -35,7 +36,6 @@ class SweepResults:
     warnings: tuple[str, ...]
     _grid: SweepGrid = field(repr=False)
     _swept: results.Swept = field(repr=False)
-    _metrics: list[str] = field(repr=False)
 
     def table(self, name: str = "runs") -> "DataFrame":
         """The table "runs", "means" or "crossings", as in its file. An undefined figure is NaN."""
@@ -55,7 +55,7 @@ class SweepResults:
         return frame
 
     def __str__(self) -> str:
-        return results.describe_sweep(self._grid, self._swept, self._metrics)
+        return results.describe_sweep(self._grid, self._swept, self._swept.asked)
 
     def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
         printer.text(str(self))
@@ -65,7 +65,8 @@ def sweep(
     scenario: str | Path = "paper",
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
-    seeds: int = 5,
+    seeds: int | None = None,
+    precision: float | None = None,
     settings: Mapping[str, Any] | None = None,
     metrics: Iterable[str] = (),
     at: Mapping[str, float] | None = None,
@@ -77,12 +78,14 @@ def sweep(
 ) -> SweepResults:
     """Run every combination of some keys' values, `{"traffic.load": [50, 100]}`, with several seeds.
 
+    There are 5 `seeds` by default. `precision=0.1` adds seeds to each setting until the first metric's
+    interval is within a tenth of its mean, up to `seeds`, which is then 100 by default.
     `at={"blocking": 0.01}` also finds the value of the first key at which that metric has that level.
     Files are written only if `out` is given, and the same call then resumes. Whatever limits the means comes
     as a `UserWarning`, runs that failed included. If all of them fail, that is a `RunError`.
     """
-    for name, count in (("seeds", seeds), ("jobs", 1 if jobs is None else jobs)):
-        if not isinstance(count, Integral) or count < 1:
+    for name, count in (("seeds", seeds), ("jobs", jobs)):
+        if count is not None and (not isinstance(count, Integral) or count < 1):
             raise InputError(f"{name} must be a whole number ≥ 1, not {quoted(count)}")
     if scheduler is not None and jobs:
         raise InputError("jobs counts local processes, and a scheduler uses none")
@@ -91,24 +94,26 @@ def sweep(
     if not isinstance(at or {}, Mapping):
         raise InputError('at maps metrics to their levels, as in {"blocking": 0.01}')
     runtime(transport, None)
-    chosen = chosen_metrics([metrics] if isinstance(metrics, str) else list(metrics))
+    names = [metrics] if isinstance(metrics, str) else list(metrics)
     loaded, variants = load_with_variants(scenario)
     loaded = with_values(loaded, settings or {})
     axes = tuple(_axis(loaded, variants, key, values) for key, values in (vary or {}).items())
-    grid = crossed(loaded, settings or (), axes, int(seeds), transport)
-    levels = checked_levels(grid, (at or {}).items(), "at")
+    grid = crossed(loaded, settings or (), axes, int(seeds or usual_seeds(precision)), transport)
+    chosen = chosen_metrics(names, any_name=grid.has_plugins)
+    grid = replace(grid, precision=checked_precision(precision, chosen[0], "precision"))
+    levels = checked_levels(grid, (at or {}).items(), "at", any_name=grid.has_plugins)
     workers = local_workers(jobs) if scheduler is None else dask_workers(scheduler, warn)
     folder = None if out is None else Path(out)
     if folder:
         swept = sweeping.sweep(grid, folder, chosen, workers, lambda *_: None, levels=levels, force=force)
     else:
-        swept = sweeping.sweep_in_memory(grid, workers, lambda *_: None, levels)
+        swept = sweeping.sweep_in_memory(grid, chosen, workers, lambda *_: None, levels)
     caveats = tuple(results.caveats(grid, swept))
     if all(trial.status == "failed" for trial in swept.trials.values()):
         raise RunError(caveats[0])
     for caveat in caveats:
         warn(caveat, stacklevel=2)
-    return SweepResults(folder, caveats, grid, swept, chosen)
+    return SweepResults(folder, caveats, grid, swept)
 
 
 def _axis(scenario: Scenario, variants: Mapping[str, Variant], key: str, values: Iterable[Any]) -> Factor:

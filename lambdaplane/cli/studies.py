@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -37,7 +38,7 @@ AtOption = Annotated[
         metavar="METRIC=LEVEL", help="Find the value of the first varied key at which a metric has a level."
     ),
 ]
-_FIGURES = (".png", ".pdf")
+_FIGURES = (".png", ".pdf", ".svg")
 _INTERRUPTED = 130
 _SECONDS_BETWEEN_LINES = 5
 
@@ -48,11 +49,25 @@ def sweep(
         list[str] | None,
         typer.Option(
             metavar="SECTION.KEY=V1,V2...",
-            help="A key's values, with [brackets] round a list. Repeat it to cross several keys. "
-            "variant=A,B takes the scenario file's variants.",
+            help="A key's values, with [brackets] round a list, or a range FIRST:LAST:STEP. "
+            "Repeat it to cross several keys. variant=A,B takes the scenario file's variants.",
         ),
     ] = None,
-    seeds: Annotated[int, typer.Option(min=1, help="Runs of each setting, from the scenario's seed up.")] = 5,
+    seeds: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            help="Runs of each setting, from the scenario's seed up; by default 5. "
+            "With --precision it is the most, and by default 100.",
+        ),
+    ] = None,
+    precision: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE",
+            help="Add seeds until the first metric's interval is within this share of its mean.",
+        ),
+    ] = None,
     overrides: SetOption = None,
     plugins: PluginOption = None,
     metric: MetricOption = None,
@@ -74,14 +89,18 @@ def sweep(
     from lambdaplane.studies.sweep.crossings import checked_levels
     from lambdaplane.studies.sweep.grid import checked_grid
     from lambdaplane.studies.sweep.metrics import chosen_metrics
+    from lambdaplane.studies.sweep.precision import checked_precision, usual_seeds
     from lambdaplane.studies.sweep.workers import dask_workers, local_workers
 
     if scheduler is not None and jobs:
         raise InputError("--jobs counts local processes, and --scheduler uses none")
-    metrics = chosen_metrics(metric or ())
     load_plugins(plugins)
-    grid = checked_grid(scenario, overrides or (), vary or (), seeds, transport.value)
-    levels = checked_levels(grid, _asked_levels(at), "--at")
+    grid = checked_grid(
+        scenario, overrides or (), vary or (), seeds or usual_seeds(precision), transport.value
+    )
+    metrics = chosen_metrics(metric or (), any_name=grid.has_plugins)
+    grid = replace(grid, precision=checked_precision(precision, metrics[0], "--precision"))
+    levels = checked_levels(grid, _asked_levels(at), "--at", any_name=grid.has_plugins)
     folder = out or Path("sweep", Path(scenario).stem)
     workers = local_workers(jobs) if scheduler is None else dask_workers(scheduler, warn)
     with _progress("runs", "the same command, without --force, resumes") as show:
@@ -100,32 +119,34 @@ def report_sweep(
     from lambdaplane.studies.sweep import results
     from lambdaplane.studies.sweep.chart import draw
     from lambdaplane.studies.sweep.crossings import checked_levels
-    from lambdaplane.studies.sweep.metrics import chosen_metrics
+    from lambdaplane.studies.sweep.metrics import METRICS, chosen_metrics
     from lambdaplane.studies.sweep.packed import own_version
     from lambdaplane.studies.sweep.stored import read_sweep
 
     if out and out.suffix not in _FIGURES:
-        raise InputError(f"--out {out}: a sweep's figure needs a name that ends in .png or .pdf")
+        raise InputError(f"--out {out}: a sweep's figure needs a name that ends in .svg, .png or .pdf")
     drawn = [(out or folder / "figure").with_suffix(suffix) for suffix in _FIGURES]
     for path in drawn if out else ():
         check_writable(path, force=force)
-    stored, metrics = read_sweep(folder), chosen_metrics(metric or ())
+    stored = read_sweep(folder)
     grid, version = stored.grid, quoted(stored.version)
+    any_name = any(name not in METRICS for name in stored.metrics)
+    metrics = chosen_metrics(metric or (), any_name=any_name)
     if at:
-        levels = checked_levels(grid, _asked_levels(at), "--at")
+        levels = checked_levels(grid, _asked_levels(at), "--at", any_name=any_name)
     else:
-        levels = checked_levels(grid, stored.levels, str(folder / "crossings.csv"))
+        levels = checked_levels(grid, stored.levels, str(folder / "crossings.csv"), any_name=any_name)
     for name in (*metrics, *(level.metric for level in levels)):
         if name not in stored.metrics:
             raise InputError(f"{folder}: runs.csv has no column {name!r}; version {version} wrote it")
-    swept = results.Swept.of(grid, stored.trials, levels)
+    swept = results.Swept.of(grid, stored.trials, levels, metrics)
     typer.echo(results.describe_sweep(grid, swept, metrics))
     if stored.version != own_version():
         warn(f"these are the figures of version {version}, and a new run's may differ")
     for caveat in results.caveats(grid, swept):
         warn(caveat)
     draw(grid, swept.means, metrics, levels, drawn[0])
-    typer.echo(f"\nfigure: {drawn[0]} and {drawn[1]}")
+    typer.echo(f"\nfigure: {drawn[0]}, {drawn[1]} and {drawn[2]}")
 
 
 def _asked_levels(at: list[str] | None) -> list[tuple[str, str]]:

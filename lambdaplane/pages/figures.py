@@ -36,13 +36,14 @@ _STYLE = {
     "lines.markersize": 4.2,
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
     "savefig.dpi": 200,
+    "svg.hashsalt": "lambdaplane",  # The same figure gives the same file.
     "text.parse_math": False,  # A $ in a user's text is a $.
 }
 
 
 @contextmanager
-def drawing(stem: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure of this size in inches, saved afterwards as PNG and PDF."""
+def drawing(stem: Path, width: float, height: float, *, svg: bool = False) -> Iterator[Figure]:
+    """A figure of this size in inches, saved afterwards as PNG and PDF, and as SVG if asked."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure((width, height), layout="constrained")
@@ -52,3 +53,6 @@ def drawing(stem: Path, width: float, height: float) -> Iterator[Figure]:
         figure.set_layout_engine("none")  # Laying out is most of the work, and is now done.
         with replacing(stem.with_suffix(".pdf")) as draft:
             figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
+        if svg:
+            with replacing(stem.with_suffix(".svg")) as draft:
+                figure.savefig(draft, format="svg", metadata={"Date": None})

@@ -44,7 +44,7 @@ def test_an_old_sweep_answers_a_new_question(command, tmp_path):
     status, printed, warnings = command("report", SWEEPS[0], *asked)
     assert status == 0 and "3.04 ± 0.57" in printed  # As 0.2.0 found for the same runs.
     assert "version '0.1.0'" in warnings
-    assert sorted(file.name for file in tmp_path.iterdir()) == ["new.pdf", "new.png"]
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["new.pdf", "new.png", "new.svg"]
     assert command("report", SWEEPS[0], *asked)[0] == 2
 
 

@@ -8,18 +8,20 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.markers import CARETDOWN
 from matplotlib.ticker import FuncFormatter, LogLocator
 
 from lambdaplane.files.names import printable
 from lambdaplane.pages.figures import COLOURS, GREY, MARKERS, drawing
-from lambdaplane.scenarios.keys import all_keys
 from lambdaplane.studies.sweep.crossings import Level
 from lambdaplane.studies.sweep.estimates import Mean, Means
 from lambdaplane.studies.sweep.grid import VARIANT, SweepGrid
-from lambdaplane.studies.sweep.metrics import METRICS
+from lambdaplane.studies.sweep.metrics import metric_named
+from lambdaplane.studies.sweep.titles import unit_of, words_for
 
 _MOST_LINES = 14
 _MOST_TICKS = 12
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class _Across(NamedTuple):
@@ -32,7 +34,7 @@ class _Across(NamedTuple):
 
 
 def draw(grid: SweepGrid, means: Means, metrics: Sequence[str], levels: Sequence[Level], stem: Path) -> None:
-    """Draw the means and their intervals, and a dashed line at each level."""
+    """Draw the means and their intervals, and a dashed line at each level, as PNG, PDF and SVG."""
     across = _across(grid)
     every_line = list(product(*(axis.values for axis in grid.axes[1:])))
     lines = every_line[:_MOST_LINES]
@@ -41,27 +43,51 @@ def draw(grid: SweepGrid, means: Means, metrics: Sequence[str], levels: Sequence
     rows, width = math.ceil(len(metrics) / columns), max(5.0, 3.0 * columns)
     per_row = max(1, min(len(lines), int(width / (0.7 + 0.065 * max(map(len, names))))))
     height = 2.6 * rows + 0.2 + 0.2 * math.ceil(len(lines) / per_row) * (len(lines) > 1)
-    with drawing(stem, width, height) as figure:
+    with drawing(stem, width, height, svg=True) as figure:
         for number, metric in enumerate(metrics, 1):
             panel = figure.add_subplot(rows, columns, number)
+            _scale(panel, metric, [each[metric] for each in means.values()])
             for position, line in enumerate(lines):
                 settings = [(label, *line) for label in across.labels] if grid.axes else [()]
                 _plot(panel, across, [means[setting][metric] for setting in settings], position, len(lines))
-            values = [value.mean for each in means.values() if (value := each[metric].value)]
-            if METRICS[metric].logarithmic and values and 0 < 20 * min(values) < max(values):
-                panel.set_yscale("log")
-                panel.set_ylim(bottom=min(values) / 3)
-                if max(values) < 100 * min(values):  # Powers of ten alone would be too few.
-                    panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             for level in levels:
                 if level.metric == metric:
                     panel.axhline(level.value, color=GREY, linestyle="--", linewidth=0.8, zorder=1)
-            _label(panel, across, METRICS[metric].title)
+            _label(panel, across, printable(metric_named(metric).title))
         if len(lines) > 1:
             handles = [Line2D([], [], color=_colour(n), marker=_marker(n)) for n in range(len(lines))]
             figure.legend(handles, names, loc="outside upper center", ncols=per_row)
         shown = [means[setting][metric] for setting in means for metric in metrics]
-        figure.supxlabel(_footnote(grid, shown, len(every_line)), fontsize=7.5, color=GREY)
+        zeros = [
+            (panel.get_yscale(), value.bound)
+            for metric, panel in zip(metrics, figure.axes, strict=True)
+            for each in means.values()
+            if (value := each[metric].value) and not value.mean
+        ]
+        figure.supxlabel(_footnote(shown, zeros, len(every_line)), fontsize=7.5, color=GREY)
+
+
+def _scale(panel: Axes, metric: str, means: list[Mean]) -> None:
+    """Logarithmic where the metric spans decades. A mean of 0 then stands at its upper bound."""
+    values = [mean.value for mean in means if mean.value]
+    heights = [height for value in values if (height := value.mean or value.margin) > 0]
+    seen = any(value.mean for value in values)
+    if not (metric_named(metric).logarithmic and seen and heights and max(heights) > 20 * min(heights)):
+        panel.yaxis.set_major_formatter(FuncFormatter(_plain))
+        return
+    panel.set_yscale("log")
+    panel.set_ylim(min(heights) / 3, 1.5 * max(value.mean + value.margin for value in values))
+    is_narrow = max(heights) < 100 * min(heights)  # Powers of ten alone would be too few.
+    panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_narrow else (1,)))
+    panel.yaxis.set_major_formatter(FuncFormatter(_plain if is_narrow else _power))
+
+
+def _plain(value: float, _: object) -> str:
+    return f"{round(value, 12) + 0.0:,.10g}"
+
+
+def _power(value: float, _: object) -> str:
+    return "10" + str(round(math.log10(value))).translate(_SUPERSCRIPT)
 
 
 def _colour(position: int) -> str:
@@ -76,11 +102,15 @@ def _plot(panel: Axes, across: _Across, means: list[Mean], position: int, lines:
     colour, named = _colour(position), across.scale == "names"
     aside = (position - (lines - 1) / 2) * min(0.15, 0.7 / lines) if named else 0.0
     points = sorted(zip((place + aside for place in across.places), means, strict=True), key=lambda p: p[0])
+    lowest = 0.0 if panel.get_yscale() == "log" else -math.inf
     if not named:
-        heights = [mean.value.mean if mean.value else math.nan for _, mean in points]
+        heights = [it.value.mean if it.value and it.value.mean > lowest else math.nan for _, it in points]
         panel.plot([place for place, _ in points], heights, color=colour)
     for place, mean in points:
-        if mean.value:
+        if mean.value and mean.value.mean <= lowest:
+            if mean.value.bound:
+                panel.plot(place, mean.value.margin, color=colour, marker=CARETDOWN, markersize=7)
+        elif mean.value:
             panel.errorbar(
                 place,
                 mean.value.mean,
@@ -107,7 +137,6 @@ def _label(panel: Axes, across: _Across, title: str) -> None:
     elif all(place.is_integer() for place in across.places):
         panel.locator_params("x", integer=True)
     panel.minorticks_off()
-    panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0.0:,.10g}"))
     if not panel.containers:
         panel.text(0.5, 0.5, "undefined in every run", transform=panel.transAxes, ha="center", color=GREY)
         panel.set_yticks([])
@@ -117,20 +146,20 @@ def _across(grid: SweepGrid) -> _Across:
     if not grid.axes:
         return _Across("", [""], [0.0], "names")
     key, labels = grid.axes[0].key, list(grid.axes[0].values)
-    title = f"{key} ({unit})" if (unit := _unit(key)) else key
+    title = f"{words_for(key)} ({unit})" if (unit := unit_of(key)) else words_for(key)
     if not (places := grid.axes[0].numbers):
         return _Across(title, labels, [float(place) for place in range(len(labels))], "names")
     return _Across(title, labels, places, "log" if 0 < 20 * min(places) <= max(places) else "linear")
 
 
-def _unit(key: str) -> str:
-    kind = next((field.type for name, field in all_keys() if name == key), None)
-    return str((getattr(kind, "extra", None) or {}).get("unit", ""))
+def _after(value: str, key: str) -> str:
+    """The unit, where it can follow the value."""
+    return f" {unit}" if value[-1:].isdigit() and (unit := unit_of(key))[:1].isalpha() else ""
 
 
 def _name(keys: list[str], line: tuple[str, ...]) -> str:
     return ", ".join(
-        _short(value) if key == VARIANT else f"{key.partition('.')[2]} = {_short(value)}"
+        _short(value) if key == VARIANT else f"{words_for(key)}: {_short(value)}{_after(value, key)}"
         for key, value in zip(keys, line, strict=True)
     )
 
@@ -140,12 +169,18 @@ def _short(label: str) -> str:
     return text if len(text) <= 30 else f"{text[:12]}…{text[-17:]}"
 
 
-def _footnote(grid: SweepGrid, shown: list[Mean], lines: int) -> str:
-    seeds = len(grid.seeds)
-    notes = [f"Means of {seeds} seeds with 95 % intervals." if seeds > 1 else "One seed, so no intervals."]
+def _footnote(shown: list[Mean], zeros: list[tuple[str, bool]], lines: int) -> str:
+    """`zeros` has, for each mean of 0, its panel's scale and whether it has an upper bound."""
+    counts = sorted({mean.runs + mean.left_out for mean in shown})
+    seeds = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else counts[0]
+    notes = [f"Means of {seeds} seeds with 95 % intervals." if seeds != 1 else "One seed, so no intervals."]
     if not all(mean.clean for mean in shown if mean.value):
         notes.append("Hollow: some runs are left out or flagged; see means.csv.")
-    if any(mean.value.bound for mean in shown if mean.value):
+    if ("log", True) in zeros:
+        notes.append("A lone arrowhead is an upper bound: no run saw the event.")
+    if ("log", False) in zeros:
+        notes.append("A mean of 0 is left off a logarithmic axis.")
+    if ("linear", True) in zeros:
         notes.append("A bar that rises from 0 is an upper bound: no run saw the event.")
     if lines > _MOST_LINES:
         notes.append(f"Only the first {_MOST_LINES} of {lines} lines are drawn.")

@@ -39,11 +39,13 @@ class Crossing(NamedTuple):
     ratio: Estimate | None
 
 
-def checked_levels(grid: SweepGrid, asked: Iterable[tuple[str, object]], option: str) -> list[Level]:
+def checked_levels(
+    grid: SweepGrid, asked: Iterable[tuple[str, object]], option: str, *, any_name: bool = False
+) -> list[Level]:
     """Check the levels that a user gave with this option."""
     levels = []
     for name, value in asked:
-        metric, *others = chosen_metrics([str(name)], option)
+        metric, *others = chosen_metrics([str(name)], option, any_name=any_name)
         if others or not math.isfinite(number := _number(value)):
             given = quoted(f"{name}={value}")
             raise InputError(f"{option}: give one metric and a number, as in blocking=0.01, not {given}")
@@ -81,11 +83,13 @@ def _curves(
     grid: SweepGrid, trials: Mapping[TrialKey, Trial], line: Setting, metric: str
 ) -> dict[int, list[float]]:
     """The metric along a line, for each seed that has it at every point."""
-    runs = {seed: [trials[(label, *line), seed] for label in grid.axes[0].values] for seed in grid.seeds}
+    runs = {
+        seed: [trials.get(((label, *line), seed)) for label in grid.axes[0].values] for seed in grid.seeds
+    }
     return {
-        seed: [run.figures[metric] for run in along]
+        seed: [run.figures[metric] for run in along if run]
         for seed, along in runs.items()
-        if all(run.sound and metric in run.figures for run in along)
+        if all(run and run.sound and metric in run.figures for run in along)
     }
 
 

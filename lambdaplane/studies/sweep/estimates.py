@@ -1,6 +1,6 @@
 """Means over seeds, with their 95 % Student-t intervals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import log
 from statistics import fmean
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lambdaplane.results.statistics import mean_interval
 from lambdaplane.studies.sweep.grid import Setting, SweepGrid
 from lambdaplane.studies.sweep.journal import TrialKey
-from lambdaplane.studies.sweep.metrics import METRICS
+from lambdaplane.studies.sweep.metrics import in_order, metric_named
 from lambdaplane.studies.sweep.trial import Trial
 
 
@@ -54,42 +54,53 @@ class Mean(NamedTuple):
 Means = dict[Setting, dict[str, Mean]]
 
 
-def means_of(grid: SweepGrid, trials: Mapping[TrialKey, Trial]) -> Means:
-    """Every metric of every setting."""
+def estimate_of(grid: SweepGrid, setting: Setting, name: str, runs: Iterable[Trial]) -> Estimate | None:
+    """A metric over some runs of a setting, or None if no sound one defines it.
 
-    def samples(setting: Setting, metric: str) -> dict[int, float]:
-        runs = ((seed, trials[setting, seed]) for seed in grid.seeds)
-        return {seed: run.figures[metric] for seed, run in runs if run.sound and metric in run.figures}
+    If a rare event was never seen, the bound is the rate at which that has a probability of 5 %.
+    """
+    figures = [run.figures for run in runs if run.sound and name in run.figures]
+    metric, values = metric_named(name), [each[name] for each in figures]
+    if metric.trials is None or len(values) < 2 or any(values):
+        return Estimate.of(values) if values else None
+    counts = [metric.trials(each) or 0 for each in figures]
+    # Seeds that play one trace repeat the same trials.
+    if not (n := sum(counts) if grid.workloads[setting].trace is None else max(counts)):
+        return Estimate(0.0, None, None)
+    high = -log(0.05) / n
+    return Estimate(0.0, 0.0, min(high, 1.0) if metric.kind == "mean" else high)
 
-    def estimate(setting: Setting, name: str, values: dict[int, float]) -> Estimate:
-        """If a rare event was never seen, the bound is the rate at which that has a probability of 5 %."""
-        metric = METRICS[name]
-        if metric.trials is None or len(values) < 2 or any(values.values()):
-            return Estimate.of(list(values.values()))
-        counts = [metric.trials(trials[setting, seed].figures) or 0 for seed in values]
-        # Seeds that play one trace repeat the same trials.
-        if not (n := sum(counts) if grid.workloads[setting].trace is None else max(counts)):
-            return Estimate(0.0, None, None)
-        high = -log(0.05) / n
-        return Estimate(0.0, 0.0, min(high, 1.0) if metric.kind == "mean" else high)
+
+def means_of(grid: SweepGrid, trials: Mapping[TrialKey, Trial], asked: Iterable[str] = ()) -> Means:
+    """For every setting, each metric that all sweeps have, that some run gave or that is `asked` for."""
+    runs = {
+        setting: {seed: trials[setting, seed] for seed in grid.seeds if (setting, seed) in trials}
+        for setting in grid.workloads
+    }
+
+    def samples(setting: Setting, name: str) -> dict[int, float]:
+        return {
+            seed: it.figures[name] for seed, it in runs[setting].items() if it.sound and name in it.figures
+        }
 
     def mean(setting: Setting, metric: str) -> Mean:
         values = samples(setting, metric)
         baseline = (*setting[:-1], next(iter(grid.axes[-1].values))) if setting else setting
         others = samples(baseline, metric) if baseline != setting else {}
         differences = [value - others[seed] for seed, value in values.items() if seed in others]
-        value = estimate(setting, metric, values) if values else None
+        value = estimate_of(grid, setting, metric, runs[setting].values())
         difference = Estimate.of(differences) if differences else None
-        unseen = METRICS[metric].trials and not any([*values.values(), *others.values()])
+        unseen = metric_named(metric).trials and not any([*values.values(), *others.values()])
         if value and unseen and len(differences) > 1:
-            below = estimate(baseline, metric, others).high
-            difference = Estimate(0.0, below and -below, value.high)
+            other = estimate_of(grid, baseline, metric, runs[baseline].values())
+            difference = Estimate(0.0, -other.high if other and other.high else None, value.high)
         return Mean(
             len(values),
-            len(grid.seeds) - len(values),
-            sum(trials[setting, seed].status != "ok" for seed in values),
+            len(runs[setting]) - len(values),
+            sum(runs[setting][seed].status != "ok" for seed in values),
             value,
             difference,
         )
 
-    return {setting: {metric: mean(setting, metric) for metric in METRICS} for setting in grid.workloads}
+    names = in_order({*asked, *(name for trial in trials.values() for name in trial.figures)})
+    return {setting: {name: mean(setting, name) for name in names} for setting in grid.workloads}

@@ -6,11 +6,11 @@ import re
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import msgspec
 
@@ -26,6 +26,7 @@ from lambdaplane.scenarios.topologies import dump_topology
 from lambdaplane.scenarios.variants import SECTION, Variant
 from lambdaplane.studies.runner import checked_workload
 from lambdaplane.studies.sweep.packed import PackedWorkload, own_version
+from lambdaplane.studies.sweep.ranges import expanded
 
 MAX_SETTINGS = 10_000
 MAX_RUNS = 1_000_000
@@ -64,6 +65,13 @@ class Factor:
         return list(dict.fromkeys(key for label in self.values for key in self.variant(label).values))
 
 
+class Precision(NamedTuple):
+    """Asks for seeds until a metric's interval reaches no further from its mean than this share of it."""
+
+    metric: str
+    share: float
+
+
 class SettingInputs(Protocol):
     """What the statistics need to know of a setting's inputs."""
 
@@ -74,11 +82,15 @@ class SettingInputs(Protocol):
 
 @dataclass(frozen=True)
 class SweepGrid(ABC):
-    """A sweep's settings and seeds. `workloads` has each setting, with the last axis changing fastest."""
+    """A sweep's settings and seeds. `workloads` has each setting, with the last axis changing fastest.
+
+    With a `precision`, each setting takes only as many of the seeds as it needs.
+    """
 
     axes: tuple[Factor, ...]
     seeds: range
     workloads: Mapping[Setting, SettingInputs]
+    precision: Precision | None = field(default=None, kw_only=True)
 
     @property
     def keys(self) -> list[str]:
@@ -101,6 +113,11 @@ class CheckedGrid(SweepGrid):
     workloads: Mapping[Setting, PackedWorkload]
     scenario: Scenario
     transport: Transport
+
+    @property
+    def has_plugins(self) -> bool:
+        """Whether users' code runs in it, which may record metrics of its own."""
+        return any(packed.plugins for packed in self.workloads.values())
 
     def definition(self) -> dict[str, Any]:
         """The version, the scenario with its varied keys, and digests of the files and plug-ins."""
@@ -233,7 +250,8 @@ def _axis(scenario: Scenario, variants: Mapping[str, Variant], variation: str) -
         if name.strip() == VARIANT:
             return axis_of_variants(variants, (text.strip().strip("'\"") for text in _split(listed)))
         kind = find_key(name)[1]
-        return axis_of(scenario, name, (from_command_line(text, kind) for text in _split(listed)))
+        texts = (value for text in _split(listed) for value in expanded(text, kind, MAX_SETTINGS))
+        return axis_of(scenario, name, (from_command_line(text, kind) for text in texts))
     except InputError as error:
         raise InputError(f"--vary {quoted(variation)}: {error}") from None
 

@@ -1,6 +1,7 @@
 """The figures that a sweep keeps of each run. None is in wall time, so a seed repeats them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from lambdaplane.errors import InputError, suggestion
@@ -8,11 +9,15 @@ from lambdaplane.files.names import quoted
 from lambdaplane.network.optics import MODULATIONS
 from lambdaplane.protocols.observations import Cause
 from lambdaplane.results.summary import Queue, Summary, Tally
+from lambdaplane.scenarios.keys import all_keys
+from lambdaplane.scenarios.schema import Scenario
 
 Reader = Callable[[Summary], float | None]
 #: A total, which grows with the run; a mean or percentile over the window, which must not move with the
 #: warm-up or the run's length; or a value at the end.
 MetricKind = Literal["total", "mean", "end"]
+
+_NUMBER = r"[0-9]+(?:\.[0-9]+)?"
 
 
 class SweepMetric(NamedTuple):
@@ -21,10 +26,41 @@ class SweepMetric(NamedTuple):
     kind: MetricKind
     title: str
     read: Reader
-    logarithmic: bool = False
+    logarithmic: bool = False  # Whether it is drawn so where it spans decades.
     #: For a figure of rare events, so that 0 only means that none was seen: from a run's figures, the n such
     #: that one event adds at most 1/n to it. That gives None where there is no such n.
     trials: Callable[[Mapping[str, float]], float | None] | None = None
+
+
+class MetricFamily(NamedTuple):
+    """A metric for each member of some kind that a run has, such as each modulation.
+
+    In `name`, `title` and `trials`, {} stands for the member.
+    """
+
+    name: str
+    kind: MetricKind
+    title: str
+    read: Callable[[Summary], Mapping[str, float]]
+    members: str = ".+"  # A regular expression.
+    #: For shares of rare events, the metric that counts the trials.
+    trials: str | None = None
+
+    @property
+    def pattern(self) -> str:
+        """A regular expression for the names, whose group is the member."""
+        return self.name.format(f"({self.members})")
+
+    def member(self, member: str, written: str = "") -> SweepMetric:
+        """One member's metric. Its title has the member as `written`, if that is given."""
+        trials = self.trials
+        return SweepMetric(
+            self.kind,
+            self.title.format(written or member),
+            lambda summary: self.read(summary).get(member),
+            logarithmic=bool(trials),
+            trials=(lambda figures: figures.get(trials.format(member))) if trials else None,
+        )
 
 
 def _at(path: str) -> Reader:
@@ -54,13 +90,17 @@ def _of_cause(label: str, field: str) -> Reader:
     return lambda run: getattr(run.overhead.causes.get(label, Tally()), field) if run.overhead else None
 
 
-def _share_of(modulation: str) -> Reader:
-    def read(summary: Summary) -> float | None:
-        used = summary.flexible.modulations if summary.flexible else {}
-        legs = {name: it.working + it.backup for name, it in used.items()}
-        return legs[modulation] / sum(legs.values()) if modulation in legs and any(legs.values()) else None
+def _shares(summary: Summary) -> dict[str, float]:
+    used = summary.flexible.modulations if summary.flexible else {}
+    legs = {name: it.working + it.backup for name, it in used.items()}
+    plain = {name: re.sub(r"[^\w.+-]", "_", name.lower()) for name in legs}
+    names = plain if len({*plain.values()}) == len(plain) else {name: name for name in legs}
+    return (
+        {names[name]: count / total for name, count in legs.items()} if (total := sum(legs.values())) else {}
+    )
 
-    return read
+
+_SHARES = MetricFamily("share_{}", "mean", "Share of legs with {}", _shares)
 
 
 def _by_cause() -> Iterator[tuple[str, SweepMetric]]:
@@ -107,12 +147,22 @@ _OFFERED, _PLANS = _at("demands.offered"), _at("consolidations.count")
 METRICS: dict[str, SweepMetric] = {
     "offered": SweepMetric("total", "Demands offered", _OFFERED),
     "accepted": SweepMetric("total", "Demands accepted", _at("demands.accepted")),
-    "blocked": SweepMetric("total", "Demands blocked", _at("demands.blocked"), trials=lambda _: 1),
+    "blocked": SweepMetric(
+        "total", "Demands blocked", _at("demands.blocked"), logarithmic=True, trials=lambda _: 1
+    ),
     "blocking": SweepMetric(
-        "mean", "Blocking probability", _at("demands.blocking"), trials=lambda figures: figures.get("offered")
+        "mean",
+        "Blocking probability",
+        _at("demands.blocking"),
+        logarithmic=True,
+        trials=lambda figures: figures.get("offered"),
     ),
     "bandwidth_blocking": SweepMetric(
-        "mean", "Bandwidth blocking", _at("flexible.bandwidth_blocking"), trials=_demands_at_the_greatest_rate
+        "mean",
+        "Bandwidth blocking",
+        _at("flexible.bandwidth_blocking"),
+        logarithmic=True,
+        trials=_demands_at_the_greatest_rate,
     ),
     "offered_gbps": SweepMetric("total", "Bandwidth offered (Gb/s)", _at("flexible.offered_gbps")),
     "greatest_gbps": SweepMetric("end", "Greatest demand (Gb/s)", _at("flexible.greatest_gbps")),
@@ -123,10 +173,7 @@ METRICS: dict[str, SweepMetric] = {
     ),
     "fragmentation": SweepMetric("mean", "External fragmentation", _at("flexible.fragmentation.external")),
     "entropy": SweepMetric("mean", "Entropy of the free spectrum", _at("flexible.fragmentation.entropy")),
-    **{
-        f"share_{it.name.lower()}": SweepMetric("mean", f"Share of legs with {it.name}", _share_of(it.name))
-        for it in MODULATIONS
-    },
+    **{f"share_{it.name.lower()}": _SHARES.member(it.name.lower(), it.name) for it in MODULATIONS},
     "lost": SweepMetric("total", "Lightpaths lost", _at("demands.lost")),
     "crankbacks": SweepMetric("total", "Crankbacks", _at("demands.crankbacks")),
     "crankbacks_per_demand": SweepMetric(
@@ -216,14 +263,60 @@ METRICS: dict[str, SweepMetric] = {
     "duration_s": SweepMetric("end", "Emulated time (s)", _at("duration")),
 }
 
+#: Metrics whose members depend on the scenario, and so have a column only where some run gives them.
+FAMILIES = (_SHARES,)
+
 USUAL = ("blocking", "mean_capacity", "messages_per_demand")
+#: Stands before the name of a user's metric that a sweep uses for something else.
+RECORDED = "recorded."
 
 
-def chosen_metrics(names: Sequence[str], option: str = "--metric") -> list[str]:
-    """Check the names that a user gave, each of which may be several with commas between."""
+def figures_of(summary: Summary) -> dict[str, float]:
+    """Every metric that a run defines: ours, our families' members, and those that users' code recorded."""
+    figures = {name: value for name, metric in METRICS.items() if (value := metric.read(summary)) is not None}
+    for family in FAMILIES:
+        figures |= {family.name.format(member): value for member, value in family.read(summary).items()}
+    return figures | {RECORDED * _is_taken(name) + name: value for name, value in summary.metrics.items()}
+
+
+def metric_named(name: str) -> SweepMetric:
+    """One of ours, or else a user's."""
+    recorded = name.removeprefix(RECORDED)
+    return _ours(name) or SweepMetric("mean", name.replace("_", " "), lambda run: run.metrics.get(recorded))
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """The metrics that every sweep has, and then those others that are named, with numbers rising."""
+
+    def place(name: str) -> list[str | float]:
+        return [float(part) if at % 2 else part for at, part in enumerate(re.split(f"({_NUMBER})", name))]
+
+    return [*METRICS, *sorted(sorted({*names} - METRICS.keys()), key=place)]
+
+
+def chosen_metrics(names: Sequence[str], option: str = "--metric", *, any_name: bool = False) -> list[str]:
+    """Check the names that a user gave, each of which may be several with commas between.
+
+    `any_name` is for a sweep with plug-ins, whose metrics are not known until they have run.
+    """
     chosen = [name.strip() for text in names for name in text.split(",")]
     for name in chosen:
-        if name not in METRICS:
+        if not (_ours(name) or (any_name and name)):
             hint = suggestion(name[:80], METRICS) or f"; the metrics are {', '.join(METRICS)}"
             raise InputError(f"{option}: there is no metric {quoted(name)}{hint}")
     return list(dict.fromkeys(chosen or USUAL))
+
+
+def _ours(name: str) -> SweepMetric | None:
+    members = (it.member(found[1]) for it in FAMILIES if (found := re.fullmatch(it.pattern, name)))
+    return METRICS.get(name) or next(members, None)
+
+
+def _is_taken(name: str) -> bool:
+    """Whether runs.csv may have such a column for another purpose."""
+    others = (*Scenario.__struct_fields__, "variant", "status", "notes")
+    return bool(_ours(name)) or name.startswith(RECORDED) or _is_key(name) or name in others
+
+
+def _is_key(name: str) -> bool:
+    return any(f"{name}.".startswith(f"{key}.") for key, _ in all_keys())

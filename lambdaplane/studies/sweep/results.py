@@ -1,6 +1,7 @@
 """What a finished sweep writes and says."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
@@ -8,16 +9,18 @@ from typing import NamedTuple
 
 import msgspec
 
-from lambdaplane.files.names import counted, printable
+from lambdaplane.errors import suggestion
+from lambdaplane.files.names import counted, printable, quoted, some
 from lambdaplane.studies.sweep.crossings import Crossing, Level, crossings_of
 from lambdaplane.studies.sweep.estimates import Estimate, Mean, Means, means_of
 from lambdaplane.studies.sweep.grid import SweepGrid, describe
 from lambdaplane.studies.sweep.journal import TrialKey
-from lambdaplane.studies.sweep.metrics import METRICS
+from lambdaplane.studies.sweep.metrics import METRICS, RECORDED
 from lambdaplane.studies.sweep.output import Cell, text_table, write_sheet
+from lambdaplane.studies.sweep.precision import is_precise
 from lambdaplane.studies.sweep.trial import Trial, TrialStatus
 
-FILES = ("sweep.json", "runs.csv", "means.csv", "crossings.csv", "figure.png", "figure.pdf")
+FILES = ("sweep.json", "runs.csv", "means.csv", "crossings.csv", "figure.png", "figure.pdf", "figure.svg")
 
 #: Columns and rows.
 SweepTable = tuple[list[str], Iterator[Sequence[Cell]]]
@@ -39,16 +42,34 @@ class Swept(NamedTuple):
     trials: Mapping[TrialKey, Trial]
     means: Means
     crossings: list[Crossing]
+    asked: Sequence[str]  # The metrics to print and draw.
 
     @classmethod
-    def of(cls, grid: SweepGrid, trials: Mapping[TrialKey, Trial], levels: Sequence[Level]) -> "Swept":
+    def of(
+        cls,
+        grid: SweepGrid,
+        trials: Mapping[TrialKey, Trial],
+        levels: Sequence[Level],
+        asked: Sequence[str] = (),
+    ) -> "Swept":
         """Sum up all the runs of a grid."""
-        return cls(trials, means_of(grid, trials), [*crossings_of(grid, trials, levels)])
+        means = means_of(grid, trials, [*asked, grid.precision.metric] if grid.precision else asked)
+        return cls(trials, means, [*crossings_of(grid, trials, levels)], asked)
+
+    @property
+    def metrics(self) -> list[str]:
+        """The metrics that have a column."""
+        return [*next(iter(self.means.values()))]
 
 
 def write_tables(folder: Path, grid: SweepGrid, swept: Swept) -> None:
     """Write sweep.json and the CSV files."""
     about = {"format": 1, "seeds": list(grid.seeds), **grid.definition()}
+    if further := [name for name in swept.metrics if name not in METRICS]:
+        about["metrics"] = further
+    if grid.precision:
+        counts = Counter(setting for setting, _ in swept.trials)
+        about["precision"] = grid.precision._asdict() | {"seeds": [counts[it] for it in grid.workloads]}
     (folder / "sweep.json").write_bytes(msgspec.json.format(msgspec.json.encode(about)) + b"\n")
     (folder / "crossings.csv").unlink(missing_ok=True)  # It might be of other seeds.
     for name, (columns, rows) in tables(grid, swept).items():
@@ -57,13 +78,13 @@ def write_tables(folder: Path, grid: SweepGrid, swept: Swept) -> None:
 
 def tables(grid: SweepGrid, swept: Swept) -> dict[str, SweepTable]:
     """The tables by name. Each begins with the varied keys that tell its rows apart."""
-    trials, means, crossings = swept
-    runs = (_run_row(run, trials[run]) for run in grid.runs())
+    trials, means, crossings, metrics = swept.trials, swept.means, swept.crossings, swept.metrics
+    runs = (_run_row(run, trials[run], metrics) for run in grid.runs() if run in trials)
     rows = (
         [*setting, name, *_mean_cells(mean)] for setting in means for name, mean in means[setting].items()
     )
     found: dict[str, SweepTable] = {
-        "runs": ([*grid.keys, "seed", "status", *METRICS, "notes"], runs),
+        "runs": ([*grid.keys, "seed", "status", *metrics, "notes"], runs),
         "means": ([*grid.keys, *_MEANS.split()], rows),
     }
     if crossings:
@@ -71,9 +92,9 @@ def tables(grid: SweepGrid, swept: Swept) -> dict[str, SweepTable]:
     return found
 
 
-def _run_row(run: TrialKey, trial: Trial) -> list[Cell]:
+def _run_row(run: TrialKey, trial: Trial, metrics: list[str]) -> list[Cell]:
     setting, seed = run
-    return [*setting, seed, trial.status, *map(trial.figures.get, METRICS), " | ".join(trial.notes)]
+    return [*setting, seed, trial.status, *map(trial.figures.get, metrics), " | ".join(trial.notes)]
 
 
 def _mean_cells(mean: Mean) -> list[Cell]:
@@ -107,7 +128,12 @@ def _describe_means(grid: SweepGrid, means: Means, metrics: Sequence[str]) -> st
         [*map(printable, setting), *(_mean_text(means[setting][metric]) for metric in metrics)]
         for setting in means
     ]
-    return text_table([[*grid.keys, *metrics], *rows])
+    heads = [*grid.keys, *map(printable, metrics)]
+    if grid.precision:
+        heads.append("seeds")
+        for row, mean in zip(rows, (each[metrics[0]] for each in means.values()), strict=True):
+            row.append(str(mean.runs + mean.left_out))
+    return text_table([heads, *rows])
 
 
 def _mean_text(mean: Mean) -> str:
@@ -133,18 +159,21 @@ def caveats(grid: SweepGrid, swept: Swept) -> Iterator[str]:
     """What the user must know before trusting the means."""
     trials = swept.trials
     for status, consequence in _CAVEATS.items():
-        if runs := [run for run in grid.runs() if trials[run].status == status]:
+        if runs := [run for run in grid.runs() if run in trials and trials[run].status == status]:
             (setting, seed), notes = runs[0], "; ".join(trials[runs[0]].notes)
             lines = notes.split("\n") if status == "failed" else [notes]  # A plug-in's traceback.
             notes = "\n".join(map(printable, lines))
             first = describe([*grid.keys, "seed"], (*setting, str(seed)))
             yield f"{len(runs)} of {counted(len(trials), 'run')} {consequence}. The first, {first}: {notes}"
+    yield from _of_metrics(swept)
+    yield from _shortfall(grid, swept.means)
     if len(grid.seeds) > 1 and any(packed.trace is not None for packed in grid.workloads.values()):
         yield "every seed plays the same trace, so the intervals leave out the variation in traffic"
     for position, axis in enumerate(grid.axes):
         first = next(iter(axis.values))
         if len(axis.values) > 1 and all(
-            trial.sound and trial == trials[(*setting[:position], first, *setting[position + 1 :]), seed]
+            trial.sound
+            and trial == trials.get(((*setting[:position], first, *setting[position + 1 :]), seed), trial)
             for (setting, seed), trial in trials.items()
         ):
             yield f"{axis.key} made no difference to any run; does another key switch it off?"
@@ -157,3 +186,36 @@ def caveats(grid: SweepGrid, swept: Swept) -> Iterator[str]:
             yield f"{where}the means reach {_named(level)} nowhere, or more than once; {advice}"
         elif place.low is None and seeds > 1:
             yield f"{where}{_named(level)} has no interval, as one seed decides if it is reached; {advice}"
+
+
+def _of_metrics(swept: Swept) -> Iterator[str]:
+    given = {name for trial in swept.trials.values() for name in trial.figures}
+    for name in swept.asked:
+        if name not in given and name not in METRICS:
+            yield f"no run gave the metric {quoted(name)}{suggestion(name[:80], sorted(given))}"
+    for name in sorted(given):
+        if name.startswith(RECORDED):
+            taken = quoted(name.removeprefix(RECORDED))
+            yield f"a sweep has its own use for the name {taken}, so the plug-in's metric is {quoted(name)}"
+
+
+def _shortfall(grid: SweepGrid, means: Means) -> Iterator[str]:
+    if grid.precision is None:
+        return
+    metric, share = grid.precision
+    values = {setting: each[metric].value for setting, each in means.items()}
+    if short := [
+        f"{describe(grid.keys, setting) or 'it'} {_reached(value)}"
+        for setting, value in values.items()
+        if not is_precise(value, share)
+    ]:
+        yield (
+            f"{printable(metric)} fell short of ± {100 * share:.3g} % in {len(short)} of "
+            f"{counted(len(values), 'setting')}: {some(short, 8)}. Give more seeds, or longer runs"
+        )
+
+
+def _reached(value: Estimate | None) -> str:
+    if value is None or value.high is None:
+        return "has no interval"
+    return f"has ± {100 * value.margin / abs(value.mean):.3g} %" if value.mean else "has a mean of 0"

@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -16,7 +16,7 @@ from lambdaplane.files.names import quoted
 from lambdaplane.files.spreadsheet import from_text
 from lambdaplane.files.text import fault, parse_json, read_text
 from lambdaplane.studies.sweep import journal
-from lambdaplane.studies.sweep.grid import MAX_RUNS, VARIANT, Factor, Setting, SweepGrid, describe
+from lambdaplane.studies.sweep.grid import MAX_RUNS, VARIANT, Factor, Precision, Setting, SweepGrid, describe
 from lambdaplane.studies.sweep.metrics import METRICS
 from lambdaplane.studies.sweep.trial import Trial, TrialStatus
 
@@ -32,6 +32,12 @@ class _Scenario(Struct):
     traffic: _Traffic
 
 
+class _Precision(Struct):
+    metric: str
+    share: float
+    seeds: list[Annotated[int, Meta(ge=1)]]  # How many each setting took.
+
+
 class _About(Struct):
     """The parts of sweep.json that are read."""
 
@@ -41,6 +47,8 @@ class _About(Struct):
     vary: list[tuple[str, Annotated[list[str], Meta(min_length=1)]]]
     scenario: _Scenario
     variants: dict[str, dict[str, Any]] = {}
+    metrics: list[str] = []  # Beyond those that every sweep has.
+    precision: _Precision | None = None
 
 
 @dataclass(frozen=True)
@@ -80,10 +88,16 @@ def read_sweep(folder: Path) -> StoredSweep:
     if math.prod(len(axis.values) for axis in axes) * len(about.seeds) > MAX_RUNS:
         raise fault(path, None, f"a sweep has at most {MAX_RUNS:,} runs")
     traffic = {setting: _traffic(about, setting) for setting in product(*(axis.values for axis in axes))}
-    grid = _StoredGrid(axes, range(about.seeds[0], about.seeds[0] + len(about.seeds)), traffic, document)
+    seeds, known = range(about.seeds[0], about.seeds[0] + len(about.seeds)), {*METRICS, *about.metrics}
+    taken = about.precision.seeds if about.precision else [len(seeds)] * len(traffic)
+    precision = Precision(about.precision.metric, about.precision.share) if about.precision else None
+    if len(taken) != len(traffic) or (precision and precision.metric not in known):
+        raise fault(path, None, "the precision does not fit the sweep's settings and metrics")
+    grid = _StoredGrid(axes, seeds, traffic, document, precision=precision)
+    runs = [(setting, seed) for setting, count in zip(traffic, taken, strict=True) for seed in seeds[:count]]
     asked = _rows(crossings, ["metric", "level"]) if crossings.exists() else ()
     levels = [(row["metric"], row["level"]) for _, row in asked]
-    return StoredSweep(about.version, grid, *_read_runs(folder / "runs.csv", grid), levels)
+    return StoredSweep(about.version, grid, *_read_runs(folder / "runs.csv", grid.keys, runs, known), levels)
 
 
 def _traffic(about: _About, setting: Setting) -> _Traffic:
@@ -93,18 +107,20 @@ def _traffic(about: _About, setting: Setting) -> _Traffic:
     return _Traffic(None if trace == "none" else trace)
 
 
-def _read_runs(path: Path, grid: SweepGrid) -> tuple[dict[journal.TrialKey, Trial], list[str]]:
-    """The runs, which must be exactly the grid's, and the metrics that have a column."""
-    keys = [*grid.keys, "seed"]
-    missing = {(*setting, str(seed)): (setting, seed) for setting, seed in grid.runs()}
+def _read_runs(
+    path: Path, varied: list[str], runs: list[journal.TrialKey], known: Container[str]
+) -> tuple[dict[journal.TrialKey, Trial], list[str]]:
+    """The runs, which must be exactly those given, and the metrics that have a column."""
+    keys = [*varied, "seed"]
+    missing = {(*setting, str(seed)): (setting, seed) for setting, seed in runs}
     trials: dict[journal.TrialKey, Trial] = {}
     metrics: list[str] = []
     for line, row in _rows(path, [*keys, "status", "notes"]):
-        metrics = metrics or [name for name in row if name in METRICS]
+        metrics = metrics or [name for name in row if name in known]
         labels = tuple(from_text(row[key]) for key in keys)
         if labels not in missing:
             raise fault(path, line, f"{describe(keys, labels)} is repeated, or not in sweep.json; {_REMEDY}")
-        status = next((known for known in get_args(TrialStatus) if known == row["status"]), None)
+        status = next((it for it in get_args(TrialStatus) if it == row["status"]), None)
         if status is None:
             raise fault(path, line, f"the status {quoted(row['status'])} is unknown")
         notes = tuple(filter(None, from_text(row["notes"]).split(" | ")))

@@ -1,7 +1,7 @@
 """A whole sweep: do the runs that its folder lacks, then write the results."""
 
-from collections.abc import Callable, Container, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
 from lambdaplane.errors import RunError
@@ -9,11 +9,12 @@ from lambdaplane.results.claims import UNFINISHED, Contents, claim_folder
 from lambdaplane.studies.sweep import journal, results
 from lambdaplane.studies.sweep.crossings import Level
 from lambdaplane.studies.sweep.grid import CheckedGrid
+from lambdaplane.studies.sweep.precision import needed_seeds
 from lambdaplane.studies.sweep.results import Swept
 from lambdaplane.studies.sweep.trial import Trial, run_trial
 from lambdaplane.studies.sweep.workers import Workers
 
-#: Told how many runs are done and how many there are: at the start, and after each.
+#: Told how many runs are done and how many are known to be needed: at the start, and after each.
 OnProgress = Callable[[int, int], None]
 
 _CONTENTS = Contents(results.FILES, marks=("sweep.json", journal.NAME))
@@ -36,10 +37,10 @@ def sweep(
         if claim.path == folder and not resume:
             (folder / journal.NAME).unlink(missing_ok=True)
         with journal.open_journal(begun[0] if resume else claim.path, grid) as record:
-            _complete(grid, record.trials, record.add, workers, on_progress)
+            trials = _complete(grid, record.trials, record.add, workers, on_progress)
         from lambdaplane.studies.sweep.chart import draw
 
-        swept = Swept.of(grid, record.trials, levels)
+        swept = Swept.of(grid, trials, levels, metrics)
         results.write_tables(claim.path, grid, swept)
         draw(grid, swept.means, metrics, levels, claim.path / "figure")
         if claim.path != folder and all(trial.status == "failed" for trial in swept.trials.values()):
@@ -49,31 +50,37 @@ def sweep(
 
 def sweep_in_memory(
     grid: CheckedGrid,
+    metrics: Sequence[str],
     workers: AbstractContextManager[Workers],
     on_progress: OnProgress,
     levels: Sequence[Level] = (),
 ) -> Swept:
     """Run a grid, and write nothing."""
     trials: dict[journal.TrialKey, Trial] = {}
-    _complete(grid, trials, trials.__setitem__, workers, on_progress)
-    return Swept.of(grid, trials, levels)
+    return Swept.of(grid, _complete(grid, trials, trials.__setitem__, workers, on_progress), levels, metrics)
 
 
 def _complete(
     grid: CheckedGrid,
-    done: Container[journal.TrialKey],
+    done: Mapping[journal.TrialKey, Trial],
     add: Callable[[journal.TrialKey, Trial], None],
     workers: AbstractContextManager[Workers],
     on_progress: OnProgress,
-) -> None:
-    # Seed by seed, so that a setting that cannot run shows early.
-    missing = sorted((run for run in grid.runs() if run not in done), key=lambda run: run[1])
-    total = len(grid.workloads) * len(grid.seeds)
-    on_progress(earlier := total - len(missing), total)
-    if missing:
-        tasks = (((setting, seed), grid.workloads[setting].with_seed(seed)) for setting, seed in missing)
-        with workers as pool:
-            finished = pool.completed(run_trial, tasks)
-            for count, (run, trial) in enumerate(finished, earlier + 1):
+) -> dict[journal.TrialKey, Trial]:
+    """Do the runs that the grid needs, and return them. `add` must put each into `done`."""
+    with ExitStack() as stack:
+        pool = None
+        while True:
+            needed = [(it, seed) for it in grid.workloads for seed in needed_seeds(grid, done, it)]
+            # Seed by seed, so that a setting that cannot run shows early.
+            missing = sorted((run for run in needed if run not in done), key=lambda run: run[1])
+            earlier = len(needed) - len(missing)
+            if pool is None:
+                on_progress(earlier, len(needed))
+            if not missing:
+                return {run: done[run] for run in needed}
+            pool = pool or stack.enter_context(workers)
+            tasks = (((setting, seed), grid.workloads[setting].with_seed(seed)) for setting, seed in missing)
+            for count, (run, trial) in enumerate(pool.completed(run_trial, tasks), earlier + 1):
                 add(run, trial)
-                on_progress(count, total)
+                on_progress(count, len(needed))

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from lambdaplane.errors import LambdaplaneError
 from lambdaplane.studies.runner import Finished, record_run, runtime
-from lambdaplane.studies.sweep.metrics import METRICS
+from lambdaplane.studies.sweep.metrics import figures_of
 from lambdaplane.studies.sweep.packed import PackedWorkload
 
 #: From best to worst. A run has the worst that applies.
@@ -38,7 +38,7 @@ def run_trial(packed: PackedWorkload) -> Trial:
 def trial_of(finished: Finished) -> Trial:
     """What is kept of a finished run."""
     summary = finished.summary
-    figures = {name: value for name, metric in METRICS.items() if (value := metric.read(summary)) is not None}
+    figures = figures_of(summary)
     if summary.audit.violations:
         return Trial("audit-failed", (*summary.audit.details[:3], *summary.warnings), figures)
     if any(row.time_limit_hit for row in finished.consolidations):
