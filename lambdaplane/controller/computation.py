@@ -1,6 +1,7 @@
 """Computing routes for the ingresses, by the scenario's policy, on all that is reported or promised."""
 
 from collections import Counter
+from collections.abc import Collection
 from itertools import chain
 
 from lambdaplane.algorithms.decider import Decider
@@ -8,8 +9,10 @@ from lambdaplane.algorithms.provisioner import Provisioner
 from lambdaplane.algorithms.request import Request
 from lambdaplane.controller.picture import Picture
 from lambdaplane.network.book import Book, Holding
+from lambdaplane.network.channels import clash
 from lambdaplane.network.state import Lightpath
 from lambdaplane.network.view import View
+from lambdaplane.protocols.memory import ShortMemory
 from lambdaplane.protocols.messages import Compute, Computed, Migrate, Particulars, Refused
 from lambdaplane.protocols.observations import Counted
 from lambdaplane.protocols.port import Port
@@ -22,7 +25,7 @@ class Computation:
     """Gives no label twice: what it has answered stays booked until it is reported, given up or too old.
 
     Ingresses report independently, so a leg may be heard of before the release of the one whose place it
-    took. It is then booked as soon as there is room.
+    took. The book holds both meanwhile.
     """
 
     def __init__(self, decider: Decider, scenario: Scenario, picture: Picture, port: Port) -> None:
@@ -36,9 +39,11 @@ class Computation:
         self._book = Book(decider.router, self._slots, decider.threshold)
         self._provisioner = Provisioner(decider, self._book, port.observe)
         self._reported: dict[_Name, list[Holding]] = {}
-        self._promised: dict[_Name, list[Holding]] = {}
+        #: The lightpaths that have legs which are promised and not yet reported.
+        self.promised: dict[_Name, Lightpath] = {}
         self._wanted = Counter[Holding]()
-        self._unbooked: dict[Holding, None] = {}  # A set, in an order that repeats.
+        #: Those of the demands that were blocked of late, for which room may yet be made.
+        self._blocked = ShortMemory[str, Particulars](self._lifetime)
 
     def compute(self, request: Compute) -> Computed | Refused:
         """Find legs for a demand, and promise them."""
@@ -62,6 +67,8 @@ class Computation:
             else:
                 lightpath = self._provisioner.backup_for(demand, request.working) or "no-backup"
         if isinstance(lightpath, str):
+            if told := self._provisioner.known.get(demand.id):
+                self._blocked.remember(demand.id, told, self._port.now)
             self.withdraw(demand.source, demand.id)
             return Computed(reason=lightpath)
         known = self._picture.entry(demand.source, demand.id)
@@ -77,9 +84,21 @@ class Computation:
             self.withdraw(node, step.lightpath)
             self._promise(Lightpath.serving(entry.lightpath, step.working, step.backup))
 
+    def keep(self, place: Lightpath, movers: Collection[str]) -> bool:
+        """Promise a place that the `movers` are about to leave, unless another lightpath is there."""
+        self.withdraw(place.source, place.id)
+        for leg in self._bookings(place):
+            if any(it.owner not in movers and clash(it.claim, leg.claim) for it in self._book.holders(leg)):
+                return False
+        if told := self._blocked.recall(place.id):
+            self._provisioner.known[place.id] = told
+        self._promise(place)
+        return True
+
     def withdraw(self, node: str, name: str) -> None:
         """End a promise, if there is one."""
-        self._release(self._promised.pop((node, name), []))
+        if promised := self.promised.pop((node, name), None):
+            self._release(self._bookings(promised))
         if (node, name) not in self._reported:
             self._provisioner.known.pop(name, None)
 
@@ -105,16 +124,15 @@ class Computation:
 
     def _promise(self, lightpath: Lightpath) -> None:
         name, bookings = (lightpath.source, lightpath.id), self._bookings(lightpath)
-        if bookings := [booking for booking in bookings if booking not in self._reported.get(name, ())]:
-            self._promised[name] = bookings
+        if any(booking not in self._reported.get(name, ()) for booking in bookings):
+            self.promised[name] = lightpath
             self._hold(bookings)
-            self._port.schedule(self._port.now + self._lifetime, self._expire, (name, bookings))
+            self._port.schedule(self._port.now + self._lifetime, self._expire, lightpath)
 
-    def _expire(self, promise: tuple[_Name, list[Holding]]) -> None:
-        name, bookings = promise
-        if self._promised.get(name) is bookings:
+    def _expire(self, lightpath: Lightpath) -> None:
+        if self.promised.get((lightpath.source, lightpath.id)) is lightpath:
             self._port.observe(Counted("promise-expired"))
-            self.withdraw(*name)
+            self.withdraw(lightpath.source, lightpath.id)
 
     def _bookings(self, lightpath: Lightpath) -> list[Holding]:
         return (
@@ -124,25 +142,15 @@ class Computation:
     def _hold(self, bookings: list[Holding]) -> None:
         for booking in bookings:
             self._wanted[booking] += 1
-            if self._wanted[booking] == 1 and not self._take(booking):
-                self._unbooked[booking] = None
+            if self._wanted[booking] == 1:
+                self._book.take(booking)
 
     def _release(self, bookings: list[Holding]) -> None:
         for booking in bookings:
             self._wanted[booking] -= 1
-            if self._wanted[booking]:
-                continue
-            del self._wanted[booking]
-            if booking in self._unbooked:
-                del self._unbooked[booking]
-            else:
+            if not self._wanted[booking]:
+                del self._wanted[booking]
                 self._book.release(booking)
-                self._unbooked = {other: None for other in self._unbooked if not self._take(other)}
-
-    def _take(self, booking: Holding) -> bool:
-        if fits := not self._book.in_the_way(booking):
-            self._book.take(booking)
-        return fits
 
     def _fault(self, request: Compute) -> str | None:
         demand, working = request.demand, request.working

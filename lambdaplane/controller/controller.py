@@ -4,9 +4,12 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from msgspec.structs import replace
+
 from lambdaplane.algorithms.decider import Decider
 from lambdaplane.controller.executor import Executor
 from lambdaplane.controller.job import Job
+from lambdaplane.controller.places import Places
 from lambdaplane.controller.requester import Procedure, Requester
 from lambdaplane.controller.southbound import Southbound
 from lambdaplane.controller.survey import Survey
@@ -14,12 +17,14 @@ from lambdaplane.controller.triggers import Triggers, extended
 from lambdaplane.network.admission import is_settled
 from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Plan
+from lambdaplane.network.state import Demand, Lightpath
 from lambdaplane.protocols.addresses import CONTROLLER, node_address
 from lambdaplane.protocols.messages import (
     Arrived,
     Body,
     Changes,
     Compute,
+    Computed,
     Consolidate,
     Consolidated,
     Departed,
@@ -28,10 +33,10 @@ from lambdaplane.protocols.messages import (
     Extend,
     Refused,
 )
-from lambdaplane.protocols.observations import Counted, PlanEnded, PlanStarted
+from lambdaplane.protocols.observations import Counted, Measured, PlanEnded, PlanStarted
 from lambdaplane.protocols.port import Port
 from lambdaplane.protocols.requests import Requests
-from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.scenarios.schema import Scenario, Trigger
 from lambdaplane.wire.rsvp.messages import LspKey
 
 #: Takes a job away, and later calls back with its plan and the wall seconds that it took.
@@ -45,11 +50,31 @@ _UNSETTLED = ("degraded", "repairing", "recovering")  # Such a lightpath is left
 class _Round:
     """Something to do: a consolidation if it has a trigger, and otherwise only upkeep."""
 
-    trigger: str | None
+    trigger: Trigger | None
+    time: float
     dry_run: bool = False
+    #: Whether it only makes room, and consolidates no further.
+    for_room: bool = False
     requests: list[Envelope] = field(default_factory=list)
+    #: The demands that wait to be tried again, and their notices. The solver is told of the first.
+    blocked: list[tuple[Demand, Envelope]] = field(default_factory=list)
     #: LSPs that no report will list, though they may still hold channels.
     released: list[LspKey] = field(default_factory=list)
+    #: What has come of it so far.
+    plans: list[Plan] = field(default_factory=list)
+    failed_steps: int = 0
+    place: Lightpath | None = None
+    extended: bool = False
+
+    def answer_to_request(self) -> Body:
+        if not self.plans:
+            return Refused("failed", "the agents' reports are missing, or keep contradicting each other")
+        return Consolidated(tuple(self.plans), self.failed_steps)
+
+    def answer_to_demand(self) -> Body:
+        if self.place:
+            return Computed(self.place.working, self.place.backup)
+        return Done() if self.plans or self.extended or not self.for_room else Refused("failed", "no room")
 
 
 class Controller:
@@ -67,6 +92,9 @@ class Controller:
         self.receivers, self.picture = self._southbound.receivers, self._southbound.picture
         self._requester = Requester(self._southbound.request, topology.names, self._resume)
         self._survey = Survey(self._requester, decider.router, scenario)
+        self._places = Places(
+            self._requester, self.requests, self._southbound.computation, port, scenario.controller.promise
+        )
         self._triggers = Triggers(self._settings)
         self._waiting: deque[_Round] = deque()
         self._procedure: Procedure[None] | None = None
@@ -82,7 +110,7 @@ class Controller:
         if "interval" in self._settings.triggers and self._scenario.traffic.pace != "lockstep":
             self._port.schedule(self._port.now + self._settings.interval, self._tick, None)
         if restarted and (self._counts or self._scenario.reports_changes):
-            self._queue(None)
+            self._queue(None, self._port.now)
 
     @property
     def busy(self) -> bool:
@@ -104,8 +132,9 @@ class Controller:
             case Departed():
                 self._book.remove(body.lightpath)
                 self._survey.forget(body.lightpath)
+                self._places.end(body.lightpath)
             case Consolidate(tick=None):
-                self._queue("request", request, dry_run=body.dry_run)
+                self._queue("request", self._port.now, dry_run=body.dry_run).requests.append(request)
                 answer = None
             case Consolidate(tick=float(time)):
                 self._on_tick(time)
@@ -120,20 +149,25 @@ class Controller:
 
     def _on_arrival(self, request: Envelope, notice: Arrived) -> Body | None:
         lightpath = notice.lightpath
+        self._places.end(lightpath.id, lightpath)
         if lightpath.working and self._book.can_hold(lightpath.working, lightpath.backup):
             self._survey.note(lightpath)
             if self._counts:
                 self._book.put(lightpath)
         time = self._port.now if notice.time is None else notice.time
         if trigger := self._triggers.on_arrival(notice, self._book, time):
-            self._queue(trigger, request if notice.retry else None).released += notice.released
-            return None if notice.retry else Done()
+            next_round = self._queue(trigger, time)
+            next_round.released += notice.released
+            if not notice.retry:
+                return Done()
+            next_round.blocked.append((lightpath.demand, request))
+            return None
         if (
             not self._triggers.automatic
             and extended(self._scenario.extension, self._book) > self._book.slots
             and not self._procedure
         ):
-            self._queue(None)  # The two-phase lifecycle: extend without consolidating.
+            self._queue(None, time)  # The two-phase lifecycle: extend without consolidating.
         return Refused("busy", "held off") if notice.retry else Done()
 
     def _tick(self, _: None) -> None:
@@ -142,17 +176,15 @@ class Controller:
 
     def _on_tick(self, time: float) -> None:
         if self._procedure is None and (trigger := self._triggers.on_tick(time)):
-            self._queue(trigger)
+            self._queue(trigger, time)
 
-    def _queue(
-        self, trigger: str | None, request: Envelope | None = None, *, dry_run: bool = False
-    ) -> _Round:
-        """Triggers that fire during a round are all served by the next."""
-        same = (r for r in self._waiting if (r.dry_run, r.trigger is None) == (dry_run, trigger is None))
-        if (next_round := next(same, None)) is None:
-            self._waiting.append(next_round := _Round(trigger, dry_run))
-        if request:
-            next_round.requests.append(request)
+    def _queue(self, trigger: Trigger | None, time: float, *, dry_run: bool = False) -> _Round:
+        """Triggers that fire during a round are all served by the next. Room is made for each demand."""
+        for_room = trigger is not None and self._settings.makes_room(trigger)
+        kind = dry_run, trigger is None, False
+        same = (r for r in self._waiting if (r.dry_run, r.trigger is None, r.for_room) == kind)
+        if for_room or (next_round := next(same, None)) is None:
+            self._waiting.append(next_round := _Round(trigger, time, dry_run, for_room))
         if self._procedure is None:
             self._procedure = self._work()
             self._port.schedule(self._port.now, lambda _: self._resume(), None)
@@ -168,46 +200,63 @@ class Controller:
         while self._waiting:
             current = self._waiting.popleft()
             yield from self._requester.await_release(current.released)
-            outcome = (
-                (yield from self._consolidate(current.trigger, current.dry_run))
-                if current.trigger
-                else Done()
-            )
+            if current.trigger:
+                yield from self._consolidate(current, current.trigger)
             if self._counts and not current.dry_run:
-                yield from self._extend()
+                current.extended = yield from self._extend()
             elif current.trigger is None:
                 yield from self._survey.collect()
             for request in current.requests:
-                self.requests.reply(request, outcome if isinstance(request.body, Consolidate) else Done())
+                self.requests.reply(request, current.answer_to_request())
+            if current.place and (others := current.blocked[1:]):  # The place is for the first alone.
+                self._waiting.appendleft(_Round("blocking", current.time, blocked=others))
+                del current.blocked[1:]
+            for _, request in current.blocked:
+                self.requests.reply(request, current.answer_to_demand())
 
-    def _consolidate(self, trigger: str, dry_run: bool) -> Procedure[Body]:
-        plans: list[Plan] = []
-        failed_steps, seen = 0, self._consolidated
-        while len(plans) <= self._settings.replans:
+    def _consolidate(self, current: _Round, trigger: Trigger) -> Procedure[None]:
+        blocked, seen = current.blocked[0][0] if current.blocked else None, self._consolidated
+        for _ in range(self._settings.replans + 1):
             collected = yield from self._collect_job()
             if collected is None:
                 self._port.observe(Counted("consolidation-skipped"))
                 break
             job, versions = collected
+            kept = self._places.spoken_for(promises=current.for_room)
+            job = replace(job, trigger=trigger, time=current.time, blocked=blocked, kept=kept)
             plan, solve_time = yield from self._solve(job)
-            plans.append(plan)
-            if dry_run:
+            if current.dry_run:
+                current.plans.append(plan)
                 break
-            self._plans += 1
-            plan_id, seen = f"{self._life:06x}-{self._plans}", frozenset(it.id for it in job.state.lightpaths)
-            self._port.observe(
-                PlanStarted(plan_id, trigger if len(plans) == 1 else "replan", plan, solve_time)
-            )
-            executor = Executor(self._requester, plan, plan_id, versions, self._settings.window)
-            yield from executor.run()
-            self._port.observe(PlanEnded(plan_id, executor.failed_steps, tuple(executor.refusals)))
-            failed_steps += executor.failed_steps
-            if not executor.failed_steps:
+            for sample in plan.samples:
+                self._port.observe(Measured(*sample))
+            place = plan.room_for
+            if place and not (yield from self._places.keep(place, (it.lightpath for it in plan.steps))):
+                continue
+            failed_steps = 0
+            if place or not current.for_room:
+                why = "replan" if current.plans else trigger
+                failed_steps = yield from self._execute(plan, why, solve_time, versions)
+                current.plans.append(plan)
+                current.failed_steps += failed_steps
+            if not current.for_room:
+                seen = frozenset(it.id for it in job.state.lightpaths)
+            if not failed_steps:
+                current.place = place
                 break
+            if place:
+                yield from self._places.withdraw(place)
         self._consolidated = seen
-        if not plans:
-            return Refused("failed", "the agents' reports are missing, or keep contradicting each other")
-        return Consolidated(tuple(plans), failed_steps)
+
+    def _execute(self, plan: Plan, why: str, solve_time: float, versions: dict[str, int]) -> Procedure[int]:
+        """Carry a plan out, and return how many of its steps failed."""
+        self._plans += 1
+        plan_id = f"{self._life:06x}-{self._plans}"
+        self._port.observe(PlanStarted(plan_id, why, plan, solve_time))
+        executor = Executor(self._requester, plan, plan_id, versions, self._settings.window)
+        yield from executor.run()
+        self._port.observe(PlanEnded(plan_id, executor.failed_steps, tuple(executor.refusals)))
+        return executor.failed_steps
 
     def _collect_job(self) -> Procedure[tuple[Job, dict[str, int]] | None]:
         for _ in range(_COLLECTIONS):
@@ -244,8 +293,8 @@ class Controller:
             yield
         return solved[0]
 
-    def _extend(self) -> Procedure[None]:
-        """Count capacity afresh, and add wavelengths if too little is free."""
+    def _extend(self) -> Procedure[bool]:
+        """Count capacity afresh, add wavelengths if too little is free, and return whether any were added."""
         reports, state, _ = yield from self._survey.collect()
         self._book = Book.of_state(state, self._book.router)
         self._book.slots = extended(self._scenario.extension, self._book)
@@ -259,6 +308,7 @@ class Controller:
             if node not in reached and node not in self._laggards:
                 self._laggards.add(node)
                 self._extend_laggard(node)
+        return bool(behind)
 
     def _extend_laggard(self, node: str) -> None:
         """Keep trying a node that missed an extension, once a refresh period."""

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from msgspec.structs import replace
+
 from lambdaplane.algorithms.decider import Decider
 from lambdaplane.controller.computation import Computation
 from lambdaplane.controller.pce import Peer
@@ -13,6 +15,7 @@ from lambdaplane.protocols.messages import (
     Collect,
     Compute,
     Done,
+    LightpathReport,
     Migrate,
     Moved,
     Refused,
@@ -27,11 +30,14 @@ from lambdaplane.protocols.timer import Timer
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import CONTROLLER_NODE
 
+_Entries = dict[str, LightpathReport]
+
 
 class Southbound:
     """Takes requests in the terms of the management messages.
 
     Where agents report each change, a `Collect` without tables is answered from the picture that this keeps.
+    Where room is made, which needs frequent collections, it asks only for what has changed since the last.
     Under PCEP, `Migrate` goes as an update. All else goes as it is.
     """
 
@@ -44,10 +50,13 @@ class Southbound:
         recall = Timer(port, self._recall)
         picture.on_lost = lambda: recall.set_by(port.now + scenario.controller.reconnect)
         self._numbers: dict[str, int] = {}
-        self._computation: Computation | None = None
+        self._collects_changes = scenario.consolidation.makes_room("blocking")
+        #: The number of each node's last collection, and the lightpaths that it had then.
+        self._collected: dict[str, tuple[int, _Entries]] = dict.fromkeys(topology.names, (0, {}))
+        self.computation: Computation | None = None
         if scenario.provisioning.computed_by == "controller":
-            self._computation = Computation(decider, scenario, picture, port)
-            picture.on_change = self._computation.on_change
+            self.computation = Computation(decider, scenario, picture, port)
+            picture.on_change = self.computation.on_change
         self._peers: dict[str, Peer] = {}
         self.receivers: Receivers = {}
         if scenario.controller.protocol == "pcep":
@@ -66,9 +75,9 @@ class Southbound:
     def request(self, node: str, body: Body, on_reply: OnReply) -> None:
         """Ask a node something. `on_reply` is called in a later turn, with None if no answer comes."""
         peer = self._peers.get(node)
-        if isinstance(body, Migrate) and self._computation:
-            self._computation.hold_for(node, body)
-            on_reply = partial(self._after_step, self._computation, node, body.lightpath, on_reply)
+        if isinstance(body, Migrate) and self.computation:
+            self.computation.hold_for(node, body)
+            on_reply = partial(self._after_step, self.computation, node, body.lightpath, on_reply)
         if peer and isinstance(body, Migrate):
             peer.update(body, on_reply)
         elif peer and body == Collect():
@@ -76,14 +85,18 @@ class Southbound:
         elif self._keeps_picture and body == Collect():
             body = Synchronise(full=node not in self.picture.current)
             self._requests.request(node_address(node), body, partial(self._after_synchronise, node, on_reply))
+        elif self._collects_changes and body == Collect():
+            number, entries = self._collected[node]
+            on_changes = partial(self._after_collect, node, entries, on_reply)
+            self._requests.request(node_address(node), Collect(since=number), on_changes)
         else:
             self._requests.request(node_address(node), body, on_reply)
 
     def compute(self, request: Compute) -> Body:
         """Answer an ingress that asks for a route."""
-        if self._computation is None:
+        if self.computation is None:
             return Refused("invalid", "the ingresses of this network compute their own routes")
-        return self._computation.compute(request)
+        return self.computation.compute(request)
 
     def take_changes(self, sender: str, changes: Changes) -> Body:
         """Put an agent's news into the picture, if none before it was missed."""
@@ -116,6 +129,16 @@ class Southbound:
         if not isinstance(answer, Done):
             self.picture.lose(node)
         on_reply(self.picture.report(node))
+
+    def _after_collect(self, node: str, known: _Entries, on_reply: OnReply, answer: Body | None) -> None:
+        if isinstance(answer, Changes):
+            entries = (
+                {} if answer.full else {name: it for name, it in known.items() if name not in answer.gone}
+            )
+            entries |= {entry.lightpath.id: entry for entry in answer.report.lightpaths}
+            self._collected[node] = answer.number, entries
+            answer = replace(answer.report, lightpaths=tuple(entries.values()))
+        on_reply(answer)
 
     @staticmethod
     def _after_step(

@@ -10,7 +10,7 @@ from lambdaplane.network.risks import Kind
 from lambdaplane.network.state import Demand, Leg, Lightpath
 from lambdaplane.protocols.observations import Cause
 from lambdaplane.scenarios.arrivals import Arrival
-from lambdaplane.scenarios.schema import Slots
+from lambdaplane.scenarios.schema import Positive, Slots
 from lambdaplane.wire.rsvp.messages import LspKey
 
 BlockingReason = Literal[
@@ -105,6 +105,23 @@ class Confirm(_Body, frozen=True):
     lsps: tuple[LspKey, ...]
 
 
+class Hold(_Body, frozen=True):
+    """To an agent: keep others off a place on your fibres until it is taken, or for `seconds` at most.
+
+    The `movers` are exempt, since a plan is about to move them away. Any other that is there has it refused.
+    """
+
+    place: Lightpath
+    seconds: Positive
+    movers: tuple[str, ...] = ()
+
+
+class Release(_Body, frozen=True):
+    """To an agent: hold this lightpath's place no longer."""
+
+    lightpath: str
+
+
 class Repair(_Body, frozen=True):
     """To an ingress: provision whatever legs an abandoned plan left a lightpath without."""
 
@@ -133,9 +150,13 @@ class SetPower(_Body, frozen=True):
 
 
 class Collect(_Body, frozen=True):
-    """To an agent: report the lightpaths that start there and, if asked, the channel tables."""
+    """To an agent: report the lightpaths that start there and, if asked, the channel tables.
+
+    With `since`, the answer is `Changes`: those since the answer of that `number` or, failing that, all.
+    """
 
     tables: bool = False
+    since: Annotated[int, Meta(ge=0)] | None = None
 
 
 class LightpathReport(Struct, frozen=True, omit_defaults=True):
@@ -198,6 +219,7 @@ class Arrived(_Body, frozen=True):
     """To the controller: a demand has come, and was served if it has a working leg.
 
     With `retry`, the answer is `Done` after the consolidation that this starts, or `Refused` if none does.
+    It is `Computed` if a place was made. The ingress then says what came of it: `again`, or by `Departed`.
     """
 
     lightpath: Lightpath
@@ -306,6 +328,8 @@ Body = (
     | Migrate
     | Moved
     | Confirm
+    | Hold
+    | Release
     | Repair
     | Extend
     | SetLink

@@ -28,6 +28,7 @@ class Books:
         self, node: int, router: Router, switch: Switch, scheduler: Scheduler, sharing_limit: float
     ) -> None:
         self.node = node
+        self.router = router
         self.topology = topology = router.topology
         self.grid = router.grid
         self.bidirectional = bidirectional = router.fibres.bidirectional
@@ -65,11 +66,16 @@ class Books:
         """A block's width as messages carry it. On the fixed grid they carry none, which is 0."""
         return width if self.grid.flexible else 0
 
-    def usable(self, lsp: Lsp, labels: int) -> int:
-        """Prune a label set to the blocks that both fibres can give (RFC 3473 §2.6.1), reserving none."""
+    def usable(self, lsp: Lsp, labels: int, *, up_elsewhere: bool = False) -> int:
+        """Prune a label set to the blocks that both fibres can give (RFC 3473 §2.6.1), reserving none.
+
+        A place that is held for another lightpath counts as taken, except against an LSP that is up already.
+        """
         labels &= self.positions(lsp.width)
         for fibre in lsp.fibres:
             labels = fibre.usable(labels, lsp.claim, lsp.width)
+            if fibre.held and not up_elsewhere:
+                labels = fibre.beside_holds(lsp, labels)
         return labels
 
     def refusal(self, lsp: Lsp, labels: int) -> Error:
@@ -100,6 +106,7 @@ class Books:
         self.switch.reservations[lsp.key] = lsp.path, label
         for fibre in lsp.fibres:
             fibre.take(label, lsp.key, lsp.claim, lsp.width)
+            fibre.held.pop(lsp.path.name, None)
         if lsp.claim is None:
             self.connect(lsp, label)
         if self.on_change:

@@ -2,11 +2,21 @@
 
 from collections.abc import Callable
 from math import inf
+from typing import NamedTuple
 
 from msgspec import Struct
 
 from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.wire.rsvp.messages import LspKey, Path, PathErr, Resv
+
+
+class HeldBlock(NamedTuple):
+    """Slots that are kept for a leg which is yet to be signalled."""
+
+    first: int
+    width: int
+    claim: Claim | None
+    exempt: frozenset[str]  # The lightpaths that may have them all the same.
 
 
 class FibreBook(ChannelTable[LspKey]):
@@ -15,7 +25,7 @@ class FibreBook(ChannelTable[LspKey]):
     With bidirectional lightpaths, one book serves both fibres of a link.
     """
 
-    __slots__ = ("active", "parked")
+    __slots__ = ("active", "held", "parked")
 
     def __init__(self, sharing_limit: float) -> None:
         super().__init__(sharing_limit)
@@ -23,6 +33,19 @@ class FibreBook(ChannelTable[LspKey]):
         self.active: dict[int, LspKey] = {}
         #: What to try again when a channel is next released.
         self.parked: list[Callable[[None], None]] = []
+        #: By the name of the lightpath that each is kept for.
+        self.held: dict[str, HeldBlock] = {}
+
+    def beside_holds(self, lsp: "Lsp", labels: int) -> int:
+        """The labels that an LSP could have if the blocks that are held for others were booked."""
+        blocks = [it for it in self.held.values() if lsp.path.name not in it.exempt]
+        keys = [LspKey(0, 0, 0, -n - 1) for n in range(len(blocks))]  # No LSP has such a key.
+        for key, held in zip(keys, blocks, strict=True):
+            self.take(held.first, key, held.claim, held.width)
+        labels = self.usable(labels, lsp.claim, lsp.width)
+        for key, held in zip(keys, blocks, strict=True):
+            self.release(held.first, key, held.width)
+        return labels
 
     def activate(self, slots: range, key: LspKey) -> None:
         """Give reserved slots to one backup alone."""

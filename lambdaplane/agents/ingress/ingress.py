@@ -93,7 +93,7 @@ class Ingress:
             director = Director(lambda *request: self.ask(*request), tunnels.wake, self._breach)
             attempt = partial(DirectedAttempt, *parts, director=director)
         self._procedures = Procedures(
-            router, database, signalling.recovery, tunnels, legs, notices, port, attempt
+            router, database, signalling.recovery, tunnels, legs, notices, port, attempt, self._breach
         )
         self._protection = ProtectionSwitching(
             signalling, database, tunnels, port, scenario.recovery, timeout

@@ -25,13 +25,17 @@ class Notices:
         #: Whether a blocked demand waits for a consolidation, and is then tried again.
         self.retries = self._tells_blocking and consolidation.retry_blocked
 
-    def arrived(self, notice: Arrived, on_reply: OnReply | None = None) -> None:
-        """A demand was served or blocked."""
+    def arrived(self, notice: Arrived, on_reply: OnReply | None = None, *, placed: bool = False) -> None:
+        """A demand was served or blocked. If it was `placed`, the controller keeps its place until told."""
         if self.by_report and notice.lightpath.working:
-            if self._tells_arrivals:
+            if self._tells_arrivals or placed:
                 self.by_report(notice)
-        elif self._tells_arrivals or (notice.blocked and self._tells_blocking):
+        elif self._tells_arrivals or placed or (notice.blocked and self._tells_blocking):
             self._requests.request(CONTROLLER, notice, on_reply, patience=_PATIENCE)
+
+    def gave_up(self, name: str) -> None:
+        """A demand that room was made for has ended without a lightpath."""
+        self._requests.request(CONTROLLER, Departed(name), patience=_PATIENCE)
 
     def departed(self, name: str) -> None:
         """A lightpath is gone."""

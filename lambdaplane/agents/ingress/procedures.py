@@ -16,7 +16,18 @@ from lambdaplane.algorithms.reasons import INCURABLE, risks_in_the_way
 from lambdaplane.network.blocks import lowest
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Route, Router
-from lambdaplane.protocols.messages import Arrived, Body, Done, Migrate, Moved, Outcome, Refused, Setup
+from lambdaplane.network.state import Lightpath
+from lambdaplane.protocols.messages import (
+    Arrived,
+    Body,
+    Computed,
+    Done,
+    Migrate,
+    Moved,
+    Outcome,
+    Refused,
+    Setup,
+)
 from lambdaplane.protocols.observations import StepTag
 from lambdaplane.protocols.port import Port
 from lambdaplane.wire.rsvp import messages as rsvp
@@ -46,6 +57,8 @@ class Procedures:
     _notices: Notices
     _port: Port
     _attempt: Callable[[Tunnel], Attempt]
+    #: The rule that a lightpath alone breaks.
+    _breach: Callable[[Lightpath], str | None]
 
     def set_up(self, tunnel: Tunnel, request: Setup) -> Procedure[None]:
         """Provision a demand; if it is blocked, perhaps once more after a consolidation."""
@@ -57,7 +70,9 @@ class Procedures:
             counted = True
             if retried := (yield from self._consolidation(tunnel, request, attempt.abandoned)):
                 attempt = self._attempt(tunnel)
-                legs = yield from attempt.both_legs()
+                if tunnel.place and not self._breach(tunnel.place):
+                    legs = yield from attempt.exactly(tunnel.place)
+                legs = legs or (yield from attempt.both_legs())
                 crankbacks += attempt.crankbacks
         if legs:
             self._tunnels.commit(tunnel, *legs, "arrival")
@@ -70,9 +85,8 @@ class Procedures:
             self._tunnels.close(tunnel, "departure")
         if legs or not counted:
             curable = not legs and attempt.reason not in INCURABLE
-            self._notices.arrived(
-                Arrived(lightpath, request.time, curable, again=counted, released=attempt.abandoned)
-            )
+            notice = Arrived(lightpath, request.time, curable, again=counted, released=attempt.abandoned)
+            self._notices.arrived(notice, placed=tunnel.place is not None)
 
     def _consolidation(self, tunnel: Tunnel, request: Setup, released: tuple[LspKey, ...]) -> Procedure[bool]:
         """Report a blocked demand, and wait to hear whether the network was consolidated for it."""
@@ -80,13 +94,17 @@ class Procedures:
 
         def on_reply(reply: Body | None) -> None:
             replies.append(reply)
+            if isinstance(reply, Computed):
+                tunnel.place = Lightpath.serving(tunnel.demand, reply.working, reply.backup)
+                if tunnel.demand.id not in self._tunnels.named:  # It was torn down while it waited.
+                    self._notices.gave_up(tunnel.demand.id)
             self._tunnels.wake(tunnel)
 
         notice = Arrived(tunnel.lightpath(), request.time, blocked=True, retry=True, released=released)
         self._notices.arrived(notice, on_reply)
         while not replies:
             yield
-        return isinstance(replies[0], Done)
+        return isinstance(replies[0], Done | Computed)
 
     def migrate(self, tunnel: Tunnel, step: Migrate) -> Procedure[None]:
         """Make the new legs beside the old, switch, and release the old. A failure leaves the old alone.

@@ -11,7 +11,7 @@ from lambdaplane.algorithms.decider import Decider
 from lambdaplane.algorithms.reasons import nearer
 from lambdaplane.algorithms.request import Knowledge
 from lambdaplane.network.routes import Option, Route
-from lambdaplane.network.state import Demand
+from lambdaplane.network.state import Demand, Lightpath
 from lambdaplane.protocols.messages import BlockingReason
 from lambdaplane.wire.rsvp.messages import LABEL_TAKEN, NO_ROUTE, PROBE_ANSWER, UNANSWERED, LspKey
 
@@ -62,6 +62,16 @@ class Attempt:
             self._knowledge.observe(account)
         return None
 
+    def exactly(self, place: Lightpath) -> Procedure[Provisioned | None]:
+        """Signal the legs that room was made for, whatever the policy or the database would say."""
+        leg, spare, route_of = place.working, place.backup, self._decider.router.named_route
+        assert leg
+        working = yield from self._leg(route_of(leg.path), leg.wavelength, leg.modulation)
+        if working is None or spare is None:
+            return (working, None) if working else None
+        backup = yield from self._leg(route_of(spare.path), spare.wavelength, spare.modulation, working)
+        return self._pair(working, backup)
+
     def backup_for(self, working: Held) -> Procedure[Held | None]:
         """Provision a backup beside a working leg that is up."""
         decider, demand = self._decider, self._tunnel.demand
@@ -97,7 +107,10 @@ class Attempt:
     def _complete(self, working: Held, choice: Choice) -> Procedure[Provisioned | None]:
         if not choice.option.backups:
             return working, None
-        backup = yield from self._first_backup(working, choice)
+        return self._pair(working, (yield from self._first_backup(working, choice)))
+
+    def _pair(self, working: Held, backup: Held | None) -> Provisioned | None:
+        """Both legs if both are up. Otherwise neither is kept."""
         if backup and working.lsp.alive:
             return working, backup
         self.abandoned += self._legs.abandon(self._tunnel)

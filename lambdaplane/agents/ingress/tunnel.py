@@ -58,6 +58,8 @@ class Tunnel:
         self.demand = demand
         self.order = order
         self.particulars: Particulars | None = None
+        #: The legs that the controller has made room for, while it is being set up.
+        self.place: Lightpath | None = None
         self.number = number
         self.working: Held | None = None
         self.backup: Held | None = None

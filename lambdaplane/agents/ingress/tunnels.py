@@ -88,6 +88,8 @@ class Tunnels:
             del self._switch.ports[name]
             self._port.observe(Changed(kind, tunnel.lightpath(), tunnel.order))
             self._notices.departed(name)
+        elif tunnel.place:
+            self._notices.gave_up(name)
         self._stop(tunnel)
         for leg in (tunnel.working, tunnel.backup):
             if leg:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from lambdaplane.agents.books.books import Books
+from lambdaplane.agents.books.holds import Holds
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.agents.management.client import ControllerClient
@@ -18,8 +19,10 @@ from lambdaplane.protocols.messages import (
     Done,
     Envelope,
     Extend,
+    Hold,
     Migrate,
     Refused,
+    Release,
     Repair,
     SetLink,
     Setup,
@@ -53,6 +56,7 @@ class Commands:
 
     def __post_init__(self) -> None:
         self._deadline = Timer(self._port, self._confirm_releases)
+        self._holds = Holds(self._books, self._port, self._scenario.provisioning.sharing_threshold)
         self._most_slots = self._scenario.network.most_slots
         #: How long an LSP that has lost its PathTear can last, unless it is kept for a node that has failed.
         self._expiry_time = expiry_time(self._scenario)
@@ -75,6 +79,12 @@ class Commands:
                 self._confirmations.append((request, body.lsps, self._port.now + self._expiry_time))
                 self._confirm_releases()
                 return
+            case Hold():
+                answer = self._holds.hold(body)
+            case Release():
+                answer = self._holds.release(body.lightpath)
+            case Collect(since=int(since)):
+                answer = self._reporter.changes(since, tables=body.tables)
             case Collect():
                 answer = self._reporter.report(tables=body.tables)
             case Synchronise() if isinstance(self._client, JsonClient):

@@ -1,7 +1,8 @@
 """An agent's account of itself."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from zlib import crc32
 
 from msgspec.structs import replace
 
@@ -11,7 +12,15 @@ from lambdaplane.agents.delivery.neighbours import Neighbours
 from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.agents.ingress.tunnel import Tunnel
 from lambdaplane.network.blocks import bits_in
-from lambdaplane.protocols.messages import ChannelReport, LightpathReport, LspReport, Report, Tables
+from lambdaplane.protocols.messages import (
+    Changes,
+    ChannelReport,
+    LightpathReport,
+    LspReport,
+    Report,
+    Tables,
+    encode,
+)
 from lambdaplane.protocols.observations import CrossConnect
 from lambdaplane.wire.rsvp.messages import LspKey
 
@@ -23,11 +32,27 @@ class Reporter:
     _books: Books
     neighbours: Neighbours
     ingress: Ingress
+    #: The lightpaths as `changes` last found them, and the number that it gave them.
+    _collected: dict[str, LightpathReport] = field(default_factory=dict)
+    _number: int | None = None
 
     def report(self, *, tables: bool) -> Report:
         """The lightpaths that start here, the links' health and, if asked, everything that the node holds."""
         lightpaths = tuple(self._entry(it) for it in self.ingress.tunnels.named.values() if it.established)
         return replace(self.links(), lightpaths=lightpaths, tables=_tables(self._books) if tables else None)
+
+    def changes(self, since: int, *, tables: bool) -> Changes:
+        """The report, with only the lightpaths that have changed if the last such answer is `since`.
+
+        Its number is a checksum of all the lightpaths, so it means the same after either end has restarted.
+        """
+        report, full = self.report(tables=tables), since != self._number
+        known = {} if full else self._collected
+        self._collected = {entry.lightpath.id: entry for entry in report.lightpaths}
+        self._number = crc32(encode(report.lightpaths))
+        changed = tuple(entry for name, entry in self._collected.items() if known.get(name) != entry)
+        gone = tuple(name for name in known if name not in self._collected)
+        return Changes(replace(report, lightpaths=changed), gone, full, self._number)
 
     def links(self) -> Report:
         """The report without lightpaths."""

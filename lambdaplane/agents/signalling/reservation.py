@@ -123,7 +123,7 @@ class Reservation(HopProcedure):
         return lowest(path.labels) if path.role is Role.ACTIVE else former_label(path)
 
     def _readmit(self, lsp: Lsp, label: int) -> None:
-        if self._books.usable(lsp, 1 << label):
+        if self._books.usable(lsp, 1 << label, up_elsewhere=True):
             self._books.reserve(lsp, label)
             self._activation.advance(lsp)
         else:

@@ -37,6 +37,7 @@ def workload_for(seed: int) -> Workload:
     scenario = _flooding(Random(f"chaos/{seed}/ospf"), scenario)
     scenario = _centralised(Random(f"chaos/{seed}/controller"), scenario)
     scenario = _queued(Random(f"chaos/{seed}/queues"), scenario, topology)
+    scenario = _making_room(Random(f"chaos/{seed}/room"), scenario)
     if equipment:
         scenario = replace(scenario, consolidation=replace(scenario.consolidation, keep="protection"))
         troubles = _equipment_events(random, topology, scenario)
@@ -77,9 +78,13 @@ def _flexible(random: Random, scenario: Scenario, arrivals: list[Arrival]) -> tu
         guard=random.randint(0, 1),
         modulations=(Modulation("near", bits=4, reach=300), Modulation("far", bits=2, reach=4100)),
     )
+    trigger = scenario.consolidation.trigger
+    watching = (
+        ("blocking", "fragmentation") if scenario.consolidation.makes_room("blocking") else "fragmentation"
+    )
     consolidation = replace(
         scenario.consolidation,
-        trigger=random.choice([scenario.consolidation.trigger] * 3 + ["fragmentation"]),
+        trigger=random.choice([trigger, trigger, trigger, watching]),
         fragmentation_above=0.05,
         packing_cost=random.choice([0.0, 1.0]),
     )
@@ -139,6 +144,22 @@ def _centralised(random: Random, scenario: Scenario) -> Scenario:
     )
     provisioning = replace(scenario.provisioning, computed_by=random.choice(["ingress", "controller"]))
     return replace(scenario, controller=controller, provisioning=provisioning)
+
+
+def _making_room(random: Random, scenario: Scenario) -> Scenario:
+    """Have some controllers make room for each blocked demand, and perhaps consolidate fully as well."""
+    if random.random() < 0.7:
+        return scenario
+    consolidation = replace(
+        scenario.consolidation,
+        solver="make-room",
+        trigger=random.choice([("blocking",), ("blocking", "arrivals")]),
+        retry_blocked=True,
+        hold_off=random.choice([0.0, 0.0, 1.0]),
+        max_moves=random.choice([None, None, 1, 6]),
+        replans=random.choice([0, 1, 3]),
+    )
+    return replace(scenario, consolidation=consolidation)
 
 
 def _queued(random: Random, scenario: Scenario, topology: Topology) -> Scenario:
