@@ -40,6 +40,10 @@ class Topics:
         """Return the topic of the emulator's own measuring traffic for an address."""
         return f"{self._root}/measure/{address}"
 
+    def notes(self, address: str) -> str:
+        """Return the topic on which an address is told the origins of the messages that it gets."""
+        return self.measure(f"origins/{address}")
+
     def echo(self) -> str:
         """Return a new topic, on which a client can try whether the broker passes its messages on."""
         return self.measure(f"live/echo/{secrets.token_hex(4)}")

@@ -68,7 +68,9 @@ class Collector:
     ) -> None:
         """The record begins once every one of `endpoints` has answered. `Poll` explains the options."""
         pace = scenario.traffic.pace
-        self._poll_of = partial(Poll, following=following, last_number=last_number)
+        self._poll_of = partial(
+            Poll, following=following, last_number=last_number, listening=recorder.listening
+        )
         self._rate = 1.0 if pace == "lockstep" else pace
         self._recorder = recorder
         self._replay = JournalReplay(recorder, topology)

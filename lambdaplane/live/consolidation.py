@@ -13,6 +13,7 @@ from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.topology import Topology
 from lambdaplane.protocols.messages import Consolidated
 from lambdaplane.protocols.observations import Changed, Extended, Observation, PlanEnded, PlanStarted
+from lambdaplane.protocols.origins import NOTHING, Origins
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.history import History
 from lambdaplane.runtime.blocking import unless_failed
@@ -76,7 +77,7 @@ class _Follower(Journal):
         self._history = history = History(scenario, topology, Folder(None), None)
         history.on_plan = self._executed.append
 
-    def observe(self, time: float, observation: Observation) -> None:
+    def observe(self, time: float, observation: Observation, origins: Origins = NOTHING) -> None:
         match observation:
             case Changed():
                 self._history.on_changed(time, observation)

@@ -17,6 +17,7 @@ from lambdaplane.live.sizes import check_sizes
 from lambdaplane.protocols.addresses import node_address
 from lambdaplane.protocols.messages import Body, Done, Outcome, Report
 from lambdaplane.protocols.observations import Cause, Observation
+from lambdaplane.protocols.origins import NOTHING, Origins
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.equipment import REPAIRS, commands_for, place_of
@@ -79,14 +80,17 @@ class _PlayerJournal(Journal):
 
     def __init__(self, collector: Collector, recorder: Recorder) -> None:
         super().__init__(capture=False)
+        self.listening = recorder.listening
         self._note = collector.note
         self._recorder = recorder
 
-    def posted(self, time: float, sender: str, receiver: str, kind: str, cause: Cause, size: int) -> None:
-        self._note(lambda time: self._recorder.posted(time, sender, receiver, kind, cause, size))
+    def posted(
+        self, time: float, sender: str, receiver: str, kind: str, cause: Cause, size: int, origins: Origins
+    ) -> None:
+        self._note(lambda time: self._recorder.posted(time, sender, receiver, kind, cause, size, origins))
 
-    def observe(self, time: float, observation: Observation) -> None:
-        self._note(lambda time: self._recorder.observe(time, observation))
+    def observe(self, time: float, observation: Observation, origins: Origins = NOTHING) -> None:
+        self._note(lambda time: self._recorder.observe(time, observation, origins))
 
     def offered(self, time: float, arrival: Arrival) -> None:
         self._note(lambda time: self._recorder.offered(time, arrival))

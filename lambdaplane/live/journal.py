@@ -11,7 +11,8 @@ from time import monotonic
 import msgspec
 from msgspec import Raw, Struct
 
-from lambdaplane.protocols.observations import Cause, Observation, PlanEnded, PlanStarted
+from lambdaplane.protocols.observations import Cause, Observation, PlanEnded, PlanStarted, Sent
+from lambdaplane.protocols.origins import NOTHING, START, Origins
 from lambdaplane.wire.ip import ProtocolName
 
 _LIMIT = 8_000_000  # Bytes of memory; a journal that outgrows it begins a new volume.
@@ -29,6 +30,7 @@ class Signalled(_Entry, frozen=True):
     """A call of `Observer.signalled`."""
 
     arguments: tuple[ProtocolName, int, int, str, Cause, int, int]
+    origins: Origins = START
 
 
 class Captured(_Entry, frozen=True):
@@ -41,12 +43,14 @@ class Posted(_Entry, frozen=True):
     """A call of `Observer.posted`."""
 
     arguments: tuple[str, str, str, Cause, int]
+    origins: Origins = START
 
 
 class Observed(_Entry, frozen=True):
     """A call of `Observer.observe`."""
 
     observation: Observation
+    origins: Origins = START
 
 
 class Opened(_Entry, frozen=True):
@@ -76,7 +80,9 @@ class Journal:
     """An `Observer`. An entry stays until the recorder has confirmed it, so a lost page costs nothing."""
 
     def __init__(self, *, capture: bool) -> None:
-        self.capturing = False
+        self.capturing = self.listening = False
+        #: Whether its reader wants each message as `Sent` too.
+        self.describes = False
         self.recorder: str | None = None
         self.volume = ""
         #: Whether it holds the start or end of a plan, which is too much to lose with the process.
@@ -86,15 +92,17 @@ class Journal:
         self._first = self._size = 0
         self._polled = 0.0
 
-    def open(self, recorder: str) -> None:
+    def open(self, recorder: str, *, describes: bool = False) -> None:
         """Begin a new volume."""
         self.close()
+        self.describes = describes
         self.recorder, self.volume, self.capturing = recorder, secrets.token_hex(6), self._capture
         self._polled = monotonic()
 
     def close(self) -> None:
         """Drop everything, and keep nothing from now on."""
-        self.recorder, self.capturing, self.urgent = None, False, False
+        self.recorder = None
+        self.capturing = self.describes = self.urgent = False
         self._entries.clear()
         self._first = self._size = 0
 
@@ -126,6 +134,10 @@ class Journal:
         if self._size > _LIMIT or entry.time - self._polled > _LEASE:
             self.close()
 
+    def wants(self, origins: Origins) -> bool:
+        """Only its reader can tell which messages are worth keeping."""
+        return True
+
     def signalled(
         self,
         time: float,
@@ -136,9 +148,10 @@ class Journal:
         cause: Cause,
         size: int,
         datagram: int,
+        origins: Origins,
     ) -> None:
         """A protocol's message was sent."""
-        self.add(Signalled(monotonic(), (protocol, sender, receiver, kind, cause, size, datagram)))
+        self.add(Signalled(monotonic(), (protocol, sender, receiver, kind, cause, size, datagram), origins))
 
     def captured(
         self, time: float, protocol: ProtocolName, sender: int, receiver: int, payload: bytes
@@ -146,13 +159,15 @@ class Journal:
         """A datagram was sent."""
         self.add(Captured(monotonic(), (protocol, sender, receiver, payload)))
 
-    def posted(self, time: float, sender: str, receiver: str, kind: str, cause: Cause, size: int) -> None:
+    def posted(
+        self, time: float, sender: str, receiver: str, kind: str, cause: Cause, size: int, origins: Origins
+    ) -> None:
         """A management message was sent."""
-        self.add(Posted(monotonic(), (sender, receiver, kind, cause, size)))
+        self.add(Posted(monotonic(), (sender, receiver, kind, cause, size), origins))
 
-    def observe(self, time: float, observation: Observation) -> None:
+    def observe(self, time: float, observation: Observation, origins: Origins = NOTHING) -> None:
         """Something happened."""
-        self.add(Observed(monotonic(), observation))
+        self.add(Observed(monotonic(), observation, origins or START))
 
 
 class Journals(Journal):
@@ -167,6 +182,10 @@ class Journals(Journal):
         """A follower's journal, which is not open yet if it is new or has lapsed."""
         self._followers = {key: journal for key, journal in self._followers.items() if journal.recorder}
         return self._followers.setdefault(address, Journal(capture=False))
+
+    def review(self) -> None:
+        """Have messages described for as long as any reader wants them."""
+        self.listening = any(journal.describes for journal in (self, *self._followers.values()))
 
     def detach(self, address: str) -> None:
         """Keep nothing more for a recorder or a follower."""
@@ -183,8 +202,9 @@ class Journals(Journal):
         finally:
             self._alone = None
 
-    def observe(self, time: float, observation: Observation) -> None:
+    def observe(self, time: float, observation: Observation, origins: Origins = NOTHING) -> None:
         """Something happened. All journals give it the same time, so that all readers see one order."""
-        entry = Observed(monotonic(), observation)
+        entry = Observed(monotonic(), observation, origins or START)
         for journal in [self._alone] if self._alone else [self, *self._followers.values()]:
-            journal.add(entry)
+            if type(observation) is not Sent or journal.describes:
+                journal.add(entry)

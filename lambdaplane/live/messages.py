@@ -79,6 +79,7 @@ class Poll(_Message, frozen=True):
     when_idle: bool = False
     following: bool = False  # Of observations alone. Any number may follow, but only one may record.
     last_number: int = 0  # The recorder's trace may use the ids d1 to this one.
+    listening: bool = False  # Each message is wanted as an observation too.
 
 
 class Page(Presence, frozen=True):

@@ -8,6 +8,7 @@ from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.state import Lightpath
 from lambdaplane.network.topology import Topology
 from lambdaplane.protocols.observations import Changed, Connected, CrossConnect, Disconnected, Observation
+from lambdaplane.protocols.origins import START, Origins
 from lambdaplane.runtime.observer import Observer
 
 
@@ -44,13 +45,13 @@ class JournalReplay:
         """Pass an entry on."""
         match entry:
             case Signalled():
-                self._recorder.signalled(time, *entry.arguments)
+                self._recorder.signalled(time, *entry.arguments, entry.origins)
             case Captured():
                 self._recorder.captured(time, *entry.arguments)
             case Posted():
-                self._recorder.posted(time, *entry.arguments)
+                self._recorder.posted(time, *entry.arguments, entry.origins)
             case Observed():
-                self._observe(time, entry.observation)
+                self._observe(time, entry.observation, entry.origins)
             case Opened():
                 self._forget(time, entry)
 
@@ -80,7 +81,7 @@ class JournalReplay:
                 "or a cut that began and ended in that time is not counted, and capacity may be out of date"
             )
 
-    def _observe(self, time: float, observation: Observation) -> None:
+    def _observe(self, time: float, observation: Observation, origins: Origins = START) -> None:
         match observation:
             case Connected(made):
                 self._cross_connects[made.node].add(made)
@@ -91,7 +92,7 @@ class JournalReplay:
             case Changed(_, lightpath):
                 self._lightpaths[lightpath.source][lightpath.id] = lightpath
         self._last_change = time
-        self._recorder.observe(time, observation)
+        self._recorder.observe(time, observation, origins)
 
     def _forget(self, time: float, opened: Opened) -> None:
         """A node is about to say what it holds. Whatever else it held went while nobody was looking."""

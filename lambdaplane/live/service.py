@@ -40,6 +40,7 @@ from lambdaplane.plugins.registry import plugins_of
 from lambdaplane.protocols.addresses import CONTROLLER, node_address
 from lambdaplane.protocols.messages import Envelope, Outcome, Setup
 from lambdaplane.protocols.observations import Cause, Changed
+from lambdaplane.protocols.origins import START
 from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.equipment import dark_lightpaths
@@ -159,7 +160,7 @@ class Service:
     def _start(self) -> None:
         runtime, poll, self._held = self._runtime, self._held, None
         if poll:  # A run is being recorded, and recovery belongs in it.
-            self._open(self._journal, poll.sender)
+            self._open(self._journal, poll)
         for endpoint in runtime.endpoints.values():
             if endpoint.node < 0 or runtime.switches[endpoint.node].powered:
                 runtime.start(endpoint, restarted=endpoint.node < 0 or endpoint.node in self._kept)
@@ -181,6 +182,8 @@ class Service:
             await asyncio.sleep(_HEARTBEAT)
 
     def _after_turn(self) -> None:
+        if self._journal.listening:
+            self._journal.review()
         for file in self._files:
             file.save()
         self._busy = self._runtime.busy_entity() is not None
@@ -276,7 +279,7 @@ class Service:
 
     def _send_page(self, journal: Journal, poll: Poll) -> None:
         if journal.recorder != poll.sender:
-            self._open(journal, poll.sender)
+            self._open(journal, poll)
             with self._journal.only(journal):
                 self._describe()
         self._recovering = self._recovering and any(
@@ -299,8 +302,9 @@ class Service:
         )
         self._line.send(poll.sender, page)
 
-    def _open(self, journal: Journal, reader: str) -> None:
-        journal.open(reader)
+    def _open(self, journal: Journal, poll: Poll) -> None:
+        journal.open(poll.sender, describes=poll.listening)
+        self._journal.review()
         if journal is self._journal:
             self._runtime.worst_lag = 0.0
         for node, switch in self._runtime.switches.items():
@@ -310,6 +314,7 @@ class Service:
     def _describe(self) -> None:
         runtime = self._runtime
         for node, endpoint in runtime.nodes.items():
+            endpoint.origins = START
             if endpoint.agent:
                 endpoint.agent.describe()
             else:

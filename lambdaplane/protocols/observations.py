@@ -13,6 +13,9 @@ from msgspec import Struct
 from lambdaplane.network.paths import Nodes
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Lightpath
+from lambdaplane.scenarios.schema import Event
+from lambdaplane.wire.ip import ProtocolName
+from lambdaplane.wire.rsvp.messages import Error
 
 _METRIC_NAME = re.compile(r"[^\W\d][\w.-]{0,63}")
 
@@ -62,6 +65,25 @@ class CrossConnect(Struct, frozen=True, array_like=True, gc=False):
     def slots(self) -> range:
         """The block, of which `wavelength` is the first slot."""
         return range(self.wavelength, self.wavelength + self.width)
+
+
+class Sent(_Observation, frozen=True):
+    """A message was sent from one address to another. It is observed only while somebody listens."""
+
+    protocol: Literal[ProtocolName, "management"]
+    kind: str  # The message's type.
+    cause: Cause
+    size: int
+    sender: str
+    receiver: str
+    lightpaths: tuple[str, ...]  # Those that it is about.
+    payload: bytes  # Empty for a Bundle, whose messages follow it.
+
+
+class Struck(_Observation, frozen=True):
+    """The emulator is bringing a fault about, or its end."""
+
+    event: Event
 
 
 class Connected(_Observation, frozen=True):
@@ -129,6 +151,20 @@ def measured(name: object, number: object, demand: str = "") -> Measured:
     if not isinstance(number, SupportsFloat) or not math.isfinite(number):
         raise ValueError(f"a sample of {name!r} is a finite number, not {number!r:.80}")
     return Measured(name, float(number), demand)
+
+
+class Tried(_Observation, frozen=True):
+    """An ingress chose a route for a leg, and this came of it. Nodes are given by their numbers."""
+
+    lightpath: str
+    route: Nodes
+    backup: bool
+    believed: str  # In hexadecimal, the slots that the ingress believed to be free from end to end.
+    asked: int | None  # The first slot, if the choice named one.
+    label: int | None = None  # The first slot that the leg got. With no error either, nothing answered.
+    error: Error | None = None
+    node: int | None = None  # Which refused, and toward which.
+    toward: int | None = None
 
 
 class Unserved(_Observation, frozen=True):
@@ -208,7 +244,10 @@ class Dropped(_Observation, frozen=True):
 
 
 Observation = (
-    Connected
+    Sent
+    | Struck
+    | Tried
+    | Connected
     | Disconnected
     | LinkChanged
     | Changed

@@ -9,6 +9,7 @@ from typing import Protocol, TypeVar
 
 from lambdaplane.protocols.messages import Envelope
 from lambdaplane.protocols.observations import Cause, Observation
+from lambdaplane.protocols.origins import Origins, Turn
 from lambdaplane.wire.ip import ProtocolName
 from lambdaplane.wire.ospf import messages as ospf
 from lambdaplane.wire.rsvp.messages import Bundle, Packet
@@ -20,7 +21,7 @@ Carried = tuple[str, Cause, int]
 Receivers = dict[ProtocolName, Callable[[int, bytes], None]]
 
 
-class Port(Protocol):
+class Port(Turn, Protocol):
     """Messages, timers and observations, going out."""
 
     now: float
@@ -28,8 +29,10 @@ class Port(Protocol):
     def signal(self, receiver: int, packet: Packet, cause: Cause, delay: float = 0.0) -> None:
         """Send an RSVP message to a node, `delay` seconds later than usual."""
 
-    def signal_bundle(self, receiver: int, bundle: Bundle, causes: Sequence[Cause]) -> None:
-        """Send several RSVP messages as one."""
+    def signal_bundle(
+        self, receiver: int, bundle: Bundle, causes: Sequence[Cause], origins: Sequence[Origins] = ()
+    ) -> None:
+        """Send several RSVP messages as one, each with its own cause and origins."""
 
     def flood(self, neighbour: int, packet: ospf.Packet, cause: Cause) -> None:
         """Send an OSPF packet."""
@@ -48,3 +51,6 @@ class Port(Protocol):
 
     def observe(self, observation: Observation) -> None:
         """Put something on record."""
+
+    def begin_plan(self) -> None:
+        """Give the rest of the turn to a new plan, or to the one that the turn has asked for."""

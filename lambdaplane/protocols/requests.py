@@ -16,6 +16,7 @@ from lambdaplane.protocols.messages import (
     Synchronise,
 )
 from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.origins import Origins, on_behalf
 from lambdaplane.protocols.port import Port
 from lambdaplane.protocols.timer import Timer
 
@@ -34,6 +35,7 @@ class _Request:
     on_reply: OnReply | None
     patience: int
     due: float
+    origins: Origins
     wait: float = FIRST_WAIT
     unanswered: int = 1
 
@@ -52,7 +54,7 @@ class Requests:
         self._prefix = f"{life:06x}-"
         self._sent = 0
         self._timer = Timer(port, self._repeat)
-        self._in_hand: set[tuple[str, str]] = set()
+        self._in_hand: dict[tuple[str, str], Origins] = {}
         self._relayed: dict[str, Callable[[Body], None]] = {}
         self._answers: ShortMemory[tuple[str, str], Body] = ShortMemory(_REPLY_MEMORY)
 
@@ -69,7 +71,9 @@ class Requests:
         self._sent += 1
         envelope = Envelope(1, f"{self._prefix}{self._sent}", self.address, body, False, measuring)
         due = self._port.now + FIRST_WAIT
-        self.outstanding[envelope.id] = _Request(address, envelope, on_reply, patience, due)
+        self.outstanding[envelope.id] = _Request(
+            address, envelope, on_reply, patience, due, self._port.origins
+        )
         self._port.post(address, envelope, _cause_of(body))
         self._timer.set_by(due)
 
@@ -85,10 +89,10 @@ class Requests:
             on_reply(body)
             return
         key = (request.sender, request.id)
-        self._in_hand.discard(key)
+        origins = self._in_hand.pop(key, self._port.origins)
         if type(request.body) is not Collect:  # It changes nothing, and its answer is large.
             self._answers.remember(key, body, self._port.now)
-        self._answer(request, body, _cause_of(request.body))
+        on_behalf(self._port, origins, self._answer, request, body, _cause_of(request.body))
 
     def advertise(self, advert: Advert) -> None:
         """Send to every agent, once."""
@@ -105,7 +109,7 @@ class Requests:
         key = (envelope.sender, envelope.id)
         answer = _PENDING if key in self._in_hand else self._answers.recall(key)
         if answer is None:
-            self._in_hand.add(key)
+            self._in_hand[key] = self._port.origins
             self._handler(envelope)
         else:
             self._answer(envelope, answer, Cause.RETRANSMISSION)
@@ -124,11 +128,13 @@ class Requests:
             return
         del self.outstanding[envelope.id]
         if request.on_reply:
+            self._port.serve(request.origins)
             request.on_reply(envelope.body)
 
     def _repeat(self) -> None:
         now = self._port.now
         for request in [request for request in self.outstanding.values() if request.due <= now]:
+            self._port.serve(request.origins)
             if request.unanswered < request.patience:
                 request.unanswered += 1
                 request.wait = min(2 * request.wait, _LONGEST_WAIT)

@@ -10,6 +10,7 @@ from lambdaplane.protocols.observations import Changed
 from lambdaplane.results.dataplane import DataPlane
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.history import History
+from lambdaplane.results.narration import IdealNarrator
 from lambdaplane.results.outcomes import Outcomes
 from lambdaplane.runtime.observer import PlainChange
 from lambdaplane.runtime.placed import Placed
@@ -18,7 +19,15 @@ from lambdaplane.runtime.placed import Placed
 class BulkRecord:
     """Takes a whole run of arrivals and departures on the fixed grid, in which nothing else happens."""
 
-    def __init__(self, outcomes: Outcomes, history: History, data_plane: DataPlane, folder: Folder) -> None:
+    def __init__(
+        self,
+        outcomes: Outcomes,
+        history: History,
+        data_plane: DataPlane,
+        folder: Folder,
+        narrator: IdealNarrator | None,
+    ) -> None:
+        self._narrator = narrator.for_batches() if narrator else None
         self._outcomes = outcomes
         self._history = history
         self._data_plane = data_plane
@@ -29,6 +38,8 @@ class BulkRecord:
         """Take in the next changes."""
         if self._folder.tables:
             self._write(changes)
+        if self._narrator:
+            self._narrator.take(changes)
         capacity, warmups, capacity_sum, peak = self._capacity, 0, 0, 0
         outcomes: list[str | None] = []
         for _, arrival, served, after in changes:

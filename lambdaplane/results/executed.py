@@ -39,7 +39,7 @@ class Consolidation(Struct, frozen=True):
     unprotected_s: float | None  # The figures of signalling are None in `ideal`.
     migration_s: float | None
     solve_s: float
-    messages: int | None
+    messages: int | None  # Known only when the run ends.
 
     @property
     def changes(self) -> Changes:
@@ -87,9 +87,7 @@ class Execution:
             kind = change.kind if change.kind == "arrival" else "repair"
             self._events.append(PlanEvent(len(self._steps), kind, lightpath))
 
-    def close(
-        self, time: float, number: int, failed_steps: int | None, messages: int
-    ) -> tuple[Plan, Consolidation]:
+    def close(self, time: float, number: int, failed_steps: int | None) -> tuple[Plan, Consolidation]:
         """End the record. `failed_steps` is unknown where the controller never finished."""
         plan = self._plan()
         figures, changes = plan.figures, plan.figures.changes
@@ -124,7 +122,7 @@ class Execution:
             unprotected_s=round(unprotected, 6),
             migration_s=round(time - self._time, 6),
             solve_s=round(self._started.solve_time, 3),
-            messages=messages,
+            messages=None,
         )
 
     def _same_lightpaths(self, plan: Plan) -> bool:

@@ -31,6 +31,8 @@ RESULTS = (
     "restorations.csv",
     "overhead.csv",
     "overhead_time.csv",
+    "origins.csv",
+    "events.jsonl",
     "queues.csv",
     "signalling.pcap",
     "report.html",

@@ -15,7 +15,7 @@ from lambdaplane.results.documents import write_document
 from lambdaplane.results.executed import Consolidation, Execution
 from lambdaplane.results.flexible import FlexibleRecord
 from lambdaplane.results.folder import Folder
-from lambdaplane.results.overhead import Ledger
+from lambdaplane.results.origins import OriginAccounts
 from lambdaplane.results.summary import Consolidations, Spectrum
 from lambdaplane.scenarios.schema import Scenario
 
@@ -23,12 +23,14 @@ from lambdaplane.scenarios.schema import Scenario
 class History:
     """Keeps the legs that the ingresses commit to. The last inspection checks them against the tables."""
 
-    def __init__(self, scenario: Scenario, topology: Topology, folder: Folder, ledger: Ledger | None) -> None:
-        """There is no `ledger` where nothing is signalled."""
+    def __init__(
+        self, scenario: Scenario, topology: Topology, folder: Folder, origins: OriginAccounts | None
+    ) -> None:
+        """There are no accounts of `origins` where nothing is signalled."""
         self._scenario = scenario
         self._topology = topology
         self._folder = folder
-        self._ledger = ledger
+        self._origins = origins
         network, threshold = scenario.network, scenario.provisioning.sharing_threshold
         self.book = Book(scenario.router(topology), network.slots_per_fibre, threshold)
         self.flexible = FlexibleRecord(self.book, folder) if self.book.grid.flexible else None
@@ -40,7 +42,6 @@ class History:
         self._execution: Execution | None = None
         self._abandoned: float | None = None
         self._last_row = 0.0
-        self._messages_counted = 0
         self._arrivals = 0
         self._extensions: list[int] = []
         self._peak = self._samples = self._capacity_sum = self._wavelength_sum = 0
@@ -162,8 +163,13 @@ class History:
         """Close what is open, and sum up."""
         self._close_plan(time, None)
         self._enter(time, "end")
-        rows, ledger = self.consolidations, self._ledger
-        messages = ledger.consolidation_messages if ledger else None
+        rows, messages = self.consolidations, None
+        if self._origins:  # What a plan has set off can go on long after its last step.
+            by_plan = self._origins.plan_messages()
+            rows[:] = [replace(row, messages=round(by_plan.get(row.plan, 0))) for row in rows]
+            messages = sum(by_plan.values())
+        for row in rows:
+            self._write_plan(astuple(row))
         saved = sum(row.saved for row in rows)
         consolidations = Consolidations(
             count=len(rows),
@@ -172,8 +178,8 @@ class History:
             failed_steps=sum(row.failed_steps for row in rows),
             changes=Changes(*map(sum, zip(*(astuple(row.changes) for row in rows), strict=True))),
             buffer_channels=max((row.buffer_channels for row in rows), default=0),
-            unprotected_time=round(sum(row.unprotected_s or 0 for row in rows), 6) if ledger else None,
-            messages=messages,
+            unprotected_time=round(sum(row.unprotected_s or 0 for row in rows), 6) if self._origins else None,
+            messages=None if messages is None else round(messages),
             messages_per_channel_saved=messages / saved if messages is not None and saved > 0 else None,
         )
         spectrum = Spectrum(
@@ -196,13 +202,10 @@ class History:
         if self._abandoned is not None:
             time, self._abandoned = max(self._abandoned, self._last_row), None
         execution, self._execution = self._execution, None
-        so_far = self._ledger.consolidation_messages if self._ledger else 0
-        messages, self._messages_counted = so_far - self._messages_counted, so_far
-        plan, row = execution.close(time, len(self.consolidations) + 1, failed_steps, messages)
-        if self._ledger is None:
-            row = replace(row, unprotected_s=None, migration_s=None, messages=None)
+        plan, row = execution.close(time, len(self.consolidations) + 1, failed_steps)
+        if self._origins is None:
+            row = replace(row, unprotected_s=None, migration_s=None)
         self.consolidations.append(row)
-        self._write_plan(astuple(row))
         if self._folder.path:
             write_document(self._folder.path / "plans" / f"{row.plan:03}.json", plan)
         if self.on_plan:

@@ -3,14 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
-from urllib.parse import unquote
 
 from lambdaplane.broker.topics import Topics, publish_overhead
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.network.topology import Topology
-from lambdaplane.protocols.addresses import CONTROLLER, EVERYONE
+from lambdaplane.protocols.addresses import CONTROLLER, EVERYONE, name_of
 from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.origins import START, Origins
 from lambdaplane.results.folder import Folder
+from lambdaplane.results.origins import COLUMNS, OriginAccounts
 from lambdaplane.results.summary import Overhead, Tally
 from lambdaplane.results.window import Window
 from lambdaplane.runtime.observer import SEGMENT
@@ -18,7 +19,8 @@ from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import CONTROLLER_NODE, IP_HEADER, TCP_HEADER, ProtocolName, ip_packets
 
 _FIGURES = ("messages", "bytes", "ip_bytes", "mqtt_bytes", "publications", "deliveries")
-_CONTROLLER = f"({CONTROLLER})"
+_CONTROLLER = name_of(CONTROLLER)
+_SYNCHRONISATION, _REFRESH = Cause.SYNCHRONISATION, Cause.REFRESH  # Looked up once, and not for each message.
 
 
 class Flow(NamedTuple):
@@ -49,9 +51,8 @@ class Ledger:
         self._bin_messages = [0] * len(Cause)
         self._bin_bytes = [0] * len(Cause)
         self._earlier = [0] * len(Cause)
-        self._with_controller = 0
-        # A repeat does not say what it is for. Where changes are reported, most are not for consolidating.
-        self._managing = [Cause.MANAGEMENT, *[Cause.RETRANSMISSION] * (not scenario.reports_changes)]
+        self.origins = OriginAccounts(folder)
+        self._accounts = self.origins.open
 
     def signalled(
         self,
@@ -63,31 +64,31 @@ class Ledger:
         cause: Cause,
         size: int,
         datagram: int,
+        origins: Origins = START,
     ) -> None:
         """Count a message of RSVP, OSPF or PCEP, or a segment that carries PCEP."""
         self._signalled[protocol, sender, receiver, kind, cause, size, datagram] += 1
-        if protocol == "pcep":
-            if kind == SEGMENT:
-                return
-            self._with_controller += cause is Cause.MANAGEMENT
-        self._count(time, cause, size)
+        if kind != SEGMENT:
+            self._count(time, COLUMNS[protocol], cause, size, origins)
 
-    def posted(self, time: float, sender: str, receiver: str, kind: str, cause: Cause, size: int) -> None:
+    def posted(
+        self,
+        time: float,
+        sender: str,
+        receiver: str,
+        kind: str,
+        cause: Cause,
+        size: int,
+        origins: Origins = START,
+    ) -> None:
         """Count a management message."""
         self._management[sender, receiver, kind, cause, size] += 1
-        self._count(time, cause, size)
-        if CONTROLLER in (sender, receiver) and cause in self._managing:
-            self._with_controller += 1
+        self._count(time, COLUMNS["management"], cause, size, origins)
 
     @property
     def messages(self) -> int:
         """All messages so far."""
-        return sum(map(self._so_far, Cause))
-
-    @property
-    def consolidation_messages(self) -> int:
-        """Those so far that moved lightpaths, or were the controller's management messages."""
-        return self._so_far(Cause.MIGRATION) + self._with_controller
+        return sum(self._earlier) + sum(self._bin_messages)
 
     def finish(
         self, demands: int, held_until: float | None = None
@@ -125,6 +126,7 @@ class Ledger:
             pcep=tally("pcep"),
             management=tally("management"),
             causes={cause.label: tally("cause", cause.label) for cause in Cause},
+            origins=self.origins.finish(),
             datagrams=sums["rsvp",]["publications"],
             fragments=self._fragments(),
             segments=sums["pcep",]["publications"],
@@ -140,20 +142,22 @@ class Ledger:
         )
         return by_type, total
 
-    def _count(self, time: float, cause: Cause, size: int) -> None:
+    def _count(self, time: float, column: int, cause: Cause, size: int, origins: Origins) -> None:
         if time >= self._bin_end:
             self._next_bin(time)
         self._bin_messages[cause] += 1
         self._bin_bytes[cause] += size
-        if cause is not Cause.SYNCHRONISATION:
-            self._window.add("messages")
-            self._window.add("bytes", size)
-        if cause is Cause.REFRESH:
-            self._window.add("refresh messages")
-            self._window.add("refresh bytes", size)
-
-    def _so_far(self, cause: Cause) -> int:
-        return self._earlier[cause] + self._bin_messages[cause]
+        account = self._accounts.get(origins) or self.origins.begin(time, origins)
+        account[1] = time
+        account[column] += 1
+        account[column + 1] += size
+        if self._window.open and cause is not _SYNCHRONISATION:
+            pending = self._window.pending
+            pending["messages"] += 1
+            pending["bytes"] += size
+            if cause is _REFRESH:
+                pending["refresh messages"] += 1
+                pending["refresh bytes"] += size
 
     def _fragments(self) -> int:
         """The IP packets that hold only a part of a datagram."""
@@ -179,7 +183,7 @@ class Ledger:
             framing = publish_overhead(self._topics.inbox(address), size)
             each = (1, size, 0, framing, 1, len(names) if address == EVERYONE else 1)
             yield (
-                Flow("management", kind, cause.label, _endpoint_name(source), _endpoint_name(address), ""),
+                Flow("management", kind, cause.label, name_of(source), name_of(address), ""),
                 [n * count for n in each],
             )
 
@@ -193,9 +197,3 @@ class Ledger:
                 self._bin_messages[cause] = self._bin_bytes[cause] = 0
         self._bin = max(self._bin + 1, int(time / self._interval))
         self._bin_end = (self._bin + 1) * self._interval
-
-
-def _endpoint_name(address: str) -> str:
-    """A node's name, or else a word in brackets."""
-    kind, _, name = address.partition("/")
-    return unquote(name) if kind == "node" else f"({kind})"

@@ -15,13 +15,17 @@ from lambdaplane.network.state import State
 from lambdaplane.protocols import observations
 from lambdaplane.protocols.messages import Outcome, Report
 from lambdaplane.protocols.observations import Changed, Counted, Observation
+from lambdaplane.protocols.origins import NOTHING, START, Origins, only
 from lambdaplane.protocols.picture import reported_state
+from lambdaplane.results import events
 from lambdaplane.results.bulk import BulkRecord
 from lambdaplane.results.dataplane import DataPlane
 from lambdaplane.results.diagnosis import Diagnosis
 from lambdaplane.results.documents import write_document
+from lambdaplane.results.event_log import EventLog
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.history import History
+from lambdaplane.results.narration import IdealNarrator, Narrator
 from lambdaplane.results.outcomes import Outcomes
 from lambdaplane.results.overhead import Ledger
 from lambdaplane.results.queues import Queues, congestion
@@ -38,6 +42,7 @@ from lambdaplane.wire.capture import PcapWriter
 from lambdaplane.wire.ip import ProtocolName
 
 _DETAILS = 50  # Violations spelled out in a summary.
+_BEGINNINGS = frozenset((observations.Unwanted, observations.Struck, observations.PlanStarted))
 
 #: True of every lockstep run over MQTT, the default, so a summary in text gives it beside the counts.
 IDLE_TIME_SKIPPED = (
@@ -72,9 +77,17 @@ class Recorder:
             flexible=scenario.network.grid == "flexible",
             details=Risks(topology, scenario.provisioning.disjoint).beyond_links,
         )
-        self.history = History(scenario, topology, folder, self._ledger if signalled else None)
+        self.history = History(scenario, topology, folder, self._ledger.origins if signalled else None)
         self.data_plane = DataPlane(scenario, topology, folder, window, switched=signalled)
-        self.bulk = BulkRecord(self._outcomes, self.history, self.data_plane, folder)
+        self._narrator = narrator = self._begin_stream(10.0)
+        self.listening = signalled and narrator is not None
+        self.bulk = BulkRecord(
+            self._outcomes,
+            self.history,
+            self.data_plane,
+            folder,
+            narrator if isinstance(narrator, IdealNarrator) else None,
+        )
         self._diagnosis = Diagnosis(self.history.book)
         self._samples = Samples(window)
         self._queues = Queues(scenario.delays, topology.names, folder, window)
@@ -118,6 +131,16 @@ class Recorder:
             observations.Dropped: self._on_dropped,
         }
 
+    def _begin_stream(self, megabytes: float) -> Narrator | None:
+        if not (megabytes and (file := self._folder.binary(events.FILE))):
+            return None
+        kind = IdealNarrator if self._transport == "ideal" else Narrator
+        return kind(EventLog(file, int(megabytes * 1e6)), self.history.book, lambda: self.data_plane.down)
+
+    def wants(self, origins: Origins) -> bool:
+        """Whether the stored stream has room for these origins."""
+        return self._narrator is not None and self._narrator.log.wants(origins)
+
     def captured(
         self, time: float, protocol: ProtocolName, sender: int, receiver: int, payload: bytes
     ) -> None:
@@ -125,10 +148,26 @@ class Recorder:
         if self._pcap:
             self._pcap.write(time, protocol, sender, receiver, payload)
 
-    def observe(self, time: float, observation: Observation) -> None:
-        """Hand an observation to the record that it belongs in."""
-        self._time = time
-        self._handlers[type(observation)](time, observation)
+    def observe(self, time: float, observation: Observation, origins: Origins = NOTHING) -> None:
+        """Hand an observation to the stream, and to the record that it belongs in."""
+        if self._narrator:
+            self._narrator.observe(time, observation, origins or START)
+        kind = type(observation)
+        if handler := self._handlers.get(kind):
+            self._time = time
+            handler(time, observation)
+        if kind in _BEGINNINGS:
+            self._on_beginning(time, observation, origins)
+
+    def _on_beginning(self, time: float, observation: Observation, origins: Origins) -> None:
+        """An origin has a row from its beginning, even if it sends nothing."""
+        accounts = self._ledger.origins
+        if isinstance(observation, observations.PlanStarted):
+            accounts.number_plan(
+                origins or only("plan", observation.id), len(self.history.consolidations) + 1
+            )
+        if origins and self._transport != "ideal":
+            accounts.begin(time, origins)
 
     def offered(self, time: float, arrival: Arrival) -> None:
         """A demand is being injected."""
@@ -137,6 +176,9 @@ class Recorder:
         self._any_leaves |= arrival.holding is not None
         if self._transport != "ideal":
             self._diagnosis.on_offered(arrival.demand, self.data_plane.down)
+            self._ledger.origins.begin(time, only("demand", arrival.demand.id))
+        if self._narrator:
+            self._narrator.offered(time, arrival)
         self._samples.on_offered(arrival)
         self._outcomes.offer(arrival)
         self.history.on_arrival(time, warmup=arrival.warmup)
@@ -148,6 +190,8 @@ class Recorder:
             outcome = outcome if self.history.blind else judged
         if self.history.flexible and not arrival.warmup:
             self.history.flexible.count(arrival.demand, outcome)
+        if self._narrator:
+            self._narrator.answered(time, arrival, outcome)
         self._samples.on_answered(arrival)
         self._outcomes.answer(arrival, outcome)
         if not arrival.warmup:
@@ -253,6 +297,8 @@ class Recorder:
             metrics=self._samples.means(),
             plugins=tuple(sorted(self._plugins, key=lambda plugin: plugin.kind != "policy")),
         )
+        if self._narrator:
+            self._narrator.log.finish(self._ledger.origins.named)
         self._folder.close()
         if path := self._folder.path:
             write_document(path / "state.json", state)

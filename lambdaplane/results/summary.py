@@ -24,6 +24,13 @@ class Tally(Struct, frozen=True):
         return Tally(self.count - other.count, self.bytes - other.bytes)
 
 
+class Share(Struct, frozen=True):
+    """As a `Tally`, but a message that served several origins counts in part."""
+
+    count: float = 0.0
+    bytes: float = 0.0
+
+
 class Percentiles(Struct, frozen=True):
     """Of a duration in seconds, to four significant figures."""
 
@@ -57,6 +64,7 @@ class Overhead(Struct, frozen=True, kw_only=True):
     pcep: Tally = Tally()
     management: Tally
     causes: dict[str, Tally]
+    origins: dict[str, Share] = {}
     datagrams: int
     fragments: int = 0
     segments: int = 0

@@ -17,11 +17,13 @@ from lambdaplane.network.topology import Topology
 from lambdaplane.protocols.addresses import CONTROLLER, node_address
 from lambdaplane.protocols.messages import Body, Collect, Done, Envelope, Report, SetLink, SetPower
 from lambdaplane.protocols.observations import Cause, Counted, NodeChanged
+from lambdaplane.protocols.origins import NOTHING, START, Origins
 from lambdaplane.runtime.endpoint import ControlChannel, Endpoint, Entity
 from lambdaplane.runtime.equipment import commands_for, dark_lightpaths
 from lambdaplane.runtime.event_queue import EventQueue
 from lambdaplane.runtime.inbox import Inbox
 from lambdaplane.runtime.observer import Observer
+from lambdaplane.runtime.tap import Tap
 from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.wire.ip import CONTROLLER_NODE
 
@@ -41,11 +43,13 @@ class Runtime(ControlChannel):
         self.numbers = {address: node for node, address in self.addresses.items()}
         self.queue: EventQueue[Endpoint] = EventQueue()
         self.direct, self.skipped = False, 0.0
+        self.outage = NOTHING
+        self.tap = Tap(observer, self.addresses, scenario.signalling)
         self.endpoints: dict[str, Endpoint] = {}
         self.nodes: dict[int, Endpoint] = {}
         self.switches: dict[int, Switch] = {}
         self._distances = Router(topology, 1, 1, "km")
-        self._salt = salt
+        self.salt = salt
         self._cut_off: frozenset[str] = frozenset()
 
     @cached_property
@@ -121,7 +125,7 @@ class Runtime(ControlChannel):
 
     def random(self, purpose: str, address: str) -> Random:
         """A random stream of its own, from the scenario's seed."""
-        return Random(f"{self.scenario.seed}/{purpose}/{address}/{self._salt}")
+        return Random(f"{self.scenario.seed}/{purpose}/{address}/{self.salt}")
 
     def latency(self, sender: int, receiver: int) -> float:
         """How long a datagram takes: along the link to a neighbour, or else along the shortest path."""
@@ -155,9 +159,13 @@ class Runtime(ControlChannel):
             return False
         return (sender in self._cut_off) != (receiver in self._cut_off)
 
-    def apply_event(self, event: Event) -> None:
+    def apply_event(self, event: Event, origins: Origins = START) -> None:
         """Apply a fault, or its end, to a network that is all here."""
         index = self.topology.index
+        for endpoint in self.endpoints.values():
+            endpoint.origins = origins
+        if event.action not in ("cut", "repair"):
+            self.outage = origins
         match event.action:
             case "cut" | "repair" | "fail-node" | "repair-node":
                 for name, command in commands_for(event, self.topology):
@@ -194,6 +202,8 @@ class Runtime(ControlChannel):
 
     def _operate(self, endpoint: Endpoint, command: SetLink | SetPower) -> Body:
         endpoint.now, switch = self.now(), self.switches[endpoint.node]
+        if isinstance(command, SetPower) or command.risk == "node":
+            self.outage = endpoint.origins
         if isinstance(command, SetLink):
             return set_link(self.topology, endpoint.node, switch, command)
         if command.up != switch.powered:

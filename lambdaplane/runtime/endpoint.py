@@ -12,8 +12,10 @@ from typing import Protocol, TypeVar
 
 from lambdaplane.agents.agent import Agent
 from lambdaplane.protocols import messages
-from lambdaplane.protocols.messages import Envelope, SetPower
-from lambdaplane.protocols.observations import Cause, Counted, Observation
+from lambdaplane.protocols.addresses import name_of
+from lambdaplane.protocols.messages import Consolidate, Envelope, SetPower
+from lambdaplane.protocols.observations import Cause, Counted, Observation, PlanStarted
+from lambdaplane.protocols.origins import NOTHING, PERIODIC, SILENCE, START, Origins, only
 from lambdaplane.protocols.port import Carried, Receivers
 from lambdaplane.protocols.requests import Requests
 from lambdaplane.runtime.event_queue import EventQueue
@@ -21,17 +23,21 @@ from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.runtime.inbox import Inbox
 from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.observer import SEGMENT, Observer
+from lambdaplane.runtime.origins import Bundled, Plans, origin_of_command
+from lambdaplane.runtime.tap import Sending, Tap
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import IP_HEADER, ProtocolName, ip_packets
 from lambdaplane.wire.ospf import messages as ospf
 from lambdaplane.wire.ospf.codec import encode as encode_ospf
 from lambdaplane.wire.ospf.sizes import size as ospf_size
 from lambdaplane.wire.rsvp import codec
+from lambdaplane.wire.rsvp.framing import bundled
 from lambdaplane.wire.rsvp.messages import Bundle, Datagram, Packet
 from lambdaplane.wire.rsvp.sizes import HEADER, size
 
 T = TypeVar("T")
 _DISTANT = 2.0  # Seconds.
+_PERIODIC_CAUSES = frozenset((Cause.REFRESH, Cause.HELLO))
 
 
 class Entity(Protocol):
@@ -51,6 +57,11 @@ class ControlChannel(Protocol):
     direct: bool
     #: Idle trace time that the clock did not pass through. Records add it, and the protocol does not.
     skipped: float
+    #: The latest fault of the control plane, if there was one.
+    outage: Origins
+    tap: Tap
+    #: Differs between processes, and between the starts of one.
+    salt: str
     nodes: dict[int, Endpoint]
     addresses: dict[int, str]  # By node, with CONTROLLER_NODE.
     numbers: dict[str, int]  # The inverse. Clients have none.
@@ -97,11 +108,15 @@ class Endpoint:
         self.address = address
         self.node = node
         self.now = 0.0
+        #: What the present turn is for. The runtime sets it with `now`.
+        self.origins = START
         self.entity: Entity | None = None
         self.agent: Agent | None = None  # The entity, if it is one.
         self.receivers: Receivers = {}
         self.inbox: Inbox | None = None  # Without one, nothing waits for anything else.
         self.starts = 0
+        self._timers = only("timer", name_of(address))
+        self._plans = Plans(channel.salt or address)
         self._scenario = scenario
         self._channel = channel
         self._observer = observer
@@ -121,12 +136,27 @@ class Endpoint:
 
     # The port
 
+    def serve(self, origins: Origins) -> None:
+        """Give the rest of the turn to other origins."""
+        if origins is PERIODIC or origins is SILENCE:
+            origins = (origins is SILENCE and self._channel.outage) or self._timers
+        self.origins = origins
+
+    def begin_plan(self) -> None:
+        """Give the rest of the turn to a new plan, or to the one that the turn has asked for."""
+        self.origins = self._plans.following(self.origins)
+
     def signal(self, receiver: int, packet: Packet, cause: Cause, delay: float = 0.0) -> None:
         """Send an RSVP message."""
         channel, length, kind = self._channel, size(packet, self._label_list), type(packet.message).__name__
-        self._signalled(self.now + channel.skipped, "rsvp", self.node, receiver, kind, cause, length, length)
-        if not channel.direct:
-            self._send_rsvp(receiver, packet, delay)
+        origins = self._timers if cause in _PERIODIC_CAUSES else self.origins
+        time = self.now + channel.skipped
+        self._signalled(time, "rsvp", self.node, receiver, kind, cause, length, length, origins)
+        payload = b"" if channel.direct else self._encode(receiver, packet)
+        if self._observer.listening:
+            channel.tap.rsvp(Sending(time, self.node, receiver, cause, origins), packet, payload)
+        if payload:
+            self._send("rsvp", receiver, payload, delay, self._carried(cause))
             return
         try:
             latency, peer, receive = self._peers[receiver]
@@ -137,34 +167,56 @@ class Endpoint:
             if peer.inbox:
                 receive = partial(self._enqueue_packet, peer.inbox, receive)
             self._peers[receiver] = latency, peer, receive
-        heappush(self._heap, (self.now + (delay + latency), self._sequence(), peer, receive, packet))
+        entry = (self.now + (delay + latency), self._sequence(), peer, receive, packet, self.origins)
+        heappush(self._heap, entry)
 
-    def signal_bundle(self, receiver: int, bundle: Bundle, causes: Sequence[Cause]) -> None:
-        """Send several RSVP messages as one. Its header counts for the cause of the first."""
-        time, signalled = self.now + self._channel.skipped, self._observer.signalled
-        lengths = [size(packet, self._label_list) for packet in bundle.packets]
-        signalled(time, "rsvp", self.node, receiver, "Bundle", causes[0], HEADER, HEADER + sum(lengths))
-        for packet, cause, length in zip(bundle.packets, causes, lengths, strict=True):
-            signalled(time, "rsvp", self.node, receiver, type(packet.message).__name__, cause, length, 0)
-        self._send_rsvp(receiver, bundle, 0.0)
+    def signal_bundle(
+        self, receiver: int, bundle: Bundle, causes: Sequence[Cause], origins: Sequence[Origins] = ()
+    ) -> None:
+        """Send several RSVP messages as one. Its header has the first one's cause, and all their origins."""
+        time, signalled, payload = self.record_time, self._signalled, self._encode(receiver, bundle)
+        carried = origins or [self.origins] * len(causes)
+        booked = [
+            self._timers if cause in _PERIODIC_CAUSES else its
+            for cause, its in zip(causes, carried, strict=True)
+        ]
+        shared = NOTHING.union(*booked)
+        signalled(time, "rsvp", self.node, receiver, "Bundle", causes[0], HEADER, len(payload), shared)
+        if self._observer.listening:
+            self._channel.tap.bundle(Sending(time, self.node, receiver, causes[0], shared))
+        for packet, part, cause, its in zip(bundle.packets, bundled(payload), causes, booked, strict=True):
+            signalled(
+                time, "rsvp", self.node, receiver, type(packet.message).__name__, cause, len(part), 0, its
+            )
+            if self._observer.listening:
+                self._channel.tap.rsvp(Sending(time, self.node, receiver, cause, its), packet, part)
+        self._send("rsvp", receiver, payload, 0.0, Bundled.of(carried))
 
     def flood(self, neighbour: int, packet: ospf.Packet, cause: Cause) -> None:
         """Send an OSPF packet."""
-        length, kind = ospf_size(packet.message), type(packet.message).__name__
-        self._signalled(self.record_time, "ospf", self.node, neighbour, kind, cause, length, length)
-        if self._channel.direct:
-            peer, delay = self._channel.nodes[neighbour], self._channel.latency(self.node, neighbour)
-            heappush(self._heap, (self.now + delay, self._sequence(), peer, peer.take_ospf, packet))
+        channel, length, kind = self._channel, ospf_size(packet.message), type(packet.message).__name__
+        origins = self._timers if cause in _PERIODIC_CAUSES else self.origins
+        time = self.now + channel.skipped
+        self._signalled(time, "ospf", self.node, neighbour, kind, cause, length, length, origins)
+        payload = b"" if channel.direct else encode_ospf(packet)
+        if self._observer.listening:
+            channel.tap.ospf(Sending(time, self.node, neighbour, cause, origins), packet, payload)
+        if payload:
+            self._send("ospf", neighbour, payload, 0.0, self._carried(cause))
         else:
-            self._send("ospf", neighbour, encode_ospf(packet), 0.0)
+            peer, due = channel.nodes[neighbour], self.now + channel.latency(self.node, neighbour)
+            heappush(self._heap, (due, self._sequence(), peer, peer.take_ospf, packet, self.origins))
 
     def stream(self, receiver: int, segment: bytes, cause: Cause, messages: Sequence[Carried] = ()) -> None:
         """Send a TCP segment, and count the PCEP messages that it ends."""
-        time = self.record_time
-        self._signalled(time, "pcep", self.node, receiver, SEGMENT, cause, 0, len(segment))
+        time, origins = self.record_time, self._timers if cause in _PERIODIC_CAUSES else self.origins
+        self._signalled(time, "pcep", self.node, receiver, SEGMENT, cause, 0, len(segment), origins)
         for kind, its_cause, length in messages:
-            self._signalled(time, "pcep", self.node, receiver, kind, its_cause, length, 0)
-        self._send("pcep", receiver, segment, 0.0)
+            self._signalled(time, "pcep", self.node, receiver, kind, its_cause, length, 0, origins)
+            if self._observer.listening:
+                sending = Sending(time, self.node, receiver, its_cause, origins)
+                self._channel.tap.pcep(sending, kind, length, segment)
+        self._send("pcep", receiver, segment, 0.0, self._carried(cause))
 
     def post(self, address: str, envelope: Envelope, cause: Cause) -> None:
         """Send a management message."""
@@ -172,19 +224,24 @@ class Endpoint:
         if envelope.measuring:
             channel.carry_management(self, address, payload, envelope, 0.0)
             return
-        kind, delay = type(envelope.body).__name__, self._management_delay
+        kind, delay, origins = type(envelope.body).__name__, self._management_delay, self.origins
         if delay is None:
             delay = channel.management_latency(self.address, address)
-        self._observer.posted(self.now + channel.skipped, self.address, address, kind, cause, len(payload))
+        time = self.now + channel.skipped
+        self._observer.posted(time, self.address, address, kind, cause, len(payload), origins)
+        if self._observer.listening:
+            channel.tap.management(time, address, envelope, cause, origins, payload)
         if self._impairments is None:
             channel.carry_management(self, address, payload, envelope, delay)
             return
         for extra, copy in self._impairments.copies(self.record_time, payload, text=True):
             channel.carry_management(self, address, copy, None, delay + extra)
 
-    def schedule(self, time: float, action: Callable[[T], None], argument: T) -> None:
-        """Set a timer."""
-        entry = (time, self._sequence(), self, action, argument)
+    def schedule(
+        self, time: float, action: Callable[[T], None], argument: T, origins: Origins = NOTHING
+    ) -> None:
+        """Set a timer, for the origins of the present turn unless others are given."""
+        entry = (time, self._sequence(), self, action, argument, origins or self.origins)
         if time < self.now + _DISTANT:
             heappush(self._heap, entry)
         else:
@@ -201,29 +258,37 @@ class Endpoint:
 
     def observe(self, observation: Observation) -> None:
         """Put something on record."""
-        self._observer.observe(self.now + self._channel.skipped, observation)
+        if type(observation) is PlanStarted:
+            self.origins = self._plans.start(self.origins)
+        self._observer.observe(self.now + self._channel.skipped, observation, self.origins)
+
+    def _carried(self, cause: Cause) -> Origins:
+        """A periodic message counts for its sender's timers, but what it reveals is the work of an outage."""
+        return (cause in _PERIODIC_CAUSES and self._channel.outage) or self.origins
 
     def _enqueue_packet(self, inbox: Inbox, receive: Callable[[Packet], None], packet: Packet) -> None:
         inbox.admit(self.node, _with_ip(size(packet, self._label_list)), receive, packet)
 
-    def _send_rsvp(self, receiver: int, datagram: Datagram, delay: float) -> None:
+    def _encode(self, receiver: int, datagram: Datagram) -> bytes:
         enterprise = self._scenario.signalling.enterprise
-        payload = codec.encode(
-            datagram, self.node, receiver, enterprise=enterprise, label_list=self._label_list
-        )
-        self._send("rsvp", receiver, payload, delay)
+        return codec.encode(datagram, self.node, receiver, enterprise=enterprise, label_list=self._label_list)
 
-    def _send(self, protocol: ProtocolName, receiver: int, payload: bytes, delay: float) -> None:
+    def _send(
+        self, protocol: ProtocolName, receiver: int, payload: bytes, delay: float, origins: Origins
+    ) -> None:
         """Every encoded datagram leaves through here."""
         channel, latency = self._channel, self._channel.latency(self.node, receiver)
         if self._observer.capturing:
             self._observer.captured(self.now + channel.skipped, protocol, self.node, receiver, payload)
+        own = self.origins
         for extra, copy in (
             self._impairments.copies(self.record_time, payload, text=False)
             if self._impairments
             else [(0.0, payload)]
         ):
+            self.origins = origins if copy is payload else own  # A damaged Bundle has no parts.
             channel.carry(self, protocol, receiver, copy, delay + latency + extra)
+        self.origins = own
 
     # The way in
 
@@ -234,10 +299,24 @@ class Endpoint:
             return
         if (receive := self.receivers.get(protocol)) is None:
             self.observe(Counted("foreign"))
-        elif self.inbox:
+            return
+        if protocol == "rsvp" and self._observer.listening and sender not in self._channel.nodes:
+            self._channel.tap.learn(payload)
+        if isinstance(self.origins, Bundled):
+            receive = partial(self._take_bundle, receive, self.origins.parts)
+            self.origins = NOTHING | self.origins
+        if self.inbox:
             self.inbox.admit(sender, _with_ip(len(payload)), partial(receive, sender), payload)
         else:
             receive(sender, payload)
+
+    def _take_bundle(
+        self, receive: Callable[[int, bytes], None], parts: Sequence[Origins], sender: int, payload: bytes
+    ) -> None:
+        """Hand each message over for its own origins."""
+        for origins, message in zip(parts, bundled(payload), strict=False):
+            self.origins = origins
+            receive(sender, message)
 
     def take_ospf(self, packet: ospf.Packet) -> None:
         """Hand over an OSPF packet that was never encoded."""
@@ -261,6 +340,10 @@ class Endpoint:
 
     def take_envelope(self, envelope: Envelope) -> None:
         """Hand over a management message that is already decoded."""
+        if self.origins is START and not envelope.reply:
+            self.origins = origin_of_command(envelope.body, name_of(self.address)) or START
+            if type(envelope.body) is Consolidate:
+                self.begin_plan()
         if self.node >= 0 and (self.entity is None or type(envelope.body) is SetPower):
             self._channel.answer_for_equipment(self, envelope)
         elif self.entity and not self._channel.partitioned(envelope.sender, self.address):

@@ -5,9 +5,11 @@ from heapq import heapify, heappush
 from itertools import count
 from typing import Any, Generic, TypeVar
 
+from lambdaplane.protocols.origins import Origins
+
 Owner = TypeVar("Owner")
-#: When, a tie-break in order of creation, whose turn it is, and what to call with what.
-Entry = tuple[float, int, Owner, Callable[[Any], None], Any]
+#: When, a tie-break in order of creation, whose turn it is, what to call with what, and what for.
+Entry = tuple[float, int, Owner, Callable[[Any], None], Any, Origins]
 
 
 class EventQueue(Generic[Owner]):
@@ -25,7 +27,7 @@ class EventQueue(Generic[Owner]):
             bucket.append(entry)
         else:
             self._deferred[second] = [entry]
-            heappush(self.heap, (float(second), -self.sequence(), entry[2], self._admit, second))
+            heappush(self.heap, (float(second), -self.sequence(), entry[2], self._admit, second, entry[5]))
 
     def cancel(self, owner: Owner, spared: tuple[object, ...]) -> None:
         """Drop an owner's entries, but for those that call a method of a `spared` object."""

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from lambdaplane.errors import RunError
 from lambdaplane.protocols.observations import Dropped, Observation, Served
+from lambdaplane.protocols.origins import Origins, Turn
 from lambdaplane.scenarios.schema import Delays
 
 T = TypeVar("T")
@@ -25,7 +26,7 @@ def overloaded(waited: float) -> RunError:
     )
 
 
-class Host(Protocol):
+class Host(Turn, Protocol):
     """The endpoint whose queues these are."""
 
     node: int
@@ -43,6 +44,7 @@ class _Job(NamedTuple):
     service: float
     action: Callable[[Any], None]
     argument: Any
+    origins: Origins
 
 
 class _Server:
@@ -63,14 +65,14 @@ class _Server:
         if len(self.jobs) > self._buffer:
             self._host.observe(Dropped(self._host.node, self._sender))
             return
-        self.jobs.append(_Job(self._host.now, service, action, argument))
+        self.jobs.append(_Job(self._host.now, service, action, argument, self._host.origins))
         if len(self.jobs) == 1:
             self._start()
 
     def prolong(self, service: float, action: Callable[[T], None], argument: T) -> None:
         """Do more work for the job in service before the next begins; or, if there is none, queue it."""
         if self.jobs:
-            self._sequels.append(_Job(self._host.now, service, action, argument))
+            self._sequels.append(_Job(self._host.now, service, action, argument, self._host.origins))
         else:
             self.admit(service, action, argument)
 
@@ -82,6 +84,7 @@ class _Server:
 
     def _finish(self, progress: tuple[_Job, float, float]) -> None:
         job, waited, served = progress
+        self._host.serve(job.origins)
         job.action(job.argument)
         if self._sequels:
             sequel = self._sequels.popleft()

@@ -135,9 +135,10 @@ class _Driver:
             elif isinstance(instruction, Idle):
                 await self._idle(instruction.seconds)
             elif instruction.action == "restart-broker":
+                runtime.outage = endpoint.origins
                 self._outage = asyncio.create_task(self._restart_broker(self._outage))
             else:
-                runtime.apply_event(instruction)
+                runtime.apply_event(instruction, endpoint.origins)
                 if aftermath := _aftermath(runtime.scenario, instruction):
                     self._eventful[instruction.node or instruction.link or instruction.group] = (
                         runtime.now() + aftermath

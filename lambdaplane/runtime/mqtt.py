@@ -17,12 +17,14 @@ from lambdaplane.plugins.registry import plugins_of
 from lambdaplane.protocols.addresses import CONTROLLER, EVERYONE
 from lambdaplane.protocols.messages import Envelope
 from lambdaplane.protocols.observations import Counted
+from lambdaplane.protocols.origins import START
 from lambdaplane.runtime.base import Runtime
 from lambdaplane.runtime.clock import Clock
 from lambdaplane.runtime.endpoint import Endpoint, Entity
 from lambdaplane.runtime.inbox import Inbox
 from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.observer import Observer
+from lambdaplane.runtime.origins import Notes, note_for
 from lambdaplane.runtime.solver import SolverProcess
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import CONTROLLER_NODE, PROTOCOL_NUMBERS, ProtocolName
@@ -53,6 +55,8 @@ class MqttRuntime(Runtime):
         #: The latest that any timer has fired, in emulated seconds.
         self.worst_lag = 0.0
         self._broker = broker
+        self._notes = Notes()
+        self._notes_topics = self.topics.notes("")
         self._names: dict[int, str | None] = {**dict(enumerate(topology.names)), CONTROLLER_NODE: None}
         self._numbers = {name: node for node, name in self._names.items()}
         self._loop = asyncio.get_running_loop()
@@ -78,9 +82,9 @@ class MqttRuntime(Runtime):
         if CONTROLLER in self.endpoints and self.scenario.consolidation.triggers != {"never"}:
             self._solver = SolverProcess(plugins_of(self.scenario, "consolidator"))
         for address, endpoint in self.endpoints.items():
-            topics = [self.topics.inbox(address), self.topics.measure(address)]
+            topics = [self.topics.inbox(address), self.topics.measure(address), self.topics.notes(address)]
             if endpoint.node >= 0:
-                topics.append(self.topics.inbox(EVERYONE))
+                topics += [self.topics.inbox(EVERYONE), self.topics.notes(EVERYONE)]
             if endpoint.node >= 0 or address == CONTROLLER:
                 topics += [
                     self.topics.datagram_inbox(protocol, self._names[endpoint.node])
@@ -179,19 +183,19 @@ class MqttRuntime(Runtime):
     ) -> None:
         """Publish a datagram once its emulated delay has passed."""
         topic = self.topics.datagram(protocol, self._names[receiver], self._names[sender.node])
-        self._publish_after(delay, sender, topic, payload)
+        self._publish_after(delay, sender, self.addresses[receiver], topic, payload)
 
     def carry_management(
         self, sender: Endpoint, address: str, payload: bytes, envelope: Envelope | None, delay: float
     ) -> None:
         """Publish a management message once its emulated delay has passed."""
         topic = self.topics.measure if envelope and envelope.measuring else self.topics.inbox
-        self._publish_after(delay, sender, topic(address), payload)
+        self._publish_after(delay, sender, address, topic(address), payload)
 
     def solve(self, job: Job, done: Callable[[Plan, float], None]) -> None:
         """Have the child process solve a job. A controller that has crashed meanwhile hears nothing."""
         endpoint = self.endpoints[CONTROLLER]
-        asker = endpoint.entity
+        asker, origins = endpoint.entity, endpoint.origins
 
         def deliver(solved: asyncio.Future[tuple[Plan, float]]) -> None:
             if (
@@ -199,6 +203,7 @@ class MqttRuntime(Runtime):
                 and (solved.exception() or endpoint.entity is asker)
                 and self.clock.rate
             ):
+                endpoint.origins = origins
                 self.turn(endpoint, lambda _: done(*solved.result()), None)
 
         self._solver = self._solver or SolverProcess(plugins_of(self.scenario, "consolidator"))
@@ -210,15 +215,32 @@ class MqttRuntime(Runtime):
         if not self.connections[sender.address].publish(topic, payload):
             sender.observe(Counted("message-unpublished"))
 
-    def _publish_after(self, delay: float, sender: Endpoint, topic: str, payload: bytes) -> None:
+    def _publish_after(
+        self, delay: float, sender: Endpoint, address: str, topic: str, payload: bytes
+    ) -> None:
         if delay:
-            sender.schedule(sender.now + delay, self.publish, (sender, topic, payload))
+            sender.schedule(sender.now + delay, self._publish_noted, (sender, address, topic, payload))
         else:
-            self.publish((sender, topic, payload))
+            self._publish_noted((sender, address, topic, payload))
+
+    def _publish_noted(self, message: tuple[Endpoint, str, str, bytes]) -> None:
+        """A message with no note is of the start. A client needs none, since it gets only answers."""
+        sender, address, topic, payload = message
+        origins, connection = sender.origins, self.connections[sender.address]
+        if origins != START and not address.startswith("client/"):
+            self._notes.add(topic, payload, origins)
+            all_here = len(self.nodes) == len(self.topology.names)
+            if not (all_here if address == EVERYONE else address in self.endpoints):
+                connection.publish(self.topics.notes(address), note_for(topic, payload, origins))
+        self.publish((sender, topic, payload))
 
     def _on_message(self, endpoint: Endpoint, topic: str, payload: bytes) -> None:
         if not self.clock.rate:
             return
+        if topic.startswith(self._notes_topics):
+            self._notes.take(payload)
+            return
+        endpoint.origins = self._notes.of(topic, payload) or START
         if topic.split("/", 3)[2] not in PROTOCOL_NUMBERS:
             self.turn(endpoint, endpoint.take_management, payload)
         elif (parsed := self.topics.parse_datagram(topic)) and parsed[2] in self._numbers:
@@ -234,7 +256,8 @@ class MqttRuntime(Runtime):
                 now = self.clock.now()
                 if not queue or queue[0][0] > now or self._failure.done():
                     break
-                due, _, endpoint, action, argument = heappop(queue)
+                due, _, endpoint, action, argument, origins = heappop(queue)
+                endpoint.origins = origins
                 self.worst_lag = max(self.worst_lag, now - due)
                 endpoint.now = now
                 action(argument)

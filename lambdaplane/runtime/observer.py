@@ -6,6 +6,7 @@ from typing import Protocol
 from lambdaplane.network.state import State
 from lambdaplane.protocols.messages import BlockingReason, Outcome, Report
 from lambdaplane.protocols.observations import Cause, Observation
+from lambdaplane.protocols.origins import NOTHING, Origins
 from lambdaplane.runtime.placed import Placed
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.wire.ip import ProtocolName
@@ -18,6 +19,11 @@ class Observer(Protocol):
 
     #: Whether it wants the bytes of datagrams. Without them, `sim` need not encode.
     capturing: bool
+    #: Whether it may want messages as `Sent` observations too. `wants` then says which.
+    listening: bool
+
+    def wants(self, origins: Origins) -> bool:
+        """Whether a message of these origins is worth describing."""
 
     def signalled(
         self,
@@ -29,6 +35,7 @@ class Observer(Protocol):
         cause: Cause,
         size: int,
         datagram: int,
+        origins: Origins,
     ) -> None:
         """A message of `size` bytes was sent, from one node to another or to or from CONTROLLER_NODE.
 
@@ -41,10 +48,12 @@ class Observer(Protocol):
     ) -> None:
         """A datagram was sent."""
 
-    def posted(self, time: float, sender: str, receiver: str, kind: str, cause: Cause, size: int) -> None:
+    def posted(
+        self, time: float, sender: str, receiver: str, kind: str, cause: Cause, size: int, origins: Origins
+    ) -> None:
         """A management message was sent from one address to another."""
 
-    def observe(self, time: float, observation: Observation) -> None:
+    def observe(self, time: float, observation: Observation, origins: Origins = NOTHING) -> None:
         """Something happened."""
 
 

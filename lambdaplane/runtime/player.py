@@ -20,13 +20,15 @@ from lambdaplane.protocols.messages import (
     Teardown,
     particulars_of,
 )
-from lambdaplane.protocols.observations import Draining, Settled, Unwanted
+from lambdaplane.protocols.observations import Draining, Settled, Struck, Unwanted
+from lambdaplane.protocols.origins import PERIODIC, START, only
 from lambdaplane.protocols.picture import reported_state
 from lambdaplane.protocols.requests import Requests
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.runtime.instructions import SETTLE, Idle, Instruction, Instructions
 from lambdaplane.runtime.observer import PlayerObserver
+from lambdaplane.runtime.origins import Faults
 from lambdaplane.runtime.timeline import Timeline
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.schema import Event
@@ -79,6 +81,7 @@ class Player:
         self._failed: set[str] = set()
         self._times_events = self._lockstep and not shared  # A shared network's clock is not the trace's.
         self._latest_event = 0.0
+        self._faults = Faults()
         self._arrival_settling = False  # Whether nothing has been played since an arrival.
 
     @property
@@ -106,6 +109,7 @@ class Player:
             self._arrival_settling = False
             yield float(time)
             if what is None:
+                self._endpoint.serve(PERIODIC)
                 self.requests.request(CONTROLLER, Consolidate(tick=time), patience=4, measuring=True)
             elif not isinstance(what, Demand):
                 yield from self.play_event(what)
@@ -129,6 +133,7 @@ class Player:
     def arrive(self, arrival: Arrival) -> None:
         """Inject a demand."""
         demand = arrival.demand
+        self._endpoint.serve(only("demand", demand.id))
         self._recorder.offered(self._endpoint.record_time, arrival)
         self._arrival_settling = True
         if arrival.holding is not None:
@@ -170,6 +175,7 @@ class Player:
             if answer is None:
                 self._pending_teardowns[demand.id] = demand
 
+        self._endpoint.serve(only("departure", demand.id))
         self._endpoint.observe(Unwanted(demand.id))
         if demand.source in self._crashed:
             check(None)
@@ -188,10 +194,14 @@ class Player:
         if event.action == "wait":
             return
         if event.action == "consolidate":
+            self._endpoint.serve(START)  # And not a plan that was asked for before.
+            self._endpoint.begin_plan()
             self.requests.request(CONTROLLER, Consolidate())
             return
         if self._times_events:
             self._latest_event = max(self._latest_event, self._endpoint.record_time - event.time)
+        self._endpoint.serve(self._faults.origin_of(event))
+        self._endpoint.observe(Struck(event))
         yield event
         if (node := event.node) is None:
             return

@@ -10,6 +10,7 @@ from lambdaplane.network.plan import Plan
 from lambdaplane.network.topology import Topology
 from lambdaplane.protocols.addresses import CONTROLLER, EVERYONE
 from lambdaplane.protocols.messages import Envelope
+from lambdaplane.protocols.origins import START, Origins
 from lambdaplane.runtime.base import Runtime
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.impairments import Impairments
@@ -51,7 +52,7 @@ class Simulation(Runtime):
             elif isinstance(instruction, Idle):
                 self.run_until(self._now + instruction.seconds)
             else:
-                self.apply_event(instruction)
+                self.apply_event(instruction, endpoint.origins)
             endpoint.now = self._now
             if pending:
                 stop_if_interrupted()
@@ -60,7 +61,8 @@ class Simulation(Runtime):
         """Run every event up to and at a time."""
         queue, touched, after_event = self.queue.heap, self._touched, self.after_event
         while queue and queue[0][0] <= end:
-            when, _, endpoint, action, argument = heappop(queue)
+            when, _, endpoint, action, argument, origins = heappop(queue)
+            endpoint.origins = origins
             self._now = endpoint.now = when
             action(argument)
             touched[endpoint] = None
@@ -84,7 +86,8 @@ class Simulation(Runtime):
             awaited = touched.popitem()[0]
             busy = awaited.entity is not None and awaited.entity.busy
             while busy:
-                when, _, endpoint, action, argument = heappop(queue)
+                when, _, endpoint, action, argument, origins = heappop(queue)
+                endpoint.origins = origins
                 self._now = endpoint.now = when
                 action(argument)
                 if after_event:
@@ -102,14 +105,15 @@ class Simulation(Runtime):
                     raise overloaded(LONGEST_SETTLING)
                 self.run_until(heap[0][0])
 
-    def apply_event(self, event: Event) -> None:
+    def apply_event(self, event: Event, origins: Origins = START) -> None:
         """Apply a fault. A broker's restart loses every message sent while it is down."""
         if event.action not in ("cut", "repair"):
             self.direct = False  # From now on, each message must pass the checks for partitions and outages.
         if event.action == "restart-broker":
             self._broker_back = self._now + self.scenario.faults.broker_outage
+            self.outage = origins
         else:
-            super().apply_event(event)
+            super().apply_event(event, origins)
             self._touched.update(dict.fromkeys(self.endpoints.values()))
 
     def carry(
@@ -118,7 +122,9 @@ class Simulation(Runtime):
         """Queue a datagram's arrival."""
         if self._now >= self._broker_back:
             endpoint = self.endpoints[self.addresses[receiver]]
-            endpoint.schedule(self._now + delay, endpoint.take_datagram, (protocol, sender.node, payload))
+            endpoint.schedule(
+                self._now + delay, endpoint.take_datagram, (protocol, sender.node, payload), sender.origins
+            )
 
     def carry_management(
         self, sender: Endpoint, address: str, payload: bytes, envelope: Envelope | None, delay: float
@@ -128,9 +134,9 @@ class Simulation(Runtime):
             return
         for endpoint in self.nodes.values() if address == EVERYONE else (self.endpoints.get(address),):
             if endpoint and envelope:
-                endpoint.schedule(self._now + delay, endpoint.take_envelope, envelope)
+                endpoint.schedule(self._now + delay, endpoint.take_envelope, envelope, sender.origins)
             elif endpoint:
-                endpoint.schedule(self._now + delay, endpoint.take_management, payload)
+                endpoint.schedule(self._now + delay, endpoint.take_management, payload, sender.origins)
 
     def solve(self, job: Job, done: Callable[[Plan, float], None]) -> None:
         """Solve at once, and deliver the plan when the scenario says that a solve would end."""

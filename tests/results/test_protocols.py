@@ -21,7 +21,7 @@ def test_a_segment_is_framing_and_synchronisation_is_not_steady_state():
     ledger.signalled(0.0, "pcep", CONTROLLER_NODE, 0, SEGMENT, Cause.MANAGEMENT, 0, 20)
     window.on_settled(0.0)
     by_type, overhead = ledger.finish(1)
-    assert (overhead.messages_per_demand, ledger.consolidation_messages) == (2, 1)
+    assert overhead.messages_per_demand == 2
     assert (by_type["ospf"], by_type["pcep"]) == ({"Update": Tally(1, 1500)}, {"PCRpt": Tally(1, 100)})
     assert overhead.total == Tally(3, 1800)
     assert (overhead.datagrams, overhead.fragments, overhead.segments, overhead.publications) == (1, 2, 2, 4)
