@@ -54,7 +54,7 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.system
 def test_your_own_algorithm(tmp_path, monkeypatch):
-    page = (ROOT / "docs/algorithm.md").read_text()
+    page = (ROOT / "docs/algorithm.md").read_text().partition("## Requests and choices")[0]
     for name, text in zip(
         ("mine.py", "nsfnet.toml", "compare.py"),
         re.findall(r"```(?:python|toml)\n(.*?)```", page, re.DOTALL),
