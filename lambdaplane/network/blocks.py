@@ -63,11 +63,6 @@ def spanned(firsts: int, width: int) -> int:
     return firsts
 
 
-def exact_starts(free: int, width: int) -> int:
-    """The first slots of those runs of `free` that a block of this width fills exactly."""
-    return starts(free, width) & ~(free << 1) & ~(free >> width)
-
-
 def runs(slots: int) -> Iterator[tuple[int, int]]:
     """Yield the first slot and the length of each unbroken run, lowest first."""
     while slots:

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from lambdaplane.network.blocks import bits_in, block, exact_starts, runs, spanned, starts
+from lambdaplane.network.blocks import bits_in, block, runs, spanned, starts
 from lambdaplane.network.book import Book
 from lambdaplane.network.fragmentation import Fragmentation, fragmentation
 from lambdaplane.network.grid import FIXED, Fit, Grid
@@ -26,7 +26,6 @@ def test_block_arithmetic_on_every_mask_of_nine_slots():
             fitting = [n for n in range(9) if slots.issuperset(range(n, n + width))]
             assert list(bits_in(starts(mask, width))) == fitting
             assert set(bits_in(spanned(mask, width))) == {n + k for n in slots for k in range(width)}
-            assert list(bits_in(exact_starts(mask, width))) == [n for n, length in found if length == width]
     assert starts(block(1000, 24), 24) == 1 << 1000
 
 
