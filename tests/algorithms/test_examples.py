@@ -52,4 +52,4 @@ def test_the_defragmenter_moves_lightpaths_without_a_hit(transport):
     settings = {"consolidation.solver": example("oldest-first"), "consolidation.trigger": "arrivals"}
     summary = run(transport, settings).summary
     assert 0 < summary.consolidations.steps <= 10 * summary.consolidations.count
-    assert not summary.interruptions
+    assert not summary.interruptions and summary.metrics["fragmentation_removed"] > 0
