@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.turns import Turn
+
 _DAEMONS = Path("/usr/lib/frr")
 _ISOLATED = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child"]
 
@@ -32,7 +34,7 @@ def run(*command):
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
 
-class Loop:
+class Loop(Turn):
     """Timers in wall time, and what to call when a file can be read."""
 
     def __init__(self):

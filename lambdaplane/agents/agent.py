@@ -59,6 +59,7 @@ class Agent:
         if scenario.link_state.protocol == "ospf":
             routing = OspfTe(books, database, scheduler, scenario, random)
             self.ospf, self.receivers["ospf"] = routing.router, routing.router.receive_bytes
+            self.ospf.host.turn = port
         else:
             routing = Broadcast(books, database, requests, scheduler, scenario, epoch, random)
         self._routing = routing

@@ -30,7 +30,7 @@ class Port(Turn, Protocol):
         """Send an RSVP message to a node, `delay` seconds later than usual."""
 
     def signal_bundle(
-        self, receiver: int, bundle: Bundle, causes: Sequence[Cause], origins: Sequence[Origins] = ()
+        self, receiver: int, bundle: Bundle, causes: Sequence[Cause], origins: Sequence[Origins]
     ) -> None:
         """Send several RSVP messages as one, each with its own cause and origins."""
 

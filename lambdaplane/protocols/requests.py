@@ -80,7 +80,8 @@ class Requests:
     def relay(self, sender: str, body: Body, on_reply: Callable[[Body], None]) -> None:
         """Hand the handler a request that came by another protocol, which is also to carry the answer."""
         self._sent += 1
-        self._relayed[name := f"{self._prefix}relayed-{self._sent}"] = on_reply
+        name, origins = f"{self._prefix}relayed-{self._sent}", self._port.origins
+        self._relayed[name] = lambda answer: on_behalf(self._port, origins, on_reply, answer)
         self._handler(Envelope(1, name, sender, body))
 
     def reply(self, request: Envelope, body: Body) -> None:

@@ -4,10 +4,12 @@ from collections.abc import Callable
 from math import inf
 from typing import Protocol, TypeVar
 
+from lambdaplane.protocols.origins import NOTHING, Turn
+
 T = TypeVar("T")
 
 
-class Alarms(Protocol):
+class Alarms(Turn, Protocol):
     """Whatever makes calls at a time, such as a port."""
 
     def schedule(self, time: float, action: Callable[[T], None], argument: T) -> None:
@@ -15,14 +17,18 @@ class Alarms(Protocol):
 
 
 class Timer:
-    """Calls `action` when it is due. Putting it off, as every Hello does, schedules nothing."""
+    """Calls `action` when it is due, for the origins of the turn that set it.
 
-    __slots__ = ("_action", "_alarms", "_due", "_wakes")
+    Putting it off, as every Hello does, schedules nothing.
+    """
+
+    __slots__ = ("_action", "_alarms", "_due", "_origins", "_wakes")
 
     def __init__(self, alarms: Alarms, action: Callable[[], None]) -> None:
         self._due = inf
         self._alarms = alarms
         self._action = action
+        self._origins = NOTHING
         self._wakes = inf
 
     @property
@@ -32,7 +38,7 @@ class Timer:
 
     def set(self, time: float) -> None:
         """Make it due at a time, in place of any other."""
-        self._due = time
+        self._due, self._origins = time, self._alarms.origins
         if time < self._wakes:
             self._wakes = time
             self._alarms.schedule(time, self._wake, time)
@@ -50,6 +56,7 @@ class Timer:
         if time != self._wakes:
             return
         self._wakes = inf
+        self._alarms.serve(self._origins)
         if self._due > time:
             self.set(self._due)
         else:

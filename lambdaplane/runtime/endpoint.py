@@ -115,7 +115,8 @@ class Endpoint:
         self.receivers: Receivers = {}
         self.inbox: Inbox | None = None  # Without one, nothing waits for anything else.
         self.starts = 0
-        self._timers = only("timer", name_of(address))
+        #: The origin of its periodic messages.
+        self.timers = only("timer", name_of(address))
         self._plans = Plans(channel.salt or address)
         self._scenario = scenario
         self._channel = channel
@@ -139,7 +140,7 @@ class Endpoint:
     def serve(self, origins: Origins) -> None:
         """Give the rest of the turn to other origins."""
         if origins is PERIODIC or origins is SILENCE:
-            origins = (origins is SILENCE and self._channel.outage) or self._timers
+            origins = (origins is SILENCE and self._channel.outage) or self.timers
         self.origins = origins
 
     def begin_plan(self) -> None:
@@ -149,14 +150,14 @@ class Endpoint:
     def signal(self, receiver: int, packet: Packet, cause: Cause, delay: float = 0.0) -> None:
         """Send an RSVP message."""
         channel, length, kind = self._channel, size(packet, self._label_list), type(packet.message).__name__
-        origins = self._timers if cause in _PERIODIC_CAUSES else self.origins
+        origins = self.timers if cause in _PERIODIC_CAUSES else self.origins
         time = self.now + channel.skipped
         self._signalled(time, "rsvp", self.node, receiver, kind, cause, length, length, origins)
         payload = b"" if channel.direct else self._encode(receiver, packet)
         if self._observer.listening:
             channel.tap.rsvp(Sending(time, self.node, receiver, cause, origins), packet, payload)
         if payload:
-            self._send("rsvp", receiver, payload, delay, self._carried(cause))
+            self._send("rsvp", receiver, payload, delay, self._carried(origins))
             return
         try:
             latency, peer, receive = self._peers[receiver]
@@ -167,18 +168,17 @@ class Endpoint:
             if peer.inbox:
                 receive = partial(self._enqueue_packet, peer.inbox, receive)
             self._peers[receiver] = latency, peer, receive
-        entry = (self.now + (delay + latency), self._sequence(), peer, receive, packet, self.origins)
+        entry = (self.now + (delay + latency), self._sequence(), peer, receive, packet, origins)
         heappush(self._heap, entry)
 
     def signal_bundle(
-        self, receiver: int, bundle: Bundle, causes: Sequence[Cause], origins: Sequence[Origins] = ()
+        self, receiver: int, bundle: Bundle, causes: Sequence[Cause], origins: Sequence[Origins]
     ) -> None:
         """Send several RSVP messages as one. Its header has the first one's cause, and all their origins."""
         time, signalled, payload = self.record_time, self._signalled, self._encode(receiver, bundle)
-        carried = origins or [self.origins] * len(causes)
         booked = [
-            self._timers if cause in _PERIODIC_CAUSES else its
-            for cause, its in zip(causes, carried, strict=True)
+            self.timers if cause in _PERIODIC_CAUSES else its
+            for cause, its in zip(causes, origins, strict=True)
         ]
         shared = NOTHING.union(*booked)
         signalled(time, "rsvp", self.node, receiver, "Bundle", causes[0], HEADER, len(payload), shared)
@@ -190,33 +190,33 @@ class Endpoint:
             )
             if self._observer.listening:
                 self._channel.tap.rsvp(Sending(time, self.node, receiver, cause, its), packet, part)
-        self._send("rsvp", receiver, payload, 0.0, Bundled.of(carried))
+        self._send("rsvp", receiver, payload, 0.0, Bundled.of(map(self._carried, booked)))
 
     def flood(self, neighbour: int, packet: ospf.Packet, cause: Cause) -> None:
         """Send an OSPF packet."""
         channel, length, kind = self._channel, ospf_size(packet.message), type(packet.message).__name__
-        origins = self._timers if cause in _PERIODIC_CAUSES else self.origins
+        origins = self.timers if cause in _PERIODIC_CAUSES else self.origins
         time = self.now + channel.skipped
         self._signalled(time, "ospf", self.node, neighbour, kind, cause, length, length, origins)
         payload = b"" if channel.direct else encode_ospf(packet)
         if self._observer.listening:
             channel.tap.ospf(Sending(time, self.node, neighbour, cause, origins), packet, payload)
         if payload:
-            self._send("ospf", neighbour, payload, 0.0, self._carried(cause))
+            self._send("ospf", neighbour, payload, 0.0, self._carried(origins))
         else:
             peer, due = channel.nodes[neighbour], self.now + channel.latency(self.node, neighbour)
-            heappush(self._heap, (due, self._sequence(), peer, peer.take_ospf, packet, self.origins))
+            heappush(self._heap, (due, self._sequence(), peer, peer.take_ospf, packet, origins))
 
     def stream(self, receiver: int, segment: bytes, cause: Cause, messages: Sequence[Carried] = ()) -> None:
         """Send a TCP segment, and count the PCEP messages that it ends."""
-        time, origins = self.record_time, self._timers if cause in _PERIODIC_CAUSES else self.origins
+        time, origins = self.record_time, self.timers if cause in _PERIODIC_CAUSES else self.origins
         self._signalled(time, "pcep", self.node, receiver, SEGMENT, cause, 0, len(segment), origins)
         for kind, its_cause, length in messages:
             self._signalled(time, "pcep", self.node, receiver, kind, its_cause, length, 0, origins)
             if self._observer.listening:
                 sending = Sending(time, self.node, receiver, its_cause, origins)
                 self._channel.tap.pcep(sending, kind, length, segment)
-        self._send("pcep", receiver, segment, 0.0, self._carried(cause))
+        self._send("pcep", receiver, segment, 0.0, self._carried(origins))
 
     def post(self, address: str, envelope: Envelope, cause: Cause) -> None:
         """Send a management message."""
@@ -262,9 +262,9 @@ class Endpoint:
             self.origins = self._plans.start(self.origins)
         self._observer.observe(self.now + self._channel.skipped, observation, self.origins)
 
-    def _carried(self, cause: Cause) -> Origins:
+    def _carried(self, origins: Origins) -> Origins:
         """A periodic message counts for its sender's timers, but what it reveals is the work of an outage."""
-        return (cause in _PERIODIC_CAUSES and self._channel.outage) or self.origins
+        return (origins is self.timers and self._channel.outage) or origins
 
     def _enqueue_packet(self, inbox: Inbox, receive: Callable[[Packet], None], packet: Packet) -> None:
         inbox.admit(self.node, _with_ip(size(packet, self._label_list)), receive, packet)
@@ -340,8 +340,8 @@ class Endpoint:
 
     def take_envelope(self, envelope: Envelope) -> None:
         """Hand over a management message that is already decoded."""
-        if self.origins is START and not envelope.reply:
-            self.origins = origin_of_command(envelope.body, name_of(self.address)) or START
+        if envelope.sender.startswith("client/") and self.origins in (START, self.timers):  # It gave none.
+            self.origins = origin_of_command(envelope.body, name_of(self.address)) or self.origins
             if type(envelope.body) is Consolidate:
                 self.begin_plan()
         if self.node >= 0 and (self.entity is None or type(envelope.body) is SetPower):

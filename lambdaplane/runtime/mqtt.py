@@ -17,7 +17,6 @@ from lambdaplane.plugins.registry import plugins_of
 from lambdaplane.protocols.addresses import CONTROLLER, EVERYONE
 from lambdaplane.protocols.messages import Envelope
 from lambdaplane.protocols.observations import Counted
-from lambdaplane.protocols.origins import START
 from lambdaplane.runtime.base import Runtime
 from lambdaplane.runtime.clock import Clock
 from lambdaplane.runtime.endpoint import Endpoint, Entity
@@ -224,10 +223,10 @@ class MqttRuntime(Runtime):
             self._publish_noted((sender, address, topic, payload))
 
     def _publish_noted(self, message: tuple[Endpoint, str, str, bytes]) -> None:
-        """A message with no note is of the start. A client needs none, since it gets only answers."""
+        """Periodic messages need no note, and nor do clients, which get only answers."""
         sender, address, topic, payload = message
         origins, connection = sender.origins, self.connections[sender.address]
-        if origins != START and not address.startswith("client/"):
+        if origins is not sender.timers and not address.startswith("client/"):
             self._notes.add(topic, payload, origins)
             all_here = len(self.nodes) == len(self.topology.names)
             if not (all_here if address == EVERYONE else address in self.endpoints):
@@ -240,7 +239,7 @@ class MqttRuntime(Runtime):
         if topic.startswith(self._notes_topics):
             self._notes.take(payload)
             return
-        endpoint.origins = self._notes.of(topic, payload) or START
+        endpoint.origins = self._notes.of(topic, payload) or endpoint.timers
         if topic.split("/", 3)[2] not in PROTOCOL_NUMBERS:
             self.turn(endpoint, endpoint.take_management, payload)
         elif (parsed := self.topics.parse_datagram(topic)) and parsed[2] in self._numbers:

@@ -18,9 +18,10 @@ from lambdaplane.wire.rsvp.messages import (
     PathTear,
     Role,
 )
+from tests.turns import Turn
 
 
-class Port:
+class Port(Turn):
     def __init__(self):
         self.now, self.sent, self.timers = 0.0, [], []
 

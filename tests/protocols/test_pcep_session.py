@@ -12,9 +12,10 @@ from lambdaplane.protocols.tcp.channel import Channel
 from lambdaplane.wire.ip import CONTROLLER_NODE
 from lambdaplane.wire.pcep import messages as pcep
 from lambdaplane.wire.pcep.encoding import encode
+from tests.turns import Turn
 
 
-class End:
+class End(Turn):
     """A session, its port and its listener."""
 
     def __init__(self, wire, here, there, keepalive):

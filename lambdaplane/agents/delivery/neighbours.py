@@ -6,6 +6,7 @@ from random import Random
 from typing import Protocol
 
 from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.origins import SILENCE
 from lambdaplane.protocols.port import Port
 from lambdaplane.scenarios import schema
 from lambdaplane.scenarios.timers import DEAD_INTERVALS
@@ -153,6 +154,7 @@ class Neighbours:
     def _lose(self, unheard: tuple[int, float]) -> None:
         neighbour, heard = unheard
         if self._heard[neighbour] == heard and neighbour not in self.silent:
+            self._port.serve(SILENCE)
             now = self.silent[neighbour] = self._port.now
             self._port.observe(Counted("neighbour-lost"))
             if self.on_change:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.origins import NOTHING, Origins, on_behalf
 from lambdaplane.protocols.timer import Timer
 from lambdaplane.scenarios import schema
 from lambdaplane.wire.ip import MTU
@@ -29,9 +30,11 @@ class _Outbox:
 
     receiver: int
     acks: list[MessageId] = field(default_factory=list)
+    acks_for: list[Origins] = field(default_factory=list)
     acks_timed: bool = False
     packets: list[Packet] = field(default_factory=list)
     causes: list[Cause] = field(default_factory=list)
+    packets_for: list[Origins] = field(default_factory=list)
     bytes: int = _BUNDLE_HEADER
 
 
@@ -54,8 +57,8 @@ class Delivery:
         self._count = 0
         self._outboxes: dict[int, _Outbox] = {}
         self._timer = Timer(self._port, self._retransmit)
-        #: By identifier: when to send again, to whom, what, and how often it has gone.
-        self.unacknowledged: dict[int, tuple[float, int, Message, int]] = {}
+        #: By identifier: when to send again, to whom, what, how often it has gone, and what for.
+        self.unacknowledged: dict[int, tuple[float, int, Message, int, Origins]] = {}
 
     def send(self, receiver: int, message: Message, delay: float = 0.0) -> int:
         """Send a trigger message reliably, and return its identifier."""
@@ -63,7 +66,7 @@ class Delivery:
         self._count = self._count % _LAST_COUNT + 1
         identifier = self._count << _CAUSE_BITS | cause
         due = self._port.now + delay + self._settings.retransmit
-        self.unacknowledged[identifier] = (due, receiver, message, 1)
+        self.unacknowledged[identifier] = (due, receiver, message, 1, self._port.origins)
         self.transmit(receiver, message, cause, identifier, True, delay)
         self._timer.set_by(due)
         return identifier
@@ -85,7 +88,7 @@ class Delivery:
             if type(message) not in _ALWAYS_SHORT:
                 room = max(0, MTU - size(Packet(message, 0, identifier), self._label_list)) // IDENTIFIER
             acks = tuple(outbox.acks[:room])
-            del outbox.acks[:room]
+            del outbox.acks[:room], outbox.acks_for[:room]
         packet = Packet(message, self.epoch if identifier else 0, identifier, ack_desired, acks)
         self._dispatch(receiver, packet, cause, delay)
 
@@ -93,6 +96,7 @@ class Delivery:
         """Answer an ACK_Desired flag, at once or on the next message that way (§4.6)."""
         outbox = self._outboxes.get(sender) or self._outbox(sender)
         outbox.acks.append((packet.epoch, packet.id))
+        outbox.acks_for.append(self._port.origins)
         if not self._settings.piggyback or len(outbox.acks) == _ACKS_PER_MESSAGE:
             self._send_acks(outbox)
         elif not outbox.acks_timed:
@@ -124,9 +128,11 @@ class Delivery:
             self._send_acks(outbox)
 
     def _send_acks(self, outbox: _Outbox) -> None:
-        acks = tuple(outbox.acks)
-        outbox.acks.clear()
-        self._dispatch(outbox.receiver, Packet(_ACK, 0, 0, False, acks), CAUSES[acks[0][1] & CAUSE_MASK], 0.0)
+        acks, served = tuple(outbox.acks), outbox.acks_for
+        origins = served[0] if len(served) == 1 else NOTHING.union(*served)
+        outbox.acks, outbox.acks_for = [], []
+        packet, cause = Packet(_ACK, 0, 0, False, acks), CAUSES[acks[0][1] & CAUSE_MASK]
+        on_behalf(self._port, origins, self._dispatch, outbox.receiver, packet, cause, 0.0)
 
     def _bundle_later(self, receiver: int, packet: Packet, cause: Cause, delay: float) -> None:
         if delay:
@@ -146,15 +152,16 @@ class Delivery:
             self._send_bundle(outbox)
         outbox.packets.append(packet)
         outbox.causes.append(cause)
+        outbox.packets_for.append(self._port.origins)
         outbox.bytes += length
 
     def _send_bundle(self, outbox: _Outbox) -> None:
-        packets, causes = outbox.packets, outbox.causes
-        outbox.packets, outbox.causes, outbox.bytes = [], [], _BUNDLE_HEADER
+        packets, causes, origins = outbox.packets, outbox.causes, outbox.packets_for
+        outbox.packets, outbox.causes, outbox.packets_for, outbox.bytes = [], [], [], _BUNDLE_HEADER
         if len(packets) == 1:
-            self._port.signal(outbox.receiver, packets[0], causes[0])
+            on_behalf(self._port, origins[0], self._port.signal, outbox.receiver, packets[0], causes[0], 0.0)
         elif packets:
-            self._port.signal_bundle(outbox.receiver, Bundle(tuple(packets)), causes)
+            self._port.signal_bundle(outbox.receiver, Bundle(tuple(packets)), causes, origins)
 
     def _retransmit(self) -> None:
         """Back off exponentially, and give up after the last wait (§6.3). Refresh repairs what is left."""
@@ -162,9 +169,11 @@ class Delivery:
         for identifier in [identifier for identifier, entry in waiting.items() if entry[0] <= now]:
             if identifier not in waiting:
                 continue
-            _, receiver, message, sent = waiting[identifier]
+            _, receiver, message, sent, origins = waiting[identifier]
+            self._port.serve(origins)
             if sent < self._settings.transmissions:
-                waiting[identifier] = (now + self._settings.retransmit * 2**sent, receiver, message, sent + 1)
+                due = now + self._settings.retransmit * 2**sent
+                waiting[identifier] = (due, receiver, message, sent + 1, origins)
                 self.transmit(receiver, message, Cause.RETRANSMISSION, identifier, True)
             else:
                 del waiting[identifier]

@@ -9,11 +9,12 @@ from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.network.state import Lightpath
 from lambdaplane.protocols.messages import Compute, Computed, LightpathReport, Report
 from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.origins import NOTHING, Origins, joined
 from lambdaplane.scenarios import schema
 
 OnComputed = Callable[[Computed | None], None]
-#: A lightpath's name, what the controller was last told of it, and what holds now.
-Change = tuple[str, LightpathReport | None, LightpathReport | None]
+#: A lightpath's name, what the controller was last told of it, what holds now, and what changed it.
+Change = tuple[str, LightpathReport | None, LightpathReport | None, Origins]
 
 
 class ControllerClient(ABC):
@@ -28,7 +29,9 @@ class ControllerClient(ABC):
         self._told_links: Report | None = None
         #: Should one of these set-ups fail, the controller is to hear of it, and can let go of its promise.
         self._promised: dict[str, LightpathReport] = {}
-        self._touched: dict[str, None] = {}  # A set, in an order that repeats.
+        #: The lightpaths that may have changed, and what may have changed each.
+        self._touched: dict[str, Origins] = {}
+        self._links_touched = NOTHING
         self._due = False
         #: The controller did not answer, so that nothing waits for it until it does.
         self._lost = False
@@ -50,8 +53,10 @@ class ControllerClient(ABC):
         """A lightpath may have changed or, without a name, the node's links."""
         if self._lost:
             return
-        if name is not None:
-            self._touched[name] = None
+        if name is None:
+            self._links_touched = joined(self._links_touched, self._port.origins)
+        else:
+            self._touched[name] = joined(self._touched.get(name, NOTHING), self._port.origins)
         if not self._due:
             self._due = True
             self._scheduler.later(0.0, self._end_turn, None)
@@ -61,7 +66,7 @@ class ControllerClient(ABC):
         if self._lost:
             return False
         name = request.demand.id
-        self._touched[name] = None
+        self._touched.setdefault(name, self._port.origins)
         self._flush()  # The controller must first know what the lightpath has lost.
         self._promised[name] = LightpathReport(Lightpath.serving(request.demand, None, None), 0, version)
         number = next(self._requests_made) % (1 << 31)
@@ -94,11 +99,11 @@ class ControllerClient(ABC):
 
     def _begin_anew(self) -> None:
         self._lost, self._told, self._told_links = False, {}, None
-        self._touched = dict.fromkeys(self._reporter.lightpaths())
+        self._touched = dict.fromkeys(self._reporter.lightpaths(), self._port.origins)
 
     def _changes(self) -> Iterator[Change]:
         touched, self._touched = self._touched, {}
-        for name in touched:
+        for name, origins in touched.items():
             before, after = self._told.pop(name, None), self._reporter.entry(name)
             if after:
                 self._told[name] = after
@@ -107,15 +112,16 @@ class ControllerClient(ABC):
                 promised = self._promised.pop(name, None)
                 before = before or promised
             if before and after and before.version >> 32 != after.version >> 32:  # The name has been reused.
-                yield name, before, None
+                yield name, before, None, origins
                 before = None
             if before != after:
-                yield name, before, after
+                yield name, before, after, origins
 
-    def _links_changed(self) -> Report | None:
-        links, told = self._reporter.links(), self._told_links
-        self._told_links = links
-        return None if links == told else links
+    def _links_changed(self) -> Origins:
+        """What has changed the node's links since they were last told of, or NOTHING."""
+        told, self._told_links = self._told_links, self._reporter.links()
+        origins, self._links_touched = self._links_touched or self._port.origins, NOTHING
+        return NOTHING if self._told_links == told else origins
 
     def _end_turn(self, _: None) -> None:
         self._due = False

@@ -8,6 +8,7 @@ from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.protocols.addresses import CONTROLLER
 from lambdaplane.protocols.messages import Body, Changes, Compute, Computed, Done, Envelope, Refused
 from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.origins import on_behalf
 from lambdaplane.protocols.requests import Requests
 from lambdaplane.scenarios import schema
 
@@ -49,12 +50,18 @@ class JsonClient(ControllerClient):
             while self._synchronising:
                 self._requests.reply(self._synchronising.pop(), Done())
             return
-        report = replace(self._reporter.links(), lightpaths=tuple(after for _, _, after in changes if after))
-        gone = tuple(name for name, _, after in changes if after is None)
+        report = replace(
+            self._reporter.links(), lightpaths=tuple(after for _, _, after, _ in changes if after)
+        )
+        gone = tuple(name for name, _, after, _ in changes if after is None)
         self._number += 1
         full, self._full, self._under_way = self._full, False, True
-        cause = Cause.SYNCHRONISATION if full else cause_of(*changes[0][1:]) if changes else Cause.LINK_STATE
-        self._requests.request(CONTROLLER, Changes(report, gone, full, self._number, cause), self._on_reply)
+        cause = Cause.SYNCHRONISATION if full else cause_of(*changes[0][1:3]) if changes else Cause.LINK_STATE
+        body, origins = (
+            Changes(report, gone, full, self._number, cause),
+            links.union(*(it[3] for it in changes)),
+        )
+        on_behalf(self._port, origins, self._requests.request, CONTROLLER, body, self._on_reply)
 
     def _on_reply(self, reply: Body | None) -> None:
         self._under_way = False

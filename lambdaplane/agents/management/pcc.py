@@ -8,6 +8,7 @@ from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.protocols.addresses import CONTROLLER
 from lambdaplane.protocols.messages import Arrived, Body, Compute, LightpathReport, Moved, Refused
 from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.origins import on_behalf
 from lambdaplane.protocols.pcep.session import Session, Terms
 from lambdaplane.protocols.pcep.translation import DELEGATED, Translation, tunnel_of, working_plsp
 from lambdaplane.protocols.requests import Requests
@@ -139,7 +140,7 @@ class Pcc(ControllerClient):
         send, translation = self._session.send, self._translation
         ended, self._ended = self._ended, []
         arrivals, self._arrivals = self._arrivals, {}
-        for name, before, after in self._changes():
+        for name, before, after, origins in self._changes():
             cause = Cause.SYNCHRONISATION if syncing else cause_of(before, after)
             delegated = after is not None and self._delegates(after)
             if after:
@@ -147,15 +148,16 @@ class Pcc(ControllerClient):
                 report = translation.report(
                     before, after, delegated=delegated, syncing=syncing, arrival=arrival, srp=srp
                 )
-                send(report, cause)
+                on_behalf(self._port, origins, send, report, cause)
             else:
                 self._returned.discard(name)
             if before and (removal := translation.removal(before, after, delegated=delegated)):
-                send(removal, cause)
+                on_behalf(self._port, origins, send, removal, cause)
         for name, srp, outcome in ended:
             send(self._unchanged(name, srp, outcome), Cause.MIGRATION)
-        if links := self._links_changed():
-            send(translation.node_report(links), Cause.SYNCHRONISATION if syncing else Cause.LINK_STATE)
+        if origins := self._links_changed():
+            cause = Cause.SYNCHRONISATION if syncing else Cause.LINK_STATE
+            on_behalf(self._port, origins, send, translation.node_report(self._reporter.links()), cause)
 
     # Updates
 

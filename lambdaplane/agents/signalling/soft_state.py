@@ -9,6 +9,7 @@ from lambdaplane.agents.signalling.hop import HopProcedure
 from lambdaplane.agents.signalling.teardown import Removal
 from lambdaplane.agents.signalling.timers import LspTimers
 from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.origins import SILENCE
 from lambdaplane.scenarios import schema
 from lambdaplane.scenarios.timers import state_lifetime
 from lambdaplane.wire.ip import MTU
@@ -109,6 +110,7 @@ class SoftState(HopProcedure):
         """State shared with a silent neighbour is kept for its Restart Time instead (RFC 3473 §9.3)."""
         now = self._port.now
         self._scheduler.cause = Cause.TEARDOWN
+        self._port.serve(SILENCE)
         if lsp.path_expires <= now and lsp.upstream not in self._neighbours.silent:
             self._port.observe(Counted("path-expired"))
             self._teardown.tear_down(lsp)

@@ -8,6 +8,7 @@ from collections import deque
 from typing import NamedTuple, Protocol
 
 from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.origins import SILENCE, Origins, on_behalf
 from lambdaplane.protocols.port import Carried
 from lambdaplane.protocols.tcp.channel import Channel
 from lambdaplane.protocols.timer import Timer
@@ -37,6 +38,7 @@ class _Piece(NamedTuple):
     data: bytes  # Empty for the SYN.
     cause: Cause
     carried: Carried | None
+    origins: Origins
 
     @property
     def end(self) -> int:
@@ -53,7 +55,7 @@ class Stream:
         self._send = channel.send
         self._listener = listener
         self._active = active
-        self._unsent = deque([_Piece(0, b"", Cause.SYNCHRONISATION, None)])
+        self._unsent = deque([_Piece(0, b"", Cause.SYNCHRONISATION, None, port.origins)])
         self._in_flight: deque[_Piece] = deque()
         self._written, self._sent, self._received = 1, 0, 0
         self._early: dict[int, bytes] = {}
@@ -81,7 +83,9 @@ class Stream:
         for offset in range(0, len(message), MSS):
             carried = (kind, cause, len(message)) if offset + MSS >= len(message) else None
             self._unsent.append(
-                _Piece(self._written + offset, message[offset : offset + MSS], cause, carried)
+                _Piece(
+                    self._written + offset, message[offset : offset + MSS], cause, carried, self._port.origins
+                )
             )
             self.pending += cause is not Cause.HELLO
         self._written += len(message)
@@ -174,6 +178,7 @@ class Stream:
     def _time_out(self) -> None:
         self._timeouts += 1
         if self._timeouts == _TRANSMISSIONS:
+            self._port.serve(SILENCE)
             self._break()
             return
         self._timed, self._lost_until = None, self._sent
@@ -189,7 +194,8 @@ class Stream:
         self._emit(0, self._sent, b"", self._ack_cause)
 
     def _emit_piece(self, piece: _Piece, cause: Cause, carried: Carried | None) -> None:
-        self._emit(PSH if piece.data else SYN, piece.start, piece.data, cause, carried)
+        flags = PSH if piece.data else SYN
+        on_behalf(self._port, piece.origins, self._emit, flags, piece.start, piece.data, cause, carried)
 
     def _emit(
         self, flags: int, start: int, data: bytes, cause: Cause, carried: Carried | None = None

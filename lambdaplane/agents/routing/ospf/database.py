@@ -3,6 +3,7 @@
 from math import inf
 
 from lambdaplane.agents.routing.ospf.host import Purpose
+from lambdaplane.protocols.origins import START
 from lambdaplane.wire.ospf.messages import MAX_AGE, Content, Lsa, LsaHeader, LsaKey
 
 _TRANSMISSION_DELAY = 1  # InfTransDelay, in seconds of age.
@@ -11,11 +12,13 @@ _TRANSMISSION_DELAY = 1  # InfTransDelay, in seconds of age.
 class LsaInstance:
     """One instance of an LSA, which ages from the moment that it is installed."""
 
-    __slots__ = ("flooded_at", "installed_at", "lsa", "purpose", "returned_at")
+    __slots__ = ("flooded_at", "installed_at", "lsa", "origins", "purpose", "returned_at")
 
     def __init__(self, lsa: Lsa, now: float, purpose: Purpose, *, flooded: bool) -> None:
         self.lsa = lsa
         self.purpose = purpose
+        #: What set its flooding off, which its retransmissions serve too.
+        self.origins = START
         self.installed_at = now
         self.flooded_at = now if flooded else -inf
         #: When it last went back to a neighbour that had sent an older one.

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from lambdaplane.agents.routing.ospf.database import Database, LsaInstance
 from lambdaplane.agents.routing.ospf.host import Intervals, Purpose, RouterPort
 from lambdaplane.agents.routing.ospf.neighbour import Neighbour, NeighbourState
+from lambdaplane.protocols.origins import SILENCE
 from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ospf.messages import (
     LAST_SEQUENCE,
@@ -69,6 +70,7 @@ class Flooding:
         entry = self._database[key] = LsaInstance(
             lsa, now, purpose, flooded=sender is not None and not requested
         )
+        entry.origins = self._host.origins
         for neighbour in self._neighbours:
             neighbour.outbox.unacknowledged.pop(key, None)
             if neighbour.state < NeighbourState.EXCHANGE:
@@ -100,6 +102,7 @@ class Flooding:
         return any(neighbour.state in _EXCHANGING for neighbour in self._neighbours)
 
     def _expire(self) -> None:
+        self._host.serve(SILENCE)
         for entry in [entry for entry in self._database.values() if not entry.flushed]:
             if entry.expires_at <= self._host.now:
                 self.install(entry.lsa.aged(MAX_AGE))

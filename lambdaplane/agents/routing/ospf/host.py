@@ -1,15 +1,16 @@
 """All that OSPF needs of the node that it runs on."""
 
 from collections.abc import Callable
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import NamedTuple, Protocol, TypeVar
 
+from lambdaplane.protocols.origins import START, Origins, Turn
 from lambdaplane.wire.ospf.messages import Message
 
 T = TypeVar("T")
 
 
-class Purpose(Enum):
+class Purpose(IntEnum):
     """Why a packet is sent. An Ack has the purpose of what it acknowledges."""
 
     HELLO = auto()
@@ -34,7 +35,7 @@ class Intervals(NamedTuple):
         return 4 * self.hello
 
 
-class RouterPort(Protocol):
+class NodePort(Protocol):
     """Time, timers, packets going out, and counters."""
 
     @property
@@ -49,3 +50,27 @@ class RouterPort(Protocol):
 
     def count(self, what: str) -> None:
         """Note that something happened, such as "malformed"."""
+
+
+class RouterPort:
+    """A node's port, with the origins of its turns once it is given a `turn` that knows them."""
+
+    def __init__(self, port: NodePort) -> None:
+        self.schedule, self.send, self.count = port.schedule, port.send, port.count
+        self.turn: Turn | None = None
+        self._port = port
+
+    @property
+    def now(self) -> float:
+        """The time of the present turn."""
+        return self._port.now
+
+    @property
+    def origins(self) -> Origins:
+        """Those of whatever is sent or scheduled now."""
+        return self.turn.origins if self.turn else START
+
+    def serve(self, origins: Origins) -> None:
+        """Give the rest of the turn to other origins."""
+        if self.turn:
+            self.turn.serve(origins)

@@ -17,6 +17,7 @@ from msgspec.structs import replace
 from lambdaplane.agents.routing.ospf.database import Database
 from lambdaplane.agents.routing.ospf.host import Intervals, Purpose, RouterPort
 from lambdaplane.agents.routing.ospf.outbox import Outbox
+from lambdaplane.protocols.origins import SILENCE
 from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ospf.messages import (
     EXTERNAL,
@@ -84,7 +85,7 @@ class Neighbour:
         self._received: tuple[int, int, int] | None = None
         self._asked: set[LsaKey] = set()
         self._hello_timer = Timer(host, self._keep_greeting)
-        self._dead_timer = Timer(host, lambda: self._fall_to(NeighbourState.DOWN))
+        self._dead_timer = Timer(host, self._on_silence)
         self._description_timer = Timer(host, lambda: self._describe(self._sent, Purpose.RETRANSMISSION))
         self._request_timer = Timer(host, lambda: self._ask(Purpose.RETRANSMISSION))
 
@@ -117,6 +118,10 @@ class Neighbour:
             self._greet(Purpose.SYNCHRONISATION)
         if self.state is NeighbourState.INIT and mutual:
             self.restart_exchange()
+
+    def _on_silence(self) -> None:
+        self._host.serve(SILENCE)
+        self._fall_to(NeighbourState.DOWN)
 
     def _keep_greeting(self) -> None:
         self._hello_timer.set(self._host.now + self._intervals.hello)

@@ -7,6 +7,7 @@ from math import inf
 
 from lambdaplane.agents.routing.ospf.database import Database, LsaInstance
 from lambdaplane.agents.routing.ospf.host import Intervals, RouterPort
+from lambdaplane.protocols.origins import NOTHING, PERIODIC, Origins, joined, on_behalf
 from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ospf.lsas import key_of, make_lsa
 from lambdaplane.wire.ospf.messages import (
@@ -27,6 +28,7 @@ class _Own:
     content: Content | None = None
     lsa: Lsa | None = None
     made_at: float = -inf
+    origins: Origins = NOTHING  # Of the changes that its next instance will tell of.
 
 
 @dataclass(eq=False)
@@ -53,13 +55,16 @@ class Origination:
 
     def advertise(self, content: Content) -> None:
         """Say something, in place of what its LSA said before."""
-        self._touch(key_of(self._router, content)).content = content
+        own = self._touch(key_of(self._router, content))
+        if own.content != content:
+            own.content, own.origins = content, joined(own.origins, self._host.origins)
 
     def on_install(self, key: LsaKey) -> None:
         """The database has a new instance of one of this router's LSAs, which may be none of its making."""
         own = self._own.get(key)
         if own is None or own.lsa is not self._database[key].lsa:
-            self._touch(key)
+            own = self._touch(key)
+            own.origins = joined(own.origins, self._host.origins)
 
     def review(self) -> None:
         """Make the instances that are called for and allowed, and set the timer for the others."""
@@ -73,6 +78,7 @@ class Origination:
         return self._own[key]
 
     def _review_all(self) -> None:
+        self._host.serve(PERIODIC)
         self._unreviewed.update(dict.fromkeys(self._own))
         self._end_turn()
 
@@ -83,6 +89,7 @@ class Origination:
             return inf
         current = held is not None and held.lsa is own.lsa and held.content == own.content
         if current and now < own.made_at + REFRESH_TIME:
+            own.origins = NOTHING
             return own.made_at + REFRESH_TIME
         if now < own.made_at + self._intervals.min_interval:
             return self.waiting.setdefault(key, own.made_at + self._intervals.min_interval)
@@ -103,4 +110,5 @@ class Origination:
 
     def _make(self, own: _Own, lsa: Lsa) -> None:
         own.lsa, own.made_at = lsa, self._host.now
-        self._install(lsa)
+        origins, own.origins = own.origins or self._host.origins, NOTHING
+        on_behalf(self._host, origins, self._install, lsa)

@@ -1,13 +1,30 @@
 """Updates and Acks on their way to one neighbour: packing, delaying and retransmission (§13.5 to §13.7)."""
 
 from collections import defaultdict
+from dataclasses import dataclass, field
 from itertools import takewhile
+from typing import Generic, TypeVar
 
 from lambdaplane.agents.routing.ospf.database import Database, LsaInstance
 from lambdaplane.agents.routing.ospf.host import Intervals, Purpose, RouterPort
+from lambdaplane.protocols.origins import NOTHING, Origins, joined, on_behalf
 from lambdaplane.protocols.timer import Timer
 from lambdaplane.wire.ospf.messages import Ack, Lsa, LsaHeader, LsaKey, compare
 from lambdaplane.wire.ospf.sizes import HEADERS_PER_ACK, updates
+
+T = TypeVar("T")
+
+
+@dataclass(slots=True)
+class _Batch(Generic[T]):
+    """What will share packets, and the origins that those will serve."""
+
+    items: list[T] = field(default_factory=list)
+    origins: Origins = NOTHING
+
+    def add(self, item: T, origins: Origins) -> None:
+        self.items.append(item)
+        self.origins = joined(self.origins, origins)
 
 
 class Outbox:
@@ -23,8 +40,8 @@ class Outbox:
         self._host = host
         self._intervals = intervals
         self._database = database
-        self._lsas: defaultdict[Purpose, list[Lsa]] = defaultdict(list)
-        self._acks: defaultdict[Purpose, list[LsaHeader]] = defaultdict(list)
+        self._lsas: defaultdict[Purpose, _Batch[Lsa]] = defaultdict(_Batch)
+        self._acks: defaultdict[Purpose, _Batch[LsaHeader]] = defaultdict(_Batch)
         self._acks_are_urgent = False
         self._retransmission = Timer(host, self._retransmit)
         self._ack_delay = Timer(host, self._send_acks)
@@ -36,7 +53,7 @@ class Outbox:
 
     def send(self, entry: LsaInstance, purpose: Purpose) -> None:
         """Send an LSA once, at the next `flush`."""
-        self._lsas[purpose].append(entry.outgoing(self._host.now))
+        self._lsas[purpose].add(entry.outgoing(self._host.now), self._host.origins)
 
     def send_reliably(self, entry: LsaInstance, purpose: Purpose) -> None:
         """Send an LSA at the next `flush`, and again until it is acknowledged."""
@@ -46,7 +63,7 @@ class Outbox:
 
     def acknowledge(self, header: LsaHeader, purpose: Purpose, *, at_once: bool) -> None:
         """Acknowledge an LSA at the next `flush`, or else after waiting for others to join it."""
-        self._acks[purpose].append(header)
+        self._acks[purpose].add(header, self._host.origins)
         if at_once:
             self._acks_are_urgent = True
         else:
@@ -63,8 +80,8 @@ class Outbox:
         """Send what has been gathered."""
         if self._lsas:
             for purpose, lsas in self._lsas.items():
-                for update in updates(lsas):
-                    self._host.send(self._neighbour, update, purpose)
+                for update in updates(lsas.items):
+                    on_behalf(self._host, lsas.origins, self._host.send, self._neighbour, update, purpose)
             self._lsas.clear()
         if self._acks_are_urgent:
             self._send_acks()
@@ -77,10 +94,9 @@ class Outbox:
 
     def _send_acks(self) -> None:
         for purpose, headers in self._acks.items():
-            for start in range(0, len(headers), HEADERS_PER_ACK):
-                self._host.send(
-                    self._neighbour, Ack(tuple(headers[start : start + HEADERS_PER_ACK])), purpose
-                )
+            for start in range(0, len(headers.items), HEADERS_PER_ACK):
+                ack = Ack(tuple(headers.items[start : start + HEADERS_PER_ACK]))
+                on_behalf(self._host, headers.origins, self._host.send, self._neighbour, ack, purpose)
         self._acks.clear()
         self._acks_are_urgent = False
         self._ack_delay.stop()
@@ -89,6 +105,7 @@ class Outbox:
         listed, now = self.unacknowledged, self._host.now
         for key in list(takewhile(lambda key: listed[key] <= now, listed)):
             del listed[key]
+            self._host.serve(self._database[key].origins)
             self.send_reliably(self._database[key], Purpose.RETRANSMISSION)
         self.flush()
         if listed:

@@ -5,7 +5,7 @@ from random import Random
 
 from lambdaplane.agents.routing.ospf.database import Database
 from lambdaplane.agents.routing.ospf.flooding import Flooding
-from lambdaplane.agents.routing.ospf.host import Intervals, RouterPort
+from lambdaplane.agents.routing.ospf.host import Intervals, NodePort, RouterPort
 from lambdaplane.agents.routing.ospf.links import Links, Listener
 from lambdaplane.agents.routing.ospf.neighbour import Neighbour, NeighbourState
 from lambdaplane.agents.routing.ospf.origination import Origination
@@ -39,13 +39,13 @@ class OspfRouter:
         self,
         node: int,
         neighbours: Iterable[int],
-        host: RouterPort,
+        port: NodePort,
         intervals: Intervals,
         random: Random,
         listener: Listener,
     ) -> None:
         self._node = node
-        self._host = host
+        self.host = host = RouterPort(port)
         self._intervals = intervals
         self._database: Database = {}
         self._neighbours = {
@@ -66,7 +66,7 @@ class OspfRouter:
     def start(self) -> None:
         """Begin to look for the neighbours."""
         self._origination.advertise(RouterAddress(self._node))
-        self._start_timer.set(self._host.now + self._intervals.retransmit)
+        self._start_timer.set(self.host.now + self._intervals.retransmit)
         for neighbour in self._neighbours.values():
             neighbour.start()
         self._on_state()
@@ -105,14 +105,14 @@ class OspfRouter:
     def headers(self) -> list[LsaHeader]:
         """The instances in the database, but for those that only wait to be deleted, in order of key."""
         entries = sorted(self._database.items())
-        return [entry.header(self._host.now) for _, entry in entries if not entry.flushed]
+        return [entry.header(self.host.now) for _, entry in entries if not entry.flushed]
 
     def receive_bytes(self, sender: int, payload: bytes) -> None:
         """Take in a datagram. One that is malformed is counted and dropped."""
         try:
             packet = decode(payload)
         except DecodeError:
-            self._host.count("malformed")
+            self.host.count("malformed")
         else:
             self.receive(sender, packet)
 
@@ -120,7 +120,7 @@ class OspfRouter:
         """Take in a packet. One that is not a neighbour's own is counted and dropped."""
         neighbour = self._neighbours.get(sender)
         if neighbour is None or packet.router != sender:
-            self._host.count("foreign")
+            self.host.count("foreign")
             return
         match message := packet.message:
             case Hello():
@@ -134,7 +134,7 @@ class OspfRouter:
                 neighbour.on_request(message)
             case Update():
                 if message.rejected:
-                    self._host.count("malformed")
+                    self.host.count("malformed")
                 self._flooding.on_update(neighbour, message)
             case Ack():
                 neighbour.outbox.on_ack(message)
@@ -144,7 +144,7 @@ class OspfRouter:
         full = tuple([node for node, state in self.states.items() if state is NeighbourState.FULL])
         self._origination.advertise(Adjacencies(full))
         self._starting &= len(full) < len(self._neighbours)
-        self._review_timer.set(self._host.now)
+        self._review_timer.set(self.host.now)
 
     def _on_install(self, key: LsaKey) -> None:
         self._links.on_install(key)
