@@ -20,7 +20,7 @@ test: compiled
 test-system: compiled
 	$(BIN)/pytest -m system -n 2 --dist worksteal
 
-test-slow: compiled
+test-slow: compiled $(VENV)/.installed-training
 	$(BIN)/pytest -m slow -n 2 --dist worksteal
 
 test-compose: $(VENV)/.installed-dev
@@ -42,3 +42,8 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet $(CONSTRAINTS) -e '.[dev]'
 	touch $@ $(VENV)/.installed
+
+# Only a slow test needs Stable-Baselines3, which brings PyTorch's gigabytes with it.
+$(VENV)/.installed-training: $(VENV)/.installed-dev
+	$(BIN)/pip install --quiet $(CONSTRAINTS) 'sb3-contrib>=2.6'
+	touch $@

@@ -13,8 +13,14 @@ from lambdaplane.gym.encoding import Observation
 Observe = Callable[..., Observation]
 
 
-def with_space(observe: Observe, space: Space[Any] | None, *example: Any) -> tuple[Observe, Space[Any]]:
+def with_space(
+    observe: Observe | None, space: Space[Any] | None, usual: Space[Any], example: tuple[Any, ...]
+) -> tuple[Observe | None, Space[Any]]:
     """The function to call, and its space. If none is given, that has the shape of `observe(*example)`."""
+    if observe is None:
+        if space is not None:
+            raise InputError("observation_space describes a function of your own, so give observation too")
+        return None, usual
     if not callable(observe):
         raise InputError(f"observation is a function, not {observe!r:.80}")
     if space is not None:

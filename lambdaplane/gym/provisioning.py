@@ -62,15 +62,11 @@ class ProvisioningEnv(ScenarioEnv):
                 "others look free; add 'link_state.mode': 'change' to the settings",
                 stacklevel=2,
             )
-        if observation is not None:
-            observe, self.observation_space = with_space(
-                observation, observation_space, self._first_request()
-            )
-            self.encoding = dataclasses.replace(self.encoding, observe=observe)
-        elif observation_space is not None:
-            raise InputError("observation_space describes a function of your own, so give observation too")
-        else:
-            self.observation_space = gymnasium.spaces.Box(0.0, 1.0, (self.encoding.size,), np.float32)
+        usual = gymnasium.spaces.Box(0.0, 1.0, (self.encoding.size,), np.float32)
+        observe, self.observation_space = with_space(
+            observation, observation_space, usual, (self._first_request(),)
+        )
+        self.encoding = dataclasses.replace(self.encoding, observe=observe)
         self._transport = transport
         self._reward = None if reward is None else _of_both(reward)
         self._arrival: Arrival | None = None

@@ -1,0 +1,46 @@
+"""An ideal controller whose consolidations are decided from outside, as by a learning agent."""
+
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from lambdaplane.controller.job import Job
+from lambdaplane.network.blocks import bits_in
+from lambdaplane.network.plan import Step
+from lambdaplane.network.state import Demand, Lightpath
+from lambdaplane.runtime.ideal.controller import IdealController
+from lambdaplane.scenarios.schema import Trigger
+
+
+class SteeredController(IdealController):
+    """Leaves each job `waiting`. Whoever drives the network must `answer` it before anything else happens."""
+
+    waiting: Job | None = None
+
+    def answer(self, moves: Iterable[Lightpath]) -> None:
+        """End the consolidation that waits with these moves, each of which must be allowed in its turn."""
+        job, self.waiting = self.waiting, None
+        assert job
+        self._consolidated = frozenset(self._lightpaths.up)
+        for batch, place in enumerate(moves):
+            self._lightpaths.move(job.time, Step(batch, place.id, place.working, place.backup), plan="")
+        self._extend(job.time)
+
+    def consolidate(self, time: float, trigger: Trigger, blocked: Demand | None = None) -> None:  # type: ignore[override]
+        """Leave the job waiting."""
+        self.waiting = self.job(time, trigger, blocked)
+
+    def job(self, time: float, trigger: Trigger, blocked: Demand | None = None) -> Job:
+        """What a consolidation that started now would have to solve."""
+        state, seeking = self.state(), self._lightpaths.seeking_backup()
+        job = Job.for_run(
+            state.with_lightpaths(
+                replace(it, protection="none") if it.id in seeking else it for it in state.lightpaths
+            ),
+            self._scenario,
+            {name: placed.moves for name, placed in self._lightpaths.up.items()},
+            consolidated=self._consolidated,
+            held=self._lightpaths.immovable(),
+            failed_links=frozenset(bits_in(self._book.down)),
+        )
+        return replace(job, trigger=trigger, time=time, blocked=blocked)
