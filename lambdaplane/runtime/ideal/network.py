@@ -102,8 +102,9 @@ class IdealNetwork:
         return outcome
 
     def retry(self, arrival: Arrival) -> Outcome:
-        """Serve or block a demand that has waited for a consolidation."""
-        return self._answer(arrival, self._provisioner.legs_for(arrival.demand), retried=True)
+        """Serve or block a demand that has waited for a consolidation. It takes any place that was made for it."""
+        served = self.controller.room or self._provisioner.legs_for(arrival.demand)
+        return self._answer(arrival, served, retried=True)
 
     def depart(self, demand: Demand) -> None:
         """Release a lightpath, if it is up."""
