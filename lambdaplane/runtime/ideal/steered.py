@@ -8,6 +8,7 @@ from lambdaplane.controller.job import Job
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.plan import Step
 from lambdaplane.network.state import Demand, Lightpath
+from lambdaplane.protocols.messages import Arrived
 from lambdaplane.runtime.ideal.controller import IdealController
 from lambdaplane.scenarios.schema import Trigger
 
@@ -25,6 +26,15 @@ class SteeredController(IdealController):
         for batch, place in enumerate(moves):
             self._lightpaths.move(job.time, Step(batch, place.id, place.working, place.backup), plan="")
         self._extend(job.time)
+
+    def on_arrival(self, time: float, notice: Arrived) -> bool:
+        """Return whether the arrival left a job waiting."""
+        if trigger := self._triggers.on_arrival(notice, self._book, time):
+            waits = trigger == "blocking" and self._scenario.consolidation.retry_blocked
+            self.consolidate(time, trigger, notice.lightpath.demand if waits else None)
+        elif not self._triggers.automatic:
+            self._extend(time)
+        return trigger is not None
 
     def consolidate(self, time: float, trigger: Trigger, blocked: Demand | None = None) -> None:  # type: ignore[override]
         """Leave the job waiting."""
