@@ -102,7 +102,7 @@ class IdealNetwork:
         return outcome
 
     def retry(self, arrival: Arrival) -> Outcome:
-        """Serve or block a demand that has waited for a consolidation. It takes any place that was made for it."""
+        """Serve or block a demand that has waited for a consolidation, in any place made for it."""
         served = self.controller.room or self._provisioner.legs_for(arrival.demand)
         return self._answer(arrival, served, retried=True)
 
