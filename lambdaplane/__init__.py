@@ -81,6 +81,7 @@ def __getattr__(name: str) -> object:
     """Import on first use, so that an agent's process loads only what it needs."""
     for home in _HOMES if name in __all__ else ():
         if found := getattr(import_module(f"{__name__}.{home}"), name, None):
+            globals()[name] = found
             return found
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

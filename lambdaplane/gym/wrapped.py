@@ -25,6 +25,7 @@ _PASSIVE = {
     "RecordEpisodeStatistics",
     "TimeLimit",
 }
+_TRIAL_STEPS = 64
 _LIBRARIES = ("gymnasium.", "stable_baselines3.")
 
 
@@ -90,7 +91,27 @@ def _is_passive(wrapper: Env) -> bool:
     if hasattr(kind, "action_masks"):
         return False
     listed = kind.__name__ in _PASSIVE and kind.__module__.startswith(_LIBRARIES)
-    return listed or _steps_like(wrapper, RewardWrapper)
+    if listed or _steps_like(wrapper, RewardWrapper):
+        return True
+    return not _steps_like(wrapper, Wrapper, ObservationWrapper, ActionWrapper) and _passes_through(wrapper)
+
+
+def _passes_through(wrapper: Env) -> bool:
+    """Whether a copy of a wrapper with its own step() shows what a copy of its environment shows."""
+    try:
+        pair = deepcopy(wrapper), deepcopy(wrapper.get_wrapper_attr("env"))
+        (space := deepcopy(wrapper.action_space)).seed(0)
+        seen: list[Any] = [env.reset(seed=0) for env in pair]
+        for _ in range(_TRIAL_STEPS):
+            if not data_equivalence(seen[0][0], seen[1][0], exact=True):
+                return False
+            if any(seen[0][2:4]):  # The episode is over.
+                break
+            action = space.sample()
+            seen = [env.step(action) for env in pair]
+    except Exception:  # It is then refused, with the cure.
+        return False
+    return True
 
 
 def _frozen_copy(wrapper: Env, copies: dict[int, Any]) -> Env:

@@ -194,3 +194,17 @@ class Prying(gymnasium.ObservationWrapper):
 def test_a_wrapper_that_a_run_cannot_apply_is_refused_by_name(wrapper):
     with pytest.raises(lambdaplane.InputError, match=f"wrapper {wrapper.__name__} cannot"):
         as_policy("refused", first_allowed, wrapper(wrappers.TimeLimit(make(), 9)))
+
+
+def test_a_wrapper_whose_own_step_only_shapes_the_reward_is_left_out():
+    class Shaped(gymnasium.Wrapper):
+        def step(self, action):
+            observation, reward, *rest = self.env.step(action)
+            return observation, 2 * reward, *rest
+
+    as_policy("shaped", first_allowed, Shaped(make()))
+    runs = [
+        lambdaplane.run(transport="ideal", settings=CASE | {"provisioning.policy": name}).state
+        for name in ("shaped", "first-fit")
+    ]
+    assert runs[0] == runs[1]
