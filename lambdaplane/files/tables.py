@@ -98,7 +98,7 @@ class Table:
         for note in naming.others(others, [it for it in columns if it.name not in self._headings]):
             warn(f"{path}: {note}")
         if naming.keeps_others and (twice := [text for text, count in Counter(others).items() if count > 1]):
-            raise fault(path, self._header_line, f"two columns are called {quoted(twice[0])}; rename one")
+            warn(f"{path}: two columns are called {quoted(twice[0])}, and request.extra has only one of them")
         self._three_decimals = False  # Whether 1.234 is known to have a decimal point.
         self._units_line = self._read_units_row()
 

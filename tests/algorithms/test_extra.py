@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import lambdaplane
-from lambdaplane import Choice, InputError
+from lambdaplane import Choice
 from lambdaplane.scenarios.loader import with_values
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.workload import prepare, write_trace
@@ -101,13 +101,13 @@ def test_only_a_likely_mistake_is_warned_of(tmp_path):
     [
         ("note", "x" * 5000, "line 2: the other columns hold 5,004 bytes, most of all under 'note'"),
         (",".join(f"c{n}" for n in range(101)), "," * 100, "takes 100 other columns"),
-        ("note,note", ",", "line 1: two columns are called 'note'"),
+        ("note,note", ",", "two columns are called 'note'"),
     ],
     ids=["long", "many", "twice"],
 )
-def test_what_cannot_be_passed_on_stops_only_a_plug_in(tmp_path, headings, cells, cause):
-    with pytest.raises(InputError, match=cause):
-        workload(tmp_path / "t.csv", f"source,target,{headings}\nGyor,Pecs,{cells}\n")
+def test_what_cannot_be_passed_on_is_warned_of_and_stops_no_run(tmp_path, headings, cells, cause):
+    warnings = workload(tmp_path / "t.csv", f"source,target,{headings}\nGyor,Pecs,{cells}\n").warnings
+    assert any("request.extra" in it and cause in it for it in warnings)
     assert extras(tmp_path / "t.csv", policy="first-fit") == [None]
 
 

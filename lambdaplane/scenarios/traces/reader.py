@@ -137,12 +137,12 @@ class Trace:
             self._warn(f"{self._file}: {note}")
 
     def _extras_fit(self) -> bool:
-        """Whether the other columns can be kept. It is an error only if the policy would miss them."""
+        """Whether the other columns can be kept. A policy that never reads them must still run."""
         try:
             return sum(map(bool, extras_of(self._cells, self._file))) > 0
-        except InputError:
+        except InputError as error:
             if self._naming.keeps_others:
-                raise
+                self._warn(f"request.extra is empty for every demand: {error}")
             return False
 
     def _origin_at(self, first: _Row) -> Moment:
