@@ -58,8 +58,10 @@ class Turn(Protocol):
 def on_behalf(
     turn: Turn, origins: Origins, action: Callable[[*Arguments], object], *arguments: *Arguments
 ) -> None:
-    """Do one thing for other origins, and then go on with the turn."""
-    own = turn.origins
+    """Do one thing for other origins, and then go on with the turn. The action must serve no others."""
+    if origins is (own := turn.origins):
+        action(*arguments)
+        return
     turn.serve(origins)
     action(*arguments)
     turn.serve(own)

@@ -66,7 +66,7 @@ class EventLog:
 
     def wants(self, origins: Origins) -> bool:
         """Whether an event of these origins would be kept."""
-        return any(origin in self._kept or self._admits(origin) for origin in origins)
+        return not self._kept.keys().isdisjoint(origins) or any(map(self._admits, origins))
 
     def add(self, time: float, origins: Origins, what: Happening) -> None:
         """Keep an event, if any of its origins is kept."""

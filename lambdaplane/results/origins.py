@@ -77,9 +77,9 @@ class OriginAccounts:
     def _close(self) -> None:
         rows: list[tuple[object, ...]] = []
         for origins, (first, last, *counts) in self.open.items():
-            splits = [divmod(int(count) * _PARTS, len(origins)) for count in counts]
+            parts, ways = [int(count) * _PARTS for count in counts], len(origins)
             for rank, origin in enumerate(sorted(origins)):
-                share = [each + (rank < left_over) for each, left_over in splits]
+                share = [(whole + rank) // ways for whole in parts] if ways > 1 else parts
                 self._kinds[origin.kind] = list(map(add, self._kinds[origin.kind], share))
                 if origin.kind == "plan":
                     self._plans[origin.id].append((first, last, share))

@@ -19,6 +19,7 @@ from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import CONTROLLER_NODE, IP_HEADER, TCP_HEADER, ProtocolName, ip_packets
 
 _FIGURES = ("messages", "bytes", "ip_bytes", "mqtt_bytes", "publications", "deliveries")
+_LABELS = [cause.label for cause in Cause]
 _CONTROLLER = name_of(CONTROLLER)
 _SYNCHRONISATION, _REFRESH = Cause.SYNCHRONISATION, Cause.REFRESH  # Looked up once, and not for each message.
 
@@ -50,7 +51,7 @@ class Ledger:
         self._bin_end = self._interval
         self._bin_messages = [0] * len(Cause)
         self._bin_bytes = [0] * len(Cause)
-        self._earlier = [0] * len(Cause)
+        self._earlier = 0
         self.origins = OriginAccounts(folder)
         self._accounts = self.origins.open
 
@@ -88,7 +89,7 @@ class Ledger:
     @property
     def messages(self) -> int:
         """All messages so far."""
-        return sum(self._earlier) + sum(self._bin_messages)
+        return self._earlier + sum(self._bin_messages)
 
     def finish(
         self, demands: int, held_until: float | None = None
@@ -188,12 +189,12 @@ class Ledger:
             )
 
     def _next_bin(self, time: float) -> None:
-        for cause in Cause:
-            if messages := self._bin_messages[cause]:
-                self._write_bin(
-                    (round(self._bin * self._interval, 9), cause.label, messages, self._bin_bytes[cause])
-                )
-                self._earlier[cause] += messages
-                self._bin_messages[cause] = self._bin_bytes[cause] = 0
+        if self._folder.tables:
+            start = round(self._bin * self._interval, 9)
+            for label, messages, size in zip(_LABELS, self._bin_messages, self._bin_bytes, strict=True):
+                if messages:
+                    self._write_bin((start, label, messages, size))
+        self._earlier += sum(self._bin_messages)
+        self._bin_messages, self._bin_bytes = [0] * len(_LABELS), [0] * len(_LABELS)
         self._bin = max(self._bin + 1, int(time / self._interval))
         self._bin_end = (self._bin + 1) * self._interval

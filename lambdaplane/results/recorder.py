@@ -150,9 +150,12 @@ class Recorder:
 
     def observe(self, time: float, observation: Observation, origins: Origins = NOTHING) -> None:
         """Hand an observation to the stream, and to the record that it belongs in."""
-        if self._narrator:
-            self._narrator.observe(time, observation, origins or START)
         kind = type(observation)
+        if self._narrator:
+            if type(observation) is observations.Sent:  # By far the commonest, and for the stream alone.
+                self._narrator.log.add(time, origins, observation)
+                return
+            self._narrator.observe(time, observation, origins or START)
         if handler := self._handlers.get(kind):
             self._time = time
             handler(time, observation)

@@ -1,7 +1,8 @@
 """Describes messages for the stream of events."""
 
 from contextlib import suppress
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from lambdaplane.protocols.messages import Body, Changes, Confirm, Envelope, Report
 from lambdaplane.protocols.observations import Cause, Sent
@@ -18,7 +19,7 @@ from lambdaplane.wire.rsvp.messages import Bundle, LspKey, Message, Notify, Pack
 from lambdaplane.wire.rsvp.sizes import HEADER
 
 
-class Sending(NamedTuple):
+class Sending(Struct, gc=False):
     """When a message goes, between which nodes, and why."""
 
     time: float
@@ -93,9 +94,9 @@ class Tap:
         about: tuple[str, ...],
         payload: bytes,
     ) -> None:
-        time, sender, receiver, cause, origins = sending
-        ends = self._addresses[sender], self._addresses[receiver]
-        self._observer.observe(time, Sent(protocol, kind, cause, size, *ends, about, payload), origins)
+        sender, receiver = self._addresses[sending.sender], self._addresses[sending.receiver]
+        sent = Sent(protocol, kind, sending.cause, size, sender, receiver, about, payload)
+        self._observer.observe(sending.time, sent, sending.origins)
 
     def _about_rsvp(self, message: Message) -> tuple[str, ...]:
         if isinstance(message, RecoveryPath):
@@ -105,7 +106,8 @@ class Tap:
             return (message.name,)
         if isinstance(message, Notify):
             return self._named(*message.keys)
-        return self._named(key) if (key := getattr(message, "key", None)) else ()
+        key = getattr(message, "key", None)
+        return (name,) if key and (name := self._names.get((key.ingress, key.tunnel))) else ()
 
     def _about_pcep(self, payload: bytes) -> tuple[str, ...]:
         with suppress(DecodeError, ProtocolError):
