@@ -58,6 +58,7 @@ class Allocation:
         self._changes: list[_Change] = []
         self._steps: Counter[str] = Counter()
         self._held: dict[str, list[Holding]] = {}
+        self._sound: dict[str, Lightpath] = {}  # By id, the latest place that passed `_check`.
 
     @property
     def state(self) -> State:
@@ -188,12 +189,15 @@ class Allocation:
         book = self._book
         if not isinstance(place, Lightpath):
             raise InputError(f"a place is a Lightpath, not {place!r:.80}")
+        if self._sound.get(place.id) is place:
+            return
         if fault := own_fault(place, book.router, book.slots, book.sharing_threshold, self._keep):
             raise InputError(f"that is no place for {place.id!r}: {fault}")
         if any(book.closed[fibre] & leg.slots for leg in book.holdings(place) for fibre in leg.fibres):
             raise InputError(
                 f"that is no place for {place.id!r}: its slots are set aside, or a link lacks them"
             )
+        self._sound[place.id] = place
 
     def _restriction(self, place: Lightpath) -> str | None:
         book, start = self._book, self._start.get(place.id)

@@ -3,8 +3,10 @@
 It uses nothing that a user's consolidator cannot.
 """
 
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from itertools import chain, islice
+from operator import itemgetter
 from typing import NamedTuple
 
 from lambdaplane.algorithms.allocation import Allocation
@@ -12,10 +14,9 @@ from lambdaplane.algorithms.settings import Settings
 from lambdaplane.network.state import Lightpath, State
 
 USUAL_MOVES = 4
-#: The places that are tried for each number of moves. Work is counted, not timed, so that a seed repeats.
-TRIES = 400
-#: Of those, how many may go to clearing one place of the demand.
-TRIES_FOR_ONE = 20
+#: Work is counted, not timed, so that a seed repeats. For each number of moves, this many of the demand's
+#: places are looked at, and this many places of anyone are tried, in all and for one of the demand's.
+PLACES, TRIES, TRIES_FOR_ONE = 500, 100, 10
 #: With `routes = "any"`, this many times the usual number of candidates.
 MORE_ROUTES = 3
 
@@ -27,15 +28,36 @@ def make_room(state: State, settings: Settings) -> list[Lightpath]:
     routes = settings.provisioning.routes * (MORE_ROUTES if settings.routes == "any" else 1)
     allocation = Allocation(state, settings, routes=routes)
     most = USUAL_MOVES if settings.max_moves is None else settings.max_moves
+
+    @cache
+    def can_move_now(name: str) -> bool:
+        return any(allocation.places(name))
+
     for moves in range(min(most, len(settings.movable)) + 1):
         left = TRIES
-        for place in allocation.places(settings.blocked, moves):
+        places = islice(allocation.places(settings.blocked, moves), PLACES)
+        for place in _likeliest_first(places, allocation, can_move_now, moves):
             search = _Search(allocation, moves, TRIES_FOR_ONE)
             for _ in search.take(place, _Committed(frozenset(), frozenset())):
                 return allocation.moves
             if (left := left - search.tried) <= 0:
                 break
     return []
+
+
+def _likeliest_first(
+    places: Iterable[Lightpath], allocation: Allocation, can_move_now: Callable[[str], bool], moves: int
+) -> Iterator[Lightpath]:
+    """The places that this many moves might clear. A lightpath that cannot move now counts as two."""
+    harder: list[tuple[int, Lightpath]] = []
+    for place in places:
+        others = allocation.in_the_way(place)
+        stuck = sum(not can_move_now(name) for name in others)
+        if not stuck:
+            yield place
+        elif stuck < moves:  # Somebody has to move first.
+            harder.append((len(others) + stuck, place))
+    yield from (place for _, place in sorted(harder, key=itemgetter(0)))
 
 
 class _Committed(NamedTuple):

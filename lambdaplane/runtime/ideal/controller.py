@@ -39,14 +39,15 @@ class IdealController:
         return state_of(self._scenario, book.router.topology, book.slots, book.lightpaths.values())
 
     def on_arrival(self, time: float, notice: Arrived) -> bool:
-        """Return whether the arrival started a consolidation, which may have left it a `room`."""
+        """Return whether a demand that was blocked has reason to try again. It may have been left a `room`."""
         settings, self.room = self._scenario.consolidation, None
-        if trigger := self._triggers.on_arrival(notice, self._book, time):
-            waits = notice.blocked and settings.retry_blocked and "blocking" in settings.triggers
-            self.room = self.consolidate(time, trigger, notice.lightpath.demand if waits else None).room_for
-        elif not self._triggers.automatic:
-            self._extend(time)
-        return trigger is not None
+        if not (trigger := self._triggers.on_arrival(notice, self._book, time)):
+            if not self._triggers.automatic:
+                self._extend(time)
+            return False
+        waits, slots = trigger == "blocking" and settings.retry_blocked, self._book.slots
+        self.consolidate(time, trigger, notice.lightpath.demand if waits else None)
+        return bool(self.room) or not settings.makes_room(trigger) or self._book.slots > slots
 
     def on_tick(self, time: float) -> None:
         """The trigger's interval has passed."""
@@ -71,6 +72,7 @@ class IdealController:
         )
         job = replace(job, trigger=trigger, time=time, blocked=blocked)
         plan, seconds = timed(job)
+        self.room = plan.room_for
         for sample in plan.samples:
             self._recorder.observe(time, Measured(*sample))
         if not job.makes_room:
