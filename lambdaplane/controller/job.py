@@ -57,6 +57,10 @@ class Job(Struct, frozen=True):
     def for_stored(cls, state: State, scenario: Scenario) -> "Job":
         """The job for a state with no history, in which the latest `every` arrivals count as recent."""
         settings, ids = scenario.consolidation, [lightpath.id for lightpath in state.lightpaths]
+        if settings.solver == "make-room":
+            raise InputError(
+                'consolidation.solver = "make-room" needs a demand that waits, and a stored state has none'
+            )
         for name in settings.pinned:
             if name not in ids:
                 raise InputError(

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
+from lambdaplane.errors import InputError
 from lambdaplane.network.grid import Gbps, Grid, GridKind, Guard
 from lambdaplane.network.optics import MODULATIONS, Modulation
 from lambdaplane.network.paths import Metric
@@ -277,6 +278,14 @@ class Consolidation(Section, frozen=True):
     def triggers(self) -> frozenset[Trigger]:
         """The triggers in force."""
         return frozenset([self.trigger] if isinstance(self.trigger, str) else self.trigger)
+
+    def check(self) -> None:
+        """Refuse keys that cannot work together."""
+        if self.solver == "make-room" and not (self.retry_blocked and "blocking" in self.triggers):
+            raise InputError(
+                'consolidation.solver = "make-room" needs a demand that waits: '
+                'put "blocking" in consolidation.trigger, and set consolidation.retry_blocked = true'
+            )
 
     def makes_room(self, trigger: str) -> bool:
         """Whether this trigger only makes room for a demand, and so leaves the others' counts as they are."""

@@ -39,7 +39,7 @@ class IdealController:
         return state_of(self._scenario, book.router.topology, book.slots, book.lightpaths.values())
 
     def on_arrival(self, time: float, notice: Arrived) -> bool:
-        """Return whether a demand that was blocked has reason to try again. It may have been left a `room`."""
+        """Return whether a blocked demand has reason to try again. It may have been left a `room`."""
         settings, self.room = self._scenario.consolidation, None
         if not (trigger := self._triggers.on_arrival(notice, self._book, time)):
             if not self._triggers.automatic:
@@ -58,30 +58,33 @@ class IdealController:
         """Solve, take every step, and extend if too little is free."""
         from lambdaplane.controller.consolidate import timed
 
-        scenario, up = self._scenario, self._lightpaths.up
-        state, seeking = self.state(), self._lightpaths.seeking_backup()
-        job = Job.for_run(
-            state.with_lightpaths(
-                replace(it, protection="none") if it.id in seeking else it for it in state.lightpaths
-            ),
-            scenario,
-            {name: placed.moves for name, placed in up.items()},
-            consolidated=self._consolidated,
-            held=self._lightpaths.immovable(),
-            failed_links=frozenset(bits_in(self._book.down)),
-        )
-        job = replace(job, trigger=trigger, time=time, blocked=blocked)
+        job = self.job(time, trigger, blocked)
         plan, seconds = timed(job)
         self.room = plan.room_for
         for sample in plan.samples:
             self._recorder.observe(time, Measured(*sample))
         if not job.makes_room:
-            self._consolidated = frozenset(up)
+            self._consolidated = frozenset(self._lightpaths.up)
         if plan.room_for or not job.makes_room:
             self._carry_out(time, PlanStarted(str(self._plans + 1), trigger, plan, seconds))
-            self._recorder.audited(time, self.state(), seeking)
+            self._recorder.audited(time, self.state(), self._lightpaths.seeking_backup())
         self._extend(time)
         return plan
+
+    def job(self, time: float, trigger: Trigger, blocked: Demand | None = None) -> Job:
+        """What a consolidation that started now would have to solve."""
+        state, seeking = self.state(), self._lightpaths.seeking_backup()
+        job = Job.for_run(
+            state.with_lightpaths(
+                replace(it, protection="none") if it.id in seeking else it for it in state.lightpaths
+            ),
+            self._scenario,
+            {name: placed.moves for name, placed in self._lightpaths.up.items()},
+            consolidated=self._consolidated,
+            held=self._lightpaths.immovable(),
+            failed_links=frozenset(bits_in(self._book.down)),
+        )
+        return replace(job, trigger=trigger, time=time, blocked=blocked)
 
     def _carry_out(self, time: float, started: PlanStarted) -> None:
         self._plans += 1
