@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Container, Iterator, Sequence
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
 from lambdaplane.network.state import Leg, State
 from lambdaplane.protocols.messages import LspReport, Report, Tables
-from lambdaplane.verifier.rules import Violation, describe, violations
+from lambdaplane.verifier.rules import Rules, Violation, describe
 
 
 class _Entry(NamedTuple):
@@ -30,9 +31,18 @@ def seekers_of_backups(reports: Sequence[Report]) -> frozenset[str]:
 
 def broken_rules(state: State, seeking_backup: Container[str]) -> list[Violation]:
     """The rules that `state` breaks, but for the absence of the backups that are being sought."""
-    seekers = state.with_lightpaths(it for it in state.lightpaths if it.id in seeking_backup)
+    violations = _rules_of(state.with_lightpaths(())).violations
+    seekers = [it for it in state.lightpaths if it.id in seeking_backup]
     excused = set(violations(seekers)) - set(violations(seekers, need_backup=False))
-    return [it for it in violations(state) if it not in excused]
+    return [it for it in violations(state.lightpaths) if it not in excused]
+
+
+@lru_cache(maxsize=1)
+def _rules_of(network: State) -> Rules:
+    """Most lightpaths are as they were at the last audit, so what each breaks by itself is remembered."""
+    rules = Rules(network)
+    rules.alone = lru_cache(maxsize=1 << 12)(rules.alone)  # type: ignore[method-assign]
+    return rules
 
 
 def discrepancies(state: State, reports: Sequence[Report]) -> list[Violation]:

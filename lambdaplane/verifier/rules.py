@@ -61,13 +61,19 @@ class Rules:
         found = [Violation("1", f"{n} lightpaths have the id {id_!r}") for id_, n in counts.items() if n > 1]
         sound = []
         for lightpath in lightpaths:
-            if malformed := list(self._legs(lightpath, need_working)):
-                found += malformed
-            elif lightpath.working:
-                sound.append((lightpath, lightpath.working))
-                found += self._signals(lightpath)
-                found += self._protection(lightpath, lightpath.working, need_backup)
+            working, own = self.alone(lightpath, need_working, need_backup)
+            found += own
+            if working:
+                sound.append((lightpath, working))
         return [*found, *self._channels(sound)]
+
+    def alone(
+        self, lightpath: Lightpath, need_working: bool, need_backup: bool
+    ) -> tuple[Leg | None, list[Violation]]:
+        """A lightpath's working leg if its legs are well formed, and what it breaks even by itself."""
+        if (malformed := list(self._legs(lightpath, need_working))) or not (working := lightpath.working):
+            return None, malformed
+        return working, [*self._signals(lightpath), *self._protection(lightpath, working, need_backup)]
 
     def availability(self, leg: Leg) -> float:
         """The probability that none of a leg's risks has failed."""

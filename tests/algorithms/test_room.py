@@ -3,6 +3,7 @@
 import inspect
 import subprocess
 import sys
+from itertools import pairwise
 from random import Random
 
 import pytest
@@ -76,22 +77,24 @@ def test_it_takes_the_fewest_moves_that_brute_force_finds(seeds, most):
     assert {None, 1, 2} <= set(found)
 
 
-def test_it_keeps_to_the_measures_and_restrictions():
-    """A plan that broke one would be refused with an error, as a user's is."""
-    moved = 0
+@pytest.mark.parametrize("move", ["keep-working", "keep-working-path", "wavelengths"])
+def test_it_keeps_to_the_measure(move):
+    results = lambdaplane.run(transport="ideal", settings=ROOM | {"consolidation.move": move})
+    changes = results.summary.consolidations.changes
+    assert changes.total and not changes.working_path and not any(plan.reordered for plan in results.plans)
+    assert move != "keep-working" or not changes.working_wavelength
+    assert move != "wavelengths" or not changes.backup_path
+
+
+def test_it_keeps_to_the_restrictions():
     for seed in 0, 1, 2, 34, 50, 86:
         state, demand = tiny_case(seed)
-        for move in "keep-working", "keep-working-path", "wavelengths":
-            plan = planned(state, demand, move=move)
-            moved += len(plan.steps)
-            assert not plan.figures.changes.working_path and not plan.reordered
-            assert move != "keep-working" or not plan.figures.changes.working_wavelength
+        assert not planned(state, demand, max_moves=0).steps
         plan = planned(state, demand, frozenset([4]), pinned=("d0", "d1"))
         assert not {"d0", "d1"} & {step.lightpath for step in plan.steps}
         legs = [leg for it in (*plan.steps, plan.room_for) if it for leg in (it.working, it.backup) if leg]
         assert not any(("A", "C") in leg.fibres(True) for leg in legs)
         assert not planned(state, demand, move_limit=0).steps
-    assert moved
 
 
 def test_its_source_works_as_a_plug_in():
@@ -132,3 +135,20 @@ def test_nothing_is_compiled(solver):
         "assert 'numba' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(
+    "grid", [{}, {"network.grid": "flexible", "network.slots": 10, "traffic.rate": [25, 100]}]
+)
+def test_the_demand_gets_the_place_that_was_made_in_ideal_as_in_sim(grid):
+    settings = ROOM | grid | {"traffic.demands": 60, "traffic.load": 40}
+    ideal, sim = (lambdaplane.run(transport=name, settings=settings) for name in ("ideal", "sim"))
+    assert [(it.steps, it.room_for) for it in ideal.plans] == [(it.steps, it.room_for) for it in sim.plans]
+    assert ideal.summary.demands.blocked == sim.summary.demands.blocked
+    later = [
+        (plan.room_for, lightpath)
+        for plan, following in pairwise(ideal.plans)
+        for lightpath in following.before.lightpaths
+        if lightpath.id == plan.room_for.id
+    ]
+    assert later and all(made == taken for made, taken in later)
