@@ -138,8 +138,18 @@ def test_nothing_is_compiled(solver):
 
 
 @pytest.mark.parametrize(
-    "grid", [{}, {"network.grid": "flexible", "network.slots": 10, "traffic.rate": [25, 100]}]
+    "grid",
+    [
+        {},
+        {
+            "network.grid": "flexible",
+            "network.slots": 10,
+            "traffic.protection": "none",
+            "traffic.rate": [25, 100],
+        },
+    ],
 )
+@pytest.mark.system
 def test_the_demand_gets_the_place_that_was_made_in_ideal_as_in_sim(grid):
     settings = ROOM | grid | {"traffic.demands": 60, "traffic.load": 40}
     ideal, sim = (lambdaplane.run(transport=name, settings=settings) for name in ("ideal", "sim"))
