@@ -36,7 +36,7 @@ FLEXIBLE = {"network.grid": "flexible", "network.slots": 8, "network.guard": 0}
 SPURS = {"CD": 1000, "CE": 2000, "CF": 3000}  # For 8QAM, QPSK and BPSK.
 TRIANGLE = dict.fromkeys(["AB", "AC", "BC"], 100)
 HOP, SWITCHING = 0.0002 + 100 * 5e-6, 0.005
-RSVP_HELLO, TCP_HEADER = 20, 20
+RSVP_HELLO, OSPF_HELLO, TCP_HEADER = 20, 1, 20
 CASES = []
 
 
@@ -201,12 +201,43 @@ def a_detour_that_is_straightened():
     """The step is a set-up over one hop, and a teardown over two."""
     run = Played(TRIANGLE, detoured(), EVERY_THIRD | {"delays.solve": 1})
     migration = 4 + 2 * 2
-    management = 2 * (3 + 3 + 1 + 1)  # Notices, reports, the step and its confirmation, each with its answer.
     answers = {"consolidations": 1, "steps": 1, "steps_per_demand": 1 / 2, "failed_steps": 0, "changes": 1}
     answers |= {"channels_saved": 1, "buffer_channels": 1, "unprotected_s": 0}
     answers |= {"migration_messages": migration, "migration_bytes": run.size("rsvp", 11)}
-    total = migration + management
-    return run.summary, answers | {"consolidation_messages": total, "messages_per_channel_saved": total}
+    return run.summary, answers
+
+
+@case
+def two_demands_a_departure_a_plan_and_a_cut():
+    """The cut meets no lightpath, so its two ends only advertise it."""
+    events = [event(10, "consolidate"), event(20, "cut", link=["A", "C"])]
+    run = Played(TRIANGLE, detoured()[:2], {"consolidation.trigger": "request"}, events)
+    plan = (
+        4 + 2 * 2 + 2 * (1 + 3 + 1 + 1)
+    )  # The request, reports, the step and its confirmation are answered.
+    answers = {"consolidation_messages": plan, "messages_per_channel_saved": plan}
+    for kind, count, start, end in (
+        ("demand", (2 + 4) + (2 + 2 * 4), 1, 3),
+        ("departure", 2 + 2, 3, 10),
+        ("plan", plan, 10, 20),
+        ("fault", 2, 20, inf),
+    ):
+        answers |= {f"origin_{kind}_messages": count, f"origin_{kind}_bytes": run.size(None, start, end)}
+    return run.summary, answers
+
+
+@case
+def a_network_that_only_starts_and_greets():
+    run = Played({"AB": 100}, [Demand(100, "A", "B")], {"link_state.protocol": "ospf"})
+    hellos = [data for data in run.sent("ospf", 0.1) if data[1] == OSPF_HELLO]
+    answers = {
+        "origin_start_messages": len(run.sent(None, 0, 0.1)),
+        "origin_start_bytes": run.size(None, 0, 0.1),
+    }
+    return run.summary, answers | {
+        "origin_timer_messages": len(hellos),
+        "origin_timer_bytes": sum(map(len, hellos)),
+    }
 
 
 @case
@@ -338,6 +369,7 @@ def test_the_manual_gives_each_metric_its_kind():
             kinds |= dict.fromkeys(cell.split("`")[1::2], kind)
     for name, metric in METRICS.items():
         patterns = f"QUEUE_{name.partition('_')[2]}", f"CAUSE_{name.rpartition('_')[2]}"
+        patterns += (f"origin_KIND_{name.rpartition('_')[2]}",) * name.startswith("origin_")
         assert next(kinds[it] for it in (name, *patterns) if it in kinds) == metric.kind, name
 
 

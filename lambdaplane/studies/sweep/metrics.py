@@ -8,6 +8,7 @@ from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.names import quoted
 from lambdaplane.network.optics import MODULATIONS
 from lambdaplane.protocols.observations import Cause
+from lambdaplane.protocols.origins import KINDS
 from lambdaplane.results.summary import Queue, Summary, Tally
 from lambdaplane.scenarios.keys import all_keys
 from lambdaplane.scenarios.schema import Scenario
@@ -101,6 +102,21 @@ def _shares(summary: Summary) -> dict[str, float]:
 
 
 _SHARES = MetricFamily("share_{}", "mean", "Share of legs with {}", _shares)
+
+
+def _of_origin(kind: str, field: str) -> Reader:
+    def read(run: Summary) -> float | None:
+        share = run.overhead.origins.get(kind) if run.overhead else None
+        return None if share is None else float(getattr(share, field))
+
+    return read
+
+
+def _by_origin() -> Iterator[tuple[str, SweepMetric]]:
+    for kind in KINDS:
+        for unit, field in (("messages", "count"), ("bytes", "bytes")):
+            title = f"{unit.capitalize()} of origin {kind}"
+            yield f"origin_{kind}_{unit}", SweepMetric("total", title, _of_origin(kind, field))
 
 
 def _by_cause() -> Iterator[tuple[str, SweepMetric]]:
@@ -253,6 +269,7 @@ METRICS: dict[str, SweepMetric] = {
     "publications": SweepMetric("total", "MQTT publications", _at("overhead.publications")),
     "deliveries": SweepMetric("total", "MQTT deliveries", _at("overhead.deliveries")),
     **dict(_by_cause()),
+    **dict(_by_origin()),
     "refresh_messages_per_s": SweepMetric(
         "mean", "Refresh messages per second", _at("overhead.refresh_messages_per_s")
     ),
