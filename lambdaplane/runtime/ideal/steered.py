@@ -2,10 +2,7 @@
 
 from collections.abc import Iterable
 
-from msgspec.structs import replace
-
 from lambdaplane.controller.job import Job
-from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.plan import Step
 from lambdaplane.network.state import Demand, Lightpath
 from lambdaplane.protocols.messages import Arrived
@@ -39,18 +36,3 @@ class SteeredController(IdealController):
     def consolidate(self, time: float, trigger: Trigger, blocked: Demand | None = None) -> None:  # type: ignore[override]
         """Leave the job waiting."""
         self.waiting = self.job(time, trigger, blocked)
-
-    def job(self, time: float, trigger: Trigger, blocked: Demand | None = None) -> Job:
-        """What a consolidation that started now would have to solve."""
-        state, seeking = self.state(), self._lightpaths.seeking_backup()
-        job = Job.for_run(
-            state.with_lightpaths(
-                replace(it, protection="none") if it.id in seeking else it for it in state.lightpaths
-            ),
-            self._scenario,
-            {name: placed.moves for name, placed in self._lightpaths.up.items()},
-            consolidated=self._consolidated,
-            held=self._lightpaths.immovable(),
-            failed_links=frozenset(bits_in(self._book.down)),
-        )
-        return replace(job, trigger=trigger, time=time, blocked=blocked)
