@@ -30,15 +30,13 @@ def make_room(state: State, settings: Settings) -> list[Lightpath]:
     most = USUAL_MOVES if settings.max_moves is None else settings.max_moves
 
     @cache
-    def detour(name: str) -> int | None:
-        """The channels that a lightpath would add by moving now; None if it cannot."""
-        best = next(allocation.places(name), None)
-        return _channels(best) - _channels(allocation.lightpaths[name]) if best else None
+    def can_move_now(name: str) -> bool:
+        return any(allocation.places(name))
 
     for moves in range(min(most, len(settings.movable)) + 1):
         left = TRIES
         places = islice(allocation.places(settings.blocked, moves), PLACES)
-        for place in _likeliest_first(places, allocation, detour, moves):
+        for place in _likeliest_first(places, allocation, can_move_now, moves):
             search = _Search(allocation, moves, TRIES_FOR_ONE)
             for _ in search.take(place, _Committed(frozenset(), frozenset())):
                 return allocation.moves
@@ -48,23 +46,18 @@ def make_room(state: State, settings: Settings) -> list[Lightpath]:
 
 
 def _likeliest_first(
-    places: Iterable[Lightpath], allocation: Allocation, detour: Callable[[str], int | None], moves: int
-) -> list[Lightpath]:
-    """The places that this many moves might clear, by the moves and then the channels that they may take.
-
-    A lightpath that cannot move now counts as two moves.
-    """
-    rated = []
+    places: Iterable[Lightpath], allocation: Allocation, can_move_now: Callable[[str], bool], moves: int
+) -> Iterator[Lightpath]:
+    """The places that this many moves might clear. A lightpath that cannot move now counts as two."""
+    harder: list[tuple[int, Lightpath]] = []
     for place in places:
-        detours = [detour(name) for name in allocation.in_the_way(place)]
-        stuck = detours.count(None)
-        if not stuck or stuck < moves:  # Somebody has to move first.
-            rated.append(((len(detours) + stuck, _channels(place) + sum(filter(None, detours))), place))
-    return [place for _, place in sorted(rated, key=itemgetter(0))]
-
-
-def _channels(place: Lightpath) -> int:
-    return sum((len(leg.path) - 1) * leg.width for leg in (place.working, place.backup) if leg)
+        others = allocation.in_the_way(place)
+        stuck = sum(not can_move_now(name) for name in others)
+        if not stuck:
+            yield place
+        elif stuck < moves:  # Somebody has to move first.
+            harder.append((len(others) + stuck, place))
+    yield from (place for _, place in sorted(harder, key=itemgetter(0)))
 
 
 class _Committed(NamedTuple):
