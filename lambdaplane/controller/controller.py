@@ -134,10 +134,11 @@ class Controller:
                 self._survey.forget(body.lightpath)
                 self._places.end(body.lightpath)
             case Consolidate(tick=None):
-                self._queue("request", self._port.now, dry_run=body.dry_run).requests.append(request)
+                time = self._port.now if body.time is None else body.time
+                self._queue("request", time, dry_run=body.dry_run).requests.append(request)
                 answer = None
-            case Consolidate(tick=float(time)):
-                self._on_tick(time)
+            case Consolidate(tick=float(tick)):
+                self._on_tick(tick)
             case _:
                 answer = Refused("invalid", "the controller does not take this message")
         if answer is not None:

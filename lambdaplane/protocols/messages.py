@@ -278,6 +278,7 @@ class Consolidate(_Body, frozen=True):
 
     dry_run: bool = False
     tick: float | None = None  # In lockstep, the trace time at which the interval trigger fires.
+    time: float | None = None  # In lockstep, the trace's own clock. Only a user's consolidator needs it.
 
 
 class Consolidated(_Body, frozen=True):

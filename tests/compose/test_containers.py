@@ -11,6 +11,7 @@ from testbed.compose import Containers, Project, base_image
 from testbed.image import CHECKOUT, run
 from tests.live.flexible import FLEXIBLE, check_defragmentation
 from tests.live.network import Client, code_blocks, command
+from tests.live.room import ROOM, check_making_room
 from tests.live.survival import OVERRIDES, check_survival
 from tests.plugins.samples import BOTH, DOCUMENTED
 
@@ -148,6 +149,14 @@ def test_a_protected_flexible_network_runs_and_is_defragmented(base, tmp_path):
     with Project(base, generated(tmp_path, *options, "--agents-per-container", 3), tmp_path) as project:
         project.shell("docker-compose up -d --build")
         check_defragmentation(Client(project.url), tmp_path)
+
+
+def test_a_network_of_containers_makes_the_room_that_ideal_makes(base, tmp_path):
+    options = [f"--set={it}" for it in ROOM]
+    assert command("trace", "paper", *options, "--out", tmp_path / "trace.csv").status == 0
+    with Project(base, generated(tmp_path, *options, "--agents-per-container", 3), tmp_path) as project:
+        project.shell("docker-compose up -d --build")
+        check_making_room(Client(project.url), tmp_path)
 
 
 def test_gmpls_runs_and_its_pce_comes_back(base, tmp_path):

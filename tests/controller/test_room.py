@@ -2,10 +2,11 @@
 
 import pytest
 
+import lambdaplane
 from lambdaplane.controller.places import Places
 from lambdaplane.network.state import Lightpath
-from lambdaplane.protocols.messages import Collect, Done, Hold, Release, Teardown
-from tests.rig import Rig, leg, links
+from lambdaplane.protocols.messages import Collect, Consolidate, Done, Hold, Release, Teardown
+from tests.rig import QUICK, Rig, leg, links
 
 ROOM = {
     "consolidation.solver": "make-room",
@@ -132,6 +133,31 @@ def test_each_of_several_waiting_demands_gets_a_place_of_its_own(room):
     assert len(rig.plans) == 2
 
 
+def test_a_users_consolidator_is_told_of_each_demand_and_may_name_its_place(room, monkeypatch):
+    monkeypatch.setattr("tests.rig._PLANS", {})
+    told = []
+
+    @lambdaplane.consolidator("round-about")
+    def round_about(state, settings):
+        told.append((settings.trigger, settings.time, demand := settings.blocked))
+        if demand is None:
+            return []
+        taken = {it.working.path for it in state.lightpaths}
+        path = next(path for path in map(tuple, ("ACB", "ADB", "AEB")) if path not in taken)
+        return [Lightpath.serving(demand, leg(path), None)]
+
+    settings = {"network.wavelengths": 1, "provisioning.routes": 1, "consolidation.solver": "round-about"}
+    rig = Rig(links("AB", "ACB", "ADB", "AEB"), room | settings)
+    rig.wait(0.1)
+    rig.setup("direct", "A", "B", "none")
+    answers = [rig.request(name, "A", "B", "none") for name in "xyz"]
+    rig.settle()
+    assert ["".join(outcome.lightpath.working.path) for (outcome,) in answers] == ["ACB", "ADB", "AEB"]
+    assert [(trigger, demand.id) for trigger, _, demand in told] == [("blocking", name) for name in "xyz"]
+    rig.ask(None, Consolidate(time=7.0))
+    assert told[-1] == ("request", 7.0, None)
+
+
 @pytest.mark.parametrize(("rival", "wavelength"), [("PQ", 0), ("AB", 1)])
 def test_a_held_backup_is_shared_as_a_booked_one_would_be(rival, wavelength):
     rig = Rig(links("AB", "ACDB", "PQ", "PC", "DQ"))
@@ -167,3 +193,30 @@ def test_a_node_reports_only_what_has_changed_since_an_answer_that_it_still_know
     assert told(first) == (["x", "y"], (), True)
     assert told(rig.ask("A", Collect(since=first.number))) == (["z"], ("x",), False)
     assert told(rig.ask("A", Collect(since=first.number))) == (["y", "z"], (), True)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "triggers", "settings"),
+    [
+        ("deeprmsa", ["blocking"], {"network.slots": 16, "traffic.load": 40, "traffic.demands": 40}),
+        pytest.param(
+            "blocking",
+            ["blocking"],
+            {"network.wavelengths": 4, "traffic.load": 14, "traffic.demands": 40},
+            marks=pytest.mark.system,
+        ),
+        pytest.param(
+            "deeprmsa",
+            ["blocking", "arrivals"],
+            {"network.slots": 24, "traffic.load": 40, "traffic.demands": 80, "consolidation.every": 50},
+            marks=pytest.mark.system,
+        ),
+    ],
+)
+def test_in_lockstep_sim_makes_the_room_that_ideal_makes(room, scenario, triggers, settings):
+    settings = QUICK | room | settings | {"traffic.warmup": 0, "consolidation.trigger": triggers}
+    ideal, sim = (lambdaplane.run(scenario, transport=it, settings=settings) for it in ("ideal", "sim"))
+    figures = ["trigger", "arrivals", "before", "after", "steps", "failed_steps", "disturbed"]
+    assert sim.table("consolidations")[figures].equals(ideal.table("consolidations")[figures])
+    assert set(sim.table("consolidations").trigger) == set(triggers)
+    assert (sim.state, sim.summary.demands.retried) == (ideal.state, ideal.summary.demands.retried)
