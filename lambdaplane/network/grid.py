@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Annotated, Literal, Protocol
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from lambdaplane.network.blocks import block, runs, starts
-from lambdaplane.network.optics import MODULATIONS, Gsnr, Modulation
+from lambdaplane.network.optics import MODULATIONS, Gsnr, Modulation, Noise, adjacent_cores
 from lambdaplane.network.ranges import Range, slots_lacking
 
 MAX_GBPS = 1e6
@@ -51,6 +52,19 @@ class Grid(Struct, frozen=True, dict=True):
     gsnr: Gsnr | None = None  # If given, it stands in for km.
     ranges: tuple[Range, ...] = ()  # Without any, all slots are one range, which an extension widens.
     reserved: tuple[int, ...] = ()  # The slots that no leg may use.
+    noise: Noise = "full"
+    coupling: float = 0.0  # Per metre. With any, lanes are the cores of one fibre.
+    fully_lit: bool = False  # Reach allows for the crosstalk of every adjacent core.
+
+    @property
+    def has_budgets(self) -> bool:
+        """Whether rule 7 applies. A modulation then reaches wherever some load might let it serve."""
+        return self.noise == "actual" or (self.coupling > 0 and not self.fully_lit)
+
+    @cached_property
+    def at_full_load(self) -> "Grid":
+        """The grid on which a modulation reaches only where it serves with every slot lit."""
+        return replace(self, noise="full", fully_lit=True) if self.has_budgets else self
 
     @property
     def flexible(self) -> bool:
@@ -84,9 +98,11 @@ class Grid(Struct, frozen=True, dict=True):
     def fit(self, route: Line, gbps: float | None, first: int | None = None) -> Fit | None:
         """The narrowest block that carries `gbps` over a route, from the slot `first` or else from any.
 
-        It is None if no modulation reaches.
+        It is None if no modulation reaches. Under rule 7 it is the one for full load, or else the widest.
         """
-        fits = self.fits(route, gbps).values()
+        fits = [*self.fits(route, gbps).values()]
+        if self.has_budgets:
+            fits = [*self.at_full_load.fits(route, gbps).values(), *reversed(fits)]
         return next((it for it in fits if first is None or it.slots >> first & 1), None)
 
     def fits(self, route: Line, gbps: float | None) -> dict[str | None, Fit]:
@@ -109,7 +125,10 @@ class Grid(Struct, frozen=True, dict=True):
         """The narrowest block in each stretch of the spectrum, from the lowest slots upwards.
 
         Neighbouring ranges that need the same block are one stretch, so mostly there is only one.
+        Under rule 7 any block may be the narrowest that the load allows, and all are given, narrowest first.
         """
+        if self.has_budgets:
+            return [*self.fits(route, gbps).values()]
         stretches: list[Fit] = []
         left = -1
         for fit in self.fits(route, gbps).values():
@@ -128,7 +147,7 @@ class Grid(Struct, frozen=True, dict=True):
 
     def impairment(self, source: str, target: str, km: float) -> float:
         """What a fibre adds towards the limit of reach: its length, or with GNPy its noise."""
-        return self.gsnr.noise[source, target] if self.gsnr else km
+        return self._reach.noise[source, target] if self._reach else km
 
     def rate_fault(self, gbps: float | None) -> str | None:
         """What is wrong with a demand's bit rate, or with its lack of one, on this grid."""
@@ -147,22 +166,40 @@ class Grid(Struct, frozen=True, dict=True):
         return math.ceil(gbps / rate * (1 - _SLACK)) * slots + self.guard
 
     def _most_impairment(self, modulation: Modulation) -> float:
-        if not self.gsnr:
+        if not self._reach:
             return (modulation.reach or math.inf) * (1 + _LIMIT_SLACK)
         needed = modulation.gsnr
-        return math.inf if needed is None else self.gsnr.most_noise(needed) * (1 - _LIMIT_SLACK)
+        return math.inf if needed is None else self._reach.most_noise(needed) * (1 - _LIMIT_SLACK)
 
     def _where_it_reaches(self, modulation: Modulation, route: Line) -> int:
         """The slots in which a modulation serves a route; −1 if it does so in all."""
-        if self.gsnr:
-            return -(modulation.gsnr is None or self.gsnr.worst(route.names) >= modulation.gsnr)
+        where = self._within_reach(modulation, route)
+        if self.fully_lit and self.coupling and modulation.crosstalk is not None:
+            limit, each = 10 ** (modulation.crosstalk / 10), self.coupling * route.km * 1e3
+            where &= sum(it.mask for it in self.ranges if self._adjacent[it.lane] * each <= limit)
+        return -1 if self.ranges and where == self._every_slot else where
+
+    def _within_reach(self, modulation: Modulation, route: Line) -> int:
+        if table := self._reach:
+            if (needed := modulation.gsnr) is None or table.worst(route.names) >= needed:
+                return -1
+            bands = [it.name for it in table.bands if table.worst(route.names, it.name) >= needed]
+            return sum(it.mask for it in self.ranges if it.band in bands)
         if modulation.reach is None:
             return -1
         factor = route.km / (modulation.reach * (1 + _SLACK))
         if not self.ranges:
             return -(factor <= 1)
-        where = sum(it.mask for it in self.ranges if factor <= it.reach)
-        return -1 if where == self._every_slot else where
+        return sum(it.mask for it in self.ranges if factor <= it.reach)
+
+    @cached_property
+    def _reach(self) -> Gsnr | None:
+        return self.gsnr.at_best() if self.gsnr and self.noise == "actual" else self.gsnr
+
+    @cached_property
+    def _adjacent(self) -> list[int]:
+        """How many cores each core touches."""
+        return [*map(len, adjacent_cores(1 + max((it.lane for it in self.ranges), default=0)))]
 
     @cached_property
     def _edges(self) -> int:

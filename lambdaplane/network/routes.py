@@ -1,6 +1,7 @@
 """Candidate routes, and which of them a demand may use."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any, Literal
@@ -122,6 +123,13 @@ class Router:
             node_unavailability=state.node_unavailability,
             bidirectional=state.bidirectional,
         )
+
+    def on_grid(self, grid: Grid) -> "Router":
+        """The same router where reach is that of another grid, which has the same ranges."""
+        router = copy(self)
+        router.grid = grid
+        vars(router).pop("_impairments", None)
+        return router
 
     def route(self, nodes: Nodes) -> Route:
         """Describe the path through these numbered nodes."""

@@ -10,7 +10,7 @@ from msgspec.structs import force_setattr, replace
 
 from lambdaplane.network import drawable
 from lambdaplane.network.grid import Gbps, Grid, GridKind, Guard
-from lambdaplane.network.optics import MODULATIONS, Gsnr, Modulation
+from lambdaplane.network.optics import MODULATIONS, Coupling, Gsnr, Modulation, Noise
 from lambdaplane.network.ranges import MAX_SLOTS, Range
 from lambdaplane.network.topology import Disjoint, Group, Link, Topology, Unavailability
 
@@ -135,6 +135,8 @@ class State(Struct, frozen=True, kw_only=True, omit_defaults=True):
     guard: Guard = 1
     modulations: Annotated[tuple[Modulation, ...], Meta(min_length=1)] = MODULATIONS
     gsnr: Gsnr | None = None  # Where reach comes from GNPy.
+    noise: Noise = "full"
+    coupling: Coupling = _NEVER
     bidirectional: bool = _written(False)
     sharing_threshold: Probability
     disjoint: Disjoint = "link"
@@ -146,6 +148,8 @@ class State(Struct, frozen=True, kw_only=True, omit_defaults=True):
     def __post_init__(self) -> None:
         # msgspec leaves out a value only if it is the very object that is the default.
         force_setattr(self, "grid", sys.intern(self.grid))
+        force_setattr(self, "noise", sys.intern(self.noise))
+        force_setattr(self, "coupling", self.coupling or _NEVER)
         force_setattr(self, "disjoint", sys.intern(self.disjoint))
         force_setattr(self, "node_unavailability", self.node_unavailability or _NEVER)
         if self.grid == "fixed":
@@ -156,12 +160,14 @@ class State(Struct, frozen=True, kw_only=True, omit_defaults=True):
             and not any(link.risks for link in self.links)
             and not any(lightpath.protection == "1+1" for lightpath in self.lightpaths)
         )
-        force_setattr(self, "format", 3 if self.ranges or self.reserved else 1 if plain else 2)
+        newest = self.ranges or self.reserved or self.noise == "actual" or self.coupling
+        force_setattr(self, "format", 3 if newest else 1 if plain else 2)
 
     @property
     def spectrum(self) -> Grid:
         """The grid, with its guard and modulations."""
-        return Grid(self.grid, self.guard, self.modulations, self.gsnr, self.ranges, self.reserved)
+        layout = self.ranges, self.reserved
+        return Grid(self.grid, self.guard, self.modulations, self.gsnr, *layout, self.noise, self.coupling)
 
     def topology(self) -> Topology:
         """The links and groups, with nodes numbered as the links first name them."""

@@ -32,6 +32,8 @@ def state_of(
         guard=grid.guard,
         modulations=grid.modulations,
         gsnr=grid.gsnr,
+        noise=grid.noise,
+        coupling=grid.coupling,
         bidirectional=scenario.network.bidirectional,
         sharing_threshold=scenario.provisioning.sharing_threshold,
         disjoint=scenario.provisioning.disjoint,
