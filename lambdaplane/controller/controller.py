@@ -34,6 +34,7 @@ from lambdaplane.protocols.messages import (
     Refused,
 )
 from lambdaplane.protocols.observations import Counted, Measured, PlanEnded, PlanStarted
+from lambdaplane.protocols.origins import NOTHING, Origins, joined
 from lambdaplane.protocols.port import Port
 from lambdaplane.protocols.requests import Requests
 from lambdaplane.scenarios.schema import Scenario, Trigger
@@ -60,6 +61,7 @@ class _Round:
     blocked: list[tuple[Demand, Envelope]] = field(default_factory=list)
     #: LSPs that no report will list, though they may still hold channels.
     released: list[LspKey] = field(default_factory=list)
+    origins: Origins = NOTHING  # Of all that has asked for it.
     #: What has come of it so far.
     plans: list[Plan] = field(default_factory=list)
     failed_steps: int = 0
@@ -98,6 +100,7 @@ class Controller:
         self._triggers = Triggers(self._settings)
         self._waiting: deque[_Round] = deque()
         self._procedure: Procedure[None] | None = None
+        self._serving = port.origins  # The origins of the procedure, whichever message resumes it.
         self._plans = 0
         self._consolidated: frozenset[str] = frozenset()
         # Between rounds, notices keep a running count of capacity, where a trigger needs one.
@@ -186,20 +189,28 @@ class Controller:
         same = (r for r in self._waiting if (r.dry_run, r.trigger is None, r.for_room) == kind)
         if for_room or (next_round := next(same, None)) is None:
             self._waiting.append(next_round := _Round(trigger, time, dry_run, for_room))
+        next_round.origins = joined(next_round.origins, self._port.origins)
         if self._procedure is None:
             self._procedure = self._work()
             self._port.schedule(self._port.now, lambda _: self._resume(), None)
         return next_round
 
     def _resume(self) -> None:
+        own = self._port.origins
+        self._port.serve(self._serving)
         if self._procedure and next(self._procedure, True):
             self._procedure = None
+        self._serving = self._port.origins
+        self._port.serve(own)
 
     # Doing it
 
     def _work(self) -> Procedure[None]:
         while self._waiting:
             current = self._waiting.popleft()
+            self._port.serve(current.origins or self._port.origins)
+            if current.trigger:
+                self._port.begin_plan()
             yield from self._requester.await_release(current.released)
             if current.trigger:
                 yield from self._consolidate(current, current.trigger)
@@ -218,6 +229,7 @@ class Controller:
     def _consolidate(self, current: _Round, trigger: Trigger) -> Procedure[None]:
         blocked, seen = current.blocked[0][0] if current.blocked else None, self._consolidated
         for _ in range(self._settings.replans + 1):
+            self._port.begin_plan()
             collected = yield from self._collect_job()
             if collected is None:
                 self._port.observe(Counted("consolidation-skipped"))

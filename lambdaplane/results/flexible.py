@@ -8,7 +8,9 @@ from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.network.state import Demand
 from lambdaplane.protocols.messages import Outcome
 from lambdaplane.results.folder import Folder
-from lambdaplane.results.summary import Flexible, Legs
+from lambdaplane.results.summary import AtRate, Flexible, Legs
+
+_MOST_RATES = 128  # In the summary, and so in a sweep's columns.
 
 
 class FlexibleRecord:
@@ -55,6 +57,7 @@ class FlexibleRecord:
             fsum(gbps * count for gbps, count in it.items()) for it in (self._offered, self._blocked)
         )
         samples, names = self._samples, [modulation.name for modulation in self._book.grid.modulations]
+        rates = sorted(self._offered) if len(self._offered) <= _MOST_RATES else []
         return Flexible(
             offered_gbps=offered,
             greatest_gbps=max(self._offered, default=None),
@@ -64,4 +67,5 @@ class FlexibleRecord:
             if samples
             else None,
             modulations={name: Legs(self._working[name], self._backup[name]) for name in names},
+            rates={f"{it:.12g}": AtRate(self._offered[it], self._blocked[it]) for it in rates},
         )

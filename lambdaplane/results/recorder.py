@@ -79,7 +79,7 @@ class Recorder:
         )
         self.history = History(scenario, topology, folder, self._ledger.origins if signalled else None)
         self.data_plane = DataPlane(scenario, topology, folder, window, switched=signalled)
-        self._narrator = narrator = self._begin_stream(10.0)
+        self._narrator = narrator = self._begin_stream(scenario.output.events)
         self.listening = signalled and narrator is not None
         self.bulk = BulkRecord(
             self._outcomes,

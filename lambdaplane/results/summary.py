@@ -124,6 +124,13 @@ class Legs(Struct, frozen=True):
     backup: int
 
 
+class AtRate(Struct, frozen=True):
+    """The demands of one bit rate."""
+
+    offered: int
+    blocked: int
+
+
 class Flexible(Struct, frozen=True, kw_only=True):
     """What only the flexible grid has, over the demands after the warm-up."""
 
@@ -133,6 +140,7 @@ class Flexible(Struct, frozen=True, kw_only=True):
     bandwidth_blocking: float | None
     fragmentation: Fragmentation | None  # As arrivals found it.
     modulations: dict[str, Legs]
+    rates: dict[str, AtRate] = field(default_factory=dict)  # By Gb/s; empty if there are very many.
 
 
 class Recovery(Struct, frozen=True, omit_defaults=True):

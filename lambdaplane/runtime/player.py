@@ -7,6 +7,7 @@ from math import inf
 from lambdaplane.algorithms.builtin import POLICIES
 from lambdaplane.errors import RunError
 from lambdaplane.network.state import Demand
+from lambdaplane.plugins.registry import plugin_names
 from lambdaplane.protocols.addresses import CONTROLLER, node_address
 from lambdaplane.protocols.messages import (
     Body,
@@ -196,7 +197,8 @@ class Player:
         if event.action == "consolidate":
             self._endpoint.serve(START)  # And not a plan that was asked for before.
             self._endpoint.begin_plan()
-            self.requests.request(CONTROLLER, Consolidate())
+            told = self._lockstep and "consolidator" in plugin_names(self._scenario)
+            self.requests.request(CONTROLLER, Consolidate(time=event.time if told else None))
             return
         if self._times_events:
             self._latest_event = max(self._latest_event, self._endpoint.record_time - event.time)

@@ -443,6 +443,7 @@ class Event(Section, frozen=True):
 class Output(Section, frozen=True):
     capture: Annotated[bool, doc("Write signalling.pcap")] = True
     report: Annotated[bool, doc("Write report.html")] = True
+    events: Annotated[NonNegative, doc("Greatest size of events.jsonl; 0 writes none", "MB")] = 10.0
     interval: Annotated[Positive, doc("Width of the time bins in overhead_time.csv", "s")] = 1.0
 
 

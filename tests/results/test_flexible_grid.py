@@ -7,7 +7,7 @@ import pytest
 
 import lambdaplane
 from lambdaplane.network.book import Book
-from lambdaplane.studies.sweep.metrics import METRICS
+from lambdaplane.studies.sweep.metrics import METRICS, figures_of
 from tests.rig import QUICK, rows, write_trace
 
 FLEXIBLE = QUICK | {"network.grid": "flexible", "consolidation.trigger": "never", "output.capture": False}
@@ -54,6 +54,8 @@ def test_reasons_rates_and_fragmentation_are_as_worked_by_hand(transport, tmp_pa
     expected = {"bandwidth_blocking": 300 / 500, "fragmented": 1, "share_16qam": 1, "share_bpsk": None}
     expected |= {"fragmentation": sum(external) / 28, "entropy": sum(entropy) / 28}
     assert {name: METRICS[name].read(summary) for name in expected} == pytest.approx(expected)
+    by_rate = {"blocking_50gbps": 0.2, "offered_50gbps": 5, "blocking_150gbps": 1}
+    assert by_rate.items() <= figures_of(summary).items()
 
 
 @pytest.mark.parametrize("transport", ["ideal", "sim"])

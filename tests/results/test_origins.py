@@ -178,3 +178,19 @@ def test_mqtt_books_what_sim_does(tmp_path):
         run(settings | {"consolidation.trigger": "never"}, transport, out=tmp_path / transport)
     assert counts(tmp_path / "mqtt") == counts(tmp_path / "sim")
     assert {kind for kind, _ in counts(tmp_path / "sim")} == {"demand", "departure", "fault"}
+
+
+@pytest.mark.parametrize("routing", ["broadcast", "ospf"])
+def test_periodic_advertisements_are_the_timers(routing):
+    settings = {"link_state.protocol": routing, "link_state.mode": "periodic", "link_state.period": 1}
+    settings |= {"traffic.demands": 12, "traffic.pace": 1, "consolidation.trigger": "never"}
+    overhead = run(settings).summary.overhead
+    assert overhead.causes["link-state"].count > 0
+    periodic = sum(overhead.causes[cause].count for cause in ("hello", "refresh", "link-state"))
+    assert overhead.origins["timer"].count == pytest.approx(periodic)
+
+
+def test_a_triggered_plan_has_the_reports_that_it_collects(tmp_path):
+    run({"traffic.demands": 10, "consolidation.trigger": "arrivals", "consolidation.every": 10}, out=tmp_path)
+    sent = [it for it in read_events(tmp_path)[1] if isinstance(it.what, Sent)]
+    assert {it.origins for it in sent if it.what.kind in ("Collect", "Report")} == {(("plan", "1"),)}

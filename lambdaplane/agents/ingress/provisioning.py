@@ -13,6 +13,7 @@ from lambdaplane.algorithms.request import Knowledge
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand, Lightpath
 from lambdaplane.protocols.messages import BlockingReason
+from lambdaplane.protocols.observations import Tried
 from lambdaplane.wire.rsvp.messages import LABEL_TAKEN, NO_ROUTE, PROBE_ANSWER, UNANSWERED, LspKey
 
 _TRIES = 3  # Of one route, where it fails by a race or a lost message and not for want of channels.
@@ -139,6 +140,7 @@ class Attempt:
             if self._failed and self.crankbacks == self._limit:
                 self.reason = "crankback-limit"
                 return None
+            believed = self._believed(route, backup=working is not None)
             lsp = self._legs.begin(
                 self._tunnel,
                 route,
@@ -152,11 +154,21 @@ class Attempt:
                 self.crankbacks += self._failed
                 yield from answered(lsp)
                 self._failed = not lsp.alive
+            self._tell(lsp, route, believed, wavelength)
             if lsp.alive:
                 return held(lsp, route)
             if not self._learn(lsp):
                 break
         return None
+
+    def _believed(self, route: Route, *, backup: bool) -> int:
+        return self._database.free_along(route, backup=backup and not self._tunnel.demand.lights_backup)
+
+    def _tell(self, lsp: Lsp, route: Route, believed: int, asked: int | None) -> None:
+        refusal, label = lsp.refusal, lsp.label if lsp.alive else None
+        why = (refusal.error, refusal.node, refusal.toward) if refusal else (None, None, None)
+        choice = self._tunnel.demand.id, route.nodes, lsp.path.role.protects, f"{believed:x}", asked
+        self._knowledge.observe(Tried(*choice, label, *why))
 
     def _learn(self, lsp: Lsp) -> bool:
         """Note why an LSP failed, and return whether the same route deserves another try."""

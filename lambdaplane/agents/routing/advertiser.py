@@ -6,6 +6,7 @@ from random import Random
 from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.scheduler import Scheduler
+from lambdaplane.protocols.origins import NOTHING, PERIODIC, Origins, joined
 from lambdaplane.scenarios.schema import LinkState
 
 
@@ -27,7 +28,10 @@ class Advertiser(ABC):
         self._settings = settings
         self._random = random
         self._advertised = dict.fromkeys(books.outgoing, (0, 0))
-        self._checking = False
+        #: What has changed channels in this instant.
+        self._changed_for = NOTHING
+        #: For each fibre whose changes wait for the threshold: its state when last seen, and their origins.
+        self._held: dict[int, tuple[tuple[int, int], Origins]] = {}
         if settings.mode in ("threshold", "change"):
             books.on_change = self._fibres_changed
 
@@ -45,9 +49,9 @@ class Advertiser(ABC):
 
     def _fibres_changed(self) -> None:
         """A channel was booked or released."""
-        if not self._checking:
-            self._checking = True
+        if not self._changed_for:
             self._scheduler.later(0.0, self._announce_changes, None)
+        self._changed_for = joined(self._changed_for, self._port.origins)
 
     @abstractmethod
     def _advertise(self, neighbours: list[int]) -> None:
@@ -60,22 +64,33 @@ class Advertiser(ABC):
     def _sample(self, neighbour: int) -> tuple[int, int]:
         """Return a fibre's lit and reserved wavelengths to advertise, and count changes from there."""
         fibre = self._books.outgoing[neighbour]
+        self._held.pop(neighbour, None)
         state = self._advertised[neighbour] = (
             (0, 0) if self._settings.mode == "off" else (fibre.lit, fibre.reserved)
         )
         return state
 
     def _tick(self, _: None) -> None:
+        self._port.serve(PERIODIC)
         self._port.schedule(self._port.now + self._settings.period, self._tick, None)
         self._advertise(list(self._books.outgoing))
 
     def _announce_changes(self, _: None) -> None:
-        self._checking = False
+        latest, self._changed_for = self._changed_for, NOTHING
         enough = self._settings.threshold if self._settings.mode == "threshold" else 1
-        changed = []
+        changed, served = [], NOTHING
         for neighbour, fibre in self._books.outgoing.items():
             lit, reserved = self._advertised[neighbour]
-            if (fibre.lit ^ lit | fibre.reserved ^ reserved).bit_count() >= enough:
+            if not (difference := fibre.lit ^ lit | fibre.reserved ^ reserved):
+                self._held.pop(neighbour, None)
+                continue
+            state, (seen, origins) = (fibre.lit, fibre.reserved), self._held.get(neighbour, (None, NOTHING))
+            origins = origins if state == seen else joined(origins, latest)
+            if difference.bit_count() >= enough:
                 changed.append(neighbour)
+                served = joined(served, origins)
+            else:
+                self._held[neighbour] = state, origins
         if changed:
+            self._port.serve(served)
             self._announce(changed)

@@ -8,6 +8,7 @@ from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.protocols.messages import Advert, FibreState
 from lambdaplane.protocols.observations import Counted
+from lambdaplane.protocols.origins import PERIODIC
 from lambdaplane.protocols.requests import Requests
 from lambdaplane.scenarios.schema import Scenario
 
@@ -71,6 +72,7 @@ class Broadcast(Advertiser):
 
     def _remind(self, _: None) -> None:
         self._reminding = False
+        self._port.serve(PERIODIC)
         self._advertise(sorted(self._books.switch.dark))
         self._keep_reminding()
 

@@ -76,12 +76,16 @@ class LinkStateDatabase:
         """Whether the advertisements, stale as they may be, leave a route a block of this width."""
         if not self._advertised:
             return True
+        return bool(self._books.grid.first_slots(self.free_along(route, backup=backup), width))
+
+    def free_along(self, route: Route, *, backup: bool) -> int:
+        """The slots believed to be free from end to end. For a `backup`, a reserved one counts as free."""
         own = self._books.outgoing[route.nodes[1]]  # The block must be the same on the first fibre too.
         taken = own.lit if backup else own.lit | own.reserved
         for fibre in self._fibres.along(route.nodes[1:]):
             lit, reserved = self._advertised.get(fibre, (0, 0))
             taken |= lit if backup else lit | reserved
-        return bool(self._books.grid.first_slots(block(0, self._books.switch.wavelengths) & ~taken, width))
+        return block(0, self._books.switch.wavelengths) & ~taken
 
     def on_notify(self, notify: Notify, packet: Packet) -> None:
         """Take a link's state from a Notify that names it."""

@@ -1,6 +1,7 @@
 """Setting an LSP up at one node: its Path goes down, and its Resv comes back."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from msgspec.structs import replace
 
@@ -14,6 +15,7 @@ from lambdaplane.agents.signalling.soft_state import SoftState
 from lambdaplane.agents.signalling.teardown import Removal
 from lambdaplane.network.blocks import lowest
 from lambdaplane.protocols.observations import Counted
+from lambdaplane.protocols.origins import on_behalf
 from lambdaplane.wire.rsvp.messages import (
     LABEL_TAKEN,
     NO_PATH_STATE,
@@ -166,7 +168,10 @@ class Reservation(HopProcedure):
             self._books.reserve(lsp, resv.label)
             self._activation.confirm_reservation(lsp)
         elif self._books.loses_contention(lsp, resv.label):
-            lsp.fibres[-1].parked.append(lambda _: self._on_changed_resv(lsp, resv, sender))
+            retry = partial(
+                on_behalf, self._port, self._port.origins, self._on_changed_resv, lsp, resv, sender
+            )
+            lsp.fibres[-1].parked.append(lambda _: retry())
         else:
             self._port.observe(Counted("label-contention"))
             self._refuse_resv(sender, resv, LABEL_TAKEN)

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from lambdaplane.protocols.observations import Cause, Counted
+from lambdaplane.protocols.origins import PERIODIC, SILENCE
 from lambdaplane.protocols.pcep.private import ForeignError
 from lambdaplane.protocols.tcp.channel import Channel
 from lambdaplane.protocols.tcp.stream import Stream
@@ -57,7 +58,7 @@ class Session:
         self._terms = terms
         self._unread = bytearray()
         self._peer: pcep.Open | None = None
-        self._keepalive = Timer(port, lambda: self.send(pcep.Keepalive(), Cause.HELLO))
+        self._keepalive = Timer(port, self._keep_alive)
         self._deadline = Timer(port, self._expire)
 
     @property
@@ -168,7 +169,12 @@ class Session:
         else:
             self._deadline.stop()
 
+    def _keep_alive(self) -> None:
+        self._port.serve(PERIODIC)
+        self.send(pcep.Keepalive(), Cause.HELLO)
+
     def _expire(self) -> None:
+        self._port.serve(SILENCE)
         if self.up:
             self.close(pcep.Close(pcep.DEAD_TIMER))
         else:

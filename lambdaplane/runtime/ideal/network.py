@@ -9,7 +9,7 @@ from lambdaplane.algorithms.request import Request
 from lambdaplane.network.book import Book
 from lambdaplane.network.state import Demand, Lightpath, State
 from lambdaplane.protocols.messages import Arrived, BlockingReason, Outcome, particulars_of
-from lambdaplane.protocols.observations import Observation
+from lambdaplane.protocols.observations import Observation, Struck
 from lambdaplane.runtime.equipment import REPAIRS
 from lambdaplane.runtime.ideal.controller import IdealController
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths
@@ -115,6 +115,7 @@ class IdealNetwork:
         if event.action == "consolidate":
             self.controller.consolidate(self.now, "request")
         elif event.action in REPAIRS:
+            self._observe(Struck(event))
             self._lightpaths.set_risk(self.now, self._risk_of(event), up=REPAIRS[event.action])
 
     def state(self) -> State:

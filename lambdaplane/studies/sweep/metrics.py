@@ -9,7 +9,7 @@ from lambdaplane.files.names import quoted
 from lambdaplane.network.optics import MODULATIONS
 from lambdaplane.protocols.observations import Cause
 from lambdaplane.protocols.origins import KINDS
-from lambdaplane.results.summary import Queue, Summary, Tally
+from lambdaplane.results.summary import AtRate, Queue, Summary, Tally
 from lambdaplane.scenarios.keys import all_keys
 from lambdaplane.scenarios.schema import Scenario
 
@@ -117,6 +117,23 @@ def _by_origin() -> Iterator[tuple[str, SweepMetric]]:
         for unit, field in (("messages", "count"), ("bytes", "bytes")):
             title = f"{unit.capitalize()} of origin {kind}"
             yield f"origin_{kind}_{unit}", SweepMetric("total", title, _of_origin(kind, field))
+
+
+def _by_rate(figure: Callable[[AtRate], float]) -> Callable[[Summary], dict[str, float]]:
+    return lambda run: {gbps: figure(it) for gbps, it in run.flexible.rates.items()} if run.flexible else {}
+
+
+_OFFERED_BY_RATE = MetricFamily(
+    "offered_{}gbps", "total", "Demands offered at {} Gb/s", _by_rate(lambda it: it.offered), _NUMBER
+)
+_BLOCKING_BY_RATE = MetricFamily(
+    "blocking_{}gbps",
+    "mean",
+    "Blocking probability at {} Gb/s",
+    _by_rate(lambda it: it.blocked / it.offered),
+    _NUMBER,
+    trials=_OFFERED_BY_RATE.name,
+)
 
 
 def _by_cause() -> Iterator[tuple[str, SweepMetric]]:
@@ -281,7 +298,7 @@ METRICS: dict[str, SweepMetric] = {
 }
 
 #: Metrics whose members depend on the scenario, and so have a column only where some run gives them.
-FAMILIES = (_SHARES,)
+FAMILIES = (_SHARES, _OFFERED_BY_RATE, _BLOCKING_BY_RATE)
 
 USUAL = ("blocking", "mean_capacity", "messages_per_demand")
 #: Stands before the name of a user's metric that a sweep uses for something else.
