@@ -18,7 +18,7 @@ from lambdaplane.network.topology import MAX_WAVELENGTHS
 from lambdaplane.results.summary import Summary
 from lambdaplane.results.tables import Inspection
 from lambdaplane.scenarios.topologies.attributes import RISKS
-from lambdaplane.scenarios.topologies.reach import gsnr_fault, modulation_fault
+from lambdaplane.scenarios.topologies.reach import budget_fault, gsnr_fault, modulation_fault
 from lambdaplane.verifier.audit import discrepancies
 from lambdaplane.verifier.replay import check_plan, steps_judged_alone
 from lambdaplane.verifier.rules import Violation, violations
@@ -193,6 +193,8 @@ def _check_network(state: State, path: Path | str, prefix: str) -> None:
             raise fault(path, f"{prefix}modulations", found)
         if state.gsnr and (found := gsnr_fault(state.gsnr, state.links)):
             raise fault(path, f"{prefix}gsnr", found)
+    if found := budget_fault(state):
+        raise fault(path, prefix.removesuffix(".") or None, found)
 
 
 def _check_links(state: State, path: Path | str, prefix: str) -> None:

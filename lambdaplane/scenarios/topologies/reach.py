@@ -11,6 +11,8 @@ from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted
 from lambdaplane.files.text import read_text
 from lambdaplane.network.optics import Gsnr, Modulation, Optics
+from lambdaplane.network.ranges import on_lanes
+from lambdaplane.network.state import State
 from lambdaplane.network.topology import Link, Topology
 from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.topologies.draft import Draft
@@ -49,6 +51,29 @@ def gsnr_fault(gsnr: Gsnr, links: Iterable[Link]) -> str | None:
         if surplus:
             cause = "a GSNR too many" if surplus > 0 else "no GSNR"
             return f"the fibre from {quoted(source)} to {quoted(target)} has {cause}"
+    count = len(gsnr.frequencies)
+    if count and (not gsnr.spacing or [*gsnr.frequencies] != sorted({*gsnr.frequencies})):
+        return "`frequencies` must rise, and come with a `spacing`"
+    if any(len(samples) != count for it in gsnr.types for samples in (it.alpha, it.beta2, it.gamma)):
+        return "each of `types` needs a value for each of `frequencies`"
+    for it in gsnr.fibres:
+        fits = all(spans.type < len(gsnr.types) and len(spans.power) == count for spans in it.spans)
+        if not fits or len(it.ase) != count or len(it.bands) != len(gsnr.bands):
+            fibre = f"the fibre from {quoted(it.source)} to {quoted(it.target)}"
+            return f"the figures of {fibre} do not match `bands`, `frequencies` and `types`"
+    return None
+
+
+def budget_fault(state: State) -> str | None:
+    """What a stored state lacks, for rule 7 to be judged."""
+    if state.noise == "actual" and not (state.grid == "flexible" and state.gsnr and state.gsnr.frequencies):
+        return "`noise` is 'actual', which needs the flexible grid and a `gsnr` with `frequencies`"
+    if state.coupling and (state.grid == "fixed" or any(it.crosstalk is None for it in state.modulations)):
+        return "`coupling` needs the flexible grid, and a `crosstalk` for each modulation"
+    bands = [it for it in state.ranges if it.lane == 0]
+    alike = state.ranges == on_lanes(bands, len(state.ranges) // max(1, len(bands)))
+    if state.spectrum.has_budgets and not alike:
+        return "`noise` and `coupling` need `ranges` that give each lane the same bands"
     return None
 
 
