@@ -35,7 +35,7 @@ class _Summary(Struct):
 
 def read_document(path: Path | str) -> State | Plan:
     """Read a state or a plan. Its shape is checked here, and its rules by `verify_path`."""
-    data = _read_object(path, newest=2)
+    data = _read_object(path, newest=3)
     if data.keys() & {"steps", "before", "after"}:
         plan = _convert(data, Plan, path)
         _check_network(plan.before, path, "before.")
@@ -141,7 +141,7 @@ def _read_object(path: Path | str, newest: int = 1) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise fault(path, None, "expected a JSON object at the top")
     if (version := data.get("format", 1)) not in range(1, newest + 1):
-        known = " and ".join(map(str, range(1, newest + 1)))
+        known = f"1 to {newest}" if newest > 1 else "1"
         raise fault(path, "format", f"version {version!r:.40} is unknown; this lambdaplane reads {known}")
     if _SURROGATE.search(text):
         try:

@@ -107,7 +107,7 @@ def test_a_state_that_breaks_the_rules(command, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda data: data.update(format=3), "version 3 is unknown"),
+        (lambda data: data.update(format=4), "version 4 is unknown"),
         (lambda data: data.pop("wavelengths"), "missing required field `wavelengths`"),
         (lambda data: data.update(wavelengths=513), "wavelengths: .*512"),
         (lambda data: data.update(sharing_threshold=float("nan")), "sharing_threshold"),
