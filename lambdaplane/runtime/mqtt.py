@@ -79,7 +79,8 @@ class MqttRuntime(Runtime):
         """Connect every endpoint, and start the clock. The first can check the access rules for all."""
         allow_sockets(len(self.endpoints), f"{len(self.endpoints)} connections to the broker")
         if CONTROLLER in self.endpoints and self.scenario.consolidation.triggers != {"never"}:
-            self._solver = SolverProcess(plugins_of(self.scenario, "consolidator"))
+            optimises = self.scenario.consolidation.optimises
+            self._solver = SolverProcess(plugins_of(self.scenario, "consolidator"), optimises=optimises)
         for address, endpoint in self.endpoints.items():
             topics = [self.topics.inbox(address), self.topics.measure(address), self.topics.notes(address)]
             if endpoint.node >= 0:

@@ -1,6 +1,5 @@
 """The runtime in simulated time: one event queue, repeatable from a seed."""
 
-import time
 from collections.abc import Callable
 from heapq import heappop
 
@@ -140,12 +139,9 @@ class Simulation(Runtime):
 
     def solve(self, job: Job, done: Callable[[Plan, float], None]) -> None:
         """Solve at once, and deliver the plan when the scenario says that a solve would end."""
-        from lambdaplane.controller.consolidate import consolidate, warm_up
+        from lambdaplane.controller.consolidate import timed
 
-        warm_up(job.settings.routes)
-        started = time.perf_counter()
-        plan = consolidate(job)
-        seconds = time.perf_counter() - started
+        plan, seconds = timed(job)
         self.endpoints[CONTROLLER].schedule(
             self._now + self.scenario.delays.solve, lambda _: done(plan, seconds), None
         )

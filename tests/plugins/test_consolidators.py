@@ -208,3 +208,4 @@ def test_the_documented_defragmenter_moves_alike_in_every_transport(transport):
     assert [plan.samples for plan in other.plans] == [plan.samples for plan in ideal.plans]
     assert ideal.summary.metrics["moved"] == ideal.summary.consolidations.steps / 2 > 0
     assert other.summary.interruptions == 0 and not any(map(lambdaplane.verify, other.plans))
+    assert other.summary.metrics == ideal.summary.metrics
