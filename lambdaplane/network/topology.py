@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from lambdaplane.network import drawable
 from lambdaplane.network.fibres import Fibres
@@ -43,11 +44,32 @@ class Link(Struct, frozen=True, omit_defaults=True):
     bands: tuple[str, ...] | None = None
 
 
+class Lit(Struct, frozen=True, omit_defaults=True):
+    """The lanes and bands that are lit on the link between two nodes. None stands for all."""
+
+    a: str
+    b: str
+    lanes: Lanes | None = None
+    bands: tuple[str, ...] | None = None
+
+    def added_to(self, link: Link) -> Link:
+        """The link with all of these, beside what it has. So news may come twice, or out of order."""
+        lanes = None if None in (link.lanes, self.lanes) else max(link.lanes or 0, self.lanes or 0)
+        if link.bands is None or self.bands is None:
+            return replace(link, lanes=lanes, bands=None)
+        return replace(link, lanes=lanes, bands=tuple(dict.fromkeys(link.bands + self.bands)))
+
+
 class Group(Struct, frozen=True):
     """A shared-risk group, such as a duct. When it fails, so does every link that names it."""
 
     name: str
     unavailability: Unavailability = 0.0
+
+
+def lit_on(links: Iterable[Link]) -> tuple[Lit, ...]:
+    """What each of these links has."""
+    return tuple(Lit(link.a, link.b, link.lanes, link.bands) for link in links)
 
 
 class Topology:
@@ -86,6 +108,21 @@ class Topology:
         links = tuple(links)
         names = dict.fromkeys(end for link in links for end in (link.a, link.b))
         return cls(map(Node, names), links, groups=groups)
+
+    def with_links(self, links: Iterable[Link]) -> "Topology":
+        """The same network with these links in place of its own."""
+        links = tuple(links)
+        return (
+            self if links == self.links else Topology(self.nodes, links, self.name, self.groups, self.optics)
+        )
+
+    def with_lit(self, lit: Iterable[Lit]) -> "Topology":
+        """The same network with these lanes and bands lit as well. What names no link is left out."""
+        links = list(self.links)
+        for it in lit:
+            if (number := self.link_between(it.a, it.b)) is not None:
+                links[number] = it.added_to(links[number])
+        return self.with_links(links)
 
     def fibres(self, bidirectional: bool) -> Fibres:
         """The numbers of the fibres, for lightpaths that go one way or both ways."""

@@ -13,6 +13,7 @@ from msgspec import Struct
 from lambdaplane.network.paths import Nodes
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Lightpath
+from lambdaplane.network.topology import Lit
 from lambdaplane.scenarios.schema import Event
 from lambdaplane.wire.ip import ProtocolName
 from lambdaplane.wire.rsvp.messages import Error
@@ -222,9 +223,10 @@ class Draining(_Observation, frozen=True):
 
 
 class Extended(_Observation, frozen=True):
-    """A node's fibres gained wavelengths."""
+    """Fibres gained wavelengths, or the links in `lit` gained a band or a lane."""
 
     wavelengths: int
+    lit: tuple[Lit, ...] = ()
 
 
 class Served(_Observation, frozen=True):
