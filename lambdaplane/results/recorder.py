@@ -98,7 +98,7 @@ class Recorder:
         self._warnings = list(workload.warnings)
         self._plugins = list(workload.plugins)
         self._findings: list[str] = []
-        self._inspections = self._short_plans = 0
+        self._inspections = self._short_plans = self._reordered_plans = 0
         self._seeking_backup: frozenset[str] = frozenset()
         self._reports: list[Report] = []
         self._audited: State | None = None
@@ -358,6 +358,11 @@ class Recorder:
                 f"the network lost {counted(lost, 'lightpath')}; downtime and unavailability count each as "
                 "dark until it would have left, or was set up again; see lightpaths.csv"
             )
+        if self._reordered_plans:
+            self.warn(
+                f"in {self._reordered_plans} plan(s) the consolidator's moves were not hitless in their "
+                "order, so the planner found other steps to their end; each is marked `reordered`"
+            )
         if self._short_plans:
             self.warn(
                 f"{self._short_plans} plan(s) found no order of steps to the consolidator's target; "
@@ -441,6 +446,7 @@ class Recorder:
 
     def _on_plan_started(self, time: float, started: observations.PlanStarted) -> None:
         self.history.on_plan_started(time, started)
+        self._reordered_plans += started.plan.reordered
         self._short_plans += bool(started.plan.unreached)
         if started.trigger != "replan":
             self._plan_follows_arrival = started.trigger not in ("interval", "request")

@@ -65,6 +65,7 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
     scenario = replace(scenario, controller=resolved_controller(scenario.controller, loaded.topology))
     if scenario.delays.computation and scenario.provisioning.computed_by != "controller":
         warnings.append("delays.computation has no effect unless provisioning.computed_by is 'controller'")
+    scenario.consolidation.check()
     if traffic.mix and not any(traffic.mix.values()):
         raise InputError("traffic.mix gives every class the weight 0")
     if scenario.extension.max_wavelengths > (most := scenario.network.most_slots):

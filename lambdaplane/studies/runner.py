@@ -108,7 +108,6 @@ def checked_workload(
         from lambdaplane.controller.optimiser.solvers import solver_named
 
         solver_named(scenario.consolidation.milp_solver)
-    scenario.consolidation.check()
     plugins = tuple(plugin.record for plugin in plugins_of(scenario))
     workload = dataclasses.replace(prepare(scenario), plugins=plugins)
     if transport == "ideal":
