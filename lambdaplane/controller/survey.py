@@ -128,7 +128,7 @@ class Survey:
         return Leg(tuple(path), lsp.wavelength, lsp.width) if path[-1] == names[lsp.key.egress] else None
 
     def _tuned(self, leg: Leg | None, demand: Demand) -> Leg | None:
-        fit = leg and self._router.grid.fit(self._router.named_route(leg.path), demand.gbps)
+        fit = leg and self._router.grid.fit(self._router.named_route(leg.path), demand.gbps, leg.wavelength)
         return replace(leg, modulation=fit.modulation) if leg and fit else leg
 
     def _links(self, hops: _Hops) -> Iterator[int]:

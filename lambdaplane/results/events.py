@@ -15,6 +15,7 @@ from lambdaplane.protocols.messages import Envelope, Outcome
 from lambdaplane.protocols.observations import Observation, PlanStarted, Sent
 from lambdaplane.protocols.origins import Origin
 from lambdaplane.scenarios.arrivals import Arrival
+from lambdaplane.wire.labels import LabelSpace
 from lambdaplane.wire.ospf import codec as ospf_codec
 from lambdaplane.wire.ospf import messages as ospf
 from lambdaplane.wire.pcep import decoding as pcep_codec
@@ -120,8 +121,10 @@ def happening(observation: Observation) -> Happening | None:
     return observation if isinstance(observation, Happening) else None
 
 
-def decoded(sent: Sent, enterprise: int) -> Datagram | ospf.Packet | pcep.Message | Envelope | None:
-    """A message's objects, given the scenario's `signalling.enterprise`. Bad bytes raise ValueError.
+def decoded(
+    sent: Sent, enterprise: int, space: LabelSpace
+) -> Datagram | ospf.Packet | pcep.Message | Envelope | None:
+    """A message's objects, given the scenario's enterprise number and labels. Bad bytes raise ValueError.
 
     A Bundle has none, since each message in it is an event of its own.
     """
@@ -129,7 +132,7 @@ def decoded(sent: Sent, enterprise: int) -> Datagram | ospf.Packet | pcep.Messag
         return None
     match sent.protocol:
         case "rsvp":
-            return rsvp_codec.decode(sent.payload, enterprise)
+            return rsvp_codec.decode(sent.payload, enterprise, space)
         case "ospf":
             return ospf_codec.decode(sent.payload)
         case "pcep":

@@ -24,6 +24,7 @@ from lambdaplane.runtime.event_queue import EventQueue
 from lambdaplane.runtime.inbox import Inbox
 from lambdaplane.runtime.observer import Observer
 from lambdaplane.runtime.tap import Tap
+from lambdaplane.scenarios.labels import check_label_list, label_space
 from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.wire.ip import CONTROLLER_NODE
 
@@ -36,6 +37,7 @@ class Runtime(ControlChannel):
 
     def __init__(self, scenario: Scenario, topology: Topology, observer: Observer, salt: str = "") -> None:
         """`salt` must differ between a process's starts, or its entities would repeat their epochs."""
+        check_label_list(scenario)
         self.scenario = scenario
         self.topology = topology
         self.observer = observer
@@ -44,7 +46,7 @@ class Runtime(ControlChannel):
         self.queue: EventQueue[Endpoint] = EventQueue()
         self.direct, self.skipped = False, 0.0
         self.outage = NOTHING
-        self.tap = Tap(observer, self.addresses, scenario.signalling)
+        self.tap = Tap(observer, self.addresses, scenario.signalling, label_space(scenario.network))
         self.endpoints: dict[str, Endpoint] = {}
         self.nodes: dict[int, Endpoint] = {}
         self.switches: dict[int, Switch] = {}

@@ -25,6 +25,7 @@ from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.observer import SEGMENT, Observer
 from lambdaplane.runtime.origins import Bundled, Plans, origin_of_command
 from lambdaplane.runtime.tap import Sending, Tap
+from lambdaplane.scenarios.labels import label_space
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import IP_HEADER, ProtocolName, ip_packets
 from lambdaplane.wire.ospf import messages as ospf
@@ -123,7 +124,7 @@ class Endpoint:
         self._observer = observer
         self._heap, self._sequence, self._defer = queue.heap, queue.sequence, queue.defer
         self._signalled = observer.signalled
-        self._label_list = scenario.signalling.label_set == "list"
+        self._label_list, self._space = scenario.signalling.label_set == "list", label_space(scenario.network)
         #: For packets that need no encoding: the latency to a node, its endpoint, and its agent's way in.
         self._peers: dict[int, tuple[float, Endpoint, Callable[[Packet], None]]] = {}
         self._management_delay = scenario.delays.management if scenario.controller.node is None else None
@@ -149,7 +150,8 @@ class Endpoint:
 
     def signal(self, receiver: int, packet: Packet, cause: Cause, delay: float = 0.0) -> None:
         """Send an RSVP message."""
-        channel, length, kind = self._channel, size(packet, self._label_list), type(packet.message).__name__
+        channel, kind = self._channel, type(packet.message).__name__
+        length = size(packet, self._label_list, self._space)
         origins = self.timers if cause in _PERIODIC_CAUSES else self.origins
         time = self.now + channel.skipped
         self._signalled(time, "rsvp", self.node, receiver, kind, cause, length, length, origins)
@@ -267,11 +269,18 @@ class Endpoint:
         return (origins is self.timers and self._channel.outage) or origins
 
     def _enqueue_packet(self, inbox: Inbox, receive: Callable[[Packet], None], packet: Packet) -> None:
-        inbox.admit(self.node, _with_ip(size(packet, self._label_list)), receive, packet)
+        inbox.admit(self.node, _with_ip(size(packet, self._label_list, self._space)), receive, packet)
 
     def _encode(self, receiver: int, datagram: Datagram) -> bytes:
         enterprise = self._scenario.signalling.enterprise
-        return codec.encode(datagram, self.node, receiver, enterprise=enterprise, label_list=self._label_list)
+        return codec.encode(
+            datagram,
+            self.node,
+            receiver,
+            enterprise=enterprise,
+            label_list=self._label_list,
+            space=self._space,
+        )
 
     def _send(
         self, protocol: ProtocolName, receiver: int, payload: bytes, delay: float, origins: Origins

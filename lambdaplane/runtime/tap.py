@@ -10,6 +10,7 @@ from lambdaplane.protocols.origins import Origins
 from lambdaplane.runtime.observer import Observer
 from lambdaplane.scenarios.schema import Signalling
 from lambdaplane.wire.ip import TCP_HEADER, DecodeError, ProtocolName
+from lambdaplane.wire.labels import LabelSpace
 from lambdaplane.wire.ospf import messages as ospf
 from lambdaplane.wire.ospf.codec import encode as encode_ospf
 from lambdaplane.wire.pcep import messages as pcep
@@ -35,11 +36,14 @@ class Tap:
     Most messages name only a tunnel, so it keeps each tunnel's lightpath from the Paths that it sees.
     """
 
-    def __init__(self, observer: Observer, addresses: dict[int, str], settings: Signalling) -> None:
+    def __init__(
+        self, observer: Observer, addresses: dict[int, str], settings: Signalling, space: LabelSpace
+    ) -> None:
         self._observer = observer
         self._addresses = addresses
         self._enterprise = settings.enterprise
         self._label_list = settings.label_set == "list"
+        self._space = space
         self._names: dict[tuple[int, int], str] = {}
 
     def rsvp(self, sending: Sending, packet: Packet, payload: bytes) -> None:
@@ -48,7 +52,7 @@ class Tap:
         if self._observer.wants(sending.origins):
             ends = sending.sender, sending.receiver
             payload = payload or codec.encode(
-                packet, *ends, enterprise=self._enterprise, label_list=self._label_list
+                packet, *ends, enterprise=self._enterprise, label_list=self._label_list, space=self._space
             )
             self._tell(sending, "rsvp", type(packet.message).__name__, len(payload), about, payload)
 
@@ -81,7 +85,7 @@ class Tap:
     def learn(self, payload: bytes) -> None:
         """An RSVP datagram has come from another process, whose Paths this one has not seen."""
         with suppress(DecodeError):
-            datagram = codec.decode(payload, self._enterprise)
+            datagram = codec.decode(payload, self._enterprise, self._space)
             for packet in datagram.packets if isinstance(datagram, Bundle) else (datagram,):
                 self._about_rsvp(packet.message)
 

@@ -8,6 +8,7 @@ from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.network.routes import Router
 from lambdaplane.network.topology import Link, Topology
 from lambdaplane.scenarios.schema import Scenario, Signalling
+from lambdaplane.wire.labels import PLAIN
 from lambdaplane.wire.rsvp.messages import (
     LSP_FAILED,
     LSP_RECOVERED,
@@ -37,7 +38,7 @@ class Port(Turn):
 
 def test_delivery_repeats_a_message_and_then_gives_it_up():
     port, given_up, message = Port(), [], PathTear(LspKey(0, 1, 1, 1))
-    delivery = Delivery(Scheduler(port), 7, [1], Signalling())
+    delivery = Delivery(Scheduler(port), 7, [1], Signalling(), PLAIN)
     delivery.on_undelivered = given_up.append
     delivery.send(1, message)
     for time, action, argument in port.timers:
@@ -48,7 +49,7 @@ def test_delivery_repeats_a_message_and_then_gives_it_up():
 
 def test_an_acknowledgement_from_before_a_restart_does_not_stop_the_repeats():
     port = Port()
-    delivery = Delivery(Scheduler(port), 7, [1], Signalling())
+    delivery = Delivery(Scheduler(port), 7, [1], Signalling(), PLAIN)
     identifier = delivery.send(1, PathTear(LspKey(0, 1, 1, 1)))
     for epoch, sent in ((6, [0, 0.5]), (7, [0, 0.5])):
         delivery.take_acks(((epoch, identifier),))

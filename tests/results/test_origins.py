@@ -10,6 +10,7 @@ import lambdaplane
 from lambdaplane.protocols.observations import Sent
 from lambdaplane.results.events import decoded, read_events
 from lambdaplane.scenarios.schema import Signalling
+from lambdaplane.wire.labels import PLAIN
 from tests.rig import QUICK, rows, write_trace
 
 PROTOCOLS = ("rsvp", "ospf", "pcep", "management")
@@ -120,7 +121,7 @@ def test_set_ups_that_overlap_keep_their_own_messages_and_all_adds_up(trouble, t
     assert len(own) > 50
     for event in own:
         assert tuple(origin.id for origin in event.origins) == event.what.lightpaths
-        assert type(decoded(event.what, Signalling().enterprise).message).__name__ == event.what.kind
+        assert type(decoded(event.what, Signalling().enterprise, PLAIN).message).__name__ == event.what.kind
     bundles = [it for it in sent if it.what.kind == "Bundle"]
     assert any(len(it.origins) > 1 for it in bundles) == ("signalling.bundle" in trouble)
 

@@ -6,8 +6,9 @@ from itertools import pairwise
 from lambdaplane.agents.books.lsp import FibreBook, Lsp
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.network.blocks import bits_in, block
+from lambdaplane.network.blocks import bits_in, block, starts
 from lambdaplane.network.channels import Claim
+from lambdaplane.network.ranges import slots_lacking
 from lambdaplane.network.routes import Router
 from lambdaplane.protocols.observations import CrossConnect
 from lambdaplane.wire.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, LspKey, Path
@@ -35,10 +36,10 @@ class Books:
         self.switch = switch
         #: The link to each neighbour.
         self.links = topology.neighbours[node]
-        self.outgoing = {other: FibreBook(sharing_limit) for other in self.links}
-        self.incoming = (
-            self.outgoing if bidirectional else {other: FibreBook(sharing_limit) for other in self.links}
-        )
+        closed = {other: router.closed[router.fibres.between[node, other]] for other in self.links}
+        self.outgoing = self.incoming = {other: FibreBook(sharing_limit, it) for other, it in closed.items()}
+        if not bidirectional:
+            self.incoming = {other: FibreBook(sharing_limit, it) for other, it in closed.items()}
         #: Every LSP through this node. The ingress's own are at hop 0 of the same table.
         self.lsps: dict[LspKey, Lsp] = {}
         self._risks = router.risks
@@ -58,6 +59,11 @@ class Books:
         incoming = () if upstream is None else (self.incoming[upstream],)
         return incoming if downstream is None else (*incoming, self.outgoing[downstream])
 
+    def lacking(self, neighbour: int) -> int:
+        """The slots of the ranges that the link to a neighbour does not have."""
+        link = self.topology.links[self.links[neighbour]]
+        return slots_lacking(self.grid.ranges, link.lanes, link.bands)
+
     def positions(self, width: int) -> int:
         """The labels that a block of this width could have, were the fibres empty."""
         return self.grid.positions(self.switch.wavelengths, width)
@@ -73,6 +79,8 @@ class Books:
         """
         labels &= self.positions(lsp.width)
         for fibre in lsp.fibres:
+            if fibre.closed:
+                labels &= starts(~fibre.closed, lsp.width)
             labels = fibre.usable(labels, lsp.claim, lsp.width)
             if fibre.held and not up_elsewhere:
                 labels = fibre.beside_holds(lsp, labels)
@@ -81,7 +89,7 @@ class Books:
     def refusal(self, lsp: Lsp, labels: int) -> Error:
         """Why none of these labels is usable."""
         for fibre in lsp.fibres:
-            labels &= self.grid.first_slots(~fibre.lit, lsp.width)
+            labels &= self.grid.first_slots(~(fibre.lit | fibre.closed), lsp.width)
         return SHARING_REFUSED if labels and lsp.claim else NO_LABEL
 
     def costs(self, lsp: Lsp, labels: int) -> tuple[int, ...]:

@@ -25,10 +25,12 @@ class FibreBook(ChannelTable[LspKey]):
     With bidirectional lightpaths, one book serves both fibres of a link.
     """
 
-    __slots__ = ("active", "held", "parked")
+    __slots__ = ("active", "closed", "held", "parked")
 
-    def __init__(self, sharing_limit: float) -> None:
+    def __init__(self, sharing_limit: float, closed: int) -> None:
         super().__init__(sharing_limit)
+        #: The slots that its link lacks, or that are set aside.
+        self.closed = closed
         #: For each reserved slot that is in use, the one backup that has activated it.
         self.active: dict[int, LspKey] = {}
         #: What to try again when a channel is next released.

@@ -36,7 +36,7 @@ class Reception:
     def receive_bytes(self, sender: int, payload: bytes) -> None:
         """Take in an RSVP datagram. One that is malformed or foreign is counted and dropped."""
         try:
-            datagram = codec.decode(payload, self._scenario.signalling.enterprise)
+            datagram = codec.decode(payload, self._scenario.signalling.enterprise, self._delivery.space)
         except DecodeError:
             self._scheduler.port.observe(Counted("malformed"))
             return

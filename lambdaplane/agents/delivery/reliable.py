@@ -9,6 +9,7 @@ from lambdaplane.protocols.origins import NOTHING, Origins, on_behalf
 from lambdaplane.protocols.timer import Timer
 from lambdaplane.scenarios import schema
 from lambdaplane.wire.ip import MTU
+from lambdaplane.wire.labels import LabelSpace
 from lambdaplane.wire.rsvp.messages import Ack, Bundle, Message, MessageId, Packet, PathTear, Resv
 from lambdaplane.wire.rsvp.sizes import IDENTIFIER, size
 
@@ -45,7 +46,12 @@ class Delivery:
     on_undelivered: Callable[[Message], None]
 
     def __init__(
-        self, scheduler: Scheduler, epoch: int, neighbours: Container[int], settings: schema.Signalling
+        self,
+        scheduler: Scheduler,
+        epoch: int,
+        neighbours: Container[int],
+        settings: schema.Signalling,
+        space: LabelSpace,
     ) -> None:
         self.epoch = epoch
         self._scheduler = scheduler
@@ -54,6 +60,7 @@ class Delivery:
         self._settings = settings
         self._dispatch = self._bundle_later if self._settings.bundle else self._port.signal
         self._label_list = self._settings.label_set == "list"
+        self.space = space
         self._count = 0
         self._outboxes: dict[int, _Outbox] = {}
         self._timer = Timer(self._port, self._retransmit)
@@ -86,7 +93,8 @@ class Delivery:
         if outbox is not None and outbox.acks and delay <= self._settings.ack_delay:
             room = _ACKS_PER_MESSAGE
             if type(message) not in _ALWAYS_SHORT:
-                room = max(0, MTU - size(Packet(message, 0, identifier), self._label_list)) // IDENTIFIER
+                length = size(Packet(message, 0, identifier), self._label_list, self.space)
+                room = max(0, MTU - length) // IDENTIFIER
             acks = tuple(outbox.acks[:room])
             del outbox.acks[:room], outbox.acks_for[:room]
         packet = Packet(message, self.epoch if identifier else 0, identifier, ack_desired, acks)
@@ -145,7 +153,7 @@ class Delivery:
         if receiver not in self._neighbours:  # A Bundle goes only to a neighbour (§3.3).
             self._port.signal(receiver, packet, cause)
             return
-        outbox, length = self._outbox(receiver), size(packet, self._label_list)
+        outbox, length = self._outbox(receiver), size(packet, self._label_list, self.space)
         if not outbox.packets:
             self._port.schedule(self._port.now + self._settings.bundle_window, self._send_bundle, outbox)
         elif outbox.bytes + length > MTU:

@@ -32,23 +32,21 @@ class LegSignaller:
         self,
         tunnel: Tunnel,
         route: Route,
+        fit: Fit,
         *,
         protects: Route | None = None,
         partner: int = 0,
         wavelength: int | None = None,
-        fit: Fit | None = None,
         floor: int = 0,
         probe: bool = False,
     ) -> Lsp:
         """Send the Path of a working leg or, given the route it `protects`, of a backup (RFC 4872).
 
-        Without a `fit`, it takes the narrowest block that carries the demand along the route.
+        It offers the one `wavelength`, or else every block in the slots where `fit` holds.
         """
         key = LspKey(self._signalling.node, route.nodes[-1], tunnel.number, tunnel.next_lsp_id())
         demand = tunnel.demand
-        fit = fit or self._books.grid.fit(route, demand.gbps)
-        assert fit, "every candidate is within reach"
-        labels = self._books.positions(fit.width) if wavelength is None else 1 << wavelength
+        labels = self._books.positions(fit.width) & fit.slots if wavelength is None else 1 << wavelength
         costs = (0,) * labels.bit_count() if protects and wavelength is None and self._priced else ()
         refresh, bidirectional = self._signalling.refresh, self._books.bidirectional
         path = Path(key, route.nodes, 0, labels, Role.UNPROTECTED, demand.id, refresh, bidirectional)

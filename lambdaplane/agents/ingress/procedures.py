@@ -132,7 +132,7 @@ class Procedures:
             else:
                 protects, partner = (None, 0) if leg is step.working else (routes[0], lsps[0].key.lsp)
                 lsp = self._legs.begin(
-                    tunnel, route, protects=protects, partner=partner, wavelength=leg.wavelength, fit=fit
+                    tunnel, route, fit, protects=protects, partner=partner, wavelength=leg.wavelength
                 )
             lsps.append(lsp)
             routes.append(route)

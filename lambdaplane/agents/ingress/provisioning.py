@@ -1,5 +1,6 @@
 """Carrying a policy's choices out by signalling, with crankback (RFC 4920)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lambdaplane.agents.books.lsp import Lsp
@@ -10,6 +11,7 @@ from lambdaplane.algorithms.choices import Choice, Probe
 from lambdaplane.algorithms.decider import Decider
 from lambdaplane.algorithms.reasons import nearer
 from lambdaplane.algorithms.request import Knowledge
+from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand, Lightpath
 from lambdaplane.protocols.messages import BlockingReason
@@ -80,22 +82,28 @@ class Attempt:
         return self._first_backup(working, Choice(Option(working.route, routes)))
 
     def _probe(self, option: Option) -> Procedure[list[tuple[int, int]]]:
-        probes = {
-            rank: self._legs.begin(
-                self._tunnel, route, protects=option.working, floor=self._floor, probe=True
-            )
-            for rank, route in enumerate(option.backups)
-            if self._open(route, backup=True)
-        }
-        self._passed_over += (option,) * (len(probes) < len(option.backups))
-        yield from answered(*probes.values())
-        offers = [(rank, cost) for rank, lsp in probes.items() if (cost := self._cost(lsp)) is not None]
-        if not offers and self.reason != "no-backup":  # That is the reason only if a working leg would fit.
-            working = self._legs.begin(self._tunnel, option.working, floor=self._floor, probe=True)
-            yield from answered(working)
-            if self._cost(working) is not None:
-                self._note("no-backup")
+        routes = {rank: route for rank, route in enumerate(option.backups) if self._open(route, backup=True)}
+        self._passed_over += (option,) * (len(routes) < len(option.backups))
+        offers = yield from self._costs(routes, option.working)
+        # That is the reason only if a working leg would fit.
+        if not offers and self.reason != "no-backup" and (yield from self._costs({0: option.working}, None)):
+            self._note("no-backup")
         return offers
+
+    def _costs(self, routes: dict[int, Route], protects: Route | None) -> Procedure[list[tuple[int, int]]]:
+        """Probe routes side by side, each in one stretch after another, and give the cost of each by rank."""
+        left = {rank: self._stretches(route, None, protects) for rank, route in routes.items()}
+        costs: dict[int, int] = {}
+        while probes := {
+            rank: self._legs.begin(
+                self._tunnel, routes[rank], fits.pop(0), protects=protects, floor=self._floor, probe=True
+            )
+            for rank, fits in left.items()
+            if fits and rank not in costs
+        }:
+            yield from answered(*probes.values())
+            costs |= {rank: cost for rank, lsp in probes.items() if (cost := self._cost(lsp)) is not None}
+        return sorted(costs.items())
 
     def _cost(self, probe: Lsp) -> int | None:
         error = probe.refusal.error if probe.refusal else None
@@ -135,6 +143,23 @@ class Attempt:
     def _leg(
         self, route: Route, wavelength: int | None, modulation: str | None, working: Held | None = None
     ) -> Procedure[Held | None]:
+        """Signal a leg in the first stretch of the spectrum that has room for it."""
+        if wavelength is None:
+            fits = self._stretches(route, modulation, working.route if working else None)
+        else:
+            fits = [fit for fit in self._fits(route, modulation) if fit.slots >> wavelength & 1]
+        for fit in fits:
+            if leg := (yield from self._leg_in(route, fit, wavelength, working)):
+                return leg
+            if self.reason == "crankback-limit" or route.mask & self._dead_links:
+                break
+        if not fits:
+            self._note("no-backup" if working else "no-wavelength")
+        return None
+
+    def _leg_in(
+        self, route: Route, fit: Fit, wavelength: int | None, working: Held | None
+    ) -> Procedure[Held | None]:
         protects, partner = (working.route, working.lsp.key.lsp) if working else (None, 0)
         for _ in range(_TRIES):
             if self._failed and self.crankbacks == self._limit:
@@ -144,10 +169,10 @@ class Attempt:
             lsp = self._legs.begin(
                 self._tunnel,
                 route,
+                fit,
                 protects=protects,
                 partner=partner,
                 wavelength=wavelength,
-                fit=self._decider.candidates.fits(route, self._tunnel.demand.gbps)[modulation][0],
                 floor=self._floor,
             )
             if lsp.alive:  # A refusal by the ingress's own fibre sends nothing, and is no crankback.
@@ -204,6 +229,19 @@ class Attempt:
         return True
 
     def _open(self, route: Route, *, backup: bool) -> bool:
-        width = self._decider.candidates.fits(route, self._tunnel.demand.gbps)[None][0].width
-        shares = backup and not self._tunnel.demand.lights_backup
-        return not route.mask & self._dead_links and self._database.looks_open(route, width, backup=shares)
+        return not route.mask & self._dead_links and bool(self._looking_open(route, None, backup=backup))
+
+    def _stretches(self, route: Route, modulation: str | None, protects: Route | None) -> list[Fit]:
+        """The stretches to signal: those that look open. If none does, the nodes have the last word."""
+        fits = self._fits(route, modulation)
+        hopeful = self._looking_open(route, modulation, backup=bool(protects)) if len(fits) > 1 else []
+        if 0 < len(hopeful) < len(fits):
+            self._passed_over += (Option(protects or route, ()),)
+        return hopeful or list(fits)
+
+    def _looking_open(self, route: Route, modulation: str | None, *, backup: bool) -> list[Fit]:
+        shares, fits = backup and not self._tunnel.demand.lights_backup, self._fits(route, modulation)
+        return [fit for fit in fits if self._database.looks_open(route, fit, backup=shares)]
+
+    def _fits(self, route: Route, modulation: str | None) -> Sequence[Fit]:
+        return self._decider.candidates.fits(route, self._tunnel.demand.gbps)[modulation]

@@ -1,9 +1,12 @@
 """What one node believes of the network's links."""
 
 from collections.abc import Callable
+from functools import reduce
+from operator import or_
 
 from lambdaplane.agents.books.books import Books
 from lambdaplane.network.blocks import block
+from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Route, Router
 from lambdaplane.network.view import View
 from lambdaplane.protocols.observations import Counted
@@ -38,6 +41,7 @@ class LinkStateDatabase:
         self._fibres = books.topology.fibres(bidirectional=False)
         #: The lit and the reserved slots of other nodes' fibres, as last advertised.
         self._advertised: dict[int, tuple[int, int]] = {}
+        self._closed = list(router.closed)
         self._latest: dict[tuple[str, int, int], tuple[int, int]] = {}
         #: Until when to ignore each epoch that a later one has replaced.
         self._retired: dict[tuple[str, int, int], tuple[int, float]] = {}
@@ -72,16 +76,19 @@ class LinkStateDatabase:
         self.on_read()
         return self.view()
 
-    def looks_open(self, route: Route, width: int, *, backup: bool) -> bool:
-        """Whether the advertisements, stale as they may be, leave a route a block of this width."""
-        if not self._advertised:
+    def looks_open(self, route: Route, fit: Fit, *, backup: bool) -> bool:
+        """Whether the links' ranges and the advertisements, stale as they may be, leave a route a block."""
+        if not self._advertised and not self._books.grid.ranges:
             return True
-        return bool(self._books.grid.first_slots(self.free_along(route, backup=backup), width))
+        return bool(
+            self._books.grid.first_slots(self.free_along(route, backup=backup) & fit.slots, fit.width)
+        )
 
     def free_along(self, route: Route, *, backup: bool) -> int:
         """The slots believed to be free from end to end. For a `backup`, a reserved one counts as free."""
+        taken = reduce(or_, [self._closed[fibre] for fibre in route.fibres])
         own = self._books.outgoing[route.nodes[1]]  # The block must be the same on the first fibre too.
-        taken = own.lit if backup else own.lit | own.reserved
+        taken |= own.lit if backup else own.lit | own.reserved
         for fibre in self._fibres.along(route.nodes[1:]):
             lit, reserved = self._advertised.get(fibre, (0, 0))
             taken |= lit if backup else lit | reserved

@@ -1,5 +1,6 @@
 """Link state as OSPF-TE floods it: from the books into LSAs, and from LSAs into the database."""
 
+from collections.abc import Iterator
 from random import Random
 
 from lambdaplane.agents.books.books import Books
@@ -8,9 +9,11 @@ from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.routing.ospf.host import Intervals, Purpose
 from lambdaplane.agents.routing.ospf.router import OspfRouter
 from lambdaplane.agents.scheduler import Scheduler
+from lambdaplane.network.blocks import block
 from lambdaplane.protocols.messages import Advert
 from lambdaplane.protocols.observations import Cause, Counted
 from lambdaplane.protocols.port import Port
+from lambdaplane.scenarios.labels import label_space
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ospf.messages import UNUSABLE, Availability, Message, Packet, TeLink
 
@@ -67,6 +70,7 @@ class OspfTe(Advertiser):
             settings.ack_delay,
         )
         self._flexible = books.grid.flexible
+        self._space = label_space(scenario.network)
         self._first_slots = scenario.network.slots_per_fibre
         self._groups = {group.name: number for number, group in enumerate(books.topology.groups, 1)}
         host = _RouterPort(books.node, scheduler.port)
@@ -86,26 +90,37 @@ class OspfTe(Advertiser):
         self.router.advertise(map(self._link, neighbours))
 
     def _link(self, neighbour: int) -> TeLink:
-        books, spectrum = self._books, None
-        if self._settings.mode != "off":
-            count, (lit, reserved) = books.switch.wavelengths, self._sample(neighbour)
-            spectrum = Availability(
-                count, ~(lit | reserved) & (1 << count) - 1, reserved & ~lit, self._flexible
-            )
+        books = self._books
+        spectrum = () if self._settings.mode == "off" else tuple(self._spectrum(neighbour))
         link = books.topology.links[books.links[neighbour]]
         metric = UNUSABLE if neighbour in books.switch.dark else max(1, round(link.km))
         return TeLink(neighbour, metric, spectrum, tuple([self._groups[name] for name in link.risks]))
+
+    def _spectrum(self, neighbour: int) -> Iterator[Availability]:
+        """The state of each range that the link has."""
+        books, (lit, reserved) = self._books, self._sample(neighbour)
+        total, lacking = books.switch.wavelengths, books.lacking(neighbour)
+        available = ~(lit | reserved | books.outgoing[neighbour].closed) & block(0, total)
+        for it in self._space.ranges(self._flexible):
+            if not it.part(lacking):
+                states = it.part(available), it.part(reserved & ~lit)
+                yield Availability(min(it.slots, total), *states, self._flexible, it.offset, it.lane)
 
     def _on_link(self, node: int, neighbour: int, link: TeLink | None) -> None:
         links = self._books.topology.neighbours
         if not 0 <= node < len(links) or neighbour not in links[node]:
             self._port.observe(Counted("foreign"))
             return
-        if link and (spectrum := link.spectrum) and self._settings.mode != "off":
+        if link and link.spectrum and self._settings.mode != "off":
+            described = available = shared = 0
+            for it in link.spectrum:
+                place = it.offset, it.lane, self._flexible
+                described |= self._space.slots(block(0, it.count), *place)
+                available |= self._space.slots(it.available, *place)
+                shared |= self._space.slots(it.shared, *place)
             # A bitmap may leave busy spectrum out. It may also be older than the band's last extension.
-            known = max(spectrum.count, self._first_slots)
-            lit = ~(spectrum.available | spectrum.shared) & (1 << known) - 1
-            self._database.put_fibre(node, neighbour, (lit, spectrum.shared))
+            known = block(0, max(described.bit_length(), self._first_slots))
+            self._database.put_fibre(node, neighbour, (known & ~(available | shared), shared))
         else:
             self._database.put_fibre(node, neighbour, None)
         self._database.hold(node, neighbour, up=None if link is None else link.metric != UNUSABLE)

@@ -20,6 +20,7 @@ from lambdaplane.agents.signalling.soft_state import SoftState
 from lambdaplane.agents.signalling.teardown import Removal
 from lambdaplane.agents.signalling.timers import LspTimers
 from lambdaplane.protocols.observations import Cause
+from lambdaplane.scenarios.labels import label_space
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.rsvp.messages import (
     LSP_FAILED,
@@ -61,7 +62,8 @@ class SignallingLayer:
         self._lsps, self._on_link_news = books.lsps, on_link_news
         self._switching = scenario.delays.switching
 
-        self.delivery = delivery = Delivery(scheduler, epoch, books.links, settings)
+        space = label_space(scenario.network)
+        self.delivery = delivery = Delivery(scheduler, epoch, books.links, settings, space)
         self.neighbours = neighbours = Neighbours(
             self, port, epoch, books.links, settings, scenario.recovery, random
         )

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ from lambdaplane.network.state import Leg, Lightpath
 from lambdaplane.network.topology import Link, Topology
 from lambdaplane.protocols.messages import LightpathReport, Report
 from lambdaplane.protocols.picture import in_order
+from lambdaplane.scenarios.labels import label_space
 from lambdaplane.scenarios.schema import Scenario
 
 Json = dict[str, Any]
@@ -38,7 +40,7 @@ class _Context:
         self._topology = topology
         self._entries = in_order(reports, dark=True)
         self._uuids = Uuids(network.name, topology)
-        self._spectrum = SPECTRA[network.grid]
+        self._bands = partial(SPECTRA[network.grid].bands, space=label_space(network))
         self._slots = block(0, max(report.wavelengths for report in reports))
         self._direction = "BIDIRECTIONAL" if network.bidirectional else "UNIDIRECTIONAL"
         self._failed = {report.node for report in reports if report.failed}
@@ -136,7 +138,7 @@ class _Context:
 
     def _pool(self, taken: int) -> Json:
         masks = {"supportable": self._slots, "available": self._slots & ~taken, "occupied": taken}
-        return {"mc-pool": {f"{use}-spectrum": self._spectrum.bands(mask) for use, mask in masks.items()}}
+        return {"mc-pool": {f"{use}-spectrum": self._bands(mask) for use, mask in masks.items()}}
 
     def _is_up(self, *path: str) -> bool:
         return self._failed.isdisjoint(path) and self._cut.isdisjoint(map(frozenset, pairwise(path)))
@@ -199,7 +201,7 @@ class _Context:
         uuid, edge = self._uuids.of("end point", lightpath, role, *port), self._edge_reference(*port)
         point: Json = {"uuid": uuid, **_CHANNEL, "parent-node-edge-point": edge}
         if leg:
-            (band,) = self._spectrum.bands(block(leg.wavelength, leg.width))
+            (band,) = self._bands(block(leg.wavelength, leg.width))
             channel = {"media-channel": {"occupied-spectrum": band}}
             point["tapi-photonic-media:media-channel-connection-end-point-spec"] = channel
         self._end_points[port].append(point)
@@ -236,7 +238,7 @@ class _Context:
     def _summary(self, leg: Leg | None) -> str | None:
         if leg is None:
             return None
-        (band,) = self._spectrum.bands(block(leg.wavelength, leg.width))
+        (band,) = self._bands(block(leg.wavelength, leg.width))
         return f"{' > '.join(leg.path)}, {band['lower-frequency']} to {band['upper-frequency']} MHz"
 
 

@@ -9,6 +9,7 @@ from lambdaplane.pages.report.pcep import PcepReader
 from lambdaplane.pages.report.results import Run
 from lambdaplane.pages.report.wording import moment
 from lambdaplane.protocols.observations import Cause
+from lambdaplane.scenarios.labels import label_space
 from lambdaplane.wire.capture import CaptureError, read_pcap
 from lambdaplane.wire.ip import FIRST_ADDRESS, DecodeError
 from lambdaplane.wire.pcep import messages as pcep
@@ -61,6 +62,7 @@ class Capture:
         self._run = run
         self._most_messages = most_messages
         self._sessions: dict[_RsvpSession, Story] = {}
+        self._space = label_space(run.scenario.network)
         self._pcep = PcepReader(run.scenario.signalling.enterprise)
         self._needles = self._marks()
         if self.stories:
@@ -93,7 +95,7 @@ class Capture:
         return names + sessions
 
     def _take_datagram(self, time: float, sender: int, receiver: int, payload: bytes) -> None:
-        datagram = codec.decode(payload, self._run.scenario.signalling.enterprise)
+        datagram = codec.decode(payload, self._run.scenario.signalling.enterprise, self._space)
         for packet in datagram.packets if isinstance(datagram, Bundle) else (datagram,):
             if isinstance(packet.message, Path):
                 self._learn(packet.message)

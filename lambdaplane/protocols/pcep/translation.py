@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from lambdaplane.network.ranges import MAX_SLOTS
 from lambdaplane.network.state import Demand, Leg, Lightpath
 from lambdaplane.network.topology import Topology
 from lambdaplane.protocols.messages import (
@@ -22,12 +21,13 @@ from lambdaplane.protocols.messages import (
 )
 from lambdaplane.protocols.pcep import private
 from lambdaplane.protocols.pcep.private import pack, unpack
+from lambdaplane.scenarios.labels import label_space
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.wire.ip import DecodeError
+from lambdaplane.wire.labels import Label
 from lambdaplane.wire.pcep import messages as pcep
-from lambdaplane.wire.pcep.messages import Label, Lsp, Operation, ProtectionRole
+from lambdaplane.wire.pcep.messages import Lsp, Operation, ProtectionRole
 from lambdaplane.wire.rsvp.messages import LspKey
-from lambdaplane.wire.rsvp.objects import BAND_EDGE
 
 #: The conditions in which an ingress takes a step from the controller. In any other it acts for itself.
 DELEGATED = ("up", "degraded")
@@ -69,6 +69,7 @@ class Translation:
     def __init__(self, topology: Topology, scenario: Scenario) -> None:
         self._names, self._index = topology.names, topology.index
         self._flexible = scenario.network.grid == "flexible"
+        self._space = label_space(scenario.network)
         self._bidirectional = scenario.network.bidirectional
         self._kind = self._bidirectional, self._flexible
         self._diverse = pcep.LINK_DIVERSE
@@ -218,7 +219,7 @@ class Translation:
             self._demand(facts.name, first.source, first.target, facts.service),
             facts.working,
             tuple((ends[0], ends[1]) for ends, label in hops if label is None),
-            tuple(_leg(ends, label, None) for ends, label in hops if label is not None),
+            tuple(self._leg(ends, label, None) for ends, label in hops if label is not None),
             facts.particulars,
         )
 
@@ -288,12 +289,13 @@ class Translation:
         return pcep.Path(tuple([self._index[name] for name in leg.path]), self._label(leg)) if leg else None
 
     def _read_path(self, path: pcep.Path | None, modulation: str | None) -> Leg | None:
-        return _leg(self._named(*path.nodes), path.label, modulation) if path else None
+        return self._leg(self._named(*path.nodes), path.label, modulation) if path else None
 
     def _label(self, leg: Leg) -> Label:
-        if self._flexible:
-            return Label(BAND_EDGE + 2 * leg.wavelength + leg.width, leg.width)
-        return Label(leg.wavelength)
+        return self._space.label(leg.wavelength, leg.width if self._flexible else 0)
+
+    def _leg(self, path: tuple[str, ...], label: Label, modulation: str | None) -> Leg:
+        return Leg(path, self._space.first_slot(label), label.m or 1, modulation)
 
     def _demand(self, name: str, source: int, target: int, service: private.OfDemand) -> Demand:
         ends = self._named(source, target)
@@ -315,10 +317,3 @@ def _symbolic_name(lightpath: str, plsp: int) -> str:
 
 def _service(demand: Demand) -> private.OfDemand:
     return private.OfDemand(demand.protection, demand.max_unavailability, demand.gbps)
-
-
-def _leg(path: tuple[str, ...], label: Label, modulation: str | None) -> Leg:
-    first, between = divmod(label.n - label.m - BAND_EDGE, 2) if label.m else (label.n, 0)
-    if between or not 0 <= first <= MAX_SLOTS - (label.m or 1):
-        raise DecodeError("a label is outside the band")
-    return Leg(path, first, label.m or 1, modulation)

@@ -39,7 +39,7 @@ LAMBDA_ENCODING = 8
 WAVELENGTH_RATE = 1.25e9  # Bytes a second, as in RSVP's SENDER_TSPEC.
 # Inside a switching capability.
 AVAILABLE_LABELS, SHARED_LABELS, FREQUENCY_BITMAP = 1, 2, 11
-LABELS_HEAD = Struct("!B3xHHI")  # Priorities; action and count, the set's length, lowest label (RFC 7579).
+LABELS_HEAD = Struct("!B3xHH4s")  # Priorities; action and count, the set's length, lowest label (RFC 7579).
 BITMAP_ACTION = 4
 EVERY_PRIORITY, FIRST_PRIORITY = 0xFF, 0x80
 FINE_SPACING = 5  # 6.25 GHz (RFC 7699 §4.1).

@@ -37,12 +37,17 @@ class RouterAddress(Struct, frozen=True, gc=False):
 
 
 class Availability(Struct, frozen=True, gc=False):
-    """The state of a fibre's first `count` wavelengths (RFC 7688 §3.1), or 12.5 GHz slots (RFC 8363 §4.1)."""
+    """The state of `count` wavelengths (RFC 7688 §3.1) or 12.5 GHz slots (RFC 8363 §4.1), side by side.
+
+    `offset` and `lane` say where they are, as in a `LabelRange`.
+    """
 
     count: int
     available: int  # Neither lit nor reserved.
     shared: int = 0  # Reserved for backups, and not lit.
     flexible: bool = False
+    offset: int = 0
+    lane: int = 0
 
 
 class TeLink(Struct, frozen=True, gc=False):
@@ -50,7 +55,7 @@ class TeLink(Struct, frozen=True, gc=False):
 
     neighbour: int
     metric: int
-    spectrum: Availability | None = None
+    spectrum: tuple[Availability, ...] = ()  # For each band on each lane, all on one grid.
     risks: tuple[int, ...] = ()  # Shared-risk link groups (RFC 4203 §1.3).
 
 

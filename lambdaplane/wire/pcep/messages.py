@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from lambdaplane.wire.labels import Label
 from lambdaplane.wire.rsvp.messages import Error, LspKey
 
 BAD_OPEN = Error(1, 1)  # Or another message in its place (RFC 5440 §7.15).
@@ -29,13 +30,6 @@ UNKNOWN_LSP = Error(19, 3)
 NO_REASON, DEAD_TIMER, MALFORMED = 1, 2, 3  # Of a Close (RFC 5440 §7.17).
 UNACCEPTABLE, SIGNALLING_FAILED = 4, 8  # Of an update that failed (RFC 8231 §7.3.3).
 LINK_DIVERSE, NODE_DIVERSE, RISK_DIVERSE = 1, 2, 4  # RFC 5440 §7.13.2.
-
-
-class Label(NamedTuple):
-    """A wavelength of the fixed grid (RFC 6205) or, with `m`, a block of the flexible one (RFC 7699)."""
-
-    n: int
-    m: int = 0
 
 
 class Path(NamedTuple):

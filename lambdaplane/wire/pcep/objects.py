@@ -91,9 +91,6 @@ IPV4_HOP, LABEL_HOP, UNNUMBERED_HOP, EXCLUDED_LABEL = 1, 3, 4, 10
 ADDRESS_HOP = Struct("!BBIBx")  # Address, prefix length (RFC 3209 §4.3.3.2).
 LINK_HOP = Struct("!BBxBII")  # Attribute (in an XRO), node, interface ID (RFC 3477 §4, RFC 5521 §2.1.1).
 LABEL_HEAD = Struct("!BBBB")  # Direction, and the label's C-Type (RFC 3473 §5.1.1).
-FIXED_LABEL = Struct("!Hh")  # Grid and spacing, n (RFC 6205 §3.2).
-FLEXIBLE_LABEL = Struct("!HhH2x")  # The same, and m (RFC 7699 §4.1).
-FIXED_GRID, FLEXIBLE_GRID, GRID_BITS = 0x2400, 0x6A00, 0xFE00
 UPSTREAM = 0x80
 
 # Values of fields.

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from lambdaplane.wire.ip import FIRST_ADDRESS, DecodeError, node_at
+from lambdaplane.wire.labels import FLEXI_LABEL, Label, unpack_label
 from lambdaplane.wire.pcep import objects as wire
-from lambdaplane.wire.pcep.messages import Exclusion, Label, Path
+from lambdaplane.wire.pcep.messages import Exclusion, Path
 from lambdaplane.wire.rsvp.objects import GENERALIZED_LABEL
 
 _TYPE_BITS = 0x7F
@@ -70,21 +71,13 @@ def _link(node: int, toward: int) -> bytes:
 
 
 def _label(kind: int, label: Label, direction: int = 0) -> bytes:
-    if label.m:
-        value = wire.FLEXIBLE_LABEL.pack(wire.FLEXIBLE_GRID, label.n, label.m)
-    else:
-        value = wire.FIXED_LABEL.pack(wire.FIXED_GRID, label.n)
+    value = label.packed()
     return wire.LABEL_HEAD.pack(kind, wire.LABEL_HEAD.size + len(value), direction, GENERALIZED_LABEL) + value
 
 
 def _read_label(subobject: bytes) -> Label:
     value = subobject[wire.LABEL_HEAD.size :]
-    flexible = len(value) == wire.FLEXIBLE_LABEL.size
-    grid, *place = (wire.FLEXIBLE_LABEL if flexible else wire.FIXED_LABEL).unpack(value)
-    label = Label(*place)
-    if grid & wire.GRID_BITS != (wire.FLEXIBLE_GRID if label.m else wire.FIXED_GRID):
-        raise DecodeError("a label is not of our grids")
-    return label
+    return unpack_label(value, flexible=len(value) == FLEXI_LABEL.size)
 
 
 def _subobjects(body: bytes) -> Iterator[tuple[int, bytes]]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from lambdaplane.wire.ip import NODES, DecodeError, node_at
+from lambdaplane.wire.labels import PLAIN, LabelSpace
 from lambdaplane.wire.rsvp import objects as wire
 from lambdaplane.wire.rsvp.framing import Objects, bundled, message_type, tlvs
 from lambdaplane.wire.rsvp.label_decoding import (
@@ -42,19 +43,20 @@ _TSPECS = wire.SENDER_TSPEC, wire.FLEXI_TSPEC
 _FLOWSPECS = wire.FLOWSPEC, wire.FLEXI_FLOWSPEC
 
 
-def decode(data: bytes, enterprise: int = wire.DEFAULT_ENTERPRISE) -> Datagram:
+def decode(data: bytes, enterprise: int = wire.DEFAULT_ENTERPRISE, space: LabelSpace = PLAIN) -> Datagram:
     """Return the message in `data`. Whatever the bytes, the only exception is DecodeError."""
     number = message_type(data)
     if number == _BUNDLE:
-        return Bundle(tuple([_packet(message_type(inner), inner, enterprise) for inner in bundled(data)]))
-    return _packet(number, data, enterprise)
+        packets = [_packet(message_type(inner), inner, enterprise, space) for inner in bundled(data)]
+        return Bundle(tuple(packets))
+    return _packet(number, data, enterprise, space)
 
 
-def _packet(number: int, data: bytes, enterprise: int) -> Packet:
+def _packet(number: int, data: bytes, enterprise: int, space: LabelSpace) -> Packet:
     read = _READERS.get(number)
     if read is None:
         raise DecodeError(f"unexpected message type {number}")
-    objects = Objects(data, enterprise)
+    objects = Objects(data, enterprise, space)
     try:
         packet = _with_delivery(read(objects), objects)
     except struct.error as error:
@@ -242,7 +244,7 @@ def _slot_width(objects: Objects, fixed: int, flexible: int) -> int:
 
 def _width(body: bytes) -> int:
     width: int = wire.SLOT_WIDTH.unpack(body)[0]
-    if not 1 <= width <= wire.SLOTS:
+    if not 1 <= width <= wire.WIDEST:
         raise DecodeError(f"the impossible slot width {width}")
     return width
 
@@ -262,7 +264,7 @@ def _reservation_key(objects: Objects) -> LspKey:
 def _flow(objects: Objects) -> tuple[int, int]:
     """Return the label of a flow descriptor, and its slot width."""
     width = _slot_width(objects, *_FLOWSPECS)
-    return read_label(objects[wire.LABEL], width), width
+    return read_label(objects[wire.LABEL], width, objects.space), width
 
 
 # Messages.
@@ -307,7 +309,7 @@ def _path(objects: Objects) -> Path:
         floor=floor,
         costs=costs,
         probe=bool(status & wire.TESTING),
-        recovery_label=None if recovery is None else read_label(recovery, width),
+        recovery_label=None if recovery is None else read_label(recovery, width, objects.space),
         suggested_label=read_suggested_label(objects, width),
         deleting=bool(status & wire.DELETE),
         slot_width=width,

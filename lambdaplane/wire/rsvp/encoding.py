@@ -6,8 +6,10 @@ from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from lambdaplane.wire.ip import FIRST_ADDRESS, checksum
+from lambdaplane.wire.labels import FIXED_LABEL, FLEXI_LABEL, PLAIN, LabelSpace
 from lambdaplane.wire.rsvp import objects as wire
-from lambdaplane.wire.rsvp.label_encoding import label_bytes, label_set_bodies
+from lambdaplane.wire.rsvp.label_encoding import label_set_bodies
+from lambdaplane.wire.rsvp.label_sets import form
 from lambdaplane.wire.rsvp.messages import (
     Ack,
     Bundle,
@@ -40,6 +42,7 @@ class _Sending(NamedTuple):
     receiver: int
     enterprise: int
     label_list: bool
+    space: LabelSpace
 
 
 def encode(
@@ -49,12 +52,13 @@ def encode(
     *,
     enterprise: int = wire.DEFAULT_ENTERPRISE,
     label_list: bool = False,
+    space: LabelSpace = PLAIN,
 ) -> bytes:
     """Return the RSVP message that node `sender` puts on the wire for node `receiver`.
 
     A set of labels takes its shortest form or, with `label_list`, is one inclusive list.
     """
-    sending = _Sending(sender, receiver, enterprise, label_list)
+    sending = _Sending(sender, receiver, enterprise, label_list, space)
     if isinstance(datagram, Packet):
         return _packet(datagram, sending)
     return _frame(Bundle, b"".join([_packet(packet, sending) for packet in datagram.packets]))
@@ -183,13 +187,14 @@ def _protection(role: Role) -> bytes:
 
 
 @lru_cache(_CACHED)
-def _label(kind: int, label: int | None, width: int) -> bytes:
-    return b"" if label is None else _object(kind, label_bytes(label, width))
+def _label(kind: int, label: int | None, width: int, space: LabelSpace) -> bytes:
+    return b"" if label is None else _object(kind, space.label(label, width).packed())
 
 
 @lru_cache(_CACHED)
-def _label_set(labels: int, width: int, as_list: bool) -> bytes:
-    return b"".join([_object(wire.LABEL_SET, body) for body in label_set_bodies(labels, width, as_list)])
+def _label_set(labels: int, width: int, space: LabelSpace, as_list: bool, priced: bool) -> bytes:
+    span = form(labels, width > 0, space, as_list, priced)[1]
+    return b"".join([_object(wire.LABEL_SET, body) for body in label_set_bodies(labels, span, width, space)])
 
 
 @lru_cache(_CACHED)
@@ -235,13 +240,18 @@ def _error_spec(message: PathErr | ResvErr | Notify, flags: int, toward: int | N
     return _object(wire.IF_ID_ERROR_SPEC, body + _interface(message.node, toward))
 
 
-def _flow_descriptor(key: LspKey, width: int, label: int | None = None) -> bytes:
-    return _traffic(width, flow=True) + _filter_spec(key) + _label(wire.LABEL, label, width)
+def _flow_descriptor(key: LspKey, width: int) -> bytes:
+    return _traffic(width, flow=True) + _filter_spec(key)
+
+
+def _labelled_flow(message: Resv | ResvErr, space: LabelSpace) -> bytes:
+    width = message.slot_width
+    return _flow_descriptor(message.key, width) + _label(wire.LABEL, message.label, width, space)
 
 
 @lru_cache(_CACHED)
 def _upstream_label(width: int) -> bytes:
-    return _object(wire.UPSTREAM_LABEL, wire.UNASSIGNED * len(label_bytes(0, width)))
+    return _object(wire.UPSTREAM_LABEL, wire.UNASSIGNED * (FLEXI_LABEL if width else FIXED_LABEL).size)
 
 
 # Messages.
@@ -261,7 +271,7 @@ def _path_objects(path: Path, hop: bytes, sending: _Sending) -> bytes:
         _route(wire.EXPLICIT_ROUTE, path.route[path.hop :]),
         _FLEXI_REQUEST if width else _LABEL_REQUEST,
         _protection(role),
-        _label_set(path.labels, width, sending.label_list),
+        _label_set(path.labels, width, sending.space, sending.label_list, bool(path.costs)),
         _session_attribute(path.name),
         _word(wire.NOTIFY_REQUEST, FIRST_ADDRESS + key.ingress),
         _admin_status(wire.TESTING * path.probe | (wire.REFLECT | wire.DELETE) * path.deleting),
@@ -270,8 +280,8 @@ def _path_objects(path: Path, hop: bytes, sending: _Sending) -> bytes:
         _private_path(path, () if standby else path.working, sending.enterprise),
         _sender_descriptor(key, width),
         _route(wire.RECORD_ROUTE, path.route[: path.hop][::-1]),
-        _label(wire.SUGGESTED_LABEL, path.suggested_label, width),
-        _label(wire.RECOVERY_LABEL, path.recovery_label, width),
+        _label(wire.SUGGESTED_LABEL, path.suggested_label, width, sending.space),
+        _label(wire.RECOVERY_LABEL, path.recovery_label, width, sending.space),
         _upstream_label(width) if path.bidirectional else b"",
     ]
     return b"".join(objects)
@@ -292,7 +302,7 @@ def _resv(resv: Resv, sending: _Sending) -> bytes:
         _admin_status(wire.DELETE * resv.deleting),
         _private_round(resv.activated, sending.enterprise),
         _SHARED_EXPLICIT,
-        _flow_descriptor(resv.key, resv.slot_width, resv.label),
+        _labelled_flow(resv, sending.space),
     ]
     return b"".join(objects)
 
@@ -305,7 +315,7 @@ def _path_err(message: PathErr, sending: _Sending) -> bytes:
 
 def _resv_err(message: ResvErr, sending: _Sending) -> bytes:
     head = _session(message.key) + _hop_downstream(sending) + _error_spec(message, 0, None)
-    return head + _SHARED_EXPLICIT + _flow_descriptor(message.key, message.slot_width, message.label)
+    return head + _SHARED_EXPLICIT + _labelled_flow(message, sending.space)
 
 
 def _path_tear(message: PathTear, sending: _Sending) -> bytes:

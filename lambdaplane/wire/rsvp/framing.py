@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from lambdaplane.wire.ip import DecodeError, checksum
+from lambdaplane.wire.labels import LabelSpace
 from lambdaplane.wire.rsvp import objects as wire
 
 #: What we understand, with the name for an error message.
@@ -52,12 +53,13 @@ _PUBLIC = frozenset(kind for kind in _NAMES if kind >> 8 != wire.PRIVATE_CLASS)
 class Objects(dict[int, bytes]):
     """The bodies of a message's objects by kind. Asking for one that is absent is a DecodeError.
 
-    The first of each kind is in the mapping, and any others are in `repeats`.
+    The first of each kind is in the mapping, and any others are in `repeats`. Their labels are of `space`.
     """
 
-    __slots__ = ("repeats",)
+    __slots__ = ("repeats", "space")
 
-    def __init__(self, message: bytes, enterprise: int) -> None:
+    def __init__(self, message: bytes, enterprise: int, space: LabelSpace) -> None:
+        self.space = space
         self.repeats: dict[int, list[bytes]] = {}
         read_header = wire.OBJECT_HEADER.unpack_from
         start, size = wire.HEADER.size, len(message)

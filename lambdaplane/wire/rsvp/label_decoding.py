@@ -7,7 +7,9 @@ parameters, or 0 for the fixed grid.
 import struct
 from functools import lru_cache
 
+from lambdaplane.wire.bitmaps import mask_of, read_bitmap
 from lambdaplane.wire.ip import DecodeError
+from lambdaplane.wire.labels import FIXED_LABEL, FLEXI_LABEL, LabelSpace, unpack_label
 from lambdaplane.wire.rsvp import objects as wire
 from lambdaplane.wire.rsvp.framing import Objects
 
@@ -15,25 +17,19 @@ _LABEL_TYPE_BITS = 0x3FFF
 
 
 @lru_cache(4096)
-def read_label(body: bytes, width: int) -> int:
+def read_label(body: bytes, width: int, space: LabelSpace) -> int:
     """Return the wavelength, or the first slot, in the body of a label object."""
-    if width:
-        grid, centre, slots = wire.FLEXI_LABEL.unpack(body)
-        if slots != width:
-            raise DecodeError(f"a label is {slots} slots wide, and the traffic parameters say {width}")
-        first, between = divmod(centre - width - wire.BAND_EDGE, 2)
-        ours = grid << 16 & ~wire.LASER_BITS == wire.FLEXI_GRID and not between
-    else:
-        first, ours = (wire.WORD.unpack(body)[0] & ~wire.LASER_BITS) - wire.FIRST_LABEL, True
-    if not ours or not 0 <= first < _count(width):
-        raise DecodeError(f"label 0x{body.hex()} is not a {'block' if width else 'wavelength'} of our grid")
-    return int(first)
+    label = unpack_label(body, flexible=width > 0)
+    if label.m != width:
+        raise DecodeError(f"a label is {label.m} slots wide, and the traffic parameters say {width}")
+    return space.first_slot(label)
 
 
 def read_suggested_label(objects: Objects, width: int) -> int | None:
     """Errors in a suggestion are ignored (RFC 3473 §2.5)."""
     try:
-        return read_label(objects[wire.SUGGESTED_LABEL], width) if wire.SUGGESTED_LABEL in objects else None
+        body = objects.get(wire.SUGGESTED_LABEL)
+        return None if body is None else read_label(body, width, objects.space)
     except (DecodeError, struct.error):
         return None
 
@@ -48,49 +44,67 @@ def read_label_set(objects: Objects, width: int) -> int:
     objects[wire.LABEL_SET]  # Mandatory.
     included, excluded = 0, 0
     for body in objects.take_all(wire.LABEL_SET):
-        inclusive, labels = _label_object(body, width)
+        inclusive, labels = _label_object(body, width, objects.space)
         if inclusive:
             included |= labels
         else:
             excluded |= labels
-    labels = (included or (1 << _count(width)) - 1) & ~excluded
+    labels = (included or objects.space.every_label(width)) & ~excluded
     if not labels:
         raise DecodeError("the LABEL_SET is empty")
     return labels
 
 
-def _count(width: int) -> int:
-    """How many labels the grid has."""
-    return wire.SLOTS - width + 1 if width else wire.LABELS
-
-
 def _size(width: int) -> int:
-    return wire.FLEXI_LABEL.size if width else wire.WORD.size
+    return (FLEXI_LABEL if width else FIXED_LABEL).size
 
 
 @lru_cache(1024)
-def _label_object(body: bytes, width: int) -> tuple[bool, int]:
+def _label_object(body: bytes, width: int, space: LabelSpace) -> tuple[bool, int]:
     """Return whether one LABEL_SET object includes its labels, and those labels."""
     action, label_type = wire.LABEL_SET_HEAD.unpack_from(body)
-    if action > wire.EXCLUSIVE_RANGE or label_type & _LABEL_TYPE_BITS != wire.GENERALIZED_LABEL:
+    if action not in _ACTIONS or label_type & _LABEL_TYPE_BITS != wire.GENERALIZED_LABEL:
         raise DecodeError("the LABEL_SET is not a list or a range of generalized labels")
-    read = _label_list if action in (wire.INCLUSIVE_LIST, wire.EXCLUSIVE_LIST) else _label_range
-    labels = read(body[wire.LABEL_SET_HEAD.size :], width)
-    return action in (wire.INCLUSIVE_LIST, wire.INCLUSIVE_RANGE), labels
+    inclusive, read = _ACTIONS[action]
+    return inclusive, read(body[wire.LABEL_SET_HEAD.size :], width, space)
 
 
-def _label_list(data: bytes, width: int) -> int:
+def _label_list(data: bytes, width: int, space: LabelSpace) -> int:
     if not data:
         raise DecodeError("a list in the LABEL_SET is empty")
     size = _size(width)
-    return sum({1 << read_label(data[at : at + size], width) for at in range(0, len(data), size)})
+    return sum({1 << read_label(data[at : at + size], width, space) for at in range(0, len(data), size)})
 
 
-def _label_range(data: bytes, width: int) -> int:
-    """A zero leaves that end open (RFC 3471 §3.5.1)."""
+def _label_range(data: bytes, width: int, space: LabelSpace) -> int:
+    """A zero leaves that end open (RFC 3471 §3.5.1), as far as the band of the other goes."""
     low, high = struct.unpack(f"{_size(width)}s" * 2, data)
-    first = read_label(low, width) if any(low) else 0
-    last = read_label(high, width) if any(high) else _count(width) - 1
+    ends = [read_label(end, width, space) for end in (low, high) if any(end)]
+    if not ends:
+        return space.every_label(width)
+    within = space.range_of(ends[0], width > 0)
+    if within != space.range_of(ends[-1], width > 0):
+        raise DecodeError("a range in the LABEL_SET passes from one band or lane to another")
+    first = ends[0] if any(low) else within.first
+    last = ends[-1] if any(high) else within.first + within.slots - (width or 1)
     if first > last:
         raise DecodeError("a range in the LABEL_SET runs backwards")
     return (2 << last) - (1 << first)
+
+
+def _label_bitmap(data: bytes, width: int, space: LabelSpace) -> int:
+    first, bits = read_label(data[: _size(width)], width, space), data[_size(width) :]
+    labels, within = mask_of(read_bitmap(bits, 8 * len(bits))) << first, space.range_of(first, width > 0)
+    if labels.bit_length() + (width or 1) - 1 > within.first + within.slots:
+        raise DecodeError("a bitmap in the LABEL_SET passes the end of its band")
+    return labels
+
+
+#: Whether each action includes its labels, and how they are read.
+_ACTIONS = {
+    wire.INCLUSIVE_LIST: (True, _label_list),
+    wire.EXCLUSIVE_LIST: (False, _label_list),
+    wire.INCLUSIVE_RANGE: (True, _label_range),
+    wire.EXCLUSIVE_RANGE: (False, _label_range),
+    wire.BITMAP: (True, _label_bitmap),
+}

@@ -10,11 +10,17 @@ neighbours disagree on that while an extension spreads.
 
 On the flexible grid a range also holds the centres half a slot from ours. Between two usable blocks those are
 usable too, but beside a hole they are not, so there a range has no holes.
+
+No range of labels passes from one band or lane to the next. A set that would overflow a datagram has no span,
+and is sent as bitmaps.
 """
 
 import re
 from collections.abc import Iterator
 from functools import lru_cache
+
+from lambdaplane.wire.bitmaps import bitmap_size
+from lambdaplane.wire.labels import LabelSpace
 
 # Bytes, with the object's header.
 _RANGE = 16
@@ -23,7 +29,32 @@ _LABEL = 4
 _FLEXI_RANGE = 24
 _FLEXI_LABEL = 8
 _RANGE_IN_LABELS = _RANGE // _LABEL
+_COST = 2
+#: For a set and its costs. It leaves 5,000 of a datagram's bytes to the rest of a Path.
+_ROOM = 60_500
 _ONES = re.compile("1+")
+
+
+@lru_cache(4096)
+def form(
+    labels: int, flexible: bool, space: LabelSpace, as_list: bool, priced: bool
+) -> tuple[int, int | None]:
+    """Return the length and the span of a set as it is sent. A `priced` one has a cost for each label."""
+    total, span = (_length(labels, 0, flexible), 0) if as_list else _range_by_range(labels, flexible, space)
+    if total + _COST * priced * labels.bit_count() <= _ROOM:
+        return total, span
+    each = _EMPTY_LIST + (_FLEXI_LABEL if flexible else _LABEL)
+    return sum(each + bitmap_size(mask.bit_length()) for _, mask in bitmaps(labels, flexible, space)), None
+
+
+def longest_list(*, flexible: bool, priced: bool) -> int:
+    """Return the most labels that a Path can list."""
+    return (_ROOM - _EMPTY_LIST) // ((_FLEXI_LABEL if flexible else _LABEL) + _COST * priced)
+
+
+def bitmaps(labels: int, flexible: bool, space: LabelSpace) -> Iterator[tuple[int, int]]:
+    """Yield the first slot of each band on each lane that has any of the labels, and those as a mask."""
+    return ((it.first, part) for it in space.ranges(flexible) if (part := it.part(labels)))
 
 
 def runs(labels: int) -> Iterator[tuple[int, int]]:
@@ -31,7 +62,7 @@ def runs(labels: int) -> Iterator[tuple[int, int]]:
     return map(re.Match.span, _ONES.finditer(f"{labels:b}"[::-1]))
 
 
-def length(labels: int, span: int, flexible: bool = False) -> int:
+def _length(labels: int, span: int, flexible: bool = False) -> int:
     """Return the bytes of the objects that say `labels` with ranges over `span`."""
     each_range, each_label = (_FLEXI_RANGE, _FLEXI_LABEL) if flexible else (_RANGE, _LABEL)
     total = each_range * (span & ~(span << 1)).bit_count()
@@ -42,8 +73,17 @@ def length(labels: int, span: int, flexible: bool = False) -> int:
     return total
 
 
-@lru_cache(4096)
-def shortest(labels: int, flexible: bool = False) -> tuple[int, int]:
+def _range_by_range(labels: int, flexible: bool, space: LabelSpace) -> tuple[int, int]:
+    """The shortest form, found with the bands and lanes set so far apart that no range bridges two."""
+    if len(space.own) < 2:
+        return _shortest(labels, flexible)
+    apart = [it._replace(first=it.first + _RANGE_IN_LABELS * n) for n, it in enumerate(space.own)]
+    pairs = list(zip(space.own, apart, strict=True))
+    total, span = _shortest(sum(own.part(labels) << moved.first for own, moved in pairs), flexible)
+    return total, sum(moved.part(span) << own.first for own, moved in pairs)
+
+
+def _shortest(labels: int, flexible: bool) -> tuple[int, int]:
     """Return the length and the span of the shortest form.
 
     Each list has a header to pay for, so this tries the best span for each choice of lists.
@@ -51,19 +91,19 @@ def shortest(labels: int, flexible: bool = False) -> tuple[int, int]:
     if flexible:  # A run of three takes no more room as a range.
         firsts = labels & labels >> 1 & labels >> 2
         spans = 0, labels, firsts | firsts << 1 | firsts << 2
-        return min((length(labels, span, True), span) for span in spans)
+        return min((_length(labels, span, True), span) for span in spans)
     holes = ~labels & (1 << labels.bit_length()) - (labels & -labels)
     best = min(
-        (length(labels, 0), 0),  # No range.
-        (length(labels, labels), labels),  # No list.
-        (length(labels, span := _long_runs(labels)), span),  # No exclusive list.
-        (length(labels, span := labels | holes & ~_long_runs(holes)), span),  # No inclusive list.
+        (_length(labels, 0), 0),  # No range.
+        (_length(labels, labels), labels),  # No list.
+        (_length(labels, span := _long_runs(labels)), span),  # No exclusive list.
+        (_length(labels, span := labels | holes & ~_long_runs(holes)), span),  # No inclusive list.
     )
     gaps = (holes & ~(holes << 1)).bit_count()
     if best[0] <= _RANGE + 2 * _EMPTY_LIST + _LABEL * gaps:  # With both lists, no gap is free.
         return best
     span = _best_with_both_lists(labels)
-    return min(best, (length(labels, span), span))
+    return min(best, (_length(labels, span), span))
 
 
 def _long_runs(labels: int) -> int:

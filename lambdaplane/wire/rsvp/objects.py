@@ -6,13 +6,8 @@ from typing import Final
 from lambdaplane.wire.rsvp import messages
 
 DEFAULT_ENTERPRISE = 32473  # Reserved for documentation (RFC 5612).
-FIRST_LABEL = 0x24000000  # DWDM grid, 50 GHz spacing, n = 0 (RFC 6205 §3.2).
-LABELS = 512
-LASER_BITS = 0x01FF0000  # A label's node-local identifier, which means nothing to the receiver.
 UNASSIGNED = b"\xff"  # Every byte of the unassigned label (RFC 8359 §3).
-FLEXI_GRID = 0x6A000000  # The flexible grid, with centres 6.25 GHz apart (RFC 7699 §4.1).
-BAND_EDGE = -288  # Slot 0 begins at 191.3 THz, which is this many steps of 6.25 GHz from 193.1.
-SLOTS = 1024
+WIDEST = 1024  # Slots in one block, which no range exceeds.
 
 #: Version and flags, message type, checksum, Send_TTL, length (RFC 2205 §3.1.1).
 HEADER = Struct("!BBHBxH")
@@ -97,7 +92,6 @@ ROUTE_HOP = Struct("!BBIBx")  # Type, length, address, prefix length (RFC 3209 �
 PATH_HEAD = Struct("!IB3xHH")  # Enterprise, flags, round, floor; then TLVs.
 ROUND_BODY = Struct("!I2xH")  # Enterprise, round.
 DOUBLE = Struct("!d")
-FLEXI_LABEL = Struct("!HhH2x")  # Grid, spacing and laser; n; m (RFC 7699 §4.1).
 SLOT_WIDTH = Struct("!H2x")  # m (RFC 7792 §4.1).
 
 # Values of fields.
@@ -108,6 +102,7 @@ RECOVERY_ASSOCIATION = 1  # RFC 4872 §16.1.
 IPV4_HOP = 1  # RFC 3209 §4.3.3.
 IF_INDEX = 3  # RFC 3471 §9.1.1.
 INCLUSIVE_LIST, EXCLUSIVE_LIST, INCLUSIVE_RANGE, EXCLUSIVE_RANGE = range(4)  # RFC 3471 §3.5.1.
+BITMAP = 4  # The number of the same action in routing (RFC 7579 §2.6).
 GENERALIZED_LABEL = 2  # The type of the labels in a set (RFC 3473 §2.6).
 LAMBDA_REQUEST = bytes([8, 150])  # Lambda encoding, lambda switching (RFC 3471 §3.1.1).
 FLEXI_REQUEST = bytes([8, 152])  # Lambda encoding, flexi-grid switching (RFC 8363 §4.1).

@@ -3,7 +3,8 @@
 from typing import cast
 
 from lambdaplane.wire.ip import MTU
-from lambdaplane.wire.rsvp.label_sets import length, shortest
+from lambdaplane.wire.labels import PLAIN, LabelSpace
+from lambdaplane.wire.rsvp.label_sets import form
 from lambdaplane.wire.rsvp.messages import (
     Ack,
     Datagram,
@@ -55,10 +56,10 @@ KEYS_PER_NOTIFY = (MTU - HEADER - IDENTIFIER - _ERROR - _INTERFACE_TLV) // (_SES
 _UNPROTECTED, _STANDBY = Role.UNPROTECTED, Role.STANDBY  # Looking up an enum's member is slow.
 
 
-def size(datagram: Datagram, label_list: bool = False) -> int:
-    """Return the number of RSVP bytes, without IP or MQTT framing. `label_list` is as for `encode`."""
+def size(datagram: Datagram, label_list: bool = False, space: LabelSpace = PLAIN) -> int:
+    """Return the number of RSVP bytes, without IP or MQTT framing. The options are those of `encode`."""
     if not isinstance(datagram, Packet):  # A test that succeeds is much the quicker.
-        return HEADER + sum([size(packet, label_list) for packet in datagram.packets])
+        return HEADER + sum([size(packet, label_list, space) for packet in datagram.packets])
     total = IDENTIFIER if datagram.id else 0
     if datagram.acks:
         total += IDENTIFIER * len(datagram.acks)
@@ -68,7 +69,7 @@ def size(datagram: Datagram, label_list: bool = False) -> int:
     if type(message) in _FIXED:
         return total + _FIXED[type(message)]
     if type(message) is Path:
-        return total + _path_size(message, label_list)
+        return total + _path_size(message, label_list, space)
     if type(message) is Resv:
         if message.deleting:
             total += _WORD
@@ -89,7 +90,7 @@ def size(datagram: Datagram, label_list: bool = False) -> int:
         total += _FLEXI_TRAFFIC * len(message.slot_widths)
         total += 0 if message.toward is None else _INTERFACE_TLV
         return total + HEADER + _ERROR + (_SESSION + _SENDER) * len(message.keys)
-    return total + _path_size(cast("RecoveryPath", message).path, label_list)
+    return total + _path_size(cast("RecoveryPath", message).path, label_list, space)
 
 
 def has_private_object(path: Path) -> bool:
@@ -97,13 +98,13 @@ def has_private_object(path: Path) -> bool:
     return bool(path.working or path.floor or path.round or path.costs or path.dedicated or path.working_risk)
 
 
-def _path_size(path: Path, label_list: bool) -> int:
+def _path_size(path: Path, label_list: bool, space: LabelSpace) -> int:
     total = _PATH + 8 * len(path.route) + _padded(len(path.name.encode()))
     label, flexible = _WORD, path.slot_width > 0
     if flexible:
         total += _FLEXI_TRAFFIC
         label += _FLEXI_LABEL
-    total += length(path.labels, 0, flexible) if label_list else shortest(path.labels, flexible)[0]
+    total += form(path.labels, flexible, space, label_list, bool(path.costs))[0]
     if path.partner or path.role is not _UNPROTECTED:
         total += _ASSOCIATION
     if has_private_object(path):

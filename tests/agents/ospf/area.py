@@ -65,7 +65,7 @@ class Area:
         self.drops = lambda sender, receiver, message: False
         fibres = list(graph.to_directed().edges)
         self.delays = {fibre: self.random.uniform(0.0005, 0.02) for fibre in fibres}
-        self.links = {(a, b): TeLink(b, 1, Availability(WAVELENGTHS, 0)) for a, b in fibres}
+        self.links = {(a, b): TeLink(b, 1, (Availability(WAVELENGTHS, 0),)) for a, b in fibres}
         self.nodes = {}
         for number in graph:
             self.restart(number)
@@ -74,8 +74,8 @@ class Area:
         self.nodes[number] = Node(self, number)
 
     def change(self, a, b):
-        spectrum = Availability(WAVELENGTHS, (self.links[a, b].spectrum.available + 1) % 2**WAVELENGTHS)
-        self.links[a, b] = TeLink(b, 1, spectrum)
+        spectrum = Availability(WAVELENGTHS, (self.links[a, b].spectrum[0].available + 1) % 2**WAVELENGTHS)
+        self.links[a, b] = TeLink(b, 1, (spectrum,))
         if a in self.nodes:
             self.nodes[a].router.advertise([self.links[a, b]])
 

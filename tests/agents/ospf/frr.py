@@ -66,7 +66,7 @@ def main(ours, theirs):
     run("ip", "link", "set", "tun0", "up")
     host = RouterPort(ours, theirs, device)
     router = host.router
-    router.advertise([TeLink(theirs, 100, Availability(40, 0xFF, 0x100), risks=(7,))])
+    router.advertise([TeLink(theirs, 100, (Availability(40, 0xFF, 0x100),), risks=(7,))])
     router.start()
 
     def show(what):
@@ -74,7 +74,7 @@ def main(ours, theirs):
 
     with daemons(host, zebra="", ospfd=_CONFIGURATION.format(address=address(theirs))):
         host.run_until(lambda: router.states[theirs].name == "FULL" and not router.busy)
-        router.advertise([TeLink(theirs, 4321, Availability(40, 0xFE, 0x100), risks=(7,))])
+        router.advertise([TeLink(theirs, 4321, (Availability(40, 0xFE, 0x100),), risks=(7,))])
         host.run_until(lambda: not router.busy)
         run("vtysh", "-d", "ospfd", "-c", "graceful-restart prepare ip ospf")  # It sends an LSA of type 9.
         host.run_until(lambda: any(it.key.type == 9 for it in router.headers()) and not router.busy)

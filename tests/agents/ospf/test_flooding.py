@@ -100,7 +100,7 @@ def test_changes_within_min_interval_wait_and_merge():
     for _ in range(4):
         area.change(0, 1)
         area.run(1)
-    assert area.nodes[2].view[0, 1].spectrum.available == 1
+    assert area.nodes[2].view[0, 1].spectrum[0].available == 1
     assert area.nodes[0].router.busy and not area.nodes[0].router.active
     area.settle()
     area.assert_agreed()
@@ -114,7 +114,7 @@ def test_an_instance_within_min_arrival_is_dropped_and_comes_again():
     area.run(0.5)
     area.change(0, 1)
     area.run(4.9)
-    assert area.nodes[1].view[0, 1].spectrum.available == 1
+    assert area.nodes[1].view[0, 1].spectrum[0].available == 1
     area.run(0.2)
     area.assert_agreed()
     assert area.counted == {"lsa-too-soon": 1}

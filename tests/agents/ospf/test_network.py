@@ -149,7 +149,7 @@ def test_on_the_flexible_grid_a_far_node_learns_each_slot():
         (1 << leg.width) - 1 << leg.wavelength for leg in (lightpath.working, lightpath.backup)
     )
     latest = {
-        (lsa.header.key.router, lsa.content.neighbour): lsa.content.spectrum
+        (lsa.header.key.router, lsa.content.neighbour): lsa.content.spectrum[0]
         for message in rig.flooded
         if type(message) is Update
         for lsa in message.lsas
@@ -167,7 +167,7 @@ def test_on_the_flexible_grid_a_far_node_learns_each_slot():
 
 def test_what_a_bitmap_leaves_out_is_busy_unless_the_band_has_grown_since():
     rig = Flooding(links("ABC"), {"network.grid": "flexible", "network.slots": 8, "traffic.rate": 100})
-    short = make_lsa(1, 1, TeLink(2, 1, Availability(4, 0b1100, flexible=True)))
+    short = make_lsa(1, 1, TeLink(2, 1, (Availability(4, 0b1100, flexible=True),)))
     rig.nodes[0].take_datagram(("ospf", 1, encode(Packet(1, Update((short,))))))
     route = rig.decider.router.workings(0, 2)[0]
     assert rig.nodes[0].agent.ingress.knowledge.view().free(route.fibres) == 0b1100

@@ -12,6 +12,7 @@ from scapy.contrib import ospf as scapy
 from scapy.utils import checksum, fletcher16_checkbytes
 
 from lambdaplane.wire.ip import DecodeError
+from lambdaplane.wire.labels import PLAIN
 from lambdaplane.wire.ospf import messages as m
 from lambdaplane.wire.ospf.codec import decode, encode
 from lambdaplane.wire.ospf.lsas import encode_header, make_lsa
@@ -71,6 +72,11 @@ def link_with(capability, inner):
     return decode(update_of(whole(LSAS[2])[:20] + tlv(2, fields))).message.lsas[0].content
 
 
+def available(link):
+    (band,) = link.spectrum
+    return PLAIN.slots(band.available, band.offset, band.lane, band.flexible)
+
+
 def bitmap_of(bits):
     return sum(bit << 31 - place for place, bit in enumerate(bits)).to_bytes(4)
 
@@ -83,14 +89,14 @@ def test_a_frequency_bitmap_may_begin_at_any_centre(first, bits):
     place = 5 << 28 | first % 2**16 << 12 | len(bits)
     link = link_with(152, tlv(11, bytes.fromhex("80000000 00040000") + place.to_bytes(4) + bitmap_of(bits)))
     free = {193_100 + 6.25 * n for n, bit in enumerate(bits, first) if bit}  # In GHz.
-    assert link.spectrum.available == sum(1 << n for n in range(64) if 191_300 + 12.5 * (n + 0.5) in free)
+    assert available(link) == sum(1 << n for n in range(64) if 191_300 + 12.5 * (n + 0.5) in free)
 
 
 @given(st.integers(-40, 40), BITS)
 def test_a_label_bitmap_may_begin_at_any_wavelength(first, bits):
     head = bytes.fromhex(f"ff000000 4{len(bits):03x}000c 2400{first % 2**16:04x}")
     link = link_with(151, tlv(1, head + bitmap_of(bits)))
-    assert link.spectrum.available == sum(1 << n for n, bit in enumerate(bits, first) if bit and n >= 0)
+    assert available(link) == sum(1 << n for n, bit in enumerate(bits, first) if bit and n >= 0)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +121,7 @@ def test_a_strangers_lsa_does_not_spoil_its_packet(address):
 
 @pytest.mark.parametrize("count", [1, 32, 33, 40, 80, 512])
 def test_a_link_lsa_has_the_length_of_the_formula(count):
-    assert make_lsa(0, 1, m.TeLink(1, 1, m.Availability(count, 1))).header.length == 132 + 8 * ceil(
+    assert make_lsa(0, 1, m.TeLink(1, 1, (m.Availability(count, 1),))).header.length == 132 + 8 * ceil(
         count / 32
     )
 

@@ -23,7 +23,7 @@ def unsigned(bits, least=0):
 
 
 NODE, FLAG, PRIVATE = st.integers(0, NODES - 1), st.booleans(), st.binary(max_size=9)
-LABEL = st.builds(pcep.Label, st.integers(-(2**15), 2**15 - 1), unsigned(10))
+LABEL = st.builds(pcep.Label, st.integers(-(2**15), 2**15 - 1), unsigned(10), unsigned(9))
 PATH = st.none() | st.builds(pcep.Path, some(NODE, 2), LABEL)
 EXCLUSION = st.builds(pcep.Exclusion, NODE, NODE, st.none() | LABEL)
 REQUEST = st.builds(pcep.Request, unsigned(32), NODE, NODE, FLAG, some(EXCLUSION, 0), PRIVATE)
