@@ -1,6 +1,6 @@
 """The routes that a demand may take, and the block that it needs on each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import lru_cache
 from itertools import count
 from typing import Any, overload
@@ -14,6 +14,7 @@ from lambdaplane.network.routes import Option, Route, Router, adequate
 from lambdaplane.network.state import Demand, Protection, State
 
 _CACHED = 1 << 16
+_Fits = dict[str | None, Sequence[Fit]]
 
 
 class Options(Sequence[Option]):
@@ -58,7 +59,9 @@ class Candidates:
         self.router = router
         self.threshold = sharing_threshold
         self._options = lru_cache(_CACHED)(self._find_options)
-        self._fits: dict[tuple[tuple[int, ...], float | None], dict[str | None, Sequence[Fit]]] = {}
+        #: The fits at each rate. The routes of one reach have one table between them.
+        self._by_reach: dict[Hashable, dict[float | None, _Fits]] = {}
+        self._by_route: dict[tuple[int, ...], dict[float | None, _Fits]] = {}
 
     def options(self, demand: Demand, down: int) -> Sequence[Option]:
         """A demand's candidates in rank order, avoiding the links in the mask `down`."""
@@ -83,25 +86,38 @@ class Candidates:
         apart = [it for it in backups if not (it.mask & down or it.risks & working.risks)]
         return len(adequate(demand, working, apart, self.threshold, self.router.grid)) == len(backups)
 
-    def fits(self, route: Route, gbps: float | None) -> dict[str | None, Sequence[Fit]]:
+    def fits(self, route: Route, gbps: float | None) -> _Fits:
         """The blocks that a rate can have on a route, by modulation. Those under None are the narrowest.
 
         There are several of those only where reach differs from band to band.
         """
-        fits = self._fits.get((route.nodes, gbps))
-        if fits is None:
-            if len(self._fits) == _CACHED:
-                self._fits.clear()
-            grid = self.router.grid
-            fits = self._fits[route.nodes, gbps] = {name: [it] for name, it in grid.fits(route, gbps).items()}
-            fits[None] = grid.narrowest(route, gbps)
-        return fits
+        try:
+            return self._by_route[route.nodes][gbps]
+        except KeyError:
+            return self._find_fits(route, gbps)
+
+    def reach(self, route: Route) -> Hashable:
+        """Which modulations reach in which slots. Routes that agree in this have the same `fits`."""
+        return frozenset((name, fit.slots) for name, fit in self.router.grid.fits(route, 1.0).items())
 
     def __deepcopy__(self, _: object) -> "Candidates":
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Candidates, (self.router, self.threshold)
+
+    def _find_fits(self, route: Route, gbps: float | None) -> _Fits:
+        if route.nodes not in self._by_route:
+            if len(self._by_route) == _CACHED:
+                self._by_route.clear()
+            self._by_route[route.nodes] = self._by_reach.setdefault(self.reach(route), {})
+        grid, rates = self.router.grid, self._by_route[route.nodes]
+        if gbps not in rates:
+            if len(rates) == _CACHED:
+                rates.clear()
+            each: _Fits = {name: [it] for name, it in grid.fits(route, gbps).items()}
+            rates[gbps] = each | {None: grid.narrowest(route, gbps)}
+        return rates[gbps]
 
     def _find_options(
         self,

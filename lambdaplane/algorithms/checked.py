@@ -56,7 +56,7 @@ def _about(demand: Demand) -> str:
 
 def _checked(choice: object, request: Request) -> Choice | Probe | None:
     """The answer in plain types. None if its backup is so wide that the demand would be too unreliable."""
-    if not isinstance(choice, Choice | Probe):
+    if not isinstance(choice, (Choice, Probe)):
         hint = "; write `yield from request.backup_costs(option)`" * isgenerator(choice)
         raise _NonsenseError(f"it yielded {choice!r:.80}, which is no lambdaplane.Choice{hint}")
     option = choice.option
@@ -88,6 +88,10 @@ def _first_slot(
     prefix: str, value: object, modulation: object, routes: Sequence[Route], request: Request
 ) -> int | None:
     """Check a leg's modulation, and that its block can lie in the band. NumPy's integers are welcome."""
+    view = request._view
+    plain = modulation is None and len(routes) == 1 and not view.grid.ranges
+    if plain and type(value) is int and 0 <= value <= view.slots - request.width(routes[0]):
+        return value  # The usual case needs no more.
     for route in routes[:1] if modulation is not None else ():
         if modulation not in (known := request.modulations(route)):
             offer = (
@@ -100,7 +104,7 @@ def _first_slot(
     width = min([request.width(route, name) for route in routes[: 1 if name else None]], default=1)
     whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
     first = int(value) if whole else -1  # type: ignore[call-overload]
-    if 0 <= first < slots and (width > slots or request._view.grid.positions(slots, width) >> first & 1):
+    if 0 <= first < slots and (width > slots or view.grid.positions(slots, width) >> first & 1):
         return int(first)
     block = f" for a block of {width} slots" * (1 < width <= slots)
     last = slots - (width if width <= slots else 1)

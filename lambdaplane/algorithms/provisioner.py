@@ -111,6 +111,8 @@ class Provisioner:
         for fit in self._candidates.fits(route, demand.gbps)[modulation]:
             among = fit.slots if wavelength is None else fit.slots & 1 << wavelength
             if usable := book.usable(route.fibres, fit.width, claim, among):
+                if wavelength is not None:
+                    return Leg(route.names, wavelength, fit.width, fit.modulation)
                 if claim is not None and decider.cheapest_backup:
                     usable = book.cheapest(route.fibres, fit.width, usable)[1]
                 first = decider.assignment.choose(usable, fit.width, (demand.id, route.nodes), self.view)

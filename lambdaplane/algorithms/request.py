@@ -139,7 +139,10 @@ class Request(Struct, gc=False):
 
         Where bands differ in reach it is the least, and out of reach it is one more than a fibre has.
         """
-        return min([fit.width for fit in self._fits(route, modulation)], default=self._view.slots + 1)
+        fits = self._fits(route, modulation)
+        return (
+            fits[0].width if len(fits) == 1 else min([it.width for it in fits], default=self._view.slots + 1)
+        )
 
     def free(self, route: Route, modulation: str | None = None) -> list[int]:
         """The wavelengths that are free along a route, rising.
@@ -154,10 +157,7 @@ class Request(Struct, gc=False):
 
     def peak_load(self, route: Route) -> float:
         """The share of channels that are taken on a route's fullest fibre."""
-        view = self._read()
-        closed = [view.closed[fibre].bit_count() for fibre in route.fibres]
-        taken = [view.taken[fibre].bit_count() for fibre in route.fibres]
-        return max([(n - less) / (view.slots - less or 1) for n, less in zip(taken, closed, strict=True)])
+        return self._read().peak_load(route.fibres)
 
     def backup_costs(self, option: Option) -> Generator[Probe, None, dict[Route, int]]:
         """The new channels that each of an option's backups would need, given sharing. Use `yield from`.

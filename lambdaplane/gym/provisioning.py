@@ -4,13 +4,13 @@ import dataclasses
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
-from copy import copy
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
+from msgspec.structs import replace
 
 from lambdaplane.algorithms.request import Request
 from lambdaplane.api.stepping import SteppedTransport, stepped_workload
@@ -85,7 +85,7 @@ class ProvisioningEnv(ScenarioEnv):
         self._offered = self._blocked = 0
         self._arrival = first = self._next_arrival()
         assert first
-        return self._observe(first), {"demand": copy(first.demand), "next_demand": copy(first.demand)}
+        return self._observe(first), {"demand": replace(first.demand), "next_demand": replace(first.demand)}
 
     def step(self, action: np.int64 | int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Try one choice. An action that is masked out blocks the demand."""
@@ -104,8 +104,8 @@ class ProvisioningEnv(ScenarioEnv):
         self._blocked += outcome.lightpath is None
         self._arrival = following = self._next_arrival()
         info = {
-            "demand": copy(arrival.demand),
-            "next_demand": following and copy(following.demand),
+            "demand": replace(arrival.demand),
+            "next_demand": following and replace(following.demand),
             "reason": outcome.reason,
             "blocking": self._blocked / self._offered,
         }

@@ -1,6 +1,8 @@
 """Runs of adjacent slots, as bit masks: slot n is bit n. A wavelength is a run of one."""
 
 from collections.abc import Iterator
+from functools import cache, reduce
+from operator import getitem, iadd
 
 
 def bits_in(mask: int) -> Iterator[int]:
@@ -16,26 +18,24 @@ def lowest(mask: int) -> int:
     return (mask & -mask).bit_length() - 1
 
 
-class _Bits(dict[int, tuple[int, ...]]):
-    """The bits that each ten of a mask stand for, by the place of those ten above their value."""
+@cache
+def _byte(place: int) -> list[tuple[int, ...]]:
+    """The bits that each value of one byte of a mask stands for."""
+    values: list[tuple[int, ...]] = [()]
+    for bit in range(8 * place, 8 * place + 8):
+        values += [(*lower, bit) for lower in values]
+    return values
 
-    def __missing__(self, key: int) -> tuple[int, ...]:
-        bits = self[key] = tuple(bits_in((key & 1023) << 10 * (key >> 10)))
-        return bits
 
-
-_BITS = _Bits()
+@cache
+def _bytes(count: int) -> list[list[tuple[int, ...]]]:
+    return [_byte(place) for place in range(count)]
 
 
 def listed(mask: int) -> list[int]:
-    """The set bits as a list, ten at a time, which is quicker where there are many."""
-    bits: list[int] = []
-    place = 0
-    while mask:
-        bits += _BITS[place | mask & 1023]
-        mask >>= 10
-        place += 1024
-    return bits
+    """The set bits as a list, a byte at a time, which is quicker where there are many."""
+    size = (mask.bit_length() + 7) // 8
+    return reduce(iadd, map(getitem, _bytes(size), mask.to_bytes(size, "little")), [])
 
 
 def block(first: int, width: int) -> int:
@@ -46,11 +46,10 @@ def block(first: int, width: int) -> int:
 def starts(free: int, width: int) -> int:
     """The first slots of the blocks of this width that lie wholly within `free`."""
     covered = 1
-    while covered < width:
-        step = min(covered, width - covered)
-        free &= free >> step
-        covered += step
-    return free
+    while 2 * covered < width:
+        free &= free >> covered
+        covered *= 2
+    return free & free >> (width - covered) if width > 1 else free
 
 
 def spanned(firsts: int, width: int) -> int:

@@ -72,9 +72,14 @@ class Book(View):
         return book
 
     @property
+    def channels(self) -> int:
+        """How many there are, on all fibres."""
+        return self.fibres.count * self.slots - sum(map(int.bit_count, self.closed))
+
+    @property
     def free_share(self) -> float:
         """The share of all channels that are neither lit nor reserved."""
-        channels = self.fibres.count * self.slots - sum(map(int.bit_count, self.closed))
+        channels = self.channels
         return (channels - self.capacity) / channels if channels else 1.0
 
     # Lightpaths
@@ -208,8 +213,11 @@ class Book(View):
                 table.take(first, holding, claim, width)
             else:
                 table.release(first, holding, width)
-            self.taken[fibre] = table.lit | table.reserved | self.closed[fibre]
-            self.reserved[fibre] = table.reserved & ~table.lit
+            taken = table.lit
+            if before or claim:
+                taken |= table.reserved
+                self.reserved[fibre] = taken ^ table.lit
+            self.taken[fibre] = taken | closed if (closed := self.closed[fibre]) else taken
             self.capacity += sign * ((before ^ table.reserved).bit_count() if claim else width)
         if not holding.backup:
             self.working += sign * len(holding.fibres) * width

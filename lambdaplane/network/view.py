@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from lambdaplane.network.blocks import block
+from lambdaplane.network.blocks import block, starts
 from lambdaplane.network.fragmentation import Fragmentation, fragmentation, mean_of
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Router
@@ -25,6 +25,8 @@ class View:
         self.taken = self.closed.copy()
         #: By fibre, the slots that are reserved for backups and not lit.
         self.reserved = [0] * self.fibres.count
+        self._any_closed = any(self.closed)
+        self._first_slots = self.grid.first_slots if self.grid.ranges else starts
 
     def put_fibre(self, fibre: int, lit: int, reserved: int) -> None:
         """Take in what a fibre holds."""
@@ -39,14 +41,25 @@ class View:
 
     def free_blocks(self, fibres: Iterable[int], width: int) -> int:
         """The first slots of the blocks of this width that are free on all of these fibres."""
-        return self.grid.first_slots(self.free(fibres), width)
+        return self._first_slots(self.free(fibres), width)
 
     def room(self, fibres: Iterable[int], fits: Iterable[Fit]) -> int:
         """The first slots at which a leg is free on these fibres, with whichever of `fits` holds there."""
         free, firsts = self.free(fibres), 0
         for fit in fits:
-            firsts |= self.grid.first_slots(free & fit.slots, fit.width)
+            firsts |= self._first_slots(free & fit.slots, fit.width)
         return firsts
+
+    def peak_load(self, fibres: Iterable[int]) -> float:
+        """The share of channels that are taken on the fullest of these fibres."""
+        taken, most = self.taken, 0
+        if self._any_closed:
+            counts = [(taken[fibre].bit_count(), self.closed[fibre].bit_count()) for fibre in fibres]
+            return max([(count - closed) / (self.slots - closed or 1) for count, closed in counts])
+        for fibre in fibres:
+            if (count := taken[fibre].bit_count()) > most:
+                most = count
+        return most / self.slots
 
     def use(self, first: int, width: int) -> int:
         """How many channels of a block are taken, over the whole network."""
