@@ -1,16 +1,20 @@
-"""Speed and blocking of `sim` and `ideal` on the XLRON benchmark's NSFNET case (DOI 10.1364/JOCN.559990).
+"""Speed and blocking of `sim` and `ideal`. NSFNET is the XLRON benchmark's case (DOI 10.1364/JOCN.559990).
 
-python benchmarks/simulation.py speed | memory | blocking [TRANSPORT] | erlang [TRANSPORT]
+python benchmarks/simulation.py speed [--release FOLDER] [--scale FACTOR] [--only WORD]
+python benchmarks/simulation.py memory [MILLIONS] | blocking [TRANSPORT] | erlang [TRANSPORT]
 """
 
+import argparse
 import os
 import resource
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import lambdaplane
 from lambdaplane.results.statistics import mean_interval
@@ -30,67 +34,127 @@ CASE = {
 }
 
 
-@lambdaplane.policy("emptiest")
-def emptiest(request):
-    for option in sorted(request.options, key=lambda option: -len(request.free(option.working))):
-        for wavelength in request.free(option.working):
-            yield lambdaplane.Choice(option, wavelength=wavelength)
+@lambdaplane.policy("first-free")
+def first_free(request):
+    for option in request.options:
+        if free := request.free(option.working):
+            yield lambdaplane.Choice(option, wavelength=free[0])
 
 
-def rate(transport, requests, files=False, policy="first-fit"):
-    """Requests per CPU-second."""
+class Work(NamedTuple):
+    """A row of the table. The release is given `requests`, and this version `target` times as many."""
+
+    target: float
+    requests: int
+    scenario: str
+    settings: dict
+    how: str = "ideal"  # Or "files", "steps" or "sim".
+
+
+NO_PLANS = {"consolidation.trigger": "never"}
+WORK = {
+    "deeprmsa in ideal": Work(40, 60_000, "deeprmsa", {}),
+    "  with result files": Work(10, 120_000, "deeprmsa", {}, "files"),
+    "  with a plug-in": Work(4, 40_000, "deeprmsa", {"provisioning.policy": "first-free"}),
+    "  as Gymnasium steps": Work(4, 20_000, "deeprmsa", {}, "steps"),
+    "blocking in ideal, first-fit": Work(
+        5, 100_000, "blocking", NO_PLANS | {"provisioning.policy": "first-fit"}
+    ),
+    "blocking in ideal, least-cost": Work(
+        5, 40_000, "blocking", NO_PLANS | {"provisioning.policy": "least-cost"}
+    ),
+    "NSFNET in ideal": Work(4, 600_000, "paper", CASE),
+    "NSFNET in sim": Work(1.2, 6000, "paper", CASE, "sim"),
+    "gmpls in sim": Work(1.2, 300, "gmpls", NO_PLANS, "sim"),
+}
+
+
+def rate(work, requests):
+    """Requests per CPU-second, from the call to its results."""
+    settings = work.settings | {"traffic.demands": requests, "traffic.warmup": 0, "output.report": False}
+    if work.how == "steps":
+        return step_rate(work.scenario, settings)
     with tempfile.TemporaryDirectory() as folder:
-        settings = CASE | {"traffic.demands": requests, "provisioning.policy": policy}
+        transport, out = "sim" if work.how == "sim" else "ideal", folder if work.how == "files" else None
         started = time.process_time()
-        lambdaplane.run(transport=transport, settings=settings, out=folder if files else None)
+        lambdaplane.run(work.scenario, transport=transport, settings=settings, out=out)
         return requests / (time.process_time() - started)
 
 
-def step_rate(steps):
+def step_rate(scenario, settings):
     import gymnasium
 
-    env = gymnasium.make(
-        "lambdaplane.gym:lambdaplane/Provisioning-v0", settings=CASE | {"traffic.demands": steps}
-    )
+    env = gymnasium.make("lambdaplane.gym:lambdaplane/Provisioning-v0", scenario=scenario, settings=settings)
     env.reset(seed=1)
     started = time.process_time()
-    for _ in range(steps):
+    for _ in range(steps := settings["traffic.demands"]):
         env.step(env.unwrapped.action_masks().argmax())
     return steps / (time.process_time() - started)
 
 
-def on_one_core():
+def measure(name, requests):
+    """In a process of its own: get ready, wait for the word, and print a rate."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    mean_interval([0, 1])  # Imports are not part of a rate.
-    rate("ideal", 1)
+    mean_interval([0, 1])  # Imports and compiling are not part of a rate.
+    rate(WORK["NSFNET in ideal"], 200_000)
+    rate(WORK[name], 20)
+    print(flush=True)
+    input()
+    print(rate(WORK[name], int(requests)))
 
 
-def speed():
-    """All cases at once on one core, for about as long, so that a host's changing speed hits all alike."""
-    cases = {
-        "sim": (rate, "sim", 6000),
-        "sim, result files": (rate, "sim", 6000, True),
-        "ideal": (rate, "ideal", 300_000),
-        "ideal, result files": (rate, "ideal", 160_000, True),
-        "ideal, a plug-in": (rate, "ideal", 65_000, False, "emptiest"),
-        "Gymnasium steps": (step_rate, 45_000),
-    }
-    with ProcessPoolExecutor(len(cases), initializer=on_one_core) as pool:
-        running = {name: pool.submit(*case) for name, case in cases.items()}
-    rates = {name: future.result() for name, future in running.items()}
-    sim = max(rates["sim"], rates["sim, result files"])
-    for name, value in rates.items():
-        print(f"{name:22}{value:8.0f} per CPU-second, {value / sim:5.1f} × sim")
+def rates_at_once(name, requests):
+    """For each source tree and its requests. On one core, a host's changing speed hits all alike."""
+    children = [
+        subprocess.Popen(
+            [sys.executable, __file__, "measure", name, str(max(1, round(count)))],
+            env=os.environ | {"PYTHONPATH": str(tree.resolve())},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        for tree, count in requests
+    ]
+    for child in children:
+        child.stdout.readline()
+    for child in children:
+        os.write(child.stdin.fileno(), b"\n")
+    return [float(child.communicate()[0]) for child in children]
+
+
+def speed(*arguments):
+    parser = argparse.ArgumentParser(prog="simulation.py speed")
+    parser.add_argument("--release", type=Path, metavar="FOLDER", help="the source tree of a release")
+    parser.add_argument("--scale", type=float, default=1, help="a factor on each run's length")
+    parser.add_argument("--only", default="", metavar="WORD", help="only the rows with this in their name")
+    options = parser.parse_args(arguments)
+    if options.release and not (options.release / "lambdaplane" / "__init__.py").is_file():
+        parser.error(f"{options.release} has no package lambdaplane")
+    print(
+        f"{'Requests per CPU-second':32}{'Now':>10}"
+        + f"{'Release':>10}{'Times':>8}{'Target':>8}" * bool(options.release)
+    )
+    for name, work in WORK.items():
+        if options.only in name:
+            count = work.requests * options.scale
+            requests = [(Path(lambdaplane.__file__).parents[1], count * work.target)]
+            now, *before = rates_at_once(name, requests + [(options.release, count)] * bool(options.release))
+            beside = "".join(f"{it:10,.0f}{now / it:8.1f}{work.target:8}" for it in before)
+            print(f"{name:32}{now:10,.0f}{beside}", flush=True)
 
 
 def peak_megabytes(requests):
-    rate("ideal", requests)
+    """As a sweep runs it, which keeps no tables."""
+    from lambdaplane.scenarios.loader import load_scenario
+    from lambdaplane.studies.runner import checked_workload, idealise, record_run
+
+    scenario = load_scenario("deeprmsa", [f"traffic.demands={requests}"])
+    record_run(checked_workload(scenario, "ideal"), idealise)
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def memory():
-    for requests in (100_000, 10_000_000):
+def memory(millions=100):
+    for requests in (1_000_000, int(millions) * 1_000_000):
         with ProcessPoolExecutor(1) as fresh:
             print(f"{requests:,} requests in ideal: {fresh.submit(peak_megabytes, requests).result():.0f} MB")
 
@@ -128,4 +192,5 @@ def erlang(transport="sim"):
 
 
 if __name__ == "__main__":
-    {"speed": speed, "memory": memory, "blocking": blocking, "erlang": erlang}[sys.argv[1]](*sys.argv[2:])
+    commands = speed, measure, memory, blocking, erlang
+    {command.__name__: command for command in commands}[sys.argv[1]](*sys.argv[2:])

@@ -25,11 +25,11 @@ async def test_signalling_beside_the_relay():
 
 
 def test_the_transports_speeds():
-    """In a process of its own, since the module registers a policy."""
-    rates = "rate('sim', 50, files=True), rate('ideal', 50, policy='emptiest'), step_rate(50)"
-    command = [sys.executable, "-c", f"from simulation import rate, step_rate; print({rates})"]
-    sim, ideal, steps = map(float, subprocess.check_output(command, cwd=optimiser.HERE).split())
-    assert measured(sim, ideal, steps)
+    """This tree stands in for the release."""
+    command = [sys.executable, optimiser.HERE / "simulation.py", "speed", "--scale", "0.001"]
+    _, *rows = subprocess.check_output([*command, "--release", optimiser.HERE.parent], text=True).splitlines()
+    assert len(rows) == 9
+    assert measured(*(float(cell.replace(",", "")) for row in rows for cell in row.split()[-4:]))
 
 
 def test_reading_a_trace(tmp_path):

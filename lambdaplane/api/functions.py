@@ -6,7 +6,7 @@ running, as in a notebook.
 """
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -39,12 +39,12 @@ class Results:
     state: State
     plans: tuple[Plan, ...]
     folder: Path | None
-    _tables: Callable[[], Path] | None = field(default=None, repr=False, compare=False)
+    _tables: ScratchTables | None = field(default=None, repr=False, compare=False)
 
     def table(self, name: str) -> "DataFrame":
         """A result table, such as "demands", whether or not the run wrote files. It needs pandas."""
         if self._tables:
-            return read_frame(self._tables(), name)
+            return read_frame(self._tables, name)
         if self.folder is None:
             raise InputError("these results have no tables")
         return read_frame(self.folder, name)
@@ -76,7 +76,7 @@ def run(
         recorder.history.on_plan = plans.append
 
     tables = None if folder else ScratchTables()
-    scratch = tables() if tables else None
+    scratch = tables.path if tables else None
     finished = record_run(workload, play, folder, keep_plans, scratch, force=force, inputs=[Path(scenario)])
     return Results(finished.summary, finished.state, tuple(plans), folder, tables)
 

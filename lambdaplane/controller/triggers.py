@@ -1,9 +1,27 @@
 """When to consolidate."""
 
+from math import inf
+from typing import NamedTuple
+
 from lambdaplane.network.book import Book
 from lambdaplane.protocols.messages import Arrived
 from lambdaplane.scenarios import schema
 from lambdaplane.scenarios.schema import Consolidation, Trigger
+
+
+class Leeway(NamedTuple):
+    """Limits within which no arrival starts a consolidation or an extension."""
+
+    arrivals: float = inf
+    #: The channels and the external fragmentation that an arrival may leave.
+    capacity: float = inf
+    fragmentation: float = inf
+    may_block: bool = True
+
+    @property
+    def depends_on_answers(self) -> bool:
+        """Whether it takes more than counting arrivals to know if the limits are kept."""
+        return self != Leeway(self.arrivals)
 
 
 def extended(extension: schema.Extension, book: Book) -> int:
@@ -45,6 +63,23 @@ class Triggers:
         if started and "arrivals" in fired and not self._settings.makes_room(started):
             self._arrivals = 0
         return started
+
+    def leeway(self, book: Book, extension: schema.Extension) -> Leeway:
+        """How far arrivals may go without `on_arrival`. The hold-off is not counted on."""
+        settings, in_force = self._settings, self._in_force
+        free_below = settings.free_below if "free-capacity" in in_force else 0.0
+        if not self.automatic and extension.step and book.slots < extension.max_wavelengths:
+            free_below = extension.free_below
+        return Leeway(
+            settings.every - self._arrivals - 1 if "arrivals" in in_force else inf,
+            book.channels * (1 - free_below) - 0.5 if free_below else inf,  # The half is against rounding.
+            settings.fragmentation_above if "fragmentation" in in_force else inf,
+            "blocking" not in in_force,
+        )
+
+    def pass_over(self, arrivals: int) -> None:
+        """So many arrivals have kept within the leeway."""
+        self._arrivals += arrivals
 
     def on_tick(self, time: float) -> Trigger | None:
         """The interval has passed."""

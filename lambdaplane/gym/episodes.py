@@ -1,7 +1,6 @@
 """What the environments have in common: an episode is a scenario's traffic."""
 
 import warnings
-from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import gymnasium
@@ -14,8 +13,6 @@ from lambdaplane.gym.encoding import Mask, Observation
 from lambdaplane.network.state import State
 from lambdaplane.protocols import observations
 from lambdaplane.protocols.messages import Outcome, Report
-from lambdaplane.runtime.observer import PlainChange
-from lambdaplane.runtime.placed import Placed
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.workload import Workload, prepare
 
@@ -56,10 +53,6 @@ class Unrecorded:
 
     unaudited = False
 
-    @property
-    def bulk(self) -> Self:
-        return self
-
     def answered(self, time: float, arrival: Arrival, outcome: Outcome) -> Outcome:
         return outcome
 
@@ -67,7 +60,4 @@ class Unrecorded:
     def observe(self, time: float, observation: observations.Observation) -> None: ...
     def audited(self, time: float, state: State, seeking_backup: frozenset[str]) -> None: ...
     def inspected(self, time: float, reports: list[Report], missing: list[str]) -> None: ...
-    def reached(self, time: float) -> None: ...
     def warn(self, message: str) -> None: ...
-    def take(self, changes: Sequence[PlainChange]) -> None: ...
-    def finish(self, remaining: Iterable[Placed]) -> None: ...

@@ -1,8 +1,9 @@
 """How broken up the free spectrum is. Free slots are bit masks, of one fibre or of a whole route."""
 
 from collections.abc import Collection
-from functools import lru_cache
+from functools import lru_cache, reduce
 from math import fsum, log
+from operator import add
 
 from msgspec import Struct
 
@@ -20,12 +21,12 @@ def fragmentation(free: int, slots: int) -> Fragmentation:
     if not free:
         return Fragmentation()
     lengths = [*map(len, f"{free:b}".replace("0", " ").split())]
-    entropy = sum(map(_entropies(slots).__getitem__, lengths))
+    entropy = reduce(add, map(entropies(slots).__getitem__, lengths))  # `sum` rounds by Python's version.
     return Fragmentation(1 - max(lengths) / free.bit_count(), entropy)
 
 
 @lru_cache(8)
-def _entropies(slots: int) -> list[float]:
+def entropies(slots: int) -> list[float]:
     """What a free run of each length adds."""
     return [0.0, *(length / slots * log(slots / length) for length in range(1, slots + 1))]
 

@@ -1,10 +1,15 @@
 """The share of their time for which lightpaths are dark."""
 
 from math import inf
+from typing import TYPE_CHECKING
 
+from lambdaplane.results.statistics import added
 from lambdaplane.results.window import Window
 from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.scenarios.schema import Scenario
+
+if TYPE_CHECKING:
+    from lambdaplane.scenarios.batches import Floats
 
 _HARMLESS = ("wait", "consolidate")
 
@@ -26,6 +31,12 @@ class Availability:
     def add_life(self, start: float, end: float) -> None:
         """A lightpath was wanted between these times."""
         self._lifetime += self._measured(start, end)
+
+    def add_lives(self, starts: "Floats", ends: "Floats") -> None:
+        """The same for many."""
+        if self._window.warmed_up < inf:
+            lives = ends.clip(max=self._until) - starts.clip(min=self._window.warmed_up)
+            self._lifetime = added(self._lifetime, lives.clip(min=0.0))
 
     def add_outage(self, start: float, end: float) -> None:
         """A lightpath was dark between these times."""

@@ -1,8 +1,10 @@
 """Follows each lightpath's light through the switches' cross-connects, to see whether it gets through."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
+from typing import TYPE_CHECKING
 
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.network.state import Leg, Lightpath
@@ -23,6 +25,10 @@ from lambdaplane.results.summary import Recovery
 from lambdaplane.results.window import Window
 from lambdaplane.scenarios.schema import Scenario
 
+if TYPE_CHECKING:
+    from lambdaplane.runtime.stretch import Stretch
+    from lambdaplane.scenarios.batches import Floats
+
 
 @dataclass(slots=True)
 class _Service:
@@ -40,6 +46,14 @@ class _Service:
     cuts: int = 0
     interruptions: int = 0
     steps: int = 0
+
+    def past(self, fate: str, end: float) -> Sequence[object]:
+        """Its cells in lightpaths.csv, from `fate` on."""
+        unavailability = self.downtime / (end - self.start) if self.downtime else 0
+        return fate, self.steps, self.interruptions, self.cuts, round(self.downtime, 6), unavailability
+
+
+_UNEVENTFUL = _Service(Lightpath("", "", ""), 0.0).past("departed", 0.0)
 
 
 class DataPlane:
@@ -136,6 +150,21 @@ class DataPlane:
         service.steps += event.kind == "step"
         self._follow(time, service)
 
+    def on_stretch(self, stretch: "Stretch") -> tuple["Floats", list[Sequence[object]]]:
+        """Lightpaths came and went while all had light. Return the `starts` and `pasts` of `StretchRows`."""
+        (demands, ends), times = stretch.departures, stretch.arrivals.times
+        gone, earlier = [self._services.pop(name) for name in stretch.gone], demands < 0
+        starts = ends.copy()
+        starts[earlier], starts[~earlier] = [service.start for service in gone], times[demands[~earlier]]
+        self._availability.add_lives(starts, ends)
+        pasts = []
+        for service, end in zip(gone, ends[earlier].tolist(), strict=True):
+            self._downtime += service.downtime
+            pasts.append(service.past("departed", end))
+        for place, lightpath in stretch.staying.items():
+            self._services[lightpath.id] = _Service(lightpath, float(times[place]))
+        return starts, [*pasts, _UNEVENTFUL]
+
     def on_switched(self, time: float, event: Switched) -> None:
         """An ingress moved a lightpath's traffic."""
         self._catch_up(time)
@@ -220,20 +249,8 @@ class DataPlane:
         end = min(time, service.wanted_until)
         self._downtime += service.downtime
         self._availability.add_life(service.start, end)
-        unavailability = service.downtime / (end - service.start) if service.downtime else 0
-        self._write_life(
-            (
-                as_text(service.lightpath.id),
-                f"{service.start:.6f}",
-                f"{gone_at:.6f}",
-                fate,
-                service.steps,
-                service.interruptions,
-                service.cuts,
-                round(service.downtime, 6),
-                unavailability,
-            )
-        )
+        times = f"{service.start:.6f}", f"{gone_at:.6f}"
+        self._write_life((as_text(service.lightpath.id), *times, *service.past(fate, end)))
 
     def _add_outage(self, service: _Service, start: float, end: float) -> None:
         end = min(end, service.wanted_until)

@@ -2,13 +2,18 @@
 
 from collections import Counter
 from math import fsum
+from typing import TYPE_CHECKING
 
 from lambdaplane.network.book import Book
 from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.network.state import Demand
 from lambdaplane.protocols.messages import Outcome
 from lambdaplane.results.folder import Folder
+from lambdaplane.results.statistics import added
 from lambdaplane.results.summary import AtRate, Flexible, Legs
+
+if TYPE_CHECKING:
+    from lambdaplane.runtime.stretch import Stretch
 
 _MOST_RATES = 128  # In the summary, and so in a sweep's columns.
 
@@ -47,6 +52,21 @@ class FlexibleRecord:
         for legs, leg in (self._working, served.working), (self._backup, served.backup):
             if leg:
                 legs[leg.modulation] += 1
+
+    def on_stretch(self, stretch: "Stretch") -> None:
+        """Measure and count many demands."""
+        counted, answers, rates = (
+            stretch.counted,
+            stretch.answers,
+            [it or 0.0 for it in stretch.arrivals.rates],
+        )
+        self._samples += len(rate := stretch.arrivals.rate[counted])
+        self._external = added(self._external, answers["external"][counted])
+        self._entropy = added(self._entropy, answers["entropy"][counted])
+        self._offered += stretch.tally(rate, rates)
+        self._blocked += stretch.tally(rate[answers["refusal"][counted] > 0], rates)
+        for legs, numbers in zip((self._working, self._backup), stretch.legs["modulation"].T, strict=True):
+            legs.update(stretch.tally(numbers[counted], stretch.modulations))
 
     def finish(self) -> Flexible:
         """Write the blocking of each rate, and sum up."""

@@ -1,10 +1,11 @@
 """A run's result folder."""
 
 import csv
-from collections.abc import Callable, Sequence
+import pickle
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import BinaryIO, Protocol, TextIO
 
 from lambdaplane.errors import InputError
 from lambdaplane.results.claims import Contents, remove
@@ -38,6 +39,28 @@ RESULTS = (
     "report.html",
 )
 RUN = Contents(RESULTS, marks=("summary.json", "demands.csv"))
+
+
+_WAITING = "rows.pickle"
+
+
+class Rows(Protocol):
+    """Many rows of several tables."""
+
+    def text(self, table: str) -> Iterator[bytes]:
+        """Those of one table, as CSV."""
+
+
+def table_text(table: Path) -> Iterator[bytes]:
+    """A table with the rows that were left waiting. It unpickles, so the folder must be our temporary one."""
+    with table.open("rb") as file:
+        if (path := table.with_name(_WAITING)).exists():
+            with path.open("rb") as waiting:
+                while waiting.peek(1):
+                    places, rows = pickle.load(waiting)
+                    yield file.read(places[table.name] - file.tell())
+                    yield from rows.text(table.name)
+        yield file.read()
 
 
 def fresh_path(parent: Path, name: str) -> Path:
@@ -77,9 +100,17 @@ class Folder:
         write(columns.split())
         return write
 
-    def append(self, name: str, lines: str) -> None:
-        """Add rows that are already CSV to a file that `sheet` has begun."""
-        self._sheets[name].write(lines)
+    def add(self, rows: Rows) -> None:
+        """Add rows to the files that `sheet` has begun. With no path, their text waits for `table_text`."""
+        for file in self._sheets.values():
+            file.flush()
+        if self.path:
+            for name, file in self._sheets.items():
+                file.buffer.writelines(rows.text(name))
+        elif self.tables:
+            with (self.tables / _WAITING).open("ab") as waiting:
+                places = {name: file.buffer.tell() for name, file in self._sheets.items()}
+                pickle.dump((places, rows), waiting, pickle.HIGHEST_PROTOCOL)
 
     def binary(self, name: str) -> BinaryIO | None:
         """Begin any other file."""

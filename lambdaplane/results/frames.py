@@ -1,5 +1,6 @@
 """Result tables as pandas DataFrames, also for a run that has no folder."""
 
+import io
 import os
 import shutil
 import tempfile
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.names import quoted
 from lambdaplane.files.spreadsheet import from_text
+from lambdaplane.results.folder import table_text
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -39,9 +41,6 @@ class ScratchTables:
         for name, content in (files or {}).items():
             (self.path / name).write_bytes(content)
 
-    def __call__(self) -> Path:
-        return self.path
-
     def __reduce__(self) -> tuple[Any, ...]:
         return ScratchTables, ({file.name: file.read_bytes() for file in self.path.iterdir()},)
 
@@ -55,16 +54,18 @@ def require_pandas() -> Any:
     return pandas
 
 
-def read_frame(folder: Path, name: str) -> "DataFrame":
+def read_frame(folder: Path | ScratchTables, name: str) -> "DataFrame":
     """One of a folder's CSV files. An empty cell, which is a figure that is undefined, becomes NaN."""
     pd = require_pandas()
-    tables = {file.stem: file for file in sorted(folder.glob("*.csv"))}
+    path = folder if isinstance(folder, Path) else folder.path
+    tables = {file.stem: file for file in sorted(path.glob("*.csv"))}
     if (file := tables.get(name.removesuffix(".csv"))) is None:
         hint = suggestion(name[:80], tables) or f"; the tables are {', '.join(tables)}"
         raise InputError(f"there is no table {quoted(name)}{hint}")
     types = dict.fromkeys(_TEXT, str)
+    text = file if isinstance(folder, Path) else io.BytesIO(b"".join(table_text(file)))
     frame = pd.read_csv(
-        file, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip"
+        text, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip"
     )
     for column in frame.columns.intersection(list(_TEXT)):
         frame[column] = frame[column].map(from_text, na_action="ignore")

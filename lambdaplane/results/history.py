@@ -1,6 +1,7 @@
 """The network's lightpaths over time: capacity, executed plans, and the phases of its life."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from msgspec.structs import astuple, replace
 
@@ -18,6 +19,9 @@ from lambdaplane.results.folder import Folder
 from lambdaplane.results.origins import OriginAccounts
 from lambdaplane.results.summary import Consolidations, Spectrum
 from lambdaplane.scenarios.schema import Scenario
+
+if TYPE_CHECKING:
+    from lambdaplane.runtime.stretch import Stretch
 
 
 class History:
@@ -84,13 +88,21 @@ class History:
             self._capacity_sum += self.capacity
             self._wavelength_sum += self.book.slots
 
-    def count(self, warmups: int, samples: int, capacity_sum: int, peak: int) -> None:
-        """Count arrivals in bulk, with the sum of the capacities that those after the warm-up found."""
-        self._arrivals += warmups + samples
-        self._samples += samples
-        self._capacity_sum += capacity_sum
-        self._wavelength_sum += samples * self.book.slots
-        self._peak = max(self._peak, peak)
+    def on_stretch(self, stretch: "Stretch") -> None:
+        """Lightpaths came and went, and nothing else happened."""
+        found = stretch.answers["capacity"][stretch.counted]
+        self._arrivals += len(stretch.arrivals)
+        self._samples += len(found)
+        self._capacity_sum += int(found.sum(dtype="i8"))
+        self._wavelength_sum += len(found) * self.book.slots
+        self._peak = max(self._peak, int(stretch.changes["capacity"].max()))
+        if self.flexible:
+            self.flexible.on_stretch(stretch)
+        for name in stretch.gone:
+            self.book.remove(name)
+            del self._orders[name]
+        for place, lightpath in stretch.staying.items():
+            self.put(lightpath, stretch.arrivals.first + place)
 
     def put(self, lightpath: Lightpath, order: int) -> None:
         """Take in a lightpath's legs."""

@@ -1,16 +1,20 @@
 """Turns what the recorder sees into the events of the stored stream."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from lambdaplane.network.book import Book
+from lambdaplane.network.view import View
 from lambdaplane.protocols.messages import Outcome
 from lambdaplane.protocols.observations import Changed, Observation, PlanStarted, Struck, Switched, Unwanted
 from lambdaplane.protocols.origins import START, Origins, only
 from lambdaplane.results.event_log import EventLog, Rank
 from lambdaplane.results.events import Answered, Found, Offered, happening
-from lambdaplane.runtime.observer import PlainChange
 from lambdaplane.runtime.origins import Faults
 from lambdaplane.scenarios.arrivals import Arrival
+
+if TYPE_CHECKING:
+    from lambdaplane.runtime.stretch import Stretch
 
 
 class Narrator:
@@ -86,29 +90,22 @@ class IdealNarrator(Narrator):
         recovering = type(observation) is Switched or getattr(observation, "kind", "") in ("repair", "lost")
         super().observe(time, observation, self._fault if recovering else self._latest)
 
-    def take(self, changes: Sequence[PlainChange]) -> None:
-        """Tell of plain traffic, which comes in batches and after the fact. This keeps the book itself."""
-        if self.log.crowded >= Rank.TROUBLED:
-            arrivals = sum(arrival is not None for _, arrival, _, _ in changes)
-            self.log.pass_over("demand", arrivals)
-            self.log.pass_over("departure", len(changes) - arrivals)
-            return
-        for time, arrival, served, _ in changes:
-            if arrival:
-                self.offered(time, arrival)
-            if isinstance(served, str):
-                assert arrival
-                self.answered(time, arrival, Outcome(reason=served))
-                continue
-            lightpath = served.lightpath
-            self.observe(time, Changed("arrival" if arrival else "departure", lightpath, served.order), START)
-            if arrival:
-                self._book.put(lightpath)
-                self.answered(time, arrival, Outcome(lightpath))
-            else:
-                self._book.remove(lightpath.id)
-
-    def for_batches(self) -> "IdealNarrator":
-        """One with a book of its own, for `take`."""
-        book = self._book
-        return IdealNarrator(self.log, Book(book.router, book.slots, book.sharing_threshold), self._down)
+    def on_stretch(self, stretch: "Stretch") -> None:
+        """Tell of the blocked demands whose spectra a stretch has. Nothing else in it has room any more."""
+        told = stretch.blocked[: len(stretch.spectra)]
+        self.log.pass_over("demand", len(stretch.arrivals) - len(told))
+        self.log.pass_over("departure", len(stretch.changes) - len(stretch.arrivals))
+        view = View(self._book.router, self._book.slots)
+        for place, arrival, spectrum in zip(
+            told, stretch.arrivals.arrivals(told), stretch.spectra, strict=True
+        ):
+            name, time = arrival.demand.id, arrival.time
+            origins, (reason, detail) = (
+                only("demand", name),
+                stretch.refusals[stretch.answers[place]["refusal"]],
+            )
+            self.log.add(time, origins, Offered(arrival))
+            for fibre, (taken, reserved) in enumerate(zip(*map(stretch.masks, spectrum), strict=True)):
+                view.put_fibre(fibre, taken, reserved)
+            self.log.add(time, origins, Found.of(view, 0))
+            self.log.add(time, origins, Answered(name, Outcome(reason=reason, detail=detail)))

@@ -1,7 +1,7 @@
 """What became of each demand."""
 
 from collections import Counter, deque
-from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.network.state import Leg
@@ -10,6 +10,9 @@ from lambdaplane.results.folder import Folder
 from lambdaplane.results.statistics import BatchMeans, Durations
 from lambdaplane.results.summary import Demands
 from lambdaplane.scenarios.arrivals import Arrival
+
+if TYPE_CHECKING:
+    from lambdaplane.runtime.stretch import Stretch
 
 _COLUMNS = (
     "id time source target protection max_unavailability holding warmup outcome reason setup_s crankbacks "
@@ -26,7 +29,7 @@ class Outcomes:
     ) -> None:
         """`demands` will count; 0 if not known. With `details`, a last column names blocking risks."""
         self._signalled = signalled
-        self._details = details
+        self.details = details
         self._folder = folder
         self._write = folder.sheet("demands.csv", _COLUMNS + _BLOCK_COLUMNS * flexible + " detail" * details)
         self._flexible = flexible
@@ -52,14 +55,15 @@ class Outcomes:
         while self._waiting and self._waiting[0].demand.id in self._answers:
             self._record(self._waiting.popleft())
 
-    def count(self, warmups: int, reasons: Sequence[str | None]) -> None:
-        """Count demands in bulk: some of the warm-up, and the others, each with any reason for blocking."""
-        for trial, reason in enumerate(reasons, self.offered):
-            if reason:
-                self._batches.hit(trial, reason)
-                self._reasons[reason] += 1
-        self.seen += warmups + len(reasons)
-        self.offered += len(reasons)
+    def on_stretch(self, stretch: "Stretch") -> None:
+        """Count many demands, each of which was answered at once."""
+        refusals = stretch.answers["refusal"][stretch.counted]
+        for number, (reason, _) in enumerate(stretch.refusals):
+            if reason and len(trials := (refusals == number).nonzero()[0] + self.offered):
+                self._batches.hit_all(trials, reason)
+                self._reasons[reason] += len(trials)
+        self.seen += len(stretch.arrivals)
+        self.offered += len(refusals)
         self._accepted = self.offered - self._reasons.total()
 
     def finish(self, lost: int, *, complete: bool) -> Demands:
@@ -105,7 +109,7 @@ class Outcomes:
         working, backup = (served.working, served.backup) if served else (None, None)
         blocks = [demand.gbps, *_block_cells(working), *_block_cells(backup)] if self._flexible else []
         if outcome is None:
-            self._write([*row, "unanswered", *[None] * 8, *blocks, *[None] * self._details])
+            self._write([*row, "unanswered", *[None] * 8, *blocks, *[None] * self.details])
             return
         row += [
             "accepted" if served else "blocked",
@@ -114,7 +118,7 @@ class Outcomes:
             outcome.crankbacks if self._signalled else None,
             int(outcome.retried),
         ]
-        self._write([*row, *_cells(working), *_cells(backup), *blocks, *[outcome.detail] * self._details])
+        self._write([*row, *_cells(working), *_cells(backup), *blocks, *[outcome.detail] * self.details])
 
     def _count(self, outcome: Outcome) -> None:
         self._crankbacks += outcome.crankbacks

@@ -4,7 +4,8 @@ import logging
 import time as wall
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from math import inf
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec.structs import replace
 
@@ -18,11 +19,10 @@ from lambdaplane.protocols.observations import Changed, Counted, Observation
 from lambdaplane.protocols.origins import NOTHING, START, Origins, only
 from lambdaplane.protocols.picture import reported_state
 from lambdaplane.results import events
-from lambdaplane.results.bulk import BulkRecord
 from lambdaplane.results.dataplane import DataPlane
 from lambdaplane.results.diagnosis import Diagnosis
 from lambdaplane.results.documents import write_document
-from lambdaplane.results.event_log import EventLog
+from lambdaplane.results.event_log import EventLog, Rank
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.history import History
 from lambdaplane.results.narration import IdealNarrator, Narrator
@@ -40,6 +40,9 @@ from lambdaplane.verifier.audit import audit, broken_rules, seekers_of_backups
 from lambdaplane.verifier.rules import violations
 from lambdaplane.wire.capture import PcapWriter
 from lambdaplane.wire.ip import ProtocolName
+
+if TYPE_CHECKING:
+    from lambdaplane.runtime.stretch import Stretch
 
 _DETAILS = 50  # Violations spelled out in a summary.
 _BEGINNINGS = frozenset((observations.Unwanted, observations.Struck, observations.PlanStarted))
@@ -81,13 +84,6 @@ class Recorder:
         self.data_plane = DataPlane(scenario, topology, folder, window, switched=signalled)
         self._narrator = narrator = self._begin_stream(scenario.output.events)
         self.listening = signalled and narrator is not None
-        self.bulk = BulkRecord(
-            self._outcomes,
-            self.history,
-            self.data_plane,
-            folder,
-            narrator if isinstance(narrator, IdealNarrator) else None,
-        )
         self._diagnosis = Diagnosis(self.history.book)
         self._samples = Samples(window)
         self._queues = Queues(scenario.delays, topology.names, folder, window)
@@ -213,9 +209,37 @@ class Recorder:
         self._findings += map(str, audit(self._reported(), reports))
         self._findings += [f"missing: the agent {name} did not report" for name in missing]
 
-    def reached(self, time: float) -> None:
-        """The run has come this far."""
-        self._time = time
+    @property
+    def takes_stretches(self) -> bool:
+        """Whether the stored stream can do without each demand that is served."""
+        return self._narrator is None or self._narrator.log.crowded >= Rank.SERVED
+
+    @property
+    def wants_spectra(self) -> bool:
+        """Whether the stored stream has room for blocked demands."""
+        return self._narrator is not None and self._narrator.log.crowded < Rank.TROUBLED
+
+    def played(self, stretch: "Stretch") -> None:
+        """Many demands came and went in `ideal`, and nothing else happened."""
+        from lambdaplane.results.stretch_rows import StretchRows
+
+        batch = stretch.arrivals
+        self._time = float(stretch.changes["time"][-1])
+        self._any_leaves |= bool((batch.holdings < inf).any())
+        for time, warmup in batch.turns():
+            self._window.on_arrival(time, warmup=warmup)
+            if not warmup:
+                self._window.on_settled(time)
+        for place, sample in stretch.samples:
+            if not batch.warmups[place]:
+                self._samples.add(sample)
+        if isinstance(self._narrator, IdealNarrator):
+            self._narrator.on_stretch(stretch)
+        self._outcomes.on_stretch(stretch)
+        self.history.on_stretch(stretch)
+        lives, flexible = self.data_plane.on_stretch(stretch), self.history.flexible is not None
+        slots, details = self.history.book.slots, self._outcomes.details
+        self._folder.add(StretchRows(stretch, *lives, slots, flexible=flexible, details=details))
 
     def audited(self, time: float, state: State, seeking_backup: frozenset[str]) -> None:
         """Check the state of a network that has no agents to inspect."""

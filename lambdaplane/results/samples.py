@@ -28,8 +28,12 @@ class Samples:
     def on_measured(self, time: float, sample: Measured) -> None:
         """An algorithm has taken a sample."""
         if self._counted.get(sample.demand, self._window.open):
-            self._sums[sample.name] += sample.value
-            self._counts[sample.name] += 1
+            self.add(sample)
+
+    def add(self, sample: Measured) -> None:
+        """Take a sample that counts."""
+        self._sums[sample.name] += sample.value
+        self._counts[sample.name] += 1
 
     def means(self) -> dict[str, float]:
         """By name, in alphabetical order."""

@@ -4,10 +4,16 @@ import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from statistics import fmean, stdev
+from typing import TYPE_CHECKING, Any
 
 from lambdaplane.results.summary import Percentiles
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from lambdaplane.scenarios.batches import Floats
 
 _BATCHES = 20
 
@@ -21,6 +27,13 @@ def mean_interval(samples: Sequence[float]) -> tuple[float, float] | None:
     mean = fmean(samples)
     half = float(stdtrit(len(samples) - 1, 0.975)) * stdev(samples) / math.sqrt(len(samples))
     return mean - half, mean + half
+
+
+def added(total: float, values: "Floats") -> float:
+    """A total with these added one by one, so that it is rounded alike however they are batched."""
+    sums = values.copy()
+    sums[:1] += total
+    return float(sums.cumsum()[-1]) if len(sums) else total
 
 
 class Durations:
@@ -60,6 +73,13 @@ class BatchMeans:
         """Count an outcome of some kind in a trial, numbered from 0."""
         if trial < self._trials:
             self._hits.setdefault(kind, [0] * _BATCHES)[trial * _BATCHES // self._trials] += 1
+
+    def hit_all(self, trials: "NDArray[Any]", kind: str) -> None:
+        """The same for many trials, in rising order."""
+        hits = self._hits.setdefault(kind, [0] * _BATCHES)
+        before = trials.searchsorted([-(-batch * self._trials // _BATCHES) for batch in range(_BATCHES + 1)])
+        for batch, (low, high) in enumerate(pairwise(before.tolist())):
+            hits[batch] += high - low
 
     def interval(self, kind: str | None = None) -> tuple[float, float] | None:
         """For one kind or for all. There is none with under 10 trials to a batch, or with no hit at all."""

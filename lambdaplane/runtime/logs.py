@@ -13,6 +13,11 @@ def set_verbose(verbose: bool) -> None:
     _level = logging.DEBUG if verbose else logging.WARNING
 
 
+def is_logged(level: int) -> bool:
+    """Whether `log` would write a line of this level."""
+    return level >= _level
+
+
 def log(level: int, event: str, **context: object) -> None:
     """Write one line, if its level is high enough."""
     if level >= _level:

@@ -1,15 +1,16 @@
 """What a runtime tells whoever records a run. Times are emulated seconds since it began."""
 
-from collections.abc import Iterable, Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from lambdaplane.network.state import State
-from lambdaplane.protocols.messages import BlockingReason, Outcome, Report
+from lambdaplane.protocols.messages import Outcome, Report
 from lambdaplane.protocols.observations import Cause, Observation
 from lambdaplane.protocols.origins import NOTHING, Origins
-from lambdaplane.runtime.placed import Placed
 from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.wire.ip import ProtocolName
+
+if TYPE_CHECKING:
+    from lambdaplane.runtime.stretch import Stretch
 
 SEGMENT = "Segment"  # The kind of a TCP segment, which is framing and no message.
 
@@ -76,35 +77,29 @@ class PlayerObserver(Protocol):
         """Something limits what the results mean."""
 
 
-#: When; the arrival, or None for a departure; the lightpath, or why there is none; the capacity afterwards.
-PlainChange = tuple[float, Arrival | None, Placed | BlockingReason, int]
-
-
-class BulkObserver(Protocol):
-    """Sees plain traffic in batches."""
-
-    def take(self, changes: Sequence[PlainChange]) -> None:
-        """These came next."""
-
-    def finish(self, remaining: Iterable[Placed]) -> None:
-        """These lightpaths are up at the end."""
-
-
 class IdealObserver(PlayerObserver, Protocol):
     """Sees what happens in a network with no agents."""
-
-    @property
-    def bulk(self) -> BulkObserver:
-        """For plain traffic, in place of observations."""
-
-    def reached(self, time: float) -> None:
-        """The run has come this far."""
 
     def observe(self, time: float, observation: Observation) -> None:
         """Something happened."""
 
     def audited(self, time: float, state: State, seeking_backup: frozenset[str]) -> None:
         """This is the state, which must obey the rules."""
+
+
+class StretchObserver(IdealObserver, Protocol):
+    """Can be told of many arrivals and departures at once."""
+
+    @property
+    def takes_stretches(self) -> bool:
+        """Whether it can be now."""
+
+    @property
+    def wants_spectra(self) -> bool:
+        """Whether a stretch must have the spectrum that each blocked demand found."""
+
+    def played(self, stretch: "Stretch") -> None:
+        """These came next."""
 
 
 class RunObserver(Observer, PlayerObserver, Protocol):

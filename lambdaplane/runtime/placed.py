@@ -14,7 +14,6 @@ class Placed(Struct, gc=False):
     backup: Route | None
     order: int  # Of arrival.
     moves: int = 0
-    since: float = 0.0
 
     @classmethod
     def of(cls, lightpath: Lightpath, router: Router, order: int, moves: int = 0) -> "Placed":

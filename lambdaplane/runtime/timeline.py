@@ -36,6 +36,14 @@ class Timeline:
         heappush(self._due, (time, _DEPARTURE, self._departures, demand))
         self._departures += 1
 
+    def departures(self) -> dict[str, float]:
+        """When each demand leaves, by its id."""
+        return {what.id: time for time, _, _, what in self._due if isinstance(what, Demand)}
+
+    def next_event(self) -> float:
+        """When the next event or tick is due, which may be never."""
+        return min([time for time, kind, _, _ in self._due if kind != _DEPARTURE], default=inf)
+
     def pop(self, end: float) -> Due | None:
         """Take the next thing that comes before an arrival at `end`. Ticks end with all else."""
         if pending:

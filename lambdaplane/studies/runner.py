@@ -22,8 +22,8 @@ from lambdaplane.results.executed import Consolidation
 from lambdaplane.results.folder import RUN, Folder
 from lambdaplane.results.recorder import Play, Recorder
 from lambdaplane.results.summary import Summary, Transport
+from lambdaplane.runtime.ideal import runs
 from lambdaplane.runtime.ideal.limits import check_ideal
-from lambdaplane.runtime.ideal.network import IdealNetwork
 from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.sim_steps import SimulatedNetwork
 from lambdaplane.scenarios.loader import dump_scenario, with_values
@@ -61,7 +61,7 @@ def simulate(workload: Workload, recorder: Recorder) -> None:
 def idealise(workload: Workload, recorder: Recorder) -> None:
     """Play with no agents."""
     with _fewer_collections():
-        IdealNetwork(workload, recorder).play()
+        runs.play(workload, recorder)
 
 
 @contextmanager

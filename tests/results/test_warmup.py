@@ -13,15 +13,15 @@ HEADER = "time source target holding protection warmup"
 QUIET = {"consolidation.trigger": "never", "signalling.hello": 0, "network.wavelengths": 1}
 
 
-@pytest.mark.parametrize("trigger", ["never", "interval"])  # Recorded in bulk, and one by one.
-def test_the_batches_are_of_the_demands_that_count(trigger, tmp_path):
+@pytest.mark.parametrize("loop", [True, False])
+def test_the_batches_are_of_the_demands_that_count(loop, monkeypatch, tmp_path):
+    monkeypatch.setattr("lambdaplane.runtime.ideal.runs.uses_loop", lambda _: loop)
     (network := tmp_path / "n.csv").write_text("source,target,km\nA,B,10\n", encoding="utf-8")
     # On one channel, a demand that stays for 1.5 s blocks the next.
     blocked = [n % 2 == 1 and n % 7 < 3 for n in range(400)]
     lines = [(n, "A", "B", 1.5 if blocked[n + 1] else 0.5, "none", not 20 <= n < 220) for n in range(399)]
     trace = write_trace(tmp_path / "t.csv", HEADER, lines)
-    settings = QUIET | {"consolidation.trigger": trigger, "consolidation.interval": 1e6}
-    found = lambdaplane.run(transport="ideal", topology=network, trace=trace, settings=settings).summary
+    found = lambdaplane.run(transport="ideal", topology=network, trace=trace, settings=QUIET).summary
     shares = [fmean(blocked[start : start + 10]) for start in range(20, 220, 10)]
     mean, half = fmean(shares), 2.093 * stdev(shares) / 20**0.5
     assert found.demands.blocking == pytest.approx(mean)

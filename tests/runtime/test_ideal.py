@@ -1,7 +1,6 @@
 """`ideal` against lockstep `sim`, Erlang B and its own promises."""
 
 import pickle
-import re
 from random import Random
 
 import pytest
@@ -138,25 +137,6 @@ def test_a_run_without_files_has_the_summary_and_tables_of_one_with(seed, tmp_pa
     assert summaries[0] == summaries[1] and kept.state == bare.state
     copy = pickle.loads(pickle.dumps(bare))
     assert all(kept.table(name).equals(copy.table(name)) for name in ("demands", "capacity", "lightpaths"))
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_plain_traffic_is_recorded_as_observations_would_record_it(seed, tmp_path):
-    """An event, though it does nothing, keeps a run from being recorded in bulk."""
-    values = CHURN | drawn(seed) | {"traffic.warmup": 20, "traffic.demands": 1200 if seed else 220}
-    if not seed:
-        (links := tmp_path / "odd.csv").write_text('a,b,km\n"A,1",=B,5\n=B,"C ""x""",5\n"C ""x""","A,1",5\n')
-        (trace := tmp_path / "trace.csv").write_text(
-            'id,time,source,target,holding\n-1,1,"A,1",=B,2\n"b,c",2,=B,"A,1",\n'
-        )
-        values = CHURN | {"network.topology": str(links), "traffic.trace": str(trace)}
-    for name, events in (("bulk", []), ("observed", [{"time": 0, "action": "wait"}])):
-        lambdaplane.run(transport="ideal", settings=values | {"events": events}, out=tmp_path / name)
-    for file in (tmp_path / "bulk").glob("*.*"):
-        ours, theirs = (
-            re.sub('"wall_time".*', "", it.read_text()) for it in (file, tmp_path / "observed" / file.name)
-        )
-        assert file.name == "scenario.toml" or ours == theirs, file.name
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from lambdaplane.controller.job import Job
-from lambdaplane.controller.triggers import Triggers, extended
+from lambdaplane.controller.triggers import Leeway, Triggers, extended
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Demand, Lightpath, State
@@ -48,6 +48,14 @@ class IdealController:
         waits, slots = trigger == "blocking" and settings.retry_blocked, self._book.slots
         self.consolidate(time, trigger, notice.lightpath.demand if waits else None)
         return bool(self.room) or not settings.makes_room(trigger) or self._book.slots > slots
+
+    def leeway(self) -> Leeway:
+        """How far arrivals may go without `on_arrival`."""
+        return self._triggers.leeway(self._book, self._scenario.extension)
+
+    def pass_over(self, arrivals: int) -> None:
+        """So many arrivals have kept within the leeway."""
+        self._triggers.pass_over(arrivals)
 
     def on_tick(self, time: float) -> None:
         """The trigger's interval has passed."""

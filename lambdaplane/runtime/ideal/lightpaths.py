@@ -1,6 +1,6 @@
 """The lightpaths of an ideal network, and what failures do to them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from math import inf
 
 from lambdaplane.algorithms.provisioner import Provisioner
@@ -55,6 +55,15 @@ class Lightpaths:
         if (self.reverting and self.reverting.pop(name, None) is not None) or self.wanting:
             self._restore(time)
         return True
+
+    def exchange(self, gone: Iterable[str], come: Mapping[int, Lightpath]) -> None:
+        """Take in the net result of many changes, which are on record by other means. `come` is by order."""
+        for name in gone:
+            del self.up[name]
+            self.book.remove(name)
+            self._provisioner.known.pop(name, None)
+        for order, lightpath in come.items():
+            self._put(lightpath, order, 0)
 
     def move(self, time: float, step: Step, plan: str) -> None:
         """Take a step of a plan."""

@@ -13,7 +13,6 @@ from lambdaplane.protocols.observations import Observation, Struck
 from lambdaplane.runtime.equipment import REPAIRS
 from lambdaplane.runtime.ideal.controller import IdealController
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths
-from lambdaplane.runtime.ideal.plain import is_plain, play_plain
 from lambdaplane.runtime.observer import IdealObserver
 from lambdaplane.runtime.timeline import Due, Timeline
 from lambdaplane.scenarios.arrivals import Arrival
@@ -43,16 +42,8 @@ class IdealNetwork:
 
     def play(self) -> None:
         """The whole workload."""
-        if is_plain(self._workload.scenario) and not self._risks.beyond_links:
-            self.now, staying = play_plain(
-                self._workload.arrivals(), self._provisioner, self._book, self._recorder
-            )
-            self._lightpaths.up = {placed.lightpath.id: placed for placed in staying}
-        else:
-            for arrival in self._workload.arrivals():
-                self.advance(arrival.time)
-                self.arrive(arrival)
-            self._catch_up(inf)
+        self._play_arrivals()
+        self._catch_up(inf)
         self.finish()
 
     def advance(self, time: float) -> None:
@@ -128,6 +119,11 @@ class IdealNetwork:
             self.now = max(running)
             self._lightpaths.wait_until(self.now)
         self._recorder.audited(self.now, self.state(), self._lightpaths.seeking_backup())
+
+    def _play_arrivals(self) -> None:
+        for arrival in self._workload.arrivals():
+            self.advance(arrival.time)
+            self.arrive(arrival)
 
     def _answer(
         self, arrival: Arrival, served: Lightpath | BlockingReason, *, retried: bool = False
