@@ -16,6 +16,7 @@ _NEARNESS: tuple[BlockingReason, ...] = (
     "no-wavelength",
     "fragmented",
     "no-backup",
+    "noise",
     "timeout",
     "contention",
     "crankback-limit",

@@ -29,6 +29,7 @@ BlockingReason = Literal[
     "timeout",  # Signalling went unanswered.
     "cancelled",  # It was torn down while being set up.
     "ingress-unreachable",
+    "noise",  # A block was free, but a leg there would break rule 7, for itself or for another.
 ]
 #: What an ingress is doing about a lightpath, or "dark" if it has no power. Only one that is "up" may move.
 Condition = Literal["up", "moving", "repairing", "recovering", "degraded", "failed", "on-backup", "dark"]

@@ -6,7 +6,7 @@ from msgspec import Meta, Struct, field
 
 from lambdaplane.errors import InputError
 from lambdaplane.network.grid import Gbps, Grid, GridKind, Guard
-from lambdaplane.network.optics import MODULATIONS, Modulation
+from lambdaplane.network.optics import MODULATIONS, Coupling, Modulation, Noise
 from lambdaplane.network.paths import Metric
 from lambdaplane.network.plan import Keep
 from lambdaplane.network.ranges import MAX_SLOTS, Lanes, Range, ReachFactor, Terahertz, on_lanes
@@ -75,8 +75,10 @@ STRATEGIES: dict[Strategy, tuple[Literal["all", "recent"], Move]] = {
     "recent-backups": ("recent", "keep-working"),
 }
 
-#: Where each named band starts, in THz. Each is 4 THz wide: 320 slots, or 80 wavelengths.
-BAND_STARTS = {"C": 191.3, "L": 186.3, "S": 196.5}
+#: Where each named band starts, in THz. GNPy's sample amplifiers cover C and L.
+BAND_STARTS = {"C": 191.3, "L": 186.55, "S": 196.5}
+#: The width of a band in slots, of which four make a wavelength. That of any other is 320.
+BAND_SLOTS = {"L": 280}
 USUAL_GBPS = 100.0
 
 Heading = Annotated[str, Meta(min_length=1)]
@@ -142,24 +144,40 @@ class Network(Section, frozen=True):
     reserved: Annotated[
         tuple[Annotated[int, Meta(ge=0, lt=MAX_SLOTS)], ...], doc("Slots that are set aside on every link")
     ] = ()
+    noise: Annotated[Noise, doc("`gnpy`: `actual` takes GSNR from the legs that are there")] = "full"
+    coupling: Annotated[
+        Coupling, doc("`flexible`: h between adjacent lanes, which makes them cores", "1/m")
+    ] = 0.0
+
+    @property
+    def has_budgets(self) -> bool:
+        """Whether rule 7 applies."""
+        return self.noise == "actual" or self.coupling > 0
 
     @property
     def ranges(self) -> tuple[Range, ...]:
         """Each band on each lane. There are none while all slots are one range."""
         if not self.bands and self.lanes == 1:
             return ()
-        usual = 320 if self.grid == "flexible" else 80
+        size = 1 if self.grid == "flexible" else 4
         bands = [Band(name=it) if isinstance(it, str) else it for it in self.bands]
         bands = bands or [Band(name="C", slots=self.slots if self.grid == "flexible" else self.wavelengths)]
         one_lane = [
-            Range(it.name, 0, 0, it.slots or usual, it.start or BAND_STARTS[it.name], it.reach)
+            Range(
+                it.name,
+                0,
+                0,
+                it.slots or BAND_SLOTS.get(it.name, 320) // size,
+                it.start or BAND_STARTS[it.name],
+                it.reach,
+            )
             for it in bands
         ]
         return on_lanes(one_lane, self.lanes)
 
     def spectrum(self, topology: Topology) -> Grid:
         """The grid, with its guard and modulations, and the topology's GSNR if reach comes from GNPy."""
-        layout = self.ranges, tuple(sorted(set(self.reserved)))
+        layout = self.ranges, tuple(sorted(set(self.reserved))), self.noise, self.coupling
         if self.grid == "fixed":
             return Grid("fixed", 1, MODULATIONS, None, *layout)
         if self.reach == "km":

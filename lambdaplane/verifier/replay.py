@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from math import isclose, prod
 
 from msgspec.structs import asdict, replace
@@ -175,6 +175,9 @@ def _check_stages(plan: Plan) -> list[Violation]:
             place = f"batch {stage[0].batch}"
             found = list(_check_steps(network, stage, plan)) or list(_check_overlap(network, stage, plan))
             changed = [new for _, new in network.moves(stage)]
+        replaced = stage.lightpath.id if isinstance(stage, PlanEvent) else None
+        old = (it for it in network.lightpaths.values() if it.id != replaced)
+        found = found or list(network.rules.noise(chain(old, changed), changed))
         network.apply(stage)
         near = network.beside(changed)  # All else was sound, and is as it was.
         if found := found or network.rules.violations(near, need_working=False, need_backup=False):

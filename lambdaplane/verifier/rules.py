@@ -1,7 +1,7 @@
-"""The six rules of a settled state, checked straight from their definitions."""
+"""The seven rules of a settled state, checked straight from their definitions."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from itertools import combinations, pairwise
 from math import log10, prod
 from typing import TypeVar
@@ -11,6 +11,7 @@ from msgspec import Struct
 from lambdaplane.network.optics import Gsnr
 from lambdaplane.network.ranges import Range
 from lambdaplane.network.state import Channel, Leg, Lightpath, State
+from lambdaplane.verifier.noise import Load
 
 _TOLERANCE = 1e-9  # Relative, so that the order of a floating-point sum decides no rule.
 _ROUNDING = 1e-15  # What 1 − ∏(1 − x) can lose.
@@ -21,7 +22,7 @@ _Holders = TypeVar("_Holders", bound=Hashable)
 
 
 class Violation(Struct, frozen=True):
-    """A broken rule: "1" to "6", "protection" for a lightpath's class, or the name of another check."""
+    """A broken rule: "1" to "7", "protection" for a lightpath's class, or the name of another check."""
 
     rule: str
     message: str
@@ -48,9 +49,7 @@ class Rules:
         self._links = {ends: link for link in state.links for ends in ((link.a, link.b), (link.b, link.a))}
         self._groups = {group.name: group.unavailability for group in state.groups}
         self._modulations = {modulation.name: modulation for modulation in state.modulations}
-        self._worst_gsnr = (
-            {(it.source, it.target): it.worst for it in state.gsnr.fibres} if state.gsnr else {}
-        )
+        self._lines = {(it.source, it.target): it for it in state.gsnr.fibres} if state.gsnr else {}
         self._known_risks: dict[tuple[str, ...], dict[_Risk, float]] = {}
 
     def violations(
@@ -65,7 +64,27 @@ class Rules:
             found += own
             if working:
                 sound.append((lightpath, working))
-        return [*found, *self._channels(sound)]
+        return [*found, *self._channels(sound), *self.noise(lightpath for lightpath, _ in sound)]
+
+    def noise(
+        self, lightpaths: Iterable[Lightpath], near: Iterable[Lightpath] | None = None
+    ) -> Iterator[Violation]:
+        """Rule 7 with all these legs lit. If some are `near`, only legs on their links are judged."""
+        if self._state.noise == "full" and not self._state.coupling:
+            return
+        legs = {
+            (f"the {role} leg of {it.id}", leg): None
+            for it in lightpaths
+            for role, leg in (("working", it.working), ("backup", it.backup))
+            if leg and not self._fault(it, leg)
+        }
+        load = Load(self._state, (leg for _, leg in legs))
+        links = {
+            ends for it in near or () for leg in (it.working, it.backup) if leg for ends in leg.fibres(True)
+        }
+        for name, leg in legs:
+            if near is None or not links.isdisjoint(leg.fibres(True)):
+                yield from (Violation("7", f"{name} {fault}") for fault in load.faults(leg))
 
     def alone(
         self, lightpath: Lightpath, need_working: bool, need_backup: bool
@@ -175,7 +194,12 @@ class Rules:
         km = sum(self._links[ends].km for ends in pairwise(leg.path))
         factor = within.reach if (within := self._range(leg)) else 1.0
         if table := self._state.gsnr:
-            if used.gsnr is not None and (gsnr := self._gsnr(leg, table)) < used.gsnr - _TOLERANCE:
+            settled = self._state.noise == "full"  # Or else rule 7 judges it.
+            if (
+                settled
+                and used.gsnr is not None
+                and (gsnr := self._gsnr(leg, table)) < used.gsnr - _TOLERANCE
+            ):
                 yield "reach", f"has a GSNR of {gsnr:.2f} dB, and {used.name} needs {used.gsnr:g} dB"
         elif used.reach is not None and exceeds(km, reach := used.reach * factor):
             yield "reach", f"is {km:g} km long, and {used.name} reaches {reach:g} km"
@@ -192,7 +216,12 @@ class Rules:
 
     def _gsnr(self, leg: Leg, table: Gsnr) -> float:
         slots = table.baud / _GBAUD_PER_SLOT
-        line = prod(1 + slots * 10 ** (-self._worst_gsnr[ends] / 10) for ends in pairwise(leg.path)) - 1
+        within, names = self._range(leg), [band.name for band in table.bands]
+        band = names.index(within.band) if within and within.band in names else None
+        lines = [self._lines[ends] for ends in pairwise(leg.path)]
+        line = (
+            prod(1 + slots * 10 ** (-(it.worst if band is None else it.bands[band]) / 10) for it in lines) - 1
+        )
         return -10 * log10(line / slots + 10 ** (-table.terminals / 10))
 
     def _protection(self, lightpath: Lightpath, working: Leg, need_backup: bool) -> Iterator[Violation]:

@@ -8,6 +8,7 @@ from lambdaplane.agents.books.lsp import Lsp
 from lambdaplane.agents.ingress.provisioning import Attempt, Provisioned
 from lambdaplane.agents.ingress.tunnel import Held, Procedure, Tunnel
 from lambdaplane.algorithms.choices import Choice
+from lambdaplane.algorithms.decider import Decider
 from lambdaplane.network.blocks import bits_in, lowest
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand, Leg, Lightpath
@@ -29,6 +30,8 @@ class Director(NamedTuple):
     wake: Callable[[Tunnel], None]
     #: The rule that a lightpath alone breaks. The ingress answers for that, whoever computed its legs.
     breach: Callable[[Lightpath], str | None]
+    #: Decides while the controller is lost. Under rule 7, it assumes full load.
+    alone: Decider
 
 
 @dataclass(eq=False, slots=True, kw_only=True)
@@ -65,7 +68,7 @@ class DirectedAttempt(Attempt):
             asked.append(request)
             answer = yield from self._ask(request)
             if answer is None:
-                self._directed = False
+                self._directed, self._decider = False, self.director.alone
                 self._knowledge.observe(Counted("routed-by-ingress"))
                 return None
             if len(asked) == 1:

@@ -90,7 +90,10 @@ class Ingress:
         parts = decider, self.knowledge, database, legs, scenario.signalling.crankback_limit
         attempt: Callable[[Tunnel], Attempt] = partial(Attempt, *parts)
         if scenario.provisioning.computed_by == "controller":
-            director = Director(lambda *request: self.ask(*request), tunnels.wake, self._breach)
+            alone = decider
+            if router.grid.has_budgets:
+                alone = Decider(router.on_grid(router.grid.at_full_load), scenario)
+            director = Director(lambda *request: self.ask(*request), tunnels.wake, self._breach, alone)
             attempt = partial(DirectedAttempt, *parts, director=director)
         self._procedures = Procedures(
             router, database, signalling.recovery, tunnels, legs, notices, port, attempt, self._breach

@@ -13,12 +13,15 @@ from typing import Any, NamedTuple
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted
 from lambdaplane.files.text import Warn, fault, parse_json, read_text
-from lambdaplane.network.optics import SLOT_GHZ, FibreGsnr, Gsnr, Modulation, Optics
+from lambdaplane.network.optics import SLOT_GHZ, FibreGsnr, Gsnr, LitBand, Modulation, Optics
 from lambdaplane.network.paths import PathFinder
 from lambdaplane.network.topology import Topology
+from lambdaplane.scenarios.topologies.spans import Comb, with_spans
 
 _LOSS_DB_PER_KM = 0.2
 _SHORTEST_KM, _LONGEST_KM = 0.001, 20_000
+_BANDED_SPAN_KM = 80  # GNPy cuts no spans for several bands. Its sample amplifiers can make up for this.
+_SAMPLE_C_BAND = 191.275, 196.125  # In THz: what the amplifiers of GNPy's usual sample cover.
 _AGREEMENT_DB = 0.1
 _ROUTES_CHECKED = 3
 _NEVER = 1e-20  # No route has as little noise.
@@ -37,11 +40,14 @@ def optics_of(
     equipment: Path | None = None,
     *,
     modes: bool = True,
+    bands: Sequence[LitBand] = (),
+    actual: bool = False,
     warn: Warn = warnings.warn,
 ) -> Optics:
     """Each fibre's GSNR, and the equipment's modes if those are wanted.
 
     `own` has the topology's spans and amplifiers. Without it, every link is standard fibre for GNPy to equip.
+    `bands` are lit in place of the equipment's reference band. `actual` adds the figures for any load.
     """
     try:
         from gnpy.tools import json_io
@@ -50,27 +56,38 @@ def optics_of(
             'network.reach = "gnpy" needs GNPy, which runs on Python 3.11 and 3.12: '
             "pip install 'lambdaplane[gnpy]'"
         ) from None
-    file = equipment or json_io.DEFAULT_EQPT_CONFIG
+    file, (low, high) = equipment or json_io.DEFAULT_EQPT_CONFIG, _SAMPLE_C_BAND
+    for below, above in pairwise(sorted(bands, key=lambda it: it.low)):
+        if above.low < below.high:
+            raise InputError(f"the bands {quoted(below.name)} and {quoted(above.name)} overlap")
+    banded = len(bands) > 1 or any(it.low < low or it.high > high for it in bands)
+    if banded and not equipment:
+        file = file.with_name("eqpt_config_multiband.json")
     document = parse_json(read_text(file), file)  # Our own words on a file that is absent or is no JSON.
     with _blaming(f"{file}: GNPy cannot use this equipment"):
         library = json_io.load_equipment(file)
     found = _modes(library, file, warn) if modes else ()
-    network = own or bare_network(topology)
+    network = own or bare_network(topology, bands if banded else ())
     if any(element.get("type") == "RamanFiber" for element in network.document["elements"]):
         raise InputError(
             "reach from GNPy does not cover a RamanFiber, which needs simulation parameters of its own"
         )
     has_bands = _has_several_bands(document, network)
     note = ", which has several bands" * has_bands
+    if bands:
+        edges = (f"{it.name}, {it.low:g} to {it.high:g} THz" for it in bands)
+        note = f", whose amplifiers must cover the band{'s' * (len(bands) > 1)} {', and '.join(edges)}"
     with _blaming(f"GNPy cannot build the network from the equipment in {file}{note}"):
-        lines = _Lines(network, library)
+        lines = _Lines(network, library, bands)
         gsnr = lines.table(topology)
         lines.confirm(gsnr, topology)
-    if has_bands:
+        if actual:
+            gsnr = lines.with_spans(gsnr)
+    if has_bands and not bands:
         band = library["SI"]["default"]
         warn(
             f"{file}: there are several bands, but only {band.f_min / 1e12:g} to {band.f_max / 1e12:g} THz "
-            "is lit, and every slot gets its GSNR"
+            "is lit, and every slot gets its GSNR; set network.bands to light others"
         )
     return Optics(gsnr, found)
 
@@ -84,24 +101,41 @@ def _has_several_bands(equipment: Any, network: GnpyNetwork) -> bool:
     )
 
 
-def bare_network(topology: Topology) -> GnpyNetwork:
-    """A ROADM at each node, and a standard single-mode fibre each way on each link."""
+def bare_network(topology: Topology, bands: Sequence[LitBand] = ()) -> GnpyNetwork:
+    """A ROADM at each node, and a standard single-mode fibre each way on each link, to carry these bands."""
     uids = {name: f"roadm {number};" for number, name in enumerate(topology.names)}  # None contains another.
     elements: list[dict[str, Any]] = [{"uid": uid, "type": "Roadm"} for uid in uids.values()]
+    design = [{"f_min": _hertz(it.low), "f_max": _hertz(it.high), "spacing": 50e9} for it in bands]
+    for roadm in elements if bands else ():
+        roadm["params"] = {"design_bands": sorted(design, key=lambda it: it["f_min"])}
     chains = []
     for number, link in enumerate(topology.links):
         if link.km > _LONGEST_KM:
             raise InputError(f"the link {link.a}–{link.b} is {link.km:g} km long, too long for GNPy to equip")
         for way, (a, b) in enumerate(((link.a, link.b), (link.b, link.a))):
-            uid = f"fibre {2 * number + way};"
-            params = {
-                "length": max(link.km, _SHORTEST_KM),
-                "length_units": "km",
-                "loss_coef": _LOSS_DB_PER_KM,
-            }
-            elements.append({"uid": uid, "type": "Fiber", "type_variety": "SSMF", "params": params})
-            chains += _connections(uids[a], uid, uids[b])
+            line = _bare_line(f"fibre {2 * number + way};", max(link.km, _SHORTEST_KM), len(bands) > 1)
+            elements += line
+            chains += _connections(uids[a], *(it["uid"] for it in line), uids[b])
     return GnpyNetwork(_with_transceivers({"elements": elements, "connections": chains}), uids)
+
+
+def _bare_line(uid: str, km: float, multiband: bool) -> list[dict[str, Any]]:
+    def fibre(uid: str, km: float) -> dict[str, Any]:
+        params = {"length": km, "length_units": "km", "loss_coef": _LOSS_DB_PER_KM}
+        return {"uid": uid, "type": "Fiber", "type_variety": "SSMF", "params": params}
+
+    if not multiband:
+        return [fibre(uid, km)]
+    spans = math.ceil(km / _BANDED_SPAN_KM)
+    line: list[dict[str, Any]] = []
+    for span in range(spans + 1):
+        line += [fibre(f"{uid} span {span};", km / spans)] if span else []
+        line.append({"uid": f"{uid} amplifier {span};", "type": "Multiband_amplifier"})
+    return line
+
+
+def _hertz(terahertz: float) -> float:
+    return round(terahertz * 1e6) * 1e6
 
 
 def _connections(*uids: str) -> list[dict[str, str]]:
@@ -178,7 +212,7 @@ def _threshold(needed: float, own: float | None, reference: float | None) -> flo
 class _Lines:
     """A designed network, whose elements are GNPy's."""
 
-    def __init__(self, network: GnpyNetwork, library: dict[str, Any]) -> None:
+    def __init__(self, network: GnpyNetwork, library: dict[str, Any], bands: Sequence[LitBand]) -> None:
         from gnpy.core.elements import Transceiver
         from gnpy.tools.json_io import network_from_json
         from gnpy.tools.worker_utils import designed_network
@@ -186,6 +220,10 @@ class _Lines:
         self._library = library
         graph = network_from_json(_with_transceivers(network.document), library)
         graph, self._request, _ = designed_network(library, graph)
+        self._bands = tuple(bands)
+        self._comb = Comb(self._request, bands)
+        if bands:
+            self._request.initial_spectrum = self._comb.carriers()
         by_uid = {str(element.uid).strip(): element for element in graph}
         self._nodes = {name: by_uid[uid] for name, uid in network.uids.items()}
         names = {element: name for name, element in self._nodes.items()}
@@ -216,11 +254,21 @@ class _Lines:
                 line = receiver.raw_snr_01nm
                 if not all(map(math.isfinite, line)):
                     raise ValueError(f"the line from {there[0]} to {there[1]} has no finite GSNR")
-                fibres.append(FibreGsnr(*ends, _rounded(line.mean()), _rounded(line.min())))
+                by_band = tuple(_rounded(line[within].min()) for within in self._comb.within)
+                fibres.append(FibreGsnr(*ends, _rounded(line.mean()), _rounded(line.min()), by_band))
                 terminals = max(terminals, (10 ** (-receiver.snr_01nm / 10) - 10 ** (-line / 10)).max())
-        return Gsnr(
-            self._request.baud_rate / 1e9, _rounded(-10 * math.log10(max(terminals, 1e-10))), tuple(fibres)
-        )
+        terminals = _rounded(-10 * math.log10(max(terminals, 1e-10)))
+        return Gsnr(self._request.baud_rate / 1e9, terminals, tuple(fibres), self._bands)
+
+    def with_spans(self, gsnr: Gsnr) -> Gsnr:
+        """The table, with each line's amplifier noise and spans."""
+        lines = []
+        for it in gsnr.fibres:
+            ends = (
+                (it.source, it.target) if (it.source, it.target) in self._chains else (it.target, it.source)
+            )
+            lines.append(self._elements(ends, self._chains[ends]))
+        return with_spans(gsnr, lines, self._comb)
 
     def confirm(self, gsnr: Gsnr, topology: Topology) -> None:
         """Propagate a few long routes whole, lest the equipment add noise that no single line shows."""
@@ -241,16 +289,20 @@ class _Lines:
                     )
 
     def _receiver(self, path: Sequence[str], chains: Sequence[list[Any]]) -> Any:
-        from gnpy.topology.request import propagate
+        from gnpy.topology.request import filter_si, propagate
 
+        elements = self._elements(path, chains)
+        if self._bands:
+            self._comb.check_passed(filter_si(elements, self._library, self._comb.launched()), path)
+        propagate(elements, self._request, self._library)
+        return elements[-1]
+
+    def _elements(self, path: Sequence[str], chains: Sequence[list[Any]]) -> list[Any]:
+        """Copies, as a saturated amplifier keeps its lower gain."""
         elements = [*self._terminal[path[0]], self._nodes[path[0]]]
         for name, chain in zip(path[1:], chains, strict=True):
             elements += [*chain, self._nodes[name]]
-        elements = deepcopy(
-            elements + self._terminal[path[-1]]
-        )  # A saturated amplifier keeps its lower gain.
-        propagate(elements, self._request, self._library)
-        return elements[-1]
+        return deepcopy(elements + self._terminal[path[-1]])
 
 
 def _rounded(decibels: float) -> float:

@@ -10,7 +10,8 @@ import msgspec
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import quoted
 from lambdaplane.files.text import read_text
-from lambdaplane.network.optics import Gsnr, Modulation, Optics
+from lambdaplane.network.grid import Grid
+from lambdaplane.network.optics import SLOT_GHZ, Gsnr, LitBand, Modulation, Optics
 from lambdaplane.network.ranges import on_lanes
 from lambdaplane.network.state import State
 from lambdaplane.network.topology import Link, Topology
@@ -27,6 +28,18 @@ def check_reach(settings: Network) -> None:
         raise InputError("network.modulations is empty; leave it unset for the default table")
     if fault := modulation_fault(settings.modulations or (), by_gsnr=settings.reach == "gnpy"):
         raise InputError(f"network.modulations: {fault}")
+    if settings.noise == "actual" and settings.reach != "gnpy":
+        raise InputError("network.noise is 'actual', which needs network.reach = 'gnpy'")
+    if settings.has_budgets:
+        raise InputError("network.noise and network.coupling cannot be run yet")
+    if not settings.coupling:
+        return
+    if settings.grid == "fixed" or settings.lanes == 1:
+        raise InputError("network.coupling needs network.grid = 'flexible', and network.lanes of 2 or more")
+    if not settings.modulations or any(it.crosstalk is None for it in settings.modulations):
+        raise InputError(
+            "network.coupling needs network.modulations, each with the `crosstalk` that it bears"
+        )
 
 
 def modulation_fault(modulations: Iterable[Modulation], *, by_gsnr: bool) -> str | None:
@@ -77,13 +90,28 @@ def budget_fault(state: State) -> str | None:
     return None
 
 
+def lit_bands(settings: Network) -> tuple[LitBand, ...]:
+    """What GNPy is to light. With no band, it lights the equipment's reference channels."""
+    if not settings.bands and settings.noise == "full":
+        return ()
+    spans = [(it.band, it.start, it.slots) for it in settings.ranges if it.lane == 0]
+    spans = spans or [("C", Grid("flexible").centre(0, 0), settings.slots)]
+    return tuple(LitBand(name, low, round(low + slots * SLOT_GHZ / 1e3, 6)) for name, low, slots in spans)
+
+
 def optics_for(
     topology: Topology, draft: Draft, names: Mapping[str, str], settings: Network
 ) -> Optics | None:
     """The optics that the file holds, or else GNPy's. `names` are the nodes' by their keys in the file."""
     if settings.reach != "gnpy":
         return None
+    bands, actual = lit_bands(settings), settings.noise == "actual"
     if stored := draft.optics:
+        if (bands and bands != stored.gsnr.bands) or (actual and not stored.gsnr.frequencies):
+            raise InputError(
+                "its optics were made for other network.bands, network.slots or network.noise; "
+                "delete `optics` to have GNPy work them out again"
+            )
         if fault := gsnr_fault(stored.gsnr, topology.links):
             raise InputError(f"optics: {fault}; delete `optics` to have GNPy work them out again")
         if not (stored.modes or settings.modulations):
@@ -101,7 +129,7 @@ def optics_for(
     network = msgspec.json.encode([[(link.a, link.b, link.km, 0) for link in topology.links], own or None])
     equipment = Path(settings.equipment) if settings.equipment else None
     optics, warnings = _optics(
-        network, equipment, equipment and read_text(equipment), not settings.modulations
+        network, equipment, equipment and read_text(equipment), not settings.modulations, bands, actual
     )
     draft.warnings += warnings
     return optics
@@ -109,11 +137,22 @@ def optics_for(
 
 @lru_cache(maxsize=4)  # A design takes seconds, and a sweep loads its topology for every setting.
 def _optics(
-    network: bytes, equipment: Path | None, _content: str | None, modes: bool
+    network: bytes,
+    equipment: Path | None,
+    _content: str | None,
+    modes: bool,
+    bands: tuple[LitBand, ...],
+    actual: bool,
 ) -> tuple[Optics, list[str]]:
     links, own = msgspec.json.decode(network)
     topology = Topology.from_links(Link(*link) for link in links)
     warnings: list[str] = []
     return optics_of(
-        topology, own and GnpyNetwork(*own), equipment, modes=modes, warn=warnings.append
+        topology,
+        own and GnpyNetwork(*own),
+        equipment,
+        modes=modes,
+        bands=bands,
+        actual=actual,
+        warn=warnings.append,
     ), warnings
