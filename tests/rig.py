@@ -15,6 +15,7 @@ from lambdaplane.protocols.requests import Requests
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.sim import Simulation
+from lambdaplane.scenarios.labels import label_space
 from lambdaplane.scenarios.loader import with_values
 from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.scenarios.topologies import LoadedTopology
@@ -89,7 +90,7 @@ class Rig(Simulation):
         if protocol != "rsvp":
             super().carry(sender, protocol, receiver, payload, delay)
             return
-        datagram, names = decode(payload), self.topology.names
+        datagram, names = decode(payload, space=label_space(self.scenario.network)), self.topology.names
         packets = datagram.packets if isinstance(datagram, Bundle) else [datagram]
         sent = [Sent(self.now(), names[sender.node], names[receiver], packet) for packet in packets]
         self.wire += sent

@@ -74,7 +74,15 @@ class Agent:
         elif scenario.reports_changes:
             self._client = JsonClient(reporter, requests, scheduler, scenario.controller)
         commands = Commands(
-            books, reporter, self._client, ingress, requests, routing.on_advert, port, scenario
+            books,
+            reporter,
+            self._client,
+            ingress,
+            requests,
+            routing.on_advert,
+            routing.on_lit,
+            port,
+            scenario,
         )
         switch.listener = self
 

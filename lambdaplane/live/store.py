@@ -12,7 +12,7 @@ from lambdaplane.agents.books.switch import Switch, SwitchImage
 from lambdaplane.errors import InputError, RunError
 from lambdaplane.network.grid import GridKind
 from lambdaplane.network.topology import Topology
-from lambdaplane.scenarios.schema import Network
+from lambdaplane.scenarios.schema import Band, Network
 
 _REMEDY = "give --fresh to begin with an empty switch, or another --state"
 
@@ -26,6 +26,8 @@ class _Owner(Struct, frozen=True):
     grid: GridKind = "fixed"
     slots: int = Network().slots
     guard: int = Network().guard
+    bands: tuple[str | Band, ...] = ()
+    lanes: int = 1
 
 
 class _File(Struct, frozen=True):
@@ -83,7 +85,7 @@ def folder_name(network: Network, topology: Topology) -> str:
 
 def _owner(network: Network, topology: Topology, node: str) -> _Owner:
     spectrum = network.wavelengths, network.bidirectional, network.grid, network.slots, network.guard
-    return _Owner(network.name, node, topology.fingerprint, *spectrum)
+    return _Owner(network.name, node, topology.fingerprint, *spectrum, network.bands, network.lanes)
 
 
 def _file_name(name: str) -> str:

@@ -6,11 +6,13 @@ import msgspec
 from msgspec import Meta, Struct
 
 from lambdaplane.network.plan import Keep, Plan
+from lambdaplane.network.ranges import MAX_SLOTS, SlotCount
 from lambdaplane.network.risks import Kind
 from lambdaplane.network.state import Demand, Leg, Lightpath
+from lambdaplane.network.topology import Lit
 from lambdaplane.protocols.observations import Cause
 from lambdaplane.scenarios.arrivals import Arrival
-from lambdaplane.scenarios.schema import Positive, Slots
+from lambdaplane.scenarios.schema import Positive
 from lambdaplane.wire.rsvp.messages import LspKey
 
 BlockingReason = Literal[
@@ -34,7 +36,8 @@ BlockingReason = Literal[
 #: What an ingress is doing about a lightpath, or "dark" if it has no power. Only one that is "up" may move.
 Condition = Literal["up", "moving", "repairing", "recovering", "degraded", "failed", "on-backup", "dark"]
 Refusal = Literal["invalid", "unknown", "overtaken", "busy", "failed"]
-Mask = Annotated[str, Meta(pattern=r"^[0-9a-f]{1,256}\Z")]  # Hexadecimal; bit n is slot n.
+#: Hexadecimal; bit n is slot n.
+Mask = Annotated[str, Meta(pattern=r"^[0-9a-f]+\Z", max_length=MAX_SLOTS // 4)]
 
 
 class _Body(Struct, frozen=True, tag_field="type", tag=str.lower, omit_defaults=True):
@@ -130,9 +133,10 @@ class Repair(_Body, frozen=True):
 
 
 class Extend(_Body, frozen=True):
-    """To an agent: its fibres now have at least this many wavelengths, or slots."""
+    """To an agent: its fibres now have at least this many slots, and its links what is `lit`."""
 
-    wavelengths: Slots
+    wavelengths: SlotCount
+    lit: tuple[Lit, ...] = ()
 
 
 class SetLink(_Body, frozen=True):
@@ -214,6 +218,7 @@ class Report(_Body, frozen=True):
     tables: Tables | None = None
     failed: bool = False  # The node has no power, and the emulator answers for it.
     dark: tuple[LightpathReport, ...] = ()  # Those that start at such a node, as its switch has kept them.
+    lit: tuple[Lit, ...] = ()  # Each of its links to which an extension has added a band or a lane.
 
 
 class Arrived(_Body, frozen=True):
@@ -296,6 +301,7 @@ class FibreState(Struct, frozen=True, omit_defaults=True):
     up: bool = True
     lit: Mask = "0"
     reserved: Mask = "0"
+    ranges: Lit | None = None  # All that its link has, if an extension has added to that.
 
 
 class Advert(_Body, frozen=True):

@@ -51,4 +51,5 @@ def reported_state(
     reports = list(reports)
     wavelengths = max((report.wavelengths for report in reports), default=scenario.network.slots_per_fibre)
     lightpaths = (entry.lightpath for entry in in_order(reports, dark=dark))
-    return state_of(scenario, topology, wavelengths, lightpaths)
+    lit = topology.with_lit(it for report in reports for it in report.lit)
+    return state_of(scenario, lit, wavelengths, lightpaths)

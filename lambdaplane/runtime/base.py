@@ -195,7 +195,10 @@ class Runtime(ControlChannel):
         elif type(body) is Collect and request.measuring and not switch.powered:
             names = self.topology.names
             down, dark = tuple(names[other] for other in sorted(switch.dark)), dark_lightpaths(switch)
-            answer = Report(names[endpoint.node], switch.wavelengths, links_down=down, failed=True, dark=dark)
+            lit = tuple(switch.lit.values())
+            answer = Report(
+                names[endpoint.node], switch.wavelengths, links_down=down, failed=True, dark=dark, lit=lit
+            )
         else:
             return
         endpoint.post(

@@ -3,10 +3,16 @@
 import json
 from random import Random
 
+import msgspec
 import pytest
+from msgspec.structs import replace
 
 import lambdaplane
+from lambdaplane.agents.books.switch import Switch, SwitchImage
 from lambdaplane.errors import InputError
+from lambdaplane.network.topology import Lit, Topology
+from lambdaplane.protocols.messages import Extend
+from tests.rig import Rig, links
 from tests.runtime.test_ideal import CHURN, both, legs
 
 MODULATIONS = [{"name": "near", "bits": 4, "reach": 400}, {"name": "far", "bits": 2, "reach": 1200}]
@@ -60,6 +66,54 @@ def test_lockstep_sim_gives_the_legs_and_reasons_of_ideal(tmp_path, way, seed):
 
 
 def test_a_list_that_would_overflow_a_path_is_refused():
-    settings = {"network.bands": ["C", "L", "S"], "network.lanes": 8, "network.grid": "flexible"}
+    settings = {"network.slots": 960, "network.lanes": 8, "network.grid": "flexible"}
     with pytest.raises(InputError, match="cannot put 7,680 labels"):
         lambdaplane.run(transport="sim", settings=CHURN | settings | {"signalling.label_set": "list"})
+
+
+def line(settings=()):
+    """A–B–C–D with one wavelength in each of C and L, where B–C has only C."""
+    chain = [replace(it, bands=("C",)) if (it.a, it.b) == ("B", "C") else it for it in links("ABCD").links]
+    bands = [{"name": name, "slots": 1} for name in "CL"]
+    return Rig(Topology.from_links(chain), {"network.bands": bands, **dict(settings)})
+
+
+def believed_free(rig, node):
+    return rig.nodes[node].agent.ingress.knowledge.view().free(rig.decider.router.workings(0, 3)[0].fibres)
+
+
+LIGHT_L = Extend(2, (Lit("B", "C", None, ("L",)),))
+
+
+@pytest.mark.parametrize("protocol", ["broadcast", "ospf"])
+@pytest.mark.parametrize("mode", ["off", "change"])
+def test_a_lit_range_is_advertised_and_outlasts_restarts(protocol, mode):
+    rig = line({"link_state.protocol": protocol, "link_state.mode": mode})
+    rig.settle()
+    assert believed_free(rig, 0) == 0b01
+    for node in "BC":
+        rig.ask(node, LIGHT_L)
+    rig.settle()
+    assert believed_free(rig, 0) == 0b11
+    for node in "BAC":
+        rig.happen("restart", node=node)
+        rig.wait(60)
+    assert [believed_free(rig, node) for node in range(4)] == [0b11] * 4
+    loaded = Switch(1, None)
+    loaded.load(msgspec.json.decode(msgspec.json.encode(rig.switches[1].image()), type=SwitchImage))
+    assert loaded.lit == {2: Lit("B", "C", None, ("C", "L"))}
+
+
+@pytest.mark.parametrize("lit", [Lit("C", "D"), Lit("A", "Q"), Lit("B", "C", 2), Lit("B", "C", 1, ("S",))])
+def test_a_node_lights_only_its_own_links_with_what_the_network_has(lit):
+    rig = line()
+    assert rig.ask("B", Extend(2, (*LIGHT_L.lit, lit))).reason == "invalid" and not rig.switches[1].lit
+
+
+def test_an_advertisement_holds_seven_cores_of_three_bands():
+    settings = {"network.grid": "flexible", "network.bands": ["C", "L", "S"], "network.lanes": 7}
+    settings |= {"provisioning.assignment": "last", "link_state.mode": "change", "traffic.demands": 3}
+    counted = lambdaplane.run(transport="sim", settings=CHURN | settings | {"faults.jitter": 1e-4}).summary
+    assert (
+        not counted.demands.blocked and not counted.audit.violations and "malformed" not in counted.counters
+    )

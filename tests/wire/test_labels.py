@@ -74,6 +74,15 @@ def test_the_largest_sets_fit_a_datagram_with_their_costs(pattern, as_list):
     assert decode(data, space=space) == packet and size(packet, as_list, space) == len(data) < 65515
 
 
+def test_tshark_steps_through_a_set_that_is_sent_as_bitmaps(tmp_path):
+    space, path = (
+        space_of((320, 512, 192), 16, True),
+        replace(PLAIN, labels=int("10" * 8192, 2), slot_width=1),
+    )
+    last = captured(tmp_path / "set.pcap", "rsvp", [encode(Packet(path), 0, 8, space=space)])[-1]
+    assert last.numbers("rsvp.label_set.action") == [4] * 48 and not last.complaints
+
+
 @pytest.mark.parametrize("label", [Label(-36, 0, 2), Label(-26), Label(-37), Label(-288 + 2 * 9 + 2, 2)])
 def test_a_label_outside_every_range_is_refused(label):
     with pytest.raises(DecodeError, match="of our grid"):

@@ -8,8 +8,8 @@ from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.network.blocks import bits_in, block, starts
 from lambdaplane.network.channels import Claim
-from lambdaplane.network.ranges import slots_lacking
 from lambdaplane.network.routes import Router
+from lambdaplane.network.topology import Link, Lit, lit_on
 from lambdaplane.protocols.observations import CrossConnect
 from lambdaplane.wire.rsvp.messages import NO_LABEL, SHARING_REFUSED, Error, LspKey, Path
 
@@ -36,7 +36,7 @@ class Books:
         self.switch = switch
         #: The link to each neighbour.
         self.links = topology.neighbours[node]
-        closed = {other: router.closed[router.fibres.between[node, other]] for other in self.links}
+        closed = {other: self._closed(other) for other in self.links}
         self.outgoing = self.incoming = {other: FibreBook(sharing_limit, it) for other, it in closed.items()}
         if not bidirectional:
             self.incoming = {other: FibreBook(sharing_limit, it) for other, it in closed.items()}
@@ -59,10 +59,19 @@ class Books:
         incoming = () if upstream is None else (self.incoming[upstream],)
         return incoming if downstream is None else (*incoming, self.outgoing[downstream])
 
-    def lacking(self, neighbour: int) -> int:
-        """The slots of the ranges that the link to a neighbour does not have."""
-        link = self.topology.links[self.links[neighbour]]
-        return slots_lacking(self.grid.ranges, link.lanes, link.bands)
+    def link_to(self, neighbour: int) -> Link:
+        """The link to a neighbour, with the lanes and bands that it has now."""
+        link, lit = self.topology.links[self.links[neighbour]], self.switch.lit.get(neighbour)
+        return lit.added_to(link) if lit else link
+
+    def light(self, neighbour: int, lit: Lit) -> bool:
+        """Add lanes or bands to a link, and return whether that changed it."""
+        link, outgoing = lit.added_to(self.link_to(neighbour)), self.outgoing[neighbour]
+        if link == self.link_to(neighbour):
+            return False
+        self.switch.light(neighbour, *lit_on([link]))
+        outgoing.closed = self.incoming[neighbour].closed = self._closed(neighbour)
+        return True
 
     def positions(self, width: int) -> int:
         """The labels that a block of this width could have, were the fibres empty."""
@@ -151,6 +160,10 @@ class Books:
         lsps = self.lsps
         holders = lsp.fibres[-1].holders(label, lsp.width)
         return any(key in lsps and lsps[key].upstream == lsp.downstream for key in holders)
+
+    def _closed(self, neighbour: int) -> int:
+        link = self.link_to(neighbour)
+        return self.grid.closed(link.lanes, link.bands)
 
     def _wake(self, fibre: FibreBook) -> None:
         for retry in fibre.parked:

@@ -7,6 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lambdaplane.network.state import Demand, Leg
+from lambdaplane.network.topology import Lit
 from lambdaplane.protocols.messages import SetLink
 from lambdaplane.protocols.observations import (
     Connected,
@@ -61,6 +62,7 @@ class SwitchImage(Struct, frozen=True):
     dark: list[int]
     reasons: list[tuple[int, Reason]] = []
     reservations: list[tuple[Path, int]] = []
+    lit: dict[int, Lit] = {}
 
 
 class Switch:
@@ -71,6 +73,8 @@ class Switch:
 
     def __init__(self, wavelengths: int, observe: Callable[[Observation], None]) -> None:
         self.wavelengths = wavelengths
+        #: By neighbour, all that a link has, if an extension has added to it.
+        self.lit: dict[int, Lit] = {}
         self.cross_connects: dict[LspKey, CrossConnect] = {}
         #: The Path and the label of each LSP that has channels here, be it cross-connected or on standby.
         self.reservations: dict[LspKey, tuple[Path, int]] = {}
@@ -105,6 +109,11 @@ class Switch:
             self.wavelengths = wavelengths
             self._observe(Extended(wavelengths))
 
+    def light(self, neighbour: int, lit: Lit) -> None:
+        """The link to a neighbour now has these lanes and bands."""
+        self.lit[neighbour] = lit
+        self._observe(Extended(self.wavelengths, (lit,)))
+
     def set_link(self, neighbour: int, link: int, change: SetLink) -> None:
         """One of a link's risks has failed, or is repaired."""
         if change.risk == "node" and (neighbour in self.unpowered) == change.up:
@@ -129,7 +138,7 @@ class Switch:
 
     def describe(self, links: Mapping[int, int]) -> None:
         """Put the contents on record again, given the link to each neighbour."""
-        self._observe(Extended(self.wavelengths))
+        self._observe(Extended(self.wavelengths, tuple(self.lit.values())))
         for neighbour in sorted(self.dark):
             self._observe(LinkChanged(links[neighbour], False))
         for cross_connect in self.cross_connects.values():
@@ -141,11 +150,13 @@ class Switch:
         reasons = sorted((neighbour, reason) for neighbour, each in self.dark.items() for reason in each)
         reserved = [(replace(path, labels=0, costs=()), label) for path, label in self.reservations.values()]
         ports = list(self.ports.values())
-        return SwitchImage(self.wavelengths, connects, ports, sorted(self.dark), reasons, reserved)
+        return SwitchImage(
+            self.wavelengths, connects, ports, sorted(self.dark), reasons, reserved, dict(self.lit)
+        )
 
     def load(self, image: SwitchImage) -> None:
         """Take the contents from a copy."""
-        self.wavelengths = image.wavelengths
+        self.wavelengths, self.lit = image.wavelengths, dict(image.lit)
         self.cross_connects = dict(image.cross_connects)
         self.reservations = {path.key: (path, label) for path, label in image.reservations}
         self.ports = {port.demand.id: port for port in image.ports}

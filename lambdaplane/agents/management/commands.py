@@ -49,6 +49,7 @@ class Commands:
     _ingress: Ingress
     _requests: Requests
     _on_advert: Callable[[Advert], None]
+    _on_lit: Callable[[list[int]], None]
     _port: Port
     _scenario: Scenario
     #: `Confirm` requests whose LSPs are still here, and when to give each up.
@@ -57,7 +58,6 @@ class Commands:
     def __post_init__(self) -> None:
         self._deadline = Timer(self._port, self._confirm_releases)
         self._holds = Holds(self._books, self._port, self._scenario.provisioning.sharing_threshold)
-        self._most_slots = self._scenario.network.most_slots
         #: How long an LSP that has lost its PathTear can last, unless it is kept for a node that has failed.
         self._expiry_time = expiry_time(self._scenario)
         self._books.on_removed = self._confirm_releases
@@ -92,19 +92,33 @@ class Commands:
                 return
             case Repair():
                 answer = self._ingress.repair(request, body)
-            case Extend() if body.wavelengths > self._most_slots:
-                answer = Refused("invalid", f"this grid has at most {self._most_slots} wavelengths")
             case Extend():
-                self._books.switch.extend(body.wavelengths)
-                if self._client:
-                    self._client.touch()
-                answer = _DONE
+                answer = self._extend(body)
             case SetLink():
                 answer = set_link(self._books.topology, self._books.node, self._books.switch, body)
             case _:
                 answer = Refused("invalid", "an agent does not take this message")
         if answer is not None:
             self._requests.reply(request, answer)
+
+    def _extend(self, request: Extend) -> Body:
+        books, network = self._books, self._scenario.network
+        if request.wavelengths > (most := network.slots_per_fibre if network.ranges else network.most_slots):
+            return Refused("invalid", f"this grid has at most {most} wavelengths")
+        neighbours = {link: neighbour for neighbour, link in books.links.items()}
+        bands, ends = {it.band for it in network.ranges}, []
+        for lit in request.lit:
+            if (link := books.topology.link_between(lit.a, lit.b)) is None or link not in neighbours:
+                return Refused("invalid", f"this node has no link between {lit.a!r} and {lit.b!r}")
+            if (lit.lanes or 1) > network.lanes or not bands.issuperset(lit.bands or ()):
+                return Refused("invalid", "the network has no such lane or band")
+            ends.append((neighbours[link], lit))
+        books.switch.extend(request.wavelengths)
+        if changed := [neighbour for neighbour, lit in ends if books.light(neighbour, lit)]:
+            self._on_lit(changed)
+        if self._client:
+            self._client.touch()
+        return _DONE
 
     def _confirm_releases(self) -> None:
         """Answer each `Confirm` whose LSPs are gone, or have outlasted every timer."""

@@ -61,6 +61,7 @@ class Reporter:
             names[books.node],
             books.switch.wavelengths,
             links_down=tuple(names[neighbour] for neighbour in sorted(books.switch.dark)),
+            lit=tuple(books.switch.lit.values()),
             silent=tuple(names[neighbour] for neighbour in sorted(self.neighbours.silent)),
         )
 

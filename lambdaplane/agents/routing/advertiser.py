@@ -11,7 +11,7 @@ from lambdaplane.scenarios.schema import LinkState
 
 
 class Advertiser(ABC):
-    """Advertises cuts and repairs always, and wavelengths as `link_state.mode` says."""
+    """Advertises cuts, repairs and new ranges always, and wavelengths as `link_state.mode` says."""
 
     def __init__(
         self,
@@ -46,6 +46,12 @@ class Advertiser(ABC):
         """One of this node's own links was cut or repaired."""
         self._database.believe(self._books.links[neighbour], up=up)
         self._scheduler.later(self._settings.hold, self._announce, [neighbour])
+
+    def on_lit(self, neighbours: list[int]) -> None:
+        """Some of this node's own links have gained a band or a lane."""
+        for neighbour in neighbours:
+            self._database.put_closed(self._books.node, neighbour, self._books.outgoing[neighbour].closed)
+        self._announce(neighbours)
 
     def _fibres_changed(self) -> None:
         """A channel was booked or released."""

@@ -58,11 +58,15 @@ class Broadcast(Advertiser):
             return
         for state in advert.fibres:
             neighbour = index[state.neighbour]
+            if lit := state.ranges:
+                self._database.put_closed(node, neighbour, self._books.grid.closed(lit.lanes, lit.bands))
             if self._database.is_news(("advert", node, neighbour), advert.epoch, advert.sequence):
                 self._database.hear(node, neighbour, up=state.up)
                 if self._settings.mode != "off":
                     self._database.put_fibre(node, neighbour, (int(state.lit, 16), int(state.reserved, 16)))
-        if advert.query and (self._books.switch.dark or self._settings.mode != "off"):
+        if advert.query and (
+            self._books.switch.dark or self._books.switch.lit or self._settings.mode != "off"
+        ):
             self._advertise(list(self._books.outgoing))
 
     def _keep_reminding(self) -> None:
@@ -88,7 +92,8 @@ class Broadcast(Advertiser):
         for neighbour in neighbours:
             lit, reserved = self._sample(neighbour)
             up = neighbour not in self._books.switch.dark
-            states.append(FibreState(names[neighbour], up, f"{lit:x}", f"{reserved:x}"))
+            ranges = self._books.switch.lit.get(neighbour)
+            states.append(FibreState(names[neighbour], up, f"{lit:x}", f"{reserved:x}", ranges))
         self._sequence += 1
         self._requests.advertise(
             Advert(names[self._books.node], self._epoch, self._sequence, tuple(states), query)

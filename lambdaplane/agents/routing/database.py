@@ -41,15 +41,21 @@ class LinkStateDatabase:
         self._fibres = books.topology.fibres(bidirectional=False)
         #: The lit and the reserved slots of other nodes' fibres, as last advertised.
         self._advertised: dict[int, tuple[int, int]] = {}
+        #: By fibre, the slots that are set aside, or that its link is believed to lack.
         self._closed = list(router.closed)
+        #: Where extensions light ranges, a route is not skipped on the topology's word alone.
+        self._knows_ranges = bool(router.grid.ranges) and not scenario.extension.step
         self._latest: dict[tuple[str, int, int], tuple[int, int]] = {}
         #: Until when to ignore each epoch that a later one has replaced.
         self._retired: dict[tuple[str, int, int], tuple[int, float]] = {}
+        for neighbour, fibre in books.outgoing.items():
+            self.put_closed(books.node, neighbour, fibre.closed)
 
     def view(self) -> View:
         """A copy of what is believed now, which later news leaves as it is."""
         books, fibres = self._books, self._router.fibres
         view = View(self._router, books.switch.wavelengths, self.down)
+        view.closed, view.taken = self._closed.copy(), self._closed.copy()
         for fibre, slots in self._advertised.items():
             view.put_fibre(self._fibres.link(fibre) if fibres.bidirectional else fibre, *slots)
         for neighbour, outgoing in books.outgoing.items():
@@ -66,6 +72,12 @@ class LinkStateDatabase:
         else:
             self._advertised[fibre] = slots
 
+    def put_closed(self, node: int, neighbour: int, closed: int) -> None:
+        """Take a node's word for the slots that its link lacks. A link never loses any that it has."""
+        between = self._router.fibres.between
+        for fibre in between[node, neighbour], between[neighbour, node]:
+            self._closed[fibre] &= closed | self._books.grid.closed(None, None)
+
     def on_read(self) -> None:
         """A decision rests on the view. That is put on record if nothing ever fills the view."""
         if self._blind:
@@ -78,7 +90,7 @@ class LinkStateDatabase:
 
     def looks_open(self, route: Route, fit: Fit, *, backup: bool) -> bool:
         """Whether the links' ranges and the advertisements, stale as they may be, leave a route a block."""
-        if not self._advertised and not self._books.grid.ranges:
+        if not self._advertised and not self._knows_ranges:
             return True
         return bool(
             self._books.grid.first_slots(self.free_along(route, backup=backup) & fit.slots, fit.width)

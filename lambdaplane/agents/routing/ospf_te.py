@@ -10,6 +10,7 @@ from lambdaplane.agents.routing.ospf.host import Intervals, Purpose
 from lambdaplane.agents.routing.ospf.router import OspfRouter
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.network.blocks import block
+from lambdaplane.network.ranges import slots_lacking
 from lambdaplane.protocols.messages import Advert
 from lambdaplane.protocols.observations import Cause, Counted
 from lambdaplane.protocols.port import Port
@@ -91,7 +92,8 @@ class OspfTe(Advertiser):
 
     def _link(self, neighbour: int) -> TeLink:
         books = self._books
-        spectrum = () if self._settings.mode == "off" else tuple(self._spectrum(neighbour))
+        described = self._settings.mode != "off" or neighbour in books.switch.lit
+        spectrum = tuple(self._spectrum(neighbour)) if described else ()
         link = books.topology.links[books.links[neighbour]]
         metric = UNUSABLE if neighbour in books.switch.dark else max(1, round(link.km))
         return TeLink(neighbour, metric, spectrum, tuple([self._groups[name] for name in link.risks]))
@@ -99,7 +101,8 @@ class OspfTe(Advertiser):
     def _spectrum(self, neighbour: int) -> Iterator[Availability]:
         """The state of each range that the link has."""
         books, (lit, reserved) = self._books, self._sample(neighbour)
-        total, lacking = books.switch.wavelengths, books.lacking(neighbour)
+        total, link = books.switch.wavelengths, books.link_to(neighbour)
+        lacking = slots_lacking(books.grid.ranges, link.lanes, link.bands)
         available = ~(lit | reserved | books.outgoing[neighbour].closed) & block(0, total)
         for it in self._space.ranges(self._flexible):
             if not it.part(lacking):
@@ -111,13 +114,14 @@ class OspfTe(Advertiser):
         if not 0 <= node < len(links) or neighbour not in links[node]:
             self._port.observe(Counted("foreign"))
             return
+        described = available = shared = 0
+        for it in link.spectrum if link else ():
+            place = it.offset, it.lane, self._flexible
+            described |= self._space.slots(block(0, it.count), *place)
+            available |= self._space.slots(it.available, *place)
+            shared |= self._space.slots(it.shared, *place)
+        self._database.put_closed(node, neighbour, ~described)
         if link and link.spectrum and self._settings.mode != "off":
-            described = available = shared = 0
-            for it in link.spectrum:
-                place = it.offset, it.lane, self._flexible
-                described |= self._space.slots(block(0, it.count), *place)
-                available |= self._space.slots(it.available, *place)
-                shared |= self._space.slots(it.shared, *place)
             # A bitmap may leave busy spectrum out. It may also be older than the band's last extension.
             known = block(0, max(described.bit_length(), self._first_slots))
             self._database.put_fibre(node, neighbour, (known & ~(available | shared), shared))

@@ -9,6 +9,7 @@ from lambdaplane.network.grid import Gbps
 from lambdaplane.network.plan import Keep
 from lambdaplane.network.ranges import MAX_SLOTS
 from lambdaplane.network.state import Leg, Probability, Protection
+from lambdaplane.network.topology import Lit
 from lambdaplane.protocols.messages import BlockingReason, Condition, Particulars, Refusal
 from lambdaplane.scenarios.schema import Count
 from lambdaplane.wire.ip import DecodeError
@@ -48,11 +49,12 @@ class OfLightpath(_Private, frozen=True):
 
 
 class OfNode(_Private, frozen=True):
-    """In a report with PLSP-ID 0: W, and the neighbours that are cut off or silent."""
+    """In a report with PLSP-ID 0: W, the neighbours that are cut off or silent, and the links extended."""
 
     wavelengths: Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
     links_down: tuple[Count, ...] = ()
     silent: tuple[Count, ...] = ()
+    lit: tuple[Lit, ...] = ()
 
 
 class OfStep(_Private, frozen=True):

@@ -165,13 +165,14 @@ class Translation:
     def node_report(self, report: Report) -> pcep.PCRpt:
         """The end-of-synchronisation marker (RFC 8231 §5.6), which also says how the node's links are."""
         down, silent = (tuple(map(self._index.__getitem__, it)) for it in (report.links_down, report.silent))
-        return pcep.PCRpt((Lsp(0, None, private=pack(private.OfNode(report.wavelengths, down, silent))),))
+        facts = private.OfNode(report.wavelengths, down, silent, report.lit)
+        return pcep.PCRpt((Lsp(0, None, private=pack(facts)),))
 
     def read_node_report(self, node: int, marker: Lsp) -> Report:
         """A node's report, without its lightpaths."""
         facts = unpack(marker.private, private.OfNode)
         down, silent = self._named(*facts.links_down), self._named(*facts.silent)
-        return Report(self._names[node], facts.wavelengths, (), down, silent)
+        return Report(self._names[node], facts.wavelengths, (), down, silent, lit=facts.lit)
 
     # Updates
 
