@@ -191,6 +191,7 @@ def _network_of(
     from lambdaplane.live.inline import ARGUMENT, inline_scenario, inline_topology
     from lambdaplane.scenarios.events import resolved_controller, resolved_events
     from lambdaplane.scenarios.loader import apply_overrides, load_scenario, with_values
+    from lambdaplane.scenarios.spectrum import fitted
     from lambdaplane.scenarios.topologies import load_topology
 
     inline = scenario == ARGUMENT
@@ -203,6 +204,7 @@ def _network_of(
         graph = read.topology
         for warning in read.warnings:
             warn(warning)
+    loaded, graph = fitted(loaded, graph, warn)
     resolved_events(loaded.events, graph)
     loaded = with_values(loaded, {"controller.node": resolved_controller(loaded.controller, graph).node})
     return loaded, graph

@@ -6,7 +6,7 @@ from pathlib import Path
 from lambdaplane.files.names import printable
 from lambdaplane.results.executed import Consolidation
 from lambdaplane.results.recorder import IDLE_TIME_SKIPPED
-from lambdaplane.results.summary import Demands, Flexible, Overhead, Queue, Summary
+from lambdaplane.results.summary import Demands, Flexible, Overhead, Queue, Summary, Use
 from lambdaplane.studies.runner import Finished
 
 _PLANS_SHOWN = 10
@@ -66,7 +66,9 @@ def _totals(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "capacity", f"{mean:.1f} channels in the mean, {peak} at most, and none at the end"
     if summary.flexible:
         yield from _flexible(summary.flexible)
-    if summary.spectrum.extensions:
+    for noun, uses in ("band", summary.bands), ("lane", summary.lanes):
+        yield from ((f"{noun} {name}", _use(use)) for name, use in uses.items() if len(uses) > 1)
+    if summary.spectrum.extensions and not summary.bands:
         yield (
             "slots" if summary.flexible else "wavelengths",
             f"{summary.spectrum.wavelengths}, after {summary.spectrum.extensions} extension(s)",
@@ -99,6 +101,12 @@ def _messages(overhead: Overhead, warnings: Container[str]) -> Iterator[tuple[st
             f"{overhead.messages_per_demand:,.1f} messages, {overhead.bytes_per_demand:,.0f} bytes, "
             "until the last had settled",
         )
+
+
+def _use(use: Use) -> str:
+    used = "" if use.utilisation is None else f", {use.utilisation:.1%} used in the mean"
+    lit = "" if use.first_lit is None else f", first lit after {use.first_lit} arrival(s)"
+    return f"{use.legs.working + use.legs.backup} leg(s), on {use.links} link(s){used}{lit}"
 
 
 def _flexible(figures: Flexible) -> Iterator[tuple[str, str]]:

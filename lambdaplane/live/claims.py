@@ -14,7 +14,7 @@ from lambdaplane.scenarios.schema import Scenario
 _PRIVATE = {
     "traffic": ("pace",),
     "consolidation": ("trigger", "retry_blocked"),
-    "extension": ("step",),
+    "extension": ("step", "by"),
     "output": (),
 }
 
@@ -23,7 +23,7 @@ def shared_settings(scenario: Scenario) -> dict[str, Any]:
     """The keys on which all processes must agree. The topology is compared by its content instead."""
     sections = msgspec.json.decode(msgspec.json.encode(scenario))
     sections["consolidation"]["trigger"] = sorted(scenario.consolidation.triggers)
-    for key in ("topology", "columns", "unavailability_per_km", "default_km"):
+    for key in ("topology", "columns", "parallel", "unavailability_per_km", "default_km"):
         del sections["network"][key]
     return {
         f"{name}.{key}": value

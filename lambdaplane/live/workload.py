@@ -43,7 +43,7 @@ async def _survey(network: LiveNetwork) -> tuple[list[str], list[LightpathReport
         scenario, present = network.scenario, await network.census(network.endpoints)
         needs_controller = (
             scenario.consolidation.triggers - {"never", "request"}
-            or scenario.extension.step
+            or scenario.extension.active
             or any(event.action == "consolidate" for event in scenario.events)
         )
         endpoints = [

@@ -13,10 +13,11 @@ from lambdaplane.network.blocks import block
 #: Seven cores of three wide bands fit in this.
 MAX_SLOTS = 16384
 MAX_LANES = 32
+LOWEST_THZ = 150
 
 SlotCount = Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
 Lanes = Annotated[int, Meta(ge=1, le=MAX_LANES)]
-Terahertz = Annotated[float, Meta(ge=150, le=250)]
+Terahertz = Annotated[float, Meta(ge=LOWEST_THZ, le=250)]
 ReachFactor = Annotated[float, Meta(gt=0, le=100)]
 
 

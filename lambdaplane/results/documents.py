@@ -17,6 +17,7 @@ from lambdaplane.network.state import Capacity, State
 from lambdaplane.network.topology import MAX_WAVELENGTHS
 from lambdaplane.results.summary import Summary
 from lambdaplane.results.tables import Inspection
+from lambdaplane.scenarios.spectrum import ranges_fault
 from lambdaplane.scenarios.topologies.attributes import RISKS
 from lambdaplane.scenarios.topologies.reach import budget_fault, gsnr_fault, modulation_fault
 from lambdaplane.verifier.audit import discrepancies
@@ -83,7 +84,7 @@ def write_document(path: Path | str, value: object) -> None:
 
 
 def as_document(value: object) -> Any:
-    """A value as JSON has it. Format 2 spells out its defaults, so that a file stands by itself."""
+    """A value as JSON has it. Formats after 1 spell out their defaults, so that a file stands by itself."""
     document = msgspec.to_builtins(value)
     if isinstance(value, Plan):
         document |= {"before": as_document(value.before), "after": as_document(value.after)}
@@ -92,6 +93,8 @@ def as_document(value: object) -> Any:
     elif isinstance(value, State) and value.format > 1:
         spelt = ["grid", "disjoint", *(["guard", "modulations"] if value.grid == "flexible" else [])]
         document |= {key: msgspec.to_builtins(getattr(value, key)) for key in spelt}
+        if value.ranges:
+            document["ranges"] = [*map(msgspec.structs.asdict, value.ranges)]
         document = {key: document[key] for key in State.__struct_fields__ if key in document}
         if value.grid == "flexible":
             _give_widths(document["lightpaths"])
@@ -180,7 +183,9 @@ def _check_spelling(data: Any, value: Any, path: Path | str, place: str) -> None
 
 def _check_network(state: State, path: Path | str, prefix: str) -> None:
     _check_links(state, path, prefix)
-    if state.grid == "fixed" and state.wavelengths > MAX_WAVELENGTHS:
+    if misfit := ranges_fault(state):
+        raise fault(path, prefix + misfit[0], misfit[1])
+    if state.grid == "fixed" and state.wavelengths > MAX_WAVELENGTHS and not state.ranges:
         raise fault(path, f"{prefix}wavelengths", f"the fixed grid has at most {MAX_WAVELENGTHS}")
     named, seen = {name for link in state.links for name in link.risks}, set()
     for position, group in enumerate(state.groups):

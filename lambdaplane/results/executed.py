@@ -6,6 +6,7 @@ from msgspec.structs import replace
 from lambdaplane.network.figures import carried_out
 from lambdaplane.network.plan import Changes, Plan, PlanEvent, Step, gap_of
 from lambdaplane.network.state import State
+from lambdaplane.network.topology import Link
 from lambdaplane.protocols.observations import Changed, PlanStarted
 
 
@@ -86,6 +87,10 @@ class Execution:
         else:
             kind = change.kind if change.kind == "arrival" else "repair"
             self._events.append(PlanEvent(len(self._steps), kind, lightpath))
+
+    def on_lit(self, links: tuple[Link, ...]) -> None:
+        """Links gained a band or a lane. Both states get them, since any later leg may lie there."""
+        self._before = replace(self._before, links=links)
 
     def close(self, time: float, number: int, failed_steps: int | None) -> tuple[Plan, Consolidation]:
         """End the record. `failed_steps` is unknown where the controller never finished."""

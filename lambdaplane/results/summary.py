@@ -118,7 +118,7 @@ class Spectrum(Struct, frozen=True):
 
 
 class Legs(Struct, frozen=True):
-    """How many legs were first given a modulation."""
+    """How many legs were first given a modulation, a band or a lane."""
 
     working: int
     backup: int
@@ -129,6 +129,18 @@ class AtRate(Struct, frozen=True):
 
     offered: int
     blocked: int
+
+
+class Use(Struct, frozen=True, kw_only=True):
+    """One band over all lanes, or one lane over all bands."""
+
+    legs: Legs  # That demands after the warm-up were first given in it.
+    capacity: int  # At the end.
+    mean_capacity: float | None  # As arrivals found it.
+    utilisation: float | None  # That mean, over the mean number of channels that links had of it.
+    links: int  # That have it at the end.
+    first_lit: int | None  # The number of arrivals before an extension first lit it on a link.
+    first_lit_time: float | None
 
 
 class Flexible(Struct, frozen=True, kw_only=True):
@@ -204,6 +216,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     capacity: Capacity
     spectrum: Spectrum
     flexible: Flexible | None = None
+    bands: dict[str, Use] = {}  # These two are empty without ranges.
+    lanes: dict[str, Use] = {}
     rsvp: dict[str, Tally]
     ospf: dict[str, Tally] = {}
     pcep: dict[str, Tally] = {}

@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
+from msgspec.structs import replace
 
 from lambdaplane.errors import InputError
 from lambdaplane.network.grid import Gbps, Grid, GridKind, Guard
@@ -32,6 +33,8 @@ NetworkColumn = Literal[
     "unavailability",
     "availability",
     "risks",
+    "lanes",
+    "bands",
     "id",
     "label",
     "longitude",
@@ -79,6 +82,7 @@ STRATEGIES: dict[Strategy, tuple[Literal["all", "recent"], Move]] = {
 BAND_STARTS = {"C": 191.3, "L": 186.55, "S": 196.5}
 #: The width of a band in slots, of which four make a wavelength. That of any other is 320.
 BAND_SLOTS = {"L": 280}
+SLOT_THZ = {"fixed": 0.05, "flexible": 0.0125}
 USUAL_GBPS = 100.0
 
 Heading = Annotated[str, Meta(min_length=1)]
@@ -141,6 +145,9 @@ class Network(Section, frozen=True):
         tuple[str | Band, ...], doc("Names or tables, in place of `slots` or `wavelengths`")
     ] = ()
     lanes: Annotated[Lanes, doc("Fibres or cores of each link that names no number of its own")] = 1
+    parallel: Annotated[
+        Literal["merge", "lanes"], doc("Whether a file's parallel links become one, or the lanes of one")
+    ] = "merge"
     reserved: Annotated[
         tuple[Annotated[int, Meta(ge=0, lt=MAX_SLOTS)], ...], doc("Slots that are set aside on every link")
     ] = ()
@@ -162,16 +169,15 @@ class Network(Section, frozen=True):
         size = 1 if self.grid == "flexible" else 4
         bands = [Band(name=it) if isinstance(it, str) else it for it in self.bands]
         bands = bands or [Band(name="C", slots=self.slots if self.grid == "flexible" else self.wavelengths)]
+        slots = {it.name: it.slots or BAND_SLOTS.get(it.name, 320) // size for it in bands}
+        of_c, step = BAND_STARTS["C"], SLOT_THZ[self.grid]
+        starts = {  # L and S move away from C as far as their widths require.
+            "C": of_c,
+            "L": min(BAND_STARTS["L"], round(of_c - slots.get("L", 0) * step, 6)),
+            "S": max(BAND_STARTS["S"], round(of_c + slots.get("C", 0) * step, 6)),
+        }
         one_lane = [
-            Range(
-                it.name,
-                0,
-                0,
-                it.slots or BAND_SLOTS.get(it.name, 320) // size,
-                it.start or BAND_STARTS[it.name],
-                it.reach,
-            )
-            for it in bands
+            Range(it.name, 0, 0, slots[it.name], it.start or starts[it.name], it.reach) for it in bands
         ]
         return on_lanes(one_lane, self.lanes)
 
@@ -327,9 +333,18 @@ class Consolidation(Section, frozen=True):
 
 
 class Extension(Section, frozen=True):
-    step: Annotated[Count, doc("Wavelengths or slots added at a time; 0 never extends")] = 0
+    step: Annotated[Count, doc("How many are added at a time; 0 adds no slots, but one band or lane")] = 0
     free_below: Annotated[Probability, doc("Extend when a smaller share of channels stays free")] = 0.3
-    max_wavelengths: Annotated[Slots, doc("W never grows past this")] = 80
+    max_wavelengths: Annotated[Slots, doc("`slots`: W never grows past this")] = 80
+    by: Annotated[
+        Literal["slots", "band", "lane"],
+        doc("Slots on all links, or the next band or lane on each full link"),
+    ] = "slots"
+
+    @property
+    def active(self) -> bool:
+        """Whether the network may be extended."""
+        return self.step > 0 or self.by != "slots"
 
 
 class Signalling(Section, frozen=True):
@@ -501,11 +516,19 @@ class Scenario(Section, frozen=True):
         rate = USUAL_GBPS if self.traffic.rate is None else self.traffic.rate
         return float(rate) if self.network.grid == "flexible" and isinstance(rate, float | int) else None
 
+    def at_start(self, topology: Topology) -> Topology:
+        """The topology before any extension: a link that names no bands or lanes of its own has the first."""
+        if self.extension.by == "slots" or not (ranges := self.network.ranges):
+            return topology
+        if self.extension.by == "lane":
+            return topology.with_links(replace(it, lanes=it.lanes or 1) for it in topology.links)
+        return topology.with_links(replace(it, bands=it.bands or (ranges[0].band,)) for it in topology.links)
+
     def router(self, topology: Topology) -> Router:
         """What computes this scenario's candidates."""
         provisioning = self.provisioning
         return Router(
-            topology,
+            self.at_start(topology),
             provisioning.routes,
             provisioning.backup_routes,
             provisioning.metric,

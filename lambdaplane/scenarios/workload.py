@@ -18,6 +18,7 @@ from lambdaplane.scenarios.arrivals import Arrival
 from lambdaplane.scenarios.events import resolved_controller, resolved_events
 from lambdaplane.scenarios.matrices import read_matrix
 from lambdaplane.scenarios.schema import USUAL_GBPS, Network, Policy, Scenario, Traffic
+from lambdaplane.scenarios.spectrum import fitted
 from lambdaplane.scenarios.topologies import LoadedTopology, load_topology
 from lambdaplane.scenarios.traces import Trace, write_trace
 from lambdaplane.scenarios.traffic import check_model, generate
@@ -56,6 +57,8 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
     """Check everything that a run will inject. `loaded` stands in for the scenario's topology and matrix."""
     loaded = loaded or _load(scenario)
     warnings, traffic = [*loaded.warnings, *_grid_warnings(scenario)], _with_rate(scenario)
+    scenario, topology = fitted(scenario, loaded.topology, warnings.append)
+    loaded = dataclasses.replace(loaded, topology=topology)
     if traffic.arrival_rate is not None:
         holding = traffic.load / traffic.arrival_rate
         if traffic.holding not in (holding, Traffic().holding):
@@ -127,10 +130,11 @@ def _grid_warnings(scenario: Scenario) -> Iterator[str]:
             scenario.traffic.rate is not None
         ):
             yield f"{key} has no effect unless network.grid is 'flexible'"
-    elif network.wavelengths != usual.wavelengths and network.slots == usual.slots:
+    elif network.wavelengths != usual.wavelengths and network.slots == usual.slots and not network.bands:
         yield f"network.wavelengths has no effect on the flexible grid; network.slots is {network.slots}"
     extension = scenario.extension
-    if network.grid == "flexible" and extension.step and extension.max_wavelengths <= network.slots:
+    adds_slots = extension.step and extension.by == "slots"
+    if network.grid == "flexible" and adds_slots and extension.max_wavelengths <= network.slots:
         yield (
             f"extension.step has no effect: extension.max_wavelengths counts slots, and is "
             f"{extension.max_wavelengths} where network.slots is {network.slots}"

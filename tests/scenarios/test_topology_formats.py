@@ -205,7 +205,7 @@ def test_an_edge_list_keeps_isolated_nodes_and_may_count_from_zero(save):
         (GNPY.replace('"to_node": "b"', '"to_node": "e4"'), "comes back to"),
         (D3.replace("111.195 km", "-4"), r"links\[0\]: the length -4 km"),
         ('{"nodes": [\n{"id": 1},\n]}', "line 3: not valid JSON"),
-        ('{"format": 3, "links": [{"a": "A"}]}', "in format 3"),
+        ('{"format": 4, "links": [{"a": "A"}]}', "in format 4"),
         ('{"Edfa": []}', "this has 'Edfa'"),
         ('<!DOCTYPE x [<!ENTITY a "aa">]>\n<graphml>&a;</graphml>', "entity"),
         ('<!DOCTYPE x [<!ENTITY a SYSTEM "other.txt">]>\n<graphml>&a;</graphml>', "entity"),

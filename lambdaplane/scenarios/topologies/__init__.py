@@ -13,6 +13,7 @@ from lambdaplane.files.names import folded, quoted
 from lambdaplane.files.text import located, read_text
 from lambdaplane.files.workbook import is_workbook, read_workbook
 from lambdaplane.scenarios.schema import Network
+from lambdaplane.scenarios.spectrum import check_ranges
 from lambdaplane.scenarios.topologies.build import LoadedTopology, build
 from lambdaplane.scenarios.topologies.detect import read_any
 from lambdaplane.scenarios.topologies.draft import Draft
@@ -28,6 +29,7 @@ _DEFAULTS = Network()
 
 def load_topology(spec: str | Path, settings: Network = _DEFAULTS) -> LoadedTopology:
     """Load a bundled topology, a topohub name such as "sndlib/polska", or a file."""
+    check_ranges(settings)
     check_reach(settings)
     path = (_named(spec) if isinstance(spec, str) else None) or _file(str(spec))
     draft = Draft(str(spec), path.stem, naming=Naming("network.columns", settings.columns.items()))

@@ -30,7 +30,9 @@ _RELIABILITY = (
     ),
     Column("availability", SHARE),
 )
-LINK_COLUMNS = (SOURCE, TARGET, LENGTH, *_RELIABILITY, RISKS)
+BANDS = Column("bands")
+_LINK_VALUES = (LENGTH, *_RELIABILITY, RISKS, Column("lanes", {}), BANDS)
+LINK_COLUMNS = (SOURCE, TARGET, *_LINK_VALUES)
 ID, NAME = Column("id node_id node"), Column("label name node_name")
 COORDINATES = (
     Column("longitude lon lng long", _DEGREES),
@@ -42,7 +44,7 @@ _NODE_COLUMNS = (ID, NAME, *COORDINATES, Column("pos position coordinates"))
 _DEMAND_COLUMNS = (SOURCE, TARGET, Column("weight"))
 #: What networkx, yEd and topohub add for their own use.
 _BOOKKEEPING = frozenset(["id", "key", "gid", "type", "ecmpfwd", "ecmpbwd"])
-_WHAT = {"km": "length"} | {column.name: "coordinate" for column in COORDINATES}
+_WHAT = {"km": "length", "lanes": "number of lanes"} | {column.name: "coordinate" for column in COORDINATES}
 
 
 def add_graph(
@@ -81,21 +83,20 @@ def add_graph(
     named = named_groups(draft, [(place, link.get("risks")) for place, link in links])
     for (place, link), risks in zip(links, named, strict=True):
         with draft.at(place):
-            draft.add_link(link["source"], link["target"], link.get("km"), _unavailability(link), risks)
+            _add_link(draft, (link["source"], link["target"]), link.get("km"), risks, link)
 
 
 def add_plain_link(
     draft: Draft, ends: tuple[object, object], km: object, risks: tuple[str, ...], others: Mapping[str, Any]
 ) -> None:
     """Add a link of a format that has no need of names. Of its `others`, only what the user chose is read."""
-    names, columns = [*others], (LENGTH, *_RELIABILITY, RISKS)
-    found = draft.naming.match_chosen(names, columns) if draft.naming.chosen else {}
-    chosen = _values(others, found, columns)
+    found = draft.naming.match_chosen([*others], _LINK_VALUES) if draft.naming.chosen else {}
+    chosen = _values(others, found, _LINK_VALUES)
     if "risks" in draft.naming.chosen:
         [risks] = named_groups(draft, [(None, chosen.get("risks"))])
     if "km" in found or draft.naming.chosen.get("km") == "none":
         km = chosen.get("km")
-    draft.add_link(*ends, km, _unavailability(chosen), risks)
+    _add_link(draft, ends, km, risks, chosen)
 
 
 def add_groups(draft: Draft, groups: Sequence[Record]) -> None:
@@ -115,6 +116,12 @@ def add_demands(draft: Draft, demands: Sequence[Record]) -> None:
 def what(column: str) -> str:
     """What a message calls a column's value."""
     return _WHAT.get(column, column)
+
+
+def _add_link(
+    draft: Draft, ends: tuple[object, object], km: object, risks: tuple[str, ...], values: Mapping[str, Any]
+) -> None:
+    draft.add_link(*ends, km, _unavailability(values), risks, values.get("lanes"), values.get("bands"))
 
 
 def _by_column(

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
-from statistics import fmean, median
+from statistics import median
 
 from lambdaplane.errors import InputError
 from lambdaplane.files.limits import MAX_NAME_BYTES
@@ -11,10 +11,12 @@ from lambdaplane.files.names import counted, quoted, some
 from lambdaplane.files.unused import are_amounts, are_large_shares, are_small_shares
 from lambdaplane.network.topology import Link, Node, Topology
 from lambdaplane.scenarios.schema import Network
+from lambdaplane.scenarios.spectrum import band_names
 from lambdaplane.scenarios.topologies.connectivity import weaknesses
 from lambdaplane.scenarios.topologies.draft import Draft, DraftLink, check_size
 from lambdaplane.scenarios.topologies.geography import Point, great_circle, on_grid, points, why_not_degrees
 from lambdaplane.scenarios.topologies.groups import groups_of
+from lambdaplane.scenarios.topologies.merging import label_of, one_for_each_pair
 from lambdaplane.scenarios.topologies.reach import optics_for
 
 _HALF_THE_EQUATOR = 20_000  # km
@@ -37,7 +39,7 @@ def build(draft: Draft, settings: Network) -> LoadedTopology:
     """Apply the rules that all formats share, with a warning for each thing changed or assumed."""
     names = _unique_names(draft)
     places = {} if why_not_degrees(draft) else points(draft)
-    merged = _merged(draft, names)
+    merged = one_for_each_pair(draft, names, as_lanes=settings.parallel == "lanes")
     if not merged:
         raise InputError(f"read as {draft.format}, it has {counted(len(names), 'node')} and no links")
     check_size(link_records=2 * len(merged))
@@ -75,48 +77,11 @@ def _unique_names(draft: Draft) -> dict[str, str]:
     return names
 
 
-def _label(link: DraftLink, names: dict[str, str]) -> str:
-    return f"{names[link.a]}–{names[link.b]}"
-
-
-def _merged(draft: Draft, names: dict[str, str]) -> list[DraftLink]:
-    by_pair: dict[frozenset[str], list[DraftLink]] = {}
-    for link in draft.links:
-        by_pair.setdefault(frozenset((link.a, link.b)), []).append(link)
-    merged, loops, parallel, one_way, uneven = [], [], [], [], []
-    for first, *others in by_pair.values():
-        if first.a == first.b:
-            loops.append(quoted(names[first.a]))
-            continue
-        back = [] if draft.directed is False else [link for link in others if link.a != first.a]
-        forth = [first, *(link for link in others if draft.directed is False or link.a == first.a)]
-        ways = [min(way, key=lambda link: (link.km is None, link.km)) for way in (forth, back) if way]
-        lengths = [link.km for link in ways if link.km is not None]
-        downs = [link.unavailability for link in ways if link.unavailability is not None]
-        risks = tuple(dict.fromkeys(name for link in ways for name in link.risks))
-        merged.append(
-            DraftLink(first.a, first.b, fmean(lengths) if lengths else None, max(downs, default=None), risks)
-        )
-        label = _label(first, names)
-        parallel += [label] * (len(forth) > 1 or len(back) > 1)
-        one_way += [label] * (draft.directed is True and not back)
-        uneven += [label] * (len(lengths) == 2 and abs(lengths[0] - lengths[1]) > 1e-6 * max(lengths))
-    for found, message in (
-        (loops, f"dropped the self-loops at {counted(len(loops), 'node')}"),
-        (parallel, f"merged the parallel links of {counted(len(parallel), 'pair')}, keeping the shortest"),
-        (one_way, f"gave {counted(len(one_way), 'one-way link')} a fibre each way"),
-        (uneven, f"took the mean length of {counted(len(uneven), 'link')} whose two directions differ"),
-    ):
-        if found:
-            draft.warn(f"{message}: {some(found)}")
-    return merged
-
-
 def _warn_of_lengths(
     draft: Draft, links: list[DraftLink], places: dict[str, Point], names: dict[str, str], settings: Network
 ) -> None:
     unmeasured = [link for link in links if link.km is None]
-    unplaced = [_label(link, names) for link in unmeasured if link.a not in places or link.b not in places]
+    unplaced = [label_of(link, names) for link in unmeasured if link.a not in places or link.b not in places]
     if unplaced:
         reason = why_not_degrees(draft)
         cause = f"the coordinates are not degrees ({reason})" if reason else "an end has no coordinates"
@@ -181,10 +146,11 @@ def _link(link: DraftLink, names: dict[str, str], places: dict[str, Point], sett
     unavailability = _by_length(km, settings) if link.unavailability is None else link.unavailability
     if unavailability >= 1:
         raise InputError(
-            f"at {km:g} km, the link {_label(link, names)} would always be down; lower "
+            f"at {km:g} km, the link {label_of(link, names)} would always be down; lower "
             "network.unavailability_per_km or, if the lengths are in metres, name their column length_m"
         )
-    return Link(names[link.a], names[link.b], float(km), unavailability, link.risks)
+    bands = link.bands and band_names(link.bands, settings)
+    return Link(names[link.a], names[link.b], float(km), unavailability, link.risks, link.lanes, bands)
 
 
 def _by_length(km: float, settings: Network) -> float:

@@ -1,5 +1,6 @@
 """What `lambdaplane topology` says of a network."""
 
+from collections import Counter
 from statistics import fmean
 
 from lambdaplane.files.names import counted, some
@@ -32,6 +33,10 @@ def describe(loaded: LoadedTopology) -> str:
     }
     if groups := [group.name for group in topology.groups]:
         facts["risk groups"] = f"{len(groups):,}: {some(groups, 8)}"
+    if lanes := Counter(link.lanes for link in topology.links if link.lanes):
+        facts["own lanes"] = some([f"{it} on {counted(lanes[it], 'link')}" for it in sorted(lanes)], 8)
+    if bands := Counter("+".join(link.bands) for link in topology.links if link.bands):
+        facts["own bands"] = some([f"{it} on {counted(bands[it], 'link')}" for it in sorted(bands)], 8)
     if topology.optics:
         gsnr = [topology.optics.gsnr.mean((it.source, it.target)) for it in topology.optics.gsnr.fibres]
         facts["GSNR of a link"] = f"{min(gsnr):.2f} to {max(gsnr):.2f} dB in 0.1 nm"

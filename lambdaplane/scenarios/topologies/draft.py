@@ -1,5 +1,6 @@
 """A topology as a file gives it, before the rules that all formats share."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
@@ -9,12 +10,18 @@ from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.columns import Naming
 from lambdaplane.files.limits import MAX_KM, MAX_LINKS, MAX_NAME_BYTES, MAX_NODES
 from lambdaplane.files.names import checked_name, quoted
-from lambdaplane.files.numbers import KILOMETRES, SHARE, Units, to_number
+from lambdaplane.files.numbers import KILOMETRES, MISSING, SHARE, Units, to_number
 from lambdaplane.files.text import located
 from lambdaplane.files.unused import Unused
 from lambdaplane.network.optics import Optics
+from lambdaplane.network.ranges import MAX_LANES
 
 Place = int | str | None
+
+_SEPARATOR = re.compile(r"[;,|\n]")
+#: A list, a set or a tuple, as Python, numpy and R print them.
+_COLLECTION = re.compile(r"(?:frozenset|set|array|list|c)\((.*)\)|\[(.*)\]|\{(.*)\}|\(([^()]*)\)", re.DOTALL)
+_NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)")
 
 
 class DraftNode(NamedTuple):
@@ -33,6 +40,8 @@ class DraftLink(NamedTuple):
     km: float | None
     unavailability: float | None
     risks: tuple[str, ...] = ()
+    lanes: int | None = None
+    bands: tuple[str, ...] | None = None
 
 
 @dataclass
@@ -95,13 +104,16 @@ class Draft:
         km: object = None,
         unavailability: object = None,
         risks: tuple[str, ...] = (),
+        lanes: object = None,
+        bands: object = None,
     ) -> None:
         """Add one link record."""
         check_size(link_records=len(self.links) + 1)
         length, down = quantity(km, "length", KILOMETRES), _unavailability(unavailability)
         if length is not None and not 0 <= length <= MAX_KM:
             raise InputError(f"the length {length:g} km is not from 0 to {MAX_KM:,.0f} km")
-        self.links.append(DraftLink(self._key(a, "link"), self._key(b, "link"), length, down, risks))
+        ends = self._key(a, "link"), self._key(b, "link")
+        self.links.append(DraftLink(*ends, length, down, risks, _lanes(lanes), _bands(bands)))
 
     def add_group(self, name: str, unavailability: object = None) -> None:
         """Describe a shared-risk group."""
@@ -132,6 +144,39 @@ def _unavailability(value: object) -> float | None:
     if down is not None and not 0 <= down < 1:
         raise InputError(f"the unavailability {down:g} is not a probability below 1")
     return down
+
+
+def _lanes(value: object) -> int | None:
+    lanes = quantity(value, "number of lanes")
+    if lanes is not None and lanes not in range(1, MAX_LANES + 1):
+        raise InputError(f"a link has a whole number of lanes from 1 to {MAX_LANES}, not {lanes:g}")
+    return None if lanes is None else int(lanes)
+
+
+def _bands(value: object) -> tuple[str, ...] | None:
+    """A list of names, or text such as "C+L"."""
+    names = listed_names(value.replace("+", ";") if isinstance(value, str) else value)
+    if any(isinstance(name, list | dict | bool) for name in names) or value == []:
+        raise InputError(f"a link's bands are one or more names, as in 'C+L', not {quoted(value)}")
+    spelt = (checked_name(as_key(name, "band"), "band name", MAX_NAME_BYTES) for name in names)
+    return tuple(dict.fromkeys(filter(None, spelt))) or None
+
+
+def listed_names(value: object) -> list[object]:
+    """The items of a list, or of a cell that lists them in any usual way."""
+    if isinstance(value, list):
+        return value
+    if isinstance(value, set | tuple):
+        return sorted(value, key=str)
+    if not isinstance(value, str):
+        return [] if value is None or value != value else [value]  # NaN differs from itself.
+    text, is_list = _NUMPY_SCALAR.sub(r"\1", value.strip()), False
+    for _ in range(2):  # As in frozenset({1, 2}).
+        if found := _COLLECTION.fullmatch(text):
+            text, is_list = re.sub(r"'\s+'", "','", "".join(found.groups(""))), True
+    parts = (part.strip() for part in _SEPARATOR.split(text))
+    names = (part.strip("'\"") if is_list else part for part in parts)
+    return [name for name in names if name.lower() not in MISSING | {"none", "nan"}]
 
 
 def is_nan(value: object) -> bool:

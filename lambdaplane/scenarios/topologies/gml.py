@@ -9,7 +9,7 @@ from lambdaplane.errors import InputError
 from lambdaplane.files.limits import MAX_DEPTH
 from lambdaplane.files.names import quoted
 from lambdaplane.files.text import fault, too_deep
-from lambdaplane.scenarios.topologies.attributes import RISKS, add_graph
+from lambdaplane.scenarios.topologies.attributes import BANDS, RISKS, add_graph
 from lambdaplane.scenarios.topologies.draft import Draft, check_size
 
 _TOKEN = re.compile(r'"[^"]*"?|#.*|```.*|[\[\]\n]|[^\s\[\]"]+')
@@ -54,7 +54,7 @@ def _attributes(entries: list[_Entry]) -> dict[str, Any]:
     for key, value, _ in entries:
         if isinstance(value, str):
             values.setdefault(key, []).append(value)
-    lists = {key for key, found in values.items() if len(found) > 1 and RISKS.unit_in(key) is not None}
+    lists = {key for key, found in values.items() if len(found) > 1 and (RISKS.fits(key) or BANDS.fits(key))}
     for key in lists:  # It marks a list of one item with another before it.
         values[key] = [value for value in values[key] if value != "_networkx_list_start"]
     return {key: found if key == "pos" or key in lists else found[0] for key, found in values.items()}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from lambdaplane.errors import InputError
 from lambdaplane.files.columns import Column, Naming
 from lambdaplane.files.names import counted, keyword, loose, quoted, some
 from lambdaplane.files.numbers import KILOMETRES, MISSING
@@ -85,10 +86,24 @@ def join_spans(draft: Draft, types: Mapping[str, str]) -> None:
             km = None if first.km is None or second.km is None else round(first.km + second.km, 9)
             one, other = first.unavailability, second.unavailability
             down = None if one is None or other is None else one + other - one * other
-            draft.links.append(DraftLink(a, b, km, down, first.risks + second.risks))
+            draft.links.append(
+                DraftLink(a, b, km, down, first.risks + second.risks, *_of_both(first, second))
+            )
         joined.append(quoted(draft.nodes.pop(site).name))
     if joined:
         draft.warn(f"took {counted(len(joined), 'site')} with no ROADM as part of a link: {some(joined)}")
+
+
+def _of_both(first: DraftLink, second: DraftLink) -> tuple[int | None, tuple[str, ...] | None]:
+    """The lanes and the bands that two spans in a row both have."""
+    lanes = min(filter(None, (first.lanes, second.lanes)), default=None)
+    if not (first.bands and second.bands):
+        return lanes, first.bands or second.bands
+    if not (bands := tuple(name for name in first.bands if name in second.bands)):
+        raise InputError(
+            f"the two spans at {quoted(first.b if first.b in second[:2] else first.a)} share no band"
+        )
+    return lanes, bands
 
 
 def _way(spans: list[DraftLink], a: str, b: str) -> DraftLink:

@@ -1,20 +1,13 @@
 """Shared-risk groups: their names as files write them, and their unavailabilities."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.limits import MAX_NAME_BYTES
 from lambdaplane.files.names import checked_name, counted, loose, quoted, some
-from lambdaplane.files.numbers import MISSING
 from lambdaplane.network.topology import Group, Link
-from lambdaplane.scenarios.topologies.draft import Draft, Place, as_key
-
-_SEPARATOR = re.compile(r"[;,|\n]")
-#: A list, a set or a tuple, as Python, numpy and R print them.
-_COLLECTION = re.compile(r"(?:frozenset|set|array|list|c)\((.*)\)|\[(.*)\]|\{(.*)\}|\(([^()]*)\)", re.DOTALL)
-_NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)")
+from lambdaplane.scenarios.topologies.draft import Draft, Place, as_key, listed_names
 
 
 def group_name(value: object) -> str:
@@ -31,7 +24,7 @@ def named_groups(draft: Draft, values: Sequence[tuple[Place, object]]) -> list[t
     found, typed = [], []
     for place, value in values:
         with draft.at(place):
-            found.append([*map(group_name, value if isinstance(value, list) else _parted(value))])
+            found.append([*map(group_name, listed_names(value))])
         typed += [] if isinstance(value, list) else found[-1:]
     alone = {loose(name) for names in found for name in names}
     several = {name: None for names in typed for name in names if _is_several(name, alone)}
@@ -61,20 +54,6 @@ def groups_of(draft: Draft, links: Iterable[Link], given: Mapping[str, float]) -
     if single := [quoted(name) for name, size in sizes.items() if size == 1 and name not in known]:
         draft.warn(f"a group with one link and no unavailability has no effect: {some(single)}")
     return [Group(name, known.get(name, 0.0)) for name in sizes]
-
-
-def _parted(value: object) -> list[object]:
-    if isinstance(value, set | tuple):
-        return sorted(value, key=str)
-    if not isinstance(value, str):
-        return [] if value is None or value != value else [value]  # NaN differs from itself.
-    text, is_list = _NUMPY_SCALAR.sub(r"\1", value.strip()), False
-    for _ in range(2):  # As in frozenset({1, 2}).
-        if found := _COLLECTION.fullmatch(text):
-            text, is_list = re.sub(r"'\s+'", "','", "".join(found.groups(""))), True
-    parts = (part.strip() for part in _SEPARATOR.split(text))
-    names = (part.strip("'\"") if is_list else part for part in parts)
-    return [name for name in names if name.lower() not in MISSING | {"none", "nan"}]
 
 
 def _is_several(name: str, alone: set[str]) -> bool:

@@ -7,7 +7,8 @@ import msgspec
 from lambdaplane.scenarios.topologies.build import LoadedTopology
 
 OUR_FORMAT = "lambdaplane JSON"
-FORMATS = (1, 2)  # A reader of format 1 would overlook risks and optics.
+#: A reader of format 1 would overlook risks and optics, and one of format 2 a link's lanes and bands.
+FORMATS = (1, 2, 3)
 
 
 def dump_topology(loaded: LoadedTopology, **notes: Any) -> str:
@@ -15,7 +16,7 @@ def dump_topology(loaded: LoadedTopology, **notes: Any) -> str:
     topology = loaded.topology
     newer = {key: it for key, it in (("groups", topology.groups), ("optics", topology.optics)) if it}
     document: dict[str, object] = {
-        "format": 2 if newer else 1,
+        "format": 3 if any(link.lanes or link.bands for link in topology.links) else 2 if newer else 1,
         "name": topology.name,
         "nodes": topology.nodes,
         "links": topology.links,

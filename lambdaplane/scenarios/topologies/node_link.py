@@ -23,7 +23,7 @@ def read_node_link(document: dict[str, Any], draft: Draft) -> None:
     draft.name = str(graph.get("name") or document.get("name", draft.name))
     is_ours = isinstance(document.get("format"), int) or any("a" in link for _, link in links)
     if is_ours and document.get("format", 1) not in FORMATS:
-        raise InputError(f"it is in format {quoted(document['format'])}, and this version reads 1 and 2")
+        raise InputError(f"it is in format {quoted(document['format'])}, and this version reads 1 to 3")
     if links and all(_is_snets(link, draft.naming) for _, link in links):
         draft.warn("took 'size' for the length in km, as SNetS does; if it is not, set network.columns.km")
         for _, link in links:

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from lambdaplane.errors import InputError, suggestion
 from lambdaplane.files.names import quoted
 from lambdaplane.network.optics import MODULATIONS
 from lambdaplane.protocols.observations import Cause
 from lambdaplane.protocols.origins import KINDS
-from lambdaplane.results.summary import AtRate, Queue, Summary, Tally
+from lambdaplane.results.summary import AtRate, Queue, Summary, Tally, Use
 from lambdaplane.scenarios.keys import all_keys
 from lambdaplane.scenarios.schema import Scenario
 
@@ -18,6 +18,7 @@ Reader = Callable[[Summary], float | None]
 #: warm-up or the run's length; or a value at the end.
 MetricKind = Literal["total", "mean", "end"]
 
+_Figure = TypeVar("_Figure")
 _NUMBER = r"[0-9]+(?:\.[0-9]+)?"
 
 
@@ -91,14 +92,16 @@ def _of_cause(label: str, field: str) -> Reader:
     return lambda run: getattr(run.overhead.causes.get(label, Tally()), field) if run.overhead else None
 
 
+def _plainly_named(figures: dict[str, _Figure]) -> dict[str, _Figure]:
+    """Under names that suit a column, unless two would then be alike."""
+    plain = {re.sub(r"[^\w.+-]", "_", name.lower()): it for name, it in figures.items()}
+    return plain if len(plain) == len(figures) else figures
+
+
 def _shares(summary: Summary) -> dict[str, float]:
     used = summary.flexible.modulations if summary.flexible else {}
-    legs = {name: it.working + it.backup for name, it in used.items()}
-    plain = {name: re.sub(r"[^\w.+-]", "_", name.lower()) for name in legs}
-    names = plain if len({*plain.values()}) == len(plain) else {name: name for name in legs}
-    return (
-        {names[name]: count / total for name, count in legs.items()} if (total := sum(legs.values())) else {}
-    )
+    legs = _plainly_named({name: it.working + it.backup for name, it in used.items()})
+    return {name: count / total for name, count in legs.items()} if (total := sum(legs.values())) else {}
 
 
 _SHARES = MetricFamily("share_{}", "mean", "Share of legs with {}", _shares)
@@ -134,6 +137,25 @@ _BLOCKING_BY_RATE = MetricFamily(
     _NUMBER,
     trials=_OFFERED_BY_RATE.name,
 )
+
+
+def _by_range(of: str, noun: str, members: str) -> Iterator[MetricFamily]:
+    """The figures of each band, or of each lane."""
+
+    def family(
+        name: str, kind: MetricKind, title: str, figure: Callable[[Use], float | None]
+    ) -> MetricFamily:
+        def read(summary: Summary) -> dict[str, float]:
+            figures = _plainly_named({it: figure(use) for it, use in getattr(summary, of).items()})
+            return {it: value for it, value in figures.items() if value is not None}
+
+        return MetricFamily(f"{noun}_{{}}_{name}", kind, title.format(f"{noun} {{}}"), read, members)
+
+    yield family("mean_capacity", "mean", "Mean capacity of {} (channels)", lambda it: it.mean_capacity)
+    yield family("utilisation", "mean", "Utilisation of {}", lambda it: it.utilisation)
+    yield family("links", "end", "Links with {} at the end", lambda it: it.links)
+    yield family("first_lit", "end", "Arrivals before {} is first lit", lambda it: it.first_lit)
+    yield family("first_lit_s", "end", "Time until {} is first lit (s)", lambda it: it.first_lit_time)
 
 
 def _by_cause() -> Iterator[tuple[str, SweepMetric]]:
@@ -298,7 +320,13 @@ METRICS: dict[str, SweepMetric] = {
 }
 
 #: Metrics whose members depend on the scenario, and so have a column only where some run gives them.
-FAMILIES = (_SHARES, _OFFERED_BY_RATE, _BLOCKING_BY_RATE)
+FAMILIES = (
+    _SHARES,
+    *_by_range("bands", "band", ".+"),
+    *_by_range("lanes", "lane", "[0-9]+"),
+    _OFFERED_BY_RATE,
+    _BLOCKING_BY_RATE,
+)
 
 USUAL = ("blocking", "mean_capacity", "messages_per_demand")
 #: Stands before the name of a user's metric that a sweep uses for something else.
