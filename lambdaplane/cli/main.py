@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from lambdaplane.cli import chaos, failures, inputs, live, pages, plans, run, services, studies
+from lambdaplane.cli import chaos, explain, failures, inputs, live, pages, plans, run, services, studies
 from lambdaplane.cli.common import show_notes, warn
 from lambdaplane.errors import InputError, LambdaplaneError
 
@@ -18,6 +18,7 @@ app.command()(run.run)
 app.command()(plans.consolidate)
 app.command()(plans.verify)
 app.command()(failures.failures)
+app.command()(explain.explain)
 app.command()(studies.sweep)
 app.command()(studies.reproduce)
 app.command()(chaos.chaos)
