@@ -145,9 +145,13 @@ class Grid(Struct, frozen=True, dict=True):
         offers = [(self._most_impairment(it), self._width(it, gbps)) for it in self.modulations]
         return sorted(offers, key=lambda offer: offer[1])
 
-    def impairment(self, source: str, target: str, km: float) -> float:
-        """What a fibre adds towards the limit of reach: its length, or with GNPy its noise."""
-        return self._reach.noise[source, target] if self._reach else km
+    def impairment(self, source: str, target: str, km: float, within: Range | None = None) -> float:
+        """What a fibre adds towards the limit of reach, in one range: its length, or with GNPy its noise."""
+        if not (table := self._reach):
+            return km / within.reach if within else km
+        if within and table.bands:
+            return table.most_noise(table.worst((source, target), within.band))
+        return table.noise[source, target]
 
     def rate_fault(self, gbps: float | None) -> str | None:
         """What is wrong with a demand's bit rate, or with its lack of one, on this grid."""

@@ -19,8 +19,8 @@ def counting_bound(problem: Problem) -> int:
 
 def channels_cost_bound(problem: Problem, channels: int) -> float:
     """The least that this many channels, and the wavelengths that they need, add to the objective."""
-    weights, state = problem.weights, problem.state
-    wavelengths = math.ceil(channels * state.wavelengths / max(1, state.channels))
+    weights = problem.weights
+    wavelengths = math.ceil(channels / max(1, problem.catalogue.router.fibres.count))
     return weights.capacity * channels + weights.wavelength * wavelengths
 
 

@@ -40,7 +40,7 @@ def problem_of(job: Job, deadline: Deadline) -> Problem:
     for number in free:
         present = problem.present[number]
         if number not in listed:
-            candidates[number] = (problem.catalogue.anywhere(present.pair),)
+            candidates[number] = (present.pair.anywhere(),)
         if measure == "keep-working":
             kept = bit(present.working)
             candidates[number] = tuple(Candidate(pair, kept, at) for pair, _, at in candidates[number])

@@ -1,15 +1,17 @@
 """What a run's consolidations have in common: the network's routes, and each kind of demand's pairs."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property, lru_cache
 
 from lambdaplane.algorithms.candidates import candidates_of
 from lambdaplane.controller.optimiser.places import ABSENT, NO_ROUTE, Candidate, FittedRoute, Pair, Place
+from lambdaplane.network.blocks import block
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.paths import Metric
 from lambdaplane.network.reliability import needs_backup, protected_unavailability, unavailability_of
-from lambdaplane.network.routes import Route, Router
+from lambdaplane.network.routes import Route, Router, is_reliable
 from lambdaplane.network.state import Demand, Leg, Lightpath, State
 from lambdaplane.scenarios.schema import Move as Measure
 from lambdaplane.scenarios.schema import Provisioning
@@ -47,12 +49,6 @@ class Catalogue:
         """The pairs of routes that a measure allows a demand, the present one included, at any slots."""
         return self._listed(_kind_of(demand), present, measure)
 
-    def anywhere(self, pair: Pair) -> Candidate:
-        """The candidate of this pair at any slots."""
-        positions, slots = self.router.grid.positions, self.network.wavelengths
-        backup = positions(slots, pair.backup.width) if pair.backup.fibres else 0
-        return Candidate(pair, positions(slots, pair.working.width), backup)
-
     def pair(self, demand: Demand, working: FittedRoute, backup: FittedRoute) -> Pair:
         """The pair that two routes make for a demand, with how far it exceeds the required availability."""
         surplus = 0.0
@@ -66,13 +62,14 @@ class Catalogue:
             surplus = max(0.0, math.log10(demand.max_unavailability / max(achieved, _LEAST_UNAVAILABILITY)))
         return Pair(working, backup, demand.dedicated, demand.lights_backup, surplus)
 
-    def along(self, demand: Demand, fibres: Iterable[int], present: FittedRoute) -> FittedRoute:
-        """The route over these fibres from a demand's source, which must be within reach."""
+    def along(self, demand: Demand, fibres: Iterable[int], first: int, present: FittedRoute) -> FittedRoute:
+        """The route over these fibres from a demand's source, which must be within reach at slot `first`."""
         names = [demand.source]
         for fibre in fibres:
             link = self.network.links[self.router.fibres.link(fibre)]
             names.append(link.b if link.a == names[-1] else link.a)
-        return self._best_fit(demand, self.router.named_route(names), present)
+        fits = self._best_fits(demand, self.router.named_route(names), present)
+        return next(route for route, firsts in fits.items() if firsts >> first & 1)
 
     def least_exclusive(self, demand: Demand) -> int:
         """A lower bound, over all routes, on the channels that a demand holds and cannot share."""
@@ -106,30 +103,52 @@ class Catalogue:
         return self._fitted(leg.path, Fit(leg.width, leg.modulation)) if leg else NO_ROUTE
 
     def _fit(self, names: tuple[str, ...], fit: Fit) -> FittedRoute:
-        route = self.router.named_route(names)
-        return FittedRoute(route.fibres, fit.width, fit.modulation, names, route.risks, route.risk)
+        route, grid = self.router.named_route(names), self.router.grid
+        slots = block(0, self.network.wavelengths)
+        for fibre in route.fibres:
+            slots &= ~self.router.closed[fibre]
+        if grid.ranges:  # Reach does not depend on the rate.
+            slots &= grid.fits(route, 1.0).get(fit.modulation, fit).slots
+        firsts = grid.first_slots(slots, fit.width)
+        return FittedRoute(route.fibres, fit.width, fit.modulation, names, route.risks, route.risk, firsts)
 
-    def _best_fit(self, demand: Demand, route: Route, present: FittedRoute) -> FittedRoute:
-        """A route with the narrowest block for a demand. If that is as `present`, the modulation stays."""
-        fit = self.router.grid.fit(route, demand.gbps)
-        assert fit
-        same = route.names == present.names and fit.width == present.width
-        return present if same else self._fitted(route.names, fit)
+    def _best_fits(self, demand: Demand, route: Route, present: FittedRoute) -> dict[FittedRoute, int]:
+        """A route with each block that is a demand's narrowest somewhere, and the first slots at which it is.
 
-    def _choose(self, kind: Demand, working: FittedRoute, backup: FittedRoute) -> Candidate:
-        return self.anywhere(self.pair(kind, working, backup))
+        Where the block is as wide as `present`, the modulation stays if it reaches.
+        """
+        grid, found = self.router.grid, defaultdict[FittedRoute, int](int)
+        fits = grid.at_full_load.narrowest(route, demand.gbps)
+        for fit in fits or grid.narrowest(route, demand.gbps)[-1:]:  # Under rule 7, the safest.
+            fitted = self._fitted(route.names, Fit(fit.width, fit.modulation))
+            same = present.firsts if route.names == present.names and fit.width == present.width else 0
+            found[present] |= same
+            found[fitted] |= fitted.firsts & fit.slots & ~same
+        return {fitted: firsts for fitted, firsts in found.items() if firsts}
+
+    def _choose(self, kind: Demand, working: FittedRoute, backup: FittedRoute, *firsts: int) -> Candidate:
+        return Candidate(self.pair(kind, working, backup), *firsts)
 
     def _list(self, kind: Demand, present: Pair, measure: Measure) -> tuple[Candidate, ...]:
-        routes: dict[FittedRoute, dict[FittedRoute, None]] = {}
+        own, threshold = (present.working, present.working.firsts), self.network.sharing_threshold
+        routes: dict[tuple[FittedRoute, int], dict[FittedRoute, int]] = {}
         for working, backups in self._routes(kind, present, measure):
-            fitted = [self._best_fit(kind, backup, present.backup) for backup in backups] or [NO_ROUTE]
+            spares = {} if backups else {NO_ROUTE: 0}
+            for backup in backups:
+                fits = self._best_fits(kind, backup, present.backup).items()
+                spares |= {
+                    it: at for it, at in fits if is_reliable(kind, working, backup, it.width, threshold)
+                }
             if measure != "keep-working":
-                routes[self._best_fit(kind, working, present.working)] = dict.fromkeys(fitted)
+                routes |= dict.fromkeys(self._best_fits(kind, working, present.working).items(), spares)
             if working.names == present.working.names:  # Which may be wider than it need be.
-                routes[present.working] = dict.fromkeys(fitted)
-        routes.setdefault(present.working, {})[present.backup] = None
-        pairs = (self._chosen(kind, working, it) for working, backups in routes.items() for it in backups)
-        return tuple(each for each in pairs if each.working and (each.backup or not each.pair.backup.fibres))
+                routes[own] = spares
+        routes[own] = routes.get(own, {}) | {present.backup: present.backup.firsts}
+        return tuple(
+            self._chosen(kind, working, backup, firsts, at)
+            for (working, firsts), spares in routes.items()
+            for backup, at in spares.items()
+        )
 
     def _routes(self, kind: Demand, present: Pair, measure: Measure) -> Iterator[tuple[Route, list[Route]]]:
         """Working routes, the present one among them, each with its backups; none if it needs none."""

@@ -122,8 +122,8 @@ class Relaxation(Model):
                 if pair == problem.present[number].pair:
                     stays.append(pick)
             self.equal(f"rule1_{number}", _each(picks), 1)
-        wavelengths = problem.state.wavelengths
         for fibre in sorted({*exclusive, *shared}):
+            wavelengths = problem.state.wavelengths - problem.catalogue.router.closed[fibre].bit_count()
             reserved = self.variable(f"reserved_{fibre}", 1, wavelengths)
             self.cover(str(fibre), shared[fibre], reserved)
             self.at_most(f"rule2_{fibre}", [*exclusive[fibre], (reserved, 1)], wavelengths)

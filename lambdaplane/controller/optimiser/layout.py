@@ -1,6 +1,7 @@
 """Lays a problem out in the kernel's arrays, and reads places back from them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import accumulate, chain
@@ -23,7 +24,8 @@ from lambdaplane.controller.optimiser.kernel.arrays import (
 from lambdaplane.controller.optimiser.kernel.compiling import WORD_BITS, Floats, Indices, Integers, Masks
 from lambdaplane.controller.optimiser.places import NO_ROUTE, Candidate, FittedRoute, Pair, Place, Solution
 from lambdaplane.controller.optimiser.problem import Problem
-from lambdaplane.network.blocks import bits_in
+from lambdaplane.network.blocks import bits_in, block, listed
+from lambdaplane.network.grid import Grid
 from lambdaplane.network.reliability import risk_of
 from lambdaplane.network.state import Demand
 
@@ -45,6 +47,7 @@ class _Listing(NamedTuple):
     routes: Integers
     items: Indices
     risk: Floats
+    firsts: Masks
     candidates: Integers
     allowed: Masks
     surplus: Floats
@@ -74,11 +77,14 @@ class Layout:
         risks = problem.catalogue.router.risks.counted.bit_length()
         routes, items, risk = self._route_table()
         shared = any(not each.dedicated and each.protection != "none" for each in problem.state.lightpaths)
+        firsts = _joined((each.firsts for each in self._listings), np.zeros((1, words), np.uint64))
+        closed = _masks(problem.catalogue.router.closed, words).reshape(fibres, words).T
         tables = WorkTables(
             routes=routes,
             items=items,
             risk=risk,
-            closed=np.zeros((2, words, fibres), np.uint64),
+            firsts=np.pad(firsts, ((0, len(routes) - len(firsts)), (0, 0))),
+            closed=np.array([closed, closed], order="C"),
             reserved=np.zeros((words, fibres), np.uint64),
             exposed=np.zeros((words, risks * shared, fibres), np.uint64),
             room=np.zeros((fibres, slots)),
@@ -111,8 +117,8 @@ class Layout:
         listing, before, present = self._listings[number], self._before[number], self.problem.present[number]
         pair = listing.pairs.get((row[0] and row[0] - before, row[1] and row[1] - before))
         if pair is None or max(row[:2]) >= len(self._routes):
-            working = self._route(tables, number, row[0], present.pair.working)
-            backup = self._route(tables, number, row[1], present.pair.backup)
+            working = self._route(tables, number, row[0], row[2], present.pair.working)
+            backup = self._route(tables, number, row[1], row[3], present.pair.backup)
             pair = self.problem.catalogue.pair(self.problem.state.lightpaths[number], working, backup)
         place = Place(pair, row[2], row[3])
         return present if place == present else place
@@ -121,12 +127,14 @@ class Layout:
         """The best solution that these tables have held."""
         return tuple([self.place(tables, number, row) for number, row in enumerate(tables.best.tolist())])
 
-    def _route(self, tables: WorkTables, number: int, route: int, present: FittedRoute) -> FittedRoute:
+    def _route(
+        self, tables: WorkTables, number: int, route: int, first: int, present: FittedRoute
+    ) -> FittedRoute:
         if route < len(self._routes):
             return self._listings[number].fitted[route and route - self._before[number]]
         start, hops = tables.routes[route, [START, HOPS]]
         fibres = tables.items[start : start + hops].tolist()
-        return self.problem.catalogue.along(self.problem.state.lightpaths[number], fibres, present)
+        return self.problem.catalogue.along(self.problem.state.lightpaths[number], fibres, first, present)
 
     def _rows(self, solution: Solution) -> Integers:
         rows = []
@@ -240,6 +248,7 @@ def _listing(candidates: tuple[Candidate, ...], present: Pair, words: int) -> _L
         routes=np.array(rows, np.int64).reshape(-1, 4),
         items=np.fromiter(chain.from_iterable(map(_items, routes)), np.uint32),
         risk=np.array([route.risk for route in routes], np.float64),
+        firsts=_masks([route.firsts for route in routes], words).reshape(-1, words),
         candidates=np.array(pairs, np.int64),
         allowed=_masks([mask for candidate in candidates for mask in candidate[1:]], words).reshape(
             -1, 2, words
@@ -269,10 +278,7 @@ def _graph_of(catalogue: Catalogue) -> Graph:
         for node, around in enumerate(topology.neighbours)
     ]
     ends = sorted(arc_of, key=arc_of.__getitem__)
-    impairments = [
-        router.grid.impairment(names[a], names[b], topology.links[topology.neighbours[a][b]].km)
-        for a, b in ends
-    ]
+    lines = [(names[a], names[b], topology.links[topology.neighbours[a][b]].km) for a, b in ends]
     distance, counted = np.array(catalogue.distances, np.uint32), risks.all[: risks.counted.bit_length()]
     diameter = int(distance[distance < len(distance)].max())
     nothing, none = np.zeros(0), np.zeros(0, np.int64)
@@ -284,7 +290,7 @@ def _graph_of(catalogue: Catalogue) -> Graph:
         np.array([fibres.link(fibre) for fibre in range(fibres.count)], np.uint32),
         np.array([(fibres.named[it.a, it.b], fibres.named[it.b, it.a]) for it in topology.links], np.uint32),
         distance,
-        np.array(impairments, np.float64),
+        *_bands(router.grid, catalogue.network.wavelengths, lines),
         *_by_rows(risks.of_link),
         *_by_rows([risk.links for risk in counted]),
         logarithm=np.array([risk_of(risk.unavailability) for risk in counted], np.float64),
@@ -299,6 +305,23 @@ def _graph_of(catalogue: Catalogue) -> Graph:
         contention=risk_of(catalogue.network.sharing_threshold),
         reliability_cost=0.0,
     )
+
+
+def _bands(
+    grid: Grid, slots: int, lines: list[tuple[str, str, float]]
+) -> tuple[Floats, Integers, Masks, Masks]:
+    """The graph's `impairment`, `band_of`, `band_slots` and `inner`. Bands of equal reach count as one."""
+    masks: dict[tuple[float, ...], int] = defaultdict(int)
+    for within in grid.ranges or [None]:
+        masks[tuple([grid.impairment(*line, within) for line in lines])] |= (
+            within.mask if within else block(0, slots)
+        )
+    band_of, words = np.zeros(slots, np.int64), math.ceil(slots / WORD_BITS)
+    for band, mask in enumerate(masks.values()):
+        band_of[listed(mask)] = band
+    impairments = np.array([*masks, np.min([*masks], axis=0)], np.float64)
+    inner = _masks([grid.positions(slots, 2)], words)
+    return impairments, band_of, _masks(masks.values(), words).reshape(-1, words), inner
 
 
 def _bare_risk(demand: Demand) -> float:

@@ -26,6 +26,8 @@ class FittedRoute(Struct, frozen=True, cache_hash=True):
     names: tuple[str, ...] = ()
     risks: int = 0
     risk: float = 0.0
+    #: Where the block may begin on empty fibres: in one range, on slots that are open, and within reach.
+    firsts: int = 0
 
     @property
     def channels(self) -> int:
@@ -75,6 +77,10 @@ class Pair(Struct, frozen=True, cache_hash=True):
     def without_backup(self) -> "Pair":
         """The working route alone."""
         return replace(self, backup=NO_ROUTE, surplus=0.0)
+
+    def anywhere(self) -> "Candidate":
+        """The candidate of this pair at any slots."""
+        return Candidate(self, self.working.firsts, self.backup.firsts)
 
 
 class Place(NamedTuple):

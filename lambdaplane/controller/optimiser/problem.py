@@ -85,7 +85,7 @@ class Problem(Struct, frozen=True):
         candidates = list(self.candidates)
         for number, place in enumerate(solution):
             if place != self.present[number] and place.pair not in [each.pair for each in candidates[number]]:
-                slots = self.catalogue.anywhere(place.pair)
+                slots = place.pair.anywhere()
                 same = (
                     each.working for each in candidates[number] if each.pair.working == place.pair.working
                 )

@@ -61,6 +61,7 @@ class WorkTables(NamedTuple):
     routes: Integers
     items: Indices
     risk: Floats  # By route.
+    firsts: Masks  # [route, word]: the first slots at which its block lies in one range, and is within reach.
     closed: Masks  # [leg, word, fibre]: for a working leg all that is held, for a backup all but `reserved`.
     reserved: Masks  # [word, fibre]: held by shared backups.
     exposed: Masks  # [word, risk, fibre]: the channels that the risk's failure would activate.
@@ -97,7 +98,10 @@ class Graph(NamedTuple):
     link: Indices  # By fibre.
     link_fibres: Indices  # [link, direction]
     distance: Indices  # [node, node], in hops.
-    impairment: Floats  # By arc: its km, or its noise.
+    impairment: Floats  # [band, arc]: its km, or its noise. The last row has the least of any band.
+    band_of: Integers  # By slot.
+    band_slots: Masks  # [band, word]
+    inner: Masks  # The slots that are not the last of a range.
     first_risk: Integers  # By link, in `link_risks`.
     link_risks: Indices
     first_link: Integers  # By risk, in `risk_links`.

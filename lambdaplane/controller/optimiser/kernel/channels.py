@@ -228,8 +228,7 @@ def cheapest_block(
     home, offset = instance.home[lightpath, SLOT + leg], tables.offsets[leg]
     for word in range(words):
         starts = block_starts(tables.usable, word, width) | bit(stay, word)
-        if candidate != NONE:
-            starts &= instance.allowed[candidate, leg, word]
+        starts &= tables.firsts[route, word] if candidate == NONE else instance.allowed[candidate, leg, word]
         if only != NONE:
             starts &= bit(only, word)
         # Blocks that share nothing and are not at home differ only in their slots, so one will do.

@@ -12,6 +12,7 @@ from lambdaplane.controller.optimiser.kernel.arrays import (
     BOTH_ROUTES,
     HOPS,
     MARK,
+    NONE,
     RISKS,
     SHARED,
     START,
@@ -164,7 +165,7 @@ def respond_with_any(
     load: Floats,
     work: int,
 ) -> float:
-    """Price all routes, leaving out rule 6 and giving each backup the least width.
+    """Price all routes, without rule 6, in the band that reaches furthest, and with the narrowest backups.
 
     Working paths are listed by rising hops until those alone cost more than the best pair. If a lightpath's
     `work` runs out first, the hops reached stand in for all that is left.
@@ -200,7 +201,7 @@ def respond_with_any(
                     continue
                 for hop in range(hops):
                     search.path[hop] = walk.trail[depth - hop]
-                if not write_route(tables, graph, search, lightpath, hops, working):
+                if not write_route(tables, graph, search, lightpath, hops, NONE, working):
                     continue
                 cost = float(hops * tables.routes[working, WIDTH])
                 walk.pairs[kept, 0] = walk.pairs[kept, 1] = 0

@@ -176,9 +176,9 @@ def _fewest_new_hops(
 
 
 @compiled
-def _trace(graph: Graph, search: RouteSearch, source: int, target: int, offset: int) -> int:
-    """Write the arcs of the path just found, from the target backwards. Returns how many there are."""
-    slot = ONE << Word(first_from(search.seen[target], offset & 63))
+def _trace(graph: Graph, search: RouteSearch, source: int, target: int, position: int) -> int:
+    """Write the arcs of the path found at one bit of the word, from the target backwards, and count them."""
+    slot = ONE << Word(position)
     node, hops = target, 0
     while node != source:
         arrival = search.last_arrival[node]
@@ -192,16 +192,16 @@ def _trace(graph: Graph, search: RouteSearch, source: int, target: int, offset: 
 
 @compiled
 def write_route(
-    tables: WorkTables, graph: Graph, search: RouteSearch, lightpath: int, hops: int, route: int
+    tables: WorkTables, graph: Graph, search: RouteSearch, lightpath: int, hops: int, band: int, route: int
 ) -> bool:
-    """Describe `path`, whose arcs run backwards, as a route. Returns whether it is within reach."""
+    """Describe `path`, whose arcs run backwards, as a route. Returns whether it is within reach in a band."""
     tables.counts[MARK] += 1
     tables.counts[WORK] += 25 * hops
     start, risks, risk, impairment = tables.routes[route, START], 0, 0.0, 0.0
     for hop in range(hops):
         arc = search.path[hops - 1 - hop]
         tables.items[start + hop] = fibre = graph.fibre[arc]
-        impairment += graph.impairment[arc]
+        impairment += graph.impairment[band, arc]
         first, last = graph.first_risk[graph.link[fibre]], graph.first_risk[graph.link[fibre] + 1]
         for position in range(first, last + (hop > 0 and graph.first_node_risk != NONE)):
             number = (
@@ -264,17 +264,23 @@ def find_route(
     most = graph.most_hops
     if limit < most * width * instance.prices[0]:
         most = int(limit / (width * instance.prices[0]) + 1e-6) if limit >= 0 else NONE
-    offset, hops = tables.offsets[leg], NONE
+    offset, hops, band = tables.offsets[leg], NONE, NONE
     for turn in range(words):
         word = ((offset >> 6) + turn) % words
         among = instance.band[word] if only == NONE else bit(only, word)
         if among and most >= 0:
             level = _fewest_new_hops(tables, graph, search, source, target, word, among, sharer != 0, most)
             if level != NONE:
-                most, hops = level - 1, _trace(graph, search, source, target, offset)
+                position = first_from(search.seen[target], offset & 63)
+                most, hops = level - 1, _trace(graph, search, source, target, position)
+                band = graph.band_of[(word << 6) + position]
     for hop in range(hops):
         _shuffle_arcs(tables, graph, graph.tail[search.path[hop]])
-    if not (0 < hops <= graph.most_hops and write_route(tables, graph, search, lightpath, hops, route)):
+    if not (0 < hops <= graph.most_hops and write_route(tables, graph, search, lightpath, hops, band, route)):
         return NONE
+    for word in range(words):
+        tables.firsts[route, word] = graph.band_slots[band, word]
+        if routes[route, WIDTH] > 1:
+            tables.firsts[route, word] &= block_starts(graph.inner, word, routes[route, WIDTH] - 1)
     home = instance.home[lightpath, leg]
     return int(home if _same(tables, route, home) else route)
