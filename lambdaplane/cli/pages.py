@@ -21,7 +21,7 @@ def report(
     ],
     lightpaths: Annotated[
         list[str] | None,
-        typer.Option("--lightpath", metavar="ID", help="Draw this one's message ladder; may be repeated."),
+        typer.Option("--lightpath", metavar="ID", help="Replay it and draw its ladder; may be repeated."),
     ] = None,
     metric: MetricOption = None,
     at: AtOption = None,

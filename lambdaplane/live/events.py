@@ -1,6 +1,6 @@
 """The stream of a running network's events, as they happen."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from lambdaplane.live.client import PATIENCE, LiveNetwork
@@ -14,17 +14,26 @@ from lambdaplane.runtime.blocking import unless_failed
 
 
 async def follow_events(
-    network: LiveNetwork, on_event: Callable[[Event], None], on_gap: Callable[[str], None]
+    network: LiveNetwork,
+    on_event: Callable[[Event], None],
+    on_gap: Callable[[str], None],
+    endpoints: Sequence[str] = (),
 ) -> NoReturn:
     """Pass every event on, in order of time, until cancelled. Any number may follow, and none slows a host.
 
     The first events have the time 0 and the origin `start`, and say what the network holds. `on_gap` gets a
     sentence for each stretch that was missed. What only the player of a trace knows is not among the events,
-    and nor are the commands that clients send.
+    and nor are the commands that clients send. All of `endpoints` must answer, which by default are the
+    network's.
     """
     reader = _Reader(on_event, on_gap)
     collector = Collector(
-        network.scenario, network.topology, reader, network.broker, network.endpoints, following=True
+        network.scenario,
+        network.topology,
+        reader,
+        network.broker,
+        endpoints or network.endpoints,
+        following=True,
     )
     await collector.line.connection.start(PATIENCE)
     try:

@@ -10,13 +10,14 @@ from lambdaplane.files.names import counted
 from lambdaplane.network.state import Fibre, State
 from lambdaplane.network.topology import Topology
 from lambdaplane.network.wording import unit_of
-from lambdaplane.pages.holdings import empty_book, holdings
-from lambdaplane.pages.report.layout import LEVELS, MapLayout, Stroke
-from lambdaplane.pages.report.wording import clipped
+from lambdaplane.pages.holdings import empty_book, holdings, runs_in
+from lambdaplane.pages.report.layout import MapLayout, Stroke
+from lambdaplane.pages.report.wording import clipped, range_names
 
 _INK, _FAINT, _FREE, _WORKING, _BACKUP = "#1f3b57", "#8a99a8", "#eef1f4", "#0072B2", "#E69F00"
+_CLOSED = "#aab2bb"
 _LOADS = ("#c3ccd4", "#9ecae1", "#6baed6", "#3182bd", "#08519c", "#08306b")
-_HEAD, _FOOT, _NAMES, _BAND = 30, 26, 150, 240  # Pixels.
+_HEAD, _FOOT, _NAMES, _BAND = 30, 40, 150, 240  # Pixels.
 _MOST_FIBRES, _MOST_LABELLED, _MOST_TITLED = 400, 64, 1000
 _MOST_NODES = 1000  # Laying out more takes longer than looking at a value should.
 
@@ -57,19 +58,21 @@ def _state_svg(state: State) -> str | None:
         f"{counted(len(state.lightpaths), 'lightpath')} on {capacity.total:,} of {state.channels:,} channels"
     )
     svg = _canvas(layout.width + (_NAMES + _BAND + 14) * bool(fibres), _HEAD + height + _FOOT, title)
-    load, foot = layout.channel_load(state), _HEAD + height + 14
+    load, foot = layout.channel_load(state), _HEAD + height + 28
     _map(svg, layout, load.strokes, _LOADS)
-    _add(svg, "text", "0", x=12, y=foot, font_size=11)
-    for level, colour in enumerate(_LOADS):
-        _add(svg, "rect", x=24 + 16 * level, y=foot - 7, width=16, height=6, fill=colour)
-    _add(svg, "text", f"{load.top} {load.unit}", x=46 + 16 * LEVELS, y=foot, font_size=11)
+    _add(svg, "text", f"{load.unit.capitalize()}:", x=12, y=foot - 15, font_size=11)
+    for place, (level, values) in enumerate(load.scale):
+        _add(svg, "rect", x=12 + 88 * place, y=foot - 7, width=16, height=6, fill=_LOADS[level])
+        _add(svg, "text", values, x=32 + 88 * place, y=foot, font_size=11)
     if fibres:
         left = layout.width + _NAMES
         _spectrum(_add(svg, "g", transform=f"translate({left} {_HEAD + 16})"), state, fibres, row)
         keys = ((_WORKING, f"{capacity.working:,} working"), (_BACKUP, f"{capacity.backup:,} backup"))
-        for place, (colour, text) in enumerate(keys):
-            _add(svg, "rect", x=left + 120 * place, y=foot - 9, width=10, height=10, fill=colour)
-            _add(svg, "text", text, x=left + 120 * place + 15, y=foot, font_size=11)
+        closed = [(_CLOSED, "absent or set aside")] * any(empty_book(state).closed)
+        for place, (colour, text) in enumerate((*keys, *closed)):
+            x, y = left + 120 * (place % 2), foot - 15 * (place // 2)
+            _add(svg, "rect", x=x, y=y - 9, width=10, height=10, fill=colour)
+            _add(svg, "text", text, x=x + 15, y=y, font_size=11)
     return tostring(svg, "unicode")
 
 
@@ -77,7 +80,8 @@ def _map(svg: Element, layout: MapLayout, strokes: list[Stroke], colours: tuple[
     group = _add(svg, "g", transform=f"translate(0 {_HEAD})")
     thin = 1.0 if layout.density == "sparse" else 0.6
     for path, level, title in strokes:
-        line = _add(group, "path", d=path, stroke=colours[level], stroke_width=thin * (1.5 + level / 2))
+        width = thin * (1.5 + level / 2)
+        line = _add(group, "path", d=path, fill="none", stroke=colours[level], stroke_width=width)
         _add(line, "title", title)
     for name, (x, y) in layout.places.items():
         _add(_add(group, "circle", cx=x, cy=y, r=layout.radius), "title", name)
@@ -90,14 +94,19 @@ def _spectrum(group: Element, state: State, fibres: list[Fibre], row: int) -> No
     slot, gap = _BAND / state.wavelengths, row > 4
     book, unit = empty_book(state), unit_of(state.grid)
     rows = {book.fibres.named[ends]: place * row for place, ends in enumerate(fibres)}
-    for x, text, anchor in (
-        (0, "0", "start"),
-        (_BAND / 2, unit, "middle"),
-        (_BAND, state.wavelengths - 1, "end"),
-    ):
-        _add(group, "text", str(text), x=x, y=-5, text_anchor=anchor, font_size=10)
+    heads = [(0.0, "0", "start"), (_BAND / 2, unit, "middle"), (_BAND, str(state.wavelengths - 1), "end")]
+    if state.ranges:
+        named = zip(state.ranges, range_names(state.ranges), strict=True)
+        heads = [
+            ((it.first + it.slots / 2) * slot, name if 5 * len(name) < it.slots * slot else name[0], "middle")
+            for it, name in named
+        ]
+    for x, text, anchor in heads:
+        _add(group, "text", text, x=x, y=-5, text_anchor=anchor, font_size=10)
     for (a, b), y in zip(fibres, rows.values(), strict=True):
         _add(group, "rect", y=y, width=_BAND, height=row - gap, fill=_FREE)
+        for first, slots in runs_in(book.closed[book.fibres.named[a, b]]):
+            _add(group, "rect", x=first * slot, y=y, width=slots * slot, height=row - gap, fill=_CLOSED)
         if len(fibres) <= _MOST_LABELLED:
             name = f"{clipped(a, 12)} {'–' if state.bidirectional else '→'} {clipped(b, 12)}"
             _add(group, "text", name, x=-5, y=y + 8.5, text_anchor="end", font_size=9)
@@ -113,6 +122,10 @@ def _spectrum(group: Element, state: State, fibres: list[Fibre], row: int) -> No
         bar = _add(group, "rect", x=first * slot, y=y, width=width, height=row - gap, fill=colour)
         if len(bars) <= _MOST_TITLED:
             _add(bar, "title", f"{unit} {first}: {', '.join(holders)}")
+    for it in state.ranges[1:]:
+        _add(
+            group, "path", d=f"M{it.first * slot:.1f} -14V{row * len(fibres)}", stroke=_INK, stroke_width=0.6
+        )
 
 
 def _canvas(width: int, height: int, title: str) -> Element:

@@ -64,6 +64,7 @@ def test_nine_nodes_from_waiting_to_a_consolidation(page, lab):
 
     assert " is up " in add(page, "Budapest", "Gyor", "none")  # The long way round.
     shows(page, Channels="5")
+    assert page.text(".verdict.unsure") == "● Live"
     assert press(page, "#repair") == "The link Budapest – Gyor is repaired."
     until(lambda: page.texts("#lightpaths .chip") == ["up", "up"])
     assert press(page, "#consolidate").startswith("Consolidated from 5 to 4 channels")
@@ -83,7 +84,12 @@ def test_names_stay_text(page, lab, tmp_path):
     shows(page, Agents="6 / 6")
     assert page.text("h1") == "</title><i>ring"
     assert set(page.texts("#source option")) == set(page.texts("#map text")) == set(NAMES)
+    until(lambda: page.texts("#player .log li"))  # A Hello shows that the feed has begun.
     assert add(page, NAMES[1], NAMES[0]).startswith("d1, </script> → <b>, is up")
+    until(lambda: "Path λ0 · d1" in page.texts("#player .log b"))
+    page.each("#player .log li", "it.textContent.includes('Path λ0 · d1</script> → <b>') && it.click()")
+    assert "<b>" in page.texts("#player dd") and page.texts("#map .flight.now")
+    assert page.rows("#totals")[-1][0] == "Total"
     assert until(lambda: page.rows("#lightpaths"))[1][:2] == ["d1", "</script> → <b>"]
     assert add(page, NAMES[1], NAMES[0]).startswith("</script> → <b> is blocked: no-wavelength")
     page.driver.find_element(By.ID, "search").send_keys("győr")

@@ -147,6 +147,8 @@ def test_the_meter_counts_as_a_run_does_and_forgets(tmp_path):
     assert sum(meter.history(), Counter()) == {kind: it.count for kind, it in summary.rsvp.items()} | others
     now += WINDOW
     assert meter.history() == [Counter()] * WINDOW
+    assert meter.totals["ospf"] == summary.overhead.ospf
+    assert meter.totals["rsvp"].bytes == summary.overhead.rsvp.bytes + len(b"{}")
 
 
 async def test_a_port_in_use_is_told():

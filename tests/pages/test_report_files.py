@@ -119,6 +119,7 @@ def test_the_area_of_the_rates_is_the_messages_sent_and_the_peak_is_the_busiest_
 
 def test_a_long_run_makes_a_small_page_with_its_peak(copy):
     random, count = Random(1), 20_000
+    (copy / "events.jsonl").unlink()  # The replay has a bound of its own.
     write_document(copy / "summary.json", replace(read_summary(copy / "summary.json"), duration=count))
     with (copy / "capacity.csv").open("a") as capacity, (copy / "overhead_time.csv").open("a") as overhead:
         for time in range(2000, count):

@@ -11,7 +11,7 @@ def test_the_ladder_draws_an_adjacency_and_one_whole_flooding(tmp_path):
     settings |= {"network.topology": "hungary9", "consolidation.trigger": "never"}
     lambdaplane.run(transport="sim", settings=settings, out=tmp_path)
     page = (tmp_path / "report.html").read_text()
-    adjacency, flooding = page.split('id="flooding"')[1].split("</figure>")[:2]
+    adjacency, flooding = page.split('id="flooding"')[1].split("</details>")[:2]
     assert re.findall(r'y="-8">(\w+)', adjacency)[:5] == ["Hello"] * 4 + ["Description"]
     assert Counter(re.findall(r'y="-8">(\w+)', flooding)) == {"Update": 24, "Ack": 8}
     assert "<th>OSPF messages" in page

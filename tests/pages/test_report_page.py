@@ -39,6 +39,11 @@ def test_the_figures_of_nine_nodes_are_those_of_the_files(page, nine):
         f"Plan {row['plan']}: {row['before']} → {row['after']} channels, bound {row['lower_bound']}"
         for row in table(nine / "consolidations.csv")
     ]
+    assert [row[2] for row in page.rows("#origins")[1:]] == [
+        f"{share['count']:,.0f}" for share in summary["overhead"]["origins"].values()
+    ]
+    sent = sum(int(row["messages"]) for row in table(nine / "overhead.csv") if row["sender"] == "Gyor")
+    assert {row[0]: row[2] for row in page.rows("#senders")}["Gyor"] == f"{sent:,}"
     assert page.text(".verdict").startswith("Audit clean")
     assert len(page.texts("#map .node")) == len(page.texts("#map text")) == 9
     assert not page.overlapping("#map text")
@@ -80,14 +85,14 @@ def test_fifty_nodes_are_all_named_and_legible(page, tmp_path):
     assert len(page.cells("#occupancy .cells")) == capacity > 100
     page.click("#map button", "Signalling")
     on_links = sum(int(row["messages"]) for row in table(tmp_path / "overhead.csv") if row["link"])
-    assert sum(int(text.split()[-3].replace(",", "")) for text in page.texts("#map .link")) == on_links
+    assert sum(int(text.split()[-2].replace(",", "")) for text in page.texts("#map .link")) == on_links
 
 
 def test_the_ladder_of_two_hops_is_two_paths_two_resvs_and_two_tears(page, tmp_path):
     demands = trace(tmp_path, [("x", 1, 100, "A", "C", "none")])
     run(tmp_path / "run", {"network.topology": ring(tmp_path, "ABCDEF"), "traffic.trace": demands})
     page.open(tmp_path / "run" / "report.html")
-    assert [text.split()[0] for text in page.texts(".episode figcaption")] == ["Set-up", "Teardown"]
+    assert [text.split()[0] for text in page.texts(".episode summary")] == ["Set-up", "Teardown"]
     nodes = dict(page.each(".ladder .name", "[it.getAttribute('x'), it.textContent]"))
     ends = "[...it.querySelectorAll('path')].map(path => path.getAttribute('d').match(/\\d+/)[0])"
     rungs = page.each(".rung", f"[...{ends}, it.lastElementChild.textContent]")
@@ -133,6 +138,8 @@ def test_a_comparison_gives_what_differs(page, nine, tmp_path):
     saved = f"−{100 - 100 * capacity / plain.capacity.total:.3g} % {capacity}"
     assert ["Channels at the end", str(plain.capacity.total), saved] in page.rows("#figures")
     assert page.texts("#capacity .legend li") == ["plain", "consolidated"]
+    page.click("#capacity button", "Arrivals")
+    assert {"arrivals", "20"} <= set(page.texts("#capacity text"))
 
 
 CUTS = [{"time": 12.0, "action": "cut", "link": ("Budapest", end)} for end in ("Gyor", "Pecs")]

@@ -1,11 +1,12 @@
 """Message rates, counted by listening to a network's topics."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable
 from time import monotonic
 
 from lambdaplane.broker.topics import Topics
 from lambdaplane.protocols.addresses import EVERYONE
+from lambdaplane.results.summary import Tally
 from lambdaplane.wire.ip import TCP_HEADER, DecodeError, ProtocolName
 from lambdaplane.wire.ospf.codec import decode as decode_ospf
 from lambdaplane.wire.ospf.layouts import PACKET_TYPES
@@ -40,6 +41,9 @@ class Meter:
         self._clock = clock
         self._began = clock()
         self._seconds: dict[int, Counter[str]] = {}
+        self._bytes: dict[int, int] = {}  # By second.
+        #: By protocol, all that was heard. Bytes are without framing.
+        self.totals: dict[str, Tally] = defaultdict(Tally)
 
     def count(self, topic: str, payload: bytes) -> None:
         """Take one publication."""
@@ -47,8 +51,22 @@ class Meter:
         if second not in self._seconds:
             self._seconds = {it: counts for it, counts in self._seconds.items() if it >= second - WINDOW}
             self._seconds[second] = Counter()
-        for kind in self._kinds(topic, payload):
-            self._seconds[second][kind] += 1
+            self._bytes = {it: self._bytes.get(it, 0) for it in self._seconds}
+        protocol, kinds = self._read(topic, payload)
+        size = max(0, len(payload) - TCP_HEADER * (protocol == "pcep"))
+        self._seconds[second].update(kinds)
+        self._bytes[second] += size
+        self.totals[protocol] += Tally(len(kinds), size)
+
+    @property
+    def age(self) -> float:
+        """For how many seconds it has listened."""
+        return self._clock() - self._began
+
+    def bytes_in(self, seconds: int) -> int:
+        """The bytes of so many of the latest whole seconds."""
+        now = self._second()
+        return sum(self._bytes.get(second, 0) for second in range(now - seconds, now))
 
     def history(self) -> list[Counter[str]]:
         """The counts of each whole second that is remembered, the latest last."""
@@ -56,15 +74,14 @@ class Meter:
         return [self._seconds.get(second, Counter()) for second in range(max(0, now - WINDOW), now)]
 
     def _second(self) -> int:
-        return int(self._clock() - self._began)
+        return int(self.age)
 
-    def _kinds(self, topic: str, payload: bytes) -> Iterator[str]:
-        """As in a run's accounts, a Bundle counts once for itself and once for each message in it."""
+    def _read(self, topic: str, payload: bytes) -> tuple[str, list[str]]:
+        """The protocol, and the kinds. As in a run, a Bundle counts for itself and for each message in it."""
         if topic.startswith(self._management):
-            yield "link-state" if topic == self._adverts else "management"
-            return
+            return "management", ["link-state" if topic == self._adverts else "management"]
         parsed = self._topics.parse_datagram(topic)
-        yield from _READERS[parsed[0]](payload) if parsed else ["malformed"]
+        return (parsed[0], _READERS[parsed[0]](payload)) if parsed else ("malformed", ["malformed"])
 
 
 def _rsvp_kinds(payload: bytes) -> list[str]:

@@ -11,6 +11,7 @@ from lambdaplane.errors import RunError
 from lambdaplane.live.client import PATIENCE, LiveNetwork
 from lambdaplane.network.ranges import MAX_SLOTS
 from lambdaplane.network.topology import Topology
+from lambdaplane.pages.dashboard.feed import Feed
 from lambdaplane.pages.dashboard.meter import Meter
 from lambdaplane.pages.report.layout import MapLayout
 from lambdaplane.protocols.addresses import CONTROLLER, node_address
@@ -27,6 +28,7 @@ class Watch:
         self.network = network
         self.layout = layout
         self.meter = meter
+        self.feed = Feed(network, layout)
         self.reports: list[Report] = []
         self.ended = asyncio.Event()
         self._hosts: dict[str, str] = {}  # By endpoint.
@@ -37,6 +39,11 @@ class Watch:
         """The nodes whose agents gave no report."""
         heard = {report.node for report in self.reports}
         return [name for name in self.network.topology.names if name not in heard]
+
+    @property
+    def present(self) -> list[str]:
+        """The endpoints that answered the last call."""
+        return sorted(self._hosts)
 
     @property
     def has_controller(self) -> bool:
@@ -141,7 +148,15 @@ class Monitor:
             await asyncio.sleep(self.period)
 
     async def _keep_calling(self, watch: Watch) -> NoReturn:
+        """Call the roll, and follow the events of whoever answers it."""
         while True:
+            await unless_failed(
+                self._call_until_changed(watch), lambda: watch.feed.follow(watch.present, self.period)
+            )
+
+    async def _call_until_changed(self, watch: Watch) -> None:
+        present = watch.present
+        while watch.present == present:
             await asyncio.sleep(2 * self.period)
             await watch.call_roll()
 

@@ -84,7 +84,7 @@ class _Site:
                 page.render(monitor=self._monitor, header=TOKEN_HEADER, token=self._guard.token),
             ),
             "/style.css": ("text/css", asset("style.css") + asset("dashboard.css", PACKAGE)),
-            "/dashboard.js": ("text/javascript", asset("dashboard.js", PACKAGE)),
+            "/dashboard.js": ("text/javascript", asset("player.js") + asset("dashboard.js", PACKAGE)),
         }
 
         async def file(request: web.Request) -> web.Response:
@@ -111,7 +111,10 @@ class _Site:
         self._guard.check_token(request)
         self._monitor.want()
         found = regions(self._monitor, request.query.get("lightpath", ""), request.query.get("search", ""))
-        return _json({"live": self._monitor.watch is not None, "regions": found})
+        watch, had = self._monitor.watch, request.query.get("count", "")
+        count = int(had) if had.isdecimal() and len(had) < 20 else 0
+        feed = watch.feed.since(request.query.get("feed", ""), count) if watch else None
+        return _json({"live": watch is not None, "regions": found, "feed": feed})
 
     async def _act(self, request: web.Request) -> web.Response:
         self._guard.check_token(request)

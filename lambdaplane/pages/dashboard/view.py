@@ -13,6 +13,7 @@ from lambdaplane.pages.report.overhead import stacked
 from lambdaplane.pages.report.rendering import environment
 from lambdaplane.protocols.messages import LightpathReport
 from lambdaplane.protocols.picture import in_order, reported_state
+from lambdaplane.results.summary import Tally
 
 PACKAGE = "lambdaplane.pages.dashboard"
 _MOST_LISTED = 200
@@ -49,17 +50,26 @@ def _picture(watch: Watch, lightpath: str, search: str) -> dict[str, Any]:
         "grid": OccupancyChart(state, wide=True),
         "down": {topology.link_between(it.node, other) for it in watch.reports for other in it.links_down},
         "failed": [it.node for it in watch.reports if it.failed],
-        "conditions": Counter(entry.condition for entry in entries),
+        "conditions": Counter(map(_condition, entries)),
+        "condition": _condition,
         "chosen": next((entry for entry in entries if entry.lightpath.id == lightpath), None),
         "listed": found[:_MOST_LISTED],
         "unlisted": max(0, len(found) - _MOST_LISTED),
         "rates": stacked("Message rates", ChartAxis("wall time (s)", 0, -WINDOW), seconds, kinds, 230),
         "recent": recent,
+        "recent_bytes": watch.meter.bytes_in(len(recent)),
+        "heard": sum(watch.meter.totals.values(), Tally()),
     }
+
+
+def _condition(entry: LightpathReport) -> str:
+    """One whose backup is taken is not simply up, since the next cut would darken it."""
+    return "backup-taken" if entry.condition == "up" and entry.backup_taken else entry.condition
 
 
 def _matches(entry: LightpathReport, search: str) -> bool:
     lightpath = entry.lightpath
     return any(
-        search in it.casefold() for it in (lightpath.id, lightpath.source, lightpath.target, entry.condition)
+        search in it.casefold()
+        for it in (lightpath.id, lightpath.source, lightpath.target, _condition(entry))
     )

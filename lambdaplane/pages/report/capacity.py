@@ -17,6 +17,8 @@ class CapacityHistory:
         working, total = Extremes(run.summary.duration), Extremes(run.summary.duration)
         working.add(0.0, 0)
         total.add(0.0, 0)
+        by_arrivals = Extremes(run.summary.demands.offered + run.scenario.traffic.warmup)
+        by_arrivals.add(0, 0)
         up: dict[str, bool] = {}
         left: dict[str, bool] = {}
         self.last_arrival = 0.0
@@ -27,6 +29,8 @@ class CapacityHistory:
                 time, so_far = float(time_s), in_order(so_far, int(arrivals))
                 working.add(time, int(lit))
                 total.add(time, int(held))
+                if event != "departure":  # Or the network's emptying would be a cliff at the last arrival.
+                    by_arrivals.add(so_far, int(held))
                 if event == "arrival":
                     up[name], self.last_arrival = False, time
                     left.clear()
@@ -36,6 +40,8 @@ class CapacityHistory:
                     up[name] = True
                     self.first_moved = self.first_moved or from_text(name)
         self.working, self.total = working.points(), total.points()
+        #: The total again, by the arrivals so far.
+        self.by_arrivals = by_arrivals.points()
         #: Whether any lightpath left after the last arrival, so that the final state is past the load.
         self.drained = bool(left)
         #: The lightpaths that the last arrival found up, and whether each has ever had other legs.

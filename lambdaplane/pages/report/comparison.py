@@ -9,7 +9,7 @@ from typing import NamedTuple
 from lambdaplane.errors import InputError
 from lambdaplane.files.text import Warn
 from lambdaplane.pages.report.capacity import CapacityHistory
-from lambdaplane.pages.report.charts import Chart, ChartAxis
+from lambdaplane.pages.report.charts import Chart, ChartAxis, Point
 from lambdaplane.pages.report.demands import DemandOutcomes, latency_chart
 from lambdaplane.pages.report.rendering import write_page
 from lambdaplane.pages.report.results import Run
@@ -90,13 +90,16 @@ def write_comparison(folders: Sequence[Path], out: Path, warn: Warn = warnings.w
     settings = [{"transport": it.run.summary.transport} | it.run.settings() for it in columns]
     values = {key: [each[key] for each in settings] for key in settings[0]}
     figures = _FIGURES + _FLEXIBLE if any(it.flexible for it in summaries) else _FIGURES
+    cells = {name: _cells(list(map(figure, summaries)), text) for name, figure, text in figures}
+    for name in sorted({name for it in summaries for name in it.metrics}):
+        cells[f"Metric {name}"] = _cells([it.metrics.get(name) for it in summaries], number)
     write_page(
         out,
         "comparison.html",
         columns=columns,
         settings={key: found for key, found in values.items() if len(set(found)) > 1},
-        figures={name: _cells(list(map(figure, summaries)), text) for name, figure, text in figures},
-        capacity=_capacity_chart(columns),
+        figures=cells,
+        capacity=_capacity_charts(columns),
         latency=latency_chart({(it.style, it.name): DemandOutcomes(it.run).latencies for it in columns}),
     )
     return out
@@ -128,13 +131,26 @@ def _change(base: float | None, value: float) -> str:
     )
 
 
-def _capacity_chart(columns: Sequence[ComparedRun]) -> Chart:
-    series = [CapacityHistory(column.run).total for column in columns]
-    end = max(column.run.summary.duration for column in columns)
-    top = max(6, *(held for points in series for _, held in points))
-    chart = Chart(
-        "Capacity over time", ChartAxis("emulated time (s)", end, exact=True), ChartAxis("channels", top)
-    )
-    for column, points in zip(columns, series, strict=True):
-        chart.add(chart.steps(points, column.run.summary.duration), f"line {column.style}", column.name)
+def _capacity_charts(columns: Sequence[ComparedRun]) -> dict[str, Chart]:
+    """By the name of its axis. Runs at different paces line up only by their arrivals."""
+    histories = [CapacityHistory(column.run) for column in columns]
+    over_time = [
+        (it.total, column.run.summary.duration) for it, column in zip(histories, columns, strict=True)
+    ]
+    by_arrivals = [(it.by_arrivals, it.by_arrivals[-1][0]) for it in histories]
+    return {
+        "Time": _capacity_chart(columns, over_time, "emulated time (s)"),
+        "Arrivals": _capacity_chart(columns, by_arrivals, "arrivals"),
+    }
+
+
+def _capacity_chart(
+    columns: Sequence[ComparedRun], series: Sequence[tuple[list[Point], float]], axis: str
+) -> Chart:
+    """Each series comes with where it ends."""
+    top = max(6, *(held for points, _ in series for _, held in points))
+    x = ChartAxis(axis, max(end for _, end in series), exact=True)
+    chart = Chart("Capacity", x, ChartAxis("channels", top))
+    for column, (points, end) in zip(columns, series, strict=True):
+        chart.add(chart.steps(points, end), f"line {column.style}", column.name)
     return chart

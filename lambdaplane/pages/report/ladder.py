@@ -1,6 +1,6 @@
 """Message ladders: who sent what to whom for one lightpath, a ladder for each episode of its life."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from lambdaplane.errors import InputError
@@ -16,7 +16,8 @@ from lambdaplane.wire.rsvp import messages as rsvp
 _MOST_MESSAGES, _MOST_PACKETS = 160, 100_000  # For the examples.
 _MOST_MESSAGES_ASKED_FOR = 2_000
 _PAUSE = 2.0  # Seconds of silence that end an episode.
-_LEFT, _TOP, _ROW, _COLUMN, _NARROW_COLUMN = 62, 50, 23, 96, 80
+_LEFT, _TOP, _ROW, _WIDTH = 62, 50, 23, 1120
+_NARROWEST_COLUMN, _WIDEST_COLUMN = 80, 170
 _ERRORS = {
     rsvp.CHANNEL_BUSY: "channel busy",
     rsvp.NO_PATH_STATE: "no state",
@@ -75,13 +76,24 @@ class Ladder(NamedTuple):
     story: Story
 
 
-def ladders(run: Run, examples: Mapping[str, str | None], asked: Sequence[str]) -> tuple[list[Ladder], str]:
-    """The ladders of those `asked` for, or else of some examples by their reason; and any caveat."""
+def ladders(
+    run: Run, examples: Mapping[str, str | None], asked: Sequence[str], replayed: Container[str]
+) -> tuple[list[Ladder], str]:
+    """The ladders of those `asked` for, or else of some examples by their reason; and any caveat.
+
+    One that is asked for must have a ladder, unless it is `replayed`.
+    """
     pcap = run.folder / "signalling.pcap"
-    if run.summary.overhead is None and not asked:
+    needed = [name for name in asked if name not in replayed]
+    if run.summary.overhead is None:
+        if needed:
+            raise InputError(
+                f"{run.folder}: events.jsonl has nothing of the lightpath {quoted(needed[0])}. "
+                "The ids are in demands.csv, and a larger output.events keeps more of them."
+            )
         return [], "The transport ideal has no signalling, so there is no message to draw."
     if not pcap.is_file():
-        if asked:
+        if needed:
             raise InputError(f"{pcap}: there is no capture to draw from; run with output.capture = true")
         return [], "This run has no signalling.pcap, from which ladders are drawn; see output.capture."
     reasons = dict.fromkeys(asked, "")
@@ -90,7 +102,7 @@ def ladders(run: Run, examples: Mapping[str, str | None], asked: Sequence[str]) 
             reasons[name] = f"{reasons[name]}, {reason}" if name in reasons else reason
     limits = (_MOST_MESSAGES_ASKED_FOR, None) if asked else (_MOST_MESSAGES, _MOST_PACKETS)
     capture = Capture(run, reasons, *limits)
-    for name in asked:
+    for name in needed:
         if not capture.stories[name].sent:
             cause = (
                 capture.caveat
@@ -124,7 +136,13 @@ def _episodes(story: Story, names: Sequence[str]) -> Iterator[Episode]:
 
 def _drawn(messages: list[Sent], roles: Mapping[rsvp.LspKey, str], names: Sequence[str]) -> Episode:
     arrows = [
-        Arrow(it.time, it.sender, it.receiver, _text(it.message) + " again" * it.repeated, _style(it, roles))
+        Arrow(
+            it.time,
+            it.sender,
+            it.receiver,
+            message_text(it.message) + " again" * it.repeated,
+            _style(it, roles),
+        )
         for it in messages
     ]
     first = messages[0]
@@ -139,7 +157,7 @@ def laid_out(
     order = list(dict.fromkeys(node for arrow in arrows for node in (arrow.sender, arrow.receiver)))
     if ends:
         order.sort(key=lambda node: (node != CONTROLLER_NODE, (node == ends[1]) - (node == ends[0])))
-    column = _COLUMN if len(order) <= 9 else _NARROW_COLUMN
+    column = min(_WIDEST_COLUMN, max(_NARROWEST_COLUMN, (_WIDTH - _LEFT) // len(order)))
     x = {node: _LEFT + column // 2 + column * position for position, node in enumerate(order)}
     rungs = [
         Rung(_TOP + _ROW * row, x[sender], x[receiver], text, style, f"+{1000 * (time - first.time):,.1f}")
@@ -160,11 +178,19 @@ def _style(sent: Sent, roles: Mapping[rsvp.LspKey, str]) -> str:
     return "notify" if isinstance(message, rsvp.Notify) else role
 
 
-def _label(first: int, slot_width: int) -> str:
+def error_text(error: rsvp.Error, coded: bool = False) -> str:
+    """An RSVP error in words. Its code and value follow if it is to be `coded`, or has no words."""
+    code = f"{error.code}/{error.value}"
+    return code if error not in _ERRORS else _ERRORS[error] + f" ({code})" * coded
+
+
+def label_text(first: int, slot_width: int) -> str:
+    """A wavelength, or a block of the flexible grid."""
     return slots(first, slot_width) if slot_width else f"λ{first}"
 
 
-def _text(message: rsvp.Message | pcep.Message) -> str:
+def message_text(message: rsvp.Message | pcep.Message) -> str:
+    """A message in a few words."""
     if isinstance(message, pcep.Message):
         return caption(message)
     kind = type(message).__name__
@@ -179,11 +205,15 @@ def _text(message: rsvp.Message | pcep.Message) -> str:
             return "Notify switchover"
         case rsvp.Path(labels=labels, slot_width=width):
             count = labels.bit_count()
-            return f"Path {_label(labels.bit_length() - 1, width)}" if count == 1 else f"Path, {count} labels"
+            return (
+                f"Path {label_text(labels.bit_length() - 1, width)}"
+                if count == 1
+                else f"Path, {count} labels"
+            )
         case rsvp.Resv(label=label, slot_width=width):
-            return f"Resv {_label(label, width)}"
+            return f"Resv {label_text(label, width)}"
         case rsvp.PathErr(error=(rsvp.PROBE_ANSWER, cost)):
             return f"PathErr cost {cost}"
         case rsvp.PathErr(error=error) | rsvp.ResvErr(error=error) | rsvp.Notify(error=error):
-            return f"{kind} {_ERRORS.get(error, f'{error.code}/{error.value}')}"
+            return f"{kind} {error_text(error)}"
     return kind

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from lambdaplane.network.state import State
@@ -44,6 +45,16 @@ class Load(NamedTuple):
     top: int
     unit: str
 
+    @property
+    def scale(self) -> list[tuple[int, str]]:
+        """Each level that a value can have, and the values that it stands for."""
+        highest = [-1, *(self.top * level // LEVELS for level in range(LEVELS + 1))]
+        return [
+            (level, f"{high:,}" if high == low + 1 else f"{low + 1:,}–{high:,}")
+            for level, (low, high) in enumerate(pairwise(highest))
+            if high > low
+        ]
+
 
 class MapLayout:
     """Where a topology is drawn."""
@@ -61,12 +72,30 @@ class MapLayout:
         }
         self.density = "sparse" if len(unit) <= 20 else "dense" if len(unit) <= _MOST_NAMED else "crowded"
         self.radius, self.font = {"sparse": (7, 13), "dense": (4, 10), "crowded": (1, 0)}[self.density]
+        self._bends = self._bent_links() if self.font else {}
         #: For each name that found room.
         self.labels = self._placed_labels() if self.font else {}
 
     def route(self, path: Sequence[str]) -> str:
         """The SVG path through some nodes."""
-        return "M" + "L".join("{} {}".format(*self.places[name]) for name in path)
+        return "M{} {}".format(*self.places[path[0]]) + "".join(
+            ("Q{} {} ".format(*self._bends[hop]) if hop in self._bends else "L")
+            + "{} {}".format(*self.places[hop[1]])
+            for hop in pairwise(path)
+        )
+
+    def control(self, a: str, b: str) -> tuple[int, int]:
+        """The control point of a link's curve, which is its middle if it is straight."""
+        (x, y), (u, v) = self.places[a], self.places[b]
+        return self._bends.get((a, b), ((x + u) // 2, (y + v) // 2))
+
+    def along(self, a: str, b: str, share: float) -> tuple[int, int]:
+        """The pixel so far along a link."""
+        x, y = (
+            round((1 - share) ** 2 * start + 2 * share * (1 - share) * control + share**2 * end)
+            for start, control, end in zip(self.places[a], self.control(a, b), self.places[b], strict=True)
+        )
+        return x, y
 
     def load(self, values: Sequence[int], unit: str, top: int = 0) -> Load:
         """Grade a value for each link, up to `top` or else to the greatest."""
@@ -88,8 +117,26 @@ class MapLayout:
         used, number = Counter(fibre for fibre, _ in channels), book.fibres.named
         values = [max(used[number[it.a, it.b]], used[number[it.b, it.a]]) for it in self.topology.links]
         busiest, whole = max(values), state.wavelengths
-        unit = f"of {whole} channels" + " on the fuller fibre" * (not state.bidirectional)
+        unit = "channels in use" + " on the fuller fibre" * (not state.bidirectional)
         return self.load(values, unit, whole if busiest > 0.6 * whole else min(whole, max(busiest, LEVELS)))
+
+    def _bent_links(self) -> dict[tuple[str, str], tuple[int, int]]:
+        """Control points that lead a link around a node in its way, whose own links it would hide."""
+        bends, clear = {}, 2.5 * self.radius
+        points = {name: complex(*place) for name, place in self.places.items()}
+        for link in self.topology.links:
+            start, span = points[link.a], points[link.b] - points[link.a]
+            if not span:
+                continue
+            # Each node as a share of the way along the link, and of its length to the side.
+            nodes = [(point - start) / span for point in points.values()]
+            passed = [it for it in nodes if 0.1 < it.real < 0.9 and abs(it.imag * span) < 0.7 * clear]
+            if passed:
+                node = min(passed, key=lambda it: abs(it.imag))
+                aside = node.imag - math.copysign(clear / abs(span), node.imag)
+                control = start + span * complex(0.5, aside / (2 * node.real * (1 - node.real)))
+                bends[link.a, link.b] = bends[link.b, link.a] = round(control.real), round(control.imag)
+        return bends
 
     def _placed_labels(self) -> dict[str, NamePosition]:
         """Greedily, hubs first: on a side that hides no node or name, and is the least in the way."""

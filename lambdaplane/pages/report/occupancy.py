@@ -2,13 +2,17 @@
 
 import math
 from collections import Counter, defaultdict
+from functools import reduce
 from itertools import groupby
+from operator import and_
 from typing import Literal, NamedTuple
 
+from lambdaplane.network.fibres import Fibres
 from lambdaplane.network.state import Fibre, Lightpath, State
 from lambdaplane.network.wording import unit_of
-from lambdaplane.pages.holdings import empty_book, holdings
+from lambdaplane.pages.holdings import empty_book, holdings, runs_in
 from lambdaplane.pages.report.charts import round_step
+from lambdaplane.pages.report.wording import range_names
 
 CellUse = Literal["working", "backup", "shared", "freed"]
 _Uses = dict[tuple[int, int], CellUse]  # By fibre and slot.
@@ -17,7 +21,7 @@ _MOST_COLUMNS, _MOST_ROWS = 240, 80  # Beyond these, a cell stands for several c
 _ALWAYS_SHOWN = 16  # Wavelengths; higher ones only as far as any is in use.
 _MOST_NARROW = 48  # Columns that fit half a page.
 _TALLEST_FLEXIBLE = 340  # Pixels. There each slot keeps a row of its own, so that blocks keep their shape.
-_LEFT, _TOP = 34, 6
+_LEFT, _TOP, _RANGE_NAMES = 38, 6, 62
 _LEAST_LABEL_GAP = 14
 
 
@@ -32,14 +36,18 @@ class NodeColumns(NamedTuple):
 class OccupancyChart:
     """The frame that some states of one network are drawn in, so that they can be compared."""
 
-    def __init__(self, *states: State, wide: bool = False) -> None:
+    def __init__(self, *states: State, wide: bool = False, slots: int = 0) -> None:
+        """It shows at least the lowest `slots`."""
         state = states[-1]
         self._book = empty_book(state)
         self.bidirectional, self.flexible = state.bidirectional, state.spectrum.flexible
         self.unit = unit_of(state.grid)
         self.wavelengths = max(it.wavelengths for it in states)
         legs = [leg for it in states for path in it.lightpaths for leg in (path.working, path.backup) if leg]
-        highest = max((leg.slots[-1] for leg in legs), default=0)
+        highest = max([slots - 1, 0, *(leg.slots[-1] for leg in legs)])
+        self._ranges = state.ranges
+        if self._ranges or state.reserved:
+            highest = self.wavelengths
         self.shown = min(self.wavelengths, max(_ALWAYS_SHOWN, highest // 8 * 8 + 8))
         self.fibres = _fibres(state)
         self.across = math.ceil(len(self.fibres) / _MOST_COLUMNS)  # Fibres to a cell.
@@ -47,12 +55,40 @@ class OccupancyChart:
         self.columns, self.rows = math.ceil(len(self.fibres) / self.across), math.ceil(self.shown / self.up)
         self.wide = wide or self.columns > _MOST_NARROW
         self.left, self.top, self.width = _LEFT, _TOP, 1140 if self.wide else 560
-        self.cell_width = round(min(56, (self.width - _LEFT - 2) / self.columns), 3)
-        tallest = _TALLEST_FLEXIBLE if self.flexible else 240
+        right = _RANGE_NAMES if self._ranges else 2
+        self.cell_width = round(min(56, (self.width - _LEFT - right) / self.columns), 3)
+        tallest = _TALLEST_FLEXIBLE if self.flexible or self._ranges else 240
         self.cell_height = round(min(17, max(self.cell_width, 5), tallest / self.rows), 3)
         self.bottom = round(_TOP + self.rows * self.cell_height, 1)
         numbers = self._book.fibres.named
         self._column = {numbers[ends]: place // self.across for place, ends in enumerate(self.fibres)}
+
+    def columns_of(self, fibres: Fibres) -> dict[int, int]:
+        """The column of each fibre, by a numbering that need not be the state's own."""
+        return {number: self._column[self._book.fibres.named[ends]] for ends, number in fibres.named.items()}
+
+    @property
+    def ranges(self) -> list[tuple[float, float, str]]:
+        """Each band on each lane: the heights of its foot and its middle, and its name if that fits."""
+        slot, named = self.cell_height / self.up, math.inf
+        ranges = []
+        for it, name in zip(self._ranges, range_names(self._ranges), strict=True):
+            middle = round(self.bottom - (it.first + it.slots / 2) * slot, 1)
+            named = middle if named - middle >= 11 else named
+            ranges.append((round(self.bottom - it.first * slot, 1), middle, name * (named == middle)))
+        return ranges
+
+    @property
+    def closed(self) -> str:
+        """The slots that a column's fibres lack or set aside, as a path in units of cells."""
+        masks: dict[int, list[int]] = defaultdict(list)
+        for fibre, column in self._column.items():
+            masks[column].append(self._book.closed[fibre])
+        return "".join(
+            f"M{column} {first / self.up:g}v{width / self.up:g}"
+            for column, each in masks.items()
+            for first, width in runs_in(reduce(and_, each))
+        )
 
     @property
     def groups(self) -> list[NodeColumns]:

@@ -1,5 +1,6 @@
 """Messages over time, and where they were sent."""
 
+import heapq
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -10,8 +11,10 @@ from lambdaplane.pages.report import wording
 from lambdaplane.pages.report.charts import Chart, ChartAxis, box, round_step
 from lambdaplane.pages.report.results import Run, in_order
 from lambdaplane.protocols.observations import Cause
+from lambdaplane.results.summary import Share
 
 _COLUMNS = 120
+_MOST_NODES, _MOST_ORIGINS = 12, 10
 _TIME = "emulated time (s)"
 
 
@@ -79,12 +82,38 @@ def stacked(
     return chart
 
 
-def messages_by_link(run: Run) -> list[int]:
-    """The RSVP messages between the ends of each link, both ways."""
-    counts = [0] * len(run.topology.links)
-    with run.rows("overhead.csv", "protocol sender receiver messages") as rows:
-        for protocol, sender, receiver, messages in rows:
-            link = run.topology.link_between(from_text(sender), from_text(receiver))
-            if protocol == "rsvp" and link is not None:
-                counts[link] += int(messages)
-    return counts
+class MessagePlaces:
+    """Who sent the messages of overhead.csv, and which links lie between their ends."""
+
+    def __init__(self, run: Run) -> None:
+        #: Of every protocol, both ways.
+        self.by_link = [0] * len(run.topology.links)
+        #: By sender, and then by protocol.
+        self.sent: dict[str, Counter[str]] = defaultdict(Counter)
+        self.bytes: Counter[str] = Counter()
+        self.received: Counter[str] = Counter()
+        with run.rows("overhead.csv", "protocol sender receiver messages bytes") as rows:
+            for protocol, source, target, messages, size in rows:
+                sender, receiver, count = from_text(source), from_text(target), int(messages)
+                self.sent[sender][protocol] += count
+                self.bytes[sender] += int(size)
+                self.received[receiver] += count
+                if (link := run.topology.link_between(sender, receiver)) is not None:
+                    self.by_link[link] += count
+
+    @property
+    def busiest(self) -> list[str]:
+        """The senders of most messages."""
+        return sorted(self.sent, key=lambda name: (-self.sent[name].total(), name))[:_MOST_NODES]
+
+
+def costliest_origins(run: Run) -> list[tuple[str, Share]]:
+    """The origins of most messages, by name. A run of an earlier release has none."""
+    if not (run.summary.overhead and (run.folder / "origins.csv").exists()):
+        return []
+    with run.rows("origins.csv", "kind id messages bytes") as rows:
+        shares = (
+            (f"{kind} {from_text(name)}", Share(float(count), float(size)))
+            for kind, name, count, size in rows
+        )
+        return heapq.nlargest(_MOST_ORIGINS, shares, key=lambda it: it[1].count)

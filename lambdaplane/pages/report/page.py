@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+from lambdaplane.files.names import quoted
 from lambdaplane.files.text import Warn
 from lambdaplane.network.state import State
 from lambdaplane.pages.report.capacity import CapacityHistory, capacity_chart
@@ -14,8 +15,9 @@ from lambdaplane.pages.report.ladder import ladders
 from lambdaplane.pages.report.layout import MapLayout
 from lambdaplane.pages.report.migration import migrations
 from lambdaplane.pages.report.occupancy import OccupancyChart
-from lambdaplane.pages.report.overhead import messages_by_link, rates_over_time
+from lambdaplane.pages.report.overhead import MessagePlaces, costliest_origins, rates_over_time
 from lambdaplane.pages.report.rendering import write_page
+from lambdaplane.pages.report.replay.scenes import replay_of
 from lambdaplane.pages.report.results import Run, settings_of
 from lambdaplane.pages.report.risks import worst_risks
 from lambdaplane.pages.report.wording import moment
@@ -29,15 +31,19 @@ _MOST_LISTED = 12  # Plans in the table; with more, it lists those that are draw
 def write_report(
     folder: Path, out: Path | None = None, lightpaths: Sequence[str] = (), warn: Warn = warnings.warn
 ) -> Path:
-    """Write a run's page, by default into its folder, with ladders for `lightpaths` or a few examples."""
+    """Write a run's page, by default into its folder, which replays `lightpaths` and draws their ladders."""
     run = Run(folder)
     run.check_tables(warn)
     timeline, restorations, plans = CapacityHistory(run), Restorations(run), run.consolidations()
     demands = DemandOutcomes(run, timeline.at_last_arrival if timeline.drained else ())
     state, when = _under_load(run, timeline, demands, plans)
     examples = demands.examples | {"moved": timeline.first_moved, "restored": restorations.first_restored}
-    drawn_ladders, ladder_caveat = ladders(run, examples, lightpaths)
-    drawn_plans, layout = migrations(run, plans), MapLayout(run.topology)
+    drawn_plans, layout, places = migrations(run, plans), MapLayout(run.topology), MessagePlaces(run)
+    replay = replay_of(run, read_state(folder / "state.json"), layout, lightpaths, warn)
+    drawn_ladders, ladder_caveat = ladders(run, examples, lightpaths, replay.lightpaths if replay else ())
+    for name in lightpaths:
+        if replay and name not in replay.lightpaths:
+            warn(f"{folder}: events.jsonl left {quoted(name)} out, so it has no replay; raise output.events")
     latencies = {("setup", "set-up"): demands.latencies, ("recovery", "restoration"): restorations.latencies}
     out = out or folder / "report.html"
     write_page(
@@ -52,7 +58,10 @@ def write_report(
         state=state,
         when=when,
         channel_load=layout.channel_load(state),
-        message_load=layout.load(messages_by_link(run), "RSVP messages"),
+        message_load=layout.load(places.by_link, "messages"),
+        places=places,
+        costliest=costliest_origins(run),
+        replay=replay,
         grid=None if any(it.state == state for it in drawn_plans) else OccupancyChart(state, wide=True),
         capacity=capacity_chart(
             run, timeline, plans, demands.warmup_end, restorations.cuts, layout.height + 24

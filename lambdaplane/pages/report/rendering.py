@@ -22,6 +22,7 @@ _FILTERS = (
     wording.moment,
     wording.size,
     wording.cause,
+    wording.bands,
     block,
     unit_of,
     wording.clipped,
@@ -51,7 +52,7 @@ def asset(name: str, package: str = _PACKAGE) -> str:
 
 def write_page(path: Path, template: str, **context: object) -> None:
     """Write a page that holds its own style and script, and forbids the browser any other."""
-    style, script = asset("style.css"), asset("report.js")
+    style, script = asset("style.css"), "".join(map(asset, ("player.js", "report.js", "replay.js")))
     policy = f"default-src 'none'; img-src data:; style-src {_digest(style)}; script-src {_digest(script)}"
     page = environment().get_template(template)
     html = page.render(context, policy=policy, style=Markup(style), script=Markup(script))

@@ -29,6 +29,7 @@ class WorstRisks(NamedTuple):
     examined: int
     harmful: int
     load: Load
+    darkening: str  # The path of the links whose cut, alone or in a group, leaves a lightpath dark.
 
 
 def worst_risks(state: State, layout: MapLayout) -> WorstRisks | None:
@@ -45,7 +46,7 @@ def worst_risks(state: State, layout: MapLayout) -> WorstRisks | None:
             path, place = "", layout.places[risk.name]
         elif risk.links:
             path = "".join(map(layout.route, risk.links))
-            place = _along(layout, risk.links[0], 0.5 if risk.kind == "link" else 0.3)
+            place = layout.along(*risk.links[0], 0.5 if risk.kind == "link" else 0.3)
             hit |= {link: max(hit[link], dark + outage.restored) for link in risk.links}
         else:
             continue
@@ -58,9 +59,5 @@ def worst_risks(state: State, layout: MapLayout) -> WorstRisks | None:
         len(ranked),
         sum(it.dark > 0 for it in ranked),
         layout.load([hit[link.a, link.b] for link in layout.topology.links], "working legs in its worst cut"),
+        "".join(it.path for it in ranked if it.dark),
     )
-
-
-def _along(layout: MapLayout, link: tuple[str, str], share: float) -> tuple[int, int]:
-    (x, y), (u, v) = (layout.places[end] for end in link)
-    return round(x + (u - x) * share), round(y + (v - y) * share)

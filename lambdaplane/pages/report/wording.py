@@ -1,5 +1,10 @@
 """Figures as a page prints them."""
 
+from collections.abc import Sequence
+
+from lambdaplane.files.names import counted
+from lambdaplane.network.ranges import Range
+
 ABSENT = "–"
 _CAUSES = {"setup": "set-up", "link-state": "link state", "hello": "Hello"}
 
@@ -38,7 +43,18 @@ def size(count: float) -> str:
 
 def cause(label: str) -> str:
     """A cause of the result files, in running text."""
-    return _CAUSES.get(label, label.replace("OSPF-", "OSPF "))
+    return _CAUSES.get(label, label.replace("OSPF-", "OSPF ").replace("PCEP-", "PCEP "))
+
+
+def range_names(ranges: Sequence[Range]) -> list[str]:
+    """Each range's band, and its lane if there are several."""
+    return [clipped(it.band, 4) + f" lane {it.lane}" * any(other.lane for other in ranges) for it in ranges]
+
+
+def bands(ranges: Sequence[Range]) -> str:
+    """The bands and lanes of a spectrum, such as "C + L on 2 lanes"."""
+    lanes = len({it.lane for it in ranges})
+    return " + ".join(dict.fromkeys(it.band for it in ranges)) + f" on {counted(lanes, 'lane')}" * (lanes > 1)
 
 
 def clipped(name: str, most: int = 18) -> str:

@@ -1,4 +1,3 @@
-"use strict";
 
 // The server draws and escapes every region. This script puts them in place and sends the actions.
 const settings = document.querySelector('meta[name="token"]');
@@ -9,10 +8,48 @@ let lightpath = "";
 let nextEnd = "source";
 let requests = 0;
 let pressing = false;
+let heard = { feed: "", count: 0 }; // How much of which feed the player has.
+let player;
+
+// Follows the feed, and hurries when it falls behind. While it is paused, it takes nothing new.
+class LivePlayer extends Player {
+  static KEPT = 600;
+
+  take(frames) {
+    if (!this.playing || !frames.length) return;
+    const [from, empty] = [Math.max(0, this.frames.length - LivePlayer.KEPT / 2), !this.lines.length];
+    if (this.frames.length > LivePlayer.KEPT) this.load(this.frames.slice(from), this.position - from);
+    this.append(frames);
+    if (empty) this.line = null;
+    this.moveTo(this.line ?? 0);
+    this.speed = Math.max(1.5, (this.end - this.beat) / 5);
+  }
+
+  load(frames, position) {
+    const playing = this.playing;
+    super.load(frames, position);
+    this.play(playing);
+  }
+
+  ended() {}
+}
+
+function follow({ name, count, stage, frames, note }) {
+  if (stage) {
+    player ??= new LivePlayer(byId("player"), new Stage(stage), () => document.querySelector("#map svg"));
+    player.stage = new Stage(stage);
+    player.load([]);
+    player.play(true);
+  }
+  heard = { feed: name, count };
+  byId("feed-note").textContent = note;
+  player.take(frames);
+  player.draw();
+}
 
 async function refresh() {
   const request = ++requests;
-  const query = new URLSearchParams({ lightpath, search: byId("search").value });
+  const query = new URLSearchParams({ lightpath, search: byId("search").value, ...heard });
   try {
     const response = await fetch(`view?${query}`, { headers: token });
     if (response.status === 403) return location.reload(); // The dashboard has restarted, with a new token.
@@ -25,7 +62,7 @@ async function refresh() {
   }
 }
 
-function show({ live, regions }) {
+function show({ live, regions, feed }) {
   const focused = document.activeElement.closest("[data-lightpath]")?.dataset.lightpath;
   for (const [id, html] of Object.entries(regions)) put(id, html);
   byId("waiting").hidden = live;
@@ -35,6 +72,7 @@ function show({ live, regions }) {
     if (row.dataset.lightpath === focused) row.querySelector("button").focus({ preventScroll: true });
   }
   markLink();
+  if (feed) follow(feed);
 }
 
 function put(id, html) {

@@ -1,4 +1,3 @@
-"use strict";
 
 // The nth button of a picker shows the nth panel of its section.
 for (const picker of document.querySelectorAll(".picker")) {

@@ -1,0 +1,1 @@
+"""Turns the stream of events into what the player draws, in the report and on the dashboard."""
