@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from lambdaplane.algorithms.decider import Decider
 from lambdaplane.controller.executor import Executor
+from lambdaplane.controller.extension import Extender
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.places import Places
 from lambdaplane.controller.requester import Procedure, Requester
@@ -18,7 +19,8 @@ from lambdaplane.network.admission import is_settled
 from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Demand, Lightpath
-from lambdaplane.protocols.addresses import CONTROLLER, node_address
+from lambdaplane.network.topology import lit_on
+from lambdaplane.protocols.addresses import CONTROLLER
 from lambdaplane.protocols.messages import (
     Arrived,
     Body,
@@ -30,7 +32,6 @@ from lambdaplane.protocols.messages import (
     Departed,
     Done,
     Envelope,
-    Extend,
     Refused,
 )
 from lambdaplane.protocols.observations import Counted, Measured, PlanEnded, PlanStarted
@@ -104,9 +105,9 @@ class Controller:
         self._plans = 0
         self._consolidated: frozenset[str] = frozenset()
         # Between rounds, notices keep a running count of capacity, where a trigger needs one.
-        self._counts = self._settings.watches_usage or scenario.extension.step > 0
+        self._counts = self._settings.watches_usage or scenario.extension.active
         self._book = Book(decider.router, scenario.network.slots_per_fibre, decider.threshold)
-        self._laggards: set[str] = set()
+        self._extender = Extender(self._requester, self.requests, port, topology, scenario)
 
     def start(self, *, restarted: bool = False) -> None:
         """Start the interval trigger and, after a restart, rebuild the picture."""
@@ -311,28 +312,4 @@ class Controller:
         reports, state, _ = yield from self._survey.collect()
         self._book = Book.of_state(state, self._book.router)
         self._book.slots = extended(self._scenario.extension, self._book)
-        behind = {report.node for report in reports if report.wavelengths < self._book.slots}
-        asked = [name for name in self._topology.names if name in behind]
-        answers = yield from self._requester.ask([(node, Extend(self._book.slots)) for node in asked])
-        reached = {report.node for report in reports} - {
-            n for n, a in zip(asked, answers, strict=True) if a is None
-        }
-        for node in self._topology.names if self._book.slots > self._scenario.network.slots_per_fibre else ():
-            if node not in reached and node not in self._laggards:
-                self._laggards.add(node)
-                self._extend_laggard(node)
-        return bool(behind)
-
-    def _extend_laggard(self, node: str) -> None:
-        """Keep trying a node that missed an extension, once a refresh period."""
-        wavelengths = self._book.slots
-
-        def on_reply(answer: Body | None) -> None:
-            if answer is None or wavelengths < self._book.slots:
-                self._port.schedule(
-                    self._port.now + self._scenario.signalling.refresh, self._extend_laggard, node
-                )
-            else:
-                self._laggards.discard(node)
-
-        self.requests.request(node_address(node), Extend(wavelengths), on_reply, patience=1)
+        return (yield from self._extender.spread(self._book.slots, lit_on(state.links), reports))

@@ -55,6 +55,8 @@ class Survey:
         reports = yield from self._ask(list(names), Collect())
         if len(reports) < len(names):
             reports = yield from self._ask([report.node for report in reports], Collect(tables=True))
+        # What is lit on a link is remembered, since both of its ends may be down next time.
+        self._topology = self._topology.with_lit(it for report in reports for it in report.lit)
         state = reported_state(self._scenario, self._topology, reports)
         unreported, unusable = [], set(self._broken_links(reports))
         for lsps in self._unreported_sessions(reports):

@@ -51,5 +51,5 @@ def reported_state(
     reports = list(reports)
     wavelengths = max((report.wavelengths for report in reports), default=scenario.network.slots_per_fibre)
     lightpaths = (entry.lightpath for entry in in_order(reports, dark=dark))
-    lit = topology.with_lit(it for report in reports for it in report.lit)
+    lit = scenario.at_start(topology).with_lit(it for report in reports for it in report.lit)
     return state_of(scenario, lit, wavelengths, lightpaths)

@@ -44,7 +44,7 @@ class LinkStateDatabase:
         #: By fibre, the slots that are set aside, or that its link is believed to lack.
         self._closed = list(router.closed)
         #: Where extensions light ranges, a route is not skipped on the topology's word alone.
-        self._knows_ranges = bool(router.grid.ranges) and not scenario.extension.step
+        self._knows_ranges = bool(router.grid.ranges) and scenario.extension.by == "slots"
         self._latest: dict[tuple[str, int, int], tuple[int, int]] = {}
         #: Until when to ignore each epoch that a later one has replaced.
         self._retired: dict[tuple[str, int, int], tuple[int, float]] = {}

@@ -37,7 +37,8 @@ class _Context:
     def __init__(self, scenario: Scenario, topology: Topology, reports: Sequence[Report]) -> None:
         self._network = network = scenario.network
         self._propagation = scenario.delays.propagation
-        self._topology = topology
+        self._topology = scenario.at_start(topology).with_lit(it for report in reports for it in report.lit)
+        self._grid = network.spectrum(topology)
         self._entries = in_order(reports, dark=True)
         self._uuids = Uuids(network.name, topology)
         self._bands = partial(SPECTRA[network.grid].bands, space=label_space(network))
@@ -80,7 +81,7 @@ class _Context:
             "layer-protocol-name": _LAYER,
             "supported-layer-protocol-qualifier": [_QUALIFIER],
             "direction": "BIDIRECTIONAL",
-            "tapi-photonic-media:media-channel-service-interface-point-spec": self._pool(taken=0),
+            "tapi-photonic-media:media-channel-service-interface-point-spec": self._pool(0, None),
         }
 
     def _node(self, node: str) -> Json:
@@ -104,7 +105,9 @@ class _Context:
         }
         if far == node:
             return point | {"mapped-service-interface-point": [self._interface_reference(node)]}
-        pool = self._pool(self._taken[self._fibres[node, far]])
+        topology = self._topology
+        link = topology.links[topology.neighbours[topology.index[node]][topology.index[far]]]
+        pool = self._pool(self._taken[self._fibres[node, far]], link)
         return point | {"tapi-photonic-media:media-channel-node-edge-point-spec": pool}
 
     def _link(self, link: Link) -> Json:
@@ -136,8 +139,10 @@ class _Context:
             ],
         }
 
-    def _pool(self, taken: int) -> Json:
-        masks = {"supportable": self._slots, "available": self._slots & ~taken, "occupied": taken}
+    def _pool(self, taken: int, link: Link | None) -> Json:
+        lit = (link.lanes, link.bands) if link else (None, None)
+        slots = self._slots & ~self._grid.closed(*lit)
+        masks = {"supportable": slots, "available": slots & ~taken, "occupied": taken}
         return {"mc-pool": {f"{use}-spectrum": self._bands(mask) for use, mask in masks.items()}}
 
     def _is_up(self, *path: str) -> bool:
