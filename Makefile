@@ -9,10 +9,11 @@ CONSTRAINTS = $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sy
 demo: $(VENV)/.installed
 	$(BIN)/lambdaplane run paper
 
-# Tests start the command often, and may not write bytecode. None should wait for the optimiser to compile.
+# Tests start the command often, and may not write bytecode. None should wait for numba to compile.
 compiled: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q lambdaplane
 	$(BIN)/python -c 'from lambdaplane.controller.consolidate import warm_up; warm_up(); warm_up("any")'
+	$(BIN)/python -c 'import lambdaplane; lambdaplane.run("deeprmsa", transport="ideal", settings={"traffic.demands": 200_000})'
 
 test: compiled
 	$(BIN)/pytest -n 2 --dist worksteal

@@ -68,7 +68,7 @@ class Triggers:
         """How far arrivals may go without `on_arrival`. The hold-off is not counted on."""
         settings, in_force = self._settings, self._in_force
         free_below = settings.free_below if "free-capacity" in in_force else 0.0
-        if not self.automatic and extension.step and book.slots < extension.max_wavelengths:
+        if not self.automatic and extension.step:
             free_below = extension.free_below
         return Leeway(
             settings.every - self._arrivals - 1 if "arrivals" in in_force else inf,

@@ -25,7 +25,6 @@ class View:
         self.taken = self.closed.copy()
         #: By fibre, the slots that are reserved for backups and not lit.
         self.reserved = [0] * self.fibres.count
-        self._any_closed = any(self.closed)
         self._first_slots = self.grid.first_slots if self.grid.ranges else starts
 
     def put_fibre(self, fibre: int, lit: int, reserved: int) -> None:
@@ -52,14 +51,12 @@ class View:
 
     def peak_load(self, fibres: Iterable[int]) -> float:
         """The share of channels that are taken on the fullest of these fibres."""
-        taken, most = self.taken, 0
-        if self._any_closed:
-            counts = [(taken[fibre].bit_count(), self.closed[fibre].bit_count()) for fibre in fibres]
-            return max([(count - closed) / (self.slots - closed or 1) for count, closed in counts])
+        taken, closed, peak = self.taken, self.closed, 0.0
         for fibre in fibres:
-            if (count := taken[fibre].bit_count()) > most:
-                most = count
-        return most / self.slots
+            absent = closed[fibre] and closed[fibre].bit_count()
+            if (load := (taken[fibre].bit_count() - absent) / (self.slots - absent or 1)) > peak:
+                peak = load
+        return peak
 
     def use(self, first: int, width: int) -> int:
         """How many channels of a block are taken, over the whole network."""
