@@ -22,6 +22,7 @@ class Step(Struct, frozen=True, omit_defaults=True):
     working: Leg | None
     backup: Leg | None
     parking: bool = False  # A move to spare channels, made only to let other steps pass.
+    push_pull: bool = False  # A lit leg slides along its route, to slots that overlap its old ones.
 
 
 class PlanEvent(Struct, frozen=True):
@@ -104,7 +105,8 @@ class Plan(Struct, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         passing = self.before.with_lightpaths(event.lightpath for event in self.events)
-        force_setattr(self, "format", max(self.before.format, self.after.format, passing.format))
+        formats = self.before.format, self.after.format, passing.format
+        force_setattr(self, "format", 3 if any(step.push_pull for step in self.steps) else max(formats))
 
 
 def gap_of(capacity: int, lower_bound: int) -> float:

@@ -159,6 +159,8 @@ def _check_order(plan: Plan) -> Iterator[Violation]:
     for (batch, name), count in Counter((step.batch, step.lightpath) for step in plan.steps).items():
         if count > 1:
             yield Violation("plan", f"batch {batch} moves {name} {count} times")
+    if plan.before.spectrum.has_budgets and any(step.push_pull for step in plan.steps):
+        yield Violation("plan", "a step uses push-pull, during which rule 7 cannot be checked")
     places = [0, *(event.after_steps for event in plan.events), len(plan.steps)]
     if places != sorted(places):
         yield Violation("plan", "the events are out of order, or lie outside the steps")
@@ -217,12 +219,16 @@ def _check_overlap(network: _Replayed, steps: list[Step], plan: Plan) -> Iterato
     moved = [new for _, new in network.moves(steps)]
     lit: dict[Channel, set[tuple[str, Leg | None]]] = defaultdict(set)
     reserved: dict[Channel, list[Lightpath]] = defaultdict(list)
+    sliding = {step.lightpath for step in steps if step.push_pull}
     for lightpath in (*network.beside(moved), *moved):
+        working, backup, old = lightpath.working, lightpath.backup, network.lightpaths[lightpath.id]
+        if lightpath.id in sliding:
+            working, backup = _light_of(working, old.working), _light_of(backup, old.backup)
         for channel in network.channels(lightpath.working):
-            lit[channel].add((f"a working leg of {lightpath.id}", lightpath.working))
+            lit[channel].add((f"a working leg of {lightpath.id}", working))
         for channel in network.channels(lightpath.backup):
             if lightpath.protection == "1+1":
-                lit[channel].add((f"a 1+1 backup of {lightpath.id}", lightpath.backup))
+                lit[channel].add((f"a 1+1 backup of {lightpath.id}", backup))
             else:
                 reserved[channel].append(lightpath)
     contested = {
@@ -240,6 +246,14 @@ def _check_overlap(network: _Replayed, steps: list[Step], plan: Plan) -> Iterato
             yield Violation("2", f"{where} is needed at once by {' and '.join(users)}")
         elif len(sharers) > 1:
             yield from _check_sharers(network.rules, where, sharers, plan.before.sharing_threshold)
+
+
+def _light_of(new: Leg | None, old: Leg | None) -> Leg | None:
+    """Under push-pull, a leg that changes only its first slot is the same light as the old one.
+
+    Where the two overlap, they cover all that is swept. Where they do not, one is made beside the other.
+    """
+    return old if new and old and replace(new, wavelength=old.wavelength) == old else new
 
 
 def _check_sharers(

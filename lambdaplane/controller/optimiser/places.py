@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.book import Holding
 from lambdaplane.network.channels import Claim
+from lambdaplane.network.sliding import gained, slides
 from lambdaplane.network.state import Leg
 
 #: The first slot of a leg that is absent.
@@ -97,19 +98,33 @@ class Place(NamedTuple):
             return (pair.working, working), (pair.backup, backup)
         return () if working == ABSENT else ((pair.working, working),)
 
-    def holdings(self, number: int, beside: "Place | None" = None) -> list[Holding]:
-        """What lightpath `number` holds here, without any lit leg that it already has in `beside`."""
+    def holdings(self, number: int, beside: "Place | None" = None, push_pull: bool = False) -> list[Holding]:
+        """What lightpath `number` holds here, without any lit leg that it already has in `beside`.
+
+        With `push_pull`, a leg that slides from there counts with the slots that it gains.
+        """
         (pair, working, backup), held = self, []
         if working != ABSENT and not (beside and self.same_working(beside)):
             held.append(Holding(number, pair.working.fibres, working, pair.working.width))
         if backup != ABSENT and not (beside and pair.lit and self.same_backup(beside)):
             claim = pair.claim(number)
             held.append(Holding(number, pair.backup.fibres, backup, pair.backup.width, claim, backup=True))
+        if push_pull and beside and any(sliding := self.slides_from(beside)):
+            firsts = beside.working, beside.backup
+            return [gained(it, firsts[it.backup]) if sliding[it.backup] else it for it in held]
         return held
 
-    def claims(self, number: int, beside: "Place | None" = None) -> list[tuple[FibreSlot, Claim | None]]:
+    def slides_from(self, old: "Place") -> tuple[bool, bool]:
+        """Whether the working leg, and the backup, can get here from `old` only by push-pull."""
+        working, backup = map(slides, old.legs(), self.legs())
+        return working, backup and self.pair.lit
+
+    def claims(
+        self, number: int, beside: "Place | None" = None, push_pull: bool = False
+    ) -> list[tuple[FibreSlot, Claim | None]]:
         """Each channel of `holdings`, with the claim that reserves it, or None where it is lit."""
-        return [(channel, it.claim) for it in self.holdings(number, beside) for channel in it.channels()]
+        held = self.holdings(number, beside, push_pull)
+        return [(channel, it.claim) for it in held for channel in it.channels()]
 
     def legs(self) -> tuple[Leg | None, Leg | None]:
         """The working and backup leg."""

@@ -62,6 +62,7 @@ class Problem(Struct, frozen=True):
     sharing_limit: float
     max_moves: int  # Lightpaths that may be touched.
     steps_left: tuple[float, ...]  # For each lightpath, under `move_limit`.
+    push_pull: bool = False
 
     def movable(self) -> list[int]:
         """The lightpaths that have more than one place."""

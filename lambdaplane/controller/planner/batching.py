@@ -32,8 +32,14 @@ def steps_of(problem: Problem, moves: list[Relocation], *, in_order: bool = Fals
             latest[other] = min(latest[other], batches[position] - 1)
     last = {move.number: position for position, move in enumerate(moves)}
     steps = [
-        Step(batch, problem.state.lightpaths[number].id, *new.legs(), parking=position < last[number])
-        for position, (batch, (number, _, new)) in enumerate(zip(batches, moves, strict=True))
+        Step(
+            batch,
+            problem.state.lightpaths[number].id,
+            *new.legs(),
+            parking=position < last[number],
+            push_pull=problem.push_pull and any(new.slides_from(old)),
+        )
+        for position, (batch, (number, old, new)) in enumerate(zip(batches, moves, strict=True))
     ]
     return tuple(sorted(steps, key=lambda step: step.batch))
 

@@ -52,7 +52,7 @@ class _Waiting:
     def can_wait(self, made: list[Relocation], place: Place, position: int, until: int) -> bool:
         """Whether, after the moves `made`, a lightpath can stay in `place` and skip one move."""
         number, _, new = self._moves[until]
-        if not _beside_itself(number, place, new):
+        if not _beside_itself(number, place, new, self._problem.push_pull):
             return False
         crowded = False
         for channel, claim in place.claims(number):
@@ -78,7 +78,8 @@ class _Waiting:
         return works
 
 
-def _beside_itself(number: int, old: Place, new: Place) -> bool:
+def _beside_itself(number: int, old: Place, new: Place, push_pull: bool) -> bool:
     """Whether a lightpath's new legs can be made beside its own old ones."""
     held = dict(old.claims(number))
-    return all(claim and held[channel] for channel, claim in new.claims(number, old) if channel in held)
+    needed = new.claims(number, old, push_pull)
+    return all(claim and held[channel] for channel, claim in needed if channel in held)

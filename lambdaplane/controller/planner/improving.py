@@ -5,6 +5,7 @@ from random import Random
 from lambdaplane.controller.optimiser.budget import Budget, Deadline
 from lambdaplane.controller.optimiser.places import Relocation, Solution, after
 from lambdaplane.controller.optimiser.problem import EPSILON, Problem
+from lambdaplane.controller.planner.compacting import compacted
 from lambdaplane.controller.planner.detours import without_detours
 from lambdaplane.controller.planner.fallback import reoptimise, search_orders
 from lambdaplane.controller.planner.migration import allowed_prefix, best_prefix
@@ -29,7 +30,7 @@ def moves_towards(
         moves = allowed_prefix(problem, known)
     else:
         moves = _cheapest(problem.offering(target), target, known, keep, budget, random, deadline.share(0.9))
-    return without_detours(problem, moves, deadline)
+    return without_detours(problem, compacted(problem, moves, deadline), deadline)
 
 
 def _cheapest(
