@@ -1,9 +1,10 @@
-"""When to consolidate."""
+"""When to consolidate, and when to extend."""
 
 from math import inf
 from typing import NamedTuple
 
 from lambdaplane.network.book import Book
+from lambdaplane.network.topology import Lit
 from lambdaplane.protocols.messages import Arrived
 from lambdaplane.scenarios import schema
 from lambdaplane.scenarios.schema import Consolidation, Trigger
@@ -26,9 +27,29 @@ class Leeway(NamedTuple):
 
 def extended(extension: schema.Extension, book: Book) -> int:
     """W after a step of extension, if too little is free and W may still grow."""
-    if book.free_share >= extension.free_below:
+    if extension.by != "slots" or book.free_share >= extension.free_below:
         return book.slots
     return max(book.slots, min(book.slots + extension.step, extension.max_wavelengths))
+
+
+def to_light(extension: schema.Extension, book: Book) -> tuple[Lit, ...]:
+    """Each link with too little free on either fibre, as it is once its next band or lane is lit."""
+    if extension.by == "slots" or not (ranges := book.grid.ranges):
+        return ()
+    count, names = extension.step or 1, [it.band for it in ranges if it.lane == 0]
+    due = []
+    for link in book.topology.links:
+        fibres = book.fibres.named[link.a, link.b], book.fibres.named[link.b, link.a]
+        if min(map(book.free_share_of, fibres)) >= extension.free_below:
+            continue
+        lanes, bands = link.lanes, link.bands
+        if extension.by == "lane" and lanes:
+            lanes = min(lanes + count, ranges[-1].lane + 1)
+        elif extension.by == "band" and bands:
+            bands += tuple([name for name in names if name not in bands][:count])
+        if (lanes, bands) != (link.lanes, link.bands):
+            due.append(Lit(link.a, link.b, lanes, bands))
+    return tuple(due)
 
 
 class Triggers:
@@ -67,6 +88,8 @@ class Triggers:
     def leeway(self, book: Book, extension: schema.Extension) -> Leeway:
         """How far arrivals may go without `on_arrival`. The hold-off is not counted on."""
         settings, in_force = self._settings, self._in_force
+        if not self.automatic and extension.by != "slots":  # Any arrival may fill a link.
+            return Leeway(0)
         free_below = settings.free_below if "free-capacity" in in_force else 0.0
         if not self.automatic and extension.step:
             free_below = extension.free_below

@@ -15,6 +15,7 @@ from lambdaplane.network.ranges import MAX_SLOTS
 from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.network.routes import Route, Router
 from lambdaplane.network.state import Demand, Leg, Lightpath, State
+from lambdaplane.network.topology import Lit, lit_on
 from lambdaplane.network.view import View
 
 
@@ -53,6 +54,8 @@ class Book(View):
     def __init__(self, router: Router, slots: int, sharing_threshold: float) -> None:
         super().__init__(router, slots)
         self.sharing_threshold = sharing_threshold
+        #: The router's, but each link has the lanes and bands that are lit by now.
+        self.topology = router.topology
         #: Those that were `put`, in the order in which each was first put.
         self.lightpaths: dict[str, Lightpath] = {}
         #: Channels lit or reserved. One that several backups share counts once.
@@ -67,6 +70,8 @@ class Book(View):
     def of_state(cls, state: State, router: Router | None = None) -> "Book":
         """The book of a state's lightpaths. Without a router it makes one, which has a single candidate."""
         book = cls(router or Router.of_state(state, 1, 1, "hops"), state.wavelengths, state.sharing_threshold)
+        if state.ranges:
+            book.light(lit_on(state.links))
         for lightpath in state.lightpaths:
             book.put(lightpath)
         return book
@@ -81,6 +86,22 @@ class Book(View):
         """The share of all channels that are neither lit nor reserved."""
         channels = self.channels
         return (channels - self.capacity) / channels if channels else 1.0
+
+    def free_share_of(self, fibre: int) -> float:
+        """The share of a fibre's channels that are neither lit nor reserved."""
+        channels = self.slots - self.closed[fibre].bit_count()
+        return (self.slots - self.taken[fibre].bit_count()) / channels if channels else 0.0
+
+    def light(self, lit: Iterable[Lit]) -> tuple[Lit, ...]:
+        """Give links these lanes and bands as well. Return all that each link has, if it gained any."""
+        before, self.topology = self.topology.links, self.topology.with_lit(lit)
+        gained = lit_on(new for old, new in zip(before, self.topology.links, strict=True) if new != old)
+        for it in gained:
+            for fibre in self.fibres.named[it.a, it.b], self.fibres.named[it.b, it.a]:
+                table = self._tables[fibre]
+                self.closed[fibre] = self.grid.closed(it.lanes, it.bands)
+                self.taken[fibre] = table.lit | table.reserved | self.closed[fibre]
+        return gained
 
     # Lightpaths
 

@@ -28,6 +28,7 @@ RESULTS = (
     "fragmentation.csv",
     "consolidations.csv",
     "phases.csv",
+    "extensions.csv",
     "lightpaths.csv",
     "restorations.csv",
     "overhead.csv",

@@ -17,6 +17,7 @@ from lambdaplane.results.executed import Consolidation, Execution
 from lambdaplane.results.flexible import FlexibleRecord
 from lambdaplane.results.folder import Folder
 from lambdaplane.results.origins import OriginAccounts
+from lambdaplane.results.ranges import RangeRecord
 from lambdaplane.results.summary import Consolidations, Spectrum
 from lambdaplane.scenarios.schema import Scenario
 
@@ -32,12 +33,13 @@ class History:
     ) -> None:
         """There are no accounts of `origins` where nothing is signalled."""
         self._scenario = scenario
-        self._topology = topology
         self._folder = folder
         self._origins = origins
         network, threshold = scenario.network, scenario.provisioning.sharing_threshold
         self.book = Book(scenario.router(topology), network.slots_per_fibre, threshold)
         self.flexible = FlexibleRecord(self.book, folder) if self.book.grid.flexible else None
+        extends = scenario.extension.by != "slots"
+        self.ranges = RangeRecord(self.book, folder, extends=extends) if self.book.grid.ranges else None
         self.consolidations: list[Consolidation] = []
         self.on_plan: Callable[[Plan], None] | None = None
         #: Whether some ingress may have changed legs without its being on record.
@@ -66,7 +68,7 @@ class History:
         ordered = sorted(
             self.book.lightpaths.values(), key=lambda path: arrival_rank(self._orders[path.id], path.id)
         )
-        return state_of(self._scenario, self._topology, self.book.slots, ordered)
+        return state_of(self._scenario, self.book.topology, self.book.slots, ordered)
 
     def suspend_checks(self) -> None:
         """From now on, the record may be out of date."""
@@ -87,6 +89,8 @@ class History:
             self._samples += 1
             self._capacity_sum += self.capacity
             self._wavelength_sum += self.book.slots
+            if self.ranges:
+                self.ranges.measure()
 
     def on_stretch(self, stretch: "Stretch") -> None:
         """Lightpaths came and went, and nothing else happened."""
@@ -98,6 +102,8 @@ class History:
         self._peak = max(self._peak, int(stretch.changes["capacity"].max()))
         if self.flexible:
             self.flexible.on_stretch(stretch)
+        if self.ranges:
+            self.ranges.on_stretch(stretch)
         for name in stretch.gone:
             self.book.remove(name)
             del self._orders[name]
@@ -149,13 +155,18 @@ class History:
             self._abandoned = time
 
     def on_extended(self, time: float, extended: Extended) -> None:
-        """A node gained wavelengths. The first to say so speaks for all."""
-        if extended.wavelengths <= self.book.slots:
+        """The network gained wavelengths, or links a band or a lane. The first to say so speaks for all."""
+        lit = self.book.light(extended.lit)
+        if extended.wavelengths <= self.book.slots and not lit:
             return
         if self._arrivals:  # Before any arrival, it is how the network was found.
-            self._extensions.append(self._arrivals)
+            self._extensions += [self._arrivals] * (len(lit) or 1)
             self._enter(time, "extension")
-        self.book.slots = extended.wavelengths
+        self.book.slots = max(self.book.slots, extended.wavelengths)
+        if self.ranges:
+            self.ranges.on_lit(time, self._arrivals, lit)
+        if self._execution and lit:
+            self._execution.on_lit(self.book.topology.links)
         self._enter(time, "provisioning")
         self.record(time, "extension")
 

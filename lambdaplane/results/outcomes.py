@@ -4,9 +4,11 @@ from collections import Counter, deque
 from typing import TYPE_CHECKING
 
 from lambdaplane.files.spreadsheet import as_text
+from lambdaplane.network.grid import Grid
 from lambdaplane.network.state import Leg
 from lambdaplane.protocols.messages import Outcome
 from lambdaplane.results.folder import Folder
+from lambdaplane.results.ranges import range_cells
 from lambdaplane.results.statistics import BatchMeans, Durations
 from lambdaplane.results.summary import Demands
 from lambdaplane.scenarios.arrivals import Arrival
@@ -19,20 +21,20 @@ _COLUMNS = (
     "retried working_path working_wavelength backup_path backup_wavelength"
 )
 _BLOCK_COLUMNS = " gbps working_width working_modulation backup_width backup_modulation"
+_RANGE_COLUMNS = " working_band working_lane working_thz backup_band backup_lane backup_thz"
 
 
 class Outcomes:
     """Writes demands.csv in order of arrival, and counts the demands that follow the warm-up."""
 
-    def __init__(
-        self, demands: int, folder: Folder, *, signalled: bool, flexible: bool, details: bool
-    ) -> None:
+    def __init__(self, demands: int, folder: Folder, *, signalled: bool, grid: Grid, details: bool) -> None:
         """`demands` will count; 0 if not known. With `details`, a last column names blocking risks."""
         self._signalled = signalled
         self.details = details
         self._folder = folder
-        self._write = folder.sheet("demands.csv", _COLUMNS + _BLOCK_COLUMNS * flexible + " detail" * details)
-        self._flexible = flexible
+        more = _BLOCK_COLUMNS * grid.flexible + _RANGE_COLUMNS * bool(grid.ranges) + " detail" * details
+        self._write = folder.sheet("demands.csv", _COLUMNS + more)
+        self._grid = grid
         self._waiting: deque[Arrival] = deque()
         self._answers: dict[str, Outcome] = {}
         self._batches = BatchMeans(demands)
@@ -107,7 +109,10 @@ class Outcomes:
         ]
         served = outcome and outcome.lightpath
         working, backup = (served.working, served.backup) if served else (None, None)
-        blocks = [demand.gbps, *_block_cells(working), *_block_cells(backup)] if self._flexible else []
+        blocks = [demand.gbps, *_block_cells(working), *_block_cells(backup)] if self._grid.flexible else []
+        if self._grid.ranges:
+            for leg in working, backup:
+                blocks += range_cells(self._grid, leg.wavelength, leg.width) if leg else [None] * 3
         if outcome is None:
             self._write([*row, "unanswered", *[None] * 8, *blocks, *[None] * self.details])
             return

@@ -77,7 +77,7 @@ class Recorder:
             workload.count - workload.warmups,
             folder,
             signalled=signalled,
-            flexible=scenario.network.grid == "flexible",
+            grid=scenario.network.spectrum(topology),
             details=Risks(topology, scenario.provisioning.disjoint).beyond_links,
         )
         self.history = History(scenario, topology, folder, self._ledger.origins if signalled else None)
@@ -189,6 +189,8 @@ class Recorder:
             outcome = outcome if self.history.blind else judged
         if self.history.flexible and not arrival.warmup:
             self.history.flexible.count(arrival.demand, outcome)
+        if self.history.ranges and outcome.lightpath and not arrival.warmup:
+            self.history.ranges.count(outcome.lightpath)
         if self._narrator:
             self._narrator.answered(time, arrival, outcome)
         self._samples.on_answered(arrival)
@@ -237,9 +239,8 @@ class Recorder:
             self._narrator.on_stretch(stretch)
         self._outcomes.on_stretch(stretch)
         self.history.on_stretch(stretch)
-        lives, flexible = self.data_plane.on_stretch(stretch), self.history.flexible is not None
-        slots, details = self.history.book.slots, self._outcomes.details
-        self._folder.add(StretchRows(stretch, *lives, slots, flexible=flexible, details=details))
+        lives, book = self.data_plane.on_stretch(stretch), self.history.book
+        self._folder.add(StretchRows(stretch, *lives, book.slots, book.grid, details=self._outcomes.details))
 
     def audited(self, time: float, state: State, seeking_backup: frozenset[str]) -> None:
         """Check the state of a network that has no agents to inspect."""
@@ -298,6 +299,7 @@ class Recorder:
         if congested := congestion(queues, self._workload.scenario):
             self.warn(congested)
         self._add_caveats(transport)
+        bands, lanes = self.history.ranges.finish() if self.history.ranges else ({}, {})
         summary = Summary(
             transport=transport,
             complete=complete,
@@ -305,6 +307,8 @@ class Recorder:
             capacity=state.capacity(),
             spectrum=spectrum,
             flexible=self.history.flexible.finish() if self.history.flexible else None,
+            bands=bands,
+            lanes=lanes,
             rsvp=by_type["rsvp"],
             ospf=by_type["ospf"],
             pcep=by_type["pcep"],

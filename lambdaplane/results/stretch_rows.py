@@ -8,9 +8,13 @@ from msgspec.structs import replace
 
 from lambdaplane.files.cells import Cells, Texts, fixed, lines, rounded, shortest, texts, whole
 from lambdaplane.files.spreadsheet import as_text
-from lambdaplane.runtime.stretch import DEPARTURE, EVENTS, Stretch
+from lambdaplane.network.grid import Grid
+from lambdaplane.network.ranges import MAX_SLOTS
+from lambdaplane.results.ranges import range_cells
+from lambdaplane.runtime.stretch import DEPARTURE, EVENTS, Records, Stretch
 from lambdaplane.scenarios.batches import ID_PREFIX, Floats, Numbers
 
+_WIDTHS = MAX_SLOTS + 1
 _ROWS = 4096  # At a time, so that their text stays in the processor's cache.
 
 
@@ -23,8 +27,8 @@ class StretchRows:
         starts: Floats,
         pasts: Sequence[Sequence[object]],
         slots: int,
+        grid: Grid,
         *,
-        flexible: bool,
         details: bool,
     ) -> None:
         """`starts` has when each lightpath that departed had come.
@@ -38,7 +42,7 @@ class StretchRows:
             stretch, arrivals=arrivals, spectra=stretch.spectra[:0], staying={}, samples=[]
         )
         self._starts, self._pasts, self._slots = starts, pasts, slots
-        self._flexible, self._details = flexible, details
+        self._grid, self._details = grid, details
 
     def text(self, table: str) -> Iterator[bytes]:
         """The rows of one table, in UTF-8. Most tables have none."""
@@ -83,7 +87,9 @@ class StretchRows:
                 else:
                     places += [], []
                     blocks += [], []
-            last: list[Cells] = [[rates.take(batch.rate[at])], *blocks] if self._flexible else []
+            last: list[Cells] = [[rates.take(batch.rate[at])], *blocks] if self._grid.flexible else []
+            if self._grid.ranges:
+                last += map(self._range, stretch.legs[at].T)
             if self._details:
                 last.append([details.take(refusals)])
             yield lines(
@@ -97,6 +103,13 @@ class StretchRows:
                 *places,
                 *last,
             )
+
+    def _range(self, legs: Records) -> Cells:
+        """Each leg's band, lane and centre."""
+        widths = legs["width"] * (legs["route"] > 0)
+        blocks, which = np.unique(legs["first"] * _WIDTHS + widths, return_inverse=True)
+        pairs = (divmod(it, _WIDTHS) for it in blocks.tolist())
+        return [texts(range_cells(self._grid, *it) if it[1] else [None] * 3 for it in pairs).take(which)]
 
     def _capacity(self) -> Iterator[bytes]:
         changes, events = self._stretch.changes, texts([event] for event in EVENTS)

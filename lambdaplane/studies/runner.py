@@ -219,7 +219,8 @@ def keep_inputs(workload: Workload, out: Path) -> None:
     """Make the folder runnable again by itself, wherever it is moved."""
     scenario = workload.scenario
     (out / "topology.json").write_text(dump_topology(workload.loaded), encoding="utf-8")
-    if workload.topology.optics or Path(scenario.network.topology).is_file():
+    changed = workload.topology.optics or any(link.lanes for link in workload.topology.links)
+    if changed or Path(scenario.network.topology).is_file():
         network = replace(scenario.network, topology="topology.json", equipment=None, columns={})
         scenario = replace(scenario, network=network)
     if scenario.traffic.trace is not None:

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from lambdaplane.controller.job import Job
-from lambdaplane.controller.triggers import Leeway, Triggers, extended
+from lambdaplane.controller.triggers import Leeway, Triggers, extended, to_light
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Demand, Lightpath, State
@@ -25,7 +25,7 @@ class IdealController:
         self._recorder = recorder
         self._triggers = Triggers(scenario.consolidation)
         #: Whether an arrival can make it do anything.
-        self.follows_arrivals = scenario.extension.step > 0 or bool(
+        self.follows_arrivals = scenario.extension.active or bool(
             scenario.consolidation.triggers - {"never", "request", "interval"}
         )
         self._consolidated: frozenset[str] = frozenset()
@@ -36,7 +36,7 @@ class IdealController:
     def state(self) -> State:
         """The present state."""
         book = self._book
-        return state_of(self._scenario, book.router.topology, book.slots, book.lightpaths.values())
+        return state_of(self._scenario, book.topology, book.slots, book.lightpaths.values())
 
     def on_arrival(self, time: float, notice: Arrived) -> bool:
         """Return whether a blocked demand has reason to try again. It may have been left a `room`."""
@@ -102,6 +102,8 @@ class IdealController:
         self._recorder.observe(time, PlanEnded(started.id, 0))
 
     def _extend(self, time: float) -> None:
-        if (slots := extended(self._scenario.extension, self._book)) > self._book.slots:
-            self._book.slots = slots
-            self._recorder.observe(time, Extended(slots))
+        extension, book = self._scenario.extension, self._book
+        slots, lit = extended(extension, book), book.light(to_light(extension, book))
+        if slots > book.slots or lit:
+            book.slots = slots
+            self._recorder.observe(time, Extended(slots, lit))
