@@ -12,8 +12,8 @@ SMALL = {"traffic.demands": 10, "consolidation.effort": 0.02}
 
 
 def test_the_public_names_are_the_promised_ones():
-    promised = "Choice InputError LambdaplaneError Leg Lightpath Link Network Plan Request Results RunError"
-    promised += " State Summary SweepResults Topology Violation consolidate"
+    promised = "Allocation Choice Demand InputError LambdaplaneError Leg Lightpath Link Network Plan Request"
+    promised += " Results RunError State Summary SweepResults Topology Violation consolidate"
     promised += " consolidator failures load_results load_topology policy run sweep verify"
     assert lambdaplane.__all__ == promised.split()
     assert all(getattr(lambdaplane, name).__doc__ for name in lambdaplane.__all__)

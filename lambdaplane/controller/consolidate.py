@@ -193,6 +193,7 @@ def warm_up(routes: Routes = "candidates") -> None:
     from lambdaplane.controller.optimiser import search  # noqa: F401
     from lambdaplane.controller.optimiser.annealing import descend
     from lambdaplane.controller.optimiser.layout import Layout
+    from lambdaplane.controller.optimiser.notice import announced
     from lambdaplane.controller.optimiser.pricing import priced_bound
 
     links = tuple(Link(a, b, 1.0, 0.0) for a, b in ("AB", "BC", "AC"))
@@ -200,8 +201,9 @@ def warm_up(routes: Routes = "candidates") -> None:
     state = State(wavelengths=1, sharing_threshold=0.0, links=links, lightpaths=(lightpath,))
     never = Deadline(math.inf)
     layout = Layout(problem_of(Job(state, Provisioning(), Consolidation(routes=routes)), never))
-    descend(layout, 10**6, Random(0), never, lambda _: None)
-    priced_bound(layout, 1, 10**9, never)
+    with announced("the optimiser"):
+        descend(layout, 10**6, Random(0), never, lambda _: None)
+        priced_bound(layout, 1, 10**9, never)
 
 
 def full_model(job: Job) -> "pulp.LpProblem":

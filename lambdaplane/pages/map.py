@@ -10,13 +10,13 @@ from lambdaplane.errors import InputError
 from lambdaplane.files.names import counted
 from lambdaplane.files.writing import replacing
 from lambdaplane.network.topology import Topology
-from lambdaplane.scenarios.topologies.connectivity import bridges, parts
+from lambdaplane.scenarios.topologies.connectivity import bridges
 
 Positions = dict[str, tuple[float, float]]
 
 DRAWING_SUFFIXES = (".svg", ".png", ".pdf")
 _MOST_LABELS = 100
-_MOST_FOR_KAMADA_KAWAI = 200  # Its work grows with the cube of the nodes.
+_LAYOUT_WORK = 20_000_000  # Rounds times pairs of nodes, which is about a second.
 _INK, _LINK, _BRIDGE = "#1f3b57", "#8a99a8", "#d55e00"
 
 
@@ -92,15 +92,30 @@ def _fitted(points: Positions) -> Positions:
 def _laid_out(topology: Topology, known: Positions) -> Positions:
     if len(set(known.values())) > 1:
         return _among_neighbours(topology, known)
-    import networkx as nx
+    return _by_hops(topology)
 
-    graph: nx.Graph[str] = nx.Graph()
-    graph.add_nodes_from(topology.names)
-    graph.add_edges_from((link.a, link.b) for link in topology.links)
-    layout = nx.spring_layout(graph, seed=1)
-    if len(graph) <= _MOST_FOR_KAMADA_KAWAI and len(parts(topology)) == 1:
-        layout = nx.kamada_kawai_layout(graph, pos=layout)
-    return {name: (float(x), float(y)) for name, (x, y) in layout.items()}
+
+def _by_hops(topology: Topology) -> Positions:
+    """Place the nodes so that their distances follow their hops, by stress majorisation."""
+    import networkx as nx
+    import numpy as np
+
+    count = len(topology.names)
+    graph: nx.Graph[int] = nx.Graph({node: list(around) for node, around in enumerate(topology.neighbours)})
+    hops = np.full((count, count), -1.0)
+    for node, reached in nx.all_pairs_shortest_path_length(graph):
+        hops[node, list(reached)] = list(reached.values())
+    hops[hops < 0] = hops.max() + 1  # Parts that no link joins.
+    squares = hops**2
+    values, vectors = np.linalg.eigh(squares.mean(0) + squares.mean(1)[:, None] - squares.mean() - squares)
+    axes = vectors[:, -2:] * np.sqrt(np.abs(values[-2:]) / 2)  # Classical scaling gives the start.
+    points = axes[:, -1] + 1j * axes[:, 0] + np.random.default_rng(1).normal(0, 0.1, (count, 2)) @ [1, 1j]
+    weights = np.divide(1, squares, out=np.eye(count), where=squares > 0)
+    for _ in range(min(300, _LAYOUT_WORK // count**2)):
+        apart = points[:, None] - points
+        points = (weights * (points + hops * apart / (abs(apart) + 1e-9))).sum(1) / weights.sum(1)
+    points = points / (abs(points).max() or 1)
+    return {name: (float(it.real), float(it.imag)) for name, it in zip(topology.names, points, strict=True)}
 
 
 def _among_neighbours(topology: Topology, known: Positions) -> Positions:

@@ -428,9 +428,12 @@ class Recorder:
                 "lockstep over MQTT skips most periodic advertisements, so blocking and crankbacks are not "
                 "the trace's; set traffic.pace to a number"
             )
+        timed = (
+            scenario.traffic.trace or scenario.traffic.model != "incremental"
+        )  # Or else only their order counts.
         if transport == "mqtt":
             self.warn(IDLE_TIME_SKIPPED)
-        elif self._lateness > max(1.0, 0.01 * self._time):
+        elif timed and self._lateness > max(1.0, 0.01 * self._time):
             self.warn(
                 f"lockstep held the last arrival back by {self._lateness:.3g} s, so times and refresh "
                 "counts are not the trace's; set traffic.pace to a number for those"

@@ -4,8 +4,9 @@ import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 from itertools import accumulate, pairwise
-from statistics import fmean, stdev
+from statistics import NormalDist, fmean, stdev
 from typing import TYPE_CHECKING, Any
 
 from lambdaplane.results.summary import Percentiles
@@ -18,14 +19,38 @@ if TYPE_CHECKING:
 _BATCHES = 20
 
 
+@cache
+def student_t(freedom: int) -> float:
+    """The t that 95 % of Student's distribution lies within, for this many degrees of freedom.
+
+    It bisects on the finite series of Abramowitz and Stegun, 26.7.3 and 26.7.4, and from 1,000 degrees on
+    takes their expansion 26.7.5. SciPy has it too, but is a fifth of the installed size.
+    """
+    if freedom >= 1000:
+        z = NormalDist().inv_cdf(0.975)
+        terms = (
+            (z**3 + z) / 4,
+            (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+            (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+        )
+        return z + sum(term / freedom**power for power, term in enumerate(terms, 1))
+    low, high, odd = 0.0, math.pi / 2, freedom % 2
+    while low < (angle := (low + high) / 2) < high:
+        term, series = math.cos(angle) ** odd, 0.0
+        for power in range(odd, freedom - 1, 2):
+            series += term
+            term *= math.cos(angle) ** 2 * (power + 1) / (power + 2)
+        within = (angle + math.sin(angle) * series) * 2 / math.pi if odd else math.sin(angle) * series
+        low, high = (angle, high) if within < 0.95 else (low, angle)
+    return math.sqrt(freedom) * math.tan(angle)
+
+
 def mean_interval(samples: Sequence[float]) -> tuple[float, float] | None:
     """The 95 % Student-t interval of the mean of independent samples; none for fewer than two."""
     if len(samples) < 2:
         return None
-    from scipy.special import stdtrit
-
     mean = fmean(samples)
-    half = float(stdtrit(len(samples) - 1, 0.975)) * stdev(samples) / math.sqrt(len(samples))
+    half = student_t(len(samples) - 1) * stdev(samples) / math.sqrt(len(samples))
     return mean - half, mean + half
 
 

@@ -76,8 +76,8 @@ def test_a_burst_never_double_books_and_leaves_nothing(transport, bidirectional,
         checkers.append(Safety(recorder, workload.scenario))
         observe = recorder.observe
 
-        def checked(time, observation):
-            observe(time, observation)
+        def checked(time, observation, *origins):
+            observe(time, observation, *origins)
             if type(observation).__name__ == "Changed":
                 for endpoint in endpoints:
                     checkers[0].check(endpoint)
