@@ -30,6 +30,8 @@ from lambdaplane.verifier.rules import Violation, violations
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from lambdaplane.pages.explain import Explanation
+
 
 @dataclass(frozen=True)
 class Results:
@@ -48,6 +50,14 @@ class Results:
         if self.folder is None:
             raise InputError("these results have no tables")
         return read_frame(self.folder, name)
+
+    def explain(self, id: str, *, messages: bool = False) -> "Explanation":
+        """The story of a demand, or of such as "plan:3" or "fault:1". It needs the results' folder."""
+        from lambdaplane.pages.explain import explain
+
+        if self.folder is None:
+            raise InputError("a run keeps its events only in a folder; run it with out=FOLDER to explain it")
+        return explain(self.folder, str(id), messages=messages)
 
 
 def run(

@@ -7,7 +7,19 @@ from typing import Annotated
 
 import typer
 
-from lambdaplane.cli import chaos, explain, failures, inputs, live, pages, plans, run, services, studies
+from lambdaplane.cli import (
+    chaos,
+    explain,
+    failures,
+    inputs,
+    live,
+    pages,
+    plans,
+    run,
+    services,
+    studies,
+    watch,
+)
 from lambdaplane.cli.common import show_notes, warn
 from lambdaplane.errors import InputError, LambdaplaneError
 
@@ -27,6 +39,8 @@ app.command()(services.agent)
 app.command()(services.controller)
 app.command()(services.broker)
 app.command()(live.inject)
+app.command()(watch.watch)
+app.command()(watch.record)
 app.command()(live.status)
 app.command()(live.lightpaths)
 app.command()(live.setup)

@@ -92,18 +92,19 @@ def play_and_tell(
             finished = record_run(workload, play, out, watch, force=force, inputs=[source])
     except KeyboardInterrupt as stop:
         if isinstance(stop, Interrupted):
-            _tell(stop.finished, workload, stop.folder or out, as_json=as_json)
+            tell(stop.finished, workload, stop.folder or out, as_json=as_json)
         show_notes(stop)
         raise typer.Exit(_INTERRUPTED) from None
     finally:
         if made and not any(out.iterdir()):
             out.rmdir()
-    _tell(finished, workload, out, as_json=as_json)
+    tell(finished, workload, out, as_json=as_json)
     if finished.summary.audit.violations:
         raise typer.Exit(1)
 
 
-def _tell(finished: "Finished", workload: "Workload", out: Path, *, as_json: bool) -> None:
+def tell(finished: "Finished", workload: "Workload", out: Path, *, as_json: bool) -> None:
+    """Print a run's summary, and the warnings that it has added to the workload's."""
     from lambdaplane.cli.summary import describe_run
     from lambdaplane.results.recorder import IDLE_TIME_SKIPPED
 

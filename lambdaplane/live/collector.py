@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import RunError
+from lambdaplane.live.commands import Commands
 from lambdaplane.live.journal import clock_name, decode_entry
 from lambdaplane.live.merging import Action, Offset, Source, in_time_order
 from lambdaplane.live.messages import (
@@ -65,17 +66,25 @@ class Collector:
         *,
         following: bool = False,
         last_number: int = 0,
+        commands: Commands | None = None,
+        counting: bool = False,
     ) -> None:
         """The record begins once every one of `endpoints` has answered. `Poll` explains the options."""
         pace = scenario.traffic.pace
         self._poll_of = partial(
-            Poll, following=following, last_number=last_number, listening=recorder.listening
+            Poll,
+            following=following,
+            last_number=last_number,
+            listening=recorder.listening,
+            commands=commands is not None,
+            counting=counting,
+            capturing=recorder.capturing,
         )
         self._rate = 1.0 if pace == "lockstep" else pace
         self._recorder = recorder
-        self._replay = JournalReplay(recorder, topology)
+        self._replay = JournalReplay(recorder, topology, commands)
         self._broker = broker
-        self._endpoints = endpoints
+        self.endpoints = endpoints
         self._address = fresh_address()
         self.line = HostConnection(broker, scenario.network.name, [self._address, CLIENTS], self._take)
         self._clock = clock_name()
@@ -94,9 +103,9 @@ class Collector:
 
     async def begin(self) -> float:
         """Wait until every host has described itself. Return time 0 of the record, on the monotonic clock."""
-        self._replay.begin_gap(0.0, set(self._endpoints) - {CONTROLLER})
+        self._replay.begin_gap(0.0, set(self.endpoints) - {CONTROLLER})
         self._poll()
-        await self._until(lambda: all(endpoint in self._holders for endpoint in self._endpoints))
+        await self._until(lambda: all(endpoint in self._holders for endpoint in self.endpoints))
         await self._catch_up()
         self._release(self._awaited())
         self._origin = monotonic()
@@ -141,7 +150,7 @@ class Collector:
         """Pass on what has come, though it has holes."""
         self._release(self._awaited())
         self._recorder.gapless = False
-        self._replay.begin_gap(self._time, set(self._endpoints))
+        self._replay.begin_gap(self._time, set(self.endpoints))
         self._release([])
         self._replay.finish(self._time)
 
@@ -178,7 +187,7 @@ class Collector:
         now, holders = monotonic(), self._holders
         heard = {
             endpoint: holders[endpoint].heard if endpoint in holders else self._created
-            for endpoint in self._endpoints
+            for endpoint in self.endpoints
         }
         if self._taken and (self._origin < inf or now - self._created > _TAKEOVER):
             raise RunError("another inject is recording this network")

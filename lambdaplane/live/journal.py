@@ -3,7 +3,7 @@
 import secrets
 import socket
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
@@ -11,6 +11,8 @@ from time import monotonic
 import msgspec
 from msgspec import Raw, Struct
 
+from lambdaplane.live.messages import Poll
+from lambdaplane.protocols.messages import Envelope
 from lambdaplane.protocols.observations import Cause, Observation, PlanEnded, PlanStarted, Sent
 from lambdaplane.protocols.origins import NOTHING, START, Origins
 from lambdaplane.wire.ip import ProtocolName
@@ -53,6 +55,14 @@ class Observed(_Entry, frozen=True):
     origins: Origins = START
 
 
+class Commanded(_Entry, frozen=True):
+    """A client's command reached an endpoint, or the outcome of its set-up left for it."""
+
+    receiver: str
+    envelope: Envelope
+    origins: Origins
+
+
 class Opened(_Entry, frozen=True):
     """What follows describes a node afresh. These lightpaths start there, on a switch that is new or not."""
 
@@ -61,7 +71,7 @@ class Opened(_Entry, frozen=True):
     new_switch: bool
 
 
-Entry = Signalled | Captured | Posted | Observed | Opened
+Entry = Signalled | Captured | Posted | Observed | Commanded | Opened
 _encode = msgspec.msgpack.Encoder().encode
 decode_entry = msgspec.msgpack.Decoder(Entry).decode
 
@@ -79,8 +89,9 @@ def clock_name() -> str:
 class Journal:
     """An `Observer`. An entry stays until the recorder has confirmed it, so a lost page costs nothing."""
 
-    def __init__(self, *, capture: bool) -> None:
+    def __init__(self, *, capture: bool, unwanted: tuple[type, ...] = ()) -> None:
         self.capturing = self.listening = False
+        self._unwanted = unwanted if capture else (*unwanted, Captured)
         #: Whether its reader wants each message as `Sent` too.
         self.describes = False
         self.recorder: str | None = None
@@ -125,8 +136,14 @@ class Journal:
         return self._first, page, len(page) < len(self._entries)
 
     def add(self, entry: Entry) -> None:
-        """Keep an entry, if anybody wants it."""
-        if self.recorder is None:
+        """Something happened."""
+        self.keep(entry)
+
+    def keep(self, entry: Entry) -> None:
+        """Keep an entry in this journal, if its reader wants it."""
+        if self.recorder is None or type(entry) in self._unwanted:
+            return
+        if type(entry) is Observed and type(entry.observation) is Sent and not self.describes:
             return
         self._entries.append(encoded := _encode(entry))
         self._size += len(encoded) + _OVERHEAD
@@ -171,21 +188,33 @@ class Journal:
 
 
 class Journals(Journal):
-    """The recorder's journal, which copies its observations to a journal for each follower."""
+    """The recorder's journal, which copies its entries to a journal for each follower, and to the log."""
 
-    def __init__(self, *, capture: bool) -> None:
-        super().__init__(capture=capture)
+    def __init__(self, *, capture: bool, log: Callable[[Entry], None] | None, verbose: bool) -> None:
+        """A `verbose` log gets each message too."""
+        super().__init__(capture=capture, unwanted=(Commanded,))  # The recorder sends the commands itself.
+        self._log = log
+        self.listening = self._verbose = verbose
         self._followers: dict[str, Journal] = {}
         self._alone: Journal | None = None
 
-    def of_follower(self, address: str) -> Journal:
+    def of_follower(self, poll: Poll) -> Journal:
         """A follower's journal, which is not open yet if it is new or has lapsed."""
         self._followers = {key: journal for key, journal in self._followers.items() if journal.recorder}
-        return self._followers.setdefault(address, Journal(capture=False))
+        wants = {Signalled: poll.counting, Posted: poll.counting, Commanded: poll.commands}
+        unwanted = tuple(kind for kind, wanted in wants.items() if not wanted)
+        return self._followers.setdefault(poll.sender, Journal(capture=poll.capturing, unwanted=unwanted))
 
     def review(self) -> None:
-        """Have messages described for as long as any reader wants them."""
-        self.listening = any(journal.describes for journal in (self, *self._followers.values()))
+        """Have messages described and captured for as long as any reader wants that."""
+        followers = self._followers.values()
+        self.listening = self._verbose or self.describes or any(it.describes for it in followers)
+        self.capturing = (self._capture and bool(self.recorder)) or any(it.capturing for it in followers)
+
+    def close(self) -> None:
+        """Drop the recorder's entries. The followers go on."""
+        super().close()
+        self.review()
 
     def detach(self, address: str) -> None:
         """Keep nothing more for a recorder or a follower."""
@@ -195,16 +224,16 @@ class Journals(Journal):
 
     @contextmanager
     def only(self, journal: Journal) -> Iterator[None]:
-        """Meanwhile, observations go to this journal and no other."""
+        """Meanwhile, entries go to this journal and no other."""
         self._alone = journal
         try:
             yield
         finally:
             self._alone = None
 
-    def observe(self, time: float, observation: Observation, origins: Origins = NOTHING) -> None:
+    def add(self, entry: Entry) -> None:
         """Something happened. All journals give it the same time, so that all readers see one order."""
-        entry = Observed(monotonic(), observation, origins or START)
         for journal in [self._alone] if self._alone else [self, *self._followers.values()]:
-            if type(observation) is not Sent or journal.describes:
-                journal.add(entry)
+            journal.keep(entry)
+        if self._log and not self._alone:
+            self._log(entry)

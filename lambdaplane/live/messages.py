@@ -80,6 +80,9 @@ class Poll(_Message, frozen=True):
     following: bool = False  # Of observations alone. Any number may follow, but only one may record.
     last_number: int = 0  # The recorder's trace may use the ids d1 to this one.
     listening: bool = False  # Each message is wanted as an observation too.
+    commands: bool = False  # A follower wants the commands of clients too.
+    counting: bool = False  # And the counts of messages.
+    capturing: bool = False  # And each datagram.
 
 
 class Page(Presence, frozen=True):

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from typing import Protocol
 
-from lambdaplane.live.journal import Captured, Entry, Observed, Opened, Posted, Signalled
+from lambdaplane.live.commands import Commands
+from lambdaplane.live.journal import Captured, Commanded, Entry, Observed, Opened, Posted, Signalled
 from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.state import Lightpath
 from lambdaplane.network.topology import Topology
@@ -33,7 +34,8 @@ class LiveObserver(Observer, Protocol):
 class JournalReplay:
     """Takes entries in time order, and mends the record where a journal broke off."""
 
-    def __init__(self, recorder: LiveObserver, topology: Topology) -> None:
+    def __init__(self, recorder: LiveObserver, topology: Topology, commands: Commands | None = None) -> None:
+        self._commands = commands
         self._recorder = recorder
         self._names = topology.names
         self._cross_connects: dict[int, set[CrossConnect]] = defaultdict(set)
@@ -45,13 +47,15 @@ class JournalReplay:
         """Pass an entry on."""
         match entry:
             case Signalled():
-                self._recorder.signalled(time, *entry.arguments, entry.origins)
+                self._recorder.signalled(time, *entry.arguments, self._named(entry.origins))
             case Captured():
                 self._recorder.captured(time, *entry.arguments)
             case Posted():
-                self._recorder.posted(time, *entry.arguments, entry.origins)
+                self._recorder.posted(time, *entry.arguments, self._named(entry.origins))
             case Observed():
-                self._observe(time, entry.observation, entry.origins)
+                self._observe(time, entry.observation, self._named(entry.origins))
+            case Commanded() if self._commands:
+                self._commands.take(time, entry)
             case Opened():
                 self._forget(time, entry)
 
@@ -73,6 +77,9 @@ class JournalReplay:
         """Warn of a gap that never closed."""
         if self._unseen:
             self._warn_of_gap(time)
+
+    def _named(self, origins: Origins) -> Origins:
+        return self._commands.named(origins) if self._commands else origins
 
     def _warn_of_gap(self, time: float) -> None:
         if time > self._unseen_since:

@@ -4,13 +4,15 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import InputError, PluginError
 from lambdaplane.live.claims import objection, shared_settings
-from lambdaplane.live.journal import Journal, Journals, Opened, clock_name
+from lambdaplane.live.event_logging import EventLogger
+from lambdaplane.live.journal import Commanded, Journal, Journals, Opened, clock_name
 from lambdaplane.live.messages import (
     CLIENTS,
     HOSTS,
@@ -38,13 +40,13 @@ from lambdaplane.live.store import SwitchFile
 from lambdaplane.network.topology import Topology
 from lambdaplane.plugins.registry import plugins_of
 from lambdaplane.protocols.addresses import CONTROLLER, node_address
-from lambdaplane.protocols.messages import Envelope, Outcome, Setup
+from lambdaplane.protocols.messages import Collect, Envelope, Outcome, Setup, decode
 from lambdaplane.protocols.observations import Cause, Changed
 from lambdaplane.protocols.origins import START
 from lambdaplane.runtime.blocking import unless_failed
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.equipment import dark_lightpaths
-from lambdaplane.runtime.logs import log_always
+from lambdaplane.runtime.logs import is_logged, log_always
 from lambdaplane.runtime.mqtt import MqttRuntime
 from lambdaplane.scenarios.schema import Scenario
 
@@ -63,6 +65,7 @@ class _ServiceRuntime(MqttRuntime):
         self, scenario: Scenario, topology: Topology, journal: Journal, broker: BrokerSettings, salt: str
     ) -> None:
         super().__init__(scenario, topology, journal, broker, salt)
+        self._journal = journal
         self._outbox: list[tuple[Endpoint, str, bytes]] = []
 
     def publish(self, message: tuple[Endpoint, str, bytes]) -> None:
@@ -74,6 +77,19 @@ class _ServiceRuntime(MqttRuntime):
         for message in outbox:
             super().publish(message)
         super().end_turn()
+
+    def commanded(self, endpoint: Endpoint, command: Envelope) -> None:
+        """Clients keep no journal, so a command goes on record where it arrives."""
+        if type(command.body) is not Collect:
+            self._journal.add(Commanded(time.monotonic(), endpoint.address, command, endpoint.origins))
+
+    def carry_management(
+        self, sender: Endpoint, address: str, payload: bytes, envelope: Envelope | None, delay: float
+    ) -> None:
+        answer = (envelope or _decoded(payload)) if address.startswith("client/") else None
+        if answer and type(answer.body) is Outcome:
+            self._journal.add(Commanded(time.monotonic(), address, answer, sender.origins))
+        super().carry_management(sender, address, payload, envelope, delay)
 
     def answer_for_equipment(self, endpoint: Endpoint, request: Envelope) -> None:
         """A client cannot know of a failure that another brought about, so its set-up is blocked at once."""
@@ -87,19 +103,34 @@ class _ServiceRuntime(MqttRuntime):
             super().answer_for_equipment(endpoint, request)
 
 
+def _decoded(payload: bytes) -> Envelope | None:
+    with suppress(ValueError):
+        return decode(payload)
+    return None
+
+
 class Service:
     """Runs the agents of `nodes` or, without any, the controller. Make it on the loop that will run it."""
 
     def __init__(
-        self, scenario: Scenario, topology: Topology, broker: BrokerSettings, nodes: Sequence[str] = ()
+        self,
+        scenario: Scenario,
+        topology: Topology,
+        broker: BrokerSettings,
+        nodes: Sequence[str] = (),
+        *,
+        quiet: bool = False,
     ) -> None:
+        """It logs its events unless it is `quiet`."""
         needed = plugins_of(scenario, "policy") if nodes else plugins_of(scenario)
         self._plugins = tuple(plugin.record for plugin in needed)
         self._address = fresh_address()
         self._started = time.time()
         self._clock = clock_name()
         self._broker = broker
-        self._journal = Journals(capture=scenario.output.capture)
+        log = None if quiet else EventLogger(scenario, topology).take
+        verbose = not quiet and is_logged(logging.DEBUG)
+        self._journal = Journals(capture=scenario.output.capture, log=log, verbose=verbose)
         self._numbers = Numbers()
         self._runtime = runtime = _ServiceRuntime(scenario, topology, self._journal, broker, self._address)
         runtime.before_publishing = self._after_turn
@@ -182,7 +213,7 @@ class Service:
             await asyncio.sleep(_HEARTBEAT)
 
     def _after_turn(self) -> None:
-        if self._journal.listening:
+        if self._journal.listening or self._journal.capturing:
             self._journal.review()
         for file in self._files:
             file.save()
@@ -200,7 +231,7 @@ class Service:
                 self._on_claim(message)
             case Poll(following=True):
                 if self._serving:
-                    self._send_page(self._journal.of_follower(message.sender), message)
+                    self._send_page(self._journal.of_follower(message), message)
             case Poll() if not self._serving or (message.when_idle and self._busy):
                 self._held = message
             case Poll():
@@ -309,7 +340,7 @@ class Service:
             self._runtime.worst_lag = 0.0
         for node, switch in self._runtime.switches.items():
             new_switch = not self._serving and node not in self._kept
-            journal.add(Opened(time.monotonic(), node, frozenset(switch.ports), new_switch))
+            journal.keep(Opened(time.monotonic(), node, frozenset(switch.ports), new_switch))
 
     def _describe(self) -> None:
         runtime = self._runtime

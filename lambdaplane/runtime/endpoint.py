@@ -76,6 +76,10 @@ class ControlChannel(Protocol):
     def partitioned(self, sender: str, receiver: str) -> bool:
         """Whether a partition lies between two addresses."""
 
+    def commanded(self, endpoint: Endpoint, command: Envelope) -> None:
+        """A client's command has come, and the endpoint is about to take it. Most runtimes need not know."""
+        return
+
     def answer_for_equipment(self, endpoint: Endpoint, request: Envelope) -> None:
         """Take a request that is for a node's power, or for a node whose agent is not running."""
 
@@ -349,10 +353,9 @@ class Endpoint:
 
     def take_envelope(self, envelope: Envelope) -> None:
         """Hand over a management message that is already decoded."""
-        if envelope.sender.startswith("client/") and self.origins in (START, self.timers):  # It gave none.
-            self.origins = origin_of_command(envelope.body, name_of(self.address)) or self.origins
-            if type(envelope.body) is Consolidate:
-                self.begin_plan()
+        if envelope.sender.startswith("client/"):
+            self._begin_command(envelope.body)
+            self._channel.commanded(self, envelope)
         if self.node >= 0 and (self.entity is None or type(envelope.body) is SetPower):
             self._channel.answer_for_equipment(self, envelope)
         elif self.entity and not self._channel.partitioned(envelope.sender, self.address):
@@ -361,6 +364,12 @@ class Endpoint:
                 self.inbox.admit(sender, length, self.entity.requests.receive, envelope)
             else:
                 self.entity.requests.receive(envelope)
+
+    def _begin_command(self, body: messages.Body) -> None:
+        if self.origins in (START, self.timers):  # Its client gave none.
+            self.origins = origin_of_command(body, name_of(self.address)) or self.origins
+            if type(body) is Consolidate:
+                self.begin_plan()
 
 
 def _with_ip(payload: int) -> int:

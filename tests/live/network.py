@@ -80,20 +80,20 @@ class Services:
         self._thread.join()
         self._loop.close()
 
-    def start(self, name, nodes, *overrides):
+    def start(self, name, nodes, *overrides, base="paper"):
         """Start agents or, with no nodes, the controller. The future raises what ends them."""
-        scenario = load_scenario("paper", [f"network.name={name}", *QUICK, *overrides])
+        scenario = load_scenario(base, [f"network.name={name}", *QUICK, *overrides])
         topology = load_topology(scenario.network.topology, scenario.network).topology
 
         async def serve():
             asyncio.current_task().set_name("service")
-            await Service(scenario, topology, self.broker.settings, nodes).run()
+            await Service(scenario, topology, self.broker.settings, nodes, quiet=True).run()
 
         return asyncio.run_coroutine_threadsafe(serve(), self._loop)
 
-    def start_network(self, name, *overrides):
+    def start_network(self, name, *overrides, base="paper"):
         for nodes in (NODES[:1], NODES[1:5], NODES[5:], ()):
-            self.start(name, nodes, *overrides)
+            self.start(name, nodes, *overrides, base=base)
         return Client(self.broker.url, name)
 
 

@@ -62,6 +62,12 @@ def test_a_crankback_names_the_hop_and_the_truth(stale):
     assert [line.time for line in told.story] == sorted(line.time for line in told.story)
 
 
+def test_results_explain_from_their_folder(stale):
+    assert lambdaplane.load_results(stale).explain("fault:1") == explain(stale, "fault:1")
+    with pytest.raises(InputError, match="out=FOLDER"):
+        lambdaplane.run("paper", transport="ideal", settings=FULL).explain("d1")
+
+
 def test_the_cost_is_that_of_the_messages_told(stale):
     told = explain(stale, "d3", messages=True)
     sizes = [int(line.text.split(" bytes")[0].rpartition(" ")[2]) for line in events(told, "Sent")]

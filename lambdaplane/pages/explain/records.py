@@ -172,8 +172,7 @@ class Records:
         return f"; the run has {some(alike) or 'none'}"
 
     def _demand(self, name: str) -> Iterator[str]:
-        # In lower case, the reader would take the target for that of a plan, which is a number.
-        columns = "source Target outcome reason setup_s crankbacks retried working_path backup_path"
+        columns = "source target outcome reason setup_s crankbacks retried working_path backup_path"
         for source, target, outcome, reason, setup, crankbacks, retried, *paths in self._of(
             "demands.csv", name, columns
         ):

@@ -63,13 +63,15 @@ def read_sheet(
 class _Sheet:
     def __init__(self, lines: TextStream, columns: Sequence[str], warn: Warn) -> None:
         self._lines, self._columns = lines, columns
+        # Beside a source, a target is a node and no capacity.
+        self._numeric = {*filter(_is_numeric, columns)} - ({"target"} if "source" in columns else set())
         self._top, self._separator, self._header = self._find_header()
         self._decimal_mark = DecimalMark(self._numbers, self._separator, lines.path, warn)
         self.line = self._top
 
     def __iter__(self) -> Iterator[tuple[str, ...]]:
         positions = [self._header.index(keyword(column)) for column in self._columns]
-        numbers = [(at, name) for at, name in enumerate(self._columns) if _is_numeric(name)]
+        numbers = [(at, name) for at, name in enumerate(self._columns) if name in self._numeric]
         has_points = self._separator == ","
         for line, cells in self._records():
             self.line = line
@@ -117,7 +119,7 @@ class _Sheet:
             raise ValueError(f"the {column} {error}") from None
 
     def _numbers(self) -> Iterator[str]:
-        positions = [self._header.index(keyword(name)) for name in self._columns if _is_numeric(name)]
+        positions = [self._header.index(keyword(name)) for name in self._columns if name in self._numeric]
         rows = islice(self._records(), _MARK_WITHIN)
         return (row[at] for _, row in rows for at in positions if at < len(row))
 

@@ -1,5 +1,6 @@
 """Puts any event into one line."""
 
+from collections.abc import Iterable
 from typing import assert_never
 
 from lambdaplane.files.names import counted, printable, some
@@ -9,6 +10,7 @@ from lambdaplane.network.topology import Topology
 from lambdaplane.protocols import observations
 from lambdaplane.protocols.addresses import name_of
 from lambdaplane.protocols.observations import Cause, Changed, CrossConnect, Sent, Tried, Unserved
+from lambdaplane.protocols.origins import Origin
 from lambdaplane.results import events
 from lambdaplane.results.wording import terms
 from lambdaplane.results.wording.messages import contents
@@ -29,6 +31,11 @@ _ACTIONS = {
     "restart-broker": "the broker restarts",
     "partition": "the control plane is partitioned, with {} on one side",
     "heal": "the partition heals",
+}
+_INCIDENTS = {
+    "routed-by-controller": "the ingress takes the legs that the controller chose",
+    "routed-by-ingress": "the ingress routes for itself, for want of the controller's answer",
+    "activation-refused": "the activation of a backup is refused",
 }
 _CHANGES = {"arrival": "is up", "step": "has moved", "repair": "has new legs"}
 
@@ -85,7 +92,7 @@ class Wording:
             case observations.Disconnected(cross_connect):
                 return self._switching("disconnects", cross_connect)
             case observations.Unwanted(lightpath):
-                return f"the holding time of {lightpath} is over"
+                return f"{lightpath} is no longer wanted"
             case observations.Struck(event):
                 return _struck(event)
             case observations.LinkChanged(link, up):
@@ -99,7 +106,7 @@ class Wording:
                     f"a full queue at {names.node(node) if node >= 0 else 'the controller'} drops a message"
                 )
             case observations.Counted(incident):
-                return f"counted: {incident}"
+                return _INCIDENTS.get(incident, f"counted: {incident}")
         assert_never(what)
 
     def move(self, before: Lightpath, after: Lightpath) -> str:
@@ -174,6 +181,15 @@ class Wording:
         sides = " to ".join("(client)" if n is None else names.node(n) for n in (it.upstream, it.downstream))
         place, leg = names.slots(block(it.wavelength, it.width)), "the backup of " * it.backup + it.lightpath
         return f"{names.node(it.node)} {verb} {sides} on {place}, for {leg}"
+
+
+def origins_in_words(origins: Iterable[Origin]) -> str:
+    """Origins for a line. A plan that no results have numbered yet is "plan#" and the controller's count."""
+    names = (
+        f"plan#{it.id.rpartition('#')[2].lstrip('0')}" if it.kind == "plan" and "#" in it.id else str(it)
+        for it in sorted(origins)
+    )
+    return printable(",".join(names))
 
 
 def _struck(event: Event) -> str:
