@@ -102,12 +102,23 @@ class Allocation:
         spent = [name for name in self._steps if not self._may_move(name)]
         movable = self._movable.difference(spent) if spent else self._movable
         places = Places(self._book, self._candidates, old, Displacing(displacing, movable, leaving, held))
-        return places.along(
+        found = places.along(
             self._options(old), keep_working=self._measure == "keep-working" and old.id in self._start
+        )
+        if not self._book.budgets:
+            return found
+        # Two legs may overspend a budget together that neither would alone.
+        return (
+            it
+            for it in found
+            if not it.backup or len({*self._in_the_way(it)}.difference(leaving)) <= displacing
         )
 
     def in_the_way(self, place: Lightpath) -> list[str]:
-        """The ids of those that keep a place from being taken. Its own is one if it overlaps its old legs."""
+        """The ids of those that keep a place from being taken. Its own is one if it overlaps its old legs.
+
+        Whoever would then break rule 7 is in the way too, and that may also be itself.
+        """
         self._check(place)
         return self._in_the_way(place)
 
@@ -218,9 +229,13 @@ class Allocation:
         return [holding for holding in self._book.holdings(place) if holding not in present]
 
     def _in_the_way(self, place: Lightpath) -> list[str]:
-        own = self._held.get(place.id, ())
-        others = (other for holding in self._new_holdings(place) for other in self._book.in_the_way(holding))
-        return list(dict.fromkeys([cast(str, other.owner) for other in others if other not in own]))
+        own, new = self._held.get(place.id, []), self._new_holdings(place)
+        others = [other for holding in new for other in self._book.in_the_way(holding) if other not in own]
+        if self._book.budgets:
+            self._hold(place.id, [])
+            others += self._book.overspent(new)
+            self._hold(place.id, own)
+        return list(dict.fromkeys([cast(str, other.owner) for other in others]))
 
     def _hold(self, name: str, holdings: list[Holding]) -> list[Holding]:
         """Hold these legs for a lightpath, and return those that were held for it."""

@@ -118,10 +118,17 @@ class Places:
     def _blocks(self, route: Route, fit: Fit, claim: Claim | None, among: int, *, stays: bool) -> _Blocks:
         book, name, (most, movable, leaving, held) = self._book, self._old.id, self._displacing
         if not (most or leaving or (stays and claim is None)):
-            return _Blocks(route, fit, stays, [book.usable(route.fibres, fit.width, claim, among)], {})
+            usable = book.usable(route.fibres, fit.width, claim, among)
+            if not stays:
+                usable = book.within_budgets(route.fibres, fit.width, fit.modulation, usable)
+            return _Blocks(route, fit, stays, [usable], {})
         among &= book.positions(route.fibres, fit.width)
+        harmed: list[tuple[Holding, int]] = []
+        if book.budgets and not stays:
+            among = book.budgets.bearable(route.fibres, fit.width, fit.modulation, among)
+            harmed += book.budgets.harmed(route.fibres, fit.width, among)
         obstacles: dict[Hashable, int] = defaultdict(int)
-        for holding, firsts in book.obstacles(route.fibres, fit.width, claim, among).items():
+        for holding, firsts in [*book.obstacles(route.fibres, fit.width, claim, among).items(), *harmed]:
             owner = holding.owner
             if owner == name:  # It makes before it breaks, and so is in its own way.
                 among &= -1 if stays and claim is None else ~firsts

@@ -9,6 +9,7 @@ from lambdaplane.algorithms.recovery import Need, attempts
 from lambdaplane.algorithms.request import Request
 from lambdaplane.network.book import Book, claim_of
 from lambdaplane.network.channels import Claim
+from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand, Leg, Lightpath
 from lambdaplane.protocols.messages import BlockingReason, Particulars
@@ -30,6 +31,7 @@ class Provisioner:
         self.observe = observe
         #: By id, those of the demand at hand and of the lightpaths. Whoever offers demands keeps it.
         self.known: dict[str, Particulars] = {}
+        self._met_noise = False  # Rule 7 has refused a free block to the demand at hand.
 
     def view(self) -> Book:
         """The book itself."""
@@ -53,6 +55,7 @@ class Provisioner:
         decider, book = self._decider, self._book
         request = decider.request(demand, self)
         reason: BlockingReason | None = None
+        self._met_noise = False
         for choice in decider.answers(request):
             option = choice.option
             if isinstance(choice, Probe):
@@ -73,7 +76,7 @@ class Provisioner:
             reason = "no-backup"
         if on_unserved:
             on_unserved(request)
-        reason = reason or decider.why_blocked(request)
+        reason = "noise" if self._met_noise else reason or decider.why_blocked(request)
         return true_reason(reason, demand, decider.account(request), self._candidates, book, book)
 
     def backup_for(self, demand: Demand, working: Leg) -> Lightpath | None:
@@ -110,7 +113,7 @@ class Provisioner:
         decider, book = self._decider, self._book
         for fit in self._candidates.fits(route, demand.gbps)[modulation]:
             among = fit.slots if wavelength is None else fit.slots & 1 << wavelength
-            if usable := book.usable(route.fibres, fit.width, claim, among):
+            if usable := self._usable(route, fit, claim, among):
                 if wavelength is not None:
                     return Leg(route.names, wavelength, fit.width, fit.modulation)
                 if claim is not None and decider.cheapest_backup:
@@ -119,11 +122,18 @@ class Provisioner:
                 return Leg(route.names, first, fit.width, fit.modulation)
         return None
 
+    def _usable(self, route: Route, fit: Fit, claim: Claim | None, among: int) -> int:
+        usable = self._book.usable(route.fibres, fit.width, claim, among)
+        if usable and self._book.budgets:
+            usable = self._book.within_budgets(route.fibres, fit.width, fit.modulation, usable)
+            self._met_noise |= not usable
+        return usable
+
     def _offers(self, demand: Demand, option: Option) -> list[tuple[int, int]]:
         claim, offers = claim_of(demand, option.working), []
         for rank, route in enumerate(option.backups):
             for fit in self._candidates.fits(route, demand.gbps)[None]:
-                if usable := self._book.usable(route.fibres, fit.width, claim, fit.slots):
+                if usable := self._usable(route, fit, claim, fit.slots):
                     offers.append((rank, self._book.cheapest(route.fibres, fit.width, usable)[0]))
                     break
         return offers

@@ -1,6 +1,8 @@
 """What a policy is given."""
 
+import math
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from operator import index
 from random import Random
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -10,6 +12,7 @@ from lambdaplane.algorithms.candidates import Candidates
 from lambdaplane.algorithms.choices import Choice, Probe
 from lambdaplane.algorithms.maps import FibreRows, Occupancies, Occupancy, slot_array
 from lambdaplane.network.blocks import listed
+from lambdaplane.network.book import Book, Holding
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Option, Route
 from lambdaplane.network.state import Demand, Lightpath
@@ -154,6 +157,21 @@ class Request(Struct, gc=False):
     def free_mask(self, route: Route, modulation: str | None = None) -> int:
         """The same as a bit mask."""
         return self._read().room(route.fibres, self._fits(route, modulation))
+
+    def margin(self, route: Route, first: int, modulation: str | None = None) -> float:
+        """By how many dB a leg from the slot `first` would be within its budget of noise, as things are.
+
+        Without a modulation, it has the narrowest that is within it. It is infinite where rule 7 does not
+        apply, and for an ingress that has lost its controller. Where no such leg can lie, it is minus that.
+        """
+        view, margin, first = self._read(), -math.inf, index(first)
+        for fit in self._fits(route, modulation):
+            if first >= 0 and (fit.slots & view.grid.positions(view.slots, fit.width)) >> first & 1:
+                leg = Holding(None, route.fibres, first, fit.width, modulation=fit.modulation)
+                budgets = view.budgets if isinstance(view, Book) else None
+                if (margin := max(margin, budgets.margin(leg) if budgets else math.inf)) >= 0:
+                    break
+        return margin
 
     def peak_load(self, route: Route) -> float:
         """The share of channels that are taken on a route's fullest fibre."""

@@ -78,11 +78,15 @@ class Computation:
             self._promise(lightpath)
         return Computed(None if request.working else lightpath.working, lightpath.backup)
 
-    def hold_for(self, node: str, step: Migrate) -> None:
-        """Keep the new legs of a plan's step from being given to a demand."""
+    def hold_for(self, node: str, step: Migrate) -> bool:
+        """Keep the new legs of a plan's step from being given to a demand, unless they now break rule 7."""
         if entry := self._picture.entry(node, step.lightpath):
             self.withdraw(node, step.lightpath)
-            self._promise(Lightpath.serving(entry.lightpath, step.working, step.backup))
+            moved = Lightpath.serving(entry.lightpath, step.working, step.backup)
+            if self._book.overspent(it for it in self._bookings(moved) if it not in self._wanted):
+                return False
+            self._promise(moved)
+        return True
 
     def keep(self, place: Lightpath, movers: Collection[str]) -> bool:
         """Promise a place that the `movers` are about to leave, unless another lightpath is there."""
@@ -90,6 +94,8 @@ class Computation:
         for leg in self._bookings(place):
             if any(it.owner not in movers and clash(it.claim, leg.claim) for it in self._book.holders(leg)):
                 return False
+        if any(it.owner not in movers for it in self._book.overspent(self._bookings(place))):
+            return False
         if told := self._blocked.recall(place.id):
             self._provisioner.known[place.id] = told
         self._promise(place)

@@ -19,6 +19,7 @@ from lambdaplane.controller.optimiser.candidates import cost_unit, free_lightpat
 from lambdaplane.controller.optimiser.places import Relocation, Solution, after
 from lambdaplane.controller.optimiser.problem import EPSILON, Problem, capacity_of
 from lambdaplane.controller.planner.batching import steps_of
+from lambdaplane.controller.planner.noise import in_safe_batches, within_budgets
 from lambdaplane.controller.planner.planning import moves_to
 from lambdaplane.controller.targets import Proposal, proposal_of
 from lambdaplane.errors import InputError
@@ -78,7 +79,7 @@ class Solve:
         by_id = {each.id: each for each in (*problem.state.lightpaths, *target.lightpaths)}
         goal = tuple(problem.catalogue.place(by_id[each.id]) for each in problem.state.lightpaths)
         moves = moves_to(problem, goal, self._job.settings.keep, budget, self._random, self._deadline)
-        plan = self._over_any_routes(problem, goal, moves)
+        plan = self._over_any_routes(problem, goal, within_budgets(problem, moves, cheapest=False))
         return replace(plan, unreached=tuple(it.id for it in plan.after.lightpaths if it != by_id[it.id]))
 
     def _proposed(self, proposal: Proposal) -> Plan:
@@ -108,6 +109,8 @@ class Solve:
         from lambdaplane.controller.planner.improving import moves_towards
 
         settings = self._job.settings
+        if settings.routes == "any" and self._before.spectrum.has_budgets:
+            raise InputError('under rule 7 the optimiser needs consolidation.routes = "candidates"')
         milp_solver = solver_named(settings.milp_solver)
         problem, budget = self._begin()
         search = Search(problem, milp_solver, self._progress)
@@ -120,6 +123,7 @@ class Solve:
         moves = moves_towards(
             problem, search.best, search.descent, settings.keep, budget, self._random, self._deadline
         )
+        moves = within_budgets(problem, moves, cheapest=True)
         end = after(problem.present, moves)
         reached = end == search.best or problem.cost(end) <= problem.cost(search.best) + EPSILON
         target = end if reached else search.best
@@ -152,7 +156,10 @@ class Solve:
     ) -> Plan:
         """The plan, without the places that were only kept. They count in its objective alone."""
         job, end, real = self._job, after(problem.present, moves), len(self._before.lightpaths)
-        steps = steps_of(problem, moves, in_order=in_order)
+        if self._before.spectrum.has_budgets:
+            steps = in_safe_batches(problem, steps_of(problem, moves, in_order=True))
+        else:
+            steps = steps_of(problem, moves, in_order=in_order)
         state, figures = carried_out(self._before, steps, router=problem.catalogue.router)
         capacity, first, cost = figures.capacity_after, problem.cost(problem.present), problem.cost(end)
         aim, aimed = (capacity, cost) if target == end else (capacity_of(target[:real]), problem.cost(target))

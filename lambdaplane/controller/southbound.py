@@ -57,6 +57,7 @@ class Southbound:
         if scenario.provisioning.computed_by == "controller":
             self.computation = Computation(decider, scenario, picture, port)
             picture.on_change = self.computation.on_change
+        self._port = port
         self._peers: dict[str, Peer] = {}
         self.receivers: Receivers = {}
         if scenario.controller.protocol == "pcep":
@@ -76,7 +77,9 @@ class Southbound:
         """Ask a node something. `on_reply` is called in a later turn, with None if no answer comes."""
         peer = self._peers.get(node)
         if isinstance(body, Migrate) and self.computation:
-            self.computation.hold_for(node, body)
+            if not self.computation.hold_for(node, body):
+                self._port.schedule(self._port.now, on_reply, Refused("failed", "it would break rule 7"))
+                return
             on_reply = partial(self._after_step, self.computation, node, body.lightpath, on_reply)
         if peer and isinstance(body, Migrate):
             peer.update(body, on_reply)

@@ -5,7 +5,8 @@ agents do, so it admits a leg exactly where every hop of it would.
 """
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
@@ -18,6 +19,9 @@ from lambdaplane.network.state import Demand, Leg, Lightpath, State
 from lambdaplane.network.topology import Lit, lit_on
 from lambdaplane.network.view import View
 
+if TYPE_CHECKING:
+    from lambdaplane.network.budgets import Budgets
+
 
 class Holding(Struct, frozen=True, cache_hash=True, gc=False):
     """What one leg holds: the same block of slots on each of its fibres."""
@@ -28,6 +32,7 @@ class Holding(Struct, frozen=True, cache_hash=True, gc=False):
     width: int
     claim: Claim | None = None  # Given where the block is reserved for a backup, and not lit.
     backup: bool = False
+    modulation: str | None = None  # It sets the budget of noise.
 
     @property
     def slots(self) -> int:
@@ -45,10 +50,10 @@ def claim_of(demand: Demand, working: Route) -> Claim | None:
 
 
 class Book(View):
-    """A view that also knows who holds each channel, and so can apply rules 2, 4 and 5.
+    """A view that also knows who holds each channel, and so can apply rules 2, 4, 5 and 7.
 
     It books whatever it is given, so that it can follow reports that arrive out of order. Whoever wants the
-    rules kept asks `usable` or `admits` first.
+    rules kept asks `usable` or `admits` first, and for rule 7 `within_budgets` or `overspent`.
     """
 
     def __init__(self, router: Router, slots: int, sharing_threshold: float) -> None:
@@ -65,6 +70,12 @@ class Book(View):
         limit = sharing_limit(sharing_threshold)
         self._tables = [ChannelTable[Holding](limit) for _ in self.taken]
         self._held: dict[str, list[Holding]] = {}
+        #: The legs' noise, where rule 7 applies.
+        self.budgets: Budgets[Holding] | None = None
+        if self.grid.has_budgets:
+            from lambdaplane.network import budgets  # It loads NumPy.
+
+            self.budgets = budgets.Budgets(router, slots)
 
     @classmethod
     def of_state(cls, state: State, router: Router | None = None) -> "Book":
@@ -125,7 +136,9 @@ class Book(View):
     def holding(demand: Demand, leg: Leg, route: Route, protects: Route | None = None) -> Holding:
         """What a leg along `route` holds. A backup comes with the working route that it `protects`."""
         claim = claim_of(demand, protects) if protects else None
-        return Holding(demand.id, route.fibres, leg.wavelength, leg.width, claim, protects is not None)
+        return Holding(
+            demand.id, route.fibres, leg.wavelength, leg.width, claim, protects is not None, leg.modulation
+        )
 
     def put(self, lightpath: Lightpath) -> None:
         """Book a lightpath's legs, in place of any that it had."""
@@ -188,6 +201,27 @@ class Book(View):
         """Whether a leg can be made beside all that is booked."""
         return bool(self.usable(holding.fibres, holding.width, holding.claim, 1 << holding.first))
 
+    def within_budgets(self, fibres: Sequence[int], width: int, modulation: str | None, among: int) -> int:
+        """The first slots, of those in `among`, at which a new leg would leave rule 7 unbroken."""
+        if self.budgets:
+            among = self.budgets.bearable(fibres, width, modulation, among)
+            for _, firsts in self.budgets.harmed(fibres, width, among):
+                among &= ~firsts
+        return among
+
+    def overspent(self, holdings: Iterable[Holding]) -> list[Holding]:
+        """The legs that would break rule 7 if these were made together. These may be among them."""
+        found: list[Holding] = []
+        if budgets := self.budgets:
+            with ExitStack() as made:
+                for leg in holdings:
+                    found += [other for other, _ in budgets.harmed(leg.fibres, leg.width, 1 << leg.first)]
+                    found += [leg] * (
+                        not budgets.bearable(leg.fibres, leg.width, leg.modulation, 1 << leg.first)
+                    )
+                    made.enter_context(self.trying([leg]))
+        return found
+
     def cheapest(self, fibres: Sequence[int], width: int, usable: int) -> tuple[int, int]:
         """The fewest new channels that a backup needs at any slot of `usable`, and where it needs no more."""
         unreserved = [~self.reserved[fibre] & spanned(usable, width) for fibre in fibres]
@@ -240,5 +274,7 @@ class Book(View):
                 self.reserved[fibre] = taken ^ table.lit
             self.taken[fibre] = taken | closed if (closed := self.closed[fibre]) else taken
             self.capacity += sign * ((before ^ table.reserved).bit_count() if claim else width)
+        if self.budgets:
+            self.budgets.change(holding, sign)
         if not holding.backup:
             self.working += sign * len(holding.fibres) * width

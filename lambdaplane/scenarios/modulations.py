@@ -37,6 +37,7 @@ _COLUMNS = (
         KILOMETRES,
     ),
     Column("gsnr min_gsnr required_gsnr", {"db": 1}, doubtful="osnr minosnr minimumosnr requiredosnr"),
+    Column("crosstalk max_crosstalk xt max_xt xt_threshold", {"db": 1}),
 )
 _NO_LIMIT = MISSING | {"none", "inf", "infinity", "∞", "unlimited"}
 _MOST = 1_000

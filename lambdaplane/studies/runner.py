@@ -27,6 +27,7 @@ from lambdaplane.runtime.ideal.limits import check_ideal
 from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.sim_steps import SimulatedNetwork
 from lambdaplane.scenarios.loader import dump_scenario, with_values
+from lambdaplane.scenarios.noise import check_budgets, check_signalled
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.timer_warnings import periodic_load, timer_conflicts
 from lambdaplane.scenarios.topologies import dump_topology
@@ -108,10 +109,12 @@ def checked_workload(
         from lambdaplane.controller.optimiser.solvers import solver_named
 
         solver_named(scenario.consolidation.milp_solver)
+    check_budgets(scenario)
     plugins = tuple(plugin.record for plugin in plugins_of(scenario))
     workload = dataclasses.replace(prepare(scenario), plugins=plugins)
     if transport == "ideal":
         return dataclasses.replace(workload, warnings=(*workload.warnings, *check_ideal(scenario)))
+    check_signalled(scenario)
     warnings = [*workload.warnings, *timer_conflicts(workload.scenario, workload.topology)]
     skips_idle_time = transport == "mqtt" and scenario.traffic.pace == "lockstep"
     if not skips_idle_time and (

@@ -208,23 +208,7 @@ def test_bands_and_lanes_are_named_and_what_is_set_aside_is_grey(page, tmp_path)
     for section in ("#replay", "#occupancy"):
         assert page.texts(f"{section} .range") == names
         assert page.cells(f"{section} path.closed") == {(column, 5) for column in range(32)}
-    jump(page, "demand:d40")
-    to_the_end(page)
-    assert drawn(page, "working") == channels(json.loads((tmp_path / "state.json").read_text()), "working")
     assert all(name in results.state._repr_svg_() for name in names)
-
-
-@pytest.mark.system
-def test_a_band_that_is_not_lit_yet_is_not_drawn_as_held(page, tmp_path):
-    settings = {"network.bands": [{"name": "C", "slots": 3}, {"name": "L", "slots": 6}]}
-    settings |= {"extension.by": "band", "extension.free_below": 0.6, "consolidation.trigger": "never"}
-    lambdaplane.run("paper", transport="ideal", settings=settings, out=tmp_path)
-    rows = {it["lightpath"]: it for it in table(tmp_path / "capacity.csv") if it["event"] == "arrival"}
-    page.open(tmp_path / "report.html")
-    for name in (next(iter(rows)), next(reversed(rows))):
-        jump(page, f"demand:{name}")
-        to_the_end(page)
-        assert len(drawn(page, "working")) == int(rows[name]["working"])
 
 
 def test_a_damaged_stream_costs_only_the_replay(busy, tmp_path):

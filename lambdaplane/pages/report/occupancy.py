@@ -114,8 +114,7 @@ class OccupancyChart:
         """By CSS classes, a path in units of cells. Channels that only `earlier` used are marked as freed."""
         uses: _Uses = dict.fromkeys(self._uses(earlier), "freed") if earlier else {}
         paths = self._paths(uses | self._uses(state))
-        edged = self.flexible and self.across == 1 and self.cell_height >= 1  # Or they hide the blocks.
-        return paths | {"edges": self._edges(state)} if edged else paths
+        return paths | {"edges": self._edges(state)} if self.flexible and self.across == 1 else paths
 
     def outline(self, lightpath: Lightpath) -> str:
         """The cells of one lightpath, in units of cells."""

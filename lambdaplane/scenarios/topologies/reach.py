@@ -30,8 +30,6 @@ def check_reach(settings: Network) -> None:
         raise InputError(f"network.modulations: {fault}")
     if settings.noise == "actual" and settings.reach != "gnpy":
         raise InputError("network.noise is 'actual', which needs network.reach = 'gnpy'")
-    if settings.has_budgets:
-        raise InputError("network.noise and network.coupling cannot be run yet")
     if not settings.coupling:
         return
     if settings.grid == "fixed" or settings.lanes == 1:

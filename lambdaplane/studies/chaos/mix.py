@@ -18,6 +18,7 @@ from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.scenarios.timers import expiry_time, failure_lifetime
 from lambdaplane.scenarios.topologies import LoadedTopology
 from lambdaplane.scenarios.workload import Workload
+from lambdaplane.studies.chaos.noise import with_noise
 from lambdaplane.studies.chaos.risks import with_risks
 
 _STORM = 30.0  # Seconds of arrivals and faults.
@@ -54,7 +55,8 @@ def workload_for(seed: int) -> Workload:
     scenario = replace(scenario, faults=replace(scenario.faults, until=calm), events=tuple(events))
     scenario, arrivals = _flexible(Random(f"chaos/{seed}/grid"), scenario, arrivals)
     workload = Workload(scenario, LoadedTopology(topology), (), len(arrivals), lambda: iter(arrivals))
-    return with_risks(Random(f"chaos/{seed}/risks"), workload, overlapping=equipment or not spaced)
+    workload = with_risks(Random(f"chaos/{seed}/risks"), workload, overlapping=equipment or not spaced)
+    return with_noise(Random(f"chaos/{seed}/noise"), workload)
 
 
 def _aftermath(scenario: Scenario) -> float:

@@ -15,6 +15,7 @@ from lambdaplane.protocols.observations import CrossConnect
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.scenarios.schema import Scenario
+from lambdaplane.studies.chaos.noise import keeps_rule_7
 from lambdaplane.verifier.rules import violations
 from lambdaplane.wire.rsvp.messages import LspKey
 
@@ -66,8 +67,11 @@ class Safety:
         if (lightpaths := list[object](recorder.history.book.lightpaths.values())) != self._lightpaths:
             self._lightpaths = lightpaths
             if all_remembered(recorder.counters):
-                yield from map(
-                    str, violations(recorder.history.state(), need_working=False, need_backup=False)
+                found = violations(recorder.history.state(), need_working=False, need_backup=False)
+                yield from (
+                    str(it)
+                    for it in found
+                    if it.rule != "7" or keeps_rule_7(self._scenario, recorder.counters)
                 )
 
 

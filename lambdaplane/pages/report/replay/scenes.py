@@ -13,6 +13,7 @@ from msgspec import Struct
 from lambdaplane.errors import InputError
 from lambdaplane.files.names import counted
 from lambdaplane.files.text import Warn
+from lambdaplane.network.book import Book
 from lambdaplane.network.routes import Router
 from lambdaplane.network.state import State
 from lambdaplane.pages.report.demands import DemandOutcomes
@@ -80,15 +81,9 @@ def replay_of(run: Run, state: State, layout: MapLayout, asked: Sequence[str], w
     first_legs = DemandOutcomes(run, unknown).lightpaths.values() if left_out and unknown else ()
     framer = Framer(run.scenario, layout)
     # The stream numbers fibres as the run's topology does, and a state numbers them in another way.
-    router = Router(
-        run.scenario.at_start(run.topology),
-        1,
-        1,
-        "hops",
-        grid=state.spectrum,
-        bidirectional=state.bidirectional,
-    )
-    cutter = _Cutter(framer, SpectrumHistory(router, state.wavelengths, first_legs), lengths, about)
+    router = Router(run.topology, 1, 1, "hops", grid=state.spectrum, bidirectional=state.bidirectional)
+    book = Book(router, state.wavelengths, state.sharing_threshold)
+    cutter = _Cutter(framer, SpectrumHistory(book, first_legs), lengths, about)
     for event in events:
         plan = event.origins[0] if isinstance(event.what, Planned) else None
         if left_out and plan and plan in lengths and plan.id.isdecimal():

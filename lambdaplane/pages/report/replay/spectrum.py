@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from lambdaplane.network.book import Book
-from lambdaplane.network.routes import Router
 from lambdaplane.network.state import Lightpath
 from lambdaplane.pages.holdings import holdings
 from lambdaplane.protocols import observations as seen
@@ -15,12 +14,9 @@ Masks = list[tuple[int, int]]  # For each fibre, its lit and its reserved slots.
 class SpectrumHistory:
     """Books each change of legs. Where the stream has gaps, it starts again from what an origin found."""
 
-    def __init__(self, router: Router, slots: int, first_legs: Iterable[Lightpath]) -> None:
-        """`router` is that of the run's start. `first_legs` are for those whose demands the stream lacks."""
-        self._router = router
-        # It has no closed slots, so that all that it has taken is held by legs.
-        plain = Router(router.topology, 1, 1, "hops", bidirectional=router.fibres.bidirectional)
-        self._book = book = Book(plain, slots, 1.0)
+    def __init__(self, book: Book, first_legs: Iterable[Lightpath]) -> None:
+        """`book` is empty. `first_legs` are for lightpaths whose demands the stream lacks."""
+        self._book = book
         #: The latest that is known of each lightpath.
         self.lightpaths = {it.id: it for it in first_legs}
         self.on_backup: set[str] = set()
@@ -65,20 +61,11 @@ class SpectrumHistory:
         held = [
             (int(taken, 16), int(kept, 16)) for taken, kept in zip(found.taken, found.reserved, strict=True)
         ]
-        masks = [
-            (taken & ~kept & ~self._closed(fibre, taken), kept) for fibre, (taken, kept) in enumerate(held)
-        ]
-        down = int(found.down, 16)
+        masks, down = [(taken & ~kept, kept) for taken, kept in held], int(found.down, 16)
         self.down = {link for link in range(down.bit_length()) if down >> link & 1}
         if masks != self.masks:
             self.know(())
             self._unbooked = masks
-
-    def _closed(self, fibre: int, taken: int) -> int:
-        """The slots that were found taken because they are closed. A range in use has been opened since."""
-        grid, booked = self._router.grid, self._book.taken[fibre]
-        opened = sum(it.mask for it in grid.ranges if it.mask & (~taken | booked))
-        return self._router.closed[fibre] & ~opened | grid.closed(None, None)
 
     def _release(self, name: str) -> None:
         """A backup that was never booked stays, since others may share its channels."""
