@@ -52,6 +52,8 @@ class Computation:
         demand, book, reports = request.demand, self._book, self._picture.current.values()
         self.withdraw(demand.source, demand.id)
         book.slots = max((report.wavelengths for report in reports), default=self._slots)
+        if lit := [it for report in reports for it in report.lit]:
+            book.light(lit)
         down = [(it.node, other) for it in reports for other in it.links_down + it.silent]
         links = {self._topology.link_between(*ends) for ends in (*down, *request.down)}
         book.down = sum(1 << link for link in links if link is not None)
@@ -123,6 +125,7 @@ class Computation:
         """Put on record what the reports showed. A promise is a set-up under way, and no stale state."""
         book = self._book
         reported = View(book.router, book.slots)
+        reported.taken = book.closed.copy()
         for holding in chain.from_iterable(self._reported.values()):
             for fibre in holding.fibres:
                 reported.taken[fibre] |= holding.slots

@@ -14,7 +14,7 @@ from lambdaplane.controller.places import Places
 from lambdaplane.controller.requester import Procedure, Requester
 from lambdaplane.controller.southbound import Southbound
 from lambdaplane.controller.survey import Survey
-from lambdaplane.controller.triggers import Triggers, extended
+from lambdaplane.controller.triggers import Triggers, extended, to_light
 from lambdaplane.network.admission import is_settled
 from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Plan
@@ -167,10 +167,9 @@ class Controller:
                 return Done()
             next_round.blocked.append((lightpath.demand, request))
             return None
-        if (
-            not self._triggers.automatic
-            and extended(self._scenario.extension, self._book) > self._book.slots
-            and not self._procedure
+        extension, book = self._scenario.extension, self._book
+        if not (self._triggers.automatic or self._procedure) and (
+            extended(extension, book) > book.slots or to_light(extension, book)
         ):
             self._queue(None, time)  # The two-phase lifecycle: extend without consolidating.
         return Refused("busy", "held off") if notice.retry else Done()
@@ -308,8 +307,11 @@ class Controller:
         return solved[0]
 
     def _extend(self) -> Procedure[bool]:
-        """Count capacity afresh, add wavelengths if too little is free, and return whether any were added."""
+        """Count capacity afresh, extend where too little is free, and return whether anything was added."""
         reports, state, _ = yield from self._survey.collect()
         self._book = Book.of_state(state, self._book.router)
         self._book.slots = extended(self._scenario.extension, self._book)
-        return (yield from self._extender.spread(self._book.slots, lit_on(state.links), reports))
+        self._book.light(to_light(self._scenario.extension, self._book))
+        return (
+            yield from self._extender.spread(self._book.slots, lit_on(self._book.topology.links), reports)
+        )

@@ -101,7 +101,8 @@ def _by_hops(topology: Topology) -> Positions:
     import numpy as np
 
     count = len(topology.names)
-    graph: nx.Graph[int] = nx.Graph({node: list(around) for node, around in enumerate(topology.neighbours)})
+    graph: nx.Graph[int] = nx.empty_graph(count)
+    graph.add_edges_from(topology.fibres(bidirectional=True).between)
     hops = np.full((count, count), -1.0)
     for node, reached in nx.all_pairs_shortest_path_length(graph):
         hops[node, list(reached)] = list(reached.values())

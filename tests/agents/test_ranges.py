@@ -85,6 +85,16 @@ def believed_free(rig, node):
 LIGHT_L = Extend(2, (Lit("B", "C", None, ("L",)),))
 
 
+def test_a_range_serves_only_once_both_ends_of_the_link_have_lit_it():
+    rig = line()
+    assert rig.setup("first", "A", "D", "none").lightpath.working.wavelength == 0
+    for node in "BC":
+        assert rig.setup(f"before {node}", "A", "D", "none").reason == "no-wavelength"
+        rig.ask(node, LIGHT_L)
+    assert rig.setup("second", "A", "D", "none").lightpath.working.wavelength == 1
+    assert rig.state().links[1].bands == ("C", "L") and not rig.audit()
+
+
 @pytest.mark.parametrize("protocol", ["broadcast", "ospf"])
 @pytest.mark.parametrize("mode", ["off", "change"])
 def test_a_lit_range_is_advertised_and_outlasts_restarts(protocol, mode):
@@ -99,6 +109,7 @@ def test_a_lit_range_is_advertised_and_outlasts_restarts(protocol, mode):
         rig.happen("restart", node=node)
         rig.wait(60)
     assert [believed_free(rig, node) for node in range(4)] == [0b11] * 4
+    assert all(rig.setup(name, "A", "D", "none").lightpath for name in "xy")
     loaded = Switch(1, None)
     loaded.load(msgspec.json.decode(msgspec.json.encode(rig.switches[1].image()), type=SwitchImage))
     assert loaded.lit == {2: Lit("B", "C", None, ("C", "L"))}

@@ -83,7 +83,7 @@ class Ingress:
         self._threshold = decider.threshold
 
         port, timeout = scheduler.port, scenario.signalling.setup_timeout
-        self.notices = notices = Notices(requests, scenario.consolidation, scenario.extension.step > 0)
+        self.notices = notices = Notices(requests, scenario.consolidation, scenario.extension.active)
         self.tunnels = tunnels = Tunnels(switch, signalling, requests, notices, scheduler, port, self._review)
         legs = LegSignaller(books, signalling, tunnels, port, timeout, decider.cheapest_backup)
         self.knowledge = OwnKnowledge(database, tunnels, port)

@@ -45,9 +45,9 @@ class IdealController:
             if not self._triggers.automatic:
                 self._extend(time)
             return False
-        waits, slots = trigger == "blocking" and settings.retry_blocked, self._book.slots
+        waits, channels = trigger == "blocking" and settings.retry_blocked, self._book.channels
         self.consolidate(time, trigger, notice.lightpath.demand if waits else None)
-        return bool(self.room) or not settings.makes_room(trigger) or self._book.slots > slots
+        return bool(self.room) or not settings.makes_room(trigger) or self._book.channels > channels
 
     def leeway(self) -> Leeway:
         """How far arrivals may go without `on_arrival`."""

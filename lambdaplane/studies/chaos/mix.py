@@ -19,6 +19,7 @@ from lambdaplane.scenarios.timers import expiry_time, failure_lifetime
 from lambdaplane.scenarios.topologies import LoadedTopology
 from lambdaplane.scenarios.workload import Workload
 from lambdaplane.studies.chaos.noise import with_noise
+from lambdaplane.studies.chaos.ranges import with_ranges
 from lambdaplane.studies.chaos.risks import with_risks
 
 _STORM = 30.0  # Seconds of arrivals and faults.
@@ -56,7 +57,8 @@ def workload_for(seed: int) -> Workload:
     scenario, arrivals = _flexible(Random(f"chaos/{seed}/grid"), scenario, arrivals)
     workload = Workload(scenario, LoadedTopology(topology), (), len(arrivals), lambda: iter(arrivals))
     workload = with_risks(Random(f"chaos/{seed}/risks"), workload, overlapping=equipment or not spaced)
-    return with_noise(Random(f"chaos/{seed}/noise"), workload)
+    noisy = with_noise(Random(f"chaos/{seed}/noise"), workload)  # It draws lanes of its own.
+    return with_ranges(Random(f"chaos/{seed}/ranges"), workload) if noisy is workload else noisy
 
 
 def _aftermath(scenario: Scenario) -> float:
