@@ -20,7 +20,8 @@ from lambdaplane.protocols.observations import LinkChanged
 from lambdaplane.protocols.origins import only
 from lambdaplane.scenarios.loader import load_scenario
 from lambdaplane.scenarios.topologies import load_topology
-from tests.live.network import LAMBDAPLANE, PATIENCE, command
+from tests.live.network import LAMBDAPLANE, PATIENCE, QUICK, command
+from tests.results.test_origins import UNHURRIED, counts
 
 #: By tshark's field and its value, the types of message that are never periodic here.
 TYPES = {
@@ -116,6 +117,21 @@ def test_tshark_counts_what_record_counts_of_commands_typed_by_hand(services, fo
     assert "Budapest - Gyor is cut" in str(explain(out, "fault:2"))
     assert "d1 is released" in str(explain(out, "d1"))
     assert (out / "report.html").exists() and command("verify", out).status == 0
+
+
+@pytest.mark.system
+def test_followers_beside_inject_change_no_count(services, follow, tmp_path):
+    settings = [f"{key}={json.dumps(value)}" for key, value in UNHURRIED.items()]
+    (trace := tmp_path / "trace.csv").write_text("source,target,holding\nGyor,Szeged,1\nPecs,Miskolc,\n")
+    client = services.start_network("default", *settings)
+    options = [f"--set={setting}" for setting in (*QUICK, *settings)]
+    command("run", "paper", "--transport", "sim", *options, "--trace", trace, "--out", tmp_path / "sim")
+    client.ready()
+    followers = follow("record", "--out", tmp_path / "record"), follow("watch", "--protocol", "events")
+    assert client("inject", trace, "--out", tmp_path / "inject").status == 0
+    _, shown = map(stop, followers)
+    assert counts(tmp_path / "record") == counts(tmp_path / "inject") == counts(tmp_path / "sim")
+    assert shown.count(" is accepted") == 2 and "[departure:d1] d1 is released" in shown
 
 
 def test_a_slow_reader_gets_whole_lines_and_the_number_that_it_missed():

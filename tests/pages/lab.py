@@ -47,7 +47,9 @@ class Lab:
         topology = load_topology(loaded.network.topology).topology
 
         async def begin():
-            service = Service(loaded, topology, self.broker, topology.names if nodes is None else nodes)
+            service = Service(
+                loaded, topology, self.broker, topology.names if nodes is None else nodes, quiet=True
+            )
             task = asyncio.create_task(service.run())
             self._stack.push_async_callback(_end, task)
             return task

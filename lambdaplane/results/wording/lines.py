@@ -61,9 +61,8 @@ class Wording:
                 return f"{arrival.demand.id} is offered: {terms.demand(arrival.demand)}"
             case events.Found():
                 taken = sum(int(mask, 16).bit_count() for mask in what.taken)
-                return (
-                    f"{taken:,} of {what.slots * len(what.taken):,} channels are taken{self._down(what.down)}"
-                )
+                free = what.slots * len(what.taken) - taken
+                return f"the network has {counted(free, 'free channel')}{self._down(what.down)}"
             case events.Answered(demand, outcome):
                 how = "accepted" if outcome.lightpath else f"blocked, {outcome.reason}"
                 after = f", after {counted(outcome.crankbacks, 'crankback')}" if outcome.crankbacks else ""
