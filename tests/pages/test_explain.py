@@ -57,7 +57,7 @@ def test_a_crankback_names_the_hop_and_the_truth(stale):
     told = explain(stale, row["id"])
     refused = [line for line in events(told, "Tried") if "refused at" in line.text]
     assert len(refused) >= int(row["crankbacks"])
-    assert all("believing" in line.text and line.details[0].startswith("in truth") for line in refused)
+    assert all("believing" in line.text and line.details[0].startswith("true at arrival") for line in refused)
     assert row["working_path"] in events(told, "Changed")[0].text
     assert [line.time for line in told.story] == sorted(line.time for line in told.story)
 
@@ -78,7 +78,7 @@ def test_stale_state_sets_the_belief_against_a_route_that_was_free(stale):
     name = next(it["id"] for it in rows(stale, "demands") if it["reason"] == "stale-state")
     told = explain(stale, name)
     free = [
-        it.removeprefix("in truth, ").split(" had ")[0]
+        it.removeprefix("true at arrival: ").split(" had ")[0]
         for it in events(told, "Answered")[0].details
         if it.endswith(" free")
     ]
@@ -100,7 +100,7 @@ def test_full_links_are_those_that_the_tables_show_full(tmp_path):
         now, told = float(row["time"]), explain(tmp_path, row["id"])
         up = [it for it in table if 0 < now - float(it["time"]) < float(it["holding"])]
         hops = [hop for it in up for hop in pairwise(it["working_path"].split(" > "))]
-        routes = [it.removeprefix("in truth, ").split(" had ")[0] for it in told.story[-1].details]
+        routes = [it.removeprefix("true at arrival: ").split(" had ")[0] for it in told.story[-1].details]
         needed = {hop for route in routes for hop in pairwise(route.split(" > "))}
         assert set(told.full_links) == {hop for hop in needed if hops.count(hop) == 2}
         assert told.cost is None

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from lambdaplane.algorithms.candidates import Candidates
-from lambdaplane.network.blocks import runs
+from lambdaplane.network.blocks import bits_in, runs
 from lambdaplane.network.routes import Route
 from lambdaplane.network.state import Demand
 from lambdaplane.network.view import View
@@ -31,12 +31,14 @@ class Truth:
     def against(self, tried: Tried) -> str:
         """What a refused route really had."""
         route = self._candidates.router.route(tried.route)
-        return f"in truth, it {self._state(route, backup=tried.backup)}"
+        return f"true at arrival: it {self._state(route, backup=tried.backup)}"
 
     def candidates(self) -> Iterator[str]:
-        """A line for each working candidate and, if that had room, for each of its backups."""
+        """The links that were down, each working candidate and, if that had room, each of its backups."""
+        if down := [*map(self._terms.link, bits_in(self._view.down))]:
+            yield f"true at arrival: no route could use {', '.join(down)}"
         for option in self._candidates.options(self._demand, self._view.down):
-            yield f"in truth, {self._judged(option.working, backup=False)}"
+            yield f"true at arrival: {self._judged(option.working, backup=False)}"
             if self._room(self._view, option.working, option.working.fibres):
                 yield from (f"  its backup {self._judged(it, backup=True)}" for it in option.backups)
 

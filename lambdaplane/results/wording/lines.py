@@ -98,6 +98,8 @@ class Wording:
                 return f"{names.link(link)} {'has light again' if up else 'is dark'}"
             case observations.NodeChanged(node, up):
                 return f"the agent of {node} is {'up' if up else 'down'}"
+            case observations.Extended(_, lit) if lit:
+                return f"more spectrum is lit on {some([f'{it.a} - {it.b}' for it in lit])}"
             case observations.Extended(wavelengths):
                 return f"the fibres are extended to {counted(wavelengths, names.unit)}"
             case observations.Dropped(node):
