@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     import pulp
 
 _SECONDS_TO_FINISH = 10.0  # Left to the planner when a solve is stopped.
+_LARGEST_EXPORT = 5_000_000  # Coefficients, each of which takes PuLP a few hundred bytes.
 _MAKE_ROOM = Plugin("consolidator", "make-room", make_room)
 
 
@@ -215,11 +216,17 @@ def warm_up(routes: Routes = "candidates") -> None:
 
 def full_model(job: Job) -> "pulp.LpProblem":
     """The MILP that `solver = "milp"` solves for this job."""
-    from lambdaplane.controller.optimiser.formulation import FullModel
+    from lambdaplane.controller.optimiser.formulation import FullModel, full_size
 
     _require_candidates(job, "--export-model")
     never = Deadline(math.inf)
-    return FullModel(problem_of(job, never), never).lp
+    problem = problem_of(job, never)
+    if job.state.ranges and (size := full_size(problem)) > _LARGEST_EXPORT:
+        raise InputError(
+            f"--export-model: with {len(job.state.ranges)} ranges the MILP would have about {size:,} "
+            f"coefficients, and the most is {_LARGEST_EXPORT:,}; use fewer lanes, bands or routes"
+        )
+    return FullModel(problem, never).lp
 
 
 def _consolidator_of(job: Job) -> Plugin | None:

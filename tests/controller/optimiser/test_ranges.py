@@ -8,7 +8,8 @@ import pytest
 from msgspec.structs import replace
 
 from lambdaplane import Allocation, Demand, Leg, Lightpath, State
-from lambdaplane.controller.consolidate import consolidate
+from lambdaplane.controller.consolidate import consolidate, full_model
+from lambdaplane.errors import InputError
 from lambdaplane.network.optics import Modulation
 from lambdaplane.network.ranges import Range, on_lanes
 from lambdaplane.verifier.replay import check_plan
@@ -118,3 +119,11 @@ def test_found_routes_keep_to_the_ranges(seed):
     for move in ("everything", "keep-working", "wavelengths"):
         plan = consolidate(job_for(state, 1, find="any", move=move, effort=0.05, packing_cost=0.5))
         assert check_plan(plan) == [] and plan.objective.after < plan.objective.before
+
+
+def test_many_cores_are_solved_without_the_full_model():
+    state = loaded(1, (700, 900), 7, 12)
+    plan = consolidate(job_for(state, effort=0.05))
+    assert check_plan(plan) == [] and plan.figures.capacity_after < plan.figures.capacity_before
+    with pytest.raises(InputError, match="--export-model: with 14 ranges"):
+        full_model(job_for(state))
