@@ -45,7 +45,9 @@ class Agent:
         )
 
         limit = sharing_limit(scenario.provisioning.sharing_threshold)
-        self.books = books = Books(node, decider.router, switch, scheduler, limit)
+        self.books = books = Books(
+            node, decider.router, switch, scheduler, limit, scenario.consolidation.push_pull
+        )
         database = LinkStateDatabase(books, decider.router, port, scenario)
         assign = partial(decider.assignment.choose, view=database.read)
         self.signalling = signalling = SignallingLayer(

@@ -16,6 +16,7 @@ from lambdaplane.network.book import Book, Holding
 from lambdaplane.network.fragmentation import Fragmentation
 from lambdaplane.network.reliability import needs_backup
 from lambdaplane.network.routes import Option
+from lambdaplane.network.sliding import gained, slides
 from lambdaplane.network.state import Demand, Lightpath, State
 from lambdaplane.scenarios.schema import Consolidation, Provisioning
 
@@ -34,7 +35,8 @@ class Allocation:
 
     A *place* is a `Lightpath` as it would be. Every move makes before it breaks. With a consolidator's
     `settings`, it also keeps to the run's candidates, failed links, measure and restrictions. `routes` is the
-    number of working candidates, in place of `provisioning.routes`.
+    number of working candidates, in place of `provisioning.routes`. With `settings.push_pull`, a lit block
+    may also slide.
     """
 
     def __init__(self, state: State, settings: Settings | None = None, *, routes: int | None = None) -> None:
@@ -49,6 +51,8 @@ class Allocation:
         self._start = dict(self._book.lightpaths)
         limits = settings or Consolidation()
         self._measure, self._keep = limits.measures[1], limits.keep
+        self._push_pull = limits.push_pull
+        limits.check_push_pull(state.noise, state.coupling)
         self._max_moves = math.inf if limits.max_moves is None else limits.max_moves
         self._move_limit = math.inf if limits.move_limit is None else limits.move_limit
         self._movable = settings.movable if settings else frozenset(self._start)
@@ -101,8 +105,8 @@ class Allocation:
         held = {holding for holdings in self._held.values() for holding in holdings}
         spent = [name for name in self._steps if not self._may_move(name)]
         movable = self._movable.difference(spent) if spent else self._movable
-        places = Places(self._book, self._candidates, old, Displacing(displacing, movable, leaving, held))
-        found = places.along(
+        allowed = Displacing(displacing, movable, leaving, held)
+        found = Places(self._book, self._candidates, old, allowed, self._push_pull).along(
             self._options(old), keep_working=self._measure == "keep-working" and old.id in self._start
         )
         if not self._book.budgets:
@@ -226,7 +230,11 @@ class Allocation:
     def _new_holdings(self, place: Lightpath) -> list[Holding]:
         old = self._book.lightpaths.get(place.id)
         present = self._book.holdings(old) if old else []
-        return [holding for holding in self._book.holdings(place) if holding not in present]
+        new = [holding for holding in self._book.holdings(place) if holding not in present]
+        if not (self._push_pull and old):
+            return new
+        sliding = slides(old.working, place.working), old.lights_backup and slides(old.backup, place.backup)
+        return [gained(it, present[it.backup].first) if sliding[it.backup] else it for it in new]
 
     def _in_the_way(self, place: Lightpath) -> list[str]:
         own, new = self._held.get(place.id, []), self._new_holdings(place)

@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator
+from functools import cache, reduce
 from heapq import merge
-from operator import itemgetter
+from operator import itemgetter, or_
 from typing import NamedTuple
 
 from lambdaplane.algorithms.candidates import Candidates
-from lambdaplane.network.blocks import bits_in, block
+from lambdaplane.network.blocks import bits_in, block, spanned
 from lambdaplane.network.book import Book, Holding, claim_of
 from lambdaplane.network.channels import Claim
 from lambdaplane.network.grid import Fit
 from lambdaplane.network.routes import Option, Route, is_reliable
+from lambdaplane.network.sliding import overlapping
 from lambdaplane.network.state import Leg, Lightpath
 
 #: Whether the working leg changes, the channels that are needed, and whether the backup changes.
@@ -51,10 +53,13 @@ class _Blocks(NamedTuple):
 class Places:
     """One lightpath's places, as the book is when this is made. A demand is a lightpath with no legs."""
 
-    def __init__(self, book: Book, candidates: Candidates, old: Lightpath, displacing: Displacing) -> None:
+    def __init__(
+        self, book: Book, candidates: Candidates, old: Lightpath, displacing: Displacing, push_pull: bool
+    ) -> None:
         self._book = book
         self._candidates = candidates
         self._old = old
+        self._push_pull = push_pull
         self._displacing = displacing
         self._reserved = book.reserved.copy()
 
@@ -89,27 +94,32 @@ class Places:
             for first in bits_in(working.within[count] & ~(count and working.within[count - 1])):
                 yield (not working.stays, channels, False), Lightpath.serving(old, working.leg(first), None)
             return
-        firsts = [(first, working.in_the_way(first)) for first in bits_in(working.within[count])]
-        spares = bits_in(backup.within[count] if firsts else 0)
-        for more, spare in sorted((self._new_channels(backup, spare), spare) for spare in spares):
+        firsts, blocking = working.within[count], cache(working.in_the_way)
+        for more, spare in self._cheapest_first(backup, backup.within[count] if firsts else 0):
             rank, others = (not working.stays, channels + more, not backup.stays), backup.in_the_way(spare)
-            for first, in_the_way in firsts:
-                if len(in_the_way | others) == count:
+            for first in bits_in(firsts):
+                if len(blocking(first) | others) == count:
                     yield rank, Lightpath.serving(old, working.leg(first), backup.leg(spare))
 
-    def _new_channels(self, backup: _Blocks, first: int) -> int:
-        """What a backup needs beyond the channels that are reserved already."""
-        fibres, slots = backup.route.fibres, block(first, backup.fit.width)
-        if self._old.dedicated:
-            return len(fibres) * backup.fit.width
-        return sum([(slots & ~self._reserved[fibre]).bit_count() for fibre in fibres])
+    def _cheapest_first(self, backup: _Blocks, firsts: int) -> Iterator[tuple[int, int]]:
+        """These first slots, each after the channels that a backup needs beyond those that are reserved."""
+        reserved, width = [self._reserved[fibre] for fibre in backup.route.fibres], backup.fit.width
+        sharing = 0 if self._old.dedicated else firsts & spanned(reduce(or_, reserved), width) >> (width - 1)
+        yield from sorted(
+            (sum([(block(first, width) & ~slots).bit_count() for slots in reserved]), first)
+            for first in bits_in(sharing)
+        )
+        yield from ((len(reserved) * width, first) for first in bits_in(firsts & ~sharing))
 
     def _on(self, route: Route, present: Leg | None, claim: Claim | None, *, moves: bool) -> list[_Blocks]:
-        """A leg's blocks on a route: the one that it has there, and the others."""
+        """A leg's blocks on a route: the one that it has there, those that it can slide to, and others."""
         found, own = [], None
         if present and present.path == route.names:
             own = Fit(present.width, present.modulation, block(present.wavelength, present.width))
             found.append(self._blocks(route, own, claim, 1 << present.wavelength, stays=True))
+            if self._push_pull and moves and claim is None:
+                among = overlapping(present.wavelength, present.width)
+                found.append(self._blocks(route, own, None, among, stays=True)._replace(stays=False))
         for fit in self._candidates.fits(route, self._old.gbps)[None] if moves else ():
             same = own.slots & -own.slots if own and own.width == fit.width else 0
             found.append(self._blocks(route, fit, claim, fit.slots & ~same, stays=False))

@@ -70,8 +70,8 @@ class DataPlane:
         self._receivers_select = switched and not scenario.network.bidirectional
         self._index = topology.index
         self._links = topology.neighbours
-        #: By node, the neighbour that the light comes from, and slot.
-        self._inputs: dict[tuple[int, int | None, int], CrossConnect] = {}
+        #: By node, the neighbour that the light comes from, and slot. Only push-pull puts several on one.
+        self._inputs: dict[tuple[int, int | None, int], list[CrossConnect]] = {}
         self._added: set[CrossConnect] = set()  # Those at a client's transmitter.
         self._down: set[int] = set()
         self._services: dict[str, _Service] = {}
@@ -101,7 +101,8 @@ class DataPlane:
             self._added.add(made)
         else:
             for slot in made.slots:
-                self._inputs[made.node, made.upstream, slot] = made
+                key = made.node, made.upstream, slot
+                self._inputs[key] = [made, *self._sharing(key, made)]
         if self._dark:
             for service in list(self._dark.values()):
                 self._follow(time, service)
@@ -114,7 +115,8 @@ class DataPlane:
             self._added.discard(gone)
         else:
             for slot in gone.slots:
-                self._inputs.pop((gone.node, gone.upstream, slot), None)
+                key = gone.node, gone.upstream, slot
+                self._inputs[key] = self._sharing(key, gone)
         if service := self._services.get(gone.lightpath):
             self._follow(time, service)
 
@@ -321,15 +323,20 @@ class DataPlane:
 
     def _slot_arrives(self, name: str, previous: int, node: int, slot: int) -> bool:
         for _ in self._links:  # Light in a loop arrives nowhere.
-            found = self._inputs.get((node, previous, slot))
-            if found is None or self._links[previous][node] in self._down:
+            joined = self._inputs.get((node, previous, slot))
+            if not joined or self._links[previous][node] in self._down:
                 break
+            found = joined[0]
             if found.downstream is None:
                 if found.lightpath != name:
                     self.misconnections.append(f"the light of {name} reached the client of {found.lightpath}")
                 return found.lightpath == name
             previous, node = node, found.downstream
         return False
+
+    def _sharing(self, key: tuple[int, int | None, int], one: CrossConnect) -> list[CrossConnect]:
+        """A lightpath's other cross-connects on an input."""
+        return [it for it in self._inputs.get(key, ()) if it != one and it.lightpath == one.lightpath]
 
     def _is_cut(self, leg: Leg | None) -> bool:
         hops = pairwise(map(self._index.__getitem__, leg.path)) if leg else ()

@@ -65,6 +65,7 @@ class Execution:
         self._arrivals = arrivals
         self._before = before
         self._steps: list[Step] = []
+        self._slides = {(step.batch, step.lightpath) for step in started.plan.steps if step.push_pull}
         self._events: list[PlanEvent] = []
         self._saved = 0
         self._unprotected_time = 0.0
@@ -76,8 +77,9 @@ class Execution:
         if (since := self._unprotected.pop(lightpath.id, None)) is not None:
             self._unprotected_time += time - since
         if tag and tag.plan == self.id:
+            slid = (tag.batch, lightpath.id) in self._slides
             self._steps.append(
-                Step(tag.batch, lightpath.id, lightpath.working, lightpath.backup, tag.parking)
+                Step(tag.batch, lightpath.id, lightpath.working, lightpath.backup, tag.parking, slid)
             )
             self._saved += saved
             if unprotected:

@@ -9,6 +9,7 @@ def check_budgets(scenario: Scenario) -> None:
     network, consolidation = scenario.network, scenario.consolidation
     if network.has_budgets and consolidation.routes == "any" and consolidation.optimises:
         raise InputError(f"with {_key(scenario)}, the optimiser needs consolidation.routes = 'candidates'")
+    consolidation.check_push_pull(network.noise, network.coupling)
     if network.noise == "actual" and scenario.extension.step and not network.ranges:
         raise InputError(
             "with network.noise = 'actual', extension.step cannot add slots that GNPy has not seen"

@@ -273,6 +273,9 @@ class Consolidation(Section, frozen=True):
     scope: Annotated[Literal["all", "recent"], doc("Which lightpaths may move")] = "all"
     move: Annotated[Move, doc("What may change about them")] = "everything"
     keep: Annotated[Keep, doc("What holds after every step")] = "protection"
+    push_pull: Annotated[bool, doc("A lit block may slide to slots that overlap its own, in one step")] = (
+        False
+    )
     pinned: Annotated[tuple[str, ...], doc("Ids of lightpaths that never move")] = ()
     move_limit: Annotated[Count | None, doc("Most steps that one lightpath takes in its life")] = None
     max_moves: Annotated[Count | None, doc("Most lightpaths that one plan touches")] = None
@@ -309,6 +312,14 @@ class Consolidation(Section, frozen=True):
             raise InputError(
                 'consolidation.solver = "make-room" needs a demand that waits: '
                 'put "blocking" in consolidation.trigger, and set consolidation.retry_blocked = true'
+            )
+
+    def check_push_pull(self, noise: Noise, coupling: float) -> None:
+        """Refuse push-pull where its sweep would have to be judged by rule 7."""
+        if self.push_pull and (noise == "actual" or coupling):
+            key = 'network.noise = "actual"' if noise == "actual" else "network.coupling"
+            raise InputError(
+                f"consolidation.push_pull cannot be used with {key}: rule 7 is not checked during a sweep"
             )
 
     def makes_room(self, trigger: str) -> bool:
@@ -421,6 +432,7 @@ class Delays(Section, frozen=True):
         NonNegative, doc("At a node, for each RSVP or OSPF message; with `queueing`, for any", "s")
     ] = 0.0002
     switching: Annotated[NonNegative, doc("To make a cross-connect", "s")] = 0.005
+    sweep: Annotated[NonNegative, doc("For push-pull to retune a laser", "s/GHz")] = 0.004
     management: Annotated[NonNegative, doc("For a management or link-state message", "s")] = 0.001
     solve: Annotated[NonNegative, doc("`sim` only: the emulated time that a solve takes", "s")] = 0.0
     computation: Annotated[NonNegative, doc("For the controller to compute one demand's route", "s")] = 0.0

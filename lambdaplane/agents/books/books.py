@@ -1,12 +1,13 @@
 """Which slots this node can give an LSP, and its books of them."""
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from itertools import pairwise
 
 from lambdaplane.agents.books.lsp import FibreBook, Lsp
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.scheduler import Scheduler
-from lambdaplane.network.blocks import bits_in, block, starts
+from lambdaplane.network.blocks import bits_in, block, lowest, starts
 from lambdaplane.network.channels import Claim
 from lambdaplane.network.routes import Router
 from lambdaplane.network.topology import Link, Lit, lit_on
@@ -26,7 +27,13 @@ class Books:
     on_removed: Callable[[], None] | None = None
 
     def __init__(
-        self, node: int, router: Router, switch: Switch, scheduler: Scheduler, sharing_limit: float
+        self,
+        node: int,
+        router: Router,
+        switch: Switch,
+        scheduler: Scheduler,
+        sharing_limit: float,
+        push_pull: bool = False,
     ) -> None:
         self.node = node
         self.router = router
@@ -42,6 +49,7 @@ class Books:
             self.incoming = {other: FibreBook(sharing_limit, it) for other, it in closed.items()}
         #: Every LSP through this node. The ingress's own are at hop 0 of the same table.
         self.lsps: dict[LspKey, Lsp] = {}
+        self._push_pull = push_pull
         self._risks = router.risks
         self._scheduler = scheduler
 
@@ -86,6 +94,31 @@ class Books:
 
         A place that is held for another lightpath counts as taken, except against an LSP that is up already.
         """
+        if not (self._push_pull and (resized := self._resized_by(lsp, labels))):
+            return self._usable(lsp, labels, up_elsewhere)
+        with ExitStack() as stack:
+            for fibre in lsp.fibres:
+                stack.enter_context(fibre.without(resized))
+            return self._usable(lsp, labels, up_elsewhere)
+
+    def _resized_by(self, lsp: Lsp, labels: int) -> list[LspKey]:
+        """The LSPs that light the same leg here, and so share their slots with it (RFC 3209 §2.5).
+
+        Only a Path that names its one block resizes a leg, and never to the block that it has.
+        """
+        if lsp.claim or labels.bit_count() != 1:
+            return []
+        leg, slots = (lsp.upstream, lsp.downstream, lsp.path.role.protects), (lowest(labels), lsp.width)
+        return [
+            key
+            for key in lsp.fibres[0].holders(*slots)
+            if key[:3] == lsp.key[:3]
+            and (made := self.switch.cross_connects.get(key))
+            and (made.upstream, made.downstream, made.backup) == leg
+            and (made.wavelength, made.width) != slots
+        ]
+
+    def _usable(self, lsp: Lsp, labels: int, up_elsewhere: bool) -> int:
         labels &= self.positions(lsp.width)
         for fibre in lsp.fibres:
             if fibre.closed:

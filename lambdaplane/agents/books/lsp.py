@@ -1,11 +1,13 @@
 """What one node keeps for one fibre, and for one LSP."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from math import inf
 from typing import NamedTuple
 
 from msgspec import Struct
 
+from lambdaplane.network.blocks import lowest
 from lambdaplane.network.channels import ChannelTable, Claim
 from lambdaplane.wire.rsvp.messages import LspKey, Path, PathErr, Resv
 
@@ -48,6 +50,18 @@ class FibreBook(ChannelTable[LspKey]):
         for key, held in zip(keys, blocks, strict=True):
             self.release(held.first, key, held.width)
         return labels
+
+    @contextmanager
+    def without(self, keys: Iterable[LspKey]) -> Iterator[None]:
+        """Count the blocks that these LSPs light as free, for the length of a `with` block."""
+        blocks = [
+            (key, lowest(slots), slots.bit_count()) for key in keys if (slots := self.workings.get(key))
+        ]
+        for key, first, width in blocks:
+            self.release(first, key, width)
+        yield
+        for key, first, width in blocks:
+            self.take(first, key, None, width)
 
     def activate(self, slots: range, key: LspKey) -> None:
         """Give reserved slots to one backup alone."""

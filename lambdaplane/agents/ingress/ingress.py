@@ -95,8 +95,9 @@ class Ingress:
                 alone = Decider(router.on_grid(router.grid.at_full_load), scenario)
             director = Director(lambda *request: self.ask(*request), tunnels.wake, self._breach, alone)
             attempt = partial(DirectedAttempt, *parts, director=director)
+        sweep = scenario.delays.sweep if scenario.consolidation.push_pull else None
         self._procedures = Procedures(
-            router, database, signalling.recovery, tunnels, legs, notices, port, attempt, self._breach
+            router, database, signalling.recovery, tunnels, legs, notices, port, attempt, self._breach, sweep
         )
         self._protection = ProtectionSwitching(
             signalling, database, tunnels, port, scenario.recovery, timeout

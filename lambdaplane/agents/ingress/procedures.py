@@ -15,8 +15,10 @@ from lambdaplane.agents.signalling.recovery import Recovery
 from lambdaplane.algorithms.reasons import INCURABLE, risks_in_the_way
 from lambdaplane.network.blocks import lowest
 from lambdaplane.network.grid import Fit
+from lambdaplane.network.optics import SLOT_GHZ
 from lambdaplane.network.routes import Route, Router
-from lambdaplane.network.state import Lightpath
+from lambdaplane.network.sliding import slides, swept
+from lambdaplane.network.state import Leg, Lightpath
 from lambdaplane.protocols.messages import (
     Arrived,
     Body,
@@ -59,6 +61,8 @@ class Procedures:
     _attempt: Callable[[Tunnel], Attempt]
     #: The rule that a lightpath alone breaks.
     _breach: Callable[[Lightpath], str | None]
+    #: The seconds that a laser takes to sweep a GHz. None without push-pull.
+    _sweep_time: float | None
 
     def set_up(self, tunnel: Tunnel, request: Setup) -> Procedure[None]:
         """Provision a demand; if it is blocked, perhaps once more after a consolidation."""
@@ -109,45 +113,30 @@ class Procedures:
     def migrate(self, tunnel: Tunnel, step: Migrate) -> Procedure[None]:
         """Make the new legs beside the old, switch, and release the old. A failure leaves the old alone.
 
-        A backup that is not lit is signalled afresh even where it stays, so that every hop admits it for the
-        new working leg.
+        A leg that slides is first widened to the span of both blocks, and its laser sweeps across that.
         """
-        old = tunnel.working
-        working = old if old and old.leg == step.working else None
+        if self._sweep_time is None and (sliding := _sliding(tunnel, step)):
+            slots = sliding[0][1].slots
+            why = f"slots {slots[0]} to {slots[-1]} overlap the old block, and consolidation.push_pull is off"
+            self._tunnels.answer(tunnel, Refused("failed", why))
+            return
+        routes = [self._router.named_route(leg.path) for leg in (step.working, step.backup) if leg]
+        exposed = tunnel.working.route.mask if tunnel.working else 0
+        for route in routes:
+            exposed |= route.mask
+        spans, seconds = self._widen(tunnel, step)
         lsps: list[Lsp] = []
-        routes: list[Route] = []
-        for leg in (step.working, step.backup):
-            if leg is None:
-                continue
-            route, fit = self._router.named_route(leg.path), Fit(leg.width, leg.modulation)
-            if working and leg is step.working:
-                lsp = working.lsp
-            elif (
-                leg is step.backup
-                and tunnel.demand.lights_backup
-                and tunnel.backup
-                and tunnel.backup.leg == leg
-            ):
-                lsp = tunnel.backup.lsp
-            else:
-                protects, partner = (None, 0) if leg is step.working else (routes[0], lsps[0].key.lsp)
-                lsp = self._legs.begin(
-                    tunnel, route, fit, protects=protects, partner=partner, wavelength=leg.wavelength
-                )
-            lsps.append(lsp)
-            routes.append(route)
-        exposed = sum(
-            {1 << link for route in [*routes, *([old.route] if old else [])] for link in route.links}
-        )
-        for _ in answered(*lsps):
-            if exposed & self._database.down:  # Restoration cannot wait for the move.
-                break
-            yield
+        if (yield from self._are_up(spans, exposed)):
+            yield from self._sweep(tunnel, seconds, exposed)
+            if (yield from self._are_up(spans, exposed)):
+                lsps = self._new_legs(tunnel, step)
+            if not (yield from self._are_up([*lsps, *spans], exposed)):
+                yield from self._sweep(tunnel, seconds, exposed)  # Back to the old block.
         if cut := exposed & self._database.down:
             link = self._router.topology.links[lowest(cut)]
             self._tunnels.answer(tunnel, Refused("failed", f"the link from {link.a} to {link.b} is down"))
             return
-        if dead := [lsp for lsp in lsps if not lsp.alive]:
+        if dead := [lsp for lsp in (*spans, *lsps) if not lsp.alive]:
             self._tunnels.answer(tunnel, Refused("failed", _why_dead(dead[0], self._router.topology.names)))
             return
         legs: list[Held | None] = [*map(held, lsps, routes), None, None]
@@ -155,9 +144,58 @@ class Procedures:
         released = self._tunnels.commit(
             tunnel, legs[0], legs[1], "step", StepTag(step.plan, step.batch, step.parking)
         )
-        self._tunnels.answer(tunnel, Moved(tunnel.version, tuple(lsp.key for lsp in released)))
+        self._tunnels.answer(tunnel, Moved(tunnel.version, tuple(lsp.key for lsp in (*released, *spans))))
         if tunnel.degraded:
             self._tunnels.set_deadline(tunnel, _PLAN_PATIENCE)
+
+    def _widen(self, tunnel: Tunnel, step: Migrate) -> tuple[list[Lsp], float]:
+        """Signal the span of each leg that slides (RFC 7698 §5.2), and say how long the sweep takes."""
+        spans, slots, working = [], 0, tunnel.working
+        for old, new in _sliding(tunnel, step):
+            assert working
+            span = swept(old.leg, new)
+            protects, partner = (None, 0) if old is working else (working.route, working.lsp.key.lsp)
+            spans.append(self._begin(tunnel, span, protects, partner))
+            slots = max(slots, span.width - old.leg.width)
+        return spans, slots * SLOT_GHZ * (self._sweep_time or 0.0)
+
+    def _sweep(self, tunnel: Tunnel, seconds: float, exposed: int) -> Procedure[None]:
+        end = self._port.now + seconds
+        if seconds:
+            self._port.schedule(end, self._tunnels.wake, tunnel)
+        while self._port.now < end and not exposed & self._database.down:
+            yield
+
+    def _are_up(self, lsps: list[Lsp], exposed: int) -> Procedure[bool]:
+        """Wait for these LSPs, unless an `exposed` link fails: restoration cannot wait for a move."""
+        for _ in answered(*lsps):
+            if exposed & self._database.down:
+                break
+            yield
+        return not lsps or (not exposed & self._database.down and all(lsp.alive for lsp in lsps))
+
+    def _new_legs(self, tunnel: Tunnel, step: Migrate) -> list[Lsp]:
+        """The LSPs of a step's legs.
+
+        A backup that is not lit is signalled afresh even where it stays, so that every hop admits it for the
+        new working leg.
+        """
+        if step.working is None:
+            return []
+        old = tunnel.working
+        working = old.lsp if old and old.leg == step.working else self._begin(tunnel, step.working, None, 0)
+        if step.backup is None:
+            return [working]
+        if tunnel.demand.lights_backup and tunnel.backup and tunnel.backup.leg == step.backup:
+            return [working, tunnel.backup.lsp]
+        protects = self._router.named_route(step.working.path)
+        return [working, self._begin(tunnel, step.backup, protects, working.key.lsp)]
+
+    def _begin(self, tunnel: Tunnel, leg: Leg, protects: Route | None, partner: int) -> Lsp:
+        route, fit = self._router.named_route(leg.path), Fit(leg.width, leg.modulation)
+        return self._legs.begin(
+            tunnel, route, fit, protects=protects, partner=partner, wavelength=leg.wavelength
+        )
 
     def repair(self, tunnel: Tunnel, *, keep_unprotected: bool) -> Procedure[None]:
         """Replace lost legs. A lightpath that cannot have them is released, as lost, unless it is kept."""
@@ -188,6 +226,13 @@ class Procedures:
             self._tunnels.describe(tunnel)
         if tunnel.working:
             self._tunnels.answer(tunnel, Outcome(tunnel.lightpath()))
+
+
+def _sliding(tunnel: Tunnel, step: Migrate) -> list[tuple[Held, Leg]]:
+    """The lit legs that a step slides, each with its new place."""
+    backup = tunnel.backup if tunnel.working and tunnel.demand.lights_backup else None
+    legs = (tunnel.working, step.working), (backup, step.backup)
+    return [(old, new) for old, new in legs if old and new and slides(old.leg, new)]
 
 
 def _why_dead(lsp: Lsp, names: Sequence[str]) -> str:

@@ -59,6 +59,7 @@ def frozen_problem(job: Job) -> Problem:
     """The problem in which nothing may move."""
     settings, lightpaths = job.settings, job.state.lightpaths
     catalogue = Catalogue.of(job.state, job.provisioning, job.failed_links)
+    settings.check_push_pull(job.state.noise, job.state.coupling)
     present = tuple(map(catalogue.place, lightpaths))
     limit = math.inf if settings.move_limit is None else settings.move_limit
     return Problem(
@@ -72,6 +73,7 @@ def frozen_problem(job: Job) -> Problem:
         sharing_limit=sharing_limit(job.state.sharing_threshold),
         max_moves=min(len(present), len(present) if settings.max_moves is None else settings.max_moves),
         steps_left=tuple([limit - job.moves.get(lightpath.id, 0) for lightpath in lightpaths]),
+        push_pull=settings.push_pull,
     )
 
 

@@ -1,5 +1,6 @@
 """The network, trace and faults that a seed stands for."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from itertools import combinations
@@ -58,7 +59,9 @@ def workload_for(seed: int) -> Workload:
     workload = Workload(scenario, LoadedTopology(topology), (), len(arrivals), lambda: iter(arrivals))
     workload = with_risks(Random(f"chaos/{seed}/risks"), workload, overlapping=equipment or not spaced)
     noisy = with_noise(Random(f"chaos/{seed}/noise"), workload)  # It draws lanes of its own.
-    return with_ranges(Random(f"chaos/{seed}/ranges"), workload) if noisy is workload else noisy
+    workload = with_ranges(Random(f"chaos/{seed}/ranges"), workload) if noisy is workload else noisy
+    scenario = _sliding(Random(f"chaos/{seed}/push-pull"), workload.scenario)
+    return dataclasses.replace(workload, scenario=scenario)
 
 
 def _aftermath(scenario: Scenario) -> float:
@@ -95,6 +98,15 @@ def _flexible(random: Random, scenario: Scenario, arrivals: list[Arrival]) -> tu
     extension = replace(scenario.extension, step=3 * scenario.extension.step, max_wavelengths=slots + 5)
     rated = [replace(it, demand=replace(it.demand, gbps=float(random.randint(10, 100)))) for it in arrivals]
     return replace(scenario, network=network, consolidation=consolidation, extension=extension), rated
+
+
+def _sliding(random: Random, scenario: Scenario) -> Scenario:
+    """Let some networks slide their blocks, with sweeps long enough for troubles to fall within them."""
+    if scenario.network.grid == "fixed" or scenario.network.has_budgets or random.random() < 0.4:
+        return scenario
+    consolidation = replace(scenario.consolidation, push_pull=True, packing_cost=1.0, effort=0.05)
+    delays = replace(scenario.delays, sweep=random.choice([0.0, 0.004, 0.04]))
+    return replace(scenario, consolidation=consolidation, delays=delays)
 
 
 def _flooding(random: Random, scenario: Scenario) -> Scenario:

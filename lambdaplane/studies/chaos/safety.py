@@ -62,7 +62,7 @@ class Safety:
             if outline != self._outlines.get(books.node):  # Not a mere refresh.
                 self._outlines[books.node] = outline
                 yield from _channel_faults(books, recovery, self._scenario)
-                yield from _switch_faults(books, survivors)
+                yield from _switch_faults(books, survivors, self._scenario.consolidation.push_pull)
         yield from recorder.data_plane.misconnections
         if (lightpaths := list[object](recorder.history.book.lightpaths.values())) != self._lightpaths:
             self._lightpaths = lightpaths
@@ -120,7 +120,9 @@ def _channel_faults(books: Books, recovery: Recovery, scenario: Scenario) -> Ite
 
 def _sharing_faults(books: Books, lsps: list[Lsp], scenario: Scenario) -> Iterator[str]:
     if not all(lsp.path.working for lsp in lsps):
-        yield f"it is lit, and held by {[lsp.path.name for lsp in lsps]} (rule 2)"
+        legs = {(lsp.key[:3], lsp.path.route, lsp.path.role.protects, lsp.path.working) for lsp in lsps}
+        if len(legs) > 1 or not scenario.consolidation.push_pull:
+            yield f"it is lit, and held by {[lsp.path.name for lsp in lsps]} (rule 2)"
         return
     risks = {lsp: _risks(lsp.path.working, books.topology, scenario) for lsp in lsps}
     for one, other in combinations(lsps, 2):
@@ -146,12 +148,12 @@ def _risks(route: tuple[int, ...], topology: Topology, scenario: Scenario) -> di
     return risks
 
 
-def _switch_faults(books: Books, survivors: _Survivors) -> Iterator[str]:
-    used: set[_Channel] = set()
+def _switch_faults(books: Books, survivors: _Survivors, push_pull: bool) -> Iterator[str]:
+    used: dict[_Channel, object] = {}
     for key, made in books.switch.cross_connects.items():
         if key not in books.lsps and key not in survivors:
             yield f"the cross-connect of {made.lightpath} belongs to no LSP"
+        light = (key[:3], made.upstream, made.downstream, made.backup) if push_pull else key
         for channel in _channels(books, made.upstream, made.downstream, made.slots):
-            if channel in used:
+            if used.setdefault(channel, light) != light:
                 yield f"channel {channel} is in two cross-connects"
-            used.add(channel)
