@@ -188,7 +188,13 @@ class Allocation:
         if not old.working:
             return options
         working = router.named_route(old.working.path)
+        if working.mask & down:
+            return options
         backups = [router.named_route(old.backup.path)] if old.backup else []
+        if backups and backups[0].mask & down:
+            if measure == "wavelengths":
+                return options
+            backups = []
         if measure == "wavelengths":
             return [Option(working, backups)]
         listed = next((option for option in options if option.working == working), None)

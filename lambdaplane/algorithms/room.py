@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from lambdaplane.algorithms.allocation import Allocation
 from lambdaplane.algorithms.settings import Settings
-from lambdaplane.network.state import Lightpath, State
+from lambdaplane.network.state import Demand, Lightpath, State
 
 USUAL_MOVES = 4
 #: Work is counted, not timed, so that a seed repeats. For each number of moves, this many of the demand's
@@ -28,21 +28,27 @@ def make_room(state: State, settings: Settings) -> list[Lightpath]:
     routes = settings.provisioning.routes * (MORE_ROUTES if settings.routes == "any" else 1)
     allocation = Allocation(state, settings, routes=routes)
     most = USUAL_MOVES if settings.max_moves is None else settings.max_moves
+    found = find_place(allocation, settings.blocked, min(most, len(settings.movable)))
+    return allocation.moves if found else []
+
+
+def find_place(allocation: Allocation, who: str | Demand, most: int) -> bool:
+    """Move a demand in, or a lightpath away, after at most `most` others. Say whether that was done."""
 
     @cache
     def can_move_now(name: str) -> bool:
         return any(allocation.places(name))
 
-    for moves in range(min(most, len(settings.movable)) + 1):
+    for moves in range(most + 1):
         left = TRIES
-        places = islice(allocation.places(settings.blocked, moves), PLACES)
+        places = islice(allocation.places(who, moves), PLACES)
         for place in _likeliest_first(places, allocation, can_move_now, moves):
             search = _Search(allocation, moves, TRIES_FOR_ONE)
             for _ in search.take(place, _Committed(frozenset(), frozenset())):
-                return allocation.moves
+                return True
             if (left := left - search.tried) <= 0:
                 break
-    return []
+    return False
 
 
 def _likeliest_first(

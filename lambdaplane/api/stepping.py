@@ -146,18 +146,41 @@ class Network:
 
     def teardown(self, lightpath: str | Lightpath) -> None:
         """Release a lightpath, given as itself or its id."""
-        name = lightpath.id if isinstance(lightpath, Lightpath) else lightpath
-        if (found := self._recorder.history.book.lightpaths.get(name)) is None:
-            raise InputError(f"teardown: no lightpath {quoted(name)} is up")
-        self._running().depart(found)
+        self._running().depart(self._found("teardown", lightpath))
+
+    def pin(self, lightpath: str | Lightpath) -> None:
+        """Hold a lightpath still: no consolidation or drain moves it."""
+        self._running().pin(self._found("pin", lightpath), pinned=True)
+
+    def unpin(self, lightpath: str | Lightpath) -> None:
+        """Let a pinned lightpath move again."""
+        self._running().pin(self._found("unpin", lightpath), pinned=False)
+
+    def drain(
+        self, a: str | None = None, b: str | None = None, *, group: str | None = None, node: str | None = None
+    ) -> dict[str, str]:
+        """Move all lightpaths off a link, a group or a node, and keep new legs off it.
+
+        Return the reason for each that cannot leave, by its id.
+        """
+        self._set_drained("drain", a, b, group, node)
+        if (stuck := self._network.stuck) is None:
+            raise RunError("it is drained, but no plan was made: the controller or the agents are down")
+        return {it.lightpath: it.reason for it in stuck}
+
+    def undrain(
+        self, a: str | None = None, b: str | None = None, *, group: str | None = None, node: str | None = None
+    ) -> None:
+        """Let new legs use a drained link, group or node again. Nothing moves back."""
+        self._set_drained("undrain", a, b, group, node)
 
     def cut(self, a: str | None = None, b: str | None = None, *, group: str | None = None) -> None:
         """Cut the link between two nodes, or a group's links. Protected lightpaths go to their backups."""
-        self._cut_or_repair("cut", a, b, group)
+        self._on_links("cut", a, b, group)
 
     def repair(self, a: str | None = None, b: str | None = None, *, group: str | None = None) -> None:
         """Repair a link or a group. Traffic goes back `recovery.wait_to_revert` later."""
-        self._cut_or_repair("repair", a, b, group)
+        self._on_links("repair", a, b, group)
 
     def fail_node(self, node: str) -> None:
         """Take a node down, with its links."""
@@ -192,7 +215,23 @@ class Network:
             raise InputError("this network has ended, as its results were taken; make a new one")
         return self._network
 
-    def _cut_or_repair(self, action: Action, a: str | None, b: str | None, group: str | None) -> None:
+    def _found(self, verb: str, lightpath: str | Lightpath) -> Lightpath:
+        name = lightpath.id if isinstance(lightpath, Lightpath) else lightpath
+        if (found := self._recorder.history.book.lightpaths.get(name)) is None:
+            raise InputError(f"{verb}: no lightpath {quoted(name)} is up")
+        return found
+
+    def _set_drained(
+        self, action: Action, a: str | None, b: str | None, group: str | None, node: str | None
+    ) -> None:
+        if (a is None) != (b is None) or sum(it is not None for it in (a, group, node)) != 1:
+            raise InputError(f"{action}: give either the two ends of a link, or a group, or a node")
+        if node is None:
+            self._on_links(action, a, b, group)
+        else:
+            self._apply(Event(time=self.time, action=action, node=str(node)))
+
+    def _on_links(self, action: Action, a: str | None, b: str | None, group: str | None) -> None:
         if group is None and a is not None and b is not None:
             self._apply(Event(time=self.time, action=action, link=(str(a), str(b))))
         elif group is not None and a is None and b is None:

@@ -16,6 +16,7 @@ from lambdaplane.files.names import counted, printable, quoted, some
 
 if TYPE_CHECKING:
     from lambdaplane.live.client import LiveNetwork
+    from lambdaplane.live.consolidation import Executed
     from lambdaplane.network.plan import Plan
     from lambdaplane.scenarios.schema import Action
 
@@ -23,10 +24,10 @@ T = TypeVar("T")
 NetworkOption = Annotated[
     str, typer.Option("--network", metavar="NAME", help="The network's name, where several share a broker.")
 ]
-_IdArgument = Annotated[str, typer.Argument(metavar="ID", help="A lightpath's id.")]
-_EndArgument = Annotated[str | None, typer.Argument(metavar="[NODE]", help="The node at one end.")]
+IdArgument = Annotated[str, typer.Argument(metavar="ID", help="A lightpath's id.")]
+EndArgument = Annotated[str | None, typer.Argument(metavar="[NODE]", help="The node at one end.")]
 _NodeArgument = Annotated[str, typer.Argument(metavar="NODE", help="A node's name.")]
-_GroupOption = Annotated[
+GroupOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="A shared-risk group, in place of a link.")
 ]
 
@@ -71,8 +72,8 @@ def status(
     from lambdaplane.live.status import status
 
     deadline = monotonic() + wait
-    found = _on_network(broker, network, lambda live: status(live, deadline), wait)
-    _show(found, describe_status(found), as_json=as_json)
+    found = on_network(broker, network, lambda live: status(live, deadline), wait)
+    show(found, describe_status(found), as_json=as_json)
     if not found.complete:
         raise _silence(found.missing, controller=not found.controller)
     if wait and not found.settled:
@@ -92,12 +93,12 @@ def lightpaths(
     from lambdaplane.live.status import detail, listed
 
     if name is None:
-        reports = _on_network(broker, network, lambda live: live.inventory())
+        reports = on_network(broker, network, lambda live: live.inventory())
         entries = [listed(entry) for entry in reports.lightpaths]
-        _show(entries, describe_lightpaths(entries), as_json=as_json)
+        show(entries, describe_lightpaths(entries), as_json=as_json)
     else:
-        found, reports = _on_network(broker, network, lambda live: detail(live, name))
-        _show(found, describe_detail(found), as_json=as_json)
+        found, reports = on_network(broker, network, lambda live: detail(live, name))
+        show(found, describe_detail(found), as_json=as_json)
     if reports.missing:
         unreported = sorted(reports.ids - {entry.lightpath.id for entry in reports.lightpaths})
         seen = f"; other nodes also carry {some([*map(quoted, unreported)])}" if unreported else ""
@@ -146,30 +147,30 @@ def setup(
             raise InputError("--gbps is for the flexible grid, and this network has the fixed one")
         return await live.setup(Demand(checked, source, target, kind, requirement, gbps=rate))
 
-    outcome = _on_network(broker, network, set_up)
-    _show(asdict(outcome), describe_outcome(outcome), as_json=as_json)
+    outcome = on_network(broker, network, set_up)
+    show(asdict(outcome), describe_outcome(outcome), as_json=as_json)
     if outcome.lightpath is None:
         raise typer.Exit(1)
 
 
 def teardown(
-    name: _IdArgument,
+    name: IdArgument,
     broker: BrokerOption = None,
     network: NetworkOption = "default",
     as_json: JsonOption = False,
 ) -> None:
     """Release one lightpath of a running network."""
 
-    lightpath = _on_network(broker, network, lambda live: live.teardown(name))
+    lightpath = on_network(broker, network, lambda live: live.teardown(name))
     text = printable(f"released {lightpath.id}, from {lightpath.source} to {lightpath.target}")
-    _show({"released": lightpath}, text, as_json=as_json)
+    show({"released": lightpath}, text, as_json=as_json)
 
 
 def _link_command(action: "Action", summary: str) -> Callable[..., None]:
     def command(
-        a: _EndArgument = None,
-        b: _EndArgument = None,
-        group: _GroupOption = None,
+        a: EndArgument = None,
+        b: EndArgument = None,
+        group: GroupOption = None,
         broker: BrokerOption = None,
         network: NetworkOption = "default",
         as_json: JsonOption = False,
@@ -202,22 +203,36 @@ repair_node = _node_command("repair-node", "Bring a failed node of a running net
 
 
 def consolidate_live(
-    broker: str | None, network: str, describe: Callable[["Plan"], str], *, dry_run: bool, as_json: bool
+    broker: str | None,
+    network: str,
+    describe: Callable[["Plan"], str],
+    out: Path | None,
+    *,
+    dry_run: bool,
+    as_json: bool,
 ) -> None:
     """The work of `consolidate --live`."""
     from lambdaplane.cli.live_text import describe_steps
     from lambdaplane.live.consolidation import consolidate
+    from lambdaplane.results.documents import write_document
 
     if dry_run:
-        [plan] = _on_network(broker, network, lambda live: live.consolidate(dry_run=True)).plans
+        [plan] = on_network(broker, network, lambda live: live.consolidate(dry_run=True)).plans
+        if out:
+            write_document(out, plan)
         parts = [describe_steps(plan), describe(plan), "This was a dry run: nothing has moved."]
         document = {"dry_run": True, "plans": [plan], "failed_steps": 0, "saved": 0}
-        _show(document, "\n\n".join(filter(None, parts)), as_json=as_json)
+        show(document, "\n\n".join(filter(None, parts)), as_json=as_json)
         return
-    done = _on_network(broker, network, consolidate)
+    done = on_network(broker, network, consolidate)
     parts = [*map(describe, done.plans), done.own_share]
     document = {"dry_run": False, "plans": done.plans, "failed_steps": done.failed_steps, "saved": done.saved}
-    _show(document, "\n\n".join(filter(None, parts)), as_json=as_json)
+    show(document, "\n\n".join(filter(None, parts)), as_json=as_json)
+    warn_of_execution(done)
+
+
+def warn_of_execution(done: "Executed") -> None:
+    """Say what went wrong while a plan ran."""
     if done.failed_steps:
         warn(f"{counted(done.failed_steps, 'other step')} failed or came too late, and changed nothing")
     for warning in done.warnings:
@@ -238,14 +253,15 @@ def _apply(
     from lambdaplane.runtime.equipment import REPAIRS, outcome_of
     from lambdaplane.scenarios.schema import Event
 
-    event = _on_network(broker, network, lambda live: live.apply(Event(time=0, action=action, **place)))
+    event = on_network(broker, network, lambda live: live.apply(Event(time=0, action=action, **place)))
     document = {key: getattr(event, key) for key in place} | {"up": REPAIRS[action]}
-    _show(document, printable(outcome_of(event)), as_json=as_json)
+    show(document, printable(outcome_of(event)), as_json=as_json)
 
 
-def _on_network(
+def on_network(
     broker: str | None, name: str, work: Callable[["LiveNetwork"], Awaitable[T]], wait: float = 0
 ) -> T:
+    """Connect to a running network, and do some work on it."""
     from lambdaplane.broker.settings import broker_settings
     from lambdaplane.live.client import PATIENCE, LiveNetwork
     from lambdaplane.runtime.blocking import run_blocking
@@ -259,7 +275,8 @@ def _on_network(
     return run_blocking(connected())
 
 
-def _show(value: object, text: str, *, as_json: bool) -> None:
+def show(value: object, text: str, *, as_json: bool) -> None:
+    """Print a value as JSON, or else its text."""
     if as_json:
         print_json(value)
     else:

@@ -6,7 +6,7 @@ from lambdaplane.live.status import Detail, Listed, Status
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Leg
 from lambdaplane.network.wording import ascii_block, unit_of
-from lambdaplane.protocols.messages import Outcome
+from lambdaplane.protocols.messages import Hindrance, Outcome
 
 _VIOLATIONS_SHOWN = 5
 
@@ -31,6 +31,10 @@ def describe_status(status: Status) -> str:
     ]
     if status.nodes_down:
         rows.append(("nodes down", ", ".join(status.nodes_down)))
+    if status.drained:
+        rows.append(("drained", ", ".join(map(str, status.drained))))
+    if status.pinned:
+        rows.append(("pinned", some(status.pinned, 20)))
     if status.audit is None:
         rows.append(
             ("audit", f"not made: {'an agent is missing' if status.missing else 'the network is busy'}")
@@ -108,6 +112,14 @@ def describe_steps(plan: Plan) -> str:
         for step in plan.steps
     ]
     return table(("batch", "lightpath", "working", "backup"), rows)
+
+
+def describe_hindrances(hindrances: tuple[Hindrance, ...]) -> str:
+    """The steps that no longer hold, or the lightpaths that stay on a drained site, and why."""
+    if any(it.step for it in hindrances):
+        rows = [(str(it.step), it.lightpath, it.reason) for it in hindrances]
+        return table(("step", "lightpath", "cannot be taken because"), rows)
+    return table(("lightpath", "stays because"), [(it.lightpath, it.reason) for it in hindrances])
 
 
 def _leg(leg: Leg | None) -> str:

@@ -13,6 +13,7 @@ from lambdaplane.cli import (
     failures,
     inputs,
     live,
+    operating,
     pages,
     plans,
     run,
@@ -49,6 +50,11 @@ app.command()(live.cut)
 app.command()(live.repair)
 app.command()(live.fail_node)
 app.command()(live.repair_node)
+app.command()(operating.apply)
+app.command()(operating.drain)
+app.command()(operating.undrain)
+app.command()(operating.pin)
+app.command()(operating.unpin)
 app.command()(pages.report)
 app.command()(pages.dashboard)
 app.command()(inputs.topology)

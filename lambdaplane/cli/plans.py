@@ -58,9 +58,15 @@ def consolidate(
 ) -> None:
     """Find a better state, a bound on the best, and the make-before-break steps to it."""
     if live:
-        if state or out or overrides or plugins or seed is not None or export_model or front:
+        if state or overrides or plugins or seed is not None or export_model or front:
             raise InputError("--live takes no files and no settings: the running controller has its own")
-        consolidate_live(broker, network, describe_plan, dry_run=dry_run, as_json=as_json)
+        if out and not dry_run:
+            raise InputError(
+                "with --live, --out needs --dry-run; `lambdaplane apply` then carries the plan out"
+            )
+        if out:
+            check_writable(out, force=force)
+        consolidate_live(broker, network, describe_plan, out, dry_run=dry_run, as_json=as_json)
         return
     if dry_run or broker or network != "default":
         raise InputError("--dry-run, --broker and --network are for a running network, and need --live")

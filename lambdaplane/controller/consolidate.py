@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from lambdaplane.algorithms.room import make_room
+from lambdaplane.controller.draining import moves_off
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.optimiser.bounds import channels_cost_bound, counting_bound, least_route_costs
 from lambdaplane.controller.optimiser.budget import Budget, Deadline, Progress
@@ -50,12 +51,12 @@ class Solve:
         self._before = job.state
         self._job = job = _with_kept_places(job)
         self._progress = progress
-        if job.settings.solver == "milp":
+        if job.settings.solver == "milp" and not job.is_operators:
             _require_candidates(job, 'consolidation.solver = "milp"')
         self._consolidator = _consolidator_of(job)
         # A plug-in's time is its own, so that it cannot leave the planner none.
         self._proposal = proposal_of(self._consolidator, job) if self._consolidator else None
-        if not self._consolidator:
+        if not (self._consolidator or job.is_operators):
             warm_up(job.settings.routes)
         self._deadline = Deadline(job.settings.time_limit)
         self._searching = self._deadline.share(1.0)
@@ -68,6 +69,9 @@ class Solve:
 
     def plan(self) -> Plan:
         """Find a state that costs no more than the job's, or take a consolidator's, and the steps to it."""
+        if (job := self._job).is_operators:
+            self._job = job.unrestricted()  # For the bound, since these moves pass the usual restrictions by.
+            return self._as_given(moves_off(job, job.site) if job.site else list(job.given or ()))
         return self._proposed(self._proposal) if self._proposal else self._optimised()
 
     def plan_to(self, target: State) -> Plan:
@@ -189,7 +193,7 @@ def consolidate(job: Job) -> Plan:
 
 def timed(job: Job) -> tuple[Plan, float]:
     """Solve a job, and say how many seconds that took. Loading the optimiser does not count."""
-    if not _consolidator_of(job):
+    if not (_consolidator_of(job) or job.is_operators):
         warm_up(job.settings.routes)
     started = perf_counter()
     return consolidate(job), perf_counter() - started
@@ -231,6 +235,8 @@ def full_model(job: Job) -> "pulp.LpProblem":
 
 def _consolidator_of(job: Job) -> Plugin | None:
     """The function that answers a job, unless the optimiser does."""
+    if job.is_operators:
+        return None
     if job.makes_room:
         return _MAKE_ROOM
     name = job.settings.solver

@@ -10,6 +10,7 @@ from lambdaplane.algorithms.decider import Decider
 from lambdaplane.controller.executor import Executor
 from lambdaplane.controller.extension import Extender
 from lambdaplane.controller.job import Job
+from lambdaplane.controller.operations import NO_STATE, Operations
 from lambdaplane.controller.places import Places
 from lambdaplane.controller.requester import Procedure, Requester
 from lambdaplane.controller.southbound import Southbound
@@ -22,6 +23,7 @@ from lambdaplane.network.state import Demand, Lightpath
 from lambdaplane.network.topology import lit_on
 from lambdaplane.protocols.addresses import CONTROLLER
 from lambdaplane.protocols.messages import (
+    Apply,
     Arrived,
     Body,
     Changes,
@@ -33,6 +35,7 @@ from lambdaplane.protocols.messages import (
     Done,
     Envelope,
     Refused,
+    Vacate,
 )
 from lambdaplane.protocols.observations import Counted, Measured, PlanEnded, PlanStarted
 from lambdaplane.protocols.origins import NOTHING, Origins, joined
@@ -57,6 +60,8 @@ class _Round:
     dry_run: bool = False
     #: Whether it only makes room, and consolidates no further.
     for_room: bool = False
+    #: A `Vacate` or an `Apply`, which has a round to itself.
+    operation: Envelope | None = None
     requests: list[Envelope] = field(default_factory=list)
     #: The demands that wait to be tried again, and their notices. The solver is told of the first.
     blocked: list[tuple[Demand, Envelope]] = field(default_factory=list)
@@ -71,7 +76,7 @@ class _Round:
 
     def answer_to_request(self) -> Body:
         if not self.plans:
-            return Refused("failed", "the agents' reports are missing, or keep contradicting each other")
+            return NO_STATE
         return Consolidated(tuple(self.plans), self.failed_steps)
 
     def answer_to_demand(self) -> Body:
@@ -97,6 +102,9 @@ class Controller:
         self._survey = Survey(self._requester, decider.router, scenario)
         self._places = Places(
             self._requester, self.requests, self._southbound.computation, port, scenario.controller.promise
+        )
+        self._operations = Operations(
+            self._survey, self._collect_for_operator, self._solve, self._execute, self._settings.replans
         )
         self._triggers = Triggers(self._settings)
         self._waiting: deque[_Round] = deque()
@@ -137,6 +145,10 @@ class Controller:
                 self._book.remove(body.lightpath)
                 self._survey.forget(body.lightpath)
                 self._places.end(body.lightpath)
+            case Vacate() | Apply():
+                self._waiting.append(own := _Round(None, self._port.now, operation=request))
+                self._begin(own)
+                answer = None
             case Consolidate(tick=None):
                 time = self._port.now if body.time is None else body.time
                 self._queue("request", time, dry_run=body.dry_run).requests.append(request)
@@ -186,14 +198,21 @@ class Controller:
         """Triggers that fire during a round are all served by the next. Room is made for each demand."""
         for_room = trigger is not None and self._settings.makes_room(trigger)
         kind = dry_run, trigger is None, False
-        same = (r for r in self._waiting if (r.dry_run, r.trigger is None, r.for_room) == kind)
+        same = (
+            r
+            for r in self._waiting
+            if (r.dry_run, r.trigger is None, r.for_room or bool(r.operation)) == kind
+        )
         if for_room or (next_round := next(same, None)) is None:
             self._waiting.append(next_round := _Round(trigger, time, dry_run, for_room))
+        self._begin(next_round)
+        return next_round
+
+    def _begin(self, next_round: _Round) -> None:
         next_round.origins = joined(next_round.origins, self._port.origins)
         if self._procedure is None:
             self._procedure = self._work()
             self._port.schedule(self._port.now, lambda _: self._resume(), None)
-        return next_round
 
     def _resume(self) -> None:
         own = self._port.origins
@@ -214,9 +233,11 @@ class Controller:
             yield from self._requester.await_release(current.released)
             if current.trigger:
                 yield from self._consolidate(current, current.trigger)
+            if (asked := current.operation) and isinstance(asked.body, Vacate | Apply):
+                self.requests.reply(asked, (yield from self._operations.carry_out(asked.body)))
             if self._counts and not current.dry_run:
                 current.extended = yield from self._extend()
-            elif current.trigger is None:
+            elif not (current.trigger or current.operation):
                 yield from self._survey.collect()
             for request in current.requests:
                 self.requests.reply(request, current.answer_to_request())
@@ -271,6 +292,12 @@ class Controller:
         self._port.observe(PlanEnded(plan_id, executor.failed_steps, tuple(executor.refusals)))
         return executor.failed_steps
 
+    def _collect_for_operator(self) -> Procedure[tuple[Job, dict[str, int]] | None]:
+        self._port.begin_plan()
+        if collected := (yield from self._collect_job()):
+            return replace(collected[0], kept=self._places.spoken_for(promises=True)), collected[1]
+        return None
+
     def _collect_job(self) -> Procedure[tuple[Job, dict[str, int]] | None]:
         for _ in range(_COLLECTIONS):
             reports, state, unusable = yield from self._survey.collect()
@@ -291,6 +318,7 @@ class Controller:
                 held=names - {name for name, entry in entries.items() if entry.condition == "up"},
                 failed_links=unusable,
             )
+            job = job.pinning(name for report in reports for name in report.pinned)
             return job, {name: entry.version for name, entry in entries.items()}
         return None
 

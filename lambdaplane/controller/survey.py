@@ -9,7 +9,9 @@ from msgspec.structs import replace
 
 from lambdaplane.controller.requester import Procedure, Requester
 from lambdaplane.network.admission import own_fault
+from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.routes import Router
+from lambdaplane.network.sites import links_of
 from lambdaplane.network.state import Demand, Leg, Lightpath, Protection, State
 from lambdaplane.protocols.messages import Body, Collect, LspReport, Report
 from lambdaplane.protocols.picture import reported_state
@@ -59,6 +61,7 @@ class Survey:
         self._topology = self._topology.with_lit(it for report in reports for it in report.lit)
         state = reported_state(self._scenario, self._topology, reports)
         unreported, unusable = [], set(self._broken_links(reports))
+        unusable.update(bits_in(links_of({site for it in reports for site in it.drained}, self._topology)))
         for lsps in self._unreported_sessions(reports):
             if lightpath := self._lightpath(lsps, reports, state):
                 unreported.append(lightpath)

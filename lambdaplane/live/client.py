@@ -32,20 +32,25 @@ from lambdaplane.live.messages import (
 from lambdaplane.live.names import fresh_address, spoken
 from lambdaplane.live.numbering import last_number
 from lambdaplane.live.sizes import check_sizes
+from lambdaplane.network.sites import Site
 from lambdaplane.network.state import Demand, Lightpath
 from lambdaplane.network.topology import Topology
 from lambdaplane.protocols.addresses import CONTROLLER, node_address
 from lambdaplane.protocols.messages import (
+    Apply,
     Body,
     Collect,
     Consolidate,
     Consolidated,
+    Drain,
     LightpathReport,
     Outcome,
+    Pin,
     Refused,
     Report,
     Setup,
     Teardown,
+    Vacate,
 )
 from lambdaplane.protocols.picture import in_order
 from lambdaplane.protocols.requests import Requests
@@ -222,21 +227,41 @@ class LiveNetwork:
         await asyncio.gather(*(self._command(address, body, measuring=True) for address, body in commands))
         return event
 
-    async def require_whole(self) -> None:
+    async def set_drained(self, site: Site, *, drained: bool) -> Site:
+        """Close a site to new legs, or open it again. Return it in the topology's spelling."""
+        event = Event(time=0, action="drain", link=site.link, group=site.group, node=site.node)
+        site = resolved_event(event, NodeNames(self.topology.names), self.topology).site
+        agents = [*map(node_address, self.topology.names)]
+        await self.require(agents)  # Never some alone.
+        await asyncio.gather(*(self._command(it, Drain(site, drained), measuring=True) for it in agents))
+        return site
+
+    async def set_pinned(self, name: str, *, pinned: bool) -> None:
+        """Hold a lightpath still, or let it move again."""
+        source = (await self.lightpath(name)).lightpath.source
+        await self._command(node_address(source), Pin(name, pinned), measuring=True)
+
+    async def operate(self, request: Vacate | Apply) -> Consolidated:
+        """Have the controller make or take an operator's plan. The plans are as it made them."""
+        answer = await self._command(CONTROLLER, request, measuring=True)
+        assert isinstance(answer, Consolidated)
+        return answer
+
+    async def require_whole(self, undone: str = "consolidated") -> None:
         """Raise RunError unless every process is there, as a consolidation needs."""
         present = await self.census(self.endpoints)
         if absent := [endpoint for endpoint in self.endpoints if endpoint not in present]:
             if CONTROLLER in absent and self._line.connection.connected:
                 raise RunError(
-                    f"the controller is down, so nothing was consolidated ({spoken(absent)} did not answer); "
+                    f"the controller is down, so nothing was {undone} ({spoken(absent)} did not answer); "
                     "start it with the command controller"
                 )
-            raise RunError(f"{self._silence(absent)}, so nothing was consolidated")
+            raise RunError(f"{self._silence(absent)}, so nothing was {undone}")
 
     async def consolidate(self, dry_run: bool = False) -> Consolidated:
         """Have the controller consolidate or, in a dry run, only plan. The plans are as it made them."""
         await self.require_whole()
-        answer = await self._command(CONTROLLER, Consolidate(dry_run))
+        answer = await self._command(CONTROLLER, Consolidate(dry_run), measuring=dry_run)
         assert isinstance(answer, Consolidated)
         return answer
 

@@ -1,6 +1,6 @@
-"""Has a running network consolidate, and follows what its ingresses really do meanwhile."""
+"""Has a running network carry out a plan, and follows what its ingresses really do meanwhile."""
 
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from typing import NamedTuple
 
 from lambdaplane.errors import RunError
@@ -10,8 +10,9 @@ from lambdaplane.live.collector import Collector
 from lambdaplane.live.journal import Journal
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.provenance import PluginRecord
+from lambdaplane.network.sites import Site
 from lambdaplane.network.topology import Topology
-from lambdaplane.protocols.messages import Consolidated
+from lambdaplane.protocols.messages import Apply, Consolidated, Hindrance, Vacate
 from lambdaplane.protocols.observations import Changed, Extended, Observation, PlanEnded, PlanStarted
 from lambdaplane.protocols.origins import NOTHING, Origins
 from lambdaplane.results.folder import Folder
@@ -28,6 +29,8 @@ class Executed(NamedTuple):
     #: The channels that the steps themselves freed, whatever came or went between them.
     saved: int
     warnings: list[str]
+    #: The lightpaths that a drain has left, or the steps of a plan that no longer hold.
+    hindrances: tuple[Hindrance, ...] = ()
 
     @property
     def own_share(self) -> str:
@@ -39,12 +42,36 @@ class Executed(NamedTuple):
 
 
 async def consolidate(network: LiveNetwork) -> Executed:
-    """Have the controller consolidate now.
+    """Have the controller consolidate now."""
+    await network.require_whole()
+    return await _followed(network, network.consolidate)
+
+
+async def apply(
+    network: LiveNetwork, plan: Plan, *, undo: bool = False, rest: bool = False, dry_run: bool = False
+) -> Executed:
+    """Take a plan's steps, or `undo` them. If some no longer hold, take none, or else the `rest`."""
+    await network.require_whole("moved")
+    request = Apply(plan, undo, rest, dry_run)
+    if dry_run:
+        answer = await network.operate(request)
+        return Executed(list(answer.plans), 0, 0, [], answer.hindrances)
+    return await _followed(network, lambda: network.operate(request))
+
+
+async def drain(network: LiveNetwork, site: Site) -> tuple[Site, Executed]:
+    """Close a site to new legs, and move every lightpath off it. It returns in the topology's spelling."""
+    await network.require_whole("drained")
+    site = await network.set_drained(site, drained=True)
+    return site, await _followed(network, lambda: network.operate(Vacate(site)))
+
+
+async def _followed(network: LiveNetwork, ask: Callable[[], Awaitable[Consolidated]]) -> Executed:
+    """Ask the controller for a plan, and see it run.
 
     Its answer holds the plans as they were made. Traffic goes on while they are solved and carried out, so
     what came of them is read from the hosts' journals.
     """
-    await network.require_whole()
     follower = _Follower(network.scenario, network.topology)
     collector = Collector(
         network.scenario, network.topology, follower, network.broker, network.endpoints, following=True
@@ -52,7 +79,7 @@ async def consolidate(network: LiveNetwork) -> Executed:
 
     async def follow() -> Consolidated:
         await collector.begin()
-        answer = await network.consolidate()
+        answer = await ask()
         await collector.finish()
         return answer
 
@@ -103,11 +130,13 @@ class _Follower(Journal):
 
     def outcome_of(self, answer: Consolidated) -> Executed:
         """Pick an answer's plans from all that ran, since a trigger may have fired before or after."""
+        if not answer.plans:
+            return Executed([], 0, 0, [], answer.hindrances)
         span = _find(self._made[: len(self._executed)], answer.plans)
         if span is None:
-            raise RunError("the network has consolidated, but the record of what its steps did was lost")
+            raise RunError("the plan has run, but the record of what its steps did was lost")
         saved = sum(row.saved for row in self._history.consolidations[span])
-        return Executed(self._executed[span], answer.failed_steps, saved, self._warnings)
+        return Executed(self._executed[span], answer.failed_steps, saved, self._warnings, answer.hindrances)
 
 
 def _find(made: list[Plan], wanted: Sequence[Plan]) -> slice | None:

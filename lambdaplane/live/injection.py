@@ -20,7 +20,7 @@ from lambdaplane.protocols.observations import Cause, Observation
 from lambdaplane.protocols.origins import NOTHING, Origins
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.runtime.blocking import unless_failed
-from lambdaplane.runtime.equipment import REPAIRS, commands_for, place_of
+from lambdaplane.runtime.equipment import DRAINS, REPAIRS, commands_for, place_of
 from lambdaplane.runtime.instructions import Idle, Settle
 from lambdaplane.runtime.logs import log
 from lambdaplane.runtime.mqtt import NOTABLE_LAG, MqttRuntime
@@ -30,7 +30,7 @@ from lambdaplane.scenarios.schema import Event
 from lambdaplane.scenarios.workload import Workload
 
 #: The events that a client can bring about. The others need a hand on the processes themselves.
-PLAYABLE = (*REPAIRS, "consolidate", "wait")
+PLAYABLE = (*REPAIRS, *DRAINS, "consolidate", "wait")
 _NOTABLE_WAIT = 1.0  # Wall seconds.
 
 

@@ -11,6 +11,7 @@ from msgspec.structs import asdict
 from lambdaplane.live.client import LiveNetwork, Reports
 from lambdaplane.network.fibres import Fibres
 from lambdaplane.network.grid import GridKind
+from lambdaplane.network.sites import Site
 from lambdaplane.network.state import Capacity, Leg, Lightpath
 from lambdaplane.protocols.addresses import CONTROLLER, node_address
 from lambdaplane.protocols.messages import Condition, LightpathReport, Report, Tables
@@ -50,6 +51,8 @@ class Status(Struct, frozen=True, kw_only=True):
     channels: int
     links_down: list[tuple[str, str]]
     nodes_down: list[str]
+    drained: list[Site]
+    pinned: list[str]
     audit: AuditFindings | None
 
     @property
@@ -129,6 +132,8 @@ async def _look(network: LiveNetwork) -> Status:
         channels=state.channels,
         links_down=[(link.a, link.b) for link in state.links if _is_cut(answered, link.a, link.b)],
         nodes_down=[report.node for report in answered if report.failed],
+        drained=sorted({site for report in answered for site in report.drained}, key=str),
+        pinned=[name for report in answered for name in report.pinned],
         audit=None if found is None else AuditFindings(len(found), tuple(found)),
     )
 

@@ -44,7 +44,7 @@ async def _survey(network: LiveNetwork) -> tuple[list[str], list[LightpathReport
         needs_controller = (
             scenario.consolidation.triggers - {"never", "request"}
             or scenario.extension.active
-            or any(event.action == "consolidate" for event in scenario.events)
+            or any(event.action in ("consolidate", "drain") for event in scenario.events)
         )
         endpoints = [
             endpoint

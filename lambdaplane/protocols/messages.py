@@ -8,6 +8,7 @@ from msgspec import Meta, Struct
 from lambdaplane.network.plan import Keep, Plan
 from lambdaplane.network.ranges import MAX_SLOTS, SlotCount
 from lambdaplane.network.risks import Kind
+from lambdaplane.network.sites import Site
 from lambdaplane.network.state import Demand, Leg, Lightpath
 from lambdaplane.network.topology import Lit
 from lambdaplane.protocols.observations import Cause
@@ -154,6 +155,20 @@ class SetPower(_Body, frozen=True):
     up: bool
 
 
+class Drain(_Body, frozen=True):
+    """To every agent: put no new leg on a site or, if it is no longer `drained`, use it again."""
+
+    site: Site
+    drained: bool = True
+
+
+class Pin(_Body, frozen=True):
+    """To an ingress: refuse every step for a lightpath or, if it is no longer `pinned`, take them again."""
+
+    lightpath: str
+    pinned: bool = True
+
+
 class Collect(_Body, frozen=True):
     """To an agent: report the lightpaths that start there and, if asked, the channel tables.
 
@@ -219,6 +234,8 @@ class Report(_Body, frozen=True):
     failed: bool = False  # The node has no power, and the emulator answers for it.
     dark: tuple[LightpathReport, ...] = ()  # Those that start at such a node, as its switch has kept them.
     lit: tuple[Lit, ...] = ()  # Each of its links to which an extension has added a band or a lane.
+    drained: tuple[Site, ...] = ()  # Anywhere in the network.
+    pinned: tuple[str, ...] = ()  # Of the lightpaths that start here.
 
 
 class Arrived(_Body, frozen=True):
@@ -287,11 +304,38 @@ class Consolidate(_Body, frozen=True):
     time: float | None = None  # In lockstep, the trace's own clock. Only a user's consolidator needs it.
 
 
+class Vacate(_Body, frozen=True):
+    """To the controller: move every lightpath off a drained site. Answered by `Consolidated`."""
+
+    site: Site
+
+
+class Apply(_Body, frozen=True):
+    """To the controller: take a plan's steps, or `undo` them. Answered by `Consolidated`.
+
+    If a step no longer holds, none is taken unless the `rest` are wanted.
+    """
+
+    plan: Plan
+    undo: bool = False
+    rest: bool = False
+    dry_run: bool = False
+
+
+class Hindrance(Struct, frozen=True, omit_defaults=True):
+    """Why a lightpath cannot leave a drained site, or cannot take a plan's `step`, counted from 1."""
+
+    lightpath: str
+    reason: str
+    step: int | None = None
+
+
 class Consolidated(_Body, frozen=True):
     """The plans made, one and then any replans, and how many of their steps were not taken."""
 
     plans: tuple[Plan, ...]
     failed_steps: int = 0
+    hindrances: tuple[Hindrance, ...] = ()  # Only of a `Vacate` or an `Apply`.
 
 
 class FibreState(Struct, frozen=True, omit_defaults=True):
@@ -342,6 +386,8 @@ Body = (
     | Extend
     | SetLink
     | SetPower
+    | Drain
+    | Pin
     | Collect
     | Report
     | Arrived
@@ -351,6 +397,8 @@ Body = (
     | Compute
     | Computed
     | Consolidate
+    | Vacate
+    | Apply
     | Consolidated
     | Advert
     | Done

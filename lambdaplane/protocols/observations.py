@@ -99,6 +99,13 @@ class Disconnected(_Observation, frozen=True):
     cross_connect: CrossConnect
 
 
+class LinkDrained(_Observation, frozen=True):
+    """A link is closed to new legs, or open to them again. Each of its ends says so."""
+
+    link: int
+    drained: bool
+
+
 class LinkChanged(_Observation, frozen=True):
     """A switch lost or regained the light from a neighbour."""
 
@@ -252,6 +259,7 @@ Observation = (
     | Connected
     | Disconnected
     | LinkChanged
+    | LinkDrained
     | Changed
     | Switched
     | Counted

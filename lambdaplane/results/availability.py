@@ -11,7 +11,7 @@ from lambdaplane.scenarios.schema import Scenario
 if TYPE_CHECKING:
     from lambdaplane.scenarios.batches import Floats
 
-_HARMLESS = ("wait", "consolidate")
+_HARMLESS = ("wait", "consolidate", "drain", "undrain")
 
 
 class Availability:

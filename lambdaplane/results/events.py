@@ -83,6 +83,7 @@ Happening = (
     | observations.Unwanted
     | observations.Struck
     | observations.LinkChanged
+    | observations.LinkDrained
     | observations.NodeChanged
     | observations.PlanEnded
     | observations.Extended

@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     from lambdaplane.runtime.stretch import Stretch
 
 _DETAILS = 50  # Violations spelled out in a summary.
+#: The triggers of plans that no arrival sets off.
+_UNPROMPTED = ("interval", "request", "drain", "apply", "undo")
 _BEGINNINGS = frozenset((observations.Unwanted, observations.Struck, observations.PlanStarted))
 
 #: True of every lockstep run over MQTT, the default, so a summary in text gives it beside the counts.
@@ -101,6 +103,7 @@ class Recorder:
         self._time = self._lateness = 0.0
         self._drain: tuple[float, int] | None = None  # When it began, and the messages until then.
         self._plan_follows_arrival = self._any_leaves = False
+        self._drained = 0  # The links that take no new leg, as a bit mask.
         self._crashed: set[str] = set()
 
         capture = folder.binary("signalling.pcap") if scenario.output.capture and signalled else None
@@ -111,6 +114,7 @@ class Recorder:
             observations.Connected: self.data_plane.on_connected,
             observations.Disconnected: self._on_disconnected,
             observations.LinkChanged: self.data_plane.on_link,
+            observations.LinkDrained: self._on_drained,
             observations.Switched: self.data_plane.on_switched,
             observations.Changed: self._on_changed,
             observations.Counted: self._on_counted,
@@ -174,7 +178,7 @@ class Recorder:
         self._window.on_arrival(time, warmup=arrival.warmup)
         self._any_leaves |= arrival.holding is not None
         if self._transport != "ideal":
-            self._diagnosis.on_offered(arrival.demand, self.data_plane.down)
+            self._diagnosis.on_offered(arrival.demand, self.data_plane.down | self._drained)
             self._ledger.origins.begin(time, only("demand", arrival.demand.id))
         if self._narrator:
             self._narrator.offered(time, arrival)
@@ -185,7 +189,7 @@ class Recorder:
     def answered(self, time: float, arrival: Arrival, outcome: Outcome) -> Outcome:
         """A demand was served or blocked. Return the outcome as recorded, which has the true reason."""
         if self._transport != "ideal":
-            judged = self._diagnosis.judged(arrival.demand, outcome, self.data_plane.down)
+            judged = self._diagnosis.judged(arrival.demand, outcome, self.data_plane.down | self._drained)
             outcome = outcome if self.history.blind else judged
         if self.history.flexible and not arrival.warmup:
             self.history.flexible.count(arrival.demand, outcome)
@@ -447,6 +451,9 @@ class Recorder:
         self.history.on_changed(time, change)
         self.data_plane.on_changed(time, change)
 
+    def _on_drained(self, _: float, event: observations.LinkDrained) -> None:
+        self._drained = self._drained & ~(1 << event.link) | event.drained << event.link
+
     def _on_disconnected(self, time: float, event: observations.Disconnected) -> None:
         """A crashed ingress cannot announce that its lightpath is gone, so the first node to drop it does."""
         self.data_plane.on_disconnected(time, event)
@@ -480,7 +487,7 @@ class Recorder:
         self._reordered_plans += started.plan.reordered
         self._short_plans += bool(started.plan.unreached)
         if started.trigger != "replan":
-            self._plan_follows_arrival = started.trigger not in ("interval", "request")
+            self._plan_follows_arrival = started.trigger not in _UNPROMPTED
 
     def _on_plan_ended(self, time: float, ended: observations.PlanEnded) -> None:
         self.history.on_plan_ended(time, ended)

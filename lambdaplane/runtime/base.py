@@ -5,9 +5,12 @@ from collections.abc import Callable
 from functools import cached_property
 from random import Random
 
+from msgspec.structs import replace
+
 from lambdaplane.agents.agent import Agent
 from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.management.commands import set_link
+from lambdaplane.agents.management.restrictions import restrict
 from lambdaplane.algorithms.decider import Decider
 from lambdaplane.controller.controller import Controller
 from lambdaplane.controller.job import Job
@@ -15,7 +18,17 @@ from lambdaplane.network.plan import Plan
 from lambdaplane.network.routes import Router, km_from
 from lambdaplane.network.topology import Topology
 from lambdaplane.protocols.addresses import CONTROLLER, node_address
-from lambdaplane.protocols.messages import Body, Collect, Done, Envelope, Report, SetLink, SetPower
+from lambdaplane.protocols.messages import (
+    Body,
+    Collect,
+    Done,
+    Drain,
+    Envelope,
+    Pin,
+    Report,
+    SetLink,
+    SetPower,
+)
 from lambdaplane.protocols.observations import Cause, Counted, NodeChanged
 from lambdaplane.protocols.origins import NOTHING, START, Origins
 from lambdaplane.runtime.endpoint import ControlChannel, Endpoint, Entity
@@ -192,6 +205,9 @@ class Runtime(ControlChannel):
             return
         if type(body) is SetPower or (type(body) is SetLink and not switch.powered):
             answer = self._operate(endpoint, body)
+        elif isinstance(body, Drain | Pin):
+            endpoint.now = self.now()
+            answer = restrict(self.topology, endpoint.node, switch, body)
         elif type(body) is Collect and request.measuring and not switch.powered:
             names = self.topology.names
             down, dark = tuple(names[other] for other in sorted(switch.dark)), dark_lightpaths(switch)
@@ -199,6 +215,7 @@ class Runtime(ControlChannel):
             answer = Report(
                 names[endpoint.node], switch.wavelengths, links_down=down, failed=True, dark=dark, lit=lit
             )
+            answer = replace(answer, drained=switch.drained, pinned=tuple(sorted(switch.pinned)))
         else:
             return
         endpoint.post(

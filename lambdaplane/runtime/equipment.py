@@ -1,13 +1,16 @@
 """Failures and repairs, as the commands that bring them about at each node's equipment."""
 
 from lambdaplane.agents.books.switch import Switch
+from lambdaplane.files.names import quoted, some
 from lambdaplane.network.state import Lightpath
 from lambdaplane.network.topology import Topology
-from lambdaplane.protocols.messages import LightpathReport, SetLink, SetPower
+from lambdaplane.protocols.messages import Hindrance, LightpathReport, SetLink, SetPower
 from lambdaplane.scenarios.schema import Event
 
 #: The events that strike the equipment, and whether each is a repair.
 REPAIRS = {"cut": False, "repair": True, "fail-node": False, "repair-node": True}
+#: The events that close a site to new legs, and that open it again.
+DRAINS = {"drain": True, "undrain": False}
 Command = tuple[str, SetLink | SetPower]
 
 
@@ -48,3 +51,11 @@ def outcome_of(event: Event) -> str:
     """What has come of it."""
     state = "is repaired" if REPAIRS[event.action] else "is cut" if event.node is None else "has failed"
     return f"{place_of(event)} {state}"
+
+
+def unfinished_drain(event: Event, stuck: tuple[Hindrance, ...] | None) -> str:
+    """A warning that a drain has left these lightpaths or, with None, that the controller made no plan."""
+    drain = f"the drain of {place_of(event)} at {event.time:g} s"
+    if stuck is None:
+        return f"{drain} may have moved nothing, as the controller or the agents did not answer"
+    return f"{drain} left {some([f'{quoted(it.lightpath)} ({it.reason})' for it in stuck], 8)}"

@@ -13,12 +13,17 @@ from lambdaplane.protocols.messages import (
     Body,
     Collect,
     Consolidate,
+    Consolidated,
+    Drain,
     Envelope,
+    Hindrance,
     Outcome,
+    Pin,
     Refused,
     Report,
     Setup,
     Teardown,
+    Vacate,
     particulars_of,
 )
 from lambdaplane.protocols.observations import Draining, Settled, Struck, Unwanted
@@ -26,6 +31,7 @@ from lambdaplane.protocols.origins import PERIODIC, START, only
 from lambdaplane.protocols.picture import reported_state
 from lambdaplane.protocols.requests import Requests
 from lambdaplane.runtime.endpoint import Endpoint
+from lambdaplane.runtime.equipment import DRAINS, unfinished_drain
 from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.runtime.instructions import SETTLE, Idle, Instruction, Instructions
 from lambdaplane.runtime.observer import PlayerObserver
@@ -73,6 +79,8 @@ class Player:
         # In lockstep the controller's clock is not the trace's, so the interval trigger fires from here.
         self._timeline = Timeline(scenario, workload.topology, ticking=self._lockstep)
         self.latest_outcome = _UNREACHABLE
+        #: Those that the latest drain could not move. It is None if that had no answer.
+        self.stuck: tuple[Hindrance, ...] | None = None
         #: Demands that have a departure to come, and whether their set-up has been answered.
         self._staying: dict[str, bool] = {}
         #: Lightpaths that may exist but should not, since their ingress could not be reached.
@@ -195,10 +203,12 @@ class Player:
         if event.action == "wait":
             return
         if event.action == "consolidate":
-            self._endpoint.serve(START)  # And not a plan that was asked for before.
-            self._endpoint.begin_plan()
+            self._begin_plan()
             told = self._lockstep and "consolidator" in plugin_names(self._scenario)
             self.requests.request(CONTROLLER, Consolidate(time=event.time if told else None))
+            return
+        if event.action in DRAINS:
+            self._drain(event)
             return
         if self._times_events:
             self._latest_event = max(self._latest_event, self._endpoint.record_time - event.time)
@@ -215,6 +225,37 @@ class Player:
             self._failed.discard(node)
             self._crashed.discard(node)
             self._retry_teardowns()
+
+    def _drain(self, event: Event) -> None:
+        """Tell every node and then, for a drain, have the controller move what is there."""
+        drain, waiting = Drain(event.site, DRAINS[event.action]), set(self._addresses.values())
+
+        def on_vacated(answer: Body | None) -> None:
+            self.stuck = answer.hindrances if isinstance(answer, Consolidated) else None
+            if self.stuck != ():
+                self._recorder.warn(unfinished_drain(event, self.stuck))
+
+        def on_told(address: str, answer: Body | None) -> None:
+            waiting.remove(address)
+            if answer is None:
+                self._recorder.warn(f"{address} did not confirm the {event.action} at {event.time:g} s")
+            if drain.drained and not waiting:
+                self.requests.request(CONTROLLER, Vacate(drain.site), on_vacated, measuring=True)
+
+        self._begin_plan()
+        for address in self._addresses.values():
+            self.requests.request(
+                address, drain, partial(on_told, address), patience=_PATIENCE, measuring=True
+            )
+
+    def pin(self, demand: Demand, *, pinned: bool) -> None:
+        """Hold a lightpath still, or let it move again."""
+        self._begin_plan()
+        self.requests.request(self._addresses[demand.source], Pin(demand.id, pinned), measuring=True)
+
+    def _begin_plan(self) -> None:
+        self._endpoint.serve(START)  # And not a plan that was asked for before.
+        self._endpoint.begin_plan()
 
     def finish(self) -> Instructions:
         """Settle, and then wait for whatever state has lost its teardown or its owner to expire."""

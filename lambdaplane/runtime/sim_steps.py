@@ -9,7 +9,7 @@ from lambdaplane.errors import InputError
 from lambdaplane.network.book import Book
 from lambdaplane.network.state import Demand
 from lambdaplane.protocols.addresses import client_address
-from lambdaplane.protocols.messages import Outcome, particulars_of
+from lambdaplane.protocols.messages import Hindrance, Outcome, particulars_of
 from lambdaplane.runtime.instructions import Instructions
 from lambdaplane.runtime.observer import RunObserver
 from lambdaplane.runtime.player import Player
@@ -72,6 +72,16 @@ class SimulatedNetwork:
     def apply(self, event: Event) -> None:
         """Make an event happen."""
         self._do(chain(self._player.play_event(event), self._player.settle()))
+
+    @property
+    def stuck(self) -> tuple[Hindrance, ...] | None:
+        """Those that the latest drain could not move. It is None if that had no answer."""
+        return self._player.stuck
+
+    def pin(self, demand: Demand, *, pinned: bool) -> None:
+        """Hold a lightpath still, or let it move again."""
+        self._player.pin(demand, pinned=pinned)
+        self._do(self._player.settle())
 
     def finish(self) -> None:
         """Have the agents' tables audited."""

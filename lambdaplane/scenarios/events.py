@@ -18,6 +18,8 @@ _PLACES: dict[Action, tuple[str, ...]] = {
     "repair-node": ("node",),
     "crash": ("node",),
     "restart": ("node",),
+    "drain": ("link", "group", "node"),
+    "undrain": ("link", "group", "node"),
     "partition": ("nodes",),
 }
 
@@ -29,7 +31,9 @@ def check_event_keys(events: Sequence[Event]) -> None:
         given = [key for key in ("link", "group", "node", "nodes") if getattr(event, key) not in (None, ())]
         used = [key for key in given if key in places]
         if places and len(used) != 1:
-            keys = " or ".join(map(repr, places)) + ", and not both" * bool(used)
+            keys = " or ".join(map(repr, places)) + (", and not both", ", and only one")[
+                len(places) > 2
+            ] * bool(used)
             raise SettingError(f"{_label(at, event)} needs the key {keys}", ("events", at))
         if extra := [key for key in given if key not in places]:
             raise SettingError(f"{_label(at, event)} takes no key {extra[0]!r}", ("events", at, extra[0]))

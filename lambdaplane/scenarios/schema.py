@@ -12,6 +12,7 @@ from lambdaplane.network.paths import Metric
 from lambdaplane.network.plan import Keep
 from lambdaplane.network.ranges import MAX_SLOTS, Lanes, Range, ReachFactor, Terahertz, on_lanes
 from lambdaplane.network.routes import Router
+from lambdaplane.network.sites import Site
 from lambdaplane.network.state import Protection
 from lambdaplane.network.topology import MAX_PLAIN_SLOTS, MAX_WAVELENGTHS, Disjoint, Topology, Unavailability
 from lambdaplane.wire.ip import PROTOCOL_NUMBERS, ProtocolName
@@ -66,6 +67,8 @@ Action = Literal[
     "partition",
     "heal",
     "consolidate",
+    "drain",
+    "undrain",
     "wait",  # Nothing happens, but the run lasts until then.
 ]
 
@@ -479,10 +482,19 @@ class Faults(Section, frozen=True):
 class Event(Section, frozen=True):
     time: Annotated[NonNegative, doc("When", "s")]
     action: Annotated[Action, doc("What happens")]
-    link: Annotated[tuple[str, str] | None, doc("The ends, for `cut` and `repair`")] = None
-    node: Annotated[str | None, doc("For `fail-node`, `repair-node`, `crash` and `restart`")] = None
+    link: Annotated[tuple[str, str] | None, doc("The ends, for `cut`, `repair`, `drain` and `undrain`")] = (
+        None
+    )
+    node: Annotated[
+        str | None, doc("For `fail-node`, `repair-node`, `crash`, `restart`, `drain` and `undrain`")
+    ] = None
     nodes: Annotated[tuple[str, ...], doc("`partition`: those cut off from all else until `heal`")] = ()
-    group: Annotated[str | None, doc("A shared-risk group, for `cut` and `repair` in place of `link`")] = None
+    group: Annotated[str | None, doc("A shared-risk group, in place of `link`")] = None
+
+    @property
+    def site(self) -> Site:
+        """Its link, group or node."""
+        return Site(self.link, self.group, self.node)
 
 
 class Output(Section, frozen=True):

@@ -4,6 +4,7 @@ import pytest
 
 from lambdaplane.agents.books.books import Books
 from lambdaplane.agents.books.switch import Switch
+from lambdaplane.agents.routing.database import LinkStateDatabase
 from lambdaplane.agents.signalling.activation import Activation
 from lambdaplane.agents.signalling.restart import Restart
 from lambdaplane.agents.signalling.teardown import Removal
@@ -53,6 +54,10 @@ def stops_teardowns_halfway(on_path_tear):
     return planted
 
 
+def ignores_drains(drained):
+    return property(lambda database: 0)
+
+
 def does_nothing(method):
     return lambda *arguments: None
 
@@ -65,6 +70,7 @@ def does_nothing(method):
         (ChannelTable, "__init__", ignores_the_threshold, "rule 5"),
         (Books, "release", keeps_backup_channels, "the books and the LSPs differ"),
         (Switch, "disconnect", keeps_cross_connects, "belongs to no LSP"),
+        (LinkStateDatabase, "drained", ignores_drains, "onto the drained link"),
         (Removal, "on_path_tear", stops_teardowns_halfway, "though no message was lost"),
         *(
             pytest.param(owner, method, does_nothing, "only equipment failed", marks=pytest.mark.system)

@@ -1,11 +1,12 @@
 """The emulated data plane of one node. It outlives its agent, as real hardware does."""
 
 from collections.abc import Callable, Mapping
-from typing import Protocol
+from typing import Annotated, Protocol
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 from msgspec.structs import replace
 
+from lambdaplane.network.sites import Site
 from lambdaplane.network.state import Demand, Leg
 from lambdaplane.network.topology import Lit
 from lambdaplane.protocols.messages import SetLink
@@ -15,6 +16,7 @@ from lambdaplane.protocols.observations import (
     Disconnected,
     Extended,
     LinkChanged,
+    LinkDrained,
     Observation,
     Switched,
 )
@@ -63,6 +65,9 @@ class SwitchImage(Struct, frozen=True):
     reasons: list[tuple[int, Reason]] = []
     reservations: list[tuple[Path, int]] = []
     lit: dict[int, Lit] = {}
+    drained: tuple[Site, ...] = ()
+    drained_links: Annotated[str, Meta(pattern=r"^[0-9a-f]+\Z")] = "0"
+    pinned: list[str] = []
 
 
 class Switch:
@@ -85,6 +90,11 @@ class Switch:
         self.unpowered: set[int] = set()
         #: False from the node's failure until its repair.
         self.powered = True
+        #: The sites that take no new leg, and their links as a bit mask.
+        self.drained: tuple[Site, ...] = ()
+        self.drained_links = 0
+        #: The client ports whose lightpaths no plan may move.
+        self.pinned: set[str] = set()
         self._observe = observe
 
     def connect(self, key: LspKey, cross_connect: CrossConnect) -> None:
@@ -136,11 +146,21 @@ class Switch:
             if port.on_backup:
                 self._observe(Switched(name, False))
 
+    def set_drained(self, sites: tuple[Site, ...], links: int, own: Mapping[int, int]) -> None:
+        """These are the drained sites and their links now. `own` has the link to each neighbour."""
+        changed, self.drained, self.drained_links = self.drained_links ^ links, sites, links
+        for link in own.values():
+            if changed >> link & 1:
+                self._observe(LinkDrained(link, bool(links >> link & 1)))
+
     def describe(self, links: Mapping[int, int]) -> None:
         """Put the contents on record again, given the link to each neighbour."""
         self._observe(Extended(self.wavelengths, tuple(self.lit.values())))
         for neighbour in sorted(self.dark):
             self._observe(LinkChanged(links[neighbour], False))
+        for link in links.values():
+            if self.drained_links >> link & 1:
+                self._observe(LinkDrained(link, True))
         for cross_connect in self.cross_connects.values():
             self._observe(Connected(cross_connect))
 
@@ -150,13 +170,23 @@ class Switch:
         reasons = sorted((neighbour, reason) for neighbour, each in self.dark.items() for reason in each)
         reserved = [(replace(path, labels=0, costs=()), label) for path, label in self.reservations.values()]
         ports = list(self.ports.values())
+        restrictions = self.drained, f"{self.drained_links:x}", sorted(self.pinned)
         return SwitchImage(
-            self.wavelengths, connects, ports, sorted(self.dark), reasons, reserved, dict(self.lit)
+            self.wavelengths,
+            connects,
+            ports,
+            sorted(self.dark),
+            reasons,
+            reserved,
+            dict(self.lit),
+            *restrictions,
         )
 
     def load(self, image: SwitchImage) -> None:
         """Take the contents from a copy."""
         self.wavelengths, self.lit = image.wavelengths, dict(image.lit)
+        self.drained, self.drained_links = image.drained, int(image.drained_links, 16)
+        self.pinned = set(image.pinned)
         self.cross_connects = dict(image.cross_connects)
         self.reservations = {path.key: (path, label) for path, label in image.reservations}
         self.ports = {port.demand.id: port for port in image.ports}

@@ -60,7 +60,7 @@ class DirectedAttempt(Attempt):
         asked: list[Compute] = []
         while len(asked) < _ANSWERS and self.reason != "crankback-limit":
             links = self._decider.router.topology.links
-            down = tuple((links[n].a, links[n].b) for n in bits_in(self._database.down | self._dead_links))
+            down = tuple((links[n].a, links[n].b) for n in bits_in(self._database.avoided | self._dead_links))
             leg, particulars = working.leg if working else None, self._tunnel.particulars
             request = Compute(demand, leg, down, tuple(self._refused), particulars)
             if asked.count(request) == _REPEATS:

@@ -84,7 +84,7 @@ class Procedures:
         if legs:
             self._tunnels.answer(tunnel, Outcome(lightpath, None, crankbacks, latency, retried))
         else:
-            detail = risks_in_the_way(self._router, tunnel.demand, attempt.reason, self._database.down)
+            detail = risks_in_the_way(self._router, tunnel.demand, attempt.reason, self._database.avoided)
             self._tunnels.answer(tunnel, Outcome(None, attempt.reason, crankbacks, latency, retried, detail))
             self._tunnels.close(tunnel, "departure")
         if legs or not counted:
@@ -115,6 +115,9 @@ class Procedures:
 
         A leg that slides is first widened to the span of both blocks, and its laser sweeps across that.
         """
+        if refusal := self._ruled_out(tunnel, step):
+            self._tunnels.answer(tunnel, refusal)
+            return
         if self._sweep_time is None and (sliding := _sliding(tunnel, step)):
             slots = sliding[0][1].slots
             why = f"slots {slots[0]} to {slots[-1]} overlap the old block, and consolidation.push_pull is off"
@@ -130,7 +133,9 @@ class Procedures:
             yield from self._sweep(tunnel, seconds, exposed)
             if (yield from self._are_up(spans, exposed)):
                 lsps = self._new_legs(tunnel, step)
-            if not (yield from self._are_up([*lsps, *spans], exposed)):
+            up = yield from self._are_up([*lsps, *spans], exposed)
+            refusal = self._ruled_out(tunnel, step)  # An operator may have stepped in meanwhile.
+            if refusal or not up:
                 yield from self._sweep(tunnel, seconds, exposed)  # Back to the old block.
         if cut := exposed & self._database.down:
             link = self._router.topology.links[lowest(cut)]
@@ -138,6 +143,9 @@ class Procedures:
             return
         if dead := [lsp for lsp in (*spans, *lsps) if not lsp.alive]:
             self._tunnels.answer(tunnel, Refused("failed", _why_dead(dead[0], self._router.topology.names)))
+            return
+        if refusal:
+            self._tunnels.answer(tunnel, refusal)
             return
         legs: list[Held | None] = [*map(held, lsps, routes), None, None]
         tunnel.moves += 1
@@ -196,6 +204,16 @@ class Procedures:
         return self._legs.begin(
             tunnel, route, fit, protects=protects, partner=partner, wavelength=leg.wavelength
         )
+
+    def _ruled_out(self, tunnel: Tunnel, step: Migrate) -> Refused | None:
+        if self._tunnels.is_pinned(tunnel):
+            return Refused("busy", "the lightpath is pinned")
+        present = [it.leg for it in (tunnel.working, tunnel.backup) if it]
+        for leg in (it for it in (step.working, step.backup) if it and it not in present):
+            if drained := self._router.named_route(leg.path).mask & self._database.drained:
+                link = self._router.topology.links[lowest(drained)]
+                return Refused("failed", f"the link from {link.a} to {link.b} is drained")
+        return None
 
     def repair(self, tunnel: Tunnel, *, keep_unprotected: bool) -> Procedure[None]:
         """Replace lost legs. A lightpath that cannot have them is released, as lost, unless it is kept."""

@@ -78,7 +78,7 @@ class Attempt:
     def backup_for(self, working: Held) -> Procedure[Held | None]:
         """Provision a backup beside a working leg that is up."""
         decider, demand = self._decider, self._tunnel.demand
-        routes = decider.router.backups_for(demand, working.route, decider.threshold, self._database.down)
+        routes = decider.router.backups_for(demand, working.route, decider.threshold, self._database.avoided)
         return self._first_backup(working, Choice(Option(working.route, routes)))
 
     def _probe(self, option: Option) -> Procedure[list[tuple[int, int]]]:
@@ -120,7 +120,7 @@ class Attempt:
 
     def _pair(self, working: Held, backup: Held | None) -> Provisioned | None:
         """Both legs if both are up. Otherwise neither is kept."""
-        if backup and working.lsp.alive:
+        if backup and working.lsp.alive and not working.route.mask & self._database.drained:
             return working, backup
         self.abandoned += self._legs.abandon(self._tunnel)
         if not self._tunnel.established:  # Later in its life, LSP IDs may have wrapped.
@@ -162,6 +162,9 @@ class Attempt:
     ) -> Procedure[Held | None]:
         protects, partner = (working.route, working.lsp.key.lsp) if working else (None, 0)
         for _ in range(_TRIES):
+            if route.mask & self._database.drained:
+                self._note("no-route")
+                return None
             if self._failed and self.crankbacks == self._limit:
                 self.reason = "crankback-limit"
                 return None
@@ -180,6 +183,10 @@ class Attempt:
                 yield from answered(lsp)
                 self._failed = not lsp.alive
             self._tell(lsp, route, believed, wavelength)
+            if lsp.alive and route.mask & self._database.drained:  # It was drained meanwhile.
+                self.abandoned += self._legs.abandon(self._tunnel)
+                self._note("no-route")
+                return None
             if lsp.alive:
                 return held(lsp, route)
             if not self._learn(lsp):

@@ -31,7 +31,7 @@ class Rerouting:
 
     def review(self, tunnel: Tunnel) -> None:
         """Start an attempt if one is due."""
-        working, port, down = tunnel.working, self._scheduler.port, self._database.down
+        working, port, down = tunnel.working, self._scheduler.port, self._database.avoided
         if working is None or (need := self._need(tunnel, working)) is None:
             tunnel.shortfall = None
             return
@@ -65,7 +65,7 @@ class Rerouting:
             self._scheduler.port.observe(Counted(need.outcome))
 
     def _provision(self, tunnel: Tunnel, working: Held, need: Need) -> Procedure[Provisioned | None]:
-        has_backup_routes = bool(self._router.backups(working.route, self._database.down))
+        has_backup_routes = bool(self._router.backups(working.route, self._database.avoided))
         for demand in attempts(need, tunnel.demand, has_backup_routes):
             if demand is None:
                 if backup := (yield from self._attempt(tunnel).backup_for(working)):

@@ -78,6 +78,10 @@ class Tunnels:
         """Set a lightpath's client port to what the tunnel now is."""
         self._switch.ports[tunnel.demand.id] = tunnel.client_port()
 
+    def is_pinned(self, tunnel: Tunnel) -> bool:
+        """Whether an operator holds a lightpath still."""
+        return tunnel.demand.id in self._switch.pinned
+
     def close(self, tunnel: Tunnel, kind: Literal["departure", "lost"]) -> None:
         """Release a lightpath, or give up setting it up."""
         name, recovery = tunnel.demand.id, self._signalling.recovery
@@ -86,6 +90,7 @@ class Tunnels:
             self.on_change(name)
         if tunnel.established:
             del self._switch.ports[name]
+            self._switch.pinned.discard(name)
             self._port.observe(Changed(kind, tunnel.lightpath(), tunnel.order))
             self._notices.departed(name)
         elif tunnel.place:

@@ -10,6 +10,7 @@ from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.agents.management.client import ControllerClient
 from lambdaplane.agents.management.json_client import JsonClient
 from lambdaplane.agents.management.report import Reporter
+from lambdaplane.agents.management.restrictions import restrict
 from lambdaplane.network.topology import Topology
 from lambdaplane.protocols.messages import (
     Advert,
@@ -17,10 +18,12 @@ from lambdaplane.protocols.messages import (
     Collect,
     Confirm,
     Done,
+    Drain,
     Envelope,
     Extend,
     Hold,
     Migrate,
+    Pin,
     Refused,
     Release,
     Repair,
@@ -94,6 +97,12 @@ class Commands:
                 answer = self._ingress.repair(request, body)
             case Extend():
                 answer = self._extend(body)
+            case Drain() | Pin():
+                answer = restrict(self._books.topology, self._books.node, self._books.switch, body)
+                if isinstance(body, Drain) and not body.drained:  # A dark lightpath may have a route now.
+                    self._ingress.wake_all()
+                if self._client:
+                    self._client.touch()
             case SetLink():
                 answer = set_link(self._books.topology, self._books.node, self._books.switch, body)
             case _:

@@ -63,6 +63,8 @@ class Reporter:
             links_down=tuple(names[neighbour] for neighbour in sorted(books.switch.dark)),
             lit=tuple(books.switch.lit.values()),
             silent=tuple(names[neighbour] for neighbour in sorted(self.neighbours.silent)),
+            drained=books.switch.drained,
+            pinned=tuple(sorted(books.switch.pinned)),
         )
 
     def lightpaths(self) -> Collection[str]:

@@ -51,10 +51,20 @@ class LinkStateDatabase:
         for neighbour, fibre in books.outgoing.items():
             self.put_closed(books.node, neighbour, fibre.closed)
 
+    @property
+    def drained(self) -> int:
+        """The links that an operator has closed to new legs, as a bit mask."""
+        return self._books.switch.drained_links
+
+    @property
+    def avoided(self) -> int:
+        """The links that no new leg may cross."""
+        return self.down | self.drained
+
     def view(self) -> View:
         """A copy of what is believed now, which later news leaves as it is."""
         books, fibres = self._books, self._router.fibres
-        view = View(self._router, books.switch.wavelengths, self.down)
+        view = View(self._router, books.switch.wavelengths, self.avoided)
         view.closed, view.taken = self._closed.copy(), self._closed.copy()
         for fibre, slots in self._advertised.items():
             view.put_fibre(self._fibres.link(fibre) if fibres.bidirectional else fibre, *slots)

@@ -8,6 +8,7 @@ from msgspec import Meta, Struct
 from lambdaplane.network.grid import Gbps
 from lambdaplane.network.plan import Keep
 from lambdaplane.network.ranges import MAX_SLOTS
+from lambdaplane.network.sites import Site
 from lambdaplane.network.state import Leg, Probability, Protection
 from lambdaplane.network.topology import Lit
 from lambdaplane.protocols.messages import BlockingReason, Condition, Particulars, Refusal
@@ -55,6 +56,13 @@ class OfNode(_Private, frozen=True):
     links_down: tuple[Count, ...] = ()
     silent: tuple[Count, ...] = ()
     lit: tuple[Lit, ...] = ()
+
+
+class OfRestrictedNode(OfNode, frozen=True):
+    """The same where something is drained or pinned. An `OfNode` can be read as one."""
+
+    drained: tuple[Site, ...] = ()
+    pinned: tuple[str, ...] = ()
 
 
 class OfStep(_Private, frozen=True):

@@ -166,13 +166,18 @@ class Translation:
         """The end-of-synchronisation marker (RFC 8231 §5.6), which also says how the node's links are."""
         down, silent = (tuple(map(self._index.__getitem__, it)) for it in (report.links_down, report.silent))
         facts = private.OfNode(report.wavelengths, down, silent, report.lit)
+        if report.drained or report.pinned:
+            facts = private.OfRestrictedNode(
+                report.wavelengths, down, silent, report.lit, report.drained, report.pinned
+            )
         return pcep.PCRpt((Lsp(0, None, private=pack(facts)),))
 
     def read_node_report(self, node: int, marker: Lsp) -> Report:
         """A node's report, without its lightpaths."""
-        facts = unpack(marker.private, private.OfNode)
+        facts = unpack(marker.private, private.OfRestrictedNode)
         down, silent = self._named(*facts.links_down), self._named(*facts.silent)
-        return Report(self._names[node], facts.wavelengths, (), down, silent, lit=facts.lit)
+        report = Report(self._names[node], facts.wavelengths, (), down, silent, lit=facts.lit)
+        return replace(report, drained=facts.drained, pinned=facts.pinned)
 
     # Updates
 

@@ -96,6 +96,8 @@ class Wording:
                 return _struck(event)
             case observations.LinkChanged(link, up):
                 return f"{names.link(link)} {'has light again' if up else 'is dark'}"
+            case observations.LinkDrained(link, drained):
+                return f"{names.link(link)} {'is drained' if drained else 'takes new legs again'}"
             case observations.NodeChanged(node, up):
                 return f"the agent of {node} is {'up' if up else 'down'}"
             case observations.Extended(_, lit) if lit:

@@ -67,7 +67,7 @@ class CompiledNetwork(IdealNetwork):
         if (
             stop - place < least
             or not self._recorder.takes_stretches
-            or (lightpaths.failed or lightpaths.reverting or lightpaths.wanting)
+            or (lightpaths.failed or self._book.down or lightpaths.reverting or lightpaths.wanting)
             or (leeway.depends_on_answers and not self._loop.decides)  # A policy must not be asked twice.
         ):
             return 0

@@ -6,8 +6,9 @@ from lambdaplane.controller.job import Job
 from lambdaplane.controller.triggers import Leeway, Triggers, extended, to_light
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.plan import Plan
+from lambdaplane.network.sites import Site
 from lambdaplane.network.state import Demand, Lightpath, State
-from lambdaplane.protocols.messages import Arrived
+from lambdaplane.protocols.messages import Arrived, Hindrance
 from lambdaplane.protocols.observations import Extended, Measured, PlanEnded, PlanStarted
 from lambdaplane.protocols.picture import state_of
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths
@@ -79,6 +80,17 @@ class IdealController:
         self._extend(time)
         return plan
 
+    def vacate(self, time: float, site: Site) -> tuple[Hindrance, ...]:
+        """Move every lightpath off a drained site, and return those that cannot leave."""
+        from lambdaplane.controller.consolidate import timed
+        from lambdaplane.controller.draining import left_on
+
+        plan, seconds = timed(self.job(time, "request").draining(site))
+        self._carry_out(time, PlanStarted(str(self._plans + 1), "drain", plan, seconds))
+        self._recorder.audited(time, self.state(), self._lightpaths.seeking_backup())
+        self._extend(time)
+        return left_on(self.job(time, "request"), site)
+
     def job(self, time: float, trigger: Trigger, blocked: Demand | None = None) -> Job:
         """What a consolidation that started now would have to solve."""
         state, seeking = self.state(), self._lightpaths.seeking_backup()
@@ -92,7 +104,7 @@ class IdealController:
             held=self._lightpaths.immovable(),
             failed_links=frozenset(bits_in(self._book.down)),
         )
-        return replace(job, trigger=trigger, time=time, blocked=blocked)
+        return replace(job.pinning(self._lightpaths.pinned), trigger=trigger, time=time, blocked=blocked)
 
     def _carry_out(self, time: float, started: PlanStarted) -> None:
         self._plans += 1

@@ -8,8 +8,17 @@ from lambdaplane.algorithms.recovery import Need, need_of
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Step
+from lambdaplane.network.sites import Site, links_of
 from lambdaplane.network.state import Lightpath
-from lambdaplane.protocols.observations import Changed, Counted, LinkChanged, Observation, StepTag, Switched
+from lambdaplane.protocols.observations import (
+    Changed,
+    Counted,
+    LinkChanged,
+    LinkDrained,
+    Observation,
+    StepTag,
+    Switched,
+)
 from lambdaplane.runtime.placed import Placed
 from lambdaplane.scenarios.schema import Recovery
 
@@ -33,6 +42,10 @@ class Lightpaths:
         self._settings = settings
         #: The risks that are down, as a bit mask.
         self.failed = 0
+        #: The links that those take down. The book's `down` has the drained ones too.
+        self._down = 0
+        self._drained: set[Site] = set()
+        self.pinned: set[str] = set()
         #: Those that need new legs, and when their hold-off ends. Each is tried again at every change.
         self.wanting: dict[str, tuple[Need, float]] = {}
         self._now = 0.0
@@ -50,6 +63,7 @@ class Lightpaths:
         if placed is None:
             return False
         self.book.remove(name)
+        self.pinned.discard(name)
         self._provisioner.known.pop(name, None)
         self._observe(time, Changed("departure", placed.lightpath, placed.order))
         if (self.reverting and self.reverting.pop(name, None) is not None) or self.wanting:
@@ -74,7 +88,7 @@ class Lightpaths:
 
     def immovable(self) -> frozenset[str]:
         """Those that are cut, on their backup, or in need of new legs."""
-        down = self.book.down
+        down = self._down
         cut = (name for name, it in self.up.items() if it.working and it.working.mask & down) if down else ()
         return frozenset([*cut, *self.reverting, *self.wanting])
 
@@ -89,12 +103,25 @@ class Lightpaths:
         if bool(self.failed >> risk & 1) != up:
             return
         self.failed ^= 1 << risk
-        before, self.book.down = self.book.down, self._risks.links_down(self.failed)
-        for link in bits_in(before ^ self.book.down):
+        before, self._down = self._down, self._risks.links_down(self.failed)
+        self.book.down = self._down | self._drained_links()
+        for link in bits_in(before ^ self._down):
             self._observe(time, LinkChanged(link, up))
         if not up and self._risks.all[risk].kind == "node":
             self._observe(time, Counted("node-failed"))
         self._restore(time)
+
+    def set_drained(self, time: float, site: Site, *, drained: bool) -> None:
+        """Close a site to new legs, or open it again."""
+        before = self._drained_links()
+        (self._drained.add if drained else self._drained.discard)(site)
+        self.book.down = self._down | self._drained_links()
+        for link in bits_in(before ^ self._drained_links()):
+            self._observe(time, LinkDrained(link, drained))
+        self._restore(time)
+
+    def _drained_links(self) -> int:
+        return links_of(self._drained, self.book.router.topology)
 
     def hold_offs(self) -> list[float]:
         """When those that are still running end."""
@@ -138,15 +165,15 @@ class Lightpaths:
         assert placed.working
         return need_of(
             self._settings,
-            working_down=bool(placed.working.mask & self.book.down),
+            working_down=bool(placed.working.mask & self._down),
             on_backup=placed.lightpath.id in self.reverting,
-            backup_down=bool(placed.backup and placed.backup.mask & self.book.down),
+            backup_down=bool(placed.backup and placed.backup.mask & self._down),
             backup_missing=self.book.router.lacks_backup(placed.lightpath),
         )
 
     def _protect(self, time: float) -> None:
         """A backup in use keeps its channels. Of those that want one at once, the oldest gets it."""
-        down = self.book.down
+        down = self._down
         in_use: set[tuple[int, int]] = set()
         for name, until in list(self.reverting.items()):
             placed = self.up[name]

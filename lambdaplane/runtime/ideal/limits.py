@@ -4,7 +4,7 @@ from lambdaplane.errors import InputError
 from lambdaplane.scenarios.schema import Scenario
 
 _IMPAIRMENTS = ("loss", "duplicate", "reorder", "corrupt", "jitter")
-_ACTIONS = ("cut", "repair", "fail-node", "repair-node", "consolidate", "wait")
+_ACTIONS = ("cut", "repair", "fail-node", "repair-node", "consolidate", "drain", "undrain", "wait")
 
 
 def check_ideal(scenario: Scenario) -> list[str]:

@@ -8,9 +8,9 @@ from lambdaplane.algorithms.reasons import INCURABLE, risks_in_the_way
 from lambdaplane.algorithms.request import Request
 from lambdaplane.network.book import Book
 from lambdaplane.network.state import Demand, Lightpath, State
-from lambdaplane.protocols.messages import Arrived, BlockingReason, Outcome, particulars_of
+from lambdaplane.protocols.messages import Arrived, BlockingReason, Hindrance, Outcome, particulars_of
 from lambdaplane.protocols.observations import Observation, Struck
-from lambdaplane.runtime.equipment import REPAIRS
+from lambdaplane.runtime.equipment import DRAINS, REPAIRS, unfinished_drain
 from lambdaplane.runtime.ideal.controller import IdealController
 from lambdaplane.runtime.ideal.lightpaths import Lightpaths
 from lambdaplane.runtime.observer import IdealObserver
@@ -38,6 +38,8 @@ class IdealNetwork:
         self._timeline = Timeline(scenario, workload.topology, ticking=True)
         self._retries = scenario.consolidation.retry_blocked and "blocking" in scenario.consolidation.triggers
         self._order = 0
+        #: Those that the latest drain could not move.
+        self.stuck: tuple[Hindrance, ...] | None = None
         self.now = 0.0
 
     def play(self) -> None:
@@ -105,9 +107,18 @@ class IdealNetwork:
         """Make an event happen."""
         if event.action == "consolidate":
             self.controller.consolidate(self.now, "request")
+        elif event.action in DRAINS:
+            self._lightpaths.set_drained(self.now, event.site, drained=DRAINS[event.action])
+            self.stuck = self.controller.vacate(self.now, event.site) if DRAINS[event.action] else ()
+            if self.stuck:
+                self._recorder.warn(unfinished_drain(event, self.stuck))
         elif event.action in REPAIRS:
             self._observe(Struck(event))
             self._lightpaths.set_risk(self.now, self._risk_of(event), up=REPAIRS[event.action])
+
+    def pin(self, demand: Demand, *, pinned: bool) -> None:
+        """Hold a lightpath still, or let it move again."""
+        (self._lightpaths.pinned.add if pinned else self._lightpaths.pinned.discard)(demand.id)
 
     def state(self) -> State:
         """The present state."""

@@ -19,6 +19,7 @@ from lambdaplane.scenarios.schema import Event, Scenario
 from lambdaplane.scenarios.timers import expiry_time, failure_lifetime
 from lambdaplane.scenarios.topologies import LoadedTopology
 from lambdaplane.scenarios.workload import Workload
+from lambdaplane.studies.chaos.drains import with_drains
 from lambdaplane.studies.chaos.noise import with_noise
 from lambdaplane.studies.chaos.ranges import with_ranges
 from lambdaplane.studies.chaos.risks import with_risks
@@ -61,7 +62,8 @@ def workload_for(seed: int) -> Workload:
     noisy = with_noise(Random(f"chaos/{seed}/noise"), workload)  # It draws lanes of its own.
     workload = with_ranges(Random(f"chaos/{seed}/ranges"), workload) if noisy is workload else noisy
     scenario = _sliding(Random(f"chaos/{seed}/push-pull"), workload.scenario)
-    return dataclasses.replace(workload, scenario=scenario)
+    workload = dataclasses.replace(workload, scenario=scenario)
+    return with_drains(Random(f"chaos/{seed}/drains"), workload)
 
 
 def _aftermath(scenario: Scenario) -> float:

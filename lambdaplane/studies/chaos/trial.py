@@ -14,12 +14,14 @@ from lambdaplane.results.folder import Folder
 from lambdaplane.results.queues import congestion
 from lambdaplane.results.recorder import Recorder
 from lambdaplane.results.summary import Summary
+from lambdaplane.runtime.endpoint import Endpoint
 from lambdaplane.runtime.impairments import Impairments
 from lambdaplane.runtime.player import Player
 from lambdaplane.runtime.sim import Simulation
 from lambdaplane.scenarios.schema import Scenario
 from lambdaplane.scenarios.timer_warnings import outages, timer_conflicts
 from lambdaplane.scenarios.workload import Workload
+from lambdaplane.studies.chaos.drains import DrainedSimulation
 from lambdaplane.studies.chaos.mix import workload_for
 from lambdaplane.studies.chaos.noise import keeps_rule_7
 from lambdaplane.studies.chaos.safety import STATE_DROPPED, Safety, UnsafeError, all_remembered
@@ -44,9 +46,14 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
         keep_inputs(workload, out)
     recorder, plans = Recorder(workload, folder), list[Plan]()
     recorder.history.on_plan = plans.append
-    simulation = Simulation(workload.scenario, workload.topology, recorder)
+    simulation = DrainedSimulation(workload, recorder)
     safety = Safety(recorder, workload.scenario)
-    simulation.after_event = safety.check
+
+    def check(endpoint: Endpoint) -> None:
+        safety.check(endpoint)
+        simulation.check_drains(endpoint)
+
+    simulation.after_event = check
     endpoint = simulation.add_endpoint(client_address("player"))
     player = Player(workload, endpoint, recorder)
     endpoint.schedule(_LONGEST_RUN, _never_settles, None)
@@ -77,6 +84,7 @@ def trial(seed: int, out: Path | None = None) -> Verdict:
         "demands": summary.demands.offered,
         "steps": summary.consolidations.steps,
         "failed-steps": summary.consolidations.failed_steps,
+        "drained-cuts": simulation.drained_cuts,
         "restored": summary.recovery.restored,
         "lightpaths-lost": summary.demands.lost,
         "outages-to-survive": len(list(outages(workload.scenario, workload.topology))) if promised else 0,
@@ -144,7 +152,7 @@ def _disagreements(simulation: Simulation) -> Iterator[str]:
             whole = len(held) == sum(2 + len(its) for its in links) or not _all_powered(simulation)
             if held != first or not whole:
                 yield f"{name} ends with another OSPF database than the network's"
-            if agent.ingress.knowledge.view().down != cut:
+            if agent.ingress.knowledge.view().down != cut | simulation.switches[node].drained_links:
                 yield f"{name} ends wrong about which links are cut"
 
 
