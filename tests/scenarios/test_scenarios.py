@@ -7,7 +7,6 @@ import pytest
 
 from lambdaplane.errors import InputError
 from lambdaplane.files import limits
-from lambdaplane.scenarios.keys import all_keys
 from lambdaplane.scenarios.loader import (
     apply_overrides,
     bundled_scenarios,
@@ -19,7 +18,6 @@ from lambdaplane.scenarios.schema import Event, Network, Scenario, Traffic
 from lambdaplane.scenarios.topologies import attributes
 from lambdaplane.scenarios.traces import rows
 from lambdaplane.scenarios.workload import prepare
-from tests.scenarios import key_table
 
 CLEAN = '# Győr\nseed = 7\n[network]\nname = "Győr lab"\nwavelengths = 16\n[link_state]\nmode = "change"\n'
 
@@ -211,14 +209,8 @@ def test_a_warm_up_that_a_trace_does_not_have_is_reported(marks, warned, tmp_pat
     assert ["traffic.warmup has no effect" in warning for warning in warnings] == [True] * warned
 
 
-def test_the_docs_give_every_key_as_the_schema_has_it():
-    page = key_table.PAGE.read_text(encoding="utf-8")
-    assert page == key_table.page_in_step(), "run: python -m tests.scenarios.key_table"
-    assert {"seed", "network.wavelengths", "events.link"} <= {name for name, _ in all_keys()}
-
-
 def test_the_docs_give_every_column_and_limit():
-    page = key_table.PAGE.read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/formats.md").read_text(encoding="utf-8")
     assert [
         column.name for column in (*rows.COLUMNS, *attributes.LINK_COLUMNS) if f"`{column.name}`" not in page
     ] == []

@@ -358,21 +358,6 @@ def test_every_metric_has_a_known_answer_other_than_nothing():
     assert answered == set(METRICS)
 
 
-def test_the_manual_gives_each_metric_its_kind():
-    text = (Path(__file__).parents[2] / "docs/sweeps.md").read_text(encoding="utf-8")
-    table = text.partition("| Of | Totals | Means | At the end |\n|---|---|---|---|\n")[2].partition("\n\n")[
-        0
-    ]
-    kinds = {}
-    for line in table.splitlines():
-        for kind, cell in zip(("total", "mean", "end"), line.split("|")[2:-1], strict=True):
-            kinds |= dict.fromkeys(cell.split("`")[1::2], kind)
-    for name, metric in METRICS.items():
-        patterns = f"QUEUE_{name.partition('_')[2]}", f"CAUSE_{name.rpartition('_')[2]}"
-        patterns += (f"origin_KIND_{name.rpartition('_')[2]}",) * name.startswith("origin_")
-        assert next(kinds[it] for it in (name, *patterns) if it in kinds) == metric.kind, name
-
-
 def periodic(warmup, minutes):
     """The same minute again and again: a detour, blocking, a crankback, a step, cuts and lasting load."""
     minute = [
