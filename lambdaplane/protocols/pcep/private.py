@@ -50,17 +50,17 @@ class OfLightpath(_Private, frozen=True):
 
 
 class OfNode(_Private, frozen=True):
-    """In a report with PLSP-ID 0: W, the neighbours that are cut off or silent, and the links extended."""
+    """In a report with PLSP-ID 0: W, and the neighbours that are cut off or silent."""
 
     wavelengths: Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
     links_down: tuple[Count, ...] = ()
     silent: tuple[Count, ...] = ()
+
+
+class OfChangedNode(OfNode, frozen=True):
+    """The same where something is lit, drained or pinned. An `OfNode`, which is shorter, reads as one."""
+
     lit: tuple[Lit, ...] = ()
-
-
-class OfRestrictedNode(OfNode, frozen=True):
-    """The same where something is drained or pinned. An `OfNode` can be read as one."""
-
     drained: tuple[Site, ...] = ()
     pinned: tuple[str, ...] = ()
 
@@ -81,6 +81,11 @@ class OfRequest(_Private, frozen=True):
     name: str
     service: OfDemand
     working: Leg | None = None
+
+
+class OfPluginRequest(OfRequest, frozen=True):
+    """The same for a user's policy. An `OfRequest`, which is shorter, reads as one."""
+
     particulars: Particulars | None = None
 
 

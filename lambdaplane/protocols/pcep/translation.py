@@ -165,16 +165,16 @@ class Translation:
     def node_report(self, report: Report) -> pcep.PCRpt:
         """The end-of-synchronisation marker (RFC 8231 §5.6), which also says how the node's links are."""
         down, silent = (tuple(map(self._index.__getitem__, it)) for it in (report.links_down, report.silent))
-        facts = private.OfNode(report.wavelengths, down, silent, report.lit)
-        if report.drained or report.pinned:
-            facts = private.OfRestrictedNode(
+        facts = private.OfNode(report.wavelengths, down, silent)
+        if report.lit or report.drained or report.pinned:
+            facts = private.OfChangedNode(
                 report.wavelengths, down, silent, report.lit, report.drained, report.pinned
             )
         return pcep.PCRpt((Lsp(0, None, private=pack(facts)),))
 
     def read_node_report(self, node: int, marker: Lsp) -> Report:
         """A node's report, without its lightpaths."""
-        facts = unpack(marker.private, private.OfRestrictedNode)
+        facts = unpack(marker.private, private.OfChangedNode)
         down, silent = self._named(*facts.links_down), self._named(*facts.silent)
         report = Report(self._names[node], facts.wavelengths, (), down, silent, lit=facts.lit)
         return replace(report, drained=facts.drained, pinned=facts.pinned)
@@ -208,7 +208,8 @@ class Translation:
         excluded += [
             pcep.Exclusion(index[h.path[0]], index[h.path[1]], self._label(h)) for h in compute.refused
         ]
-        facts = pack(private.OfRequest(demand.id, _service(demand), compute.working, compute.particulars))
+        asked, told = (demand.id, _service(demand), compute.working), compute.particulars
+        facts = pack(private.OfPluginRequest(*asked, told) if told else private.OfRequest(*asked))
         first = pcep.Request(number, *ends, compute.working is not None, tuple(excluded), facts)
         if compute.working or demand.protection == "none":
             return pcep.PCReq((first,), 0, *self._kind)
@@ -219,7 +220,7 @@ class Translation:
     def read_request(self, message: pcep.PCReq) -> Compute:
         """What a request asks for."""
         first = message.requests[0]
-        facts = unpack(first.private, private.OfRequest)
+        facts = unpack(first.private, private.OfPluginRequest)
         hops = [(self._named(node, toward), label) for node, toward, label in first.exclusions]
         return Compute(
             self._demand(facts.name, first.source, first.target, facts.service),
