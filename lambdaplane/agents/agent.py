@@ -8,6 +8,7 @@ from lambdaplane.agents.books.switch import Switch
 from lambdaplane.agents.ingress.ingress import Ingress
 from lambdaplane.agents.management.client import ControllerClient
 from lambdaplane.agents.management.commands import Commands
+from lambdaplane.agents.management.inspection import fibre_entries, lsp_entries, neighbour_entries
 from lambdaplane.agents.management.json_client import JsonClient
 from lambdaplane.agents.management.pcc import Pcc
 from lambdaplane.agents.management.report import Reporter
@@ -20,6 +21,7 @@ from lambdaplane.agents.signalling.layer import SignallingLayer
 from lambdaplane.algorithms.decider import Decider
 from lambdaplane.network.reliability import sharing_limit
 from lambdaplane.protocols.addresses import node_address
+from lambdaplane.protocols.inspection import NodeTables
 from lambdaplane.protocols.pcep.translation import Translation
 from lambdaplane.protocols.port import Port, Receivers
 from lambdaplane.protocols.requests import Requests
@@ -48,7 +50,7 @@ class Agent:
         self.books = books = Books(
             node, decider.router, switch, scheduler, limit, scenario.consolidation.push_pull
         )
-        database = LinkStateDatabase(books, decider.router, port, scenario)
+        self._database = database = LinkStateDatabase(books, decider.router, port, scenario)
         assign = partial(decider.assignment.choose, view=database.read)
         self.signalling = signalling = SignallingLayer(
             books, assign, database.on_notify, scheduler, scenario, epoch, random
@@ -131,6 +133,15 @@ class Agent:
     def on_power(self, neighbour: int, up: bool) -> None:
         """The switch has heard a neighbour's dying gasp, or sees that it has power again."""
         self.signalling.on_power(neighbour, up=up)
+
+    def tables(self) -> NodeTables:
+        """What the node holds and believes, for an operator."""
+        return NodeTables(
+            [*lsp_entries(self.books)],
+            [*neighbour_entries(self.books, self.signalling.neighbours, self.ospf)],
+            [*fibre_entries(self._database)],
+            [self._client.entry()] if self._client else [],
+        )
 
     def describe(self) -> None:
         """Put all that the node holds on record, for an observer that has just arrived."""

@@ -250,12 +250,23 @@ def _link_or_group(a: str | None, b: str | None, group: str | None) -> dict[str,
 def _apply(
     action: "Action", place: dict[str, Any], broker: str | None, network: str, *, as_json: bool
 ) -> None:
+    from lambdaplane.cli.live_text import describe_hit
+    from lambdaplane.live.impact import strike
     from lambdaplane.runtime.equipment import REPAIRS, outcome_of
     from lambdaplane.scenarios.schema import Event
 
-    event = on_network(broker, network, lambda live: live.apply(Event(time=0, action=action, **place)))
-    document = {key: getattr(event, key) for key in place} | {"up": REPAIRS[action]}
-    show(document, printable(outcome_of(event)), as_json=as_json)
+    event = Event(time=0, action=action, **place)
+    if REPAIRS[action]:
+        event = on_network(broker, network, lambda live: live.apply(event))
+        document = {key: getattr(event, key) for key in place} | {"up": True}
+        show(document, printable(outcome_of(event)), as_json=as_json)
+        return
+    event, hit, warnings = on_network(broker, network, lambda live: strike(live, event))
+    document = {key: getattr(event, key) for key in place} | {"up": False, "hit": hit}
+    lines = [printable(outcome_of(event)), *([] if hit is None else [describe_hit(hit)])]
+    show(document, "\n".join(lines), as_json=as_json)
+    for warning in warnings:
+        warn(warning)
 
 
 def on_network(

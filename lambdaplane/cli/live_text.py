@@ -2,6 +2,7 @@
 
 from lambdaplane.cli.columns import facts, table
 from lambdaplane.files.names import some
+from lambdaplane.live.impact import Hit
 from lambdaplane.live.status import Detail, Listed, Status
 from lambdaplane.network.plan import Plan
 from lambdaplane.network.state import Leg
@@ -120,6 +121,15 @@ def describe_hindrances(hindrances: tuple[Hindrance, ...]) -> str:
         rows = [(str(it.step), it.lightpath, it.reason) for it in hindrances]
         return table(("step", "lightpath", "cannot be taken because"), rows)
     return table(("lightpath", "stays because"), [(it.lightpath, it.reason) for it in hindrances])
+
+
+def describe_hit(hit: list[Hit]) -> str:
+    """Whom a failure hit, and how fast each recovered."""
+    rows = [
+        (it.lightpath, it.leg, it.fate + ("" if it.outage is None else f" after {1000 * it.outage:.1f} ms"))
+        for it in hit
+    ]
+    return table(("lightpath", "leg hit", "traffic"), rows) or "no lightpath was hit"
 
 
 def _leg(leg: Leg | None) -> str:

@@ -18,6 +18,7 @@ from lambdaplane.cli import (
     plans,
     run,
     services,
+    show,
     studies,
     watch,
 )
@@ -44,6 +45,7 @@ app.command()(watch.watch)
 app.command()(watch.record)
 app.command()(live.status)
 app.command()(live.lightpaths)
+app.command()(show.show)
 app.command()(live.setup)
 app.command()(live.teardown)
 app.command()(live.cut)

@@ -17,6 +17,7 @@ from lambdaplane.files.names import printable
 from lambdaplane.network.optics import Optics
 from lambdaplane.network.provenance import PluginRecord
 from lambdaplane.network.topology import Group, Link, Node
+from lambdaplane.protocols.inspection import NodeTables
 from lambdaplane.protocols.messages import Address
 from lambdaplane.runtime.logs import log
 from lambdaplane.scenarios.schema import Scenario
@@ -69,6 +70,18 @@ class NetworkDescription(_Message, frozen=True, tag="Description"):
     links: tuple[Link, ...]
     groups: tuple[Group, ...] = ()
     optics: Optics | None = None
+
+
+class Inspect(_Message, frozen=True):
+    """To every host: if you run this node, answer with `Inspected`."""
+
+    node: str
+
+
+class Inspected(_Message, frozen=True):
+    """A node's tables. A failed node has none."""
+
+    tables: NodeTables | None
 
 
 class Poll(_Message, frozen=True):
@@ -154,6 +167,8 @@ Message = (
     | Presence
     | Describe
     | NetworkDescription
+    | Inspect
+    | Inspected
     | Poll
     | Page
     | PluginFailed

@@ -24,6 +24,8 @@ from lambdaplane.live.messages import (
     EndpointClaim,
     GiveBack,
     HostConnection,
+    Inspect,
+    Inspected,
     Largest,
     Lent,
     Message,
@@ -253,6 +255,9 @@ class Service:
                     topology.optics,
                 )
                 self._line.send(message.sender, description)
+            case Inspect(node=node) if self._serving and node_address(node) in self._endpoints:
+                agent = self._runtime.endpoints[node_address(node)].agent
+                self._line.send(message.sender, Inspected(self._address, agent.tables() if agent else None))
             case AskLargest():
                 size = max(self._runtime.largest, self._line.connection.largest)
                 self._line.send(message.sender, Largest(self._address, self._endpoints, size))

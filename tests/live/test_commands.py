@@ -32,7 +32,8 @@ def test_a_lightpath_from_set_up_through_a_cut_to_teardown(services):
     assert first["backup"]["path"] == ["Gyor", "Veszprem", "Budapest"]
     client("setup", "Gyor", "Pecs", "--protection", "shared", "--id", "other")
 
-    assert client("cut", "budapest", "Gyor", "--json").json == {"link": ["Budapest", "Gyor"], "up": False}
+    cut = client("cut", "budapest", "Gyor", "--json").json
+    assert (cut["link"], cut["up"]) == (["Budapest", "Gyor"], False)
     status = client.ready()
     assert (status["links_down"], status["conditions"]) == ([["Budapest", "Gyor"]], {"on-backup": 1, "up": 1})
     hops = client("lightpaths", "d1", "--json").json["hops"]

@@ -7,6 +7,7 @@ from itertools import count
 from lambdaplane.agents.management.report import Reporter
 from lambdaplane.agents.scheduler import Scheduler
 from lambdaplane.network.state import Lightpath
+from lambdaplane.protocols.inspection import SessionEntry
 from lambdaplane.protocols.messages import Compute, Computed, LightpathReport, Report
 from lambdaplane.protocols.observations import Cause
 from lambdaplane.protocols.origins import NOTHING, Origins, joined
@@ -48,6 +49,20 @@ class ControllerClient(ABC):
     def busy(self) -> bool:
         """Whether something is on its way that the agent's other parts do not know of."""
         return False
+
+    @property
+    def opening(self) -> bool:
+        """Whether the two ends have yet to agree on a session."""
+        return False
+
+    def entry(self) -> SessionEntry:
+        """The session, for an operator."""
+        return SessionEntry(
+            "controller",
+            self._settings.protocol,
+            "lost" if self._lost else "opening" if self.opening else "up",
+            len(self._told),
+        )
 
     def touch(self, name: str | None = None) -> None:
         """A lightpath may have changed or, without a name, the node's links."""

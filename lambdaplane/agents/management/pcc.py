@@ -58,6 +58,11 @@ class Pcc(ControllerClient):
         session = self._session
         return bool(session.stream.pending) and (session.stream.heard or not self._lost)
 
+    @property
+    def opening(self) -> bool:
+        """Whether the two ends have yet to accept each other's Open."""
+        return not self._session.up
+
     def arrived(self, notice: Arrived) -> None:
         """Say in a lightpath's first report that it counts towards the triggers."""
         if not self._lost:

@@ -71,6 +71,10 @@ class OspfRouter:
             neighbour.start()
         self._on_state()
 
+    def adjacency(self, neighbour: int) -> NeighbourState:
+        """How far the adjacency with a neighbour has come."""
+        return self._neighbours[neighbour].state
+
     def advertise(self, links: Iterable[TeLink]) -> None:
         """Have these states of the node's own links flooded, as soon as MinLSInterval allows."""
         for link in links:
