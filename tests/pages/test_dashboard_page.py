@@ -67,7 +67,10 @@ def test_nine_nodes_from_waiting_to_a_consolidation(page, lab):
     assert page.text(".verdict.unsure") == "● Live"
     assert press(page, "#repair") == "The link Budapest – Gyor is repaired."
     until(lambda: page.texts("#lightpaths .chip") == ["up", "up"])
-    assert press(page, "#consolidate").startswith("Consolidated from 5 to 4 channels")
+    assert press(page, "#consolidate") == "Here is the plan. Nothing has moved yet."
+    assert page.text("#plan p").startswith("from 5 to 4 channels")
+    shows(page, Channels="5")
+    assert press(page, "#apply").startswith("Consolidated from 5 to 4 channels")
     shows(page, Channels="4", Links_cut="0")
 
     page.click("[data-lightpath=d1]")

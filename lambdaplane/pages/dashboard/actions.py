@@ -2,8 +2,8 @@
 
 from msgspec import Struct
 
-from lambdaplane.files.names import counted
-from lambdaplane.live.consolidation import consolidate
+from lambdaplane.files.names import counted, some
+from lambdaplane.live.consolidation import apply
 from lambdaplane.network.grid import Gbps
 from lambdaplane.network.state import Demand, Protection
 from lambdaplane.pages.dashboard.monitor import Watch
@@ -12,11 +12,12 @@ from lambdaplane.scenarios.schema import Event
 
 
 class Result(Struct, frozen=True):
-    """A sentence, whether it is good news, and a lightpath to show."""
+    """A sentence, whether it is good news, and a lightpath or a plan to show."""
 
     text: str
     ok: bool = True
     lightpath: str | None = None
+    plan: str | None = None
 
 
 class _Action(Struct, frozen=True, tag_field="action", tag=str.lower, forbid_unknown_fields=True):
@@ -90,20 +91,36 @@ class SetNode(_Action, frozen=True, tag="node"):
         return Result(f"The node {name} {'is repaired' if self.up else 'has failed'}.")
 
 
-class ConsolidateNow(_Action, frozen=True, tag="consolidate"):
-    """Have the controller consolidate now."""
+class Propose(_Action, frozen=True, tag="consolidate"):
+    """Have the controller plan a consolidation, and move nothing."""
 
     async def carry_out(self, watch: Watch) -> Result:
-        done = await consolidate(watch.network)
-        first, last, steps = done.plans[0], done.plans[-1], sum(len(plan.steps) for plan in done.plans)
-        if not steps and not done.failed_steps:
+        [plan] = (await watch.network.consolidate(dry_run=True)).plans
+        if not plan.steps:
+            return Result("The controller found nothing worth moving.")
+        return Result("Here is the plan. Nothing has moved yet.", plan=watch.propose(plan))
+
+
+class ApplyPlan(_Action, frozen=True, tag="apply"):
+    """Take exactly the steps of a plan that was proposed or, if any no longer holds, none."""
+
+    plan: str
+
+    async def carry_out(self, watch: Watch) -> Result:
+        if (plan := watch.plans.pop(self.plan, None)) is None:
+            return Result("That plan is no longer kept, so nothing has moved. Plan again.", ok=False)
+        done = await apply(watch.network, plan)
+        if done.hindrances:
+            stale = some([f"step {it.step} ({it.lightpath}): {it.reason}" for it in done.hindrances])
             return Result(
-                "No lightpath has moved." if last.disturbed else "The controller found nothing worth moving."
+                f"The network has changed, so nothing has moved. Plan again. See {stale}.", ok=False
             )
+        if not (steps := sum(len(it.steps) for it in done.plans)):
+            return Result("No lightpath has moved.", ok=False)
+        first, last = done.plans[0], done.plans[-1]
         before, after = first.figures.capacity_before, last.figures.capacity_after
-        bound = "" if last.disturbed else f"; the lower bound is {last.lower_bound:,}"
         sentences = [
-            f"Consolidated from {before:,} to {after:,} channels in {counted(steps, 'step')}{bound}.",
+            f"Consolidated from {before:,} to {after:,} channels in {counted(steps, 'step')}.",
             done.own_share,
             f"{counted(done.failed_steps, 'planned step')} failed or came too late."
             * bool(done.failed_steps),
@@ -112,4 +129,4 @@ class ConsolidateNow(_Action, frozen=True, tag="consolidate"):
         return Result(" ".join(filter(None, sentences)), ok=not (done.failed_steps or done.warnings))
 
 
-Action = Add | Release | SetLink | SetGroup | SetNode | ConsolidateNow
+Action = Add | Release | SetLink | SetGroup | SetNode | Propose | ApplyPlan

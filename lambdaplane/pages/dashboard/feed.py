@@ -1,4 +1,4 @@
-"""The latest messages and decisions of a live network, for the page's player."""
+"""The latest messages and decisions of a live network, for the page's player and the metrics."""
 
 import asyncio
 from collections import deque
@@ -10,6 +10,7 @@ from typing import NoReturn
 from lambdaplane.errors import RunError
 from lambdaplane.live.client import LiveNetwork
 from lambdaplane.live.events import follow_events
+from lambdaplane.pages.dashboard.metrics import Metrics
 from lambdaplane.pages.report.layout import MapLayout
 from lambdaplane.pages.report.replay.frames import Framer
 from lambdaplane.results.events import Event
@@ -20,7 +21,8 @@ _KEPT = 400  # Events. A page that falls further behind skips some.
 class Feed:
     """Keeps events as they are, and decodes only those that a page asks for."""
 
-    def __init__(self, network: LiveNetwork, layout: MapLayout) -> None:
+    def __init__(self, network: LiveNetwork, layout: MapLayout, metrics: Metrics) -> None:
+        self._metrics = metrics
         self._network = network
         self._framer = Framer(network.scenario, layout)
         self._name = token_hex(4)
@@ -30,9 +32,11 @@ class Feed:
 
     async def follow(self, endpoints: Sequence[str], pause: float) -> NoReturn:
         """Follow some endpoints' events until cancelled, and begin again whenever they break off."""
+        metrics = self._metrics
         while True:
+            metrics.on_following()
             try:
-                await follow_events(self._network, self._take, lambda _: None, endpoints)
+                await follow_events(self._network, self._take, metrics.on_gap, endpoints)
             except RunError as error:
                 self._trouble = f"Messages cannot be followed: {error}."
             await asyncio.sleep(pause)
@@ -51,6 +55,7 @@ class Feed:
 
     def _take(self, event: Event) -> None:
         self._trouble = ""
+        self._metrics.take(event)
         if event.time:  # Those at 0 only say what the network holds.
             self._events.append(event)
             self._count += 1

@@ -23,7 +23,7 @@ _HOST = re.compile(r"(?:\[(?P<v6>[^\]]+)\]|(?P<name>[^:]+))(?::\d{1,5})?")
 
 
 class Guard:
-    """The page holds a token that only its own origin can read, and must show it for all but its files."""
+    """The page holds a token that only its own origin can read, and shows it to view or act."""
 
     def __init__(self, host: str) -> None:
         self.token = secrets.token_urlsafe(32)

@@ -1,7 +1,8 @@
-"""Keeps a picture of a live network, for as long as a page asks for it."""
+"""Keeps a picture of a live network, for as long as a page or Prometheus asks for it."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from secrets import token_hex
 from time import monotonic
 from typing import NoReturn, TypeVar
 
@@ -9,27 +10,36 @@ from lambdaplane.broker.connection import Connection
 from lambdaplane.broker.settings import BrokerSettings
 from lambdaplane.errors import RunError
 from lambdaplane.live.client import PATIENCE, LiveNetwork
+from lambdaplane.live.events import until
+from lambdaplane.network.plan import Plan
 from lambdaplane.network.ranges import MAX_SLOTS
 from lambdaplane.network.topology import Topology
 from lambdaplane.pages.dashboard.feed import Feed
 from lambdaplane.pages.dashboard.meter import Meter
+from lambdaplane.pages.dashboard.metrics import Metrics
 from lambdaplane.pages.report.layout import MapLayout
 from lambdaplane.protocols.addresses import CONTROLLER, node_address
 from lambdaplane.protocols.messages import Report
+from lambdaplane.protocols.picture import reported_state
 from lambdaplane.runtime.blocking import unless_failed
 
 T = TypeVar("T")
+_PLANS_KEPT = 8
+_BETWEEN_SCRAPES = 300.0  # Seconds at most, after which Prometheus too takes a series for stale.
+_FIRST_SCRAPE = 5.0  # Seconds that a scrape waits for the network to be joined.
 
 
 class Watch:
     """One stay on a network, and the latest that its processes have said."""
 
-    def __init__(self, network: LiveNetwork, layout: MapLayout, meter: Meter) -> None:
+    def __init__(self, network: LiveNetwork, layout: MapLayout, meter: Meter, metrics: Metrics) -> None:
         self.network = network
         self.layout = layout
         self.meter = meter
-        self.feed = Feed(network, layout)
+        self.feed = Feed(network, layout, metrics)
         self.reports: list[Report] = []
+        #: The latest plans that pages were shown, by the names that they were given.
+        self.plans: dict[str, Plan] = {}
         self.ended = asyncio.Event()
         self._hosts: dict[str, str] = {}  # By endpoint.
         self._polling = asyncio.Lock()
@@ -49,6 +59,12 @@ class Watch:
     def has_controller(self) -> bool:
         """Whether the controller answered the last call."""
         return CONTROLLER in self._hosts
+
+    def propose(self, plan: Plan) -> str:
+        """Keep a plan for a page to show, and return its name."""
+        name = token_hex(8)
+        self.plans = dict([*self.plans.items(), (name, plan)][-_PLANS_KEPT:])
+        return name
 
     async def lost(self) -> NoReturn:
         """Raise when the stay ends, since no request of its client is answered or timed out after that."""
@@ -85,15 +101,25 @@ class Monitor:
         self.watch: Watch | None = None
         #: Why there is no watch.
         self.obstacle = ""
+        self._metrics = Metrics()
         self._linger = linger
         self._asked = asyncio.Event()
         self._wanted_until = 0.0
         self._acting = 0
 
-    def want(self) -> None:
-        """A page is open."""
-        self._wanted_until = monotonic() + self._linger
+    def want(self, seconds: float = 0.0) -> None:
+        """Be on the network for as long as an open page needs, or for so many seconds if that is longer."""
+        self._wanted_until = max(self._wanted_until, monotonic() + max(seconds, self._linger))
         self._asked.set()
+
+    async def scrape(self) -> bytes:
+        """The metrics. Counting goes on until the next scrape, whether or not a page is open."""
+        self.want(_BETWEEN_SCRAPES)
+        await until(lambda: bool(self.watch or self.obstacle), _FIRST_SCRAPE)
+        if (watch := self.watch) is None:
+            return self._metrics.exposition(None, [], 0)
+        state = reported_state(watch.network.scenario, watch.network.topology, watch.reports, dark=True)
+        return self._metrics.exposition(state, watch.reports, len(watch.missing))
 
     async def act(self, action: Callable[[Watch], Awaitable[T]]) -> T:
         """Stay on the network for the length of an action, and look at it again afterwards."""
@@ -132,7 +158,7 @@ class Monitor:
             layout, meter = await asyncio.to_thread(MapLayout, network.topology), Meter(self.name)
             listener = Connection(self.broker, meter.subscriptions, meter.count)
             await listener.start(PATIENCE)
-            watch = Watch(network, layout, meter)
+            watch = Watch(network, layout, meter, self._metrics)
             try:
                 await watch.call_roll()
                 await unless_failed(self._keep_polling(watch), lambda: self._keep_calling(watch))

@@ -18,6 +18,7 @@ from lambdaplane.live import tapi
 from lambdaplane.live.client import LiveNetwork
 from lambdaplane.pages.dashboard.actions import Action, Result
 from lambdaplane.pages.dashboard.guard import HEADERS, TOKEN_HEADER, Guard
+from lambdaplane.pages.dashboard.metrics import CONTENT_TYPE
 from lambdaplane.pages.dashboard.monitor import Monitor
 from lambdaplane.pages.dashboard.view import PACKAGE, regions
 from lambdaplane.pages.report.rendering import asset, environment
@@ -98,6 +99,7 @@ class _Site:
         application.on_response_prepare.append(add_headers)
         application.add_routes([web.get(path, file) for path in files])
         application.add_routes([web.get("/view", self._view), web.post("/actions", self._act)])
+        application.add_routes([web.get("/metrics", self._metrics)])
         return application
 
     @web.middleware
@@ -110,11 +112,14 @@ class _Site:
     async def _view(self, request: web.Request) -> web.Response:
         self._guard.check_token(request)
         self._monitor.want()
-        found = regions(self._monitor, request.query.get("lightpath", ""), request.query.get("search", ""))
+        found = regions(self._monitor, *(request.query.get(it, "") for it in ("lightpath", "search", "plan")))
         watch, had = self._monitor.watch, request.query.get("count", "")
         count = int(had) if had.isdecimal() and len(had) < 20 else 0
         feed = watch.feed.since(request.query.get("feed", ""), count) if watch else None
         return _json({"live": watch is not None, "regions": found, "feed": feed})
+
+    async def _metrics(self, request: web.Request) -> web.Response:
+        return web.Response(body=await self._monitor.scrape(), headers={"Content-Type": CONTENT_TYPE})
 
     async def _act(self, request: web.Request) -> web.Response:
         self._guard.check_token(request)

@@ -20,11 +20,12 @@ _MOST_LISTED = 200
 _MEAN_OVER = 10  # Seconds.
 
 
-def regions(monitor: Monitor, lightpath: str, search: str) -> dict[str, str]:
-    """Render each block of the template, with one lightpath chosen and the list narrowed to `search`."""
+def regions(monitor: Monitor, lightpath: str, search: str, plan: str) -> dict[str, str]:
+    """Render each block of the template, with a lightpath and a plan chosen, and the list narrowed."""
     values: dict[str, Any] = {"monitor": monitor}
     if monitor.watch:
         values |= _picture(monitor.watch, lightpath, search.strip().casefold())
+        values |= {"plan": monitor.watch.plans.get(plan), "plan_name": plan}
     template = environment(PACKAGE).get_template("regions.html" if monitor.watch else "waiting.html")
     context = template.new_context(
         values | {"draw": environment(PACKAGE).get_template("figures.html").module}

@@ -5,6 +5,7 @@ const token = { [settings.dataset.header]: settings.content };
 const byId = (id) => document.getElementById(id);
 const shown = new Map(); // Each region's HTML. One that is unchanged keeps its focus and selection.
 let lightpath = "";
+let plan = ""; // The name of the plan that this page shows.
 let nextEnd = "source";
 let requests = 0;
 let pressing = false;
@@ -49,7 +50,7 @@ function follow({ name, count, stage, frames, note }) {
 
 async function refresh() {
   const request = ++requests;
-  const query = new URLSearchParams({ lightpath, search: byId("search").value, ...heard });
+  const query = new URLSearchParams({ lightpath, plan, search: byId("search").value, ...heard });
   try {
     const response = await fetch(`view?${query}`, { headers: token });
     if (response.status === 403) return location.reload(); // The dashboard has restarted, with a new token.
@@ -98,6 +99,7 @@ async function act(button, action) {
     const headers = { ...token, "Content-Type": "application/json" };
     const result = await (await fetch("actions", { method: "POST", headers, body: JSON.stringify(action) })).json();
     lightpath = result.lightpath ?? lightpath;
+    if (action.action === "consolidate") plan = result.plan ?? "";
     await refresh();
     tell(result.text, result.ok ? "done" : "refused");
   } catch {
@@ -120,6 +122,11 @@ const clicks = {
   "#cut": (button) => setLink(button, false),
   "#repair": (button) => setLink(button, true),
   "#consolidate": (button) => act(button, { action: "consolidate" }),
+  "#apply": (button) => act(button, { action: "apply", plan: button.dataset.plan }),
+  "#discard": () => {
+    plan = "";
+    refresh();
+  },
   "#release": (button) => act(button, { action: "release", lightpath }),
   "#close": () => choose(""),
   "[data-lightpath]": ({ dataset }) => choose(dataset.lightpath === lightpath ? "" : dataset.lightpath),
