@@ -10,6 +10,7 @@ import pytest
 from testbed.compose import Containers, Project, base_image
 from testbed.image import CHECKOUT, run
 from tests.live.flexible import FLEXIBLE, check_defragmentation
+from tests.live.lab import COMPOSE, DOWN, UP, check_lab
 from tests.live.network import Client, code_blocks, command
 from tests.live.room import ROOM, check_making_room
 from tests.live.survival import OVERRIDES, check_survival
@@ -71,6 +72,16 @@ def test_the_readmes_walk_through(base, tmp_path):
         project.stop()
         assert {each["State"]["ExitCode"] for each in project.containers().values()} == {0}
         project.shell(down)
+        assert project.remains() == []
+
+
+def test_the_lab(base, tmp_path):
+    with Project(base, tmp_path / "docker-compose.yml", tmp_path) as project:
+        project.shell(COMPOSE.replace("docker-compose.yml", "$COMPOSE_FILE"))
+        project.shell(UP)
+        check_lab(project.shell, Client(project.url), tmp_path)
+        project.stop()
+        project.shell(DOWN)
         assert project.remains() == []
 
 
