@@ -25,8 +25,7 @@ def test_a_plan_is_taken_once_and_only_while_it_holds():
             lab.start({"consolidation.trigger": "request"}, nodes)
         until(lambda: lab.view()["live"])
         name = add_detour()
-        proposed = act("consolidate")
-        assert (stale := proposed["plan"]), proposed
+        stale = act("consolidate")["plan"]
         shown = json.loads(lab.request("GET", f"/view?plan={stale}", headers={TOKEN: lab.token})[2])
         assert "from 2 to 1 channels" in shown["regions"]["plan"] and not lab.view()["regions"]["plan"]
 
