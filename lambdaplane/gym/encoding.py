@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
+from struct import pack_into
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 
 from lambdaplane.algorithms.choices import Choice
 from lambdaplane.algorithms.request import Request
-from lambdaplane.network.blocks import bits_in, lowest
+from lambdaplane.network.blocks import block, listed, lowest
 
 Observation = Any  # An array of float32, unless the user gives a space of another kind.
 Mask = NDArray[np.bool_]
@@ -31,12 +33,12 @@ class Encoding:
     #: The user's observation, in place of ours.
     observe: Callable[[Request], Observation] | None = None
 
-    @property
+    @cached_property
     def reject(self) -> int:
         """The last action, which blocks the demand."""
         return self.routes * self.per_route
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The length of an observation."""
         features = 1 + 2 * len(self.nodes) + _ROUTE_FEATURES * self.routes
@@ -45,31 +47,38 @@ class Encoding:
     def encode(self, request: Request) -> tuple[Observation, Mask]:
         """Every number is from 0 to 1. A route that the demand does not have is all zeros."""
         demand, nodes, slots = request.demand, len(self.nodes), request.wavelengths
-        values = [0.0] * (1 + 2 * nodes + _ROUTE_FEATURES * self.routes)
-        values[0] = float(demand.protection != "none")
-        values[1 + self.nodes[demand.source]] = values[1 + nodes + self.nodes[demand.target]] = 1.0
-        mask = [False] * self.reject + [True]
+        per_route, fits_on = self.per_route, request._candidates.fits
+        mask = np.zeros(self.routes * per_route + 1, np.bool_)
+        mask[-1] = True
+        features: list[float] = []
+        view = None
         for rank, option in enumerate(islice(request.options, self.routes)):
-            route, at = option.working, 1 + 2 * nodes + _ROUTE_FEATURES * rank
-            free = request.free_mask(route)
-            values[at : at + _ROUTE_FEATURES] = (
+            route, view = option.working, view or request._read()
+            fits = fits_on(route, demand.gbps)[None]
+            free = view.room(route.fibres, fits)
+            width = fits[0].width if len(fits) == 1 else request.width(route)
+            features += (
                 1.0 if free else 0.0,
                 len(route.links) / nodes,
-                min(1.0, request.width(route) / slots),
+                width / slots if width < slots else 1.0,
                 free.bit_count() / slots,
                 lowest(free) / slots if free else 1.0,
-                request.peak_load(route),
+                view.peak_load(route.fibres),
             )
-            if self.per_route == 1:
-                mask[rank] = free != 0
-            else:
-                for slot in bits_in(free & (1 << self.slots) - 1):
-                    mask[rank * self.per_route + slot] = True
+            if per_route > 1:
+                mask[rank * per_route : (rank + 1) * per_route][listed(free & block(0, self.slots))] = True
+            elif free:
+                mask[rank] = True
         if self.observe:
-            return self.observe(request), np.array(mask, np.bool_)
-        if self.per_route > 1:
-            values += mask[:-1]
-        return np.array(values, np.float32), np.array(mask, np.bool_)
+            return self.observe(request), mask
+        values, first = np.zeros(self.size, np.float32), 1 + 2 * nodes
+        if demand.protection != "none":
+            values[0] = 1.0
+        values[1 + self.nodes[demand.source]] = values[1 + nodes + self.nodes[demand.target]] = 1.0
+        pack_into(f"{len(features)}f", values.data, first * values.itemsize, *features)
+        if per_route > 1:
+            values[-self.reject :] = mask[:-1]
+        return values, mask
 
     def choice(self, request: Request, action: int) -> Choice | None:
         """None for the reject action, and for a route or a wavelength that does not exist."""

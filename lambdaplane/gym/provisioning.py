@@ -92,7 +92,7 @@ class ProvisioningEnv(ScenarioEnv):
         if (arrival := self._arrival) is None:
             raise gymnasium.error.ResetNeeded("call reset() first, and after each episode")
         network, own_policy = self._network, self._network.decider.policy
-        choice = self.encoding.choice(network.request(arrival), int(action))
+        choice = self.encoding.choice(self._request, int(action))
         network.decider.policy = lambda request: () if choice is None else (choice,)
         outcome = network.arrive(arrival)
         network.decider.policy = own_policy
@@ -128,7 +128,8 @@ class ProvisioningEnv(ScenarioEnv):
         return None
 
     def _observe(self, arrival: Arrival) -> Observation:
-        observation, self._mask = self.encoding.encode(self._network.request(arrival))
+        self._request = self._network.request(arrival)
+        observation, self._mask = self.encoding.encode(self._request)
         return observation
 
 

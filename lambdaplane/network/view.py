@@ -51,12 +51,16 @@ class View:
 
     def peak_load(self, fibres: Iterable[int]) -> float:
         """The share of channels that are taken on the fullest of these fibres."""
-        taken, closed, peak = self.taken, self.closed, 0.0
+        taken, closed, most, peak = self.taken, self.closed, 0, 0.0
         for fibre in fibres:
-            absent = closed[fibre] and closed[fibre].bit_count()
-            if (load := (taken[fibre].bit_count() - absent) / (self.slots - absent or 1)) > peak:
-                peak = load
-        return peak
+            count = taken[fibre].bit_count()
+            if closed[fibre]:
+                absent = closed[fibre].bit_count()
+                peak = max(peak, (count - absent) / (self.slots - absent or 1))
+            elif count > most:  # Whole fibres are alike, so one division serves them all.
+                most = count
+        load = most / self.slots
+        return load if load > peak else peak
 
     def use(self, first: int, width: int) -> int:
         """How many channels of a block are taken, over the whole network."""
