@@ -127,8 +127,9 @@ class Computation:
         reported = View(book.router, book.slots)
         reported.taken = book.closed.copy()
         for holding in chain.from_iterable(self._reported.values()):
+            slots = holding.slots
             for fibre in holding.fibres:
-                reported.taken[fibre] |= holding.slots
+                reported.taken[fibre] |= slots
         self._port.observe(self._decider.account(request, dead=book.down, view=reported))
 
     def _promise(self, lightpath: Lightpath) -> None:

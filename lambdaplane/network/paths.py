@@ -123,10 +123,10 @@ class PathFinder:
         return self._distances[goal]
 
     def _weight(self, path: Nodes) -> int:
-        return sum(self._weights[self._links[a][b]] for a, b in pairwise(path))
+        return sum([self._weights[self._links[a][b]] for a, b in pairwise(path)])
 
     def _nodes(self, path: Nodes) -> Nodes:
-        return tuple(self._node_at[rank] for rank in path)
+        return tuple([self._node_at[rank] for rank in path])
 
 
 def cheapest(

@@ -89,6 +89,7 @@ class Router:
         #: By fibre, the slots that no leg may use.
         self.closed = tuple([grid.closed(link.lanes, link.bands) for link in links])
         self.risks = Risks(topology, disjoint, node_unavailability)
+        self._link_risks = [risk_of(link.unavailability) for link in topology.links]
         self._routes = routes
         self._backup_routes = backup_routes
         self._finder = PathFinder(topology, metric)
@@ -105,6 +106,7 @@ class Router:
         self._empty_caches()
 
     def _empty_caches(self) -> None:
+        self._routes_through = lru_cache(_CACHED)(self.route)
         self._named = lru_cache(_CACHED)(self._find_named)
         self._shortest = lru_cache(_CACHED)(self._find_shortest)
         self._pair = lru_cache(_CACHED)(self._find_pair)
@@ -134,16 +136,15 @@ class Router:
     def route(self, nodes: Nodes) -> Route:
         """Describe the path through these numbered nodes."""
         topology = self.topology
-        links = tuple(topology.neighbours[a][b] for a, b in pairwise(nodes))
-        mask, risks = sum(1 << link for link in links), self.risks.of_path(nodes, links)
+        links = tuple([topology.neighbours[a][b] for a, b in pairwise(nodes)])
+        mask, risks = sum([1 << link for link in links]), self.risks.of_path(nodes, links)
         return Route(
             nodes,
-            tuple(topology.names[node] for node in nodes),
+            tuple([topology.names[node] for node in nodes]),
             links,
             mask,
-            sum(topology.links[link].km for link in links),
-            sum(risk_of(topology.links[link].unavailability) for link in links)
-            + self.risks.total(risks ^ mask),
+            sum([topology.links[link].km for link in links]),
+            sum([self._link_risks[link] for link in links]) + self.risks.total(risks ^ mask),
             risks,
             self.fibres.along(nodes),
         )
@@ -212,10 +213,10 @@ class Router:
         return Obstacle("too-unreliable")
 
     def _find_named(self, names: tuple[str, ...]) -> Route:
-        return self.route(tuple(self.topology.index[name] for name in names))
+        return self._routes_through(tuple([self.topology.index[name] for name in names]))
 
     def _find_shortest(self, source: int, target: int, count: int, avoid: int) -> list[Route]:
-        routes = [self.route(nodes) for nodes in self._finder.shortest(source, target, count, avoid)]
+        routes = list(map(self._routes_through, self._finder.shortest(source, target, count, avoid)))
         if (reached := list(filter(self.grid.reaches, routes))) or not routes:
             return reached
         # The metric need not rank routes as reach does, so the one that is easiest to reach may be left.

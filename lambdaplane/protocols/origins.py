@@ -28,7 +28,7 @@ Origins = frozenset[Origin]
 
 def only(kind: Kind, name: str = "") -> Origins:
     """One origin by itself."""
-    return frozenset((Origin(kind, name),))
+    return frozenset((tuple.__new__(Origin, (kind, name)),))  # Its own constructor is slow.
 
 
 NOTHING: Origins = frozenset()

@@ -95,7 +95,8 @@ class DataPlane:
 
     def on_connected(self, time: float, event: Connected) -> None:
         """A switch made a cross-connect."""
-        self._catch_up(time)
+        if self._selecting:
+            self._catch_up(time)
         made = event.cross_connect
         if made.upstream is None:
             self._added.add(made)
@@ -109,7 +110,8 @@ class DataPlane:
 
     def on_disconnected(self, time: float, event: Disconnected) -> None:
         """A switch removed a cross-connect."""
-        self._catch_up(time)
+        if self._selecting:
+            self._catch_up(time)
         gone = event.cross_connect
         if gone.upstream is None:
             self._added.discard(gone)
@@ -213,7 +215,7 @@ class DataPlane:
     @property
     def down(self) -> int:
         """The links that are cut, as a bit mask."""
-        return sum(1 << link for link in self._down)
+        return sum(1 << link for link in self._down) if self._down else 0
 
     def unlit(self) -> list[str]:
         """The lightpaths whose light does not get through now, and whose receiver is not about to find it."""

@@ -17,13 +17,13 @@ class Diagnosis:
     def __init__(self, book: Book) -> None:
         self._book = book
         self._candidates = Candidates(book.router, book.sharing_threshold)
-        #: For each demand that awaits its answer, the network as it was when the demand came.
-        self._found: dict[str, View] = {}
+        #: For each demand that awaits its answer, the slots, those taken and the links down when it came.
+        self._found: dict[str, tuple[int, list[int], int]] = {}
         self._accounts: dict[str, Unserved] = {}
 
     def on_offered(self, demand: Demand, down: int) -> None:
         """A demand has come, while the links in the mask `down` are down."""
-        self._found[demand.id] = self._truth(down)
+        self._found[demand.id] = self._book.slots, self._book.taken.copy(), down
 
     def on_unserved(self, time: float, account: Unserved) -> None:
         """A search for a demand has failed. If it is tried again, the last search counts."""
@@ -35,12 +35,9 @@ class Diagnosis:
         found, account = self._found.pop(demand.id, None), self._accounts.pop(demand.id, None)
         if found is None or account is None or outcome.reason is None:
             return outcome
-        truth = self._truth(down) if outcome.retried else found
-        reason = true_reason(outcome.reason, demand, account, self._candidates, self._book, truth)
-        return outcome if reason == outcome.reason else replace(outcome, reason=reason, detail="")
-
-    def _truth(self, down: int) -> View:
         book = self._book
-        view = View(book.router, book.slots, down)
-        view.taken = book.taken.copy()
-        return view
+        slots, taken, down = (book.slots, book.taken, down) if outcome.retried else found
+        truth = View(book.router, slots, down)
+        truth.taken = taken
+        reason = true_reason(outcome.reason, demand, account, self._candidates, book, truth)
+        return outcome if reason == outcome.reason else replace(outcome, reason=reason, detail="")

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import msgspec
 from msgspec import Raw, Struct
 
-from lambdaplane.protocols.origins import Origin, Origins
+from lambdaplane.protocols.origins import NOTHING, Origin, Origins
 from lambdaplane.results.events import Answered, Happening, Heading, Offered
 
 _HEADING = 200  # Bytes kept free for the first line.
@@ -63,6 +63,7 @@ class EventLog:
         self._left_out: Counter[str] = Counter()
         self._size = self._undecided = 0
         self._numbers = count()
+        self._latest, self._latest_size = NOTHING, len(_encode(NOTHING))  # Origins come in runs.
 
     def wants(self, origins: Origins) -> bool:
         """Whether an event of these origins would be kept."""
@@ -76,7 +77,9 @@ class EventLog:
         if not keepers:
             return
         encoded = _encode(what)
-        size = len(encoded) + len(_encode(origins)) + _FRAME
+        if origins is not self._latest:
+            self._latest, self._latest_size = origins, len(_encode(origins))
+        size = len(encoded) + self._latest_size + _FRAME
         line = _Line(next(self._numbers), time, origins, encoded, size, len(keepers))
         self._size += size
         for kept in keepers:

@@ -4,7 +4,7 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
-from operator import add
+from functools import lru_cache
 
 from lambdaplane.files.spreadsheet import as_text
 from lambdaplane.protocols.origins import KINDS, Origin, Origins
@@ -76,15 +76,18 @@ class OriginAccounts:
 
     def _close(self) -> None:
         rows: list[tuple[object, ...]] = []
+        shares: dict[str, list[list[int]]] = defaultdict(list)
         for origins, (first, last, *counts) in self.open.items():
-            parts, ways = [int(count) * _PARTS for count in counts], len(origins)
-            for rank, origin in enumerate(sorted(origins)):
+            parts, ways = [int(count) * _PARTS if count else 0 for count in counts], len(origins)
+            for rank, (kind, name) in enumerate(sorted(origins)):
                 share = [(whole + rank) // ways for whole in parts] if ways > 1 else parts
-                self._kinds[origin.kind] = list(map(add, self._kinds[origin.kind], share))
-                if origin.kind == "plan":
-                    self._plans[origin.id].append((first, last, share))
+                shares[kind].append(share)
+                if kind == "plan":
+                    self._plans[name].append((first, last, share))
                 else:
-                    rows.append((*origin, first, last, *share))
+                    rows.append((kind, name, first, last, *share))
+        for its_kind, each in shares.items():
+            self._kinds[its_kind] = list(map(sum, zip(self._kinds[its_kind], *each, strict=True)))
         self.open.clear()
         self._store(rows)
 
@@ -107,6 +110,7 @@ class OriginAccounts:
                 )
 
 
+@lru_cache(4096)
 def _decimal(parts: int) -> str:
     whole, fraction = divmod(parts, _PARTS)
     return f"{whole}.{fraction:06}".rstrip("0") if fraction else str(whole)

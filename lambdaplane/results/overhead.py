@@ -49,8 +49,8 @@ class Ledger:
         self._interval = scenario.output.interval
         self._bin = 0
         self._bin_end = self._interval
-        self._bin_messages = [0] * len(Cause)
-        self._bin_bytes = [0] * len(Cause)
+        #: The messages and the bytes of each cause that the present bin has.
+        self._binned: dict[Cause, list[int]] = {}
         self._earlier = 0
         self.origins = OriginAccounts(folder)
         self._accounts = self.origins.open
@@ -89,7 +89,7 @@ class Ledger:
     @property
     def messages(self) -> int:
         """All messages so far."""
-        return self._earlier + sum(self._bin_messages)
+        return self._earlier + sum(messages for messages, _ in self._binned.values())
 
     def finish(
         self, demands: int, held_until: float | None = None
@@ -104,15 +104,19 @@ class Ledger:
         if held_until is not None and window.end is not None:
             steady, seconds = window.pending, held_until - window.end
         self._next_bin(self._bin_end)
-        flows: dict[Flow, Counter[str]] = defaultdict(Counter)
+        flows: dict[Flow, list[list[int]]] = defaultdict(list)
         for flow, figures in self._entries():
-            flows[flow].update(dict(zip(_FIGURES, figures, strict=True)))
+            flows[flow].append(figures)
         write = self._folder.sheet("overhead.csv", " ".join(Flow._fields + _FIGURES))
-        sums: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
-        for flow, counts in sorted(flows.items(), key=lambda item: item[0]):
-            write([*map(as_text, flow), *(counts[figure] for figure in _FIGURES)])
+        groups: dict[tuple[str, ...], list[list[int]]] = defaultdict(list)
+        for flow in sorted(flows):
+            figures = _totals(flows[flow])
+            write([*map(as_text, flow), *figures])
             for group in ((), (flow.protocol,), (flow.protocol, flow.type), ("cause", flow.cause)):
-                sums[group].update(counts)
+                groups[group].append(figures)
+        sums: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
+        for name, rows in groups.items():
+            sums[name].update(dict(zip(_FIGURES, _totals(rows), strict=True)))
 
         def tally(*group: str) -> Tally:
             return Tally(sums[group]["messages"], sums[group]["bytes"])
@@ -146,8 +150,11 @@ class Ledger:
     def _count(self, time: float, column: int, cause: Cause, size: int, origins: Origins) -> None:
         if time >= self._bin_end:
             self._next_bin(time)
-        self._bin_messages[cause] += 1
-        self._bin_bytes[cause] += size
+        if binned := self._binned.get(cause):
+            binned[0] += 1
+            binned[1] += size
+        else:
+            self._binned[cause] = [1, size]
         account = self._accounts.get(origins) or self.origins.begin(time, origins)
         account[1] = time
         account[column] += 1
@@ -177,24 +184,26 @@ class Ledger:
             framing = publish_overhead(self._topics.datagram(protocol, to, by), datagram)
             each = (int(kind != SEGMENT), size, *((headers, framing, 1, 1) if datagram else (0, 0, 0, 0)))
             yield (
-                Flow(protocol, kind, cause.label, by or _CONTROLLER, to or _CONTROLLER, ends),
+                Flow(protocol, kind, _LABELS[cause], by or _CONTROLLER, to or _CONTROLLER, ends),
                 [n * count for n in each],
             )
         for (source, address, kind, cause, size), count in self._management.items():
             framing = publish_overhead(self._topics.inbox(address), size)
             each = (1, size, 0, framing, 1, len(names) if address == EVERYONE else 1)
             yield (
-                Flow("management", kind, cause.label, name_of(source), name_of(address), ""),
+                Flow("management", kind, _LABELS[cause], name_of(source), name_of(address), ""),
                 [n * count for n in each],
             )
 
     def _next_bin(self, time: float) -> None:
-        if self._folder.tables:
-            start = round(self._bin * self._interval, 9)
-            for label, messages, size in zip(_LABELS, self._bin_messages, self._bin_bytes, strict=True):
-                if messages:
-                    self._write_bin((start, label, messages, size))
-        self._earlier += sum(self._bin_messages)
-        self._bin_messages, self._bin_bytes = [0] * len(_LABELS), [0] * len(_LABELS)
+        start = round(self._bin * self._interval, 9)
+        for cause, (messages, size) in sorted(self._binned.items()):
+            self._write_bin((start, _LABELS[cause], messages, size))
+            self._earlier += messages
+        self._binned.clear()
         self._bin = max(self._bin + 1, int(time / self._interval))
         self._bin_end = (self._bin + 1) * self._interval
+
+
+def _totals(rows: list[list[int]]) -> list[int]:
+    return list(map(sum, zip(*rows, strict=True)))

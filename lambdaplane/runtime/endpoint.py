@@ -131,6 +131,7 @@ class Endpoint:
         self._label_list, self._space = scenario.signalling.label_set == "list", label_space(scenario.network)
         #: For packets that need no encoding: the latency to a node, its endpoint, and its agent's way in.
         self._peers: dict[int, tuple[float, Endpoint, Callable[[Packet], None]]] = {}
+        self._latencies: dict[int, float] = {}
         self._management_delay = scenario.delays.management if scenario.controller.node is None else None
         faults = scenario.faults
         self._impairments = Impairments(faults, random, self.observe) if Impairments.any_in(faults) else None
@@ -210,7 +211,7 @@ class Endpoint:
         if payload:
             self._send("ospf", neighbour, payload, 0.0, self._carried(origins))
         else:
-            peer, due = channel.nodes[neighbour], self.now + channel.latency(self.node, neighbour)
+            peer, due = channel.nodes[neighbour], self.now + self._latency(neighbour)
             heappush(self._heap, (due, self._sequence(), peer, peer.take_ospf, packet, origins))
 
     def stream(self, receiver: int, segment: bytes, cause: Cause, messages: Sequence[Carried] = ()) -> None:
@@ -268,6 +269,11 @@ class Endpoint:
             self.origins = self._plans.start(self.origins)
         self._observer.observe(self.now + self._channel.skipped, observation, self.origins)
 
+    def _latency(self, receiver: int) -> float:
+        if (latency := self._latencies.get(receiver)) is None:
+            latency = self._latencies[receiver] = self._channel.latency(self.node, receiver)
+        return latency
+
     def _carried(self, origins: Origins) -> Origins:
         """A periodic message counts for its sender's timers, but what it reveals is the work of an outage."""
         return (origins is self.timers and self._channel.outage) or origins
@@ -290,7 +296,7 @@ class Endpoint:
         self, protocol: ProtocolName, receiver: int, payload: bytes, delay: float, origins: Origins
     ) -> None:
         """Every encoded datagram leaves through here."""
-        channel, latency = self._channel, self._channel.latency(self.node, receiver)
+        channel, latency = self._channel, self._latency(receiver)
         if self._observer.capturing:
             self._observer.captured(self.now + channel.skipped, protocol, self.node, receiver, payload)
         own = self.origins

@@ -48,13 +48,14 @@ class Tap:
 
     def rsvp(self, sending: Sending, packet: Packet, payload: bytes) -> None:
         """An RSVP message is sent. It has no `payload` if it travels unencoded."""
-        about = self._about_rsvp(packet.message)
         if self._observer.wants(sending.origins):
-            ends = sending.sender, sending.receiver
+            ends, about = (sending.sender, sending.receiver), self._about_rsvp(packet.message)
             payload = payload or codec.encode(
                 packet, *ends, enterprise=self._enterprise, label_list=self._label_list, space=self._space
             )
             self._tell(sending, "rsvp", type(packet.message).__name__, len(payload), about, payload)
+        elif type(packet.message) in (Path, RecoveryPath):  # A later message may need its name.
+            self._about_rsvp(packet.message)
 
     def bundle(self, sending: Sending) -> None:
         """The header of a Bundle is sent."""
@@ -103,12 +104,12 @@ class Tap:
         self._observer.observe(sending.time, sent, sending.origins)
 
     def _about_rsvp(self, message: Message) -> tuple[str, ...]:
-        if isinstance(message, RecoveryPath):
+        if type(message) is RecoveryPath:
             message = message.path
-        if isinstance(message, Path):
+        if type(message) is Path:
             self._names[message.key.ingress, message.key.tunnel] = message.name
             return (message.name,)
-        if isinstance(message, Notify):
+        if type(message) is Notify:
             return self._named(*message.keys)
         key = getattr(message, "key", None)
         return (name,) if key and (name := self._names.get((key.ingress, key.tunnel))) else ()

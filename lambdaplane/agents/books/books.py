@@ -52,6 +52,7 @@ class Books:
         self._push_pull = push_pull
         self._risks = router.risks
         self._scheduler = scheduler
+        self._positions: dict[tuple[int, int], int] = {}
 
     def describe(self, path: Path) -> Lsp:
         """The state that a new Path asks this node to keep."""
@@ -83,7 +84,10 @@ class Books:
 
     def positions(self, width: int) -> int:
         """The labels that a block of this width could have, were the fibres empty."""
-        return self.grid.positions(self.switch.wavelengths, width)
+        key = self.switch.wavelengths, width
+        if (positions := self._positions.get(key)) is None:
+            positions = self._positions[key] = self.grid.positions(*key)
+        return positions
 
     def slot_width(self, width: int) -> int:
         """A block's width as messages carry it. On the fixed grid they carry none, which is 0."""

@@ -140,7 +140,10 @@ class Delivery:
         origins = served[0] if len(served) == 1 else NOTHING.union(*served)
         outbox.acks, outbox.acks_for = [], []
         packet, cause = Packet(_ACK, 0, 0, False, acks), CAUSES[acks[0][1] & CAUSE_MASK]
-        on_behalf(self._port, origins, self._dispatch, outbox.receiver, packet, cause, 0.0)
+        if origins is self._port.origins:  # As for most, and a direct call is much the quicker.
+            self._dispatch(outbox.receiver, packet, cause, 0.0)
+        else:
+            on_behalf(self._port, origins, self._dispatch, outbox.receiver, packet, cause, 0.0)
 
     def _bundle_later(self, receiver: int, packet: Packet, cause: Cause, delay: float) -> None:
         if delay:

@@ -1,6 +1,7 @@
 """Link state as OSPF-TE floods it: from the books into LSAs, and from LSAs into the database."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 from random import Random
 
 from lambdaplane.agents.books.books import Books
@@ -35,9 +36,7 @@ class _RouterPort:
         self._node = node
         self._port = port
 
-    @property
-    def now(self) -> float:
-        return self._port.now
+    now = property(attrgetter("_port.now"))  # Read for each LSA, and so without a call in Python.
 
     def send(self, neighbour: int, message: Message, purpose: Purpose) -> None:
         self._port.flood(neighbour, Packet(self._node, message), _CAUSES[purpose])
@@ -119,7 +118,7 @@ class OspfTe(Advertiser):
             place = it.offset, it.lane, self._flexible
             described |= self._space.slots(block(0, it.count), *place)
             available |= self._space.slots(it.available, *place)
-            shared |= self._space.slots(it.shared, *place)
+            shared |= it.shared and self._space.slots(it.shared, *place)
         self._database.put_closed(node, neighbour, ~described)
         if link and link.spectrum and self._settings.mode != "off":
             # A bitmap may leave busy spectrum out. It may also be older than the band's last extension.

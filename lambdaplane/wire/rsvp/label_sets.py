@@ -94,8 +94,8 @@ def _shortest(labels: int, flexible: bool) -> tuple[int, int]:
         return min((_length(labels, span, True), span) for span in spans)
     holes = ~labels & (1 << labels.bit_length()) - (labels & -labels)
     best = min(
-        (_length(labels, 0), 0),  # No range.
-        (_length(labels, labels), labels),  # No list.
+        (labels and _EMPTY_LIST + _LABEL * labels.bit_count(), 0),  # No range.
+        (_RANGE * (labels & ~(labels << 1)).bit_count(), labels),  # No list.
         (_length(labels, span := _long_runs(labels)), span),  # No exclusive list.
         (_length(labels, span := labels | holes & ~_long_runs(holes)), span),  # No inclusive list.
     )

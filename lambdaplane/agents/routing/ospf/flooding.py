@@ -75,7 +75,7 @@ class Flooding:
             neighbour.outbox.unacknowledged.pop(key, None)
             if neighbour.state < NeighbourState.EXCHANGE:
                 continue
-            if described := neighbour.wanted.get(key):
+            if neighbour.wanted and (described := neighbour.wanted.get(key)):
                 newer = compare(header, described)
                 if newer >= 0:
                     del neighbour.wanted[key]

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from enum import IntEnum, auto
-from typing import NamedTuple, Protocol, TypeVar
+from operator import attrgetter
+from typing import NamedTuple, Protocol, TypeVar, cast
 
 from lambdaplane.protocols.origins import START, Origins, Turn
 from lambdaplane.wire.ospf.messages import Message
@@ -60,10 +61,8 @@ class RouterPort:
         self.turn: Turn | None = None
         self._port = port
 
-    @property
-    def now(self) -> float:
-        """The time of the present turn."""
-        return self._port.now
+    #: The time of the present turn. It is read for each LSA, and so without a call in Python.
+    now = cast("float", property(attrgetter("_port.now")))
 
     @property
     def origins(self) -> Origins:

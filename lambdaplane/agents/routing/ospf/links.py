@@ -35,6 +35,8 @@ class Links:
 
     def report(self) -> None:
         """Tell the listener what has changed since the last report."""
+        if not (self._changed or self._adjacencies_changed):
+            return
         if self._adjacencies_changed:
             self._adjacencies_changed = False
             before, self._reachable = self._reachable, self._search()

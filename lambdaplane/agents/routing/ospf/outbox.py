@@ -24,7 +24,7 @@ class _Batch(Generic[T]):
 
     def add(self, item: T, origins: Origins) -> None:
         self.items.append(item)
-        self.origins = joined(self.origins, origins)
+        self.origins = joined(self.origins, origins) if self.origins else origins
 
 
 class Outbox:
@@ -36,6 +36,8 @@ class Outbox:
     def __init__(self, neighbour: int, host: RouterPort, intervals: Intervals, database: Database) -> None:
         #: The retransmission list: when each LSA is to go again, soonest first. It means the database's copy.
         self.unacknowledged: dict[LsaKey, float] = {}
+        #: Whether `flush` may have anything to send.
+        self.gathering = False
         self._neighbour = neighbour
         self._host = host
         self._intervals = intervals
@@ -54,6 +56,7 @@ class Outbox:
     def send(self, entry: LsaInstance, purpose: Purpose) -> None:
         """Send an LSA once, at the next `flush`."""
         self._lsas[purpose].add(entry.outgoing(self._host.now), self._host.origins)
+        self.gathering = True
 
     def send_reliably(self, entry: LsaInstance, purpose: Purpose) -> None:
         """Send an LSA at the next `flush`, and again until it is acknowledged."""
@@ -65,7 +68,7 @@ class Outbox:
         """Acknowledge an LSA at the next `flush`, or else after waiting for others to join it."""
         self._acks[purpose].add(header, self._host.origins)
         if at_once:
-            self._acks_are_urgent = True
+            self.gathering = self._acks_are_urgent = True
         else:
             self._ack_delay.set_by(self._host.now + self._intervals.ack_delay)
 
@@ -78,6 +81,7 @@ class Outbox:
 
     def flush(self) -> None:
         """Send what has been gathered."""
+        self.gathering = False
         if self._lsas:
             for purpose, lsas in self._lsas.items():
                 for update in updates(lsas.items):
