@@ -1,8 +1,6 @@
 """What one node believes of the network's links."""
 
 from collections.abc import Callable
-from functools import reduce
-from operator import or_
 
 from lambdaplane.agents.books.books import Books
 from lambdaplane.network.blocks import block
@@ -43,6 +41,7 @@ class LinkStateDatabase:
         self._advertised: dict[int, tuple[int, int]] = {}
         #: By fibre, the slots that are set aside, or that its link is believed to lack.
         self._closed = list(router.closed)
+        self._set_aside = books.grid.closed(None, None)
         #: Where extensions light ranges, a route is not skipped on the topology's word alone.
         self._knows_ranges = bool(router.grid.ranges) and scenario.extension.by == "slots"
         self._latest: dict[tuple[str, int, int], tuple[int, int]] = {}
@@ -86,7 +85,7 @@ class LinkStateDatabase:
         """Take a node's word for the slots that its link lacks. A link never loses any that it has."""
         between = self._router.fibres.between
         for fibre in between[node, neighbour], between[neighbour, node]:
-            self._closed[fibre] &= closed | self._books.grid.closed(None, None)
+            self._closed[fibre] &= closed | self._set_aside
 
     def on_read(self) -> None:
         """A decision rests on the view. That is put on record if nothing ever fills the view."""
@@ -108,10 +107,11 @@ class LinkStateDatabase:
 
     def free_along(self, route: Route, *, backup: bool) -> int:
         """The slots believed to be free from end to end. For a `backup`, a reserved one counts as free."""
-        taken = reduce(or_, [self._closed[fibre] for fibre in route.fibres])
         own = self._books.outgoing[route.nodes[1]]  # The block must be the same on the first fibre too.
-        taken |= own.lit if backup else own.lit | own.reserved
-        for fibre in self._fibres.along(route.nodes[1:]):
+        taken = own.lit if backup else own.lit | own.reserved
+        for fibre in route.fibres:
+            taken |= self._closed[fibre]
+        for fibre in self._fibres.along(route.nodes[1:]) if self._advertised else ():
             lit, reserved = self._advertised.get(fibre, (0, 0))
             taken |= lit if backup else lit | reserved
         return block(0, self._books.switch.wavelengths) & ~taken
