@@ -26,6 +26,9 @@ from lambdaplane.wire.ospf.messages import (
     Update,
 )
 
+# Looking up an enum's member is slow.
+_INIT, _EXCHANGE, _FULL = NeighbourState.INIT, NeighbourState.EXCHANGE, NeighbourState.FULL
+
 
 class OspfRouter:
     """Floods the links that it is given, and tells `listener` of everyone else's.
@@ -97,7 +100,7 @@ class OspfRouter:
         if self._starting or self._review_timer.running:
             return True
         return any(
-            neighbour.outbox.busy or NeighbourState.INIT < neighbour.state < NeighbourState.FULL
+            neighbour.outbox.busy or _INIT < neighbour.state < _FULL
             for neighbour in self._neighbours.values()
         )
 
@@ -132,7 +135,7 @@ class OspfRouter:
                 return
             case Description():
                 neighbour.on_description(message)
-            case _ if neighbour.state < NeighbourState.EXCHANGE:
+            case _ if neighbour.state < _EXCHANGE:
                 return
             case Request():
                 neighbour.on_request(message)
@@ -145,7 +148,7 @@ class OspfRouter:
         self._end_turn()
 
     def _on_state(self) -> None:
-        full = tuple([node for node, state in self.states.items() if state is NeighbourState.FULL])
+        full = tuple([node for node, state in self.states.items() if state is _FULL])
         self._origination.advertise(Adjacencies(full))
         self._starting &= len(full) < len(self._neighbours)
         self._review_timer.set(self.host.now)
@@ -163,12 +166,13 @@ class OspfRouter:
         """Act on all that a turn has changed, so that what it sends to one neighbour can share packets."""
         neighbours = self._neighbours.values()
         for neighbour in neighbours:
-            if NeighbourState.EXCHANGE <= neighbour.state < NeighbourState.FULL:
+            if _EXCHANGE <= neighbour.state < _FULL:
                 neighbour.keep_loading()
         self._review_timer.stop()
         if not self._starting:
             self._origination.review()
         for neighbour in neighbours:
-            neighbour.outbox.flush()
+            if neighbour.outbox.gathering:
+                neighbour.outbox.flush()
         self._flooding.delete_flushed()
         self._links.report()
