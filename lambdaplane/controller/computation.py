@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
+from functools import partial
 from itertools import chain
 
 from lambdaplane.algorithms.decider import Decider
@@ -65,7 +66,7 @@ class Computation:
             if request.working is None:
                 told = request.particulars or self._provisioner.known.get(demand.id)
                 self._provisioner.known[demand.id] = told or Particulars(self._port.now)
-                lightpath = self._provisioner.legs_for(demand, self._on_unserved)
+                lightpath = self._provisioner.legs_for(demand, partial(self._on_unserved, bool(refused)))
             else:
                 lightpath = self._provisioner.backup_for(demand, request.working) or "no-backup"
         if isinstance(lightpath, str):
@@ -121,15 +122,17 @@ class Computation:
         if lightpath is None or any(booking not in old for booking in new):
             self.withdraw(node, name)
 
-    def _on_unserved(self, request: Request) -> None:
+    def _on_unserved(self, any_refused: bool, request: Request) -> None:
         """Put on record what the reports showed. A promise is a set-up under way, and no stale state."""
         book = self._book
-        reported = View(book.router, book.slots)
-        reported.taken = book.closed.copy()
-        for holding in chain.from_iterable(self._reported.values()):
-            slots = holding.slots
-            for fibre in holding.fibres:
-                reported.taken[fibre] |= slots
+        reported: View = book
+        if any_refused or self.promised:  # Otherwise the book holds just what was reported.
+            reported = View(book.router, book.slots)
+            reported.taken = book.closed.copy()
+            for holding in chain.from_iterable(self._reported.values()):
+                slots = holding.slots
+                for fibre in holding.fibres:
+                    reported.taken[fibre] |= slots
         self._port.observe(self._decider.account(request, dead=book.down, view=reported))
 
     def _promise(self, lightpath: Lightpath) -> None:
