@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from functools import cache, reduce
 from heapq import merge
+from itertools import chain
 from operator import itemgetter, or_
 from typing import NamedTuple
 
@@ -138,7 +139,10 @@ class Places:
             among = book.budgets.bearable(route.fibres, fit.width, fit.modulation, among)
             harmed += book.budgets.harmed(route.fibres, fit.width, among)
         obstacles: dict[Hashable, int] = defaultdict(int)
-        for holding, firsts in [*book.obstacles(route.fibres, fit.width, claim, among).items(), *harmed]:
+        on_fibres = [book.obstacles(fibre, fit.width, claim).items() for fibre in route.fibres]
+        for holding, firsts in chain(*on_fibres, harmed):
+            if not firsts & among:
+                continue
             owner = holding.owner
             if owner == name:  # It makes before it breaks, and so is in its own way.
                 among &= -1 if stays and claim is None else ~firsts
@@ -147,8 +151,11 @@ class Places:
             elif owner not in leaving:
                 obstacles[owner] |= firsts
         within = [among] * (most + 1)
+        counts = range(most, 0, -1)
         for firsts in obstacles.values():
-            for count in range(most, 0, -1):
+            for count in counts:
                 within[count] &= ~firsts | within[count - 1]
             within[0] &= ~firsts
+            if not within[most]:
+                break
         return _Blocks(route, fit, stays, within, obstacles)

@@ -22,6 +22,8 @@ from lambdaplane.network.view import View
 if TYPE_CHECKING:
     from lambdaplane.network.budgets import Budgets
 
+_REMEMBERED = 1 << 14
+
 
 class Holding(Struct, frozen=True, cache_hash=True, gc=False):
     """What one leg holds: the same block of slots on each of its fibres."""
@@ -70,6 +72,9 @@ class Book(View):
         limit = sharing_limit(sharing_threshold)
         self._tables = [ChannelTable[Holding](limit) for _ in self.taken]
         self._held: dict[str, list[Holding]] = {}
+        # By fibre, the legs taken or released since `obstacles` began to remember.
+        self._changed: list[frozenset[Holding]] | None = None
+        self._obstacles: dict[Hashable, dict[Holding, int]] = {}
         #: The legs' noise, where rule 7 applies.
         self.budgets: Budgets[Holding] | None = None
         if self.grid.has_budgets:
@@ -248,16 +253,19 @@ class Book(View):
             found = [other for slot in slots for table in tables for other in table.in_the_way(slot, claim)]
         return list(dict.fromkeys(found))
 
-    def obstacles(
-        self, fibres: Sequence[int], width: int, claim: Claim | None, among: int
-    ) -> dict[Holding, int]:
-        """Each leg that is `in_the_way` at any first slot in `among`, with the first slots at which it is."""
-        found: dict[Holding, int] = {}
-        slots = spanned(among, width)
-        for fibre in fibres:
-            for holder, held in self._tables[fibre].obstacles(slots, claim):
-                found[holder] = found.get(holder, 0) | held
-        return {holder: spanned(held, width) >> (width - 1) for holder, held in found.items()}
+    def obstacles(self, fibre: int, width: int, claim: Claim | None) -> dict[Holding, int]:
+        """Each leg that can be `in_the_way` on a fibre, with the first slots at which it is.
+
+        A search asks this again and again between a few changes and their undoing, so it is remembered.
+        """
+        if self._changed is None or len(self._obstacles) > _REMEMBERED:
+            self._changed, self._obstacles = [frozenset()] * len(self._tables), {}
+        key = fibre, width, claim, self._changed[fibre]
+        if (found := self._obstacles.get(key)) is None:
+            found = self._obstacles[key] = {}
+            for holder, held in self._tables[fibre].obstacles(claim):
+                found[holder] = found.get(holder, 0) | spanned(held, width) >> (width - 1)
+        return found
 
     def _change(self, holding: Holding, sign: int) -> None:
         first, width, claim = holding.first, holding.width, holding.claim
@@ -274,6 +282,9 @@ class Book(View):
                 self.reserved[fibre] = taken ^ table.lit
             self.taken[fibre] = taken | closed if (closed := self.closed[fibre]) else taken
             self.capacity += sign * ((before ^ table.reserved).bit_count() if claim else width)
+        if self._changed is not None:
+            for fibre in holding.fibres:
+                self._changed[fibre] ^= {holding}
         if self.budgets:
             self.budgets.change(holding, sign)
         if not holding.backup:

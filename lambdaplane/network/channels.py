@@ -116,10 +116,10 @@ class ChannelTable(Generic[Holder]):
             return self.holders(slot)
         return self._unshareable(slot, claim) if self.reserved >> slot & 1 else []
 
-    def obstacles(self, slots: int, claim: Claim | None) -> list[tuple[Holder, int]]:
-        """Who keeps a leg from any of these slots, and from which. A holder may come more than once."""
-        found = [(holder, held) for holder, held in self.workings.items() if held & slots]
-        for slot in bits_in(slots & self.reserved):
+    def obstacles(self, claim: Claim | None) -> list[tuple[Holder, int]]:
+        """Who keeps a leg from any slot, and from which. A holder may come more than once."""
+        found = list(self.workings.items())
+        for slot in self.backups:
             holders = self.backups[slot] if claim is None else self._unshareable(slot, claim)
             found += [(holder, 1 << slot) for holder in holders]
         return found
