@@ -225,7 +225,8 @@ def _fields(cls: type) -> Iterator[tuple[str, str, str]]:
         if isinstance(node, ast.AnnAssign) and not node.target.id.startswith("_"):
             above = re.search(r"( *#:.*\n)*\Z", "\n".join([*lines[: node.lineno - 1], ""]))[0]
             beside = lines[node.end_lineno - 1].partition("  # ")[2]
-            yield node.target.id, _type(node.annotation), above.replace("#:", "") or beside
+            meaning = described(f"{cls.__name__}.{node.target.id}", above.replace("#:", "") or beside)
+            yield node.target.id, _type(node.annotation), meaning
 
 
 def _parsed(function: Any) -> Any:

@@ -29,6 +29,20 @@ def test_a_missing_docstring_is_an_error(subject, monkeypatch):
         list(reference.python())
 
 
+class Amplifier:
+    """A class with one field that says what it is, and one that does not."""
+
+    gain: float  # In dB.
+    tilt: float
+
+
+def test_a_field_without_a_comment_is_an_error():
+    fields = reference._fields(Amplifier)
+    assert next(fields) == ("gain", "`float`", "In dB.")
+    with pytest.raises(reference.UndocumentedError, match=r"Amplifier\.tilt"):
+        next(fields)
+
+
 def test_an_option_without_help_is_an_error(monkeypatch):
     monkeypatch.setattr(app, "registered_commands", [])
 

@@ -14,12 +14,12 @@ class Choice(Struct, frozen=True, gc=False):
     needs the fewest slots. With no `backup`, the option's backups are tried in turn.
     """
 
-    option: Option
-    wavelength: int | None = None
-    backup: Route | None = None
-    backup_wavelength: int | None = None
-    modulation: str | None = None
-    backup_modulation: str | None = None
+    option: Option  # One of `request.options`, or what `request.option` returns.
+    wavelength: int | None = None  # The working leg's wavelength, or its first slot.
+    backup: Route | None = None  # The only backup route to try.
+    backup_wavelength: int | None = None  # The backup's wavelength, or its first slot.
+    modulation: str | None = None  # The working leg's modulation.
+    backup_modulation: str | None = None  # The backup's modulation.
 
     @property
     def backups(self) -> Sequence[Route]:

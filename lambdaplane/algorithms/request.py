@@ -47,8 +47,8 @@ class Knowledge(Protocol):
 class Request(Struct, gc=False):
     """A demand, its candidates in rank order, and the network as the decider saw it when the demand came."""
 
-    demand: Demand
-    options: Sequence[Option]
+    demand: Demand  # The demand to serve.
+    options: Sequence[Option]  # Each candidate's `working` route and its `backups`, in rank order.
     _view: View
     _candidates: Candidates
     _knowledge: Knowledge

@@ -37,10 +37,10 @@ if TYPE_CHECKING:
 class Results:
     """A run's figures, its final state and its plans as executed. `folder` is where its files are, if any."""
 
-    summary: Summary
-    state: State
-    plans: tuple[Plan, ...]
-    folder: Path | None
+    summary: Summary  # The figures of summary.json.
+    state: State  # The network at the end.
+    plans: tuple[Plan, ...]  # Each consolidation's plan, as it was executed.
+    folder: Path | None  # Where the files are, if any were written.
     _tables: ScratchTables | None = field(default=None, repr=False, compare=False)
 
     def table(self, name: str) -> "DataFrame":

@@ -32,8 +32,8 @@ _TEXT = ("status", "notes", "metric")
 class SweepResults:
     """A finished sweep. `folder` is where its files are, if any, and `warnings` limit what its means say."""
 
-    folder: Path | None
-    warnings: tuple[str, ...]
+    folder: Path | None  # Where the files are, if any were written.
+    warnings: tuple[str, ...]  # Whatever limits what the means say.
     _grid: SweepGrid = field(repr=False)
     _swept: results.Swept = field(repr=False)
 

@@ -82,26 +82,26 @@ class Plan(Struct, frozen=True, kw_only=True):
     """
 
     format: Format = 1  # Follows from the rest, as a state's does.
-    keep: Keep
-    target_capacity: int
-    lower_bound: int
-    status: Status
-    bound_routes: Literal["candidates", "any"] = "candidates"
+    keep: Keep  # What every step must preserve.
+    target_capacity: int  # The channels of the optimiser's target.
+    lower_bound: int  # No state on the routes of `bound_routes` needs fewer channels.
+    status: Status  # Whether `after` is proven to meet the bound.
+    bound_routes: Literal["candidates", "any"] = "candidates"  # The routes for which the bound holds.
     gap: float = 0.0  # (capacity of `after` − lower_bound) / capacity of `after`.
-    time_limit_hit: bool = False
-    disturbed: bool = False
-    records_missing: bool = False
+    time_limit_hit: bool = False  # Whether the time limit cut the solve short.
+    disturbed: bool = False  # Whether it did not run as it was made.
+    records_missing: bool = False  # Whether steps or events may have gone unrecorded.
     plugin: PluginRecord | None = None  # The consolidator that gave the target, if a user's did.
     unreached: tuple[str, ...] = ()  # The lightpaths that the steps do not bring to that target.
     reordered: bool = False  # Its moves could not be taken as it gave them, so the planner found the steps.
     samples: tuple[tuple[str, float], ...] = ()  # The metrics that it recorded, each by its name.
-    objective: Objective | None = None
+    objective: Objective | None = None  # The weighted costs.
     room_for: Lightpath | None = None  # The demand that waited, on the legs that the steps free for it.
-    figures: Figures = Figures()
-    before: State
-    after: State
-    steps: tuple[Step, ...]
-    events: tuple[PlanEvent, ...] = ()
+    figures: Figures = Figures()  # What replaying the steps shows.
+    before: State  # The state that it starts from.
+    after: State  # The state that it ends in.
+    steps: tuple[Step, ...]  # The steps, in order.
+    events: tuple[PlanEvent, ...] = ()  # The changes that fell between the steps.
 
     def __post_init__(self) -> None:
         passing = self.before.with_lightpaths(event.lightpath for event in self.events)

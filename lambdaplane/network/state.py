@@ -35,17 +35,17 @@ def _written(default: _Value) -> _Value:
 class _Rated(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Makes `gbps` a keyword, which then follows the fields of any subclass."""
 
-    gbps: Gbps | None = None
+    gbps: Gbps | None = None  # The bit rate, on the flexible grid.
 
 
 class Demand(_Rated, frozen=True):
     """A request for a lightpath. On the flexible grid it has a bit rate, `gbps`."""
 
-    id: str
-    source: str
-    target: str
-    protection: Protection = _written("shared")
-    max_unavailability: Probability | None = _written(None)
+    id: str  # Its name, which its lightpath keeps.
+    source: str  # The node where it starts, which is its ingress.
+    target: str  # The node where it ends.
+    protection: Protection = _written("shared")  # Its class of protection.
+    max_unavailability: Probability | None = _written(None)  # r, the most that its lightpath should have.
 
     @property
     def dedicated(self) -> bool:
@@ -61,10 +61,10 @@ class Demand(_Rated, frozen=True):
 class Leg(Struct, frozen=True, omit_defaults=True):
     """One path, on the same `width` slots from end to end. `wavelength` is the first of them."""
 
-    path: tuple[str, ...]
-    wavelength: int
-    width: Annotated[int, Meta(ge=1, le=MAX_SLOTS)] = 1
-    modulation: str | None = None
+    path: tuple[str, ...]  # The names of its nodes, in order.
+    wavelength: int  # Its wavelength or first slot, counted from 0.
+    width: Annotated[int, Meta(ge=1, le=MAX_SLOTS)] = 1  # Its slots, guard included; 1 on the fixed grid.
+    modulation: str | None = None  # The name of its modulation, on the flexible grid.
 
     @property
     def slots(self) -> range:
@@ -86,8 +86,8 @@ class Leg(Struct, frozen=True, omit_defaults=True):
 class Lightpath(Demand, frozen=True):
     """A demand and its legs as provisioned. Only in the middle of a plan can `working` be absent."""
 
-    working: Leg | None = _written(None)
-    backup: Leg | None = _written(None)
+    working: Leg | None = _written(None)  # The leg that carries the traffic while nothing has failed.
+    backup: Leg | None = _written(None)  # The leg that protects it, if any.
 
     @classmethod
     def serving(cls, demand: Demand, working: Leg | None, backup: Leg | None) -> "Lightpath":
@@ -125,25 +125,26 @@ class State(Struct, frozen=True, kw_only=True, omit_defaults=True):
     `format` follows from the rest: it is the oldest whose readers would judge the state rightly.
     """
 
-    format: Format = _written(1)
-    grid: GridKind = "fixed"
+    format: Format = _written(1)  # The version of its file format.
+    grid: GridKind = "fixed"  # Fixed or flexible.
     wavelengths: Annotated[
         int, Meta(ge=1, le=MAX_SLOTS)
     ]  # Slots, on the flexible grid; of all ranges together.
-    ranges: tuple[Range, ...] = ()
+    ranges: tuple[Range, ...] = ()  # The slots of each band on each lane.
     reserved: tuple[Annotated[int, Meta(ge=0, lt=MAX_SLOTS)], ...] = ()  # Slots that are set aside.
-    guard: Guard = 1
+    guard: Guard = 1  # The guard slots in each block, on the flexible grid.
+    #: Those that legs may use on the flexible grid.
     modulations: Annotated[tuple[Modulation, ...], Meta(min_length=1)] = MODULATIONS
     gsnr: Gsnr | None = None  # Where reach comes from GNPy.
-    noise: Noise = "full"
-    coupling: Coupling = _NEVER
-    bidirectional: bool = _written(False)
-    sharing_threshold: Probability
-    disjoint: Disjoint = "link"
-    node_unavailability: Unavailability = _NEVER
+    noise: Noise = "full"  # Whether GSNR assumes a full load, or the actual one.
+    coupling: Coupling = _NEVER  # The coupling between adjacent lanes, per metre.
+    bidirectional: bool = _written(False)  # Whether a leg holds both fibres of each link.
+    sharing_threshold: Probability  # q_s, which limits the sharing of backup channels.
+    disjoint: Disjoint = "link"  # Whether nodes are risks, as links are.
+    node_unavailability: Unavailability = _NEVER  # That of each node.
     groups: tuple[Group, ...] = ()  # One that links name, and that is not here, never fails at random.
-    links: tuple[Link, ...]
-    lightpaths: tuple[Lightpath, ...]
+    links: tuple[Link, ...]  # The network's links.
+    lightpaths: tuple[Lightpath, ...]  # Those that are up, oldest first.
 
     def __post_init__(self) -> None:
         # msgspec leaves out a value only if it is the very object that is the default.

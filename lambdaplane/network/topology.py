@@ -35,13 +35,13 @@ class Link(Struct, frozen=True, omit_defaults=True):
     It has the network's first `lanes` lanes, and on each the `bands` that are named. None stands for all.
     """
 
-    a: str
-    b: str
-    km: Annotated[float, Meta(ge=0, le=1e9)]
-    unavailability: Unavailability
-    risks: tuple[str, ...] = ()
-    lanes: Lanes | None = None
-    bands: tuple[str, ...] | None = None
+    a: str  # The node at one end.
+    b: str  # The node at the other end.
+    km: Annotated[float, Meta(ge=0, le=1e9)]  # Its length.
+    unavailability: Unavailability  # The share of the time that it is down by itself.
+    risks: tuple[str, ...] = ()  # The shared-risk groups that it belongs to.
+    lanes: Lanes | None = None  # How many lanes it has.
+    bands: tuple[str, ...] | None = None  # The names of its bands.
 
 
 class Lit(Struct, frozen=True, omit_defaults=True):

@@ -209,30 +209,30 @@ class Audit(Struct, frozen=True):
 class Summary(Struct, frozen=True, kw_only=True):
     """A run in figures. Those of signalling are None in `ideal`, which has none."""
 
-    format: Literal[1] = 1
-    transport: Transport
-    complete: bool
-    demands: Demands
-    capacity: Capacity
-    spectrum: Spectrum
-    flexible: Flexible | None = None
-    bands: dict[str, Use] = {}  # These two are empty without ranges.
-    lanes: dict[str, Use] = {}
-    rsvp: dict[str, Tally]
-    ospf: dict[str, Tally] = {}
-    pcep: dict[str, Tally] = {}
-    management: dict[str, Tally]
-    overhead: Overhead | None
-    setup_time: Percentiles | None
-    queues: tuple[Queue, ...] = ()
-    consolidations: Consolidations
-    interruptions: int
-    recovery: Recovery
-    audit: Audit
-    counters: dict[str, int]
-    duration: float
-    drain_time: float
-    wall_time: float
-    warnings: tuple[str, ...]
-    plugins: tuple[PluginRecord, ...] = ()
+    format: Literal[1] = 1  # The version of its file format.
+    transport: Transport  # How the messages travelled.
+    complete: bool  # False if the run was cut short.
+    demands: Demands  # How many were offered, accepted and blocked.
+    capacity: Capacity  # The channels in use at the end.
+    spectrum: Spectrum  # The wavelengths, and the mean and peak capacity.
+    flexible: Flexible | None = None  # The figures of the flexible grid.
+    bands: dict[str, Use] = {}  # The use of each band; empty without ranges.
+    lanes: dict[str, Use] = {}  # The use of each lane; empty without ranges.
+    rsvp: dict[str, Tally]  # RSVP messages and bytes, by type.
+    ospf: dict[str, Tally] = {}  # OSPF packets and bytes, by type.
+    pcep: dict[str, Tally] = {}  # PCEP messages and bytes, by type.
+    management: dict[str, Tally]  # Management messages and bytes, by type.
+    overhead: Overhead | None  # Messages and bytes by protocol, cause and origin.
+    setup_time: Percentiles | None  # Seconds from a demand's receipt until its legs are up.
+    queues: tuple[Queue, ...] = ()  # The load, wait and drops of each queue.
+    consolidations: Consolidations  # Totals over all plans.
+    interruptions: int  # Times that a lightpath went dark with no cut to blame.
+    recovery: Recovery  # Cuts, restorations and downtime.
+    audit: Audit  # The violations that the audit found.
+    counters: dict[str, int]  # How often each incident happened.
+    duration: float  # The length of the run, in emulated seconds.
+    drain_time: float  # The part at its end spent waiting for state to expire.
+    wall_time: float  # The length of the run, in wall seconds.
+    warnings: tuple[str, ...]  # Whatever limits what these figures mean.
+    plugins: tuple[PluginRecord, ...] = ()  # The plug-ins that decided.
     metrics: dict[str, float] = field(default_factory=dict)  # Means of what users' algorithms recorded.

@@ -24,8 +24,8 @@ _Holders = TypeVar("_Holders", bound=Hashable)
 class Violation(Struct, frozen=True):
     """A broken rule: "1" to "7", "protection" for a lightpath's class, or the name of another check."""
 
-    rule: str
-    message: str
+    rule: str  # Which rule or check.
+    message: str  # What is wrong, for people to read.
 
     def at(self, place: str) -> "Violation":
         """The same violation, saying where it was found."""
