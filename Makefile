@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The pinned versions are those tested on Python 3.11. Later ones take what fits them.
 CONSTRAINTS = $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 
-.PHONY: demo compiled test test-system test-slow test-compose lint
+.PHONY: demo compiled test test-system test-slow test-compose lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/lambdaplane run paper
@@ -32,6 +32,11 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Writes docs/reference/ from the code, and builds the manual into site/.
+docs: $(VENV)/.installed-dev
+	$(BIN)/python scripts/reference.py
+	$(BIN)/zensical build --clean --strict
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

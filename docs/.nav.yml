@@ -1,0 +1,46 @@
+# The four kinds of page. One that is not named here appears after them.
+append_unmatched: true
+nav:
+  - Home: index.md
+  - Tutorials:
+      - tutorial.md
+      - lab.md
+  - How-to guides:
+      - how-to/*.md
+      - algorithm.md
+      - learning.md
+      - sweeps.md
+      - compose.md
+      - watch.md
+      - show.md
+      - operate.md
+      - tapi.md
+      - upgrading.md
+  - Explanations:
+      - model.md
+      - spectrum.md
+      - bands.md
+      - noise.md
+      - risks.md
+      - signalling.md
+      - ospf.md
+      - pcep.md
+      - optimiser.md
+      - make-room.md
+      - push-pull.md
+      - studies.md
+      - paper.md
+      - performance.md
+      - architecture.md
+  - Reference:
+      - reference/commands.md
+      - reference/keys.md
+      - reference/metrics.md
+      - reference/python.md
+      - formats.md
+      - results.md
+      - explain.md
+      - pages.md
+      - plugins.md
+      - management.md
+      - wire-format.md
