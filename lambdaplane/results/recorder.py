@@ -178,7 +178,7 @@ class Recorder:
         self._window.on_arrival(time, warmup=arrival.warmup)
         self._any_leaves |= arrival.holding is not None
         if self._transport != "ideal":
-            self._diagnosis.on_offered(arrival.demand, self.data_plane.down | self._drained)
+            self._diagnosis.on_offered(time, arrival.demand, self.data_plane.down | self._drained)
             self._ledger.origins.begin(time, only("demand", arrival.demand.id))
         if self._narrator:
             self._narrator.offered(time, arrival)
@@ -189,7 +189,9 @@ class Recorder:
     def answered(self, time: float, arrival: Arrival, outcome: Outcome) -> Outcome:
         """A demand was served or blocked. Return the outcome as recorded, which has the true reason."""
         if self._transport != "ideal":
-            judged = self._diagnosis.judged(arrival.demand, outcome, self.data_plane.down | self._drained)
+            judged = self._diagnosis.judged(
+                time, arrival.demand, outcome, self.data_plane.down | self._drained
+            )
             outcome = outcome if self.history.blind else judged
         if self.history.flexible and not arrival.warmup:
             self.history.flexible.count(arrival.demand, outcome)

@@ -99,3 +99,15 @@ def test_reading_a_link_state_that_is_off_is_warned_of(reader):
     settings = SMALL | reader | {"traffic.demands": 5}
     (warning,) = lambdaplane.run("deeprmsa", transport="sim", settings=settings).summary.warnings
     assert "--set link_state.mode=change" in warning
+
+
+def test_a_setup_that_comes_late_is_judged_by_the_network_that_it_met(save):
+    """Both demands come to an empty link, whose one channel is taken before the second is heard of."""
+    settings = {"network.wavelengths": 1, "traffic.protection": "none", "consolidation.trigger": "never"}
+    settings |= {"traffic.pace": 1, "delays.management": 2, "provisioning.policy": "textbook"}
+    link, trace = (
+        save("source,target\nA,B\n", "link.csv"),
+        save("time,source,target\n1,A,B\n2,A,B\n", "t.csv"),
+    )
+    results = lambdaplane.run(transport="sim", topology=link, trace=trace, settings=settings)
+    assert results.summary.demands.reasons == {"no-wavelength": 1}
