@@ -1,4 +1,10 @@
-"""The network, trace and faults that a seed stands for."""
+"""The network, trace and faults that a seed stands for.
+
+A seed has 4 to 7 nodes, bursts of demands, consolidations, random signalling keys and random timers. Its
+faults come in clusters or one at a time. In every fourth seed only equipment fails: nodes and links go down
+together, and return in any order. Two seeds in five have the flexible grid. About half have groups, node
+failures, 1+1, rerouting or reprotection, which `risks` adds.
+"""
 
 import dataclasses
 import math
