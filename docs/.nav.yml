@@ -10,10 +10,6 @@ nav:
       - algorithm.md
       - learning.md
       - sweeps.md
-      - compose.md
-      - watch.md
-      - show.md
-      - operate.md
       - tapi.md
       - upgrading.md
   - Explanations:
@@ -42,5 +38,9 @@ nav:
       - explain.md
       - pages.md
       - plugins.md
+      - compose.md
+      - watch.md
+      - show.md
+      - operate.md
       - management.md
       - wire-format.md
