@@ -13,7 +13,8 @@ from lambdaplane.studies.chaos.trial import trial
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(1, 9), *(pytest.param(seed, marks=pytest.mark.system) for seed in range(9, 37))]
+    "seed",
+    [*range(1, 9), *(pytest.param(seed, marks=pytest.mark.system) for seed in (*range(9, 37), 683, 715))],
 )
 def test_a_seed_passes(seed):
     assert trial(seed).fault is None

@@ -34,6 +34,7 @@ class Rerouting:
         working, port, down = tunnel.working, self._scheduler.port, self._database.avoided
         if working is None or (need := self._need(tunnel, working)) is None:
             tunnel.shortfall = None
+            tunnel.awaits_repair = bool(working and working.route.mask & self._database.down)
             return
         if (shortfall := tunnel.shortfall) is None or shortfall.need is not need:
             hold_off = 0.0 if need is Need.LIGHT else self._settings.hold_off

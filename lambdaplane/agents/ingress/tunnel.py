@@ -81,6 +81,8 @@ class Tunnel:
         self.backup_taken = False
         self.channel_released = False
         self.shortfall: Shortfall | None = None
+        #: Whether its working leg is cut and is not to be rerouted, so that any search waits for the repair.
+        self.awaits_repair = False
 
     @property
     def version(self) -> int:
@@ -97,7 +99,9 @@ class Tunnel:
     @property
     def seeks_backup(self) -> bool:
         """Whether it is kept without a backup that it needs, until one is to be had."""
-        return self.shortfall is not None and self.working is not None and self.degraded
+        return (
+            (self.shortfall is not None or self.awaits_repair) and self.working is not None and self.degraded
+        )
 
     @property
     def on_backup(self) -> bool:

@@ -61,6 +61,8 @@ class DrainedSimulation(Simulation):
                 raise UnsafeError(
                     f"at {endpoint.now:.6f} s, {sorted(come)} came onto the drained link {link}"
                 )
+            # One that was counted as lost has not left: its ingress may yet take the same legs back.
+            names |= before.get(link, set()) - self._recorder.history.book.lightpaths.keys()
 
     def apply_event(self, event: Event, origins: Origins = START) -> None:
         """Apply a fault. If that cuts only drained links, see whose light goes out."""
