@@ -1,7 +1,7 @@
 """A scenario with its topology loaded and its traffic and events checked, ready to be played."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
@@ -95,6 +95,8 @@ def prepare(scenario: Scenario, loaded: LoadedTopology | None = None) -> Workloa
         warnings += _model_warnings(scenario, loaded)
     if strangers := _never_arriving(scenario.consolidation.pinned, stream()):
         warnings.append(f"consolidation.pinned names {some(strangers)}, but no demand has such an id")
+    if loaded.backup_warnings and not _may_need_backup(traffic, stream()):
+        warnings = [it for it in warnings if it not in loaded.backup_warnings]
     return Workload(scenario, loaded, tuple(warnings), count, stream, warmups=warmups)
 
 
@@ -162,6 +164,19 @@ def _model_warnings(scenario: Scenario, loaded: LoadedTopology) -> Iterator[str]
             "the demand matrix lists each pair one way only, and so lightpaths go that way only; "
             "set traffic.symmetric=true if it means both"
         )
+
+
+def _may_need_backup(traffic: Traffic, arrivals: Iterator[Arrival]) -> bool:
+    """Whether any demand can need a backup. It holds for every seed, since a sweep checks only one."""
+    drawn = [name for name, weight in traffic.mix.items() if weight]
+    if traffic.trace is None:
+        wishes: Iterable[tuple[str, float | None]] = (
+            (name, traffic.max_unavailability) for name in drawn or [traffic.protection]
+        )
+    else:
+        demands = (arrival.demand for arrival in arrivals)
+        wishes = ((name, it.max_unavailability) for it in demands for name in (it.protection, *drawn))
+    return any(limit is not None if name == "auto" else name != "none" for name, limit in wishes)
 
 
 def _never_arriving(ids: tuple[str, ...], arrivals: Iterator[Arrival]) -> list[str]:

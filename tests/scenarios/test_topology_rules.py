@@ -13,7 +13,7 @@ from lambdaplane.network.topology import Link, Node, Topology
 from lambdaplane.pages.map import positions
 from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.topologies import dump_topology, load_topology
-from lambdaplane.scenarios.topologies.connectivity import bridges, parts, weaknesses
+from lambdaplane.scenarios.topologies.connectivity import bridges, gaps, parts, weaknesses
 from lambdaplane.scenarios.topologies.geography import great_circle
 from tests.scenarios.samples import AWKWARD, awkward_ring, lengths, said
 
@@ -127,7 +127,7 @@ def test_bridges_parts_and_unprotectable_pairs_agree_with_networkx(pairs):
     assert set(map(frozenset, parts(topology))) == set(map(frozenset, nx.connected_components(graph)))
     twice = sum(math.comb(len(part), 2) for part in nx.k_edge_components(graph, 2))
     once = sum(nx.has_path(graph, a, b) for a, b in combinations(graph, 2))
-    report = " ".join(weaknesses(topology))
+    report = " ".join([*gaps(topology), *weaknesses(topology)])
     assert (f"demands are blocked for {28 - once} of 28" in report) == (once < 28)
     assert (f"protection are blocked for {once - twice} of 28" in report) == (twice < once)
 

@@ -35,7 +35,6 @@ def erlang_b(servers, load):
     return stats.poisson.pmf(servers, load) / stats.poisson.cdf(servers, load)
 
 
-@pytest.mark.filterwarnings("ignore:.*no backup can avoid")
 def test_the_load_on_one_link_is_erlangs(tmp_path):
     (link := tmp_path / "link.csv").write_text("source,target,km\nA,B,10\n")
     settings = {"network.topology": str(link), "traffic.protection": "none", "consolidation.trigger": "never"}

@@ -12,7 +12,7 @@ from lambdaplane.files.unused import are_amounts, are_large_shares, are_small_sh
 from lambdaplane.network.topology import Link, Node, Topology
 from lambdaplane.scenarios.schema import Network
 from lambdaplane.scenarios.spectrum import band_names
-from lambdaplane.scenarios.topologies.connectivity import weaknesses
+from lambdaplane.scenarios.topologies.connectivity import gaps, weaknesses
 from lambdaplane.scenarios.topologies.draft import Draft, DraftLink, check_size
 from lambdaplane.scenarios.topologies.geography import Point, great_circle, on_grid, points, why_not_degrees
 from lambdaplane.scenarios.topologies.groups import groups_of
@@ -33,6 +33,8 @@ class LoadedTopology:
     warnings: tuple[str, ...] = ()
     matrix: Matrix | None = None
     format: str = ""
+    #: Those of the warnings that matter only to a demand that needs a backup.
+    backup_warnings: tuple[str, ...] = ()
 
 
 def build(draft: Draft, settings: Network) -> LoadedTopology:
@@ -51,10 +53,12 @@ def build(draft: Draft, settings: Network) -> LoadedTopology:
     title = "".join(filter(str.isprintable, draft.name)).strip()[:MAX_NAME_BYTES]
     topology = Topology(nodes, links, title, groups_of(draft, links, settings.group_unavailability))
     topology.optics = optics_for(topology, draft, names, settings)
-    for weakness in weaknesses(topology):
-        draft.warn(weakness)
+    for gap in gaps(topology):
+        draft.warn(gap)
+    of_backups = tuple(f"{draft.origin}: {it}" for it in weaknesses(topology))
+    warnings = tuple(dict.fromkeys([*draft.warnings, *of_backups]))
     matrix = {(names[a], names[b]): weight for (a, b), weight in draft.demands.items()}
-    return LoadedTopology(topology, tuple(dict.fromkeys(draft.warnings)), matrix or None, draft.format)
+    return LoadedTopology(topology, warnings, matrix or None, draft.format, of_backups)
 
 
 def _unique_names(draft: Draft) -> dict[str, str]:

@@ -49,8 +49,8 @@ def bridges(topology: Topology) -> list[Link]:
     return [topology.links[number] for number in sorted(uncovered)]
 
 
-def weaknesses(topology: Topology) -> Iterator[str]:
-    """What the topology's shape means for demands on it."""
+def gaps(topology: Topology) -> Iterator[str]:
+    """A warning if some nodes have no route between them."""
     everyone, connected = _pairs([list(topology.names)]), parts(topology)
     if len(connected) > 1:
         apart = [quoted(name) for part in connected[1:] for name in part]
@@ -58,6 +58,11 @@ def weaknesses(topology: Topology) -> Iterator[str]:
             f"the network is in {len(connected)} disconnected parts, with {some(apart)} outside the largest; "
             f"demands are blocked for {everyone - _pairs(connected):,} of {everyone:,} node pairs"
         )
+
+
+def weaknesses(topology: Topology) -> Iterator[str]:
+    """Warnings of the bridges and groups that no backup can avoid."""
+    everyone, connected = _pairs([list(topology.names)]), parts(topology)
     if cuts := bridges(topology):
         exposed = _pairs(connected) - _pairs(parts(topology, frozenset(cuts)))
         labels = [f"{link.a}–{link.b}" for link in cuts]
