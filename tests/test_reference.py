@@ -10,7 +10,7 @@ from scripts import reference
 
 def test_no_page_is_stale():
     pages = reference.pages()
-    assert set(pages) == set(reference.FOLDER.iterdir())
+    assert set(pages) == set(reference.FOLDER.iterdir()) - {reference.FOLDER / "files.md"}  # Written by hand.
     stale = [path.name for path, text in pages.items() if path.read_text(encoding="utf-8") != text]
     assert stale == [], "run: make docs"
 

@@ -1,4 +1,4 @@
-"""The figures of a run, in the shape of `summary.json`. docs/results.md defines each."""
+"""The figures of a run, in the shape of `summary.json`. docs/reference/files.md defines each."""
 
 from typing import Literal
 
