@@ -32,6 +32,7 @@ nav:
       - reference/commands.md
       - reference/keys.md
       - reference/metrics.md
+      - reference/files.md
       - reference/python.md
       - formats.md
       - results.md
