@@ -46,6 +46,9 @@ async def play_over_mqtt(workload: Workload, recorder: RunObserver, broker: Brok
     async with AsyncExitStack() as stack:
         embedded = None
         if broker is None:
+            nodes = len(workload.topology.nodes)
+            # Each of them, the controller and the player has both ends of its connection here.
+            allow_sockets(2 * (nodes + 2) + 1, f"{nodes} agents and the embedded broker")
             embedded = await stack.enter_async_context(EmbeddedBroker())
             broker = embedded.settings
         else:
@@ -54,8 +57,6 @@ async def play_over_mqtt(workload: Workload, recorder: RunObserver, broker: Brok
         stack.push_async_callback(runtime.close)
         runtime.add_network()
         endpoint = runtime.add_endpoint(client_address("player"))
-        if embedded:  # Both ends of each connection are here.
-            allow_sockets(2 * len(runtime.endpoints), f"{len(runtime.nodes)} agents and the embedded broker")
         try:
             await runtime.connect(_BROKER_PATIENCE, check_access=not embedded)
         except Forbidden as error:

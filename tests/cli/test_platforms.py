@@ -65,6 +65,7 @@ def start(thread):
     print({"numpy", "numba", "highspy"} <= sys.modules.keys(), piped, file=sys.stderr, flush=True)
     os._exit(0)
 threading.Thread.start = start
+sys.argv.append(solver._WARM_UP)
 solver._serve()
 """
     done = subprocess.run([sys.executable, "-c", script], input="", capture_output=True, text=True)

@@ -115,4 +115,4 @@ def test_a_script_needs_no_guard_and_dask_no_files(save, tmp_path):
         ]
         subprocess.run([sys.executable, "-m", "lambdaplane", "sweep", "paper", *arguments], check=True)
     [rows] = {(tmp_path / name / "runs.csv").read_text() for name in ("script", "cell", "file")}
-    assert rows.count(",ok,") == 2
+    assert rows.count(",ok,") == rows.count(",warning,") == rows.count("link_state.mode=change") == 1
