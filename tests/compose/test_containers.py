@@ -189,6 +189,20 @@ def test_gmpls_runs_and_its_pce_comes_back(base, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_upgrade_study_lights_the_links_that_sim_lights(base, tmp_path):
+    options = ["--set=traffic.demands=80"]
+    assert command("trace", "upgrade", *options, "--out", tmp_path / "trace.csv").status == 0
+    assert command("run", "upgrade", *options, "--transport", "sim", "--out", tmp_path / "sim").status == 0
+    file = generated(tmp_path, *options, "--agents-per-container", 3, scenario="upgrade")
+    with Project(base, file, tmp_path) as project:
+        project.shell("docker-compose up -d --build")
+        Client(project.url).ready()
+        project.shell("lambdaplane inject trace.csv --out live")
+    live, sim = (json.loads((tmp_path / name / "state.json").read_text()) for name in ("live", "sim"))
+    assert live == sim and any("L" in link["bands"] for link in live["links"])
+
+
+@pytest.mark.slow
 def test_an_installed_package_builds_the_images_without_a_checkout(base, tmp_path):
     site = tmp_path / "site"
     run(sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", site, CHECKOUT)

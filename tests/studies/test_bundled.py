@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[2]
 STUDIES = (
     "blocking",
     "lifecycle",
+    "upgrade",
     "refresh-reduction",
     "link-state",
     "consolidation-frequency",
