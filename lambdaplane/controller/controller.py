@@ -11,7 +11,7 @@ from lambdaplane.controller.executor import Executor
 from lambdaplane.controller.extension import Extender
 from lambdaplane.controller.job import Job
 from lambdaplane.controller.operations import NO_STATE, Operations
-from lambdaplane.controller.places import Places
+from lambdaplane.controller.places import KeptPlaces
 from lambdaplane.controller.requester import Procedure, Requester
 from lambdaplane.controller.southbound import Southbound
 from lambdaplane.controller.survey import Survey
@@ -100,7 +100,7 @@ class Controller:
         self.receivers, self.picture = self._southbound.receivers, self._southbound.picture
         self._requester = Requester(self._southbound.request, topology.names, self._resume)
         self._survey = Survey(self._requester, decider.router, scenario)
-        self._places = Places(
+        self._places = KeptPlaces(
             self._requester, self.requests, self._southbound.computation, port, scenario.controller.promise
         )
         self._operations = Operations(

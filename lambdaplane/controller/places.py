@@ -14,7 +14,7 @@ from lambdaplane.protocols.requests import Requests
 
 
 @dataclass(eq=False)
-class Places:
+class KeptPlaces:
     """Keeps a place by a promise where the controller computes routes, and otherwise has nodes hold it."""
 
     _requester: Requester

@@ -26,7 +26,7 @@ class Contents(NamedTuple):
     marks: Sequence[str]
 
 
-class Claim:
+class FolderClaim:
     """The right to write a folder's results. They go to `path`, which is the folder unless it has some."""
 
     def __init__(self, folder: Path, contents: Contents) -> None:
@@ -52,7 +52,7 @@ class Claim:
 @contextmanager
 def claim_folder(
     folder: Path, contents: Contents, *, force: bool, resume: bool = False, inputs: Iterable[Path] = ()
-) -> Iterator[Claim]:
+) -> Iterator[FolderClaim]:
     """Make and lock a folder. One that holds anything needs `force`, or `resume` to go on with it.
 
     The new results replace the earlier ones when the block ends. If it raises, both stay, and a note on the
@@ -60,7 +60,7 @@ def claim_folder(
     """
     with _locked(folder):
         _check_free(folder, contents, force=force or resume, inputs=inputs)
-        claim = Claim(folder, contents)
+        claim = FolderClaim(folder, contents)
         try:
             with writing_in(claim.path):
                 if not resume:

@@ -83,7 +83,7 @@ class Folder:
     """Opens result files. With no path it keeps only the tables, and those only if given a place for them."""
 
     def __init__(self, path: Path | None, tables: Path | None = None) -> None:
-        """`path` must hold no results yet, as is true of a `Claim`'s."""
+        """`path` must hold no results yet, as is true of a `FolderClaim`'s."""
         self.path = path
         self.tables = path or tables
         self._sheets: dict[str, TextIO] = {}

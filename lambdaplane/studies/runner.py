@@ -16,7 +16,7 @@ from lambdaplane.files.writing import writing_in
 from lambdaplane.interrupts import interrupts_held
 from lambdaplane.network.state import State
 from lambdaplane.plugins.registry import plugins_of
-from lambdaplane.results.claims import Claim, claim_folder
+from lambdaplane.results.claims import FolderClaim, claim_folder
 from lambdaplane.results.documents import read_summary
 from lambdaplane.results.executed import Consolidation
 from lambdaplane.results.folder import RUN, Folder
@@ -183,7 +183,7 @@ def _begin(workload: Workload, folder: Folder, transport: Transport) -> Recorder
         raise
 
 
-def _finish(workload: Workload, recorder: Recorder, claim: Claim | None, *, complete: bool) -> Finished:
+def _finish(workload: Workload, recorder: Recorder, claim: FolderClaim | None, *, complete: bool) -> Finished:
     """Write the remaining files. Ctrl-C waits for all of them but the report."""
     finished = None
     try:

@@ -3,7 +3,7 @@
 import pytest
 
 import lambdaplane
-from lambdaplane.controller.places import Places
+from lambdaplane.controller.places import KeptPlaces
 from lambdaplane.network.state import Lightpath
 from lambdaplane.protocols.messages import Collect, Consolidate, Done, Hold, Release, Teardown
 from tests.rig import QUICK, Rig, leg, links
@@ -70,7 +70,7 @@ def test_rivals_get_the_place_only_if_it_is_not_kept(room, kept, monkeypatch):
         return True
 
     if not kept:
-        monkeypatch.setattr(Places, "keep", keeps_nothing)
+        monkeypatch.setattr(KeptPlaces, "keep", keeps_nothing)
     rig = crossed(room | {"delays.switching": 0.05})
     answers = being_made(rig)
     rivals = [rig.request(f"rival {n}", "D", "E", "none") for n in (1, 2)]
