@@ -3,11 +3,14 @@
 from collections.abc import Callable, Iterable, Mapping
 from math import inf
 
+from msgspec import Struct
+
 from lambdaplane.algorithms.provisioner import Provisioner
 from lambdaplane.algorithms.recovery import Need, need_of
 from lambdaplane.network.blocks import bits_in
 from lambdaplane.network.book import Book
 from lambdaplane.network.plan import Step
+from lambdaplane.network.routes import Route, Router
 from lambdaplane.network.sites import Site, links_of
 from lambdaplane.network.state import Lightpath
 from lambdaplane.protocols.observations import (
@@ -19,8 +22,24 @@ from lambdaplane.protocols.observations import (
     StepTag,
     Switched,
 )
-from lambdaplane.runtime.placed import Placed
 from lambdaplane.scenarios.schema import Recovery
+
+
+class Placed(Struct, gc=False):
+    """A lightpath, and the routes of its legs."""
+
+    lightpath: Lightpath
+    working: Route | None
+    backup: Route | None
+    order: int  # Of arrival.
+    moves: int = 0
+
+    @classmethod
+    def of(cls, lightpath: Lightpath, router: Router, order: int, moves: int = 0) -> "Placed":
+        """Look a lightpath's routes up."""
+        working, backup = lightpath.working, lightpath.backup
+        route = router.named_route(working.path) if working else None
+        return cls(lightpath, route, router.named_route(backup.path) if backup else None, order, moves)
 
 
 class Lightpaths:

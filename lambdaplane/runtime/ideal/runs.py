@@ -29,7 +29,7 @@ def uses_loop(workload: Workload) -> bool:
     global _arrivals
     if workload.count < _TO_BEGIN or is_logged(logging.INFO):  # Only Python logs each blocked demand.
         return False
-    if workload.scenario.router(workload.topology).grid.has_budgets:  # The loop knows nothing of noise.
+    if workload.scenario.network.spectrum(workload.topology).has_budgets:  # The loop knows nothing of noise.
         return False
     _arrivals += workload.count
     if _arrivals < _TO_LOAD:
